@@ -1,0 +1,157 @@
+//! What is stored under a key. A `u32` that stands for a formula is an index into the `terms` beside it.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Key, Sort, Term, Value};
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Record {
+    Node(Box<Node>),
+    /// The body under this record's key behaves as the body with the given key.
+    Equivalent(Key),
+    System(System),
+    Proof(Proof),
+    Verdict(Verdict),
+    Summary(Summary),
+    /// For each goal of a unit, its counterexample, or nothing when it is valid.
+    Unit(Vec<Option<Trace>>),
+    Hint(Hint),
+}
+
+impl Record {
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Record::Node(_) => "nodes",
+            Record::Equivalent(_) => "equivalences",
+            Record::System(_) => "systems",
+            Record::Proof(_) => "proofs",
+            Record::Verdict(_) => "verdicts",
+            Record::Summary(_) => "summaries",
+            Record::Unit(_) => "units",
+            Record::Hint(_) => "hints",
+        }
+    }
+}
+
+/// One node through the stages of the pipeline, with its calls as holes.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Node {
+    pub normalized: Body,
+    /// The variables that are memories, and the calls that keep a flag because they are clocked.
+    pub state: (Vec<u32>, Vec<u32>),
+    /// The formulas of the rules for `I_N` and for `T_N`.
+    pub horn: [Formulas; 2],
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Formulas {
+    pub terms: Vec<Term>,
+    pub roots: Vec<u32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Body {
+    pub vars: Vec<(Var, Sort)>,
+    /// How many outputs, asserts, premises and assumptions there are.
+    pub counts: [u32; 4],
+    pub goals: Vec<Role>,
+    /// Each call's number of arguments.
+    pub calls: Vec<u32>,
+    /// Outputs, asserts, premises, assumptions, goals, each call's clock, restart and arguments, next values.
+    pub formulas: Formulas,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Var {
+    Input,
+    /// True at the first step only.
+    First,
+    /// A value that the model leaves open, chosen anew at each step.
+    Oracle,
+    Memory,
+    Result {
+        call: u32,
+        output: u32,
+    },
+}
+
+/// Where a goal is checked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Role {
+    /// In the context of each root.
+    Property,
+    /// In the nearest unit around it.
+    Obligation,
+    /// In the node's own unit. Callers may rely on it once it is proven.
+    Guarantee,
+    /// In the node's own unit only.
+    Sanity,
+}
+
+/// A transition system. Memories start at false or zero, and other variables than `First` are free.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct System {
+    pub terms: Vec<Term>,
+    pub vars: Vec<(Var, Sort)>,
+    /// The next value of each memory, in order.
+    pub next: Vec<u32>,
+    pub constraints: Vec<u32>,
+    pub goals: Vec<u32>,
+}
+
+/// Lemmas that, with what they are to prove, hold by induction over `depth` steps.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Invariant {
+    pub depth: u32,
+    pub lemmas: Formulas,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Proof {
+    pub system: Key,
+    pub goals: Vec<u32>,
+    pub invariant: Invariant,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Verdict {
+    Valid { proof: Key, goal: u32 },
+    Falsified(Trace),
+}
+
+/// The choices that make one run. What is not listed is false or zero.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Trace {
+    pub steps: u32,
+    pub columns: Vec<(u64, Vec<Value>)>,
+    /// Points of unknown functions: function, arguments, result.
+    pub points: Vec<(u64, Vec<Value>, Value)>,
+}
+
+/// The least and the greatest value of a stream, where there is one.
+pub type Bounds = (Option<Value>, Option<Value>);
+
+/// Bounds on each goal term of a system, and why they hold.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Summary {
+    pub bounds: Vec<Bounds>,
+    pub invariant: Invariant,
+}
+
+/// What was last seen under a name. A wrong hint costs time, never a verdict.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Hint {
+    Body(Key),
+    /// The bounds that callers' proofs rest on.
+    Published(Vec<Bounds>),
+    Evidence(Evidence),
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Evidence {
+    /// Whether the proofs needed every callee inlined.
+    pub flat: bool,
+    /// Proofs, each with a label for every variable of its system.
+    pub proofs: Vec<(Key, Vec<u64>)>,
+    pub traces: Vec<Trace>,
+}

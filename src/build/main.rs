@@ -1,0 +1,56 @@
+//! Finds a Z3 library, and makes the binary remember where it is.
+
+mod wheel;
+
+use std::env;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+const FOLDER_VARIABLE: &str = "LUSTRUM_Z3_DIR";
+const OLDEST_Z3: [u32; 2] = [4, 15];
+
+fn main() {
+    println!("cargo:rerun-if-changed=src/build");
+    println!("cargo:rerun-if-env-changed={FOLDER_VARIABLE}");
+    match find() {
+        Ok(folder) => {
+            println!("cargo:rerun-if-changed={}", folder.join(library_name()).display());
+            println!("cargo:rustc-link-search=native={}", folder.display());
+            println!("cargo:rustc-link-arg=-Wl,-rpath,{}", folder.display());
+            println!("cargo:rustc-env=LUSTRUM_Z3_FOLDER={}", folder.display());
+        }
+        Err(why) => {
+            let [major, minor] = OLDEST_Z3;
+            println!(
+                "cargo::error=lustrum needs the Z3 library, but {why}. Install Python with pip, or install Z3 \
+                 {major}.{minor} or newer and set {FOLDER_VARIABLE} to the folder that holds {}.",
+                library_name()
+            );
+        }
+    }
+}
+
+fn library_name() -> &'static str {
+    if env::var("CARGO_CFG_TARGET_OS").as_deref() == Ok("macos") { "libz3.dylib" } else { "libz3.so" }
+}
+
+fn find() -> Result<PathBuf, String> {
+    if let Some(named) = env::var_os(FOLDER_VARIABLE) {
+        let named = Path::new(&named);
+        return [named.into(), named.join("lib"), named.join("bin")]
+            .into_iter()
+            .find(|folder: &PathBuf| folder.join(library_name()).exists())
+            .and_then(|folder| folder.canonicalize().ok())
+            .ok_or_else(|| format!("{FOLDER_VARIABLE} names {}, which has no {}", named.display(), library_name()));
+    }
+    system_library().map_or_else(wheel::library_folder, Ok)
+}
+
+fn system_library() -> Option<PathBuf> {
+    let ask = |question: &str| {
+        let output = Command::new("pkg-config").args([question, "z3"]).output().ok()?;
+        output.status.success().then(|| String::from_utf8_lossy(&output.stdout).trim().to_owned())
+    };
+    let version: Vec<u32> = ask("--modversion")?.split('.').map_while(|part| part.parse().ok()).collect();
+    (version.as_slice() >= OLDEST_Z3.as_slice()).then(|| ask("--variable=libdir"))?.map(PathBuf::from)
+}

@@ -1,0 +1,98 @@
+//! Shortest counterexamples. A trace counts only once plain queries have cleared every shorter length, and the
+//! interpreter has replayed it.
+
+use std::time::Duration;
+
+use super::obligations::Path;
+use crate::model::interpret::first_failure;
+use crate::model::{System, Term, Trace};
+use crate::smt::{Answer, Solver};
+
+pub struct Refuted {
+    goal: usize,
+    trace: Trace,
+}
+
+impl Refuted {
+    pub fn goal(&self) -> usize {
+        self.goal
+    }
+
+    pub fn trace(&self) -> &Trace {
+        &self.trace
+    }
+}
+
+pub enum Outcome {
+    /// No run of this length breaks any of the goals.
+    Cleared,
+    Broken(Vec<Refuted>),
+    Unknown(String),
+}
+
+pub struct Runs<'a> {
+    system: &'a System,
+    solver: Solver,
+    path: Path<'a>,
+    /// For each step, a literal that asserts the constraints up to it. A run may end at any step.
+    alive: Vec<Term>,
+    /// For each goal, how many steps it is known to hold for.
+    cleared: Vec<usize>,
+}
+
+impl<'a> Runs<'a> {
+    pub fn new(system: &'a System) -> Runs<'a> {
+        let (solver, path) = (Solver::default(), Path::new(system, true));
+        Runs { system, solver, path, alive: Vec::new(), cleared: vec![0; system.goals.len()] }
+    }
+
+    pub fn cleared(&self, goal: usize) -> usize {
+        self.cleared[goal]
+    }
+
+    /// Accepts a trace from anywhere, if it breaks the goal at the first step that is not cleared.
+    pub fn confirm(&self, goal: usize, trace: &Trace) -> Option<Refuted> {
+        let steps = self.cleared[goal] + 1;
+        let mut trace = Trace { steps: steps.min(trace.steps), ..trace.clone() };
+        trace.columns.values_mut().for_each(|column| column.truncate(steps));
+        (first_failure(self.system, self.system.goals[goal], &trace) == Some(steps - 1)).then_some(Refuted { goal, trace })
+    }
+
+    /// Looks one step further for `goals`, which are all cleared equally far.
+    pub fn advance(&mut self, goals: &[usize], limit: Duration) -> Outcome {
+        let step = self.cleared[goals[0]];
+        assert!(goals.iter().all(|&goal| self.cleared[goal] == step));
+        if step == self.alive.len() {
+            self.extend();
+        }
+        let now: Vec<Term> = goals.iter().map(|&goal| self.path.at(&mut self.solver.terms, step, self.system.goals[goal])).collect();
+        let holds = self.solver.terms.conjoin(&now);
+        let fails = self.solver.terms.not(holds);
+        self.solver.limit(limit);
+        match self.solver.check_with(&[self.alive[step]], fails) {
+            Answer::Unknown(why) => Outcome::Unknown(why),
+            Answer::Unsat => {
+                let learnt = self.solver.terms.implies(self.alive[step], holds);
+                self.solver.assert(learnt);
+                goals.iter().for_each(|&goal| self.cleared[goal] += 1);
+                Outcome::Cleared
+            }
+            Answer::Sat(model) => {
+                let column = |var: usize| self.path.vars[..=step].iter().map(|vars| vars[var]).collect();
+                let free = self.system.free_vars().map(|var| (var, column(var)));
+                let Some(trace) = self.solver.trace(&model, step + 1, free) else {
+                    return Outcome::Unknown("the solver's counterexample has an irrational number".into());
+                };
+                let broken: Vec<Refuted> = goals.iter().filter_map(|&goal| self.confirm(goal, &trace)).collect();
+                if broken.is_empty() { Outcome::Unknown("the solver's counterexample does not replay".into()) } else { Outcome::Broken(broken) }
+            }
+        }
+    }
+
+    fn extend(&mut self) {
+        let [equations, constraints] = self.path.extend(&mut self.solver.terms);
+        equations.into_iter().for_each(|equation| self.solver.assert(equation));
+        let so_far = self.solver.terms.conjoin(&[constraints.as_slice(), &self.alive[self.alive.len().saturating_sub(1)..]].concat());
+        self.alive.push(if so_far == Term::TRUE { so_far } else { self.solver.switch(so_far) });
+    }
+}

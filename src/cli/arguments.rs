@@ -1,0 +1,309 @@
+//! The commands and their options. Scripts rely on these names: add to them, but rename none.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use crate::horn::print::Format;
+use crate::incremental::Engines;
+
+const EXAMPLES: &str = "\
+Examples:
+  lustrum check model.lus                 Verify one file
+  lustrum watch                           Verify this folder again after each save
+  lustrum check --traces out model.lus    Also write each counterexample to out/
+  lustrum simulate model.lus --inputs out/top.safe.csv
+  lustrum invariants --minimize --format contract model.lus
+
+Exit codes:
+  0   every property holds
+  1   a property is falsified, or a goal is unreachable
+  2   bad input or usage
+  3   a property is unknown, or there is none
+  70  a failure of lustrum itself";
+
+/// An incremental model checker for Lustre
+#[derive(Parser)]
+#[command(name = "lustrum", version, after_help = EXAMPLES)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub options: Options,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Verify files, or every .lus under folders
+    #[command(after_help = "Examples:\n  lustrum check\n  lustrum check --node top --timeout 30 model.lus\n  lustrum check --junit junit.xml --html report.html models/")]
+    Check {
+        #[command(flatten)]
+        sources: Sources,
+        #[command(flatten)]
+        outputs: Outputs,
+    },
+    /// Verify, and again after each save
+    #[command(after_help = "Examples:\n  lustrum watch models/\n  lustrum watch --json | my-dashboard")]
+    Watch {
+        #[command(flatten)]
+        sources: Sources,
+        #[command(flatten)]
+        outputs: Outputs,
+        /// Look for changes at intervals, as network drives need
+        #[arg(long)]
+        poll: bool,
+    },
+    /// Say what `check` would redo and why, without solving
+    Explain {
+        #[command(flatten)]
+        sources: Sources,
+    },
+    /// Print a model's Horn clauses
+    #[command(after_help = "Example:\n  lustrum horn --format chc model.lus | z3 -in")]
+    Horn {
+        file: PathBuf,
+        #[arg(long, value_enum, default_value = "rules")]
+        format: Format,
+        /// Inline every call
+        #[arg(long)]
+        flat: bool,
+    },
+    /// Print each node's invariant
+    #[command(after_help = "Examples:\n  lustrum invariants model.lus\n  lustrum invariants --minimize --format contract model.lus")]
+    Invariants(Invariants),
+    /// Run a node on given inputs
+    #[command(after_help = "Example:\n  lustrum simulate model.lus --inputs trace.csv")]
+    Simulate {
+        file: PathBuf,
+        /// A CSV file with a column for each input and a row for each step
+        #[arg(long, value_name = "TRACE.csv")]
+        inputs: PathBuf,
+        #[command(flatten)]
+        look: Look,
+    },
+    /// Move proofs between projects and machines
+    #[command(subcommand)]
+    Pack(PackCommand),
+    /// Look after the store
+    #[command(subcommand)]
+    Cache(CacheCommand),
+    /// Serve an editor on standard input and output
+    Lsp {
+        /// Some editors always pass this
+        #[arg(long, hide = true)]
+        stdio: bool,
+    },
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page, or write one for each command into a folder
+    Man { folder: Option<PathBuf> },
+    #[command(hide = true)]
+    Worker {
+        #[arg(long)]
+        memory: Option<u64>,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum PackCommand {
+    /// Write the proofs that the sources need into one file
+    Export {
+        out: PathBuf,
+        #[command(flatten)]
+        sources: Sources,
+    },
+    /// Add packs to the store; each proof is certified before its first use
+    Import {
+        #[arg(required = true)]
+        files: Vec<PathBuf>,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum CacheCommand {
+    /// Count the records and their bytes
+    Stats,
+    /// Exit 0 if every record is whole
+    Verify,
+    /// Remove old records and give the space back
+    Gc {
+        /// Keep what was used within this time, counted in days
+        #[arg(long, value_name = "AGE", default_value = "30d", value_parser = humantime::parse_duration)]
+        max_age: Duration,
+        /// Then keep the latest that fit, such as 500M or 2G
+        #[arg(long, value_name = "SIZE", value_parser = size)]
+        max_size: Option<u64>,
+    },
+    /// Remove every record
+    Clear,
+}
+
+#[derive(Args)]
+pub struct Sources {
+    /// Files and folders
+    #[arg(value_name = "PATH", default_value = ".")]
+    pub paths: Vec<PathBuf>,
+}
+
+#[derive(Args, Default)]
+pub struct Look {
+    /// Show callees' streams in counterexamples
+    #[arg(long)]
+    pub callees: bool,
+    /// Show every stream and step of long counterexamples, and witnesses too
+    #[arg(long)]
+    pub full: bool,
+    /// Leave out the properties that hold
+    #[arg(long, short)]
+    pub quiet: bool,
+}
+
+#[derive(Args, Default)]
+pub struct Outputs {
+    #[command(flatten)]
+    pub look: Look,
+    /// Also write JUnit XML
+    #[arg(long, value_name = "FILE")]
+    pub junit: Option<PathBuf>,
+    /// Also write SARIF
+    #[arg(long, value_name = "FILE")]
+    pub sarif: Option<PathBuf>,
+    /// Also write a report that works offline
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
+    /// Also write each counterexample as CSV and VCD
+    #[arg(long, value_name = "DIR")]
+    pub traces: Option<PathBuf>,
+    /// Also write each proof as SMT-LIB, for another solver to confirm
+    #[arg(long, value_name = "DIR")]
+    pub certificates: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Via {
+    /// Solve the modular clauses
+    Modular,
+    /// Solve the inlined system, then recover each node's formulas
+    Monolithic,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum InvariantFormat {
+    Text,
+    Smt2,
+    Contract,
+    Json,
+}
+
+#[derive(Args)]
+pub struct Invariants {
+    pub file: PathBuf,
+    /// [default: modular]
+    #[arg(long, value_enum)]
+    pub via: Option<Via>,
+    /// Start from this monolithic invariant, a function of Main's arguments
+    #[arg(long, value_name = "MONO.smt2")]
+    pub from: Option<PathBuf>,
+    /// Keep as little state as possible
+    #[arg(long)]
+    pub minimize: bool,
+    #[arg(long, value_enum, default_value = "text")]
+    pub format: InvariantFormat,
+}
+
+#[derive(Clone, Copy, ValueEnum, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum DialectChoice {
+    Auto,
+    Kind2,
+    Jkind,
+    Lustrec,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Options for all commands", next_display_order = 100)]
+pub struct Options {
+    /// Print the report as JSON, and nothing else
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// The store [default: the user's cache folder]
+    #[arg(long, global = true, value_name = "DIR", env = "LUSTRUM_CACHE")]
+    pub cache: Option<PathBuf>,
+    /// Read and write no store, pack or remote cache
+    #[arg(long, global = true)]
+    pub no_cache: bool,
+    /// Check each stored proof again with the solver
+    #[arg(long, global = true)]
+    pub recheck: bool,
+    /// Whose rules apply [default: auto]
+    #[arg(long, global = true, value_enum, env = "LUSTRUM_DIALECT")]
+    pub dialect: Option<DialectChoice>,
+    /// Only this node
+    #[arg(long, global = true, value_name = "NAME")]
+    pub node: Option<String>,
+    /// Limit on the run; what is open by then is unknown
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds)]
+    pub timeout: Option<Duration>,
+    /// Limit on one node [default: 60]
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds)]
+    pub node_timeout: Option<Duration>,
+    /// Solver workers [default: one for each core]
+    #[arg(long, short, global = true, value_name = "N", env = "LUSTRUM_JOBS")]
+    pub jobs: Option<std::num::NonZeroUsize>,
+    /// A further folder to look for included files in
+    #[arg(short = 'I', global = true, value_name = "DIR")]
+    pub include: Vec<PathBuf>,
+    /// A shared HTTP cache; its token is read from LUSTRUM_REMOTE_TOKEN
+    #[arg(long, global = true, value_name = "URL", env = "LUSTRUM_REMOTE", hide_env_values = true)]
+    pub remote: Option<String>,
+    /// Never write to the remote cache
+    #[arg(long, global = true, env = "LUSTRUM_REMOTE_READ_ONLY", value_parser = clap::builder::FalseyValueParser::new())]
+    pub remote_read_only: bool,
+    /// Limit on one request to the remote cache [default: 5]
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds)]
+    pub remote_timeout: Option<Duration>,
+    /// Trust these PEM certificates for the remote cache
+    #[arg(long, global = true, value_name = "FILE", env = "LUSTRUM_REMOTE_CA")]
+    pub remote_ca: Option<PathBuf>,
+    /// Do part I of N of the work, I from 1
+    #[arg(long, global = true, value_name = "I/N", value_parser = shard)]
+    pub shard: Option<(u64, u64)>,
+    /// Start each worker through this shell command, such as "srun -n1"
+    #[arg(long, global = true, value_name = "COMMAND", env = "LUSTRUM_LAUNCHER")]
+    pub launcher: Option<String>,
+    /// Limit on each worker's memory [default: 8G]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = size)]
+    pub worker_memory: Option<u64>,
+    /// Only these engines, for measuring
+    #[arg(long, global = true, value_enum, default_value = "all", hide_short_help = true)]
+    pub engine: Engines,
+    /// Give every goal all the asserts, for measuring
+    #[arg(long, global = true, hide_short_help = true)]
+    pub no_slicing: bool,
+    /// Inline every callee, for measuring
+    #[arg(long, global = true, hide_short_help = true)]
+    pub no_summaries: bool,
+}
+
+pub fn duration(seconds: f64) -> Option<Duration> {
+    const CENTURY: f64 = 3e9;
+    (seconds > 0.0).then(|| Duration::from_secs_f64(seconds.min(CENTURY)))
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    text.parse().ok().and_then(duration).ok_or("expected a number of seconds above 0")
+}
+
+fn shard(text: &str) -> Result<(u64, u64), &'static str> {
+    let parts = text.split_once('/').and_then(|(part, parts)| part.parse().ok().zip(parts.parse().ok()));
+    parts.filter(|(part, parts)| (1..=*parts).contains(part)).ok_or("expected I/N, with I from 1 to N")
+}
+
+fn size(text: &str) -> Result<u64, &'static str> {
+    let upper = text.to_ascii_uppercase();
+    let number = upper.trim_end_matches(['B', 'I']);
+    let power = "KMGT".find(|unit| number.ends_with(unit)).map_or(0, |at| at + 1);
+    let count: Option<f64> = number[..number.len() - usize::from(power > 0)].trim().parse().ok();
+    count.filter(|count| *count >= 0.0).map(|count| (count * 1024f64.powi(power as i32)) as u64).ok_or("expected a size such as 500M")
+}

@@ -1,0 +1,144 @@
+//! `lustrum check`, and the outputs that `watch` shares with it.
+
+use std::fs;
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use indicatif::{ProgressBar, ProgressStyle};
+use rustc_hash::FxHashSet;
+
+use super::arguments::{Look, Options, Outputs};
+use super::{catch_interrupts, complain, config, is_interrupted, print, print_json, terminal_size};
+use crate::diagnostic::Diagnostic;
+use crate::incremental::{Checker, Purpose};
+use crate::report::terminal::{self, Layout};
+use crate::report::{Property, Report, Reporter, Verdict, certificates, html, junit, sarif, traces};
+
+pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs) -> Result<u8> {
+    let mut checker = verify(options, paths, outputs.purpose())?;
+    let mut report = Reporter::new(outputs.look.callees).report(&mut checker);
+    write_outputs(&mut report, &mut checker, outputs);
+    show(&report, options.json, &outputs.look);
+    checker.leave();
+    Ok(report.exit_code())
+}
+
+pub fn verify(options: &Options, paths: &[PathBuf], purpose: Purpose) -> Result<Checker> {
+    let mut checker = Checker::new(config::settings(options, &paths[0])?, purpose);
+    checker.prestart();
+    catch_interrupts();
+    checker.workspace.select(paths);
+    checker.start();
+    finish(&mut checker);
+    Ok(checker)
+}
+
+/// Waits for all that has been started, with a progress bar if that takes long.
+pub fn finish(checker: &mut Checker) {
+    const BAR_AFTER: Duration = Duration::from_millis(400);
+    let (mut bar, mut next_update) = (None, BAR_AFTER);
+    while !checker.is_done() || checker.is_inferring() {
+        if is_interrupted() {
+            checker.stop("the run was interrupted");
+        }
+        checker.wait(Duration::MAX);
+        if checker.started.elapsed() > next_update && std::io::stderr().is_terminal() {
+            let style = || ProgressStyle::with_template("{spinner} {bar:30} {pos} of {len} settled, {elapsed}").expect("the template is right");
+            let (bar, (settled, all)) = (bar.get_or_insert_with(|| ProgressBar::no_length().with_style(style())), checker.progress());
+            bar.update(|state| {
+                state.set_len(all as u64);
+                state.set_pos(settled as u64);
+            });
+            next_update = checker.started.elapsed() + Duration::from_millis(100);
+        }
+    }
+    bar.iter().for_each(ProgressBar::finish_and_clear);
+    checker.flush();
+}
+
+impl Look {
+    pub fn layout(&self) -> Layout {
+        Layout { width: terminal_size().map_or(120, |(columns, _)| columns), quiet: self.quiet, full: self.full }
+    }
+}
+
+impl Outputs {
+    pub fn purpose(&self) -> Purpose {
+        if self.certificates.is_some() { Purpose::Proofs } else { Purpose::Verdicts }
+    }
+}
+
+/// Says whether anybody is still reading.
+pub fn show(report: &Report, json: bool, look: &Look) -> bool {
+    if json {
+        return print_json(report);
+    }
+    complain(&terminal::messages(report));
+    let properties = terminal::properties(report, look.layout());
+    let gap = if properties.is_empty() || properties.ends_with("\n\n") { "" } else { "\n" };
+    print(&format!("{properties}{gap}{}", terminal::closing_line(report)))
+}
+
+fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
+    let is_source = crate::incremental::is_lustre(path);
+    anyhow::ensure!(!is_source, "{} is named like a source file, so no report is written to it", path.display());
+    let written = path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(path, contents));
+    written.with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// Hands out file names that stay inside their folder and differ, also where case is ignored.
+#[derive(Default)]
+struct FileNames(FxHashSet<String>);
+
+impl FileNames {
+    fn stem(&mut self, property: &Property) -> String {
+        let tame = |text: &str| text.chars().take(60).map(|letter| if letter.is_ascii_alphanumeric() { letter } else { '_' }).collect::<String>();
+        let base = format!("{}.{}", tame(&property.node), tame(&property.name));
+        let numbered = (1..).map(|count| if count == 1 { base.clone() } else { format!("{base}.{count}") });
+        numbered.into_iter().find(|stem| self.0.insert(stem.to_lowercase())).expect("numbers do not run out")
+    }
+}
+
+/// One that cannot be written is an error in the report, and does not stop the others.
+pub fn write_outputs(report: &mut Report, checker: &mut Checker, outputs: &Outputs) {
+    let results = [
+        outputs.junit.as_ref().map(|path| write(path, junit::render(report)?)),
+        outputs.sarif.as_ref().map(|path| write(path, sarif::render(report))),
+        outputs.traces.as_ref().map(|folder| write_traces(report, folder)),
+        outputs.certificates.as_ref().map(|folder| write_certificates(report, checker, folder)),
+        outputs.html.as_ref().map(|path| write_page(report, checker, path)),
+    ];
+    let failures = results.into_iter().flatten().filter_map(Result::err).map(|error| Diagnostic::error(None, format!("{error:#}")));
+    report.errors.extend(Report::of_diagnostics(failures, None).errors);
+}
+
+fn write_traces(report: &Report, folder: &Path) -> Result<()> {
+    let mut names = FileNames::default();
+    for (property, table) in report.properties.iter().filter_map(|property| Some((property, property.trace.as_ref()?))) {
+        let stem = names.stem(property);
+        write(&folder.join(format!("{stem}.csv")), traces::csv(table)?)?;
+        write(&folder.join(format!("{stem}.vcd")), traces::vcd(table, &property.node)?)?;
+    }
+    Ok(())
+}
+
+fn write_certificates(report: &Report, checker: &Checker, folder: &Path) -> Result<()> {
+    let mut names = FileNames::default();
+    for property in report.properties.iter().filter(|property| matches!(property.verdict, Verdict::Valid | Verdict::Unreachable)) {
+        let proof = property.proof.map(|(key, _)| checker.proof(key).context("a proof is gone from the store")).transpose()?;
+        let script = certificates::render(property, proof).context("a stored proof is not well formed")?;
+        write(&folder.join(format!("{}.smt2", names.stem(property))), script)?;
+    }
+    Ok(())
+}
+
+/// The page shows each node's invariant, which the verdicts may not have needed.
+fn write_page(report: &Report, checker: &mut Checker, path: &Path) -> Result<()> {
+    let seconds = checker.usage().time_by_node.iter().map(|(node, time)| (node.clone(), time.as_secs_f64())).collect();
+    let members = checker.plan.members.clone();
+    checker.summarize(members.iter());
+    finish(checker);
+    write(path, html::render(report, checker, &seconds))
+}

@@ -1,0 +1,54 @@
+//! `lustrum pack`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use indicatif::HumanBytes;
+use serde_json::json;
+
+use super::arguments::{Look, Options, PackCommand};
+use super::{BAD_INPUT, check, config, is_interrupted, print, print_json};
+use crate::diagnostic::counted;
+use crate::incremental::Purpose;
+use crate::report::Reporter;
+use crate::store::{Shelf, Store, packs};
+
+pub fn run(options: &Options, command: &PackCommand) -> Result<u8> {
+    match command {
+        PackCommand::Export { out, sources } => export(options, out, &sources.paths),
+        PackCommand::Import { files } => import(options, files),
+    }
+}
+
+/// What is not yet proven is proven first. A falsified property does not stop the export, since its trace is worth sharing.
+fn export(options: &Options, out: &Path, paths: &[PathBuf]) -> Result<u8> {
+    let mut checker = check::verify(options, paths, Purpose::Proofs)?;
+    let members = checker.plan.members.clone();
+    checker.summarize(members.iter().filter(|member| member.node.is_summarizable()));
+    check::finish(&mut checker);
+    let report = Reporter::default().report(&mut checker);
+    if !report.errors.is_empty() || is_interrupted() {
+        check::show(&report, options.json, &Look { quiet: true, ..Look::default() });
+        return Ok(BAD_INPUT);
+    }
+    let pack = checker.pack();
+    let bytes = packs::write(out, &pack)?;
+    check::show(&report, options.json, &Look { quiet: true, ..Look::default() });
+    if !options.json {
+        print(&format!("wrote {} to {} ({})\n", counted(pack.len(), "record"), out.display(), HumanBytes(bytes as u64)));
+    }
+    Ok(0)
+}
+
+fn import(options: &Options, files: &[PathBuf]) -> Result<u8> {
+    let folder = config::settings(options, Path::new("."))?.cache.context("there is no store to import into; name one with --cache")?;
+    let packs: Vec<_> = files.iter().map(|file| packs::read(file)).collect::<Result<_>>()?;
+    let (mut store, count) = (Store::new(Some(&folder), Vec::new(), false), packs.iter().map(|pack| pack.len()).sum());
+    packs.into_iter().flatten().for_each(|(key, record)| store.put(Shelf::Foreign, key, record));
+    store.flush();
+    if let Some(trouble) = store.take_warnings().pop().filter(|_| !store.is_on_disk()) {
+        bail!("nothing was imported: {trouble}");
+    }
+    if options.json { print_json(&json!({"format": 1, "imported": count})) } else { print(&format!("imported {}\n", counted(count, "record"))) };
+    Ok(0)
+}

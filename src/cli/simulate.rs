@@ -1,0 +1,117 @@
+//! `lustrum simulate`: the interpreter on the user's inputs.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::json;
+
+use super::arguments::{Look, Options};
+use super::spreadsheet::Sheet;
+use super::{BAD_INPUT, clauses, complain, config, print, print_json};
+use crate::diagnostic::counted;
+use crate::incremental::Workspace;
+use crate::model::flatten::TooLarge;
+use crate::model::interpret::Machine;
+use crate::model::{Linked, Op, StreamKind, Term, Trace, Value};
+use crate::report::table::Tabulator;
+use crate::report::terminal::{self, Layout};
+use crate::report::printable;
+
+/// The name of every scalar that a trace of the node may have a column for.
+fn column_names(tabulator: &Tabulator) -> Vec<String> {
+    let scalars = tabulator.streams.iter().flat_map(|stream| stream.shape.scalars(&stream.name));
+    scalars.map(|(name, _)| name).chain(["step #".into()]).collect()
+}
+
+/// The run that the sheet describes. Choices that it leaves out are false or zero.
+fn read_trace(tabulator: &Tabulator, text: &str) -> Result<Trace> {
+    let (names, system) = (column_names(tabulator), &tabulator.flat.system);
+    let sheet = Sheet::read(text, &names);
+    let mut trace = Trace { steps: sheet.steps(), ..Trace::default() };
+    let mut results: Vec<(Term, Vec<Value>)> = Vec::new();
+    for stream in tabulator.streams.iter().filter(|stream| matches!(stream.kind, StreamKind::Input | StreamKind::Choice)) {
+        for ((name, shape), &term) in stream.shape.scalars(&stream.name).into_iter().zip(&stream.scalars) {
+            let Some(column) = sheet.column(&name, &names)? else {
+                if stream.kind == StreamKind::Input { return Err(sheet.missing(&name)) } else { continue }
+            };
+            let values = sheet.values(column, &shape, stream.kind == StreamKind::Choice)?;
+            match system.terms.as_var(term) {
+                Some(var) => _ = trace.columns.insert(var as u64, values),
+                None => results.push((term, values)),
+            }
+        }
+    }
+    ensure!(trace.steps > 0, "it has no row of values under its header");
+    // An unknown function's arguments are known only once the step is computed as far as its call.
+    results.sort_by_key(|(term, _)| *term);
+    let mut machine = Machine::new(system);
+    for step in (0..trace.steps).filter(|_| !results.is_empty()) {
+        machine.choose(&trace, step);
+        for (term, values) in &results {
+            let Some((Op::Apply(function, _), args)) = system.terms.as_app(*term) else { continue };
+            machine.evaluate();
+            let point = (function, args.iter().map(|&arg| machine.value(arg).clone()).collect());
+            machine.points.entry(point).or_insert_with(|| values[step].clone());
+        }
+        machine.evaluate();
+        machine.advance();
+    }
+    trace.points = machine.points;
+    Ok(trace)
+}
+
+/// Of several roots, the one that the sheet has the most columns of.
+fn best_fit(roots: &[Arc<Linked>], text: &str, callees: bool) -> Result<(Arc<Linked>, Tabulator)> {
+    let candidates = roots.iter().filter_map(|root| Some((root.clone(), Tabulator::new(root, callees)?)));
+    let fit = |(_, tabulator): &(Arc<Linked>, Tabulator)| {
+        let names = column_names(tabulator);
+        let sheet = Sheet::read(text, &names);
+        let found = names.iter().filter(|name| matches!(sheet.column(name, &names), Ok(Some(_)))).count();
+        (read_trace(tabulator, text).is_ok(), found)
+    };
+    Ok(if roots.len() == 1 { candidates.last() } else { candidates.max_by_key(fit) }.ok_or(TooLarge)?)
+}
+
+pub fn run(options: &Options, file: &Path, inputs: &Path, look: &Look) -> Result<u8> {
+    let settings = config::settings(options, file)?;
+    let mut workspace = Workspace::new(settings.dialect, &settings.include_folders);
+    let Some(mut roots) = clauses::roots(&mut workspace, options, file)? else { return Ok(BAD_INPUT) };
+    // A counterexample may also be to the contract of a node that others call.
+    roots.splice(0..0, workspace.plan(options.node.as_deref()).units.into_iter().filter(|unit| !unit.is_root).map(|unit| unit.node));
+    let text = crate::syntax::decode(&std::fs::read(inputs).with_context(|| format!("cannot read {}", inputs.display()))?);
+    let (root, tabulator) = best_fit(&roots, &text, look.callees)?;
+    let mut trace = read_trace(&tabulator, &text).with_context(|| format!("in {}", inputs.display()))?;
+
+    let (flat, sites) = (&tabulator.flat, root.sites(true));
+    let (mut machine, mut failed_at, mut refused_at) = (Machine::new(&flat.system), vec![None; sites.len()], None);
+    for step in 0..trace.steps {
+        machine.choose(&trace, step);
+        if !machine.evaluate() {
+            (refused_at, trace.steps) = (Some(step), step + 1);
+            break;
+        }
+        let failing = sites.iter().zip(&mut failed_at).filter(|(site, _)| !machine.holds(flat.goals[&site.label]));
+        failing.for_each(|(_, first)| *first = first.or(Some(step)));
+        machine.advance();
+    }
+    let failures: Vec<_> = sites.iter().zip(&failed_at).filter(|(site, _)| !site.claim.kind.seeks_witness()).filter_map(|(site, step)| Some((site, (*step)?))).collect();
+    let table = tabulator.run(&trace, failures.iter().find(|(_, step)| step + 1 == trace.steps).map(|(site, _)| flat.goals[&site.label]));
+    let refusal = refused_at.map(|step| format!("the inputs break an assert, an assumption or a type at step {step}, so the run ends there"));
+    if options.json {
+        let failure = |(site, step): &(&crate::model::Site, usize)| {
+            let (name, span) = (format!("{}{}", site.prefix, site.claim.name), site.claim.span);
+            json!({"file": workspace.name(span.file), "line": span.line, "name": name, "verdict": "falsified", "steps": step + 1})
+        };
+        let errors = Vec::from_iter(refusal.as_ref().map(|message| json!({"message": message})));
+        let properties: Vec<_> = failures.iter().map(failure).collect();
+        print_json(&json!({"format": 1, "node": root.names.node, "steps": trace.steps, "trace": table, "properties": properties, "errors": errors}));
+    } else {
+        let lines = failures.iter().map(|(site, step)| printable(&format!("✗ {}{} fails at step {step}", site.prefix, site.claim.name)) + "\n");
+        let passed = (failures.is_empty() && refusal.is_none()).then(|| format!("✓ no property fails in {}\n", counted(trace.steps, "step")));
+        let shown = terminal::table(&table, Layout { full: true, ..look.layout() }, 2);
+        print(&format!("{}\n{shown}\n{}", printable(&root.names.node), lines.chain(passed).collect::<String>()));
+        refusal.iter().for_each(|message| complain(&format!("error: {message}\n")));
+    }
+    Ok(if !failures.is_empty() { 1 } else if refusal.is_some() { BAD_INPUT } else { 0 })
+}

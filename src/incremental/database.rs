@@ -1,0 +1,121 @@
+//! The salsa database and its inputs. Files are read when a query first asks for them.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::{fs, io};
+
+use rustc_hash::FxHashMap;
+
+use crate::diagnostic::FileId;
+use crate::limits;
+use crate::model::Key;
+use crate::syntax::{Dialect, decode};
+
+/// The text of a file, or why there is none. A missing file is an input too, so that its arrival is an edit.
+pub type Contents = Result<Arc<str>, (io::ErrorKind, String)>;
+
+#[salsa::input]
+pub struct File {
+    #[returns(copy)]
+    pub id: FileId,
+    #[returns(ref)]
+    pub path: PathBuf,
+    #[returns(ref)]
+    pub contents: Contents,
+}
+
+#[salsa::input(singleton)]
+pub struct Options {
+    #[returns(copy)]
+    pub dialect: Option<Dialect>,
+    #[returns(ref)]
+    pub include_folders: Vec<PathBuf>,
+}
+
+/// What a worker found for the nodes with one deep key, once it is certified. No query waits for a solver.
+#[salsa::input]
+pub struct Solution {
+    #[returns(ref)]
+    pub bounds: Option<Vec<cache_format::Bounds>>,
+}
+
+#[salsa::db]
+pub trait Db: salsa::Database {
+    fn file(&self, path: &Path) -> File;
+    fn solution(&self, deep_key: Key) -> Solution;
+}
+
+#[derive(Default)]
+pub struct Inputs {
+    /// Under its real path, and under each other path that has led to it.
+    pub by_path: FxHashMap<PathBuf, File>,
+    pub by_id: Vec<File>,
+    solutions: FxHashMap<Key, Solution>,
+}
+
+#[salsa::db]
+#[derive(Clone, Default)]
+pub struct Database {
+    storage: salsa::Storage<Database>,
+    inputs: Arc<Mutex<Inputs>>,
+}
+
+pub fn read(path: &Path) -> Contents {
+    let read = || match fs::metadata(path)? {
+        metadata if !metadata.is_file() => Err(io::Error::other("it is not a file")),
+        metadata if metadata.len() > limits::FILE_BYTES => {
+            Err(io::Error::other(format!("it passes the limit of {} MiB on a file", limits::FILE_BYTES >> 20)))
+        }
+        _ => fs::read(path),
+    };
+    read().map(|bytes| decode(&bytes).into()).map_err(|error| match error.kind() {
+        io::ErrorKind::NotFound => (error.kind(), "there is no such file".into()),
+        kind => (kind, error.to_string()),
+    })
+}
+
+impl Database {
+    /// A database that tells `executed` of each query that it runs.
+    pub fn observed(executed: impl Fn(salsa::DatabaseKeyIndex) + Send + Sync + 'static) -> Database {
+        let listener = move |event: salsa::Event| {
+            if let salsa::EventKind::WillExecute { database_key } = event.kind {
+                executed(database_key);
+            }
+        };
+        Database { storage: salsa::Storage::new(Some(Box::new(listener))), inputs: Arc::default() }
+    }
+
+    pub fn inputs(&self) -> std::sync::MutexGuard<'_, Inputs> {
+        self.inputs.lock().expect("no holder panics")
+    }
+
+    /// `path` has no links in it.
+    pub fn real_file(&self, path: &Path) -> File {
+        let mut inputs = self.inputs();
+        inputs.by_path.get(path).copied().unwrap_or_else(|| {
+            let file = File::new(self, FileId(inputs.by_id.len() as u32), path.into(), read(path));
+            inputs.by_id.push(file);
+            inputs.by_path.insert(path.into(), file);
+            file
+        })
+    }
+}
+
+#[salsa::db]
+impl salsa::Database for Database {}
+
+#[salsa::db]
+impl Db for Database {
+    fn file(&self, path: &Path) -> File {
+        if let Some(known) = self.inputs().by_path.get(path) {
+            return *known;
+        }
+        let file = self.real_file(path.canonicalize().as_deref().unwrap_or(path));
+        self.inputs().by_path.insert(path.into(), file);
+        file
+    }
+
+    fn solution(&self, deep_key: Key) -> Solution {
+        *self.inputs().solutions.entry(deep_key).or_insert_with(|| Solution::new(self, None))
+    }
+}

@@ -1,0 +1,21 @@
+//! lustrum, an incremental model checker for Lustre. `docs/architecture.md` is the map.
+//!
+//! The modules are public for this package's tests and fuzz targets. The stable interface is the command line.
+#![doc(hidden)]
+
+pub mod certify;
+pub mod cli;
+pub mod diagnostic;
+pub mod horn;
+pub mod incremental;
+pub mod limits;
+pub mod lower;
+pub mod lsp;
+pub mod model;
+pub mod prove;
+pub mod report;
+pub mod smt;
+pub mod store;
+pub mod syntax;
+pub mod synthesis;
+pub mod typing;

@@ -1,0 +1,20 @@
+//! Stated limits. Past one, lustrum refuses the input and names the limit.
+
+pub const FILE_BYTES: u64 = 64 << 20;
+/// The depth of an expression, a type or a block. Each operator of a chain counts as a level.
+pub const NESTING: usize = 50_000;
+/// Scalars in one value of an array, record or tuple type.
+pub const SCALARS_IN_A_VALUE: usize = 65_536;
+pub const LITERAL_DIGITS: usize = 4_096;
+pub const MACHINE_INTEGER_BITS: u32 = 4_096;
+pub const CALL_DEPTH: usize = 5_000;
+pub const INLINED_INSTANCES: u64 = 200_000;
+/// Terms in one node, or in one unit with its calls inlined.
+pub const TERMS: usize = 10_000_000;
+/// Expressions evaluated to lower one node, with its arrays and quantifiers written out.
+pub const EXPANSION: usize = 20_000_000;
+
+/// Runs `work` with room on the stack, for recursion as deep as a model is long.
+pub(crate) fn with_stack<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(256 << 10, 16 << 20, work)
+}

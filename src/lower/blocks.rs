@@ -1,0 +1,258 @@
+//! Statements. A block of them gives a value to each stream that it defines.
+
+use indexmap::IndexMap;
+
+use super::*;
+use crate::diagnostic::suggestion;
+use crate::model::{ClaimKind, Op, Role, StreamKind};
+use crate::syntax::ast::{Claim, Demand, Expr, Name, State, Statement, Target, Transition};
+
+/// By the stream's place in `Lowerer::streams`. An equation with an error defines its streams as themselves.
+pub(super) type Definitions = IndexMap<usize, (Val, Span), rustc_hash::FxBuildHasher>;
+
+/// What a stream of a frame block is where nothing defines it.
+type Fallbacks = FxHashMap<usize, Val>;
+
+impl Lowerer<'_> {
+    pub(super) fn block(&mut self, statements: &[Statement], fallbacks: &Fallbacks) -> Definitions {
+        let mut all = Definitions::default();
+        for statement in statements {
+            for (stream, (val, span)) in crate::limits::with_stack(|| self.statement(statement, fallbacks)) {
+                if let Some((_, first)) = all.insert(stream, (val, span)) {
+                    let error = Diagnostic::error(span, format!("`{}` is defined twice", self.streams[stream].0.name));
+                    self.report(error.also(first, "first defined here"));
+                }
+            }
+        }
+        all
+    }
+
+    fn statement(&mut self, statement: &Statement, fallbacks: &Fallbacks) -> Vec<(usize, (Val, Span))> {
+        let definitions = match statement {
+            Statement::Equation(targets, value) => return self.equation(targets, value),
+            Statement::Assert(expr) => self.assertion(expr).map(|()| Definitions::default()),
+            Statement::Property(claim, demand) => self.property(claim, demand).map(|()| Definitions::default()),
+            Statement::If { lazy, branches, otherwise, span } => self.if_block(*lazy, branches, otherwise, fallbacks, *span),
+            Statement::Frame { vars, inits, body } => self.frame_block(vars, inits, body),
+            Statement::Automaton(name, states) => self.automaton(name, states),
+        };
+        self.broken |= definitions.is_err();
+        definitions.unwrap_or_default().into_iter().collect()
+    }
+
+    fn assertion(&mut self, expr: &Expr) -> Checked<()> {
+        let (present, holds) = self.sampled_claim(expr, Polarity::Assumed)?;
+        self.lazily(present, |lowerer| lowerer.add_fact(holds));
+        self.has_assert.get_or_insert(expr.span);
+        if self.dialect == Dialect::JKind {
+            let node = &mut self.draft.node;
+            node.premises.extend(node.asserts.pop());
+        }
+        Ok(())
+    }
+
+    fn property(&mut self, Claim { name, expr, span }: &Claim, demand: &Demand) -> Checked<()> {
+        let is_reachability = matches!(demand, Demand::Reachable { .. });
+        let (present, term) = self.sampled_claim(expr, if is_reachability { Polarity::Assumed } else { Polarity::Proven })?;
+        let (kind, holds) = match demand {
+            Demand::Always => (ClaimKind::Property, term),
+            Demand::Provided(condition) => {
+                let condition = self.condition(condition)?;
+                let never = self.terms().not(condition);
+                self.add_goal(Role::Property, ClaimKind::Provided, &format!("{name}: its condition"), *span, never);
+                (ClaimKind::Property, self.terms().implies(condition, term))
+            }
+            &Demand::Reachable { from, within } => {
+                let in_time = self.step_is_between(from, within);
+                let reached = self.terms().and(in_time, term);
+                (ClaimKind::Reachable, self.terms().not(reached))
+            }
+        };
+        self.lazily(present, |lowerer| lowerer.add_goal(Role::Property, kind, name, *span, holds));
+        Ok(())
+    }
+
+    fn step_is_between(&mut self, from: u32, within: Option<u32>) -> Term {
+        if (from, within) == (0, None) {
+            return Term::TRUE;
+        }
+        let (frame, before) = (self.context.frame, self.memory(&Type::Int, "step").term());
+        let terms = self.terms();
+        let [zero, one, from] = [0, 1, from.into()].map(|number| terms.int(number));
+        let later = terms.app(Op::Add, &[before, one]);
+        let step = terms.ite(frame.first, zero, later);
+        let last = within.map_or(step, |within| terms.int(within.into()));
+        let bounds = [terms.le(from, step), terms.le(step, last)];
+        self.set_next(&[before], &[step], frame);
+        self.terms().conjoin(&bounds)
+    }
+
+    fn target(&mut self, name: &Name) -> Checked<(Val, usize)> {
+        match self.env.values.get(&name.text) {
+            Some(Binding::Defined(val, stream)) => Ok((val.clone(), *stream)),
+            _ => self.lookup(name).and_then(|_| {
+                self.fail(name.span, format!("`{}` is an input or a constant, so no equation can define it", name.text))
+            }),
+        }
+    }
+
+    fn equation(&mut self, targets: &[Target], value: &Expr) -> Vec<(usize, (Val, Span))> {
+        let streams: Vec<Checked<(Val, usize)>> = targets.iter().map(|target| self.target(&target.name)).collect();
+        let vals = match (targets, &streams[..]) {
+            ([Target { indexes, .. }], [Ok((stream, _))]) => self.elements(indexes, &stream.ty, value).map(|val| [val].into()),
+            _ => match targets.iter().find(|target| !target.indexes.is_empty()) {
+                Some(target) => self.fail(target.name.span, "an array defined by its elements needs an equation of its own"),
+                None => self.values(value),
+            },
+        };
+        let vals: Checked<Vals> = vals.and_then(|vals| self.counts_as(vals.len(), targets.len(), value.span).map(|()| vals));
+        let mut defined = Vec::new();
+        for (at, (target, stream)) in targets.iter().zip(streams).enumerate() {
+            let val = vals.as_ref().ok().map(|vals| &vals[at]);
+            self.broken |= val.is_none() || stream.is_err();
+            if let Ok((stream, number)) = stream {
+                let val = val.filter(|val| self.assignable(&val.ty, &stream.ty, value.span).is_ok());
+                defined.push((number, (val.unwrap_or(&stream).clone(), target.name.span)));
+            }
+        }
+        defined
+    }
+
+    /// The value of `ty` whose element at `indexes` is `value`.
+    fn elements(&mut self, indexes: &[Name], ty: &Type, value: &Expr) -> Checked<Val> {
+        let Some((index, inner)) = indexes.split_first() else {
+            let val = self.single(value)?;
+            return self.assignable(&val.ty, ty, value.span).map(|()| val);
+        };
+        let Type::Array(element, length) = ty else { return self.fail(index.span, format!("`{ty}` is not an array")) };
+        let mut one = |at: usize| {
+            let at = Binding::Value(Val::scalar(Type::Int, self.terms().int(at as i64)));
+            self.within(Context { in_element: true, ..self.context }, |lowerer| {
+                lowerer.binding(&index.text, at, |lowerer| lowerer.elements(inner, element, value))
+            })
+        };
+        Ok(Val::joined(ty.clone(), &(0..*length).map(&mut one).collect::<Checked<Vec<_>>>()?))
+    }
+
+    fn if_block(
+        &mut self,
+        lazy: bool,
+        branches: &[(Expr, Vec<Statement>)],
+        otherwise: &[Statement],
+        fallbacks: &Fallbacks,
+        span: Span,
+    ) -> Checked<Definitions> {
+        let defines = |statement: &Statement| match statement {
+            Statement::Equation(targets, _) => !targets.is_empty(),
+            other => matches!(other, Statement::If { .. }),
+        };
+        if !branches.iter().flat_map(|(_, body)| body).chain(otherwise).all(defines) {
+            return self.fail(span, "each statement of this block must define a stream, by an equation or a block of its kind");
+        }
+        let (mut cases, mut still_open) = (Vec::new(), Term::TRUE);
+        for (condition, body) in branches.iter().map(|(condition, body)| (Some(condition), &body[..])).chain([(None, otherwise)]) {
+            let condition = self.lazily(still_open, |lowerer| condition.map_or(Ok(Term::TRUE), |expr| lowerer.condition(expr)))?;
+            let terms = self.terms();
+            let (taken, fails) = if lazy { (terms.and(still_open, condition), terms.not(condition)) } else { (Term::TRUE, Term::TRUE) };
+            still_open = terms.and(still_open, fails);
+            cases.push((condition, self.lazily(taken, |lowerer| lowerer.block(body, fallbacks))));
+        }
+        Ok(self.combine(cases, fallbacks, span, "branch"))
+    }
+
+    /// Each stream takes its value from the first case whose condition holds, or else from the last.
+    fn combine(&mut self, cases: Vec<(Term, Definitions)>, fallbacks: &Fallbacks, span: Span, noun: &str) -> Definitions {
+        let mut combined: Definitions = cases.iter().flat_map(|(_, definitions)| definitions.clone()).collect();
+        for (stream, (val, defined_at)) in &mut combined {
+            for (at, (condition, definitions)) in cases.iter().rev().enumerate() {
+                let Some(own) = definitions.get(stream).map(|(own, _)| own).or(fallbacks.get(stream)) else {
+                    let message = format!("`{}` is not defined in every {noun}", self.streams[*stream].0.name);
+                    self.report(Diagnostic::error(span, message).also(*defined_at, "it is defined here"));
+                    break;
+                };
+                *val = if at == 0 { own.clone() } else { self.pick(*condition, own, val) };
+            }
+        }
+        combined
+    }
+
+    fn frame_block(&mut self, vars: &[Name], inits: &[Statement], body: &[Statement]) -> Checked<Definitions> {
+        let (initial, frame) = (self.block(inits, &Fallbacks::default()), self.context.frame);
+        let (mut fallbacks, mut all) = (Fallbacks::default(), Definitions::default());
+        for var in vars {
+            self.takes_time(var.span)?;
+            let (val, stream) = self.target(var)?;
+            let fallback = match initial.get(&stream) {
+                Some((initial, _)) => {
+                    let before = self.remember(&val, frame, &var.text);
+                    self.pick(frame.first, initial, &before)
+                }
+                None => self.delay(&val, frame, &var.text, var.span),
+            };
+            all.insert(stream, (fallback.clone(), var.span));
+            fallbacks.insert(stream, fallback);
+        }
+        let defined = self.block(body, &fallbacks);
+        if let Some((stream, (_, span))) = initial.iter().chain(&defined).find(|(stream, _)| !all.contains_key(*stream)) {
+            return self.fail(*span, format!("`{}` is not in the list of this frame", self.streams[*stream].0.name));
+        }
+        all.extend(defined);
+        Ok(all)
+    }
+
+    /// `unless` is tested before the body and takes effect at once. `until` is tested after it, for the next step.
+    fn automaton(&mut self, name: &Name, states: &[State]) -> Checked<Definitions> {
+        self.takes_time(name.span)?;
+        let cases = states.iter().map(|state| state.name.text.clone()).collect();
+        let state_type = Type::Enum(Arc::new(crate::typing::Enum { name: name.text.clone(), cases }));
+        let position_type = Type::Tuple([state_type.clone(), Type::Bool].into());
+        let (around, start) = (self.context.frame, [self.terms().int(0), Term::FALSE]);
+        let remembered = self.memory(&position_type, &name.text);
+        let entered = self.pick(around.first, &Val { ty: position_type, scalars: start.into_iter().collect() }, &remembered);
+
+        let mut running = entered.clone();
+        for (number, state) in states.iter().enumerate().filter(|(_, state)| !state.unless.is_empty()) {
+            let (here, target) = self.in_state(&entered, number, |lowerer| lowerer.follow(&state.unless, states, &entered));
+            running = self.pick(here, &target?, &running);
+        }
+        self.add_stream(name, StreamKind::Local, &Val::scalar(state_type, running.term()));
+
+        let staying = Val { ty: running.ty.clone(), scalars: [running.term(), Term::FALSE].into_iter().collect() };
+        let (mut next, mut cases) = (staying.clone(), Vec::new());
+        for (number, state) in states.iter().enumerate() {
+            let (here, (definitions, target)) = self.in_state(&running, number, |lowerer| {
+                let outer = lowerer.env.values.clone();
+                let (locals, mut definitions) = (lowerer.declare_locals(&state.locals), lowerer.block(&state.body, &Fallbacks::default()));
+                lowerer.define_all(locals, &mut definitions);
+                let target = lowerer.follow(&state.until, states, &staying);
+                lowerer.env.values = outer;
+                (definitions, target)
+            });
+            next = self.pick(here, &target?, &next);
+            cases.push((here, definitions));
+        }
+        self.set_next(&remembered.scalars, &next.scalars, around);
+        Ok(self.combine(cases, &Fallbacks::default(), name.span, "state"))
+    }
+
+    /// Runs `work` on the clock of one state. `position` is a state and whether it restarts.
+    fn in_state<T>(&mut self, position: &Val, number: usize, work: impl FnOnce(&mut Self) -> T) -> (Term, T) {
+        let number = self.terms().int(number as i64);
+        let here = self.terms().equal(position.term(), number);
+        let frame = self.subframe(self.context.frame, here, position.scalars[1]);
+        (here, self.within(Context { frame, ..self.context }, work))
+    }
+
+    /// The position that the first transition to fire leads to.
+    fn follow(&mut self, transitions: &[Transition], states: &[State], otherwise: &Val) -> Checked<Val> {
+        transitions.iter().rev().try_fold(otherwise.clone(), |rest, Transition { condition, restarts, target }| {
+            let Some(number) = states.iter().position(|state| state.name.text == target.text) else {
+                let near = suggestion(&target.text, states.iter().map(|state| &state.name.text));
+                return self.fail(target.span, format!("unknown state `{}`{near}", target.text));
+            };
+            let scalars = [self.terms().int(number as i64), if *restarts { Term::TRUE } else { Term::FALSE }];
+            let fires = self.condition(condition)?;
+            Ok(self.pick(fires, &Val { ty: rest.ty.clone(), scalars: scalars.into_iter().collect() }, &rest))
+        })
+    }
+}

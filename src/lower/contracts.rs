@@ -1,0 +1,159 @@
+//! Contracts: ghosts become streams, and modes become implications.
+
+use super::*;
+use crate::diagnostic::counted;
+use crate::model::{ClaimKind, Role, StreamKind, Var};
+use crate::syntax::ast::{self, Expr, Item, Name, TypeExpr};
+
+pub(super) struct Mode {
+    active: Term,
+    /// Where it is declared, or until then where it is first referred to.
+    span: Span,
+    declared: bool,
+}
+
+impl Lowerer<'_> {
+    pub(super) fn contract(&mut self, items: &[Item]) {
+        self.contract_items(items);
+        let unknown = self.modes.iter().filter(|(_, mode)| !mode.declared);
+        self.diagnostics.extend(unknown.map(|(path, mode)| Diagnostic::error(mode.span, format!("unknown mode `{path}`"))));
+        let modes: Vec<_> = self.modes.iter().map(|(path, mode)| (path.clone(), mode.active, mode.span)).collect();
+        let Some(&(_, _, span)) = modes.first() else { return };
+        let some_mode = self.terms().disjoin(&modes.iter().map(|(_, active, _)| *active).collect::<Vec<_>>());
+        self.add_goal(Role::Sanity, ClaimKind::Modes, "some mode is active", span, some_mode);
+        for (path, active, span) in modes {
+            let never = self.terms().not(active);
+            self.add_goal(Role::Sanity, ClaimKind::ModeReachable, &format!("mode {}", &path[2..]), span, never);
+        }
+    }
+
+    /// The order of items means nothing, so all names are bound first.
+    fn contract_items(&mut self, items: &[Item]) {
+        let outer = self.env.values.clone();
+        let mut declared = FxHashMap::default();
+        for item in items {
+            if let Item::Const(decl) = item {
+                self.bind(&decl.name, Binding::Const(decl.clone()), &mut declared);
+            }
+        }
+        let ghosts = items.iter().map(|item| match item {
+            Item::Ghost(vars, _) => vars.iter().map(|var| self.declare(var, StreamKind::Ghost, &mut declared)).collect(),
+            _ => Vec::new(),
+        });
+        let ghosts: Vec<Vec<_>> = ghosts.collect();
+        for (item, ghosts) in items.iter().zip(ghosts) {
+            let lowered = match item {
+                Item::Const(decl) => self.lookup(&decl.name).map(drop),
+                Item::Ghost(vars, value) => self.ghost(vars, ghosts, value),
+                Item::Assume(claim) => self.condition(&claim.expr).map(|holds| {
+                    self.add_assumption(ClaimKind::Assumption, &claim.name, claim.span, holds);
+                }),
+                Item::Guarantee(claim) => self.guarantee(ClaimKind::Guarantee, claim, Term::TRUE),
+                Item::Mode { name, requires, ensures } => self.mode(name, requires, ensures),
+                Item::Import { contract, types, args, results } => self.import(contract, types, args, results),
+            };
+            self.broken |= lowered.is_err();
+        }
+        self.env.values = outer;
+    }
+
+    pub(super) fn add_assumption(&mut self, kind: ClaimKind, name: &str, span: Span, holds: Term) {
+        self.draft.node.assumptions.push(holds);
+        self.assumptions.push(Claim { name: name.into(), kind, span });
+    }
+
+    fn guarantee(&mut self, kind: ClaimKind, claim: &ast::Claim, condition: Term) -> Checked<()> {
+        let polarity = if self.decl.body.is_some() { Polarity::Proven } else { Polarity::Assumed };
+        let holds = self.claim(&claim.expr, Some(polarity))?;
+        let holds = self.terms().implies(condition, holds);
+        self.add_goal(Role::Guarantee, kind, &claim.name, claim.span, holds);
+        Ok(())
+    }
+
+    fn ghost(&mut self, vars: &[ast::VarDecl], ghosts: Vec<Option<(Val, Type)>>, value: &Expr) -> Checked<()> {
+        let vals = self.values(value)?;
+        self.counts_as(vals.len(), vars.len(), value.span)?;
+        for ((var, ghost), val) in vars.iter().zip(ghosts).zip(vals) {
+            let (ghost, ty) = ghost.ok_or(Reported)?;
+            self.assignable(&val.ty, &ghost.ty, value.span)?;
+            self.define(&ghost.scalars, &val.scalars);
+            self.type_goal(Role::Sanity, &var.name, &ghost, &ty);
+        }
+        Ok(())
+    }
+
+    pub(super) fn mode_reference(&mut self, path: &[Name], span: Span) -> Val {
+        let path = path.iter().fold(self.env.mode_path.clone(), |path, name| format!("{path}::{}", name.text));
+        if !self.modes.contains_key(&path) {
+            let active = self.add_var(Var::Oracle, &Type::Bool, path.as_str().into());
+            self.modes.insert(path.clone(), Mode { active, span, declared: false });
+        }
+        Val::bool(self.modes[&path].active)
+    }
+
+    fn mode(&mut self, name: &Name, requires: &[ast::Claim], ensures: &[ast::Claim]) -> Checked<()> {
+        let active = self.mode_reference(std::slice::from_ref(name), name.span);
+        let path = format!("{}::{}", self.env.mode_path, name.text);
+        let known = std::mem::replace(&mut self.modes[&path], Mode { active: active.term(), span: name.span, declared: true });
+        if known.declared {
+            let error = Diagnostic::error(name.span, format!("the mode `{}` is declared twice", name.text));
+            return Err(self.report(error.also(known.span, "first declared here")));
+        }
+        self.add_stream(&Name { text: path.into(), span: name.span }, StreamKind::Mode, &active);
+        let each: Vec<Term> = requires.iter().map(|claim| self.condition(&claim.expr)).collect::<Checked<_>>()?;
+        let required = self.terms().conjoin(&each);
+        self.define(&active.scalars, &[required]);
+        ensures.iter().try_for_each(|claim| self.guarantee(ClaimKind::Ensure, claim, active.term()))
+    }
+
+    fn import(&mut self, name: &Name, types: &[TypeExpr], args: &[Expr], results: &[Expr]) -> Checked<()> {
+        let Some(Decl::Node(contract)) = self.world.decl(Namespace::Contract, &name.text) else {
+            return Err(self.unknown(Namespace::Contract, name));
+        };
+        if self.importing.contains(&name.text) {
+            return self.fail(name.span, format!("the contract `{}` imports itself", name.text));
+        }
+        self.spend(100, name.span)?;
+        let (args, results) = (self.all_values(args)?, self.all_values(results)?);
+        if (args.len(), results.len()) != (contract.inputs.len(), contract.outputs.len()) {
+            let (inputs, outputs) = (counted(contract.inputs.len(), "input"), counted(contract.outputs.len(), "output"));
+            return self.fail(name.span, format!("`{}` has {inputs} and {outputs}", name.text));
+        }
+        let pairs = || contract.inputs.iter().chain(&contract.outputs).zip(args.iter().chain(&results));
+        let types = self.type_arguments(name, &contract.params, types, pairs().map(|(var, val)| (&var.ty, &val.ty)))?;
+        let mode_path = format!("{}::{}", self.env.mode_path, name.text);
+        let env = Env {
+            values: pairs().map(|(var, val)| (var.name.text.clone(), Binding::Value(val.clone()))).collect(),
+            types: contract.params.iter().map(|param| param.text.clone()).zip(types).collect(),
+            mode_path: self.distinct(&mode_path).to_string(),
+            is_global: false,
+        };
+        self.importing.push(name.text.clone());
+        let imported = self.in_env(env, |lowerer| {
+            for (at, (var, val)) in pairs().enumerate() {
+                let ty = lowerer.resolve(&var.ty)?;
+                lowerer.assignable(&val.ty, &ty.erased(false), name.span)?;
+                match at < args.len() {
+                    true => lowerer.type_assumption(&var.name, val, &ty),
+                    false => lowerer.type_goal(Role::Guarantee, &var.name, val, &ty),
+                }
+            }
+            lowerer.contract_items(&contract.contract);
+            Ok(())
+        });
+        self.importing.pop();
+        imported
+    }
+
+    /// An assumption is about what the environment does, so it may read outputs only under a `pre`.
+    pub(super) fn check_assumptions(&mut self, outputs: &[Term]) {
+        let (terms, definitions) = (&self.draft.node.terms, &self.draft.definitions);
+        for (assumption, claim) in self.draft.node.assumptions.iter().zip(&self.assumptions) {
+            let read = terms.reach(&[*assumption], |var| definitions.get(&var).copied());
+            if let Some(output) = outputs.iter().find(|output| read[output.index()]).and_then(|output| terms.as_var(*output)) {
+                let name = &self.var_names[output].0;
+                self.diagnostics.push(Diagnostic::error(claim.span, format!("an assumption may not read the output `{name}` at the current step")));
+            }
+        }
+    }
+}

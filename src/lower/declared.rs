@@ -1,0 +1,222 @@
+//! Declared types, and what they ask of a value.
+
+use super::*;
+use crate::diagnostic::counted;
+use crate::limits;
+use crate::model::Sort;
+use crate::syntax::ast::{Binary, Expr, ExprKind, Name, TypeExpr, TypeKind};
+use crate::typing::{Enum, Refinement};
+
+impl Lowerer<'_> {
+    pub(super) fn resolve(&mut self, written: &TypeExpr) -> Checked<Type> {
+        self.resolve_as(written, None)
+    }
+
+    fn resolve_as(&mut self, written: &TypeExpr, name: Option<&Text>) -> Checked<Type> {
+        self.spend(1, written.span)?;
+        let ty = limits::with_stack(|| {
+            Ok(match (&*written.kind, name) {
+                (TypeKind::Bool, _) => Type::Bool,
+                (TypeKind::Int, _) => Type::Int,
+                (TypeKind::Real, _) => Type::Real,
+                (&TypeKind::Machine { signed, width }, _) => Type::Machine { signed, width },
+                (TypeKind::Range(low, high), _) => self.range_type([low, high], written.span)?,
+                (TypeKind::Enum(cases), Some(name)) if !cases.is_empty() => {
+                    Type::Enum(Arc::new(Enum { name: name.clone(), cases: cases.iter().map(|case| case.text.clone()).collect() }))
+                }
+                (TypeKind::Enum(_), _) => return self.fail(written.span, "an enum needs cases and a `type` of its own"),
+                (TypeKind::Record(fields), _) => {
+                    let mut resolved: Vec<(Text, Type)> = Vec::new();
+                    for field in fields {
+                        if resolved.iter().any(|(known, _)| *known == field.name.text) {
+                            return self.fail(field.name.span, format!("the field `{}` is declared twice", field.name.text));
+                        }
+                        resolved.push((field.name.text.clone(), self.resolve(&field.ty)?));
+                    }
+                    Type::record(name.cloned().unwrap_or_else(|| "struct".into()), resolved)
+                }
+                (TypeKind::Tuple(parts), _) => Type::Tuple(self.resolve_all(parts)?.into()),
+                (TypeKind::Array(element, size), _) => Type::Array(Arc::new(self.resolve(element)?), self.size(size)?),
+                (TypeKind::Refined(var, base, predicate), _) => {
+                    let base = self.resolve(base)?;
+                    self.refined(base, var.text.clone(), predicate.clone())
+                }
+                (TypeKind::Named(name, args), _) => match self.env.types.iter().find(|(param, _)| *param == name.text) {
+                    Some((_, ty)) => ty.clone(),
+                    None => {
+                        let args = self.resolve_all(args)?;
+                        self.global_type(name, args)?
+                    }
+                },
+            })
+        })?;
+        self.fits_limit(ty, written.span)
+    }
+
+    pub(super) fn resolve_all(&mut self, written: &[TypeExpr]) -> Checked<Vec<Type>> {
+        written.iter().map(|ty| self.resolve(ty)).collect()
+    }
+
+    pub(super) fn fits_limit(&mut self, ty: Type, span: Span) -> Checked<Type> {
+        match ty.width() > limits::SCALARS_IN_A_VALUE {
+            true => self.fail(span, format!("this passes the limit of {} scalars in a value", limits::SCALARS_IN_A_VALUE)),
+            false => Ok(ty),
+        }
+    }
+
+    fn refined(&self, base: Type, var: Text, predicate: Expr) -> Type {
+        let global = self.env.is_global.then(|| self.env.types.clone());
+        Type::Refined(Arc::new(Refinement { base, var, predicate, global }))
+    }
+
+    pub(super) fn global_type(&mut self, name: &Name, args: Vec<Type>) -> Checked<Type> {
+        let key = (name.text.clone(), args);
+        if let Some(Some(known)) = self.global_types.get(&key) {
+            return Ok(known.clone());
+        }
+        let Some(Decl::Type(decl)) = self.world.decl(Namespace::Type, &name.text) else {
+            return Err(self.unknown(Namespace::Type, name));
+        };
+        if decl.params.len() != key.1.len() {
+            return self.fail(name.span, format!("`{}` takes {}", name.text, counted(decl.params.len(), "type argument")));
+        }
+        let Some(definition) = &decl.definition else { return Ok(Type::Abstract(name.text.clone())) };
+        let unfinished = (name.text.clone(), vec![Type::Abstract("being defined".into())]);
+        if self.global_types.insert(unfinished.clone(), None).is_some() {
+            return self.fail(name.span, format!("the type `{}` is defined by itself", name.text));
+        }
+        let types = decl.params.iter().map(|param| param.text.clone()).zip(key.1.iter().cloned()).collect();
+        let env = Env { types, is_global: true, ..Env::default() };
+        let ty = self.in_env(env, |lowerer| lowerer.resolve_as(definition, Some(&name.text)));
+        self.global_types.remove(&unfinished);
+        self.global_types.insert(key, ty.clone().ok());
+        ty
+    }
+
+    /// A bound that is not a known number makes the subrange a refinement.
+    fn range_type(&mut self, bounds: [&Option<Expr>; 2], span: Span) -> Checked<Type> {
+        let node = |kind| Expr { kind: Arc::new(kind), span, depth: 1 };
+        let var = Name { text: "value in the range".into(), span };
+        let (mut known, mut symbolic) = ([None, None], Vec::new());
+        for (side, (bound, op)) in bounds.into_iter().zip([Binary::Ge, Binary::Le]).enumerate() {
+            let Some(bound) = bound else { continue };
+            let term = self.typed(bound, &Type::Int)?;
+            known[side] = self.terms().as_const(term).cloned();
+            if known[side].is_none() {
+                symbolic.push(node(ExprKind::Binary(op, node(ExprKind::Name(var.clone())), bound.clone())));
+            }
+        }
+        if matches!(&known, [Some(low), Some(high)] if low > high) {
+            return self.fail(span, "this subrange is empty");
+        }
+        Ok(symbolic.into_iter().fold(Type::Range(Arc::new(known)), |base, bound| self.refined(base, var.text.clone(), bound)))
+    }
+
+    pub(super) fn size(&mut self, written: &Expr) -> Checked<usize> {
+        let term = self.typed(written, &Type::Int)?;
+        match self.terms().as_const(term).cloned() {
+            Some(Value::Small(size)) if (0..=limits::SCALARS_IN_A_VALUE as i64).contains(&size) => Ok(size as usize),
+            Some(size) if size < Value::Small(0) => self.fail(written.span, "this must not be negative"),
+            Some(_) => self.fail(written.span, format!("this passes the limit of {} scalars in a value", limits::SCALARS_IN_A_VALUE)),
+            None => {
+                self.symbolic_size = true;
+                Err(self.report(Diagnostic::unsupported(written.span, "arrays of symbolic size")))
+            }
+        }
+    }
+
+    pub(super) fn in_bounds(&mut self, term: Term, ty: &Type) -> Term {
+        let terms = self.terms();
+        let [low, high] = ty.bounds().map(|bound| bound.map(|bound| terms.constant(bound, Sort::Int)));
+        let above = low.map_or(Term::TRUE, |low| terms.le(low, term));
+        let below = high.map_or(Term::TRUE, |high| terms.le(term, high));
+        terms.and(above, below)
+    }
+
+    /// That each enum in `val` is one of its cases, and by JKind's rules each subrange in range. Typing ensures this
+    /// of all but free values.
+    pub(super) fn well_typed(&mut self, val: &Val) -> Term {
+        let scalars = val.ty.scalars().into_iter().zip(val.scalars.iter());
+        let each: Vec<Term> = scalars.map(|(ty, &term)| self.in_bounds(term, ty)).collect();
+        self.terms().conjoin(&each)
+    }
+
+    /// That `val` meets the subranges and refinements of `ty`, which typing does not ensure.
+    pub(super) fn conforms(&mut self, val: &Val, ty: &Type) -> Checked<Term> {
+        match ty {
+            Type::Range(_) if !self.keeps_ranges() => Ok(self.in_bounds(val.term(), ty)),
+            Type::Refined(refined) => {
+                let base = self.conforms(val, &refined.base)?;
+                let subject = Binding::Value(val.clone());
+                let check = |lowerer: &mut Self| {
+                    lowerer.binding(&refined.var, subject, |lowerer| lowerer.condition(&refined.predicate))
+                };
+                let own = self.within(Context { guard: None, ..self.context }, |lowerer| match &refined.global {
+                    Some(types) => lowerer.in_env(Env { types: types.clone(), is_global: true, ..Env::default() }, check),
+                    None => check(lowerer),
+                })?;
+                Ok(self.terms().and(base, own))
+            }
+            _ => {
+                let parts = val.parts().into_iter().zip(ty.parts());
+                let each: Vec<Term> = parts.map(|(part, ty)| self.conforms(&part, ty)).collect::<Checked<_>>()?;
+                Ok(self.terms().conjoin(&each))
+            }
+        }
+    }
+
+    pub(super) fn assignable(&mut self, found: &Type, wanted: &Type, span: Span) -> Checked<()> {
+        if found.matches(wanted) && found.is_within(wanted) {
+            return Ok(());
+        }
+        let found = if found.matches(wanted) { found.clone() } else { found.erased(false) };
+        self.fail(span, format!("expected `{wanted}`, found `{found}`"))
+    }
+
+    /// Finds the type parameters in `written` from the type that stands in its place.
+    pub(super) fn infer(&self, written: &TypeExpr, actual: &Type, found: &mut [(Text, Option<Type>)]) {
+        let mut each = |written: Vec<&TypeExpr>| {
+            written.into_iter().zip(actual.parts()).for_each(|(written, actual)| self.infer(written, actual, found));
+        };
+        match &*written.kind {
+            TypeKind::Array(element, _) => each(vec![element]),
+            TypeKind::Tuple(parts) => each(parts.iter().collect()),
+            TypeKind::Record(fields) => each(fields.iter().map(|field| &field.ty).collect()),
+            TypeKind::Refined(_, base, _) => self.infer(base, actual, found),
+            TypeKind::Named(name, args) if args.is_empty() => {
+                if let Some((_, ty)) = found.iter_mut().find(|(param, _)| *param == name.text) {
+                    ty.get_or_insert_with(|| actual.erased(false));
+                }
+            }
+            TypeKind::Named(name, args) => {
+                let Some(Decl::Type(decl)) = self.world.decl(Namespace::Type, &name.text) else { return };
+                // An alias of an alias gets no nearer to the actual type, and might never end.
+                let is_structure = |ty: &&TypeExpr| !matches!(&*ty.kind, TypeKind::Refined(..)) && !matches!(&*ty.kind, TypeKind::Named(_, args) if !args.is_empty());
+                let mut inner: Vec<_> = decl.params.iter().map(|param| (param.text.clone(), None)).collect();
+                decl.definition.iter().filter(is_structure).for_each(|ty| self.infer(ty, actual, &mut inner));
+                for (arg, (_, ty)) in args.iter().zip(inner) {
+                    ty.into_iter().for_each(|ty| self.infer(arg, &ty, found));
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// The type arguments as written, or else as they follow from `uses`.
+    pub(super) fn type_arguments<'t>(
+        &mut self,
+        name: &Name,
+        params: &[Name],
+        written: &[TypeExpr],
+        uses: impl Iterator<Item = (&'t TypeExpr, &'t Type)>,
+    ) -> Checked<Vec<Type>> {
+        let mut found: Vec<_> = params.iter().map(|param| (param.text.clone(), None)).collect();
+        uses.take_while(|_| !params.is_empty()).for_each(|(written, actual)| self.infer(written, actual, &mut found));
+        let inferred: Option<Vec<Type>> = found.into_iter().map(|(_, ty)| ty).collect();
+        match inferred {
+            _ if written.len() == params.len() => self.resolve_all(written),
+            Some(inferred) if written.is_empty() => Ok(inferred),
+            _ => self.fail(name.span, format!("`{}` takes {}, as in `@<int>`", name.text, counted(params.len(), "type argument"))),
+        }
+    }
+}

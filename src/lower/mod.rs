@@ -1,0 +1,243 @@
+//! Checks a node's names and types and lowers it into the core language, in one walk.
+//!
+//! Each expression becomes its type and one term for each scalar. Records, arrays, clocks, blocks, automata and modes
+//! end here.
+
+mod aggregates;
+mod blocks;
+mod calls;
+mod contracts;
+mod declared;
+mod expressions;
+mod names;
+mod node;
+mod operators;
+mod quantifiers;
+mod time;
+
+use std::ops::Deref;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+pub use node::{Lowered, Part, check_globals, lower, signature};
+
+use crate::diagnostic::{Diagnostic, Span};
+use crate::model::normalize::Draft;
+use crate::model::{Claim, Shape, Stream, Term, Value};
+use crate::syntax::Dialect;
+use crate::syntax::ast::{ConstDecl, Decl, Namespace, NodeDecl, Text};
+use crate::typing::Type;
+use crate::typing::clocks::Clocks;
+
+/// The program around a node.
+pub trait World {
+    fn decl(&self, namespace: Namespace, name: &Text) -> Option<Decl>;
+    fn names(&self, namespace: Namespace) -> Vec<Text>;
+    fn callee(&self, name: &Text) -> Option<Callee>;
+    /// Nothing if the declaration is at fault, which is reported where it stands.
+    fn signature(&self, name: &Text, arguments: &Arguments) -> Option<Arc<Signature>>;
+}
+
+/// What a caller needs to know before it picks an instance. Only a generic node's has positions in it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Callee {
+    pub is_function: bool,
+    pub takes_clock: bool,
+    pub generic: Option<Arc<NodeDecl>>,
+}
+
+/// What makes one instance of a generic node. With none, type parameters are abstract and `const` inputs unknown.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Arguments {
+    pub types: Vec<Type>,
+    /// By the position of the input.
+    pub values: Vec<(usize, Vec<Value>)>,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Signature {
+    /// Each with whether it is `const`.
+    pub inputs: Vec<(Type, bool)>,
+    pub outputs: Vec<Type>,
+}
+
+/// An error that is already on the list.
+#[derive(Clone, Copy)]
+struct Reported;
+
+type Checked<T> = Result<T, Reported>;
+
+#[derive(Clone)]
+enum Scalars {
+    One(Term),
+    Many(Rc<[Term]>),
+}
+
+impl Deref for Scalars {
+    type Target = [Term];
+
+    fn deref(&self) -> &[Term] {
+        match self {
+            Scalars::One(term) => std::slice::from_ref(term),
+            Scalars::Many(terms) => terms,
+        }
+    }
+}
+
+impl FromIterator<Term> for Scalars {
+    fn from_iter<I: IntoIterator<Item = Term>>(terms: I) -> Scalars {
+        let terms: smallvec::SmallVec<[Term; 1]> = terms.into_iter().collect();
+        if let [only] = terms[..] { Scalars::One(only) } else { Scalars::Many(terms.as_slice().into()) }
+    }
+}
+
+/// The type has no refinements, and subranges only by JKind's rules.
+#[derive(Clone)]
+struct Val {
+    ty: Type,
+    scalars: Scalars,
+}
+
+impl Val {
+    fn scalar(ty: Type, term: Term) -> Val {
+        Val { ty, scalars: Scalars::One(term) }
+    }
+
+    fn bool(term: Term) -> Val {
+        Val::scalar(Type::Bool, term)
+    }
+
+    fn term(&self) -> Term {
+        self.scalars[0]
+    }
+}
+
+type Vals = smallvec::SmallVec<[Val; 1]>;
+
+#[derive(Clone)]
+enum Binding {
+    Value(Val),
+    /// A stream that an equation must define, by its place in `Lowerer::streams`.
+    Defined(Val, usize),
+    Const(Arc<ConstDecl>),
+    Evaluating,
+    Broken,
+}
+
+#[derive(Clone, Default)]
+struct Env {
+    values: FxHashMap<Text, Binding>,
+    types: Vec<(Text, Type)>,
+    /// The imports around the contract being read, for `::mode` references.
+    mode_path: String,
+    is_global: bool,
+}
+
+/// The time that memories and calls keep.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Frame {
+    active: Term,
+    first: Term,
+}
+
+/// What the claim around an expression does with it, where that lets a free value stand for a quantifier.
+#[derive(Clone, Copy, PartialEq)]
+enum Polarity {
+    Proven,
+    Assumed,
+}
+
+#[derive(Clone, Copy)]
+struct Context {
+    frame: Frame,
+    /// The condition of the lazy branches around the expression.
+    taken: Term,
+    /// The `first` that is false wherever the expression's value is used.
+    guard: Option<Term>,
+    polarity: Option<Polarity>,
+    in_element: bool,
+}
+
+struct Lowerer<'a> {
+    world: &'a dyn World,
+    dialect: Dialect,
+    decl: &'a NodeDecl,
+    clocks: Rc<Clocks>,
+    draft: Draft,
+    base: Frame,
+    context: Context,
+    env: Env,
+    diagnostics: Vec<Diagnostic>,
+    /// Whether an error is only that a size is not known in this instance.
+    symbolic_size: bool,
+    /// Whether an error that is reported elsewhere has spoilt this node.
+    broken: bool,
+    fuel: usize,
+    /// How many memories, arrows and node calls have been met.
+    temporal: usize,
+    in_function: bool,
+
+    global_values: FxHashMap<Text, Binding>,
+    global_types: FxHashMap<(Text, Vec<Type>), Option<Type>>,
+    importing: Vec<Text>,
+    modes: indexmap::IndexMap<String, contracts::Mode>,
+    memories: FxHashMap<(Term, Term), Term>,
+    frames: FxHashMap<(Frame, Term, Term), Frame>,
+    /// JKind's unknown state before the first step, by variable.
+    earlier: FxHashMap<usize, Term>,
+    /// For each array that is read out of range, the oracle that makes those reads differ from step to step.
+    beyond: FxHashMap<Vec<Term>, Term>,
+    const_inputs: Vec<Term>,
+
+    streams: Vec<(Stream, Span)>,
+    /// Where the names of the header stand, until the locals are declared.
+    declared: FxHashMap<Text, Span>,
+    var_names: Vec<(Text, Shape)>,
+    var_types: Vec<Type>,
+    name_counts: FxHashMap<Text, usize>,
+    goals: Vec<Claim>,
+    assumptions: Vec<Claim>,
+    calls: Vec<(Text, Arguments, Span)>,
+    unguarded: Vec<(usize, Span)>,
+    has_assert: Option<Span>,
+    functions: Vec<(u64, Text)>,
+}
+
+impl Lowerer<'_> {
+    fn terms(&mut self) -> &mut crate::model::Terms {
+        &mut self.draft.node.terms
+    }
+
+    fn report(&mut self, diagnostic: Diagnostic) -> Reported {
+        self.diagnostics.push(diagnostic);
+        Reported
+    }
+
+    fn fail<T>(&mut self, span: Span, message: impl Into<String>) -> Checked<T> {
+        Err(self.report(Diagnostic::error(span, message)))
+    }
+
+    fn within<T>(&mut self, context: Context, work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.context, context);
+        let result = work(self);
+        self.context = outer;
+        result
+    }
+
+    /// For an expression whose value counts at every step, the first included.
+    fn unguarded<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.within(Context { guard: None, polarity: None, ..self.context }, work)
+    }
+
+    /// Whether the expression being lowered is computed at this step.
+    fn is_computed(&mut self) -> Term {
+        let Context { frame, taken, .. } = self.context;
+        self.terms().and(frame.active, taken)
+    }
+
+    fn keeps_ranges(&self) -> bool {
+        self.dialect == Dialect::JKind
+    }
+}

@@ -1,0 +1,226 @@
+//! To and from the types of `cache_format`. Whatever is read is checked to be well formed, since it may be forged.
+
+use cache_format as disk;
+use num_bigint::BigInt;
+use num_rational::BigRational;
+use num_traits::Zero;
+
+use super::operate::is_supported;
+use super::term::Operands;
+use super::{Call, Kind, Node, Sort, System, Term, Terms, Trace, Value, Var};
+use crate::limits::with_stack;
+
+#[derive(Debug, thiserror::Error)]
+#[error("the record is not well formed")]
+pub struct Malformed;
+
+impl Value {
+    pub fn encode(&self) -> disk::Value {
+        match self {
+            Value::Bool(truth) => disk::Value::Bool(*truth),
+            Value::Small(small) => disk::Value::Small(*small),
+            Value::Big(big) => disk::Value::Big(big.numer().to_signed_bytes_le(), big.denom().to_signed_bytes_le()),
+        }
+    }
+
+    pub fn decode(value: &disk::Value) -> Result<Value, Malformed> {
+        Ok(match value {
+            disk::Value::Bool(truth) => Value::Bool(*truth),
+            disk::Value::Small(small) => Value::Small(*small),
+            disk::Value::Big(above, below) => {
+                let [above, below] = [above, below].map(|bytes| BigInt::from_signed_bytes_le(bytes));
+                (!below.is_zero()).then(|| BigRational::new(above, below)).ok_or(Malformed)?.into()
+            }
+        })
+    }
+}
+
+/// Writes terms into a table, each after its operands.
+pub struct Encoder<'a> {
+    terms: &'a Terms,
+    numbers: Vec<u32>,
+    renumbers: bool,
+    pub table: Vec<disk::Term>,
+    /// The variables in the order that they were met.
+    pub vars: Vec<usize>,
+}
+
+impl<'a> Encoder<'a> {
+    pub fn new(terms: &'a Terms) -> Encoder<'a> {
+        Encoder { terms, numbers: vec![u32::MAX; terms.count()], renumbers: false, table: Vec::new(), vars: Vec::new() }
+    }
+
+    pub fn renumbering(terms: &'a Terms) -> Encoder<'a> {
+        Encoder { renumbers: true, ..Encoder::new(terms) }
+    }
+
+    pub fn add_all(&mut self, terms: &[Term]) -> Vec<u32> {
+        terms.iter().map(|&term| self.add(term)).collect()
+    }
+
+    pub fn add(&mut self, term: Term) -> u32 {
+        if self.numbers[term.index()] == u32::MAX {
+            let (terms, sort) = (self.terms, self.terms.sort(term));
+            let entry = match terms.kind(term) {
+                Kind::Const(value) => disk::Term::Const(value.encode(), sort),
+                Kind::App(op, operands) => disk::Term::App(*op, with_stack(|| self.add_all(operands))),
+                Kind::Var(var) => {
+                    self.vars.push(*var);
+                    disk::Term::Var(if self.renumbers { self.vars.len() - 1 } else { *var } as u32, sort)
+                }
+            };
+            self.numbers[term.index()] = self.table.len() as u32;
+            self.table.push(entry);
+        }
+        self.numbers[term.index()]
+    }
+}
+
+pub fn encode_formulas(terms: &Terms, roots: &[Term]) -> disk::Formulas {
+    let mut encoder = Encoder::new(terms);
+    disk::Formulas { roots: encoder.add_all(roots), terms: encoder.table }
+}
+
+/// Reads a table into `terms`. An entry is lost if it is ill-sorted, or if `var` knows no variable of it.
+fn decode_table(
+    terms: &mut Terms,
+    table: &[disk::Term],
+    mut var: impl FnMut(usize, Sort) -> Option<usize>,
+) -> Vec<Option<Term>> {
+    let mut read: Vec<Option<Term>> = Vec::with_capacity(table.len());
+    for entry in table {
+        let term = match entry {
+            disk::Term::Const(value, sort) => {
+                let value = Value::decode(value).ok().filter(|value| is_supported(*sort) && value.fits(*sort));
+                value.map(|value| terms.constant(value, *sort))
+            }
+            disk::Term::Var(number, sort) => var(*number as usize, *sort).map(|var| terms.var(var, *sort)),
+            disk::Term::App(op, operands) => {
+                let operands: Option<Operands> = operands.iter().map(|&at| *read.get(at as usize)?).collect();
+                operands.and_then(|operands| terms.try_app(*op, &operands))
+            }
+        };
+        read.push(term);
+    }
+    read
+}
+
+/// Each root of `formulas`, where it can be read. `var` says what each variable is here.
+pub fn decode_formulas(
+    terms: &mut Terms,
+    formulas: &disk::Formulas,
+    var: impl FnMut(usize, Sort) -> Option<usize>,
+) -> Vec<Option<Term>> {
+    let read = decode_table(terms, &formulas.terms, var);
+    formulas.roots.iter().map(|&root| *read.get(root as usize)?).collect()
+}
+
+fn declared(vars: &[(Var, Sort)]) -> impl Fn(usize, Sort) -> Option<usize> {
+    |var, sort| (vars.get(var)?.1 == sort).then_some(var)
+}
+
+/// Deals out one of `roots` to each memory.
+fn next_values(
+    terms: &Terms,
+    vars: &[(Var, Sort)],
+    roots: &mut impl Iterator<Item = Term>,
+) -> Result<Vec<Option<Term>>, Malformed> {
+    let next = |&(var, sort): &(Var, Sort)| match var {
+        _ if !is_supported(sort) || var == Var::First && sort != Sort::Bool => Err(Malformed),
+        Var::Memory => roots.next().filter(|&next| terms.sort(next) == sort).map(Some).ok_or(Malformed),
+        _ => Ok(None),
+    };
+    vars.iter().map(next).collect()
+}
+
+impl System {
+    /// Keeps the numbers of the variables.
+    pub fn encode(&self) -> disk::System {
+        let mut encoder = Encoder::new(&self.terms);
+        let (goals, constraints) = (encoder.add_all(&self.goals), encoder.add_all(&self.constraints));
+        let next = self.memories().map(|(_, next)| encoder.add(next)).collect();
+        disk::System { terms: encoder.table, vars: self.vars.clone(), next, constraints, goals }
+    }
+
+    pub fn decode(system: &disk::System) -> Result<System, Malformed> {
+        let mut terms = Terms::default();
+        let read = decode_table(&mut terms, &system.terms, declared(&system.vars));
+        let [next, constraints, goals] = [&system.next, &system.constraints, &system.goals].map(|roots| {
+            roots.iter().map(|&root| *read.get(root as usize)?).collect::<Option<Vec<Term>>>().ok_or(Malformed)
+        });
+        let (next, constraints) = (next_values(&terms, &system.vars, &mut next?.into_iter())?, constraints?);
+        let has_calls = system.vars.iter().any(|(var, _)| matches!(var, Var::Result { .. }));
+        if has_calls || constraints.iter().any(|&constraint| terms.sort(constraint) != Sort::Bool) {
+            return Err(Malformed);
+        }
+        Ok(System { terms, vars: system.vars.clone(), next, constraints, goals: goals? })
+    }
+
+    /// The formulas that are Boolean terms over this system's variables; the others are left out.
+    pub fn read_lemmas(&mut self, lemmas: &disk::Formulas) -> Vec<Term> {
+        let read = decode_formulas(&mut self.terms, lemmas, declared(&self.vars));
+        read.into_iter().flatten().filter(|&lemma| self.terms.sort(lemma) == Sort::Bool).collect()
+    }
+}
+
+impl Node {
+    pub fn encode(&self) -> disk::Body {
+        disk::Body {
+            vars: self.vars.clone(),
+            counts: [&self.outputs, &self.asserts, &self.premises, &self.assumptions].map(|list| list.len() as u32),
+            goals: self.goals.iter().map(|(role, _)| *role).collect(),
+            calls: self.calls.iter().map(|call| call.args.len() as u32).collect(),
+            formulas: encode_formulas(&self.terms, &self.roots()),
+        }
+    }
+
+    pub fn decode(body: &disk::Body) -> Result<Node, Malformed> {
+        let mut terms = Terms::default();
+        let roots = decode_formulas(&mut terms, &body.formulas, declared(&body.vars));
+        let mut roots = roots.into_iter().collect::<Option<Vec<Term>>>().ok_or(Malformed)?.into_iter();
+        let mut take = |count: u32| (0..count).map(|_| roots.next().ok_or(Malformed)).collect::<Result<Vec<_>, _>>();
+        let [outputs, asserts, premises, assumptions] = body.counts.map(&mut take);
+        let goals = body.goals.iter().copied().zip(take(body.goals.len() as u32)?).collect();
+        let mut call = |&args: &u32| Ok(Call { active: take(1)?[0], restart: take(1)?[0], args: take(args)? });
+        let calls = body.calls.iter().map(&mut call).collect::<Result<_, _>>()?;
+        Ok(Node {
+            next: next_values(&terms, &body.vars, &mut roots)?,
+            vars: body.vars.clone(),
+            outputs: outputs?,
+            asserts: asserts?,
+            premises: premises?,
+            assumptions: assumptions?,
+            terms,
+            goals,
+            calls,
+        })
+    }
+}
+
+/// No search gets this deep, so a longer trace is forged.
+const MOST_STEPS: u32 = 1_000_000;
+
+impl Trace {
+    pub fn encode(&self) -> disk::Trace {
+        let all = |values: &[Value]| values.iter().map(Value::encode).collect::<Vec<_>>();
+        let (mut columns, mut points) = (Vec::from_iter(&self.columns), Vec::from_iter(&self.points));
+        columns.sort();
+        points.sort();
+        disk::Trace {
+            steps: self.steps as u32,
+            columns: columns.into_iter().map(|(name, values)| (*name, all(values))).collect(),
+            points: points.into_iter().map(|((function, at), value)| (*function, all(at), value.encode())).collect(),
+        }
+    }
+
+    pub fn decode(trace: &disk::Trace) -> Result<Trace, Malformed> {
+        let all = |values: &[disk::Value]| values.iter().map(Value::decode).collect::<Result<Vec<_>, _>>();
+        let columns = trace.columns.iter().map(|(name, values)| Ok((*name, all(values)?)));
+        let points = trace.points.iter().map(|(function, at, value)| Ok(((*function, all(at)?), Value::decode(value)?)));
+        Ok(Trace {
+            steps: Some(trace.steps).filter(|steps| *steps <= MOST_STEPS).ok_or(Malformed)? as usize,
+            columns: columns.collect::<Result<_, _>>()?,
+            points: points.collect::<Result<_, _>>()?,
+        })
+    }
+}

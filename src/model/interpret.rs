@@ -1,0 +1,125 @@
+//! Runs a system in exact arithmetic.
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::operate::operate;
+use super::{Kind, Op, Sort, System, Term, Trace, Value, Var};
+
+pub struct Machine<'a> {
+    system: &'a System,
+    /// The terms that can change from step to step, operands first.
+    program: Vec<Term>,
+    values: Vec<Value>,
+    /// The value of each variable at the coming step.
+    pub vars: Vec<Value>,
+    pub points: FxHashMap<(u64, Vec<Value>), Value>,
+}
+
+impl<'a> Machine<'a> {
+    /// A machine at its first step, which computes every term.
+    pub fn new(system: &'a System) -> Machine<'a> {
+        Machine::computing(system, |_| true)
+    }
+
+    /// A machine that computes only what `roots` depend on.
+    pub fn observing(system: &'a System, roots: &[Term]) -> Machine<'a> {
+        let cone = system.cone(roots);
+        Machine::computing(system, |term| cone[term.index()])
+    }
+
+    fn computing(system: &'a System, wanted: impl Fn(Term) -> bool) -> Machine<'a> {
+        let terms = &system.terms;
+        let start = |term| terms.as_const(term).cloned().unwrap_or_else(|| Value::zero(terms.sort(term)));
+        let mut machine = Machine {
+            system,
+            program: terms.all().filter(|&term| wanted(term) && terms.as_const(term).is_none()).collect(),
+            values: terms.all().map(start).collect(),
+            vars: Vec::new(),
+            points: FxHashMap::default(),
+        };
+        machine.restart();
+        machine
+    }
+
+    pub fn restart(&mut self) {
+        let start = |&(var, sort): &(Var, Sort)| if var == Var::First { Value::Bool(true) } else { Value::zero(sort) };
+        self.vars = self.system.vars.iter().map(start).collect();
+    }
+
+    /// Takes the free variables from a trace. A value of the wrong sort counts as not listed.
+    pub fn choose(&mut self, trace: &Trace, step: usize) {
+        if step == 0 {
+            self.points = trace.points.clone();
+        }
+        for var in self.system.free_vars() {
+            let sort = self.system.vars[var].1;
+            let listed = trace.columns.get(&(var as u64)).and_then(|column| column.get(step));
+            self.vars[var] = listed.filter(|value| value.fits(sort)).cloned().unwrap_or_else(|| Value::zero(sort));
+        }
+    }
+
+    /// Computes this step, and says whether the constraints allow it.
+    pub fn evaluate(&mut self) -> bool {
+        let terms = &self.system.terms;
+        for &term in &self.program {
+            let at = |operand: &Term| &self.values[operand.index()];
+            self.values[term.index()] = match terms.kind(term) {
+                Kind::Const(_) => continue,
+                Kind::Var(var) => self.vars[*var].clone(),
+                Kind::App(Op::Apply(function, sort), operands) => {
+                    let point = self.points.get(&(*function, operands.iter().map(at).cloned().collect()));
+                    point.filter(|value| value.fits(*sort)).cloned().unwrap_or_else(|| Value::zero(*sort))
+                }
+                Kind::App(op, operands) => {
+                    let values: SmallVec<[&Value; 3]> = operands.iter().map(at).collect();
+                    // Lowering guards each division, so a quotient by zero is never looked at.
+                    operate(*op, &values, terms.sort(operands[operands.len() - 1])).unwrap_or(Value::Small(0))
+                }
+            };
+        }
+        self.system.constraints.iter().all(|&constraint| self.holds(constraint))
+    }
+
+    pub fn advance(&mut self) {
+        for (var, (kind, _)) in self.system.vars.iter().enumerate() {
+            match self.system.next[var] {
+                Some(next) => self.vars[var] = self.values[next.index()].clone(),
+                None if *kind == Var::First => self.vars[var] = Value::Bool(false),
+                None => {}
+            }
+        }
+    }
+
+    pub fn value(&self, term: Term) -> &Value {
+        &self.values[term.index()]
+    }
+
+    pub fn values(&self) -> &[Value] {
+        &self.values
+    }
+
+    pub fn holds(&self, term: Term) -> bool {
+        self.value(term).is_true()
+    }
+
+    /// The first step at which `goal` fails on `trace`, if the constraints hold until then.
+    pub fn first_failure(&mut self, goal: Term, trace: &Trace) -> Option<usize> {
+        self.restart();
+        for step in 0..trace.steps {
+            self.choose(trace, step);
+            if !self.evaluate() {
+                return None;
+            }
+            if !self.holds(goal) {
+                return Some(step);
+            }
+            self.advance();
+        }
+        None
+    }
+}
+
+pub fn first_failure(system: &System, goal: Term, trace: &Trace) -> Option<usize> {
+    Machine::observing(system, &[system.constraints.as_slice(), &[goal]].concat()).first_failure(goal, trace)
+}

@@ -1,0 +1,193 @@
+//! A node together with the nodes that it calls.
+
+use std::sync::Arc;
+
+use super::normalize::mix;
+use super::{Claim, Key, Names, Node, Role, Sort};
+
+#[derive(Debug)]
+pub struct Linked {
+    pub body: Arc<Node>,
+    /// The body and the streams that nothing observes. Only reports need it.
+    pub whole: Arc<Node>,
+    pub names: Arc<Names>,
+    pub callees: Vec<Arc<Linked>>,
+    /// The node as its contract describes it: the outputs are free, and the goals are the contract's.
+    pub contract: Option<Arc<Linked>>,
+    pub body_key: Key,
+    pub deep_key: Key,
+    /// The figures below count every instance under this node, itself included.
+    pub instances: u64,
+    pub terms: u64,
+    pub memories: u64,
+    pub summarizable: u64,
+    /// The imported nodes under this one whose contracts are taken on trust.
+    pub trusted: Vec<Arc<str>>,
+    pub has_unguarded_pre: bool,
+    /// Tells apart call trees that differ in which nodes have contracts.
+    pub contract_layout: u64,
+    has_properties: bool,
+    has_obligations: bool,
+}
+
+/// Callees compare by identity, since a call tree can be exponentially larger than its text.
+impl PartialEq for Linked {
+    fn eq(&self, other: &Linked) -> bool {
+        let parts = |node: &Linked| node.callees.iter().chain(&node.contract).map(Arc::as_ptr).collect::<Vec<_>>();
+        self.deep_key == other.deep_key
+            && self.names == other.names
+            && self.whole == other.whole
+            && parts(self) == parts(other)
+    }
+}
+
+/// One goal of a unit: a claim in one instance.
+pub struct Site<'a> {
+    /// The same in every flattening of the unit.
+    pub label: u64,
+    /// The instance path and a dot, if the claim is in a callee.
+    pub prefix: String,
+    pub claim: &'a Claim,
+}
+
+/// The label of the root instance, and of the parts of an instance.
+pub(super) mod label {
+    use super::mix;
+
+    pub const ROOT: u64 = 0;
+
+    pub fn call(instance: u64, index: usize) -> u64 {
+        mix([instance, 1, index as u64])
+    }
+
+    pub fn goal(instance: u64, index: usize) -> u64 {
+        mix([instance, 2, index as u64])
+    }
+
+    pub fn assumption(instance: u64, index: usize) -> u64 {
+        mix([instance, 3, index as u64])
+    }
+
+    pub fn var(instance: u64, index: usize) -> u64 {
+        mix([instance, 4, index as u64])
+    }
+}
+
+impl Linked {
+    pub fn new(
+        [body, whole]: [Arc<Node>; 2],
+        names: Arc<Names>,
+        callees: Vec<Arc<Linked>>,
+        contract: Option<Arc<Linked>>,
+        [body_key, deep_key]: [Key; 2],
+    ) -> Linked {
+        let total = |own: usize, part: fn(&Linked) -> u64| {
+            callees.iter().fold(own as u64, |sum, callee| sum.saturating_add(part(callee)))
+        };
+        let has = |role: Role| body.goals.iter().any(|goal| goal.0 == role);
+        let asks = |callee: &Arc<Linked>| {
+            !callee.body.assumptions.is_empty() || callee.has_obligations && callee.contract.is_none()
+        };
+        let mut trusted: Vec<Arc<str>> = callees.iter().flat_map(|callee| callee.trusted.iter().cloned()).collect();
+        trusted.extend((names.imported && !body.asserts.is_empty()).then(|| names.node.clone()));
+        trusted.sort();
+        trusted.dedup();
+        let mut linked = Linked {
+            summarizable: total(0, |callee| callee.summarizable),
+            trusted,
+            contract_layout: mix(callees.iter().map(|callee| callee.contract_layout).chain([contract.is_some().into()])),
+            has_unguarded_pre: !names.unguarded.is_empty() || callees.iter().any(|callee| callee.has_unguarded_pre),
+            instances: total(1, |callee| callee.instances),
+            terms: total(body.terms.count(), |callee| callee.terms),
+            memories: total(body.memories().count(), |callee| callee.memories),
+            has_properties: has(Role::Property) || callees.iter().any(|callee| callee.has_properties),
+            has_obligations: has(Role::Obligation) || callees.iter().any(asks),
+            body,
+            whole,
+            names,
+            callees,
+            contract,
+            body_key,
+            deep_key,
+        };
+        linked.summarizable = linked.summarizable.saturating_add(linked.is_summarizable().into());
+        linked
+    }
+
+    /// Whether bounds on its outputs are worth inferring. A small or stateless node is better inlined.
+    pub fn is_summarizable(&self) -> bool {
+        const FEWEST_TERMS: u64 = 16;
+        let has_number = self.output_sorts().any(|sort| matches!(sort, Sort::Int | Sort::Real));
+        self.contract.is_none() && !self.names.imported && self.memories > 0 && self.terms >= FEWEST_TERMS && has_number
+    }
+
+    pub fn deep_key(body: Key, callees: &[Key], drops_unrelated_asserts: bool) -> Key {
+        Key::of("deep", &(body, callees, drops_unrelated_asserts))
+    }
+
+    pub fn has_goals(&self) -> bool {
+        self.has_properties || self.has_obligations || !self.body.goals.is_empty()
+    }
+
+    /// Whether listing the goals means walking every instance.
+    pub fn has_goals_in_callees(&self) -> bool {
+        self.callees.iter().any(|callee| callee.has_properties || callee.has_obligations && callee.contract.is_none())
+    }
+
+    /// The label of one of a root's own goals.
+    pub fn goal_label(index: usize) -> u64 {
+        label::goal(label::ROOT, index)
+    }
+
+    pub fn output_sorts(&self) -> impl Iterator<Item = Sort> + '_ {
+        self.body.outputs.iter().map(|&output| self.body.terms.sort(output))
+    }
+
+    /// The goals of this node as a unit, its own first. Properties count only under a root.
+    pub fn sites(&self, is_root: bool) -> Vec<Site<'_>> {
+        let mut sites = Vec::new();
+        self.collect_sites(label::ROOT, "", is_root, true, &mut sites);
+        sites
+    }
+
+    fn collect_sites<'a>(&'a self, at: u64, prefix: &str, properties: bool, obligations: bool, out: &mut Vec<Site<'a>>) {
+        for (index, ((role, _), claim)) in self.body.goals.iter().zip(&self.names.goals).enumerate() {
+            let counts = match role {
+                Role::Property => properties,
+                Role::Obligation => obligations,
+                Role::Guarantee | Role::Sanity => at == label::ROOT,
+            };
+            if counts {
+                out.push(Site { label: label::goal(at, index), prefix: prefix.into(), claim });
+            }
+        }
+        for (index, (callee, call)) in self.callees.iter().zip(&self.names.calls).enumerate() {
+            let (at, prefix) = (label::call(at, index), || format!("{prefix}{}.", call.name));
+            for (index, claim) in callee.names.assumptions.iter().enumerate().filter(|_| obligations) {
+                out.push(Site { label: label::assumption(at, index), prefix: prefix(), claim });
+            }
+            // A node with a contract answers for its own obligations.
+            let obligations = obligations && callee.contract.is_none();
+            if properties && callee.has_properties || obligations && callee.has_obligations {
+                crate::limits::with_stack(|| callee.collect_sites(at, &prefix(), properties, obligations, out));
+            }
+        }
+    }
+
+    /// This node and each distinct node under it, callees first.
+    pub fn descendants(self: &Arc<Linked>) -> Vec<Arc<Linked>> {
+        Linked::closure([self])
+    }
+
+    pub fn closure<'a>(roots: impl IntoIterator<Item = &'a Arc<Linked>>) -> Vec<Arc<Linked>> {
+        fn visit(node: &Arc<Linked>, seen: &mut rustc_hash::FxHashSet<*const Linked>, out: &mut Vec<Arc<Linked>>) {
+            if seen.insert(Arc::as_ptr(node)) {
+                crate::limits::with_stack(|| node.callees.iter().for_each(|callee| visit(callee, seen, out)));
+                out.push(node.clone());
+            }
+        }
+        let (mut seen, mut out) = Default::default();
+        roots.into_iter().for_each(|root| visit(root, &mut seen, &mut out));
+        out
+    }
+}

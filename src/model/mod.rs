@@ -1,0 +1,24 @@
+//! The core language: scalar streams, memories and calls. It knows no spans and no dialects.
+
+mod encode;
+pub mod flatten;
+pub mod interpret;
+mod linked;
+mod names;
+mod node;
+pub mod normalize;
+mod operate;
+pub mod sample;
+pub mod slice;
+mod system;
+mod term;
+mod value;
+
+pub use cache_format::{Key, Op, Role, Sort, Var};
+pub use encode::{Encoder, Malformed, decode_formulas, encode_formulas};
+pub use linked::{Linked, Site};
+pub use names::{CallName, Claim, ClaimKind, Names, Shape, Stream, StreamKind};
+pub use node::{Call, Node};
+pub use system::{System, Trace};
+pub use term::{Kind, Term, Terms};
+pub use value::Value;

@@ -1,0 +1,146 @@
+//! The side table that leads from a core node back to what the user wrote. No key covers it.
+
+use std::sync::Arc;
+
+use super::{Sort, Term, Value};
+use crate::diagnostic::Span;
+
+/// How the scalars of a stream make up its value.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Shape {
+    Scalar(Sort),
+    Signed(u32),
+    Enum(Arc<str>, Arc<[Arc<str>]>),
+    Array(Box<Shape>, usize),
+    Record(Vec<(Arc<str>, Shape)>),
+    Tuple(Vec<Shape>),
+}
+
+impl Shape {
+    /// Each scalar in order, named as in `name.field[2]`.
+    pub fn scalars(&self, name: &str) -> Vec<(String, Shape)> {
+        let part = |shape: &Shape, at: usize| shape.scalars(&format!("{name}[{at}]"));
+        match self {
+            Shape::Array(element, length) => (0..*length).flat_map(|at| part(element, at)).collect(),
+            Shape::Tuple(parts) => parts.iter().enumerate().flat_map(|(at, shape)| part(shape, at)).collect(),
+            Shape::Record(fields) => {
+                fields.iter().flat_map(|(field, shape)| shape.scalars(&format!("{name}.{field}"))).collect()
+            }
+            _ => vec![(name.into(), self.clone())],
+        }
+    }
+
+    /// The sort of a scalar shape.
+    pub fn sort(&self) -> Sort {
+        match self {
+            Shape::Scalar(sort) => *sort,
+            Shape::Signed(width) => Sort::Bits(*width),
+            _ => Sort::Int,
+        }
+    }
+
+    /// Takes one value's scalars from `values` and writes them as Lustre does.
+    pub fn show<'a>(&self, values: &mut impl Iterator<Item = &'a Value>) -> String {
+        match self {
+            Shape::Array(element, length) => {
+                format!("[{}]", (0..*length).map(|_| element.show(values)).collect::<Vec<_>>().join(", "))
+            }
+            Shape::Tuple(parts) => {
+                format!("({})", parts.iter().map(|part| part.show(values)).collect::<Vec<_>>().join(", "))
+            }
+            Shape::Record(fields) => {
+                let fields = fields.iter().map(|(name, shape)| format!("{name} = {}", shape.show(values)));
+                format!("{{{}}}", fields.collect::<Vec<_>>().join("; "))
+            }
+            _ => values.next().map(|value| self.show_scalar(value)).unwrap_or_default(),
+        }
+    }
+
+    pub fn show_scalar(&self, value: &Value) -> String {
+        match self {
+            Shape::Scalar(Sort::Real) => value.decimal(),
+            Shape::Signed(width) => value.signed(*width).to_string(),
+            Shape::Enum(_, cases) => match value.small().and_then(|at| cases.get(usize::try_from(at).ok()?)) {
+                Some(case) => case.to_string(),
+                None => value.to_string(),
+            },
+            _ => value.to_string(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum StreamKind {
+    Input,
+    Output,
+    Local,
+    Ghost,
+    Mode,
+    /// A value that the model leaves open, such as an unguarded `pre`.
+    Choice,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Stream {
+    pub name: Arc<str>,
+    pub kind: StreamKind,
+    pub shape: Shape,
+    pub scalars: Vec<Term>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ClaimKind {
+    Property,
+    /// The goal is that this never happens; a counterexample is the witness.
+    Reachable,
+    Guarantee,
+    Ensure,
+    Assumption,
+    Type,
+    Modes,
+    ModeReachable,
+    /// That the condition of `check … provided` can hold.
+    Provided,
+}
+
+impl ClaimKind {
+    /// Whether the claim is met by a counterexample to its goal.
+    pub fn seeks_witness(self) -> bool {
+        matches!(self, ClaimKind::Reachable | ClaimKind::ModeReachable | ClaimKind::Provided)
+    }
+}
+
+/// A goal or an assumption, as written.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Claim {
+    pub name: Arc<str>,
+    pub kind: ClaimKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct CallName {
+    /// As in `heater[1]`.
+    pub name: Arc<str>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Names {
+    pub node: Arc<str>,
+    pub span: Span,
+    pub streams: Vec<Stream>,
+    /// For each variable: a memory goes by the stream that it remembers, an oracle by where it arises.
+    pub vars: Vec<(Arc<str>, Shape)>,
+    pub goals: Vec<Claim>,
+    pub assumptions: Vec<Claim>,
+    pub calls: Vec<CallName>,
+    /// The oracles of each `pre` with no `->` before it.
+    pub unguarded: Vec<(usize, Span)>,
+    /// Unknown functions and constants, by their identifiers in terms.
+    pub functions: Vec<(u64, Arc<str>)>,
+    pub imported: bool,
+    /// Whether only the asserts that share streams with a property count, as in JKind.
+    pub drops_unrelated_asserts: bool,
+}

@@ -1,0 +1,99 @@
+//! What each operator means. Constant folding and the interpreter share it, so they cannot disagree.
+
+use num_bigint::BigInt;
+use num_traits::{One, Zero};
+
+use super::{Op, Sort, Value};
+use crate::limits::MACHINE_INTEGER_BITS;
+
+/// The sort of `op` on these operands, if it applies to them.
+pub fn result_sort(op: Op, operands: &[Sort]) -> Option<Sort> {
+    use Sort::{Bits, Bool, Int, Real};
+    let sort = match (op, operands) {
+        (Op::Not, [Bool]) | (Op::And | Op::Or, [Bool, Bool]) => Bool,
+        (Op::Ite, [Bool, a, b]) if a == b => *a,
+        (Op::Eq, [a, b]) if a == b => Bool,
+        (Op::Le | Op::Lt, [a, b]) if a == b && *a != Bool => Bool,
+        (Op::Neg, [a]) if *a != Bool => *a,
+        (Op::Add | Op::Sub | Op::Mul | Op::Div, [a, b]) if a == b && *a != Bool => *a,
+        (Op::Mod, [a @ (Int | Bits(_)), b]) if a == b => *a,
+        (Op::ToReal, [Int]) => Real,
+        (Op::Floor, [Real]) | (Op::ToNatural, [Bits(_)]) => Int,
+        (Op::SignedLe | Op::SignedLt, [a @ Bits(_), b]) if a == b => Bool,
+        (Op::BitNot, [a @ Bits(_)]) => *a,
+        (Op::SignedDiv | Op::SignedRem | Op::BitAnd | Op::BitOr, [a @ Bits(_), b]) if a == b => *a,
+        (Op::ShiftLeft | Op::ShiftRight | Op::SignedShiftRight, [a @ Bits(_), b]) if a == b => *a,
+        (Op::Concat, [Bits(a), Bits(b)]) => Bits(a + b),
+        (Op::Extract { high, low }, [Bits(width)]) if low <= high && high < *width => Bits(high - low + 1),
+        (Op::SignExtend(to), [Bits(width)]) if to >= *width => Bits(to),
+        (Op::ToBits(width), [Int]) => Bits(width),
+        (Op::Apply(_, sort), _) => sort,
+        _ => return None,
+    };
+    is_supported(sort).then_some(sort)
+}
+
+pub fn is_supported(sort: Sort) -> bool {
+    !matches!(sort, Sort::Bits(width) if !(1..=MACHINE_INTEGER_BITS).contains(&width))
+}
+
+/// `op` on `values`, where `last` is the sort of the last operand. Nothing for what the model leaves open: an
+/// unknown function, or a number divided by zero.
+pub fn operate(op: Op, values: &[&Value], last: Sort) -> Option<Value> {
+    let (a, b) = (*values.first()?, *values.last()?);
+    Some(match (op, last) {
+        (Op::Apply(..), _) => return None,
+        (Op::Not, _) => Value::Bool(!a.is_true()),
+        (Op::And, _) => Value::Bool(a.is_true() && b.is_true()),
+        (Op::Or, _) => Value::Bool(a.is_true() || b.is_true()),
+        (Op::Ite, _) => if a.is_true() { values[1] } else { b }.clone(),
+        (Op::Eq, _) => Value::Bool(a == b),
+        (Op::Le, _) => Value::Bool(a <= b),
+        (Op::Lt, _) => Value::Bool(a < b),
+        (Op::ToReal | Op::ToNatural, _) => a.clone(),
+        (Op::Floor, _) => a.integer().into(),
+        (Op::ToBits(width), _) => a.wrapped(width),
+        (_, Sort::Bits(width)) => on_bits(op, a, b, width)?,
+        (Op::Add, _) => a.plus(b),
+        (Op::Sub, _) => a.minus(b),
+        (Op::Neg, _) => a.negated(),
+        (Op::Mul, _) => a.times(b),
+        (Op::Div | Op::Mod, _) if *b == Value::Small(0) => return None,
+        (Op::Div, Sort::Real) => a.over(b),
+        (Op::Div, _) => a.quotient(b),
+        (Op::Mod, _) => a.minus(&a.quotient(b).times(b)),
+        _ => return None,
+    })
+}
+
+fn on_bits(op: Op, a: &Value, b: &Value, width: u32) -> Option<Value> {
+    let signed = |value: &Value| value.signed(width).integer();
+    let by_zero = *b == Value::Small(0);
+    let distance = || b.small().map_or(width, |small| small.min(width.into()) as u32);
+    let unbounded: Value = match op {
+        Op::SignedLe => return Some(Value::Bool(a.signed(width) <= b.signed(width))),
+        Op::SignedLt => return Some(Value::Bool(a.signed(width) < b.signed(width))),
+        Op::Concat => return Some(((a.integer() << width) | b.integer()).into()),
+        Op::Extract { high, low } => return Some(Value::from(a.integer() >> low).wrapped(high - low + 1)),
+        Op::SignExtend(to) => return Some(a.signed(width).wrapped(to)),
+        Op::Add => a.plus(b),
+        Op::Sub => a.minus(b),
+        Op::Neg => a.negated(),
+        Op::Mul => a.times(b),
+        Op::Div if by_zero => Value::Small(-1),
+        Op::SignedDiv if by_zero => if signed(a) < BigInt::zero() { BigInt::one() } else { -BigInt::one() }.into(),
+        Op::Mod | Op::SignedRem if by_zero => a.clone(),
+        Op::Div => a.quotient(b),
+        Op::Mod => (a.integer() % b.integer()).into(),
+        Op::SignedDiv => (signed(a) / signed(b)).into(),
+        Op::SignedRem => (signed(a) % signed(b)).into(),
+        Op::BitNot => (!a.integer()).into(),
+        Op::BitAnd => (a.integer() & b.integer()).into(),
+        Op::BitOr => (a.integer() | b.integer()).into(),
+        Op::ShiftLeft => (a.integer() << distance()).into(),
+        Op::ShiftRight => (a.integer() >> distance()).into(),
+        Op::SignedShiftRight => (signed(a) >> distance()).into(),
+        _ => return None,
+    };
+    Some(unbounded.wrapped(width))
+}

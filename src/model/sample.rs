@@ -1,0 +1,106 @@
+//! Random runs, with values drawn from the model's own constants.
+
+use rustc_hash::FxHashMap;
+
+use super::interpret::Machine;
+use super::{Op, Sort, System, Term, Trace, Value};
+
+pub struct Sampler {
+    random: fastrand::Rng,
+    constants: Vec<Value>,
+    /// What the constraints say outright of single variables.
+    bounds: FxHashMap<usize, [Option<Value>; 2]>,
+    free: Vec<(usize, Sort)>,
+    /// Out of 256: how often a Boolean is true, and how often a variable stays as it was.
+    bias: [u8; 2],
+}
+
+/// The numbers in the system, in order.
+pub fn constants(system: &System) -> Vec<Value> {
+    let literal = |term: Term| match (system.terms.as_const(term)?, system.terms.sort(term)) {
+        (_, Sort::Bool) => None,
+        (value, Sort::Bits(width)) => Some(value.signed(width)),
+        (value, _) => Some(value.clone()),
+    };
+    let mut all: Vec<Value> = system.terms.all().filter_map(literal).chain([0, 1].map(Value::Small)).collect();
+    all.sort();
+    all.dedup();
+    all
+}
+
+impl Sampler {
+    pub fn new(system: &System) -> Sampler {
+        let (terms, mut bounds) = (&system.terms, FxHashMap::<usize, [Option<Value>; 2]>::default());
+        for fact in system.constraints.iter().flat_map(|&constraint| terms.conjuncts(constraint)) {
+            let Some((op @ (Op::Le | Op::Lt | Op::Eq), &[a, b])) = terms.as_app(fact) else { continue };
+            for (var, bound, side, inward) in [(b, a, 0, 1), (a, b, 1, -1)] {
+                let Some((var, bound)) = terms.as_var(var).zip(terms.as_const(bound)) else { continue };
+                let known = bounds.entry(var).or_default();
+                known[side] = Some(if op == Op::Lt { bound.plus(&Value::Small(inward)) } else { bound.clone() });
+                if op == Op::Eq {
+                    known[1 - side] = known[side].clone();
+                }
+            }
+        }
+        let free = system.free_vars().map(|var| (var, system.vars[var].1)).collect();
+        Sampler { random: fastrand::Rng::with_seed(1), constants: constants(system), bounds, free, bias: [128, 0] }
+    }
+
+    /// Runs differ in temper: protocols need rare events, and timers need steady inputs.
+    pub fn change_temper(&mut self) {
+        self.bias = [[128, 128, 24, 232, 64][self.random.usize(..5)], [0, 0, 128, 240][self.random.usize(..4)]];
+    }
+
+    fn clamped(&self, var: usize, value: Value) -> Value {
+        match self.bounds.get(&var) {
+            Some([Some(low), _]) if value < *low => low.clone(),
+            Some([_, Some(high)]) if value > *high => high.clone(),
+            _ => value,
+        }
+    }
+
+    pub fn draw(&mut self, var: usize, sort: Sort) -> Value {
+        let number = match (sort, self.bounds.get(&var)) {
+            (Sort::Bool, _) => return Value::Bool(self.random.u8(..) < self.bias[0]),
+            (_, Some([Some(Value::Small(low)), Some(Value::Small(high))])) if low <= high && self.random.bool() => {
+                Value::Small(self.random.i64(*low..=*high))
+            }
+            _ if self.random.u8(..3) == 0 => Value::Small(self.random.i64(-3..12)),
+            _ => self.constants[self.random.usize(..self.constants.len())].plus(&Value::Small(self.random.i64(-1..=1))),
+        };
+        match (sort, self.clamped(var, number)) {
+            (Sort::Bits(width), number) => number.wrapped(width),
+            (_, number) if number.fits(sort) => number,
+            (_, number) => number.integer().into(),
+        }
+    }
+
+    /// Computes a step on random values, and says whether any were found that the constraints allow.
+    pub fn step(&mut self, machine: &mut Machine, tries: usize) -> bool {
+        let before = machine.vars.clone();
+        (0..tries).any(|attempt| {
+            if attempt > 0 {
+                self.change_temper();
+            }
+            for at in 0..self.free.len() {
+                let (var, sort) = self.free[at];
+                let stays = self.random.u8(..) < self.bias[1];
+                machine.vars[var] = if stays { before[var].clone() } else { self.draw(var, sort) };
+            }
+            machine.evaluate()
+        })
+    }
+
+    /// Gives each variable that the trace leaves out a steady value within its bounds.
+    pub fn complete(&self, trace: &mut Trace) {
+        for &(var, sort) in self.free.iter().filter(|(var, _)| self.bounds.contains_key(var)) {
+            trace.columns.entry(var as u64).or_insert_with(|| vec![self.clamped(var, Value::zero(sort)); trace.steps]);
+        }
+    }
+}
+
+/// Whether a few guesses find a first step that the constraints allow.
+pub fn can_start(system: &System) -> bool {
+    let mut machine = Machine::observing(system, &system.constraints);
+    machine.evaluate() || Sampler::new(system).step(&mut machine, 32)
+}

@@ -1,0 +1,130 @@
+//! The part of a system that some goals depend on, in canonical form.
+
+use cache_format as disk;
+use rustc_hash::FxHashMap;
+
+use super::normalize::fingerprints;
+use super::{Encoder, Key, Kind, Op, System, Term, Var};
+
+/// A slice ships with its way back: the variable of the whole for each of its own.
+pub struct Slice {
+    pub system: disk::System,
+    pub vars: Vec<usize>,
+}
+
+impl Slice {
+    /// For one goal, this is the goal key.
+    pub fn key(&self, domain: &str) -> Key {
+        Key::of(domain, &self.system)
+    }
+}
+
+/// Knows which constraints share streams, so that each slice can take those that bear on it.
+pub struct Slicer<'a> {
+    system: &'a System,
+    /// In canonical order, each with its group. One that reads no stream has none, and bears on everything.
+    constraints: Vec<(Term, Option<usize>)>,
+    groups: Vec<Option<usize>>,
+    function_groups: FxHashMap<u64, usize>,
+}
+
+fn representative(parents: &mut [usize], mut member: usize) -> usize {
+    while parents[member] != member {
+        parents[member] = parents[parents[member]];
+        member = parents[member];
+    }
+    member
+}
+
+impl<'a> Slicer<'a> {
+    pub fn new(system: &'a System) -> Slicer<'a> {
+        let mut slicer =
+            Slicer { system, constraints: Vec::new(), groups: Vec::new(), function_groups: FxHashMap::default() };
+        if !system.constraints.is_empty() {
+            slicer.group_constraints();
+        }
+        slicer
+    }
+
+    fn group_constraints(&mut self) {
+        let (system, terms) = (self.system, &self.system.terms);
+        let cone = system.cone(&system.constraints);
+        let mut reads_streams = vec![false; terms.count()];
+        for term in terms.all().filter(|term| cone[term.index()]) {
+            reads_streams[term.index()] = match terms.kind(term) {
+                Kind::Const(_) => false,
+                Kind::Var(var) => system.vars[*var].0 != Var::First,
+                Kind::App(op, operands) => {
+                    matches!(op, Op::Apply(..)) || operands.iter().any(|operand| reads_streams[operand.index()])
+                }
+            };
+        }
+        let mut parents: Vec<usize> = (0..terms.count()).collect();
+        for term in terms.all().filter(|term| reads_streams[term.index()]) {
+            let next = terms.as_var(term).and_then(|var| system.next[var]);
+            let read = terms.operands(term).iter().chain(&next).map(|part| part.index());
+            let same_function = match terms.as_app(term) {
+                Some((Op::Apply(function, _), _)) => Some(*self.function_groups.entry(function).or_insert(term.index())),
+                _ => None,
+            };
+            for other in read.filter(|&part| reads_streams[part]).chain(same_function) {
+                let [a, b] = [term.index(), other].map(|member| representative(&mut parents, member));
+                parents[a] = b;
+            }
+        }
+        self.groups = (0..terms.count()).map(|at| reads_streams[at].then(|| representative(&mut parents, at))).collect();
+        self.function_groups.values_mut().for_each(|member| *member = representative(&mut parents, *member));
+        self.constraints = system.constraints.iter().map(|&term| (term, self.groups[term.index()])).collect();
+        if self.constraints.len() > 1 {
+            // Inputs go by number only in a node. Here their numbers are as arbitrary as the others'.
+            let anonymous = |&(var, sort)| (if var == Var::Input { Var::Oracle } else { var }, sort);
+            let prints = fingerprints(terms, &system.vars.iter().map(anonymous).collect::<Vec<_>>(), &system.next, &[]);
+            self.constraints.sort_by_key(|(term, _)| prints[term.index()]);
+            let mut seen = rustc_hash::FxHashSet::default();
+            self.constraints.retain(|(term, _)| seen.insert(*term));
+        }
+    }
+
+    pub fn all_constraints(&self) -> Vec<Term> {
+        self.constraints.iter().map(|(term, _)| *term).collect()
+    }
+
+    /// The constraints that share a stream with `goals`, directly or through each other.
+    pub fn related_constraints(&self, goals: &[Term]) -> Vec<Term> {
+        if self.constraints.is_empty() {
+            return Vec::new();
+        }
+        let (terms, cone) = (&self.system.terms, self.system.cone(goals));
+        let mut touched = vec![false; terms.count()];
+        for term in terms.all().filter(|term| cone[term.index()]) {
+            let group = match terms.as_app(term) {
+                Some((Op::Apply(function, _), _)) => self.function_groups.get(&function).copied(),
+                _ => self.groups[term.index()],
+            };
+            group.into_iter().for_each(|group| touched[group] = true);
+        }
+        let related = self.constraints.iter().filter(|(_, group)| group.is_none_or(|group| touched[group]));
+        related.map(|(term, _)| *term).collect()
+    }
+
+    /// Numbers terms and variables as a walk from the goals, then from the constraints, meets them.
+    pub fn slice(&self, goals: &[Term], constraints: &[Term]) -> Slice {
+        slice(self.system, goals, constraints)
+    }
+}
+
+pub fn slice(system: &System, goals: &[Term], constraints: &[Term]) -> Slice {
+    let mut encoder = Encoder::renumbering(&system.terms);
+    let (goals, constraints) = (encoder.add_all(goals), encoder.add_all(constraints));
+    let (mut next, mut done) = (Vec::new(), 0);
+    while let Some(&var) = encoder.vars.get(done) {
+        next.extend(system.next[var].map(|term| encoder.add(term)));
+        done += 1;
+    }
+    let anonymous = |&var: &usize| match system.vars[var] {
+        (Var::Oracle, sort) => (Var::Input, sort),
+        other => other,
+    };
+    let vars = encoder.vars.iter().map(anonymous).collect();
+    Slice { system: disk::System { terms: encoder.table, vars, next, constraints, goals }, vars: encoder.vars }
+}

@@ -1,0 +1,66 @@
+//! A transition system: what a unit is once its calls are inlined or summarized.
+
+use rustc_hash::FxHashMap;
+
+use super::{Sort, Term, Terms, Value, Var};
+
+/// Memories start at false or zero. A run is a sequence of steps at each of which the constraints hold.
+#[derive(Clone, Debug, Default)]
+pub struct System {
+    pub terms: Terms,
+    pub vars: Vec<(Var, Sort)>,
+    /// For each variable that is a memory, its next value.
+    pub next: Vec<Option<Term>>,
+    pub constraints: Vec<Term>,
+    pub goals: Vec<Term>,
+}
+
+impl System {
+    pub fn add_var(&mut self, var: Var, sort: Sort) -> Term {
+        self.vars.push((var, sort));
+        self.next.push(None);
+        self.var(self.vars.len() - 1)
+    }
+
+    pub fn var(&mut self, var: usize) -> Term {
+        self.terms.var(var, self.vars[var].1)
+    }
+
+    pub fn first(&mut self) -> Term {
+        match self.vars.iter().position(|(var, _)| *var == Var::First) {
+            Some(var) => self.var(var),
+            None => self.add_var(Var::First, Sort::Bool),
+        }
+    }
+
+    pub fn memories(&self) -> impl Iterator<Item = (usize, Term)> + '_ {
+        self.next.iter().enumerate().filter_map(|(var, next)| Some((var, (*next)?)))
+    }
+
+    /// The variables whose values are chosen at each step.
+    pub fn free_vars(&self) -> impl Iterator<Item = usize> + '_ {
+        (0..self.vars.len()).filter(|&var| matches!(self.vars[var].0, Var::Input | Var::Oracle))
+    }
+
+    /// The terms that `roots` depend on, now or through memories.
+    pub fn cone(&self, roots: &[Term]) -> Vec<bool> {
+        self.terms.reach(roots, |var| self.next[var])
+    }
+}
+
+/// The choices that make one run. What is not listed is false or zero.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Trace {
+    pub steps: usize,
+    /// By the number of the variable, or by its label where the trace belongs to a unit.
+    pub columns: FxHashMap<u64, Vec<Value>>,
+    pub points: FxHashMap<(u64, Vec<Value>), Value>,
+}
+
+impl Trace {
+    /// Moves each column to the name that `rename` gives it, and drops it if there is none.
+    pub fn renamed(&self, rename: impl Fn(u64) -> Option<u64>) -> Trace {
+        let columns = self.columns.iter().filter_map(|(name, values)| Some((rename(*name)?, values.clone())));
+        Trace { steps: self.steps, columns: columns.collect(), points: self.points.clone() }
+    }
+}

@@ -1,0 +1,61 @@
+//! The linear equations that a set of points satisfies: conservation laws.
+
+use num_bigint::BigInt;
+use num_integer::Integer;
+use num_traits::One;
+
+use crate::model::Value;
+
+const ZERO: Value = Value::Small(0);
+
+/// Coefficients by position. The position after the last coordinate stands for the constant 1.
+pub type Equation = Vec<(usize, Value)>;
+
+#[derive(Clone)]
+pub struct Hull {
+    /// A basis of the equations that hold so far. Each point that is new takes one away.
+    equations: Vec<Equation>,
+}
+
+impl Hull {
+    pub fn empty(dimensions: usize) -> Hull {
+        // The constant comes first, so that the first point turns each of the others into `x = value`.
+        Hull { equations: (0..=dimensions).rev().map(|at| vec![(at, Value::Small(1))]).collect() }
+    }
+
+    pub fn equations(&self) -> &[Equation] {
+        &self.equations
+    }
+
+    /// Says whether the point was new.
+    pub fn add(&mut self, point: &[Value]) -> bool {
+        let residue = |equation: &Equation| {
+            equation.iter().fold(ZERO, |sum, (at, factor)| sum.plus(&point.get(*at).map_or(factor.clone(), |x| x.times(factor))))
+        };
+        let mut residues: Vec<Value> = self.equations.iter().map(residue).collect();
+        let broken = (0..residues.len()).filter(|&at| residues[at] != ZERO);
+        let Some(sparsest) = broken.min_by_key(|&at| self.equations[at].len()) else { return false };
+        let (pivot, scale) = (self.equations.remove(sparsest), residues.remove(sparsest));
+        for (equation, residue) in self.equations.iter_mut().zip(residues).filter(|(_, residue)| *residue != ZERO) {
+            let ratio = residue.over(&scale);
+            for (at, factor) in &pivot {
+                let change = factor.times(&ratio);
+                match equation.binary_search_by_key(at, |(at, _)| *at) {
+                    Ok(found) => equation[found].1 = equation[found].1.minus(&change),
+                    Err(place) => equation.insert(place, (*at, change.negated())),
+                }
+            }
+            equation.retain(|(_, factor)| *factor != ZERO);
+        }
+        true
+    }
+}
+
+/// The same equation with whole coefficients.
+pub fn whole(equation: &Equation) -> Equation {
+    if equation.iter().all(|(_, factor)| factor.small().is_some()) {
+        return equation.clone();
+    }
+    let scale: Value = equation.iter().fold(BigInt::one(), |scale, (_, factor)| scale.lcm(factor.ratio().denom())).into();
+    equation.iter().map(|(at, factor)| (*at, factor.times(&scale))).collect()
+}

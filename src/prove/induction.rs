@@ -1,0 +1,139 @@
+//! The inductive step of k-induction, for many formulas at once.
+
+use std::time::Duration;
+
+use rustc_hash::FxHashMap;
+
+use crate::model::{System, Term, Var};
+use crate::smt::{Answer, Solver};
+
+/// A path that is unrolled only as far as terms are asked for. Unlike `certify`'s, it lets the system gain terms.
+pub struct Unrolling {
+    pub solver: Solver,
+    copies: Vec<Vec<Option<Term>>>,
+    from_start: bool,
+}
+
+impl Unrolling {
+    pub fn new(from_start: bool, linearize: bool) -> Unrolling {
+        Unrolling { solver: Solver::default().linearized(linearize), copies: Vec::new(), from_start }
+    }
+
+    pub fn at(&mut self, system: &System, step: usize, term: Term) -> Term {
+        use crate::model::Kind;
+        if self.copies.len() <= step {
+            self.copies.resize(step + 1, Vec::new());
+        }
+        if self.copies[step].len() < system.terms.count() {
+            self.copies[step].resize(system.terms.count(), None);
+        }
+        if let Some(copy) = self.copies[step][term.index()] {
+            return copy;
+        }
+        let sort = system.terms.sort(term);
+        let copy = crate::limits::with_stack(|| match system.terms.kind(term) {
+            Kind::Const(value) => self.solver.terms.constant(value.clone(), sort),
+            Kind::App(op, operands) => {
+                let operands: smallvec::SmallVec<[Term; 4]> = operands.iter().map(|&at| self.at(system, step, at)).collect();
+                self.solver.terms.app(*op, &operands)
+            }
+            Kind::Var(var) => match (system.vars[*var].0, system.next[*var], step.checked_sub(1)) {
+                (Var::First, _, None) if self.from_start => Term::TRUE,
+                (Var::First, ..) => Term::FALSE,
+                (_, Some(_), None) if self.from_start => self.solver.terms.zero(sort),
+                (_, Some(next), Some(before)) => {
+                    let value = self.at(system, before, next);
+                    self.named(value)
+                }
+                _ => self.solver.terms.fresh(sort),
+            },
+        });
+        *self.copies[step][term.index()].insert(copy)
+    }
+
+    fn named(&mut self, value: Term) -> Term {
+        if self.solver.terms.operands(value).is_empty() {
+            return value;
+        }
+        let name = self.solver.terms.fresh(self.solver.terms.sort(value));
+        let equation = self.solver.terms.equal(name, value);
+        self.solver.assert(equation);
+        name
+    }
+
+    pub fn all_at(&mut self, system: &System, step: usize, terms: &[Term]) -> Vec<Term> {
+        terms.iter().map(|&term| self.at(system, step, term)).collect()
+    }
+
+    pub fn assume(&mut self, system: &System, step: usize, facts: &[Term]) {
+        self.all_at(system, step, facts).into_iter().for_each(|fact| self.solver.assert(fact));
+    }
+
+    /// Asks for a path on which one of `facts` fails at `step`.
+    pub fn break_one(&mut self, system: &System, step: usize, facts: &[Term], assumed: &[Term]) -> Answer {
+        let now = self.all_at(system, step, facts);
+        let holds = self.solver.terms.conjoin(&now);
+        let fails = self.solver.terms.not(holds);
+        self.solver.check_with(assumed, fails)
+    }
+}
+
+pub struct Induction {
+    path: Unrolling,
+    /// For each step, how many of the lemmas are asserted there.
+    informed: Vec<usize>,
+    switches: FxHashMap<(usize, Term), Term>,
+}
+
+impl Induction {
+    pub fn new(linearize: bool) -> Induction {
+        Induction { path: Unrolling::new(false, linearize), informed: Vec::new(), switches: FxHashMap::default() }
+    }
+
+    /// The largest part of `candidates` that is inductive over `depth` steps, given `lemmas`. Neither `depth` nor
+    /// `lemmas` may shrink from call to call.
+    pub fn survivors(
+        &mut self,
+        system: &System,
+        lemmas: &[Term],
+        mut candidates: Vec<Term>,
+        depth: usize,
+        limit: Duration,
+    ) -> Result<Vec<Term>, String> {
+        while self.informed.len() <= depth {
+            self.path.assume(system, self.informed.len(), &system.constraints);
+            self.informed.push(0);
+        }
+        for (step, informed) in self.informed.iter_mut().enumerate() {
+            self.path.assume(system, step, &lemmas[std::mem::replace(informed, lemmas.len())..]);
+        }
+        self.path.solver.limit(limit);
+        while !candidates.is_empty() {
+            let earlier = (0..depth).flat_map(|step| candidates.iter().map(move |&candidate| (step, candidate)));
+            let assumed: Vec<Term> = earlier.map(|(step, candidate)| self.switch(system, step, candidate)).collect();
+            match self.path.break_one(system, depth, &candidates, &assumed) {
+                Answer::Unsat => break,
+                Answer::Unknown(why) => return Err(why),
+                Answer::Sat(_) if candidates.len() == 1 => candidates.clear(),
+                Answer::Sat(model) => {
+                    let before = candidates.len();
+                    candidates.retain(|&candidate| {
+                        let now = self.path.at(system, depth, candidate);
+                        self.path.solver.holds(&model, now)
+                    });
+                    if candidates.len() == before {
+                        return Err("the solver's model fits no failure".into());
+                    }
+                }
+            }
+        }
+        Ok(candidates)
+    }
+
+    fn switch(&mut self, system: &System, step: usize, fact: Term) -> Term {
+        *self.switches.entry((step, fact)).or_insert_with(|| {
+            let fact = self.path.at(system, step, fact);
+            self.path.solver.switch(fact)
+        })
+    }
+}

@@ -1,0 +1,36 @@
+//! Looks for counterexamples by running the system.
+
+use rustc_hash::FxHashMap;
+
+use super::lemmas::MOST_BITS;
+use crate::model::interpret::Machine;
+use crate::model::sample::Sampler;
+use crate::model::{System, Trace};
+
+/// For each goal that a run breaks, the shortest such run. `effort` is in terms computed.
+pub fn counterexamples(system: &System, goals: &[usize], effort: usize) -> FxHashMap<usize, Trace> {
+    let watched: Vec<_> = goals.iter().map(|&goal| system.goals[goal]).chain(system.constraints.iter().copied()).collect();
+    let (mut machine, mut sampler) = (Machine::observing(system, &watched), Sampler::new(system));
+    let (mut found, mut steps_left) = (FxHashMap::<usize, Trace>::default(), effort / system.terms.count());
+    for length in [4, 8, 16, 8, 64, 16, 1024].into_iter().cycle() {
+        let mut trace = Trace::default();
+        machine.restart();
+        sampler.change_temper();
+        while trace.steps < length && machine.vars.iter().all(|value| value.bits() <= MOST_BITS) {
+            let Some(left) = steps_left.checked_sub(1) else { return found };
+            steps_left = left;
+            if !sampler.step(&mut machine, 4) {
+                break;
+            }
+            trace.steps += 1;
+            system.free_vars().for_each(|var| trace.columns.entry(var as u64).or_default().push(machine.vars[var].clone()));
+            for &goal in goals.iter().filter(|&&goal| !machine.holds(system.goals[goal])) {
+                if found.get(&goal).is_none_or(|known| known.steps > trace.steps) {
+                    found.insert(goal, trace.clone());
+                }
+            }
+            machine.advance();
+        }
+    }
+    found
+}

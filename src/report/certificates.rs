@@ -1,0 +1,53 @@
+//! A proof as an SMT-LIB script that another solver confirms: every `check-sat` in it is to answer `unsat`.
+
+use cache_format::Proof;
+use rustc_hash::FxHashMap;
+
+use super::{Property, printable};
+use crate::certify::{Obligations, Step};
+use crate::horn::smtlib::{Printer, sort};
+use crate::model::{Op, System, Term};
+
+/// With no proof, the property is true by the simplification of its terms alone.
+pub fn render(property: &Property, proof: Option<(Proof, cache_format::System)>) -> Option<String> {
+    let title = printable(&format!("{} of {}, at {}:{}", property.name, property.node, property.file, property.line));
+    let Some((proof, system)) = proof else {
+        return Some(format!("; {title}\n; Its formula simplifies to true.\n(set-logic ALL)\n(assert (not true))\n(check-sat)\n"));
+    };
+    let mut system = System::decode(&system).ok()?;
+    system.first();
+    let mut facts = system.read_lemmas(&proof.invariant.lemmas);
+    facts.extend(proof.goals.iter().filter_map(|&goal| system.goals.get(goal as usize)));
+    let Obligations { terms, base, inductive } = Obligations::new(&system, &facts, proof.invariant.depth as usize);
+    let roots: Vec<Term> = base.iter().chain(&inductive).map(|(Step::Assume(term) | Step::Show(term))| *term).collect();
+
+    let mut lines = vec![
+        format!("; {title}"),
+        format!("; The property and its lemmas hold by induction over {} steps if every answer is unsat.", proof.invariant.depth),
+        "(set-logic ALL)".into(),
+    ];
+    let (reached, mut declared) = (terms.reach(&roots, |_| None), Vec::new());
+    for term in terms.all().filter(|term| reached[term.index()]) {
+        lines.extend(terms.as_var(term).map(|var| format!("(declare-const v{var} {})", sort(terms.sort(term)))));
+        if let Some((Op::Apply(function, range), args)) = terms.as_app(term).filter(|(op, _)| !declared.contains(op)) {
+            let domain: Vec<String> = args.iter().map(|&arg| sort(terms.sort(arg))).collect();
+            lines.push(format!("(declare-fun f{function} ({}) {})", domain.join(" "), sort(range)));
+            declared.push(Op::Apply(function, range));
+        }
+    }
+    let mut printer = Printer { terms: &terms, var: &|var| format!("v{var}"), predicates: &[], bound: FxHashMap::default() };
+    for term in printer.shared(&roots) {
+        lines.push(format!("(define-fun t{} () {} {})", term.index(), sort(terms.sort(term)), printer.text(term)));
+        printer.bound.insert(term, format!("t{}", term.index()));
+    }
+    for (title, case) in [("The first steps", base), ("The inductive step", inductive)] {
+        lines.extend([format!("; {title}"), "(push 1)".into()]);
+        for step in case {
+            let (Step::Assume(term) | Step::Show(term)) = step;
+            lines.extend(matches!(step, Step::Show(_)).then(|| format!("(push 1)\n(assert (not {}))\n(check-sat)\n(pop 1)", printer.text(term))));
+            lines.extend((term != Term::TRUE).then(|| format!("(assert {})", printer.text(term))));
+        }
+        lines.push("(pop 1)".into());
+    }
+    Some(lines.join("\n") + "\n")
+}

@@ -1,0 +1,49 @@
+//! One page that needs no network. It holds the report as data, and its script only ever writes that as text.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use serde_json::{Value as Json, json};
+
+use super::table::Row;
+use super::terminal::detail;
+use super::{Property, Report};
+use crate::incremental::{Checker, Member};
+use crate::model::{Linked, Shape, Sort};
+
+fn property(property: &Property) -> Json {
+    let row = |row: &Row| {
+        let cells: Vec<String> = (0..row.values.len()).map(|step| row.cell(step)).collect();
+        json!({"name": row.name, "kind": row.kind, "cause": row.is_cause, "digital": row.shape == Shape::Scalar(Sort::Bool), "cells": cells})
+    };
+    json!({
+        "node": property.node, "name": property.name, "kind": property.kind, "verdict": property.verdict, "how": property.how,
+        "place": format!("{}:{}", property.file, property.line), "detail": detail(property), "assumes": property.assumes,
+        "steps": property.steps, "rows": property.trace.as_ref().map(|trace| trace.rows.iter().map(row).collect::<Vec<_>>()),
+    })
+}
+
+/// Guarantees that are proven are a node's invariant too; the page takes those from the properties.
+pub fn render(report: &Report, checker: &Checker, seconds_by_node: &FxHashMap<Arc<str>, f64>) -> String {
+    let members = &checker.plan.members;
+    let numbers: FxHashMap<*const Linked, usize> = members.iter().map(|member| Arc::as_ptr(&member.node)).zip(0..).collect();
+    let node = |member: &Member| {
+        let names = &member.node.names;
+        let mut callees: Vec<usize> = member.node.callees.iter().filter_map(|callee| numbers.get(&Arc::as_ptr(callee)).copied()).collect();
+        callees.sort_unstable();
+        callees.dedup();
+        json!({
+            "name": names.node, "place": format!("{}:{}", checker.workspace.name(names.span.file), names.span.line), "callees": callees,
+            "redone": report.stats.reverified.binary_search(&names.node).is_ok(), "seconds": seconds_by_node.get(&names.node),
+            "invariant": checker.workspace.invariant(member).unwrap_or_default(),
+        })
+    };
+    let data = json!({
+        "nodes": members.iter().map(node).collect::<Vec<_>>(),
+        "properties": report.properties.iter().map(property).collect::<Vec<_>>(),
+        "errors": report.errors, "warnings": report.warnings, "stats": report.stats,
+    });
+    let page = include_str!("page/page.html").replace("/*style*/", include_str!("page/page.css")).replace("/*script*/", include_str!("page/page.js"));
+    // With no `<` in it, the data cannot close its element.
+    page.replace("/*data*/", &data.to_string().replace('<', "\\u003c"))
+}

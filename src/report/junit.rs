@@ -1,0 +1,43 @@
+//! JUnit XML: a suite for each node, and a case for each property.
+
+use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
+
+use super::terminal::{Layout, detail, table};
+use super::{Property, Report, printable};
+
+fn case(property: &Property) -> TestCase {
+    let mut status = match property.verdict {
+        verdict if verdict.is_success() => TestCaseStatus::success(),
+        verdict if verdict.is_failure() => TestCaseStatus::non_success(NonSuccessKind::Failure),
+        // A skipped case would look like a pass.
+        _ => TestCaseStatus::non_success(NonSuccessKind::Error),
+    };
+    let trace = property.trace.as_ref().map(|trace| table(trace, Layout { width: 120, quiet: false, full: false }, 0));
+    let trace = anstream::adapter::strip_str(trace.as_deref().unwrap_or_default()).to_string();
+    status.set_message(detail(property)).set_type(property.verdict.word());
+    status.set_description(format!("{}:{}\n{trace}", printable(&property.file), property.line));
+    let mut case = TestCase::new(printable(&property.name), status);
+    case.set_classname(printable(&property.node)).set_time(std::time::Duration::ZERO);
+    case
+}
+
+pub fn render(report: &Report) -> anyhow::Result<String> {
+    let mut junit = quick_junit::Report::new("lustrum");
+    junit.set_time(std::time::Duration::from_secs_f64(report.stats.seconds));
+    for unit in report.properties.chunk_by(|a, b| a.node == b.node) {
+        let mut suite = TestSuite::new(printable(&unit[0].node));
+        suite.add_test_cases(unit.iter().map(case));
+        junit.add_test_suite(suite);
+    }
+    if !report.errors.is_empty() {
+        let mut suite = TestSuite::new("errors in the sources");
+        for error in &report.errors {
+            let mut status = TestCaseStatus::non_success(NonSuccessKind::Error);
+            status.set_message(printable(&error.message)).set_type("error");
+            let place = format!("{}:{}", printable(error.file.as_deref().unwrap_or("lustrum")), error.line.unwrap_or(0));
+            suite.add_test_case(TestCase::new(place, status));
+        }
+        junit.add_test_suite(suite);
+    }
+    Ok(junit.to_string()?)
+}

@@ -1,0 +1,152 @@
+//! The report for a person. It is written with colours, which the output stream strips where they do not belong.
+
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use anstyle::{AnsiColor, Style};
+
+use super::table::{Row, Table};
+use super::{Message, Property, Report, Verdict, printable};
+use crate::diagnostic::{Span, counted};
+use crate::model::StreamKind;
+use crate::prove::protocol::How;
+
+pub const BOLD: Style = Style::new().bold();
+pub const DIM: Style = Style::new().dimmed();
+const RED: Style = AnsiColor::Red.on_default().bold();
+const GREEN: Style = AnsiColor::Green.on_default();
+const YELLOW: Style = AnsiColor::Yellow.on_default();
+
+#[derive(Clone, Copy)]
+pub struct Layout {
+    pub width: usize,
+    /// Leaves out the properties that hold.
+    pub quiet: bool,
+    /// Shows every stream of a counterexample, however many.
+    pub full: bool,
+}
+
+fn width(text: &str) -> usize {
+    text.chars().count()
+}
+
+fn mark(verdict: Verdict) -> (&'static str, Style) {
+    match verdict {
+        Verdict::Valid | Verdict::Reachable => ("✓", GREEN),
+        Verdict::Falsified | Verdict::Unreachable => ("✗", RED),
+        Verdict::Unknown => ("?", YELLOW),
+        Verdict::Pending => ("…", DIM),
+    }
+}
+
+pub fn message(report: &Report, message: &Message) -> String {
+    let level = if message.diagnostic.is_error() { Level::ERROR } else { Level::WARNING };
+    let snippet = |span: Span, kind: AnnotationKind, label: &str| {
+        let source = report.sources.get(&span.file).filter(|source| !source.text.is_empty())?;
+        // Only the first line is quoted, since a span can be a whole node.
+        let start = source.text.get(..span.start as usize)?.rfind('\n').map_or(0, |at| at + 1);
+        let line = source.text[start..].split('\n').next()?;
+        let range = span.start as usize - start..(span.end as usize - start).min(line.len());
+        let annotation = kind.span(range).label((!label.is_empty()).then(|| printable(label)));
+        Some(Snippet::source(line).line_start(span.line as usize).path(printable(&source.name)).annotation(annotation))
+    };
+    let primary = message.diagnostic.span.and_then(|span| snippet(span, AnnotationKind::Primary, ""));
+    let related = message.diagnostic.related.as_deref().and_then(|(span, note)| snippet(*span, AnnotationKind::Context, note));
+    let group = Group::with_title(level.primary_title(printable(&message.message))).elements(primary.into_iter().chain(related));
+    Renderer::styled().render(&[group]) + "\n"
+}
+
+pub fn messages(report: &Report) -> String {
+    report.warnings.iter().chain(&report.errors).map(|each| message(report, each) + "\n").collect()
+}
+
+/// What follows the verdict: when it fails, or why it is open.
+pub fn detail(property: &Property) -> String {
+    match (property.steps, &property.reason) {
+        (Some(steps), _) => format!("{} at step {}", property.verdict.word(), steps - 1),
+        (_, Some(reason)) => format!("unknown: {}", printable(reason)),
+        _ => property.verdict.word(),
+    }
+}
+
+pub fn properties(report: &Report, layout: Layout) -> String {
+    const WIDEST_ALIGNED: usize = 44;
+    let mut out = String::new();
+    let shown: Vec<&Property> = report.properties.iter().filter(|property| !layout.quiet || !property.verdict.is_success()).collect();
+    for unit in shown.chunk_by(|a, b| a.node == b.node) {
+        let names: Vec<String> = unit.iter().map(|property| printable(&property.name)).collect();
+        let aligned = names.iter().map(|name| width(name)).filter(|width| *width <= WIDEST_ALIGNED).max().unwrap_or(0);
+        out += &format!("{BOLD}{}{BOLD:#}\n", printable(&unit[0].node));
+        for (property, name) in unit.iter().zip(names) {
+            let ((sign, style), kind) = (mark(property.verdict), Some(property.kind).filter(|kind| *kind != "property"));
+            let how = Some(property.how).filter(|how| *how != How::Solved).map(|how| format!("{how:?}").to_lowercase());
+            let place = format!("{}:{}", printable(&property.file), property.line);
+            let notes = kind.map(String::from).into_iter().chain([place]).chain(how).collect::<Vec<_>>().join(", ");
+            out += &format!("  {style}{sign}{style:#} {name:aligned$}  {style}{}{style:#}  {DIM}{notes}{DIM:#}\n", detail(property));
+            if let Some(trace) = property.trace.as_ref().filter(|_| property.verdict.is_failure() || layout.full) {
+                out += &format!("\n{}\n", table(trace, layout, 6));
+            }
+        }
+        out.extend(unit[0].assumes.iter().map(|trusted| format!("  {DIM}takes on trust {}{DIM:#}\n", printable(trusted))));
+    }
+    out
+}
+
+/// Streams down and steps across, in as many bands as the width needs.
+pub fn table(table: &Table, layout: Layout, indent: usize) -> String {
+    const MOST_ROWS: usize = 24;
+    const MOST_STEPS: usize = 48;
+    let is_telling = |row: &&Row| layout.full || row.is_cause || row.kind != StreamKind::Choice;
+    let telling: Vec<&Row> = table.rows.iter().filter(is_telling).collect();
+    let causes = telling.iter().filter(|row| row.is_cause).count();
+    let count = if layout.full || telling.len() <= MOST_ROWS { telling.len() } else { causes.clamp(MOST_ROWS / 2, 2 * MOST_ROWS).min(telling.len()) };
+    let (rows, names): (Vec<&Row>, Vec<String>) = telling[..count].iter().map(|row| (*row, printable(&row.name))).unzip();
+    let first_step = if layout.full { 0 } else { table.steps.saturating_sub(MOST_STEPS) };
+    let column = |step: usize| [step.to_string()].into_iter().chain(rows.iter().map(|row| row.cell(step))).collect::<Vec<_>>();
+    let columns: Vec<Vec<String>> = (first_step..table.steps).map(column).collect();
+    let widths: Vec<usize> = columns.iter().map(|cells| cells.iter().map(|cell| width(cell)).max().unwrap_or(0)).collect();
+    let margin = names.iter().map(|name| width(name)).max().unwrap_or(0).max(4);
+
+    let (mut out, mut start) = (String::new(), 0);
+    while start < columns.len() {
+        let mut used = indent + margin;
+        let fitting = widths[start..].iter().take_while(|width| {
+            used += *width + 2;
+            used <= layout.width
+        });
+        let band = start..start + fitting.count().max(1);
+        out.extend((start > 0).then_some('\n'));
+        for (line, name) in ["step"].into_iter().chain(names.iter().map(String::as_str)).enumerate() {
+            let is_minor = line == 0 || causes > 0 && !rows[line - 1].is_cause;
+            let style = if is_minor { DIM } else { Style::new() };
+            out += &format!("{:indent$}{style}{name:margin$}{style:#}", "");
+            for at in band.clone() {
+                let style = if at + 1 == columns.len() && causes > 0 && !is_minor { BOLD } else { style };
+                out += &format!("  {style}{:>1$}{style:#}", columns[at][line], widths[at]);
+            }
+            out.push('\n');
+        }
+        start = band.end;
+    }
+    let left_out = [(telling.len() - count, "more stream"), (first_step, "earlier step")];
+    let left_out: Vec<String> = left_out.into_iter().filter(|(count, _)| *count > 0).map(|(count, noun)| counted(count, noun)).collect();
+    out.extend((!left_out.is_empty()).then(|| format!("{:indent$}{DIM}{}; --full shows all{DIM:#}\n", "", left_out.join(" and "))));
+    out
+}
+
+pub fn closing_line(report: &Report) -> String {
+    use Verdict::*;
+    let part = |verdict: Verdict| {
+        let (count, (_, style)) = (report.count(|property| property.verdict == verdict), mark(verdict));
+        (count > 0).then(|| format!("{style}{count} {}{style:#}", verdict.word()))
+    };
+    let errors = (!report.errors.is_empty()).then(|| format!("{RED}{}{RED:#}", counted(report.errors.len(), "error")));
+    let parts: Vec<String> = errors.into_iter().chain([Falsified, Unreachable, Unknown, Pending, Valid, Reachable].into_iter().filter_map(part)).collect();
+    let (reused, stats) = (report.count(|property| matches!(property.how, How::Cached | How::Rechecked)), &report.stats);
+    format!(
+        "{}  {DIM}{reused} of {} reused, {} of {} reverified, {:.2} s{DIM:#}\n",
+        if parts.is_empty() { "nothing checked".into() } else { parts.join(", ") },
+        counted(report.properties.len(), "verdict"),
+        stats.reverified.len(),
+        counted(stats.nodes, "node"),
+        stats.seconds
+    )
+}

@@ -1,0 +1,84 @@
+//! A run as CSV, for spreadsheets and `lustrum simulate`, and as VCD, for waveform viewers.
+
+use std::io;
+
+use num_traits::ToPrimitive;
+use vcd::{SimulationCommand, TimescaleUnit, VarType};
+
+use super::table::{Row, Table};
+use crate::model::{Shape, Sort, StreamKind, Value};
+
+struct Column<'a> {
+    name: String,
+    shape: Shape,
+    values: Vec<Option<&'a Value>>,
+}
+
+/// One for each scalar, with what `simulate` reads first.
+fn columns(table: &Table) -> Vec<Column<'_>> {
+    let mut rows: Vec<&Row> = table.rows.iter().collect();
+    rows.sort_by_key(|row| (row.kind != StreamKind::Input, row.kind != StreamKind::Choice));
+    fn of_row(row: &Row) -> impl Iterator<Item = Column<'_>> {
+        let values = |at: usize| row.values.iter().map(|scalars| Some(&scalars.as_ref()?[at])).collect();
+        row.shape.scalars(&row.name).into_iter().enumerate().map(move |(at, (name, shape))| Column { name, shape, values: values(at) })
+    }
+    rows.into_iter().flat_map(of_row).collect()
+}
+
+/// A spreadsheet takes a cell that starts with one of these for a formula.
+pub fn inert(text: &str) -> String {
+    if text.starts_with(['=', '+', '-', '@', '\t', '\r']) { format!("'{text}") } else { text.into() }
+}
+
+pub fn csv(table: &Table) -> anyhow::Result<Vec<u8>> {
+    let (columns, mut writer) = (columns(table), csv::Writer::from_writer(Vec::new()));
+    // No stream can have this name.
+    writer.write_record(["step #".into()].into_iter().chain(columns.iter().map(|column| inert(&column.name))))?;
+    for step in 0..table.steps {
+        let cell = |column: &Column| column.values[step].map(|value| column.shape.show_scalar(value)).unwrap_or_default();
+        writer.write_record([step.to_string()].into_iter().chain(columns.iter().map(cell)))?;
+    }
+    Ok(writer.into_inner()?)
+}
+
+pub fn vcd(table: &Table, node: &str) -> io::Result<Vec<u8>> {
+    let word = |name: &str| name.chars().map(|letter| if letter.is_ascii_alphanumeric() || "_.".contains(letter) { letter } else { '_' }).collect::<String>();
+    let (columns, mut bytes) = (columns(table), Vec::new());
+    let mut writer = vcd::Writer::new(&mut bytes);
+    writer.timescale(1, TimescaleUnit::S)?;
+    writer.add_module(&word(node))?;
+    let mut signals = Vec::new();
+    for Column { name, shape, values } in &columns {
+        let widest = values.iter().flatten().map(|value| value.integer().bits() as u32 + 1).max().unwrap_or(0);
+        let (kind, width) = match (shape, shape.sort()) {
+            (Shape::Enum(..), _) => (VarType::String, 1),
+            (_, Sort::Bool) => (VarType::Wire, 1),
+            (_, Sort::Real) => (VarType::Real, 64),
+            (_, Sort::Int) => (VarType::Integer, widest.max(32)),
+            (_, Sort::Bits(width)) => (VarType::Reg, width),
+        };
+        signals.push((writer.add_var(kind, width, &word(name), None)?, kind, width));
+    }
+    writer.upscope()?;
+    writer.enddefinitions()?;
+    for step in 0..table.steps {
+        writer.timestamp(step as u64)?;
+        (step == 0).then(|| writer.begin(SimulationCommand::Dumpvars)).transpose()?;
+        for (column, &(id, kind, width)) in columns.iter().zip(&signals) {
+            match (column.values[step], kind) {
+                (None, VarType::String | VarType::Real) => {}
+                (None, _) => writer.change_vector(id, [vcd::Value::X])?,
+                (Some(value), VarType::String) => writer.change_string(id, &word(&column.shape.show_scalar(value)))?,
+                (Some(value), VarType::Real) => writer.change_real(id, value.ratio().to_f64().unwrap_or(f64::NAN))?,
+                (Some(value), VarType::Wire) => writer.change_scalar(id, value.is_true())?,
+                (Some(value), _) => {
+                    let bits = value.wrapped(width).integer();
+                    writer.change_vector(id, (0..width).rev().map(|at| bits.bit(at.into()).into()))?;
+                }
+            }
+        }
+        (step == 0).then(|| writer.end()).transpose()?;
+    }
+    writer.timestamp(table.steps as u64)?;
+    Ok(bytes)
+}

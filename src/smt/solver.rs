@@ -1,0 +1,176 @@
+//! An incremental solver over our own terms.
+
+use std::time::Duration;
+
+use z3_sys::*;
+
+use super::raw::{Ast, Translation, context, last_error, made, text, with_params};
+use crate::model::{Op, Sort, Term, Terms, Trace, Value};
+
+pub enum Answer {
+    Sat(Model),
+    Unsat,
+    Unknown(String),
+}
+
+pub struct Model(Z3_model);
+
+impl Drop for Model {
+    fn drop(&mut self) {
+        unsafe { Z3_model_dec_ref(context(), self.0) }
+    }
+}
+
+pub struct Solver {
+    pub terms: Terms,
+    raw: Z3_solver,
+    translation: Translation,
+    limit: Option<Duration>,
+    /// The switch of the last `check_with`. Turning it off at once would lose the core.
+    spent: Option<Term>,
+}
+
+impl Default for Solver {
+    fn default() -> Solver {
+        Solver::over(Terms::default())
+    }
+}
+
+impl Drop for Solver {
+    fn drop(&mut self) {
+        unsafe { Z3_solver_dec_ref(context(), self.raw) }
+    }
+}
+
+impl Solver {
+    pub fn over(terms: Terms) -> Solver {
+        // The default solver builds a tree of tactics, which costs more than most of our queries.
+        let raw = made(unsafe { Z3_mk_simple_solver(context()) });
+        unsafe { Z3_solver_inc_ref(context(), raw) };
+        let mut solver = Solver { terms, raw, translation: Translation::default(), limit: None, spent: None };
+        solver.set(&[("relevancy", "0")]);
+        solver
+    }
+
+    /// From now on nonlinear operators are unknown functions, so only `Unsat` can be believed.
+    pub fn linearized(mut self, linearize: bool) -> Solver {
+        self.translation.linearize = linearize;
+        self
+    }
+
+    pub fn set(&mut self, options: &[(&str, &str)]) {
+        with_params(options, |params| unsafe { Z3_solver_set_params(context(), self.raw, params) });
+    }
+
+    /// The time that each query may take.
+    pub fn limit(&mut self, limit: Duration) {
+        if self.limit.replace(limit) != Some(limit) {
+            self.set(&[("timeout", &limit.as_millis().clamp(1, u32::MAX.into()).to_string())]);
+        }
+    }
+
+    pub fn assert(&mut self, fact: Term) {
+        if fact != Term::TRUE {
+            unsafe { Z3_solver_assert(context(), self.raw, self.translation.ast(&self.terms, fact)) };
+            assert_eq!(last_error(), None, "Z3 refuses an assertion");
+        }
+    }
+
+    pub fn push(&mut self) {
+        unsafe { Z3_solver_push(context(), self.raw) }
+    }
+
+    /// Takes back what was asserted since the last `push`.
+    pub fn pop(&mut self) {
+        self.spent = None;
+        unsafe { Z3_solver_pop(context(), self.raw, 1) }
+    }
+
+    /// A literal that asserts `fact` in the queries that assume it.
+    pub fn switch(&mut self, fact: Term) -> Term {
+        let literal = self.terms.fresh(Sort::Bool);
+        let guarded = self.terms.implies(literal, fact);
+        self.assert(guarded);
+        literal
+    }
+
+    fn retire(&mut self, switch: Term) {
+        let off = self.terms.not(switch);
+        self.assert(off);
+    }
+
+    pub fn check(&mut self, assumed: &[Term]) -> Answer {
+        if assumed.contains(&Term::FALSE) {
+            return Answer::Unsat;
+        }
+        super::count_query();
+        if let Some(switch) = self.spent.take() {
+            self.retire(switch);
+        }
+        let c = context();
+        let assumed = assumed.iter().filter(|&&term| term != Term::TRUE);
+        let assumed: Vec<Z3_ast> = assumed.map(|&term| self.translation.ast(&self.terms, term)).collect();
+        unsafe {
+            let outcome = Z3_solver_check_assumptions(c, self.raw, assumed.len() as u32, assumed.as_ptr());
+            match (outcome, last_error()) {
+                (_, Some(error)) => Answer::Unknown(error),
+                (Z3_L_FALSE, _) => Answer::Unsat,
+                (Z3_L_TRUE, _) => match Z3_solver_get_model(c, self.raw) {
+                    Some(model) => {
+                        Z3_model_inc_ref(c, model);
+                        Answer::Sat(Model(model))
+                    }
+                    None => Answer::Unknown("no model".into()),
+                },
+                _ => Answer::Unknown(text(Z3_solver_get_reason_unknown(c, self.raw))),
+            }
+        }
+    }
+
+    /// One query with `extra` asserted for it alone.
+    pub fn check_with(&mut self, assumed: &[Term], extra: Term) -> Answer {
+        if extra == Term::FALSE {
+            return Answer::Unsat;
+        }
+        let switch = self.switch(extra);
+        let answer = self.check(&[assumed, &[switch]].concat());
+        self.spent = Some(switch);
+        answer
+    }
+
+    /// After `Unsat`, which of the assumed terms were needed.
+    pub fn core(&mut self, assumed: &[Term]) -> Vec<bool> {
+        let core = Ast::list(unsafe { Z3_solver_get_unsat_core(context(), self.raw) });
+        let core: rustc_hash::FxHashSet<Z3_ast> = core.iter().map(|ast| ast.0).collect();
+        assumed.iter().map(|&term| term == Term::FALSE || core.contains(&self.translation.ast(&self.terms, term))).collect()
+    }
+
+    /// Nothing for an irrational number.
+    pub fn value(&mut self, model: &Model, term: Term) -> Option<Value> {
+        if let Some(value) = self.terms.as_const(term) {
+            return Some(value.clone());
+        }
+        let mut ast = self.translation.ast(&self.terms, term);
+        unsafe { Z3_model_eval(context(), model.0, ast, true, &mut ast) }.then(|| Ast::new(Some(ast)).literal())?
+    }
+
+    pub fn holds(&mut self, model: &Model, term: Term) -> bool {
+        self.value(model, term).is_some_and(|value| value.is_true())
+    }
+
+    /// The run in `model`. `free` has the term of each free variable at each step.
+    pub fn trace(&mut self, model: &Model, steps: usize, free: impl Iterator<Item = (usize, Vec<Term>)>) -> Option<Trace> {
+        let mut trace = Trace { steps, ..Trace::default() };
+        for (var, terms) in free {
+            let values = terms.into_iter().map(|term| self.value(model, term));
+            trace.columns.insert(var as u64, values.collect::<Option<_>>()?);
+        }
+        for term in self.terms.all() {
+            if let Some((Op::Apply(function, _), args)) = self.terms.as_app(term).map(|(op, args)| (op, args.to_vec())) {
+                let args: Option<Vec<Value>> = args.into_iter().map(|arg| self.value(model, arg)).collect();
+                trace.points.extend(args.zip(self.value(model, term)).map(|(args, value)| ((function, args), value)));
+            }
+        }
+        Some(trace)
+    }
+}

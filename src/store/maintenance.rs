@@ -1,0 +1,101 @@
+//! `lustrum cache`: what the store holds, whether it is whole, and how to shrink it.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use cache_format::Record;
+
+use super::disk::{DATABASE, SET_ASIDE, Shelf, claim, guarded, open, today, unpack};
+
+#[derive(Default, serde::Serialize)]
+pub struct Census {
+    /// For each kind, how many records and how many bytes.
+    pub kinds: BTreeMap<&'static str, [u64; 2]>,
+    pub damaged: u64,
+    pub bytes_on_disk: u64,
+}
+
+fn size_on_disk(path: &Path) -> u64 {
+    match fs::read_dir(path) {
+        Ok(entries) => entries.flatten().map(|entry| size_on_disk(&entry.path())).sum(),
+        Err(_) => fs::metadata(path).map_or(0, |metadata| metadata.len()),
+    }
+}
+
+/// `is_well_formed` is asked of each record whose checksum is right.
+pub fn census(folder: &Path, is_well_formed: impl Fn(&Record) -> bool) -> Result<Census> {
+    let mut census = Census::default();
+    if folder.join(DATABASE).exists() {
+        let _lease = claim(folder)?;
+        let scan = guarded(|| {
+            for pair in open(&folder.join(DATABASE))?.iter() {
+                let (entry, value) = pair?;
+                let is_foreign = entry.first() == Some(&(Shelf::Foreign as u8));
+                match unpack(&entry, &value).ok().filter(|(record, _)| is_foreign || is_well_formed(record)) {
+                    Some((record, _)) => {
+                        let tally = census.kinds.entry(if is_foreign { "imported" } else { record.kind() }).or_default();
+                        *tally = [tally[0] + 1, tally[1] + value.len() as u64];
+                    }
+                    None => census.damaged += 1,
+                }
+            }
+            Ok(())
+        });
+        census.damaged += u64::from(scan.is_err());
+        census.bytes_on_disk = [DATABASE, SET_ASIDE].iter().map(|name| size_on_disk(&folder.join(name))).sum();
+    }
+    Ok(census)
+}
+
+pub struct Collected {
+    pub removed: usize,
+    pub kept: usize,
+    pub bytes: [u64; 2],
+}
+
+/// Keeps the records used in the last `days`, and of those the latest that fit in `bytes`. sled's files never shrink,
+/// so they are copied into a new database.
+pub fn collect(folder: &Path, days: u32, bytes: Option<u64>) -> Result<Collected> {
+    let [current, new, old] = [DATABASE, "db.new", "db.old"].map(|name| folder.join(name));
+    if !current.exists() && !old.exists() {
+        return Ok(Collected { removed: 0, kept: 0, bytes: [0, 0] });
+    }
+    let _lease = claim(folder)?;
+    let before = size_on_disk(&current) + size_on_disk(&folder.join(SET_ASIDE));
+    let all: Vec<(sled::IVec, sled::IVec)> = guarded(|| open(&current)?.iter().collect()).context("it is damaged; `check` rebuilds it")?;
+    let age = |(entry, value): &(sled::IVec, sled::IVec)| Some(today().saturating_sub(unpack(entry, value).ok()?.1));
+    let mut kept: Vec<(u32, &(sled::IVec, sled::IVec))> = all.iter().filter_map(|pair| Some((age(pair).filter(|age| *age < days)?, pair))).collect();
+    // Among records of one day, the small ones that answer a run go last.
+    kept.sort_by_key(|(age, (entry, _))| (*age, entry[0]));
+    loop {
+        fs::remove_dir_all(&new).ok();
+        let mut in_order: Vec<_> = kept.iter().map(|(_, pair)| *pair).collect();
+        in_order.sort();
+        let database = open(&new)?;
+        in_order.into_iter().try_for_each(|(entry, value)| database.insert(entry, value).map(drop))?;
+        database.flush()?;
+        drop(database);
+        match bytes.filter(|limit| size_on_disk(&new) > *limit && !kept.is_empty()) {
+            Some(limit) => kept.truncate((kept.len() as f64 * (limit as f64 / size_on_disk(&new) as f64).clamp(0.5, 0.9)) as usize),
+            None => break,
+        }
+    }
+    fs::remove_dir_all(&old).ok();
+    fs::rename(&current, &old)?;
+    fs::rename(&new, &current)?;
+    [old, folder.join(SET_ASIDE)].iter().for_each(|gone| _ = fs::remove_dir_all(gone));
+    Ok(Collected { removed: all.len() - kept.len(), kept: kept.len(), bytes: [before, size_on_disk(&current)] })
+}
+
+/// Removes only what lustrum put in the folder, and gives its size.
+pub fn clear(folder: &Path) -> Result<u64> {
+    let own: Vec<_> = [DATABASE, SET_ASIDE, "db.new", "db.old"].map(|name| folder.join(name)).into_iter().filter(|path| path.exists()).collect();
+    if own.is_empty() {
+        return Ok(0);
+    }
+    let (_lease, bytes) = (claim(folder)?, own.iter().map(|path| size_on_disk(path)).sum());
+    own.iter().filter(|path| path.exists()).try_for_each(fs::remove_dir_all)?;
+    Ok(bytes)
+}

@@ -1,0 +1,101 @@
+//! Where records are kept: sled on this machine, packs, and a remote cache. Nothing here interprets a proof.
+
+mod disk;
+mod lock;
+pub mod maintenance;
+pub mod packs;
+pub mod remote;
+
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use cache_format::{Key, Record};
+use rustc_hash::FxHashMap;
+
+use self::disk::Disk;
+pub use self::disk::Shelf;
+
+/// The store as one run, or one `watch`, sees it. A fault of the disk costs time and one warning.
+#[derive(Default)]
+pub struct Store {
+    disk: Option<Disk>,
+    memory: FxHashMap<(Shelf, Key), Rc<Record>>,
+    /// Packs that the project lists. They are read at the first miss.
+    unread_packs: Vec<PathBuf>,
+    read_only: bool,
+    pub warnings: Vec<String>,
+}
+
+impl Store {
+    /// With no folder, records last as long as the process.
+    pub fn new(folder: Option<&Path>, packs: Vec<PathBuf>, read_only: bool) -> Store {
+        Store { disk: folder.map(Disk::new), unread_packs: packs, read_only, ..Store::default() }
+    }
+
+    pub fn is_on_disk(&self) -> bool {
+        self.disk.as_ref().is_some_and(Disk::is_usable)
+    }
+
+    pub fn get(&mut self, shelf: Shelf, key: Key) -> Option<Rc<Record>> {
+        self.read(shelf, key, false)
+    }
+
+    /// Misses once a day for each record that stands for others, so that those count as used too.
+    pub fn get_if_used_today(&mut self, key: Key) -> Option<Rc<Record>> {
+        self.read(Shelf::Index, key, true)
+    }
+
+    fn read(&mut self, shelf: Shelf, key: Key, only_fresh: bool) -> Option<Rc<Record>> {
+        if shelf == Shelf::Foreign {
+            self.read_packs();
+        }
+        if let Some(known) = self.memory.get(&(shelf, key)) {
+            return Some(known.clone());
+        }
+        let (record, is_fresh) = self.disk.as_mut()?.get(shelf, key)?;
+        if !is_fresh && !self.read_only {
+            self.disk.as_mut()?.put(shelf, key, Some(&record));
+        }
+        let record = Rc::new(record);
+        if shelf == Shelf::Index && is_fresh {
+            self.memory.insert((shelf, key), record.clone());
+        }
+        (is_fresh || !only_fresh).then_some(record)
+    }
+
+    fn read_packs(&mut self) {
+        for path in std::mem::take(&mut self.unread_packs) {
+            match packs::read(&path) {
+                Ok(pack) => self.memory.extend(pack.into_iter().map(|(key, record)| ((Shelf::Foreign, key), Rc::new(record)))),
+                Err(error) => self.warnings.push(format!("{error:#}; going on without it")),
+            }
+        }
+    }
+
+    pub fn put(&mut self, shelf: Shelf, key: Key, record: Record) {
+        let disk = self.disk.as_mut().filter(|disk| !self.read_only && disk.is_usable());
+        let is_kept = disk.map(|disk| disk.put(shelf, key, Some(&record))).is_some();
+        if shelf == Shelf::Index || !is_kept {
+            self.memory.insert((shelf, key), Rc::new(record));
+        }
+    }
+
+    pub fn remove(&mut self, shelf: Shelf, key: Key) {
+        self.memory.remove(&(shelf, key));
+        self.disk.iter_mut().filter(|_| !self.read_only).for_each(|disk| disk.put(shelf, key, None));
+    }
+
+    /// To be called often: makes recent records durable, and lets other processes have their turn.
+    pub fn tend(&mut self) {
+        self.disk.iter_mut().for_each(Disk::tend);
+    }
+
+    pub fn flush(&mut self) {
+        self.disk.iter_mut().for_each(Disk::flush);
+    }
+
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        self.warnings.extend(self.disk.as_mut().and_then(Disk::take_warning));
+        std::mem::take(&mut self.warnings)
+    }
+}

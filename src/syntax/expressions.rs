@@ -1,0 +1,271 @@
+//! Operators and their precedence.
+
+use std::sync::Arc;
+
+use super::Dialect;
+use super::ast::*;
+use super::lexer::Kind;
+use super::parser::{Parsed, Parser};
+use super::types::built_in_type;
+use crate::diagnostic::{Diagnostic, Span};
+use crate::limits;
+
+/// From loose to tight.
+pub(super) mod level {
+    pub const WHEN: u8 = 0;
+    pub const ARROW: u8 = 1;
+    pub const IMPLIES: u8 = 2;
+    pub const OR: u8 = 3;
+    pub const AND: u8 = 4;
+    pub const COMPARE: u8 = 5;
+    pub const SUM: u8 = 6;
+    pub const PRODUCT: u8 = 7;
+    pub const CONCAT: u8 = 8;
+    pub const BIT_OR: u8 = 9;
+    pub const BIT_AND: u8 = 10;
+    pub const SHIFT: u8 = 11;
+    pub const REPEAT: u8 = 12;
+    pub const POSTFIX: u8 = 13;
+}
+
+impl ExprKind {
+    pub fn parts(&self) -> smallvec::SmallVec<[&Expr; 3]> {
+        use ExprKind::*;
+        match self {
+            Bool(_) | Int(_) | Real(_) | Name(_) | Mode(_) | Any { .. } => Default::default(),
+            List(parts) | Tuple(parts) | Array(parts) | AtMostOne(parts) => parts.iter().collect(),
+            Record(_, _, parts) | Merge(_, parts) => parts.iter().map(|(_, part)| part).collect(),
+            Unary(_, a) | Cast(_, a) | Ascribe(a, _) | Pre(a, _) | When(a, _) | Current(a) | Field(a, _) => {
+                smallvec::smallvec![a]
+            }
+            Quantified { body, .. } => smallvec::smallvec![body],
+            Binary(_, a, b) | Arrow(a, b) | Index(a, b) | Repeat(a, b) => smallvec::smallvec![a, b],
+            If { condition: a, yes: b, no: c, .. } | Slice(a, b, c) | Bits(a, b, c) | Update(a, b, c) => [a, b, c].into(),
+            Call(call) => call.args.iter().chain(&call.active).chain(&call.restart).chain(&call.defaults).collect(),
+        }
+    }
+}
+
+impl Parser<'_> {
+    pub fn build(&self, kind: ExprKind, start: Span) -> Parsed<Expr> {
+        let depth = 1 + kind.parts().iter().map(|part| part.depth).max().unwrap_or(0);
+        if depth as usize > limits::NESTING {
+            return Err(self.too_deep());
+        }
+        Ok(Expr { kind: Arc::new(kind), span: self.since(start), depth })
+    }
+
+    pub fn expr(&mut self) -> Parsed<Expr> {
+        self.expr_from(level::WHEN)
+    }
+
+    /// An expression whose operators are all at `least` or tighter.
+    pub fn expr_from(&mut self, least: u8) -> Parsed<Expr> {
+        self.nested(|parser| {
+            let start = parser.span();
+            let mut left = parser.prefixed()?;
+            while let Some(kind) = parser.continuation(&left, least)? {
+                left = parser.build(kind, start)?;
+            }
+            Ok(left)
+        })
+    }
+
+    fn binary_operator(&self) -> Option<(Binary, u8)> {
+        let c_like = self.dialect == Dialect::Lustrec;
+        Some(match (self.peek(0).text, self.peek(1).text) {
+            ("=>", _) => (Binary::Implies, level::IMPLIES),
+            ("==>", _) => (Binary::LazyImplies, level::IMPLIES),
+            ("or", "else") => (Binary::OrElse, level::OR),
+            ("or", _) => (Binary::Or, level::OR),
+            ("xor", _) => (Binary::Xor, level::OR),
+            ("and", "then") => (Binary::AndThen, level::AND),
+            ("and", _) => (Binary::And, level::AND),
+            ("||", _) if c_like => (Binary::Or, level::OR),
+            ("&&", _) if c_like => (Binary::And, level::AND),
+            ("=", _) => (Binary::Eq, level::COMPARE),
+            ("<>" | "!=", _) => (Binary::Ne, level::COMPARE),
+            ("<", _) => (Binary::Lt, level::COMPARE),
+            ("<=", _) => (Binary::Le, level::COMPARE),
+            (">", _) => (Binary::Gt, level::COMPARE),
+            (">=", _) => (Binary::Ge, level::COMPARE),
+            ("+", _) => (Binary::Add, level::SUM),
+            ("-", _) => (Binary::Sub, level::SUM),
+            ("*", _) => (Binary::Mul, level::PRODUCT),
+            ("/", _) => (Binary::Slash, level::PRODUCT),
+            ("div", _) => (Binary::Div, level::PRODUCT),
+            ("mod", _) => (Binary::Mod, level::PRODUCT),
+            ("++", _) => (Binary::Concat, level::CONCAT),
+            ("||", _) => (Binary::BitOr, level::BIT_OR),
+            ("&&", _) => (Binary::BitAnd, level::BIT_AND),
+            ("lsh", _) => (Binary::Lsh, level::SHIFT),
+            ("rsh", _) => (Binary::Rsh, level::SHIFT),
+            _ => return None,
+        })
+    }
+
+    /// What `left` becomes with the operator that follows it, if there is one at `least` or tighter.
+    fn continuation(&mut self, left: &Expr, least: u8) -> Parsed<Option<ExprKind>> {
+        if let Some((op, level)) = self.binary_operator().filter(|(_, level)| *level >= least) {
+            self.file.marks.lustrec |= self.advance().text == "!=";
+            if matches!(op, Binary::AndThen | Binary::OrElse) {
+                self.advance();
+            }
+            let right = self.expr_from(level + u8::from(level != level::IMPLIES))?;
+            return Ok(Some(ExprKind::Binary(op, left.clone(), right)));
+        }
+        let operator = self.peek(0).text;
+        let applies = match operator {
+            "->" | "fby" => least <= level::ARROW,
+            "when" => least == level::WHEN,
+            "^" => least <= level::REPEAT,
+            "in" => return Err(Diagnostic::unsupported(self.span(), "maps and sets, and so tests with `in`,")),
+            _ => matches!(operator, "[" | "." | ".%") || operator == "{" && self.peek(2).text == ":=",
+        };
+        if !applies {
+            return Ok(None);
+        }
+        self.advance();
+        let left = left.clone();
+        Ok(Some(match operator {
+            "->" => ExprKind::Arrow(left, self.expr_from(level::ARROW)?),
+            "fby" => {
+                self.file.marks.lustrec = true;
+                ExprKind::Arrow(left, self.delayed(self.span(), level::ARROW)?)
+            }
+            "when" => ExprKind::When(left, self.sampler()?),
+            "^" => ExprKind::Repeat(left, self.statically(|parser| parser.expr_from(level::POSTFIX))?),
+            "." => ExprKind::Field(left, self.name()?),
+            ".%" => ExprKind::Index(left, self.primary()?),
+            "{" => {
+                self.file.marks.jkind = true;
+                let field = self.primary()?;
+                self.updates(left, field, "}")?
+            }
+            _ => self.bracketed(left)?,
+        }))
+    }
+
+    fn bracketed(&mut self, left: Expr) -> Parsed<ExprKind> {
+        let first = self.expr()?;
+        let kind = if self.at(":=") {
+            return self.updates(left, first, "]");
+        } else if self.eat("..") {
+            self.static_names.extend(self.used.last().map(|(_, name)| name.clone()));
+            ExprKind::Slice(left, first, self.statically(Parser::expr)?)
+        } else if self.eat(":") {
+            ExprKind::Bits(left, first, self.expr()?)
+        } else {
+            ExprKind::Index(left, first)
+        };
+        self.expect("]")?;
+        Ok(kind)
+    }
+
+    fn updates(&mut self, mut whole: Expr, mut key: Expr, close: &str) -> Parsed<ExprKind> {
+        loop {
+            self.expect(":=")?;
+            let (start, update) = (whole.span, ExprKind::Update(whole, key, self.expr()?));
+            if !self.eat(";") {
+                return self.expect(close).map(|()| update);
+            }
+            (whole, key) = (self.build(update, start)?, self.expr()?);
+        }
+    }
+
+    pub fn sampler(&mut self) -> Parsed<Sampler> {
+        self.samples = true;
+        let (negated, span) = (self.at("not"), self.span());
+        let case = match self.peek(1).text {
+            "(" if !negated && self.at_kind(Kind::Word) => self.word(),
+            _ => Name { text: self.intern(if self.at("not") { "false" } else { "true" }), span },
+        };
+        self.eat("not");
+        let enclosed = self.eat("(");
+        let stream = self.reference(Namespace::Value)?;
+        if enclosed {
+            self.expect(")")?;
+        }
+        Ok(Sampler { stream, case })
+    }
+
+    /// `pre` of the expression that follows.
+    fn delayed(&mut self, start: Span, least: u8) -> Parsed<Expr> {
+        const MOST_TOKENS_IN_A_NAME: usize = 24;
+        let (first, operand) = (self.position(), self.expr_from(least)?);
+        let text = match self.position() - first {
+            0..=MOST_TOKENS_IN_A_NAME => self.text_since(first),
+            _ => "(…)".into(),
+        };
+        let kind = ExprKind::Pre(operand, self.intern(&text));
+        self.build(kind, start)
+    }
+
+    /// Whether an operand can start at the token that is `ahead`.
+    pub fn starts_operand(&self, ahead: usize) -> bool {
+        let token = self.peek(ahead);
+        let joins = ["and", "or", "xor", "div", "mod", "then", "else", "when", "fby", "every", "restart", "resume"];
+        token.kind == Kind::Number || token.text == "(" || token.kind == Kind::Word && !joins.contains(&token.text)
+    }
+
+    fn prefixed(&mut self) -> Parsed<Expr> {
+        let (start, word) = (self.span(), self.peek(0).text);
+        let kind = match word {
+            "pre" => {
+                self.advance();
+                return self.delayed(start, level::REPEAT);
+            }
+            "not" | "!" => {
+                self.advance();
+                ExprKind::Unary(if word == "not" { Unary::Not } else { Unary::BitNot }, self.expr_from(level::REPEAT)?)
+            }
+            "-" => self.negation()?,
+            "if" => self.choice(false)?,
+            "when" if self.starts_operand(1) => self.choice(true)?,
+            "with" if self.starts_operand(1) => return Err(Diagnostic::unsupported(start, "`with` expressions")),
+            "current" if self.starts_operand(1) && !self.bound.contains(&(Namespace::Value, word.into())) => {
+                self.advance();
+                (self.samples, self.file.marks.lustrec) = (true, true);
+                ExprKind::Current(self.expr_from(level::REPEAT)?)
+            }
+            "forall" | "exists" if self.peek(1).text == "(" && matches!(self.peek(3).text, ":" | ",") => {
+                self.advance();
+                self.file.marks.kind2 = true;
+                let (vars, body) = (self.var_list()?, self.statically(|parser| parser.expr_from(level::IMPLIES))?);
+                ExprKind::Quantified { universal: word == "forall", vars, body }
+            }
+            "uint" | "sint" if self.peek(1).text == "@" => {
+                let target = self.sized_machine_type()?;
+                ExprKind::Cast(self.typed(target, start), self.expr()?)
+            }
+            _ => match built_in_type(word).filter(|_| word != "bool") {
+                Some(target) => {
+                    let least = if matches!(target, TypeKind::Machine { .. }) { level::WHEN } else { level::REPEAT };
+                    self.advance();
+                    ExprKind::Cast(self.typed(target, start), self.expr_from(least)?)
+                }
+                None => return self.primary(),
+            },
+        };
+        self.build(kind, start)
+    }
+
+    fn negation(&mut self) -> Parsed<ExprKind> {
+        let sign = self.advance().span;
+        let first = self.span();
+        let operand = self.expr_from(if self.dialect == Dialect::Kind2 { level::PRODUCT } else { level::REPEAT })?;
+        if matches!(*operand.kind, ExprKind::Binary(Binary::Div | Binary::Mod, ..)) && operand.span.start == first.start {
+            self.file.ambiguous_minus.get_or_insert(sign);
+        }
+        Ok(ExprKind::Unary(Unary::Minus, operand))
+    }
+
+    fn choice(&mut self, lazy: bool) -> Parsed<ExprKind> {
+        self.advance();
+        let condition = self.expr()?;
+        self.expect("then")?;
+        let yes = self.expr()?;
+        self.expect("else")?;
+        Ok(ExprKind::If { lazy, condition, yes, no: self.expr_from(level::ARROW)? })
+    }
+}

@@ -1,0 +1,177 @@
+//! Tokens. Words are not told from keywords here, since most keywords are names in some dialect.
+
+use logos::{Lexer, Logos};
+
+use super::Dialect;
+use crate::diagnostic::{Diagnostic, FileId, Span};
+
+#[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
+#[logos(skip r"[ \t\n\r\x0c\x0b\u{a0}\u{2000}-\u{200b}\u{202f}\u{3000}\u{feff}]+")]
+pub enum Kind {
+    #[regex(r"[A-Za-z_~\u{c0}-\u{d6}\u{d8}-\u{f6}\u{f8}-\u{24f}][A-Za-z0-9_~\u{c0}-\u{d6}\u{d8}-\u{f6}\u{f8}-\u{24f}]*", primes)]
+    Word,
+    #[regex(r"\.?[0-9]", number)]
+    Number,
+    #[regex(r#""[^"\n]*""#)]
+    Quoted,
+    #[regex(r"->|=>|==>|<=|>=|<>|!=|:=|::|\.\.|\.%|\+\+|&&|\|\||\*\)|\*/|[-+*/=<>(){}\[\],;:.^|!@#']")]
+    Sign,
+    #[token("--")]
+    #[token("//")]
+    LineComment,
+    #[token("(*")]
+    #[token("/*")]
+    BlockComment,
+    Property,
+    Main,
+    /// Opens a contract that lies in a block comment.
+    ContractStart,
+    /// `--@`, before one item of a contract.
+    ContractLine,
+    /// The end of the block comment that holds an annotation.
+    AnnotationEnd,
+    End,
+}
+
+/// `x'` is a name, but the quote of `then'(a, b)` opens a tuple.
+fn primes(lexer: &mut Lexer<Kind>) {
+    let rest = lexer.remainder().trim_start_matches('\'');
+    if !rest.starts_with('(') {
+        lexer.bump(lexer.remainder().len() - rest.len());
+    }
+}
+
+/// Takes all that could belong to a number; the parser says whether it is one.
+fn number(lexer: &mut Lexer<Kind>) {
+    let rest = lexer.remainder().as_bytes();
+    let exponent: &[u8] = if matches!(rest.first(), Some(b'x' | b'X')) { b"pP" } else { b"eE" };
+    let mut length = 0;
+    while let Some(&byte) = rest.get(length) {
+        let signs_exponent = b"+-".contains(&byte) && length > 0 && exponent.contains(&rest[length - 1]);
+        if !(byte.is_ascii_alphanumeric() || signs_exponent || byte == b'.' && rest.get(length + 1) != Some(&b'.')) {
+            break;
+        }
+        length += 1;
+    }
+    lexer.bump(length);
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Token<'a> {
+    pub kind: Kind,
+    pub text: &'a str,
+    pub span: Span,
+}
+
+#[derive(Default)]
+pub struct Tokens<'a> {
+    pub tokens: Vec<Token<'a>>,
+    pub diagnostics: Vec<Diagnostic>,
+    pub marks: super::Marks,
+}
+
+fn leading_word(text: &str) -> &str {
+    &text[..text.find(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_').unwrap_or(text.len())]
+}
+
+const CONTRACT_WORDS: [&str; 9] =
+    ["requires", "ensures", "assume", "guarantee", "var", "const", "mode", "import", "observer"];
+
+/// The annotation that the text after a comment opener starts with, and its length.
+fn annotation(opener: &str, rest: &str, dialect: Dialect) -> Option<(Kind, usize)> {
+    let in_line = opener == "--";
+    let (sign, after) = rest.split_at_checked(1).filter(|_| opener != "//")?;
+    if dialect == Dialect::JKind && !(in_line && sign == "%") && sign != "@" {
+        return None;
+    }
+    let indented = after.trim_start_matches(|letter: char| letter == ' ' || !in_line && letter.is_whitespace());
+    match (sign, leading_word(after)) {
+        ("%" | "!", "PROPERTY") => Some((Kind::Property, 9)),
+        ("%" | "!", "MAIN") => Some((Kind::Main, 5)),
+        ("@", _) if !in_line && leading_word(indented) == "contract" => {
+            Some((Kind::ContractStart, rest.len() - indented.len() + "contract".len()))
+        }
+        ("@", _) if CONTRACT_WORDS.contains(&leading_word(indented)) => {
+            Some((if in_line { Kind::ContractLine } else { Kind::ContractStart }, 1))
+        }
+        _ => None,
+    }
+}
+
+/// What a comment was probably meant to be, if it is nearly an annotation.
+fn near_miss(comment: &str) -> Option<&'static str> {
+    let signed = comment.trim_start_matches([' ', '\t', '\u{a0}', '-']);
+    let word = leading_word(signed.strip_prefix(['%', '!', '@'])?.trim_start()).to_ascii_uppercase();
+    let meant = [("PROPERTY", "--%PROPERTY"), ("PROPERTIES", "--%PROPERTY"), ("CONTRACT", "(*@contract")];
+    let near = meant.into_iter().find(|(proper, _)| strsim::damerau_levenshtein(proper, &word) <= 2);
+    near.map(|(_, written)| written).or((word == "MAIN").then_some("--%MAIN"))
+}
+
+pub fn tokenize(text: &str, file: FileId, dialect: Dialect) -> Tokens<'_> {
+    let mut out = Tokens::default();
+    let mut lexer = Kind::lexer(text);
+    let (mut line, mut counted) = (1, 0);
+    let mut span_of = |range: std::ops::Range<usize>| {
+        line += text.as_bytes()[counted..range.start].iter().filter(|&&byte| byte == b'\n').count() as u32;
+        counted = range.start;
+        Span { file, start: range.start as u32, end: range.end as u32, line }
+    };
+    let mut open_annotation = None;
+    while let Some(kind) = lexer.next() {
+        let (opener, rest) = (lexer.slice(), lexer.remainder());
+        let kind = match kind {
+            Ok(comment @ (Kind::LineComment | Kind::BlockComment)) => {
+                out.marks.kind2 |= opener.starts_with('/');
+                let Some((kind, length)) = annotation(opener, rest, dialect) else {
+                    let closed = skip_comment(&mut lexer);
+                    let (span, said) = (span_of(lexer.span()), &lexer.slice()[2..]);
+                    out.marks.jkind |= matches!(said.strip_prefix('%').map(leading_word), Some("IVC" | "REALIZABLE"));
+                    out.diagnostics.extend(comment_diagnostic(span, said, closed, dialect));
+                    continue;
+                };
+                lexer.bump(length);
+                if comment == Kind::BlockComment {
+                    open_annotation = Some(span_of(lexer.span()));
+                }
+                kind
+            }
+            Ok(Kind::Sign) if matches!(opener, "*)" | "*/") && open_annotation.take().is_some() => Kind::AnnotationEnd,
+            Ok(kind) => kind,
+            Err(()) => {
+                let message = match opener.chars().next() {
+                    Some('"') => "this string does not end on its line".into(),
+                    other => format!("unexpected character {:?}", other.unwrap_or_default()),
+                };
+                out.diagnostics.push(Diagnostic::error(span_of(lexer.span()), message));
+                continue;
+            }
+        };
+        out.tokens.push(Token { kind, text: lexer.slice(), span: span_of(lexer.span()) });
+    }
+    out.diagnostics.extend(open_annotation.map(|span| Diagnostic::error(span, "this annotation is never closed")));
+    let last = out.tokens.last().map_or(span_of(text.len()..text.len()), |token| token.span);
+    out.tokens.push(Token { kind: Kind::End, text: "", span: Span { start: last.end, ..last } });
+    out
+}
+
+/// Says whether the comment ends. Block comments do not nest.
+fn skip_comment(lexer: &mut Lexer<Kind>) -> bool {
+    let rest = lexer.remainder();
+    let length = match lexer.slice() {
+        "(*" => rest.find("*)").map(|at| at + 2),
+        "/*" => rest.find("*/").map(|at| at + 2),
+        _ => Some(rest.find('\n').unwrap_or(rest.len())),
+    };
+    lexer.bump(length.unwrap_or(rest.len()));
+    length.is_some()
+}
+
+fn comment_diagnostic(span: Span, said: &str, closed: bool, dialect: Dialect) -> Option<Diagnostic> {
+    let span = Span { end: span.start + 2 + said.find('\n').unwrap_or(said.len()) as u32, ..span };
+    if !closed {
+        return Some(Diagnostic::error(span, "this comment is never closed"));
+    }
+    let meant = near_miss(said)?;
+    let reader = if dialect == Dialect::JKind { "by JKind's rules " } else { "" };
+    Some(Diagnostic::warning(span, format!("{reader}this is only a comment; the annotation is written `{meant}`")))
+}

@@ -1,0 +1,239 @@
+//! The cursor that the grammar's parts share, and recovery from errors.
+
+use rustc_hash::FxHashSet;
+
+use super::Dialect;
+use super::ast::{File, Name, Namespace, Text};
+use super::lexer::{Kind, Token, tokenize};
+use crate::diagnostic::{Diagnostic, FileId, Span};
+use crate::limits;
+
+pub(super) type Parsed<T> = Result<T, Diagnostic>;
+
+/// The words that no dialect lets a model use as a name.
+const RESERVED: [&str; 17] = [
+    "if", "then", "else", "pre", "not", "true", "false", "let", "tel", "node", "function", "var", "const", "returns",
+    "assert", "type", "include",
+];
+const MOST_ERRORS: usize = 50;
+
+pub(super) struct Parser<'a> {
+    pub dialect: Dialect,
+    pub file: File,
+    tokens: Vec<Token<'a>>,
+    at: usize,
+    depth: usize,
+    names: FxHashSet<Text>,
+    /// What the declaration being read refers to and binds.
+    pub used: Vec<(Namespace, Text)>,
+    pub bound: FxHashSet<(Namespace, Text)>,
+    /// The names that occur where a value must be known before the model runs.
+    pub static_names: FxHashSet<Text>,
+    pub samples: bool,
+    pub main: Option<Span>,
+    pub stream_named_in: Option<Span>,
+    pub has_kind2_contract: bool,
+}
+
+pub fn parse(text: &str, file: FileId, dialect: Dialect) -> File {
+    let lexed = tokenize(text, file, dialect);
+    let mut parser = Parser {
+        dialect,
+        file: File { diagnostics: lexed.diagnostics, marks: lexed.marks, ..File::default() },
+        tokens: lexed.tokens,
+        at: 0,
+        depth: 0,
+        names: FxHashSet::default(),
+        used: Vec::new(),
+        bound: FxHashSet::default(),
+        static_names: FxHashSet::default(),
+        samples: false,
+        main: None,
+        stream_named_in: None,
+        has_kind2_contract: false,
+    };
+    parser.declarations();
+    let mut file = parser.file;
+    if let Some(span) = parser.stream_named_in.filter(|_| parser.has_kind2_contract && dialect == Dialect::Kind2) {
+        file.diagnostics.push(Diagnostic::error(span, "`in` is a reserved word in a file with Kind 2 contracts"));
+    }
+    file.diagnostics.sort_by_key(|diagnostic| (diagnostic.severity, diagnostic.span));
+    file.diagnostics.truncate(MOST_ERRORS);
+    file.uses.sort();
+    file.uses.dedup();
+    file
+}
+
+impl<'a> Parser<'a> {
+    pub fn peek(&self, ahead: usize) -> Token<'a> {
+        self.tokens[(self.at + ahead).min(self.tokens.len() - 1)]
+    }
+
+    pub fn position(&self) -> usize {
+        self.at
+    }
+
+    pub fn span(&self) -> Span {
+        self.peek(0).span
+    }
+
+    /// From `start` to the last token taken.
+    pub fn since(&self, start: Span) -> Span {
+        start.to(self.tokens[self.at.saturating_sub(1)].span)
+    }
+
+    pub fn advance(&mut self) -> Token<'a> {
+        let token = self.peek(0);
+        self.at = (self.at + 1).min(self.tokens.len() - 1);
+        token
+    }
+
+    /// Takes the first character of a sign such as `>=`, and leaves the rest.
+    pub fn split_sign(&mut self) {
+        let token = &mut self.tokens[self.at];
+        (token.text, token.span.start) = (&token.text[1..], token.span.start + 1);
+    }
+
+    pub fn at(&self, text: &str) -> bool {
+        self.peek(0).text == text
+    }
+
+    pub fn at_any(&self, texts: &[&str]) -> bool {
+        texts.contains(&self.peek(0).text)
+    }
+
+    pub fn at_kind(&self, kind: Kind) -> bool {
+        self.peek(0).kind == kind
+    }
+
+    /// Whether `word` is here as a keyword, and not as the name that an equation or a declaration starts with.
+    pub fn at_keyword(&self, word: &str) -> bool {
+        self.at(word) && !matches!(self.peek(1).text, "=" | "," | ":")
+    }
+
+    pub fn is_name(&self, ahead: usize) -> bool {
+        self.peek(ahead).kind == Kind::Word && !RESERVED.contains(&self.peek(ahead).text)
+    }
+
+    pub fn eat(&mut self, text: &str) -> bool {
+        self.at(text) && {
+            self.advance();
+            true
+        }
+    }
+
+    pub fn eat_keyword(&mut self, word: &str) -> bool {
+        self.at_keyword(word) && self.eat(word)
+    }
+
+    pub fn expect(&mut self, text: &str) -> Parsed<()> {
+        if self.eat(text) { Ok(()) } else { Err(self.expected(&format!("`{text}`"))) }
+    }
+
+    pub fn expected(&self, what: &str) -> Diagnostic {
+        let (found, last) = (self.peek(0), self.tokens[self.at.saturating_sub(1)].span);
+        let shown = if found.kind == Kind::End { "the end of the file".into() } else { format!("`{:.40}`", found.text) };
+        // A missing terminator belongs to the line that lacks it.
+        let span = if what == "`;`" && last.line < found.span.line { last } else { found.span };
+        Diagnostic::error(span, format!("expected {what}, found {shown}"))
+    }
+
+    pub fn intern(&mut self, text: &str) -> Text {
+        self.names.get(text).cloned().unwrap_or_else(|| {
+            let text = Text::from(text);
+            self.names.insert(text.clone());
+            text
+        })
+    }
+
+    /// Takes any token as a name.
+    pub fn word(&mut self) -> Name {
+        let token = self.advance();
+        Name { text: self.intern(token.text), span: token.span }
+    }
+
+    pub fn name(&mut self) -> Parsed<Name> {
+        if self.is_name(0) { Ok(self.word()) } else { Err(self.expected("a name")) }
+    }
+
+    pub fn reference(&mut self, namespace: Namespace) -> Parsed<Name> {
+        let name = self.name()?;
+        self.used.push((namespace, name.text.clone()));
+        Ok(name)
+    }
+
+    pub fn binder(&mut self, namespace: Namespace) -> Parsed<Name> {
+        let name = self.name()?;
+        self.bound.insert((namespace, name.text.clone()));
+        if &*name.text == "in" {
+            self.stream_named_in.get_or_insert(name.span);
+        }
+        Ok(name)
+    }
+
+    /// The tokens from `start` on, with one space wherever the source has a gap or a comment.
+    pub fn text_since(&self, start: usize) -> String {
+        let tokens = &self.tokens[start..self.at];
+        let gap = |at: usize| if at > 0 && tokens[at - 1].span.end < tokens[at].span.start { " " } else { "" };
+        (0..tokens.len()).flat_map(|at| [gap(at), tokens[at].text]).collect()
+    }
+
+    /// Items up to and including `close`. A separator may follow the last.
+    pub fn list<T>(
+        &mut self,
+        separators: &[&str],
+        close: &str,
+        mut item: impl FnMut(&mut Self) -> Parsed<T>,
+    ) -> Parsed<Vec<T>> {
+        let mut items = Vec::new();
+        while !self.at(close) {
+            items.push(item(self)?);
+            if !separators.iter().any(|separator| self.eat(separator)) {
+                break;
+            }
+        }
+        self.expect(close)?;
+        Ok(items)
+    }
+
+    /// One item or more, with commas between.
+    pub fn commas<T>(&mut self, mut item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+        let mut items = vec![item(self)?];
+        while self.eat(",") {
+            items.push(item(self)?);
+        }
+        Ok(items)
+    }
+
+    pub fn nested<T>(&mut self, part: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        if self.depth >= limits::NESTING {
+            return Err(self.too_deep());
+        }
+        self.depth += 1;
+        let parsed = limits::with_stack(|| part(self));
+        self.depth -= 1;
+        parsed
+    }
+
+    pub fn too_deep(&self) -> Diagnostic {
+        Diagnostic::error(self.span(), format!("this passes the limit of {} levels of nesting", limits::NESTING))
+    }
+
+    /// Notes that the names in `part` may have to be known before the model runs.
+    pub fn statically<T>(&mut self, part: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        let start = self.used.len();
+        let parsed = part(self);
+        self.static_names.extend(self.used[start..].iter().map(|(_, name)| name.clone()));
+        parsed
+    }
+
+    /// Records `error`, then skips to the first token that `stop` accepts.
+    pub fn recover(&mut self, error: Diagnostic, stop: impl Fn(&Self) -> bool) {
+        if self.file.diagnostics.last().is_none_or(|last| last.span != error.span) {
+            self.file.diagnostics.push(error);
+        }
+        while !self.at_kind(Kind::End) && !stop(self) {
+            self.advance();
+        }
+    }
+}

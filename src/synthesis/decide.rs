@@ -1,0 +1,36 @@
+//! All the engines in turn on one goal, for work that must go on from the answer in the same process.
+
+use std::time::{Duration, Instant};
+
+use cache_format::Invariant;
+
+use super::Failure;
+use crate::model::{System, Term};
+use crate::prove::protocol::{Event, Lane, Seeds};
+use crate::prove::{Session, prove};
+
+/// Certified facts that include the first goal, and the depth of their induction.
+pub fn decide(system: &mut System, deadline: Instant) -> Result<(Vec<Term>, usize), Failure> {
+    let (mut outcome, mut shared) = (None, Invariant::default());
+    let mut slice = Duration::from_millis(300);
+    system.first();
+    for round in 0.. {
+        let seeds = Seeds { shared: shared.clone(), ..Seeds::default() };
+        let mut listen = |event| match event {
+            Event::Valid { invariant, .. } => outcome = Some(Ok(invariant)),
+            Event::Falsified { trace, .. } => outcome = Some(Err(Failure::Falsified(trace.steps as usize))),
+            Event::Lemmas(lemmas) => shared = lemmas,
+            _ => {}
+        };
+        let mut no_news = || None;
+        let mut session = Session::new(system.clone(), vec![0], &mut no_news, &mut listen);
+        session.deadline = Some(deadline.min(Instant::now() + slice));
+        prove(&mut session, if round % 2 == 0 { Lane::Induction } else { Lane::Spacer(round / 2) }, &seeds);
+        if outcome.is_some() || Instant::now() >= deadline {
+            break;
+        }
+        slice += slice / 2;
+    }
+    let invariant = outcome.unwrap_or_else(|| Err(Failure::Unknown("no engine proved it in time".into())))?;
+    Ok(([system.read_lemmas(&invariant.lemmas), vec![system.goals[0]]].concat(), invariant.depth as usize))
+}

@@ -1,0 +1,7 @@
+//! Types, clocks and causality. Nothing here knows the solver.
+
+pub mod causality;
+pub mod clocks;
+mod types;
+
+pub use types::{Enum, Record, Refinement, Type};
