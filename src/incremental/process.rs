@@ -7,7 +7,12 @@ use std::sync::mpsc::{self, Sender};
 use std::thread;
 
 use super::checker::Message;
-use crate::prove::protocol::{self, GREETING, Order};
+use crate::prove::protocol::{self, GREETING, LOG_VARIABLE, Order};
+
+/// Z3 fills large tables as it starts and for each solver, and most of that time is page faults. This has glibc use
+/// one heap of huge pages and keep it.
+const ALLOCATOR_TUNING: &str = "glibc.malloc.hugetlb=1:glibc.malloc.arena_max=1:glibc.malloc.top_pad=33554432:\
+                                glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=268435456";
 
 #[derive(Clone, PartialEq)]
 pub struct Launch {
@@ -32,6 +37,12 @@ impl Process {
         command.args(["worker", "--memory", &launch.memory_mebibytes.to_string()]).env_remove("LUSTRUM_REMOTE_TOKEN");
         // In a group of its own, a worker does not get the terminal's Ctrl-C, which would look like a crash.
         command.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
+        if std::env::var_os(LOG_VARIABLE).is_some() {
+            command.stderr(Stdio::inherit());
+        }
+        if std::env::var_os("GLIBC_TUNABLES").is_none() {
+            command.env("GLIBC_TUNABLES", ALLOCATOR_TUNING);
+        }
         let mut child = command.spawn()?;
         let (mut input, output) = child.stdin.take().zip(child.stdout.take()).expect("both are piped");
         let (orders, queue) = mpsc::channel::<Order>();

@@ -212,7 +212,10 @@ fn standings<'db>(
 fn ambiguity(db: &dyn Db, program: &Program, minus: Option<Span>) -> Option<(Span, &'static str)> {
     let (roots, callees): (Vec<&Member>, Vec<&Member>) = program.members.iter().partition(|member| member.role != Standing::Callee);
     let assert = |member: &&Member| lowered(db, Instance::new(db, member.origin.clone())).node.as_ref()?.assert;
-    let typed = |member: &Member| member.node.names.goals.iter().find(|claim| claim.kind == crate::model::ClaimKind::Type).map(|claim| claim.span);
+    let typed = |member: &Member| {
+        let mut goals = member.node.body.goals.iter().zip(&member.node.names.goals);
+        goals.find(|((role, _), _)| *role == crate::model::Role::Obligation).map(|(_, claim)| claim.span)
+    };
     let checked: Vec<&&Member> = roots.iter().filter(|root| root.node.has_goals()).collect();
     let candidates = [
         (minus, "a minus before `div` or `mod`"),

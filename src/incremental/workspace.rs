@@ -74,7 +74,7 @@ impl Workspace {
 
     fn over(db: Database, executed: Arc<Mutex<Vec<salsa::DatabaseKeyIndex>>>, dialect: Option<Dialect>, folders: &[PathBuf]) -> Workspace {
         let real = |folder: &PathBuf| folder.canonicalize().or_else(|_| std::path::absolute(folder)).ok();
-        _ = Options::new(&db, dialect, folders.iter().filter_map(real).collect());
+        let _ = Options::new(&db, dialect, folders.iter().filter_map(real).collect());
         Workspace { db, named: Vec::new(), overlaid: FxHashSet::default(), names: RefCell::default(), executed }
     }
 
@@ -108,7 +108,7 @@ impl Workspace {
     fn set(&mut self, file: File, contents: Contents) -> bool {
         let differs = *file.contents(&self.db) != contents;
         if differs {
-            file.set_contents(&mut self.db).to(contents);
+            _ = file.set_contents(&mut self.db).to(contents);
         }
         differs
     }

@@ -136,6 +136,8 @@ impl Lowerer<'_> {
         self.spend(whole.scalars.len(), key.span)?;
         let outside = match self.dialect {
             Dialect::JKind => whole.part(length - 1),
+            // A constant stays one.
+            _ if self.context.in_constant => self.apply("constant element out of range", &[&*whole.scalars, &[index]].concat(), element),
             _ => {
                 let nonce = match self.beyond.get(&*whole.scalars) {
                     Some(&known) => known,

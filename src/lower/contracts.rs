@@ -77,7 +77,7 @@ impl Lowerer<'_> {
             let (ghost, ty) = ghost.ok_or(Reported)?;
             self.assignable(&val.ty, &ghost.ty, value.span)?;
             self.define(&ghost.scalars, &val.scalars);
-            self.type_goal(Role::Sanity, &var.name, &ghost, &ty);
+            self.type_goal(Role::Sanity, ClaimKind::Guarantee, &var.name, &ghost, &ty);
         }
         Ok(())
     }
@@ -135,7 +135,7 @@ impl Lowerer<'_> {
                 lowerer.assignable(&val.ty, &ty.erased(false), name.span)?;
                 match at < args.len() {
                     true => lowerer.type_assumption(&var.name, val, &ty),
-                    false => lowerer.type_goal(Role::Guarantee, &var.name, val, &ty),
+                    false => lowerer.type_goal(Role::Guarantee, ClaimKind::Guarantee, &var.name, val, &ty),
                 }
             }
             lowerer.contract_items(&contract.contract);

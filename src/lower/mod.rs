@@ -158,6 +158,7 @@ struct Context {
     guard: Option<Term>,
     polarity: Option<Polarity>,
     in_element: bool,
+    in_constant: bool,
 }
 
 struct Lowerer<'a> {

@@ -79,15 +79,11 @@ impl Lowerer<'_> {
     pub(super) fn binding<T>(&mut self, name: &Text, binding: Binding, work: impl FnOnce(&mut Self) -> T) -> T {
         let hidden = self.env.values.insert(name.clone(), binding);
         let result = work(self);
-        self.unbind(name, hidden);
-        result
-    }
-
-    pub(super) fn unbind(&mut self, name: &Text, hidden: Option<Binding>) {
         match hidden {
             Some(hidden) => self.env.values.insert(name.clone(), hidden),
             None => self.env.values.remove(name),
         };
+        result
     }
 
     pub(super) fn in_env<T>(&mut self, env: Env, work: impl FnOnce(&mut Self) -> T) -> T {
@@ -158,7 +154,7 @@ impl Lowerer<'_> {
             if is_local { &mut lowerer.env.values } else { &mut lowerer.global_values }.insert(name.text.clone(), binding);
         };
         remember(self, Binding::Evaluating);
-        let always = Context { frame: self.base, taken: Term::TRUE, guard: None, polarity: None, in_element: false };
+        let always = Context { frame: self.base, taken: Term::TRUE, guard: None, polarity: None, in_element: false, in_constant: true };
         let val = self.within(always, |lowerer| match is_local {
             true => lowerer.constant(&decl),
             false => lowerer.in_env(Env { is_global: true, ..Env::default() }, |lowerer| lowerer.constant(&decl)),

@@ -89,7 +89,7 @@ impl<'a> Lowerer<'a> {
             decl,
             draft,
             base,
-            context: Context { frame: base, taken: Term::TRUE, guard: None, polarity: None, in_element: false },
+            context: Context { frame: base, taken: Term::TRUE, guard: None, polarity: None, in_element: false, in_constant: false },
             env: Env { types, ..Env::default() },
             fuel: limits::EXPANSION,
             temporal: 0,
@@ -174,7 +174,7 @@ impl<'a> Lowerer<'a> {
         inputs.iter().for_each(|input| self.expect_of_input(input));
         self.draft.node.outputs = outputs.iter().flat_map(|(_, val, _)| val.scalars.iter().copied()).collect();
         let role = if decl.contract.is_empty() && decl.body.is_some() { Role::Obligation } else { Role::Guarantee };
-        outputs.iter().for_each(|(var, val, ty)| self.type_goal(role, &var.name, val, ty));
+        outputs.iter().for_each(|(var, val, ty)| self.type_goal(role, ClaimKind::Guarantee, &var.name, val, ty));
         self.contract(&decl.contract);
         self.check_assumptions(&self.draft.node.outputs.clone());
         match decl.body.as_ref().filter(|_| part == Part::Whole) {
@@ -221,11 +221,12 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    pub(super) fn type_goal(&mut self, role: Role, name: &Name, val: &Val, ty: &Type) {
+    /// What a node says of the types of its outputs and ghosts is a guarantee, to Kind 2 as well.
+    pub(super) fn type_goal(&mut self, role: Role, kind: ClaimKind, name: &Name, val: &Val, ty: &Type) {
         let polarity = Some(if self.decl.body.is_some() { Polarity::Proven } else { Polarity::Assumed });
         let typed = self.within(Context { polarity, ..self.context }, |lowerer| lowerer.conforms(val, ty));
         if let Some(typed) = typed.ok().filter(|typed| *typed != Term::TRUE) {
-            self.add_goal(role, ClaimKind::Type, &format!("{} has its type", name.text), name.span, typed);
+            self.add_goal(role, kind, &format!("{} has its type", name.text), name.span, typed);
         }
     }
 
@@ -233,7 +234,7 @@ impl<'a> Lowerer<'a> {
         let mut declared = std::mem::take(&mut self.declared);
         let local = |var| self.declare(var, StreamKind::Local, &mut declared).map(|(val, ty)| (var, val, ty));
         let locals: Vec<Typed> = vars.iter().filter_map(local).collect();
-        locals.iter().for_each(|(var, val, ty)| self.type_goal(Role::Obligation, &var.name, val, ty));
+        locals.iter().for_each(|(var, val, ty)| self.type_goal(Role::Obligation, ClaimKind::Type, &var.name, val, ty));
         locals
     }
 

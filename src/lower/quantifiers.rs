@@ -152,23 +152,16 @@ impl Lowerer<'_> {
         Ok(if quantifier.universal { self.terms().conjoin(&cases) } else { self.terms().disjoin(&cases) })
     }
 
-    /// The body for these values of the variables, on condition that they are of their types.
+    /// The body for these values of the last variables, on condition that they are of their types. A type
+    /// sees the variables before it.
     fn instance(&mut self, quantifier: &Quantifier, types: &[Type], vals: &[Val]) -> Checked<Term> {
-        let names = quantifier.vars.iter().map(|var| &var.name.text);
-        let bind = |(name, val): (&Text, &Val)| self.env.values.insert(name.clone(), Binding::Value(val.clone()));
-        let hidden: Vec<Option<Binding>> = names.clone().zip(vals).map(bind).collect();
-        let term = self.guarded_body(quantifier, types, vals);
-        names.zip(hidden).rev().for_each(|(name, hidden)| self.unbind(name, hidden));
-        term
-    }
-
-    fn guarded_body(&mut self, quantifier: &Quantifier, types: &[Type], vals: &[Val]) -> Checked<Term> {
-        let mut guards = Vec::new();
-        for (val, ty) in vals.iter().zip(types) {
-            guards.extend([self.well_typed(val), self.conforms(val, ty)?]);
-        }
+        let Some((val, rest)) = vals.split_first() else { return self.claim(quantifier.body, quantifier.polarity) };
+        let at = types.len() - vals.len();
+        let guards = [self.well_typed(val), self.conforms(val, &types[at])?];
         let guard = self.terms().conjoin(&guards);
-        let body = self.lazily(guard, |lowerer| lowerer.claim(quantifier.body, quantifier.polarity))?;
+        let body = self.binding(&quantifier.vars[at].name.text, Binding::Value(val.clone()), |lowerer| {
+            lowerer.lazily(guard, |lowerer| lowerer.instance(quantifier, types, rest))
+        })?;
         Ok(if quantifier.universal { self.terms().implies(guard, body) } else { self.terms().and(guard, body) })
     }
 }

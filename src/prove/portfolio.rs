@@ -8,7 +8,7 @@ use super::induction::Induction;
 use super::lemmas::{Progress, Search};
 use super::protocol::{How, Lane, Seeds};
 use super::session::Session;
-use super::{houdini, simulate, spacer};
+use super::{houdini, logged, simulate, spacer};
 use crate::certify::{Outcome, Runs};
 use crate::diagnostic::counted;
 use crate::model::interpret::first_failure;
@@ -28,6 +28,7 @@ struct Board {
     witnesses: FxHashMap<usize, (Trace, How)>,
     /// How many steps each goal is known to hold for.
     cleared: Vec<usize>,
+    started: Instant,
 }
 
 impl Board {
@@ -38,7 +39,7 @@ impl Board {
 
 pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
     session.adopt(&seeds.shared);
-    let mut board = Board { witnesses: FxHashMap::default(), cleared: vec![0; session.system.goals.len()] };
+    let mut board = Board { witnesses: FxHashMap::default(), cleared: vec![0; session.system.goals.len()], started: Instant::now() };
     if let Lane::Spacer(setting) = lane {
         return spacer::flat(session, setting as usize);
     }
@@ -51,11 +52,11 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
     let mut engines: Vec<(Box<dyn Engine>, u32, Duration)> = vec![(Box::new(Bounded::new(&original)), 3, Duration::ZERO)];
     if lane == Lane::Induction {
         let nonlinear = original.terms.has_nonlinear();
-        engines.push((Box::new(Step::new(nonlinear)), 2, Duration::ZERO));
+        engines.push((Box::new(Step::new(&original, nonlinear)), 2, Duration::ZERO));
         engines.push((Box::new(Lemmas { search: None, stage: 0, limit: FIRST_LIMIT * 4 }), 3, Duration::from_micros(500)));
         engines.push((Box::new(Simulation { effort: 20_000 }), 1, Duration::from_millis(2)));
         if nonlinear {
-            engines.push((Box::new(Step::new(false)), 1, Duration::from_millis(2)));
+            engines.push((Box::new(Step::new(&original, false)), 1, Duration::from_millis(2)));
         }
     }
     while session.goes_on() {
@@ -63,7 +64,8 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
         let worked = engines.iter_mut().any(|(engine, share, used)| {
             let started = Instant::now();
             let worked = engine.turn(session, &mut board);
-            *used += started.elapsed() / *share;
+            // The first query pays for loading Z3's code, which is no engine's fault.
+            *used += started.elapsed().min(board.started.elapsed() / 2) / *share;
             worked
         });
         if !worked {
@@ -124,7 +126,7 @@ impl Queue {
 
     /// Says whether the goal is given up.
     fn failed(&mut self, goals: &[usize], why: &str) -> bool {
-        let timed_out = why.contains("timeout") || why.contains("canceled");
+        let timed_out = why == crate::smt::TIMED_OUT;
         match goals {
             [goal] if timed_out => *self.limits.entry(*goal).or_insert(FIRST_LIMIT) *= 3,
             [goal] => self.given_up.push(*goal),
@@ -154,7 +156,7 @@ impl Engine for Bounded<'_> {
             return true;
         }
         let Some((goals, limit)) = self.queue.next(&session.open, |goal| self.runs.cleared(goal)) else { return false };
-        match self.runs.advance(&goals, limit) {
+        match logged(|_| format!("bounded, {} steps", board.cleared[goals[0]] + 1), || self.runs.advance(&goals, limit)) {
             Outcome::Cleared => goals.iter().for_each(|&goal| board.cleared[goal] += 1),
             Outcome::Broken(refuted) => refuted.iter().for_each(|refuted| session.refute(refuted, How::Solved)),
             Outcome::Unknown(why) if self.queue.failed(&goals, &why) => session.stuck(goals[0], format!("the solver gave up: {why}")),
@@ -175,8 +177,9 @@ struct Step {
 }
 
 impl Step {
-    fn new(linearize: bool) -> Step {
-        Step { induction: Induction::new(linearize), linearize, queue: Queue::new(), depth: 0, tried: Vec::new(), lemmas: 0 }
+    fn new(system: &System, linearize: bool) -> Step {
+        let depth = usize::from(system.memories().next().is_some());
+        Step { induction: Induction::new(linearize), linearize, queue: Queue::new(), depth, tried: Vec::new(), lemmas: 0 }
     }
 }
 
@@ -184,6 +187,7 @@ impl Engine for Step {
     fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool {
         // New lemmas often make a short induction do, which is also the cheapest to certify.
         if session.lemmas.len() > self.lemmas {
+            self.depth = self.depth.max(1);
             if self.depth > 1 {
                 (self.induction, self.depth) = (Induction::new(self.linearize), 1);
             }
@@ -201,7 +205,8 @@ impl Engine for Step {
         }
         self.tried.extend(untried.extract_if(.., |goal| !based(goal)));
         let Some((goals, limit)) = self.queue.next(&untried, |_| 0) else { return false };
-        match self.induction.survivors(&session.system, &session.lemmas, session.goal_terms(&goals), self.depth, limit) {
+        let survivors = || self.induction.survivors(&session.system, &session.lemmas, session.goal_terms(&goals), self.depth, limit);
+        match logged(|_| format!("induction over {} with {} lemmas", self.depth, session.lemmas.len()), survivors) {
             Ok(kept) => {
                 let proven: Vec<usize> = goals.iter().copied().filter(|&goal| kept.contains(&session.system.goals[goal])).collect();
                 let engine = if session.lemmas.is_empty() { "k-induction" } else { "k-induction with lemmas" };
@@ -231,8 +236,8 @@ impl Engine for Lemmas {
         if self.stage > 1 || board.provable(session).is_empty() || session.system.memories().next().is_none() {
             return false;
         }
-        let search = self.search.get_or_insert_with(|| Search::new(&mut session.system, self.stage == 1));
-        let found: Vec<Term> = match search.advance(&mut session.system, &session.lemmas, Duration::from_millis(3), self.limit) {
+        let search = self.search.get_or_insert_with(|| logged(|_| "sampling".into(), || Search::new(&mut session.system, self.stage == 1)));
+        let found: Vec<Term> = match logged(|_| format!("lemmas, stage {}", self.stage), || search.advance(&mut session.system, &session.lemmas, Duration::from_millis(3), self.limit)) {
             Progress::Unfinished => return true,
             Progress::GaveUp => Vec::new(),
             Progress::Found(found) => found,
@@ -250,10 +255,11 @@ struct Simulation {
 impl Engine for Simulation {
     fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool {
         const MOST_EFFORT: usize = 10_000_000;
-        if self.effort > MOST_EFFORT {
+        // A longer simulation waits until the solver has had as long.
+        if self.effort > MOST_EFFORT || board.started.elapsed() < Duration::from_nanos(self.effort as u64 * 200) {
             return false;
         }
-        for (goal, trace) in simulate::counterexamples(&session.system, &session.open, self.effort) {
+        for (goal, trace) in logged(|_| "simulation".into(), || simulate::counterexamples(&session.system, &session.open, self.effort)) {
             if board.witnesses.get(&goal).is_none_or(|(known, _)| known.steps > trace.steps) {
                 session.stuck(goal, format!("a run of {} breaks it, but shorter ones are not ruled out", counted(trace.steps, "step")));
                 board.witnesses.insert(goal, (trace, How::Solved));

@@ -11,6 +11,9 @@ use crate::horn::Wire;
 /// A worker's first words, so that another version, or a launcher's chatter, is not taken for an answer.
 pub const GREETING: &str = concat!("lustrum worker ", env!("CARGO_PKG_VERSION"), "\n");
 
+/// If this is set, workers write each engine's turns to standard error.
+pub const LOG_VARIABLE: &str = "LUSTRUM_LOG";
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Job {
     pub system: System,

@@ -86,7 +86,9 @@ pub fn invariant(
         let error = [terms.conjoin(&[body.as_slice(), &[fails]].concat()), terms.app(Op::Apply(1, Sort::Bool), &[])];
         clauses.rules.extend([step, error]);
     }
-    match spacer(&clauses, options, limit) {
+    let x = std::env::var("LS").unwrap_or_default();
+    let options = &[options, &x.split(',').filter_map(|p| p.split_once('=')).collect::<Vec<_>>()].concat();
+    match super::logged(|_| format!("Spacer {options:?}"), || spacer(&clauses, options, limit)) {
         Reachability::Safe(terms, formulas) => {
             let first = system.first();
             let found = system.terms.import(&terms, formulas[0], &mut Vec::new(), &mut |_, param, _| state[param]);

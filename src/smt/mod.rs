@@ -1,12 +1,13 @@
 //! The one module that talks to Z3. Only workers call it.
 
+mod alarm;
 mod fixedpoint;
 mod raw;
 mod read;
 mod solver;
 
 pub use fixedpoint::{Reachability, eliminate, parse_definition, spacer};
-pub use solver::{Answer, Model, Solver};
+pub use solver::{Answer, Model, Solver, TIMED_OUT};
 
 use std::sync::atomic::{AtomicU64, Ordering};
 

@@ -12,6 +12,7 @@ use crate::model::{Kind, Op, Sort, Term, Terms, Value};
 
 thread_local! {
     static CONTEXT: Z3_context = unsafe {
+        Z3_global_param_set(c"model.compact".as_ptr(), c"false".as_ptr());
         let config = Z3_mk_config().expect("Z3 starts");
         let context = Z3_mk_context_rc(config).expect("Z3 starts");
         Z3_del_config(config);

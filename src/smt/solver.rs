@@ -7,6 +7,8 @@ use z3_sys::*;
 use super::raw::{Ast, Translation, context, last_error, made, text, with_params};
 use crate::model::{Op, Sort, Term, Terms, Trace, Value};
 
+pub const TIMED_OUT: &str = "the query took too long";
+
 pub enum Answer {
     Sat(Model),
     Unsat,
@@ -25,7 +27,7 @@ pub struct Solver {
     pub terms: Terms,
     raw: Z3_solver,
     translation: Translation,
-    limit: Option<Duration>,
+    limit: Duration,
     /// The switch of the last `check_with`. Turning it off at once would lose the core.
     spent: Option<Term>,
 }
@@ -47,8 +49,9 @@ impl Solver {
         // The default solver builds a tree of tactics, which costs more than most of our queries.
         let raw = made(unsafe { Z3_mk_simple_solver(context()) });
         unsafe { Z3_solver_inc_ref(context(), raw) };
-        let mut solver = Solver { terms, raw, translation: Translation::default(), limit: None, spent: None };
-        solver.set(&[("relevancy", "0")]);
+        let mut solver = Solver { terms, raw, translation: Translation::default(), limit: Duration::from_secs(1 << 20), spent: None };
+        let x = std::env::var("LX").unwrap_or("relevancy=0".into());
+        solver.set(&x.split(',').filter_map(|p| p.split_once('=')).collect::<Vec<_>>());
         solver
     }
 
@@ -64,9 +67,7 @@ impl Solver {
 
     /// The time that each query may take.
     pub fn limit(&mut self, limit: Duration) {
-        if self.limit.replace(limit) != Some(limit) {
-            self.set(&[("timeout", &limit.as_millis().clamp(1, u32::MAX.into()).to_string())]);
-        }
+        self.limit = limit;
     }
 
     pub fn assert(&mut self, fact: Term) {
@@ -111,8 +112,10 @@ impl Solver {
         let assumed = assumed.iter().filter(|&&term| term != Term::TRUE);
         let assumed: Vec<Z3_ast> = assumed.map(|&term| self.translation.ast(&self.terms, term)).collect();
         unsafe {
-            let outcome = Z3_solver_check_assumptions(c, self.raw, assumed.len() as u32, assumed.as_ptr());
+            let query = || Z3_solver_check_assumptions(c, self.raw, assumed.len() as u32, assumed.as_ptr());
+            let (outcome, is_late) = super::alarm::limited(self.raw, self.limit, query);
             match (outcome, last_error()) {
+                (Z3_L_UNDEF, _) if is_late => Answer::Unknown(TIMED_OUT.into()),
                 (_, Some(error)) => Answer::Unknown(error),
                 (Z3_L_FALSE, _) => Answer::Unsat,
                 (Z3_L_TRUE, _) => match Z3_solver_get_model(c, self.raw) {
