@@ -45,14 +45,16 @@ pub fn invariant(system: &System, facts: &[Term], depth: usize, limit: Duration)
     }
     let obligations = Obligations::new(system, facts, depth);
     // What holds for any function in the place of a product holds for the product, and is far cheaper to show.
-    if !(obligations.terms.has_nonlinear() && discharge(&obligations, true, limit).is_ok()) {
-        discharge(&obligations, false, limit)?;
+    match discharge(&obligations, true, limit) {
+        Err(Rejected::NotInductive) if !obligations.terms.has_nonlinear() => return Err(Rejected::NotInductive),
+        Err(_) => discharge(&obligations, false, limit)?,
+        Ok(()) => {}
     }
     Ok(Proven { facts: facts.to_vec(), depth })
 }
 
 fn discharge(obligations: &Obligations, linearize: bool, limit: Duration) -> Result<(), Rejected> {
-    let mut solver = Solver::over(obligations.terms.clone()).linearized(linearize);
+    let mut solver = Solver::new(obligations.terms.clone(), linearize);
     solver.limit(limit);
     for case in [&obligations.inductive, &obligations.base] {
         solver.push();

@@ -16,7 +16,7 @@ pub struct Unrolling {
 
 impl Unrolling {
     pub fn new(from_start: bool, linearize: bool) -> Unrolling {
-        Unrolling { solver: Solver::default().linearized(linearize), copies: Vec::new(), from_start }
+        Unrolling { solver: Solver::new(Default::default(), linearize), copies: Vec::new(), from_start }
     }
 
     pub fn at(&mut self, system: &System, step: usize, term: Term) -> Term {

@@ -52,7 +52,7 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
     let mut engines: Vec<(Box<dyn Engine>, u32, Duration)> = vec![(Box::new(Bounded::new(&original)), 3, Duration::ZERO)];
     if lane == Lane::Induction {
         let nonlinear = original.terms.has_nonlinear();
-        engines.push((Box::new(Step::new(&original, nonlinear)), 2, Duration::ZERO));
+        engines.push((Box::new(Step::new(&original, true)), 2, Duration::ZERO));
         engines.push((Box::new(Lemmas { search: None, stage: 0, limit: FIRST_LIMIT * 4 }), 3, Duration::from_micros(500)));
         engines.push((Box::new(Simulation { effort: 20_000 }), 1, Duration::from_millis(2)));
         if nonlinear {

@@ -153,10 +153,14 @@ pub fn function_name(function: u64) -> String {
 pub struct Translation {
     asts: Vec<Option<Ast>>,
     /// Reads nonlinear operators as unknown functions, which can only add behaviours.
-    pub linearize: bool,
+    linearize: bool,
 }
 
 impl Translation {
+    pub fn new(linearize: bool) -> Translation {
+        Translation { asts: Vec::new(), linearize }
+    }
+
     pub fn ast(&mut self, terms: &Terms, term: Term) -> Z3_ast {
         if self.asts.len() < terms.count() {
             self.asts.resize_with(terms.count(), || None);

@@ -32,12 +32,6 @@ pub struct Solver {
     spent: Option<Term>,
 }
 
-impl Default for Solver {
-    fn default() -> Solver {
-        Solver::over(Terms::default())
-    }
-}
-
 impl Drop for Solver {
     fn drop(&mut self) {
         unsafe { Z3_solver_dec_ref(context(), self.raw) }
@@ -45,24 +39,21 @@ impl Drop for Solver {
 }
 
 impl Solver {
-    pub fn over(terms: Terms) -> Solver {
+    /// With `linearize`, nonlinear operators are unknown functions, so for terms that have any only `Unsat` can be
+    /// believed.
+    pub fn new(terms: Terms, linearize: bool) -> Solver {
         // The default solver builds a tree of tactics, which costs more than most of our queries.
         let raw = made(unsafe { Z3_mk_simple_solver(context()) });
         unsafe { Z3_solver_inc_ref(context(), raw) };
-        let mut solver = Solver { terms, raw, translation: Translation::default(), limit: Duration::from_secs(1 << 20), spent: None };
-        let x = std::env::var("LX").unwrap_or("relevancy=0".into());
-        solver.set(&x.split(',').filter_map(|p| p.split_once('=')).collect::<Vec<_>>());
-        solver
+        // The older simplex is the quicker one on small linear queries.
+        let options = [("relevancy", "0"), ("arith.solver", if linearize { "2" } else { "6" })];
+        with_params(&options, |params| unsafe { Z3_solver_set_params(context(), raw, params) });
+        Solver { terms, raw, translation: Translation::new(linearize), limit: Duration::from_secs(1 << 20), spent: None }
     }
 
-    /// From now on nonlinear operators are unknown functions, so only `Unsat` can be believed.
-    pub fn linearized(mut self, linearize: bool) -> Solver {
-        self.translation.linearize = linearize;
-        self
-    }
-
-    pub fn set(&mut self, options: &[(&str, &str)]) {
-        with_params(options, |params| unsafe { Z3_solver_set_params(context(), self.raw, params) });
+    /// A solver whose every answer about `terms` can be believed.
+    pub fn exact(terms: &Terms) -> Solver {
+        Solver::new(terms.clone(), !terms.has_nonlinear())
     }
 
     /// The time that each query may take.

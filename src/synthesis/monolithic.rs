@@ -100,7 +100,7 @@ pub fn read(problem: &Problem, script: &str, name: &str) -> Result<Candidate, Fa
     let mono = with_main(problem, terms, formula);
     let mut exact = mono.clone();
     exact.make_exact(clauses, problem.share(2)).ok_or_else(|| Failure::Unknown("the clauses could not be inlined in time".into()))?;
-    let mut solver = Solver::over(clauses.terms.clone());
+    let mut solver = Solver::exact(&clauses.terms);
     solver.limit(problem.share(2));
     for (number, &rule) in clauses.rules[clauses.rules.len() - 3..].iter().enumerate() {
         match exact.break_rule(&mut solver, rule) {

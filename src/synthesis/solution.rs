@@ -46,7 +46,7 @@ impl Candidate {
     }
 
     pub fn solves(&self, clauses: &Clauses, limit: Duration) -> bool {
-        let mut solver = Solver::over(clauses.terms.clone());
+        let mut solver = Solver::exact(&clauses.terms);
         solver.limit(limit);
         self.formulas[clauses.error()] == Term::FALSE
             && clauses.rules.iter().all(|&rule| matches!(self.break_rule(&mut solver, rule), Answer::Unsat))
@@ -73,7 +73,7 @@ impl Candidate {
     /// Drops each conjunct that the proof does not need, callers first, for as long as `limit` allows.
     pub fn tidied(&self, clauses: &Clauses, limit: Duration) -> Candidate {
         let (mut tidy, deadline) = (self.clone(), Instant::now() + limit.min(Duration::from_secs(2)));
-        let mut solver = Solver::over(clauses.terms.clone());
+        let mut solver = Solver::exact(&clauses.terms);
         solver.limit(Duration::from_millis(200));
         for predicate in (0..clauses.error()).rev() {
             let is_use = |part: &Term| clauses.as_atom(*part).is_some_and(|(used, _)| used == predicate);
