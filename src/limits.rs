@@ -14,6 +14,9 @@ pub const TERMS: usize = 10_000_000;
 /// Expressions evaluated to lower one node, with its arrays and quantifiers written out.
 pub const EXPANSION: usize = 20_000_000;
 
+/// Syntax trees are compared and dropped by recursion. Pages that are not touched cost nothing.
+pub const STACK_BYTES: usize = 64 << 20;
+
 /// Runs `work` with room on the stack, for recursion as deep as a model is long.
 pub(crate) fn with_stack<T>(work: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(256 << 10, 16 << 20, work)

@@ -25,8 +25,6 @@ use crate::report::{Report, terminal};
 
 const BAD_INPUT: u8 = 2;
 const OWN_FAULT: u8 = 70;
-/// Syntax trees are compared and dropped by recursion. Pages that are not touched cost nothing.
-const STACK_BYTES: usize = 256 << 20;
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
@@ -74,7 +72,7 @@ pub fn main() -> ExitCode {
             eprintln!("lustrum: internal error, please report it: {panic}");
         }
     }));
-    let work = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(run);
+    let work = std::thread::Builder::new().stack_size(crate::limits::STACK_BYTES).spawn(run);
     ExitCode::from(work.ok().and_then(|work| work.join().ok()).unwrap_or(OWN_FAULT))
 }
 

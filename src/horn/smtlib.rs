@@ -10,8 +10,8 @@ use crate::model::{Kind, Op, Sort, Term, Terms, Value};
 
 const RESERVED: &str = "_ ! as let exists forall match par not and or xor ite if iff implies distinct true false div mod rem abs \
     min max pi e euler exp sin cos tan sqrt to_real to_int is_int select store const map default concat extract repeat \
-    union intersection difference complement subset member insert nil head tail lambda assert rule query push pop reset \
-    exit echo Bool Int Real Array String BINARY DECIMAL HEXADECIMAL NUMERAL STRING";
+    union intersection difference complement subset member insert nil head tail lambda \
+    Bool Int Real Array String BINARY DECIMAL HEXADECIMAL NUMERAL STRING";
 
 /// Hands out symbols that differ from each other and from SMT-LIB's own.
 #[derive(Clone, Default)]

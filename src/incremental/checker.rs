@@ -156,8 +156,9 @@ impl Checker {
         Waker(self.messages.0.clone())
     }
 
-    /// With no store there is sure to be work, and a worker can start while the sources are read.
+    /// Opens the store while the sources are read. With none there is sure to be work, so a worker starts instead.
     pub fn prestart(&self) {
+        self.ladder.records.store.borrow_mut().prepare();
         if self.settings.cache.is_none() && self.settings.launch.launcher.is_none() {
             self.ladder.pool.borrow_mut().prestart();
         }

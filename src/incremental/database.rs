@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
-use std::{fs, io};
+use std::{fs, io, thread};
 
 use rustc_hash::FxHashMap;
 
@@ -85,15 +85,43 @@ impl Database {
         Database { storage: salsa::Storage::new(Some(Box::new(listener))), inputs: Arc::default() }
     }
 
+    /// `work` on each item, on as many threads as pay.
+    pub fn in_parallel<T: Sync, R: Send>(&self, items: &[T], work: impl Fn(&Database, &T) -> R + Sync) -> Vec<R> {
+        const FEWEST_FOR_A_THREAD: usize = 8;
+        let threads = match items.len() / FEWEST_FOR_A_THREAD {
+            ..2 => return items.iter().map(|item| work(self, item)).collect(),
+            most => most.min(thread::available_parallelism().map_or(1, usize::from)),
+        };
+        thread::scope(|scope| {
+            let start = |part: &'_ [T]| -> Vec<R> { part.iter().map(|item| work(self, item)).collect() };
+            let mut parts = items.chunks(items.len().div_ceil(threads));
+            let (own, work) = (parts.next().unwrap_or_default(), &work);
+            let spawn = |part| {
+                let (db, builder) = (self.clone(), thread::Builder::new().stack_size(limits::STACK_BYTES));
+                (part, builder.spawn_scoped(scope, move || <[T]>::iter(part).map(|item| work(&db, item)).collect::<Vec<R>>()))
+            };
+            let others: Vec<_> = parts.map(spawn).collect();
+            let mut results = start(own);
+            for (part, thread) in others {
+                results.extend(thread.map_or_else(|_| start(part), |thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))));
+            }
+            results
+        })
+    }
+
     pub fn inputs(&self) -> std::sync::MutexGuard<'_, Inputs> {
         self.inputs.lock().expect("no holder panics")
     }
 
     /// `path` has no links in it.
     pub fn real_file(&self, path: &Path) -> File {
+        self.file_with(path, || read(path))
+    }
+
+    pub fn file_with(&self, path: &Path, contents: impl FnOnce() -> Contents) -> File {
         let mut inputs = self.inputs();
         inputs.by_path.get(path).copied().unwrap_or_else(|| {
-            let file = File::new(self, FileId(inputs.by_id.len() as u32), path.into(), read(path));
+            let file = File::new(self, FileId(inputs.by_id.len() as u32), path.into(), contents());
             inputs.by_id.push(file);
             inputs.by_path.insert(path.into(), file);
             file

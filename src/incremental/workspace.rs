@@ -1,6 +1,6 @@
 //! The files that the user named, and the units of work that they make.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
@@ -10,7 +10,7 @@ use salsa::{Database as _, Setter};
 use super::database::{Contents, Database, Db, File, Options, read};
 use super::program::{Member, Standing, program, unreadable};
 use super::queries::{Instance, invariant, record};
-use super::scope::{decl_at, includes, parsed, scope};
+use super::scope::{decl_at, includes, outline, parsed, scope};
 use crate::diagnostic::{Diagnostic, FileId, Span, suggestion};
 use crate::model::{ClaimKind, Key, Linked};
 use crate::syntax::Dialect;
@@ -47,6 +47,8 @@ pub struct Workspace {
     named: Vec<File>,
     /// Text that an editor has not saved. The disk does not override it.
     overlaid: FxHashSet<File>,
+    here: PathBuf,
+    has_planned: Cell<bool>,
     names: RefCell<FxHashMap<FileId, Arc<str>>>,
     executed: Arc<Mutex<Vec<salsa::DatabaseKeyIndex>>>,
 }
@@ -75,7 +77,7 @@ impl Workspace {
     fn over(db: Database, executed: Arc<Mutex<Vec<salsa::DatabaseKeyIndex>>>, dialect: Option<Dialect>, folders: &[PathBuf]) -> Workspace {
         let real = |folder: &PathBuf| folder.canonicalize().or_else(|_| std::path::absolute(folder)).ok();
         let _ = Options::new(&db, dialect, folders.iter().filter_map(real).collect());
-        Workspace { db, named: Vec::new(), overlaid: FxHashSet::default(), names: RefCell::default(), executed }
+        Workspace { db, named: Vec::new(), overlaid: FxHashSet::default(), here: std::env::current_dir().unwrap_or_default(), has_planned: Cell::new(false), names: RefCell::default(), executed }
     }
 
     /// The name of each query that has run since the last call, once for each time that it ran.
@@ -97,7 +99,12 @@ impl Workspace {
             let is_source = |entry: &ignore::DirEntry| is_lustre(entry.path()) && entry.file_type().is_some_and(|kind| !kind.is_dir());
             let mut found: Vec<ignore::DirEntry> = walk(&real).filter(is_source).collect();
             found.sort_by(|a, b| a.path().as_os_str().cmp(b.path().as_os_str()));
-            named.extend(found.iter().map(|entry| if entry.path_is_symlink() { self.db.file(entry.path()) } else { self.db.real_file(entry.path()) }));
+            let is_new = |db: &Database, entry: &ignore::DirEntry| !db.inputs().by_path.contains_key(entry.path());
+            let contents = self.db.in_parallel(&found, |db, entry| is_new(db, entry).then(|| read(entry.path())));
+            named.extend(found.iter().zip(contents).map(|(entry, contents)| match contents {
+                Some(contents) if !entry.path_is_symlink() => self.db.file_with(entry.path(), || contents),
+                _ => self.db.file(entry.path()),
+            }));
         }
         let mut seen = FxHashSet::default();
         named.retain(|file| seen.insert(*file));
@@ -145,8 +152,8 @@ impl Workspace {
 
     pub fn name(&self, id: FileId) -> Arc<str> {
         let shorten = || {
-            let (path, here) = (self.by_id(id).path(&self.db), std::env::current_dir().unwrap_or_default());
-            path.strip_prefix(here).unwrap_or(path).to_string_lossy().into()
+            let path = self.by_id(id).path(&self.db);
+            path.strip_prefix(&self.here).unwrap_or(path).to_string_lossy().into()
         };
         self.names.borrow_mut().entry(id).or_insert_with(shorten).clone()
     }
@@ -172,7 +179,7 @@ impl Workspace {
         Some(decl_at(db, *location, Dialect::Kind2)?.name().1.span)
     }
 
-    pub(super) fn record(&self, member: &Member) -> Option<cache_format::Node> {
+    pub fn record(&self, member: &Member) -> Option<cache_format::Node> {
         record(&self.db, &member.origin)
     }
 
@@ -191,6 +198,9 @@ impl Workspace {
     /// The named files that no other includes. In an include loop every file is included, so one stands for it.
     fn entries(&self) -> Vec<File> {
         let db = &self.db;
+        if !self.has_planned.replace(true) {
+            db.in_parallel(&self.named, |db, &file| _ = outline(db, file));
+        }
         let included: FxHashSet<File> = self.named.iter().flat_map(|&file| includes(db, file)).copied().collect();
         let (mut entries, rest): (Vec<File>, Vec<File>) = self.named.iter().partition(|file| !included.contains(file));
         let mut covered: FxHashSet<File> = entries.iter().flat_map(|&entry| &scope(db, entry).files).copied().collect();
@@ -207,7 +217,9 @@ impl Workspace {
     pub fn plan(&self, only: Option<&str>) -> Plan {
         let (db, mut plan) = (&self.db, Plan::default());
         let (mut called, mut places, mut ambiguity) = (FxHashSet::default(), FxHashMap::default(), None);
-        for entry in self.entries() {
+        let entries = self.entries();
+        db.in_parallel(&entries, |db, &entry| _ = program(db, entry));
+        for entry in entries {
             let span = Span { file: entry.id(db), line: 1, ..Span::default() };
             plan.diagnostics.extend(unreadable(db, entry).iter().map(|why| Diagnostic::error(span, format!("cannot read {}: {why}", self.name(span.file)))));
             let program = program(db, entry);

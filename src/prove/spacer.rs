@@ -86,8 +86,6 @@ pub fn invariant(
         let error = [terms.conjoin(&[body.as_slice(), &[fails]].concat()), terms.app(Op::Apply(1, Sort::Bool), &[])];
         clauses.rules.extend([step, error]);
     }
-    let x = std::env::var("LS").unwrap_or_default();
-    let options = &[options, &x.split(',').filter_map(|p| p.split_once('=')).collect::<Vec<_>>()].concat();
     match super::logged(|_| format!("Spacer {options:?}"), || spacer(&clauses, options, limit)) {
         Reachability::Safe(terms, formulas) => {
             let first = system.first();

@@ -9,6 +9,8 @@ use crate::horn::{Encoding, Entry, Purpose};
 use crate::model::flatten::Flat;
 use crate::model::{Op, Shape, StreamKind, Term, Terms, Value, Var};
 
+const LARGEST_REPEATED: usize = 12;
+
 struct Retracing {
     flat: Flat,
     /// Inputs and outputs, and then ghosts.
@@ -94,7 +96,13 @@ pub fn contract(encoding: &Encoding, entry: &Entry, terms: &Terms, formulas: &[T
 
     let mut ghosts: Vec<Term> = uses.iter().filter(|(term, count)| **count > 1 && !names.contains_key(term) && **term != first).map(|(term, _)| *term).collect();
     let is_remembered = |term: &Term| memories.iter().any(|(_, next)| next == term);
-    ghosts.retain(|term| is_remembered(term) || system.terms.operands(*term).iter().any(|&part| !system.terms.operands(part).is_empty()));
+    // A short term reads better written out twice.
+    let mut sizes = vec![1usize; system.terms.count()];
+    for term in system.terms.all().filter(|term| !names.contains_key(term) && !is_remembered(term)) {
+        let size = system.terms.operands(term).iter().fold(1, |size: usize, part| size.saturating_add(sizes[part.index()]));
+        sizes[term.index()] = size;
+    }
+    ghosts.retain(|term| is_remembered(term) || sizes[term.index()] > LARGEST_REPEATED);
     ghosts.sort();
     let mut ghost_names = FxHashMap::default();
     for (count, &ghost) in ghosts.iter().enumerate() {
@@ -118,7 +126,8 @@ pub fn contract(encoding: &Encoding, entry: &Entry, terms: &Terms, formulas: &[T
             }
             _ => names.get(&part).filter(|_| !(defining && part == term)).cloned(),
         };
-        Writer { terms: &system.terms, name: &name, first: Some(first) }.operand(term)
+        let writer = Writer { terms: &system.terms, name: &name, first: Some(first) };
+        if defining { writer.text(term) } else { writer.operand(term) }
     };
     let definitions = ghosts.iter().map(|ghost| format!("var {}: {} = {};", names[ghost].0, type_name(&names[ghost].1), write(*ghost, true)));
     let mut lines: Vec<String> = definitions.collect();

@@ -113,13 +113,10 @@ impl Writer<'_> {
         match op {
             Op::Not => self.comparison(a, true).unwrap_or_else(|| (format!("not {}", self.at(a, Atom)), Compare)),
             Op::Eq | Op::Le | Op::Lt | Op::SignedLe | Op::SignedLt => self.comparison(term, false).unwrap_or_else(|| binary("=")),
+            Op::And if self.first.is_some() && self.negated(a) == self.first => (format!("false -> {}", self.operand(b)), Choice),
             Op::And => self.infix(a, "and", b, And, [And; 2]),
-            Op::Or => match (self.terms.as_app(a), self.terms.as_app(b)) {
-                _ if Some(a) == self.first => (format!("true -> {}", self.operand(b)), Choice),
-                (Some((Op::Not, &[given])), _) => self.infix(given, "=>", b, Implies, [Or, Implies]),
-                (_, Some((Op::Not, &[given]))) => self.infix(given, "=>", a, Implies, [Or, Implies]),
-                _ => self.infix(a, "or", b, Or, [Or; 2]),
-            },
+            Op::Or if Some(a) == self.first => (format!("true -> {}", self.operand(b)), Choice),
+            Op::Or => self.clause(term),
             Op::Ite if Some(a) == self.first => self.infix(operands[1], "->", b, Choice, [Implies; 2]),
             Op::Ite => (format!("if {} then {}", self.text(a), self.infix(operands[1], "else", b, Choice, [Implies, Choice]).0), Choice),
             Op::Add => self.infix(a, "+", b, Sum, [Sum, Product]),
@@ -141,6 +138,28 @@ impl Writer<'_> {
             Op::Extract { high, low } => (format!("({})[{high}:{low}]", self.text(a)), Atom),
             Op::Apply(function, _) => (format!("f{function}({})", operands.iter().map(|&arg| self.text(arg)).collect::<Vec<_>>().join(", ")), Atom),
         }
+    }
+
+    fn negated(&self, term: Term) -> Option<Term> {
+        if let Some((Op::Not, &[inner])) = self.terms.as_app(term) { Some(inner) } else { None }
+    }
+
+    /// A disjunction, as an implication where some of its parts are negations.
+    fn clause(&self, whole: Term) -> (String, Level) {
+        let (mut pending, mut given, mut cases) = (vec![whole], Vec::new(), Vec::new());
+        while let Some(term) = pending.pop() {
+            match (self.terms.as_app(term).filter(|_| (self.name)(term).is_none()), self.negated(term)) {
+                (Some((Op::Or, both)), _) => pending.extend(both.iter().rev()),
+                (Some(_), Some(inner)) => given.push((term, inner)),
+                _ => cases.push(term),
+            }
+        }
+        if cases.is_empty() {
+            cases.extend(given.pop().map(|(negation, _)| negation));
+        }
+        let cases = cases.iter().map(|&case| self.at(case, Level::And)).collect::<Vec<_>>().join(" or ");
+        let given = given.iter().map(|&(_, inner)| self.at(inner, Level::And)).collect::<Vec<_>>().join(" and ");
+        if given.is_empty() { (cases, Level::Or) } else { (format!("{given} => {cases}"), Level::Implies) }
     }
 
     /// The summands of `term` times `factor`, with the constant ones added up.
@@ -183,7 +202,13 @@ impl Writer<'_> {
         } else {
             constant = constant.negated();
         }
-        let sign = signs[usize::from(flipped)];
+        let mut sign = signs[usize::from(flipped)];
+        // Between integers, `x > -1` reads better as `x >= 0`.
+        for (from, at, to) in [(">", -1, ">="), ("<", 1, "<="), ("<=", -1, "<"), (">=", 1, ">")] {
+            if sort == Sort::Int && (sign, &constant) == (from, &Value::Small(at)) {
+                (sign, constant) = (to, zero.clone());
+            }
+        }
         if let ([(only, Value::Small(1))], Op::Eq) = (&parts[..], op)
             && let Some((name, shape @ Shape::Enum(..))) = (self.name)(*only)
             && shape.show_scalar(&constant) != constant.to_string()

@@ -73,6 +73,12 @@ pub fn open(path: &Path) -> sled::Result<sled::Db> {
     attempt()
 }
 
+type Opened = (sled::Result<sled::Db>, Lease);
+
+fn claim_and_open(folder: &Path) -> Result<Opened> {
+    claim(folder).map(|lease| (open(&folder.join(DATABASE)), lease))
+}
+
 /// Whether the fault is in the files, and not in the machine.
 fn is_damage(error: &sled::Error) -> bool {
     use io::ErrorKind::{InvalidData, InvalidInput, UnexpectedEof};
@@ -83,6 +89,7 @@ pub struct Disk {
     folder: PathBuf,
     /// The database closes before the lease ends.
     held: Option<(sled::Db, Lease)>,
+    opening: Option<std::thread::JoinHandle<Result<Opened>>>,
     /// Writes made while another process had its turn.
     waiting: Vec<([u8; 33], Option<Vec<u8>>)>,
     unflushed_since: Option<Instant>,
@@ -99,7 +106,7 @@ fn entry(shelf: Shelf, key: Key) -> [u8; 33] {
 impl Disk {
     pub fn new(folder: &Path) -> Disk {
         let folder = folder.into();
-        Disk { folder, held: None, waiting: Vec::new(), unflushed_since: None, usable: true, rebuilt: false, warning: None, has_warned: false }
+        Disk { folder, held: None, opening: None, waiting: Vec::new(), unflushed_since: None, usable: true, rebuilt: false, warning: None, has_warned: false }
     }
 
     pub fn is_usable(&self) -> bool {
@@ -132,10 +139,17 @@ impl Disk {
         Ok((open(&self.folder.join(DATABASE))?, lease))
     }
 
+    /// Opens the database on another thread, while the sources are read.
+    pub fn prepare(&mut self) {
+        let folder = self.folder.clone();
+        self.opening = std::thread::Builder::new().spawn(move || claim_and_open(&folder)).ok();
+    }
+
     fn hold(&mut self) -> Result<()> {
         if self.held.is_none() {
-            let lease = claim(&self.folder)?;
-            self.held = Some(match open(&self.folder.join(DATABASE)) {
+            let prepared = self.opening.take().and_then(|thread| thread.join().ok());
+            let (opened, lease) = prepared.unwrap_or_else(|| claim_and_open(&self.folder))?;
+            self.held = Some(match opened {
                 Ok(database) => (database, lease),
                 Err(error) => self.recover(error, lease)?,
             });
@@ -193,12 +207,15 @@ impl Disk {
     }
 
     pub fn flush(&mut self) {
-        if self.unflushed_since.take().is_some() {
+        if self.unflushed_since.take().is_some() || self.opening.is_some() {
             self.with_database(|database| database.flush());
         }
     }
 
     pub fn tend(&mut self) {
+        if self.opening.is_some() {
+            self.with_database(|_| Ok(()));
+        }
         let is_wanted = self.held.as_ref().is_some_and(|(_, lease)| lease.is_wanted());
         if is_wanted || self.unflushed_since.is_some_and(|since| since.elapsed() > FLUSH_EVERY) {
             self.flush();

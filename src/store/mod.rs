@@ -32,6 +32,10 @@ impl Store {
         Store { disk: folder.map(Disk::new), unread_packs: packs, read_only, ..Store::default() }
     }
 
+    pub fn prepare(&mut self) {
+        self.disk.iter_mut().for_each(Disk::prepare);
+    }
+
     pub fn is_on_disk(&self) -> bool {
         self.disk.as_ref().is_some_and(Disk::is_usable)
     }

@@ -1,0 +1,16 @@
+//! The tests that need nothing but the build. Most drive the real binary in a temporary folder.
+
+mod certify;
+mod editor;
+mod faults;
+mod files;
+mod invariants;
+mod limits;
+mod models;
+mod outputs;
+mod project;
+mod queries;
+mod random;
+mod reuse;
+mod sharing;
+mod watch;
