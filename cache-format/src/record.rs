@@ -145,6 +145,18 @@ pub enum Hint {
     /// The bounds that callers' proofs rest on.
     Published(Vec<Bounds>),
     Evidence(Evidence),
+    Interfaces(Vec<Interface>),
+}
+
+/// What a flat proof needed of one callee.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Interface {
+    /// A hash of the callee's name.
+    pub node: u64,
+    /// The memories that are kept, by label.
+    pub state: Vec<(u64, Sort)>,
+    /// `I_N` and `T_N`. Their variables are the inputs, the outputs, then each memory with its next value.
+    pub formulas: Formulas,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

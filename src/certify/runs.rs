@@ -55,7 +55,8 @@ impl<'a> Runs<'a> {
         let steps = self.cleared[goal] + 1;
         let mut trace = Trace { steps: steps.min(trace.steps), ..trace.clone() };
         trace.columns.values_mut().for_each(|column| column.truncate(steps));
-        (first_failure(self.system, self.system.goals[goal], &trace) == Some(steps - 1)).then_some(Refuted { goal, trace })
+        (first_failure(self.system, self.system.goals[goal], &trace) == Some(steps - 1))
+            .then_some(Refuted { goal, trace })
     }
 
     /// Looks one step further for `goals`, which are all cleared equally far.
@@ -65,7 +66,8 @@ impl<'a> Runs<'a> {
         if step == self.alive.len() {
             self.extend();
         }
-        let now: Vec<Term> = goals.iter().map(|&goal| self.path.at(&mut self.solver.terms, step, self.system.goals[goal])).collect();
+        let now: Vec<Term> =
+            goals.iter().map(|&goal| self.path.at(&mut self.solver.terms, step, self.system.goals[goal])).collect();
         let holds = self.solver.terms.conjoin(&now);
         let fails = self.solver.terms.not(holds);
         self.solver.limit(limit);
@@ -84,7 +86,11 @@ impl<'a> Runs<'a> {
                     return Outcome::Unknown("the solver's counterexample has an irrational number".into());
                 };
                 let broken: Vec<Refuted> = goals.iter().filter_map(|&goal| self.confirm(goal, &trace)).collect();
-                if broken.is_empty() { Outcome::Unknown("the solver's counterexample does not replay".into()) } else { Outcome::Broken(broken) }
+                if broken.is_empty() {
+                    Outcome::Unknown("the solver's counterexample does not replay".into())
+                } else {
+                    Outcome::Broken(broken)
+                }
             }
         }
     }
@@ -92,7 +98,10 @@ impl<'a> Runs<'a> {
     fn extend(&mut self) {
         let [equations, constraints] = self.path.extend(&mut self.solver.terms);
         equations.into_iter().for_each(|equation| self.solver.assert(equation));
-        let so_far = self.solver.terms.conjoin(&[constraints.as_slice(), &self.alive[self.alive.len().saturating_sub(1)..]].concat());
+        let so_far = self
+            .solver
+            .terms
+            .conjoin(&[constraints.as_slice(), &self.alive[self.alive.len().saturating_sub(1)..]].concat());
         self.alive.push(if so_far == Term::TRUE { so_far } else { self.solver.switch(so_far) });
     }
 }

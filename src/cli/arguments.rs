@@ -36,12 +36,17 @@ pub struct Cli {
 #[derive(Subcommand)]
 pub enum Command {
     /// Verify files, or every .lus under folders
-    #[command(after_help = "Examples:\n  lustrum check\n  lustrum check --node top --timeout 30 model.lus\n  lustrum check --junit junit.xml --html report.html models/")]
+    #[command(
+        after_help = "Examples:\n  lustrum check\n  lustrum check --node top --timeout 30 model.lus\n  lustrum check --junit junit.xml --html report.html models/"
+    )]
     Check {
         #[command(flatten)]
         sources: Sources,
         #[command(flatten)]
         outputs: Outputs,
+        /// After the report, extract callees' summaries from flat proofs, as `watch` does when idle
+        #[arg(long)]
+        extract: bool,
     },
     /// Verify, and again after each save
     #[command(after_help = "Examples:\n  lustrum watch models/\n  lustrum watch --json | my-dashboard")]
@@ -70,7 +75,9 @@ pub enum Command {
         flat: bool,
     },
     /// Print each node's invariant
-    #[command(after_help = "Examples:\n  lustrum invariants model.lus\n  lustrum invariants --minimize --format contract model.lus")]
+    #[command(
+        after_help = "Examples:\n  lustrum invariants model.lus\n  lustrum invariants --minimize --format contract model.lus"
+    )]
     Invariants(Invariants),
     /// Run a node on given inputs
     #[command(after_help = "Example:\n  lustrum simulate model.lus --inputs trace.csv")]
@@ -305,5 +312,8 @@ fn size(text: &str) -> Result<u64, &'static str> {
     let number = upper.trim_end_matches(['B', 'I']);
     let power = "KMGT".find(|unit| number.ends_with(unit)).map_or(0, |at| at + 1);
     let count: Option<f64> = number[..number.len() - usize::from(power > 0)].trim().parse().ok();
-    count.filter(|count| *count >= 0.0).map(|count| (count * 1024f64.powi(power as i32)) as u64).ok_or("expected a size such as 500M")
+    count
+        .filter(|count| *count >= 0.0)
+        .map(|count| (count * 1024f64.powi(power as i32)) as u64)
+        .ok_or("expected a size such as 500M")
 }

@@ -16,11 +16,15 @@ use crate::incremental::{Checker, Purpose};
 use crate::report::terminal::{self, Layout};
 use crate::report::{Property, Report, Reporter, Verdict, certificates, html, junit, sarif, traces};
 
-pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs) -> Result<u8> {
+pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, extracts: bool) -> Result<u8> {
     let mut checker = verify(options, paths, outputs.purpose())?;
     let mut report = Reporter::new(outputs.look.callees).report(&mut checker);
     write_outputs(&mut report, &mut checker, outputs);
     show(&report, options.json, &outputs.look);
+    if extracts {
+        checker.extract_interfaces();
+        finish(&mut checker);
+    }
     checker.leave();
     Ok(report.exit_code())
 }
@@ -45,8 +49,12 @@ pub fn finish(checker: &mut Checker) {
         }
         checker.wait(Duration::MAX);
         if checker.started.elapsed() > next_update && std::io::stderr().is_terminal() {
-            let style = || ProgressStyle::with_template("{spinner} {bar:30} {pos} of {len} settled, {elapsed}").expect("the template is right");
-            let (bar, (settled, all)) = (bar.get_or_insert_with(|| ProgressBar::no_length().with_style(style())), checker.progress());
+            let style = || {
+                ProgressStyle::with_template("{spinner} {bar:30} {pos} of {len} settled, {elapsed}")
+                    .expect("the template is right")
+            };
+            let (bar, (settled, all)) =
+                (bar.get_or_insert_with(|| ProgressBar::no_length().with_style(style())), checker.progress());
             bar.update(|state| {
                 state.set_len(all as u64);
                 state.set_pos(settled as u64);
@@ -94,7 +102,12 @@ struct FileNames(FxHashSet<String>);
 
 impl FileNames {
     fn stem(&mut self, property: &Property) -> String {
-        let tame = |text: &str| text.chars().take(60).map(|letter| if letter.is_ascii_alphanumeric() { letter } else { '_' }).collect::<String>();
+        let tame = |text: &str| {
+            text.chars()
+                .take(60)
+                .map(|letter| if letter.is_ascii_alphanumeric() { letter } else { '_' })
+                .collect::<String>()
+        };
         let base = format!("{}.{}", tame(&property.node), tame(&property.name));
         let numbered = (1..).map(|count| if count == 1 { base.clone() } else { format!("{base}.{count}") });
         numbered.into_iter().find(|stem| self.0.insert(stem.to_lowercase())).expect("numbers do not run out")
@@ -110,13 +123,18 @@ pub fn write_outputs(report: &mut Report, checker: &mut Checker, outputs: &Outpu
         outputs.certificates.as_ref().map(|folder| write_certificates(report, checker, folder)),
         outputs.html.as_ref().map(|path| write_page(report, checker, path)),
     ];
-    let failures = results.into_iter().flatten().filter_map(Result::err).map(|error| Diagnostic::error(None, format!("{error:#}")));
+    let failures = results
+        .into_iter()
+        .flatten()
+        .filter_map(Result::err)
+        .map(|error| Diagnostic::error(None, format!("{error:#}")));
     report.errors.extend(Report::of_diagnostics(failures, None).errors);
 }
 
 fn write_traces(report: &Report, folder: &Path) -> Result<()> {
     let mut names = FileNames::default();
-    for (property, table) in report.properties.iter().filter_map(|property| Some((property, property.trace.as_ref()?))) {
+    for (property, table) in report.properties.iter().filter_map(|property| Some((property, property.trace.as_ref()?)))
+    {
         let stem = names.stem(property);
         write(&folder.join(format!("{stem}.csv")), traces::csv(table)?)?;
         write(&folder.join(format!("{stem}.vcd")), traces::vcd(table, &property.node)?)?;
@@ -126,8 +144,11 @@ fn write_traces(report: &Report, folder: &Path) -> Result<()> {
 
 fn write_certificates(report: &Report, checker: &Checker, folder: &Path) -> Result<()> {
     let mut names = FileNames::default();
-    for property in report.properties.iter().filter(|property| matches!(property.verdict, Verdict::Valid | Verdict::Unreachable)) {
-        let proof = property.proof.map(|(key, _)| checker.proof(key).context("a proof is gone from the store")).transpose()?;
+    for property in
+        report.properties.iter().filter(|property| matches!(property.verdict, Verdict::Valid | Verdict::Unreachable))
+    {
+        let proof =
+            property.proof.map(|(key, _)| checker.proof(key).context("a proof is gone from the store")).transpose()?;
         let script = certificates::render(property, proof).context("a stored proof is not well formed")?;
         write(&folder.join(format!("{}.smt2", names.stem(property))), script)?;
     }

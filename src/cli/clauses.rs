@@ -11,9 +11,9 @@ use crate::diagnostic::{Diagnostic, counted};
 use crate::horn::print::{Format, clauses, definitions};
 use crate::horn::{Encoding, Inlined};
 use crate::incremental::{Checker, Purpose, Workspace};
-use crate::model::{Linked, Value, encode_formulas};
-use crate::prove::protocol::{Event, Job, Lane, Seeds, Task};
-use crate::report::invariants::{Solved, members, memories};
+use crate::model::{Linked, Value};
+use crate::prove::protocol::Event;
+use crate::report::invariants::Solved;
 use crate::report::{Report, printable, terminal};
 use crate::synthesis::{Failure, Request, Route};
 
@@ -24,7 +24,11 @@ pub fn roots(workspace: &mut Workspace, options: &Options, file: &Path) -> Resul
     let mut plan = workspace.plan(options.node.as_deref());
     let report = Report::of_diagnostics(plan.diagnostics.into_iter().filter(Diagnostic::is_error), Some(workspace));
     if !report.errors.is_empty() {
-        if options.json { _ = print_json(&report) } else { complain(&terminal::messages(&report)) }
+        if options.json {
+            _ = print_json(&report)
+        } else {
+            complain(&terminal::messages(&report))
+        }
         return Ok(None);
     }
     ensure!(!plan.roots.is_empty(), "{} has no node with a body", file.display());
@@ -47,48 +51,50 @@ fn encode(root: &Arc<Linked>) -> Result<Encoding> {
 
 pub fn horn(options: &Options, file: &Path, format: Format, flat: bool) -> Result<u8> {
     let settings = config::settings(options, file)?;
-    let Some(root) = root(&mut Workspace::new(settings.dialect, &settings.include_folders), options, file)? else { return Ok(BAD_INPUT) };
+    let Some(root) = root(&mut Workspace::new(settings.dialect, &settings.include_folders), options, file)? else {
+        return Ok(BAD_INPUT);
+    };
     print(&clauses(&encode(&if flat { Inlined::new(&root)?.as_node() } else { root })?, format));
     Ok(0)
 }
 
 /// The function called `Mono` or `Main`, or else the last one.
 fn user_invariant(path: &Path) -> Result<Route> {
-    let script = crate::syntax::decode(&std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?);
-    let code: String = script.lines().map(|line| line.split(';').next().unwrap_or_default().to_owned() + "\n").collect();
-    let words: Vec<&str> = code.split(|letter: char| letter.is_whitespace() || "()".contains(letter)).filter(|word| !word.is_empty()).collect();
+    let script =
+        crate::syntax::decode(&std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?);
+    let code: String =
+        script.lines().map(|line| line.split(';').next().unwrap_or_default().to_owned() + "\n").collect();
+    let words: Vec<&str> = code
+        .split(|letter: char| letter.is_whitespace() || "()".contains(letter))
+        .filter(|word| !word.is_empty())
+        .collect();
     let names = || words.windows(2).filter(|pair| pair[0] == "define-fun").map(|pair| pair[1]);
     let name = names().find(|name| ["mono", "main"].contains(&&*name.to_lowercase())).or(names().next_back());
     Ok(Route::From(code.clone(), name.with_context(|| format!("{} has no `define-fun`", path.display()))?.into()))
 }
 
 pub fn invariants(options: &Options, asked: &Invariants) -> Result<u8> {
-    ensure!(asked.from.is_none() || asked.via != Some(Via::Modular), "--from gives a monolithic invariant, so it goes with --via monolithic");
+    ensure!(
+        asked.from.is_none() || asked.via != Some(Via::Modular),
+        "--from gives a monolithic invariant, so it goes with --via monolithic"
+    );
     let settings = config::settings(options, &asked.file)?;
     let limit = settings.timeout.unwrap_or(settings.node_timeout).min(settings.node_timeout);
     let mut checker = Checker::new(settings, Purpose::Verdicts);
     catch_interrupts();
     let Some(root) = root(&mut checker.workspace, options, &asked.file)? else { return Ok(BAD_INPUT) };
     let (encoding, mut inlined) = (encode(&root)?, Inlined::new(&root)?);
-    let arguments = inlined.main_arguments(&encoding);
-    inlined.flat.system.goals = vec![inlined.ok];
-    let request = Request {
-        clauses: encoding.clauses.encode(),
-        arguments: encode_formulas(&inlined.flat.system.terms, &arguments),
-        route: match (&asked.from, asked.via) {
-            (Some(path), _) => user_invariant(path)?,
-            (_, Some(Via::Monolithic)) => Route::Monolithic,
-            _ => Route::Modular,
-        },
-        minimize: asked.minimize,
-        limit: limit.mul_f64(0.95),
-        members: members(&encoding),
-        memories: memories(&encoding),
+    let route = match (&asked.from, asked.via) {
+        (Some(path), _) => user_invariant(path)?,
+        (_, Some(Via::Monolithic)) => Route::Monolithic,
+        _ => Route::Modular,
     };
-    let task = Task::Synthesize(Box::new(request));
-    let job = Job { system: inlined.flat.system.encode(), task, lane: Lane::Induction, goals: vec![0], seeds: Seeds::default() };
+    let job = Request::job(&encoding, &mut inlined, route, asked.minimize, limit.mul_f64(0.95));
     let (events, ending) = checker.run(&root, job, is_interrupted);
-    let best = events.into_iter().filter_map(|event| if let Event::Solution(found) = event { Some(found) } else { None }).next_back();
+    let best = events
+        .into_iter()
+        .filter_map(|event| if let Event::Solution(found) = event { Some(found) } else { None })
+        .next_back();
     let solution = match best.unwrap_or(Err(Failure::Unknown(ending))) {
         Ok(solution) => solution,
         Err(failure) => return explain_failure(&encoding, &root, failure),
@@ -109,10 +115,19 @@ pub fn invariants(options: &Options, asked: &Invariants) -> Result<u8> {
 fn explain_failure(encoding: &Encoding, root: &Linked, failure: Failure) -> Result<u8> {
     let (name, params) = (&root.names.node, &encoding.predicates[encoding.clauses.main()].params);
     let (code, text) = match failure {
-        Failure::Falsified(steps) => (1, format!("`{name}` has no invariant: a run of {} breaks a property; `lustrum check` shows it", counted(steps, "step"))),
+        Failure::Falsified(steps) => (
+            1,
+            format!(
+                "`{name}` has no invariant: a run of {} breaks a property; `lustrum check` shows it",
+                counted(steps, "step")
+            ),
+        ),
         Failure::Unknown(why) => (3, format!("no invariant for `{name}`: {why}")),
         Failure::Unreadable(why) => {
-            let expected: Vec<String> = params.iter().map(|param| format!("({} {})", param.symbol(), crate::horn::smtlib::sort(param.shape.sort()))).collect();
+            let expected: Vec<String> = params
+                .iter()
+                .map(|param| format!("({} {})", param.symbol(), crate::horn::smtlib::sort(param.shape.sort())))
+                .collect();
             bail!("cannot read the invariant: {why}; its parameters must be {}", expected.join(" "));
         }
         Failure::NotInductive(rule, states) => {
@@ -122,10 +137,18 @@ fn explain_failure(encoding: &Encoding, root: &Linked, failure: Failure) -> Resu
                 _ => ("it allows this, which breaks a property", &["state"]),
             };
             let line = |(title, values): (&&str, &Vec<cache_format::Value>)| {
-                let shown = params.iter().zip(values).filter_map(|(param, value)| Some(format!("{} = {}", param.symbol(), param.shape.show_scalar(&Value::decode(value).ok()?))));
+                let shown = params.iter().zip(values).filter_map(|(param, value)| {
+                    Some(format!("{} = {}", param.symbol(), param.shape.show_scalar(&Value::decode(value).ok()?)))
+                });
                 format!("\n  {title:7} {}", printable(&shown.collect::<Vec<_>>().join(", ")))
             };
-            (BAD_INPUT, format!("error: the given invariant is refused, since {what}{}", titles.iter().zip(&states).map(line).collect::<String>()))
+            (
+                BAD_INPUT,
+                format!(
+                    "error: the given invariant is refused, since {what}{}",
+                    titles.iter().zip(&states).map(line).collect::<String>()
+                ),
+            )
         }
     };
     complain(&(text + "\n"));

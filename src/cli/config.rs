@@ -42,14 +42,24 @@ fn project(near: &Path) -> Result<Project> {
     };
     let read = || {
         let text = decode(&fs::read(folder.join(FILE_NAME))?);
-        let line = |error: &toml::de::Error| error.span().map_or(1, |span| text[..span.start].matches('\n').count() + 1);
-        let mut project: Project = toml::from_str(&text).map_err(|error| anyhow!("line {}: {}", line(&error), error.message()))?;
+        let line =
+            |error: &toml::de::Error| error.span().map_or(1, |span| text[..span.start].matches('\n').count() + 1);
+        let mut project: Project =
+            toml::from_str(&text).map_err(|error| anyhow!("line {}: {}", line(&error), error.message()))?;
         let paths = [&mut project.include, &mut project.libraries, &mut project.packs].into_iter().flatten();
         paths.chain(&mut project.cache).for_each(|path| *path = folder.join(&*path));
-        ensure!(project.timeout.iter().chain(&project.node_timeout).all(|seconds| *seconds > 0.0), "a time limit must be above 0");
+        ensure!(
+            project.timeout.iter().chain(&project.node_timeout).all(|seconds| *seconds > 0.0),
+            "a time limit must be above 0"
+        );
         for library in &project.libraries {
-            let files = fs::read_dir(library).with_context(|| format!("cannot read the library {}", library.display()))?;
-            let mut packs: Vec<PathBuf> = files.flatten().map(|file| file.path()).filter(|path| path.extension().is_some_and(|end| end == "pack")).collect();
+            let files =
+                fs::read_dir(library).with_context(|| format!("cannot read the library {}", library.display()))?;
+            let mut packs: Vec<PathBuf> = files
+                .flatten()
+                .map(|file| file.path())
+                .filter(|path| path.extension().is_some_and(|end| end == "pack"))
+                .collect();
             packs.sort();
             project.packs.extend(packs);
         }
@@ -59,12 +69,22 @@ fn project(near: &Path) -> Result<Project> {
 }
 
 fn remote(options: &Options, project: &Project) -> Result<Option<Address>> {
-    let Some(url) = options.remote.clone().or(project.remote.clone()).filter(|url| !url.is_empty() && !options.no_cache) else { return Ok(None) };
-    ensure!(url::Url::parse(&url).is_ok_and(|url| matches!(url.scheme(), "http" | "https")), "the remote cache needs an http or https URL");
+    let Some(url) =
+        options.remote.clone().or(project.remote.clone()).filter(|url| !url.is_empty() && !options.no_cache)
+    else {
+        return Ok(None);
+    };
+    ensure!(
+        url::Url::parse(&url).is_ok_and(|url| matches!(url.scheme(), "http" | "https")),
+        "the remote cache needs an http or https URL"
+    );
     let read = |path: &PathBuf| fs::read(path).with_context(|| format!("cannot read {}", path.display()));
     Ok(Some(Address {
         url,
-        token: std::env::var("LUSTRUM_REMOTE_TOKEN").ok().map(|token| token.trim().into()).filter(|token: &String| !token.is_empty()),
+        token: std::env::var("LUSTRUM_REMOTE_TOKEN")
+            .ok()
+            .map(|token| token.trim().into())
+            .filter(|token: &String| !token.is_empty()),
         read_only: options.remote_read_only || project.remote_read_only,
         timeout: options.remote_timeout.unwrap_or(Duration::from_secs(5)),
         authorities: options.remote_ca.as_ref().map(read).transpose()?,
@@ -89,14 +109,25 @@ pub fn settings(options: &Options, near: &Path) -> Result<Settings> {
         cache: options.cache.clone().or(project.cache).or_else(default_cache).filter(|_| !options.no_cache),
         packs: if options.no_cache { Vec::new() } else { project.packs },
         recheck: options.recheck,
-        jobs: options.jobs.or(project.jobs).or_else(|| std::thread::available_parallelism().ok()).map_or(1, usize::from),
+        jobs: options
+            .jobs
+            .or(project.jobs)
+            .or_else(|| std::thread::available_parallelism().ok())
+            .map_or(1, usize::from),
         launch: Launch {
             program: std::env::current_exe().context("cannot find lustrum's own program, to start workers")?,
             launcher: options.launcher.clone().filter(|launcher| !launcher.trim().is_empty()),
             memory_mebibytes: options.worker_memory.unwrap_or(8 << 30) >> 20,
         },
         timeout: options.timeout.or(project.timeout.and_then(duration)),
-        node_timeout: options.node_timeout.or(project.node_timeout.and_then(duration)).unwrap_or(Duration::from_secs(60)),
-        tactics: Tactics { engines: options.engine, no_slicing: options.no_slicing, no_summaries: options.no_summaries },
+        node_timeout: options
+            .node_timeout
+            .or(project.node_timeout.and_then(duration))
+            .unwrap_or(Duration::from_secs(60)),
+        tactics: Tactics {
+            engines: options.engine,
+            no_slicing: options.no_slicing,
+            no_summaries: options.no_summaries,
+        },
     })
 }

@@ -39,16 +39,23 @@ pub fn run(options: &Options, paths: &[PathBuf]) -> Result<u8> {
     let mut checker = check::verify(options, paths, Purpose::DryRun)?;
     let diagnostics = [checker.plan.diagnostics.clone(), checker.diagnostics()].concat();
     let report = Report::of_diagnostics(diagnostics, Some(&checker.workspace));
-    let is_open = |outcome: &Option<Outcome>| outcome.as_ref().is_none_or(|outcome| matches!(outcome.finding, Finding::Unknown(_)));
+    let is_open = |outcome: &Option<Outcome>| {
+        outcome.as_ref().is_none_or(|outcome| matches!(outcome.finding, Finding::Unknown(_)))
+    };
     let open = checker.outcomes().filter(|(_, outcomes, _)| outcomes.iter().any(is_open));
-    let redone: Vec<(&str, Vec<String>)> = open.map(|(unit, ..)| (&*unit.node.names.node, reasons(&checker, unit))).collect();
+    let redone: Vec<(&str, Vec<String>)> =
+        open.map(|(unit, ..)| (&*unit.node.names.node, reasons(&checker, unit))).collect();
     let units = checker.plan.units.len();
     if options.json {
         let redo: Vec<_> = redone.iter().map(|(node, reasons)| json!({"node": node, "reasons": reasons})).collect();
-        print_json(&json!({"format": 1, "redo": redo, "units": units, "errors": report.errors, "warnings": report.warnings}));
+        print_json(
+            &json!({"format": 1, "redo": redo, "units": units, "errors": report.errors, "warnings": report.warnings}),
+        );
     } else {
         complain(&terminal::messages(&report));
-        let lines = redone.iter().flat_map(|(node, reasons)| reasons.iter().map(move |reason| printable(&format!("{node}: {reason}")) + "\n"));
+        let lines = redone.iter().flat_map(|(node, reasons)| {
+            reasons.iter().map(move |reason| printable(&format!("{node}: {reason}")) + "\n")
+        });
         let closing = match redone.len() {
             0 => format!("nothing to redo: the store answers for {}\n", counted(units, "unit")),
             count => format!("at most {count} of {} to redo\n", counted(units, "unit")),

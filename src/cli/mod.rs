@@ -80,7 +80,10 @@ fn run() -> u8 {
     let wants_json = std::env::args_os().any(|word| word == "--json");
     let outcome = match Cli::try_parse() {
         Ok(cli) => dispatch(cli),
-        Err(usage) if usage.use_stderr() && wants_json => Err(anyhow::anyhow!("{}", usage.to_string().lines().next().unwrap_or_default().trim_start_matches("error: "))),
+        Err(usage) if usage.use_stderr() && wants_json => Err(anyhow::anyhow!(
+            "{}",
+            usage.to_string().lines().next().unwrap_or_default().trim_start_matches("error: ")
+        )),
         Err(usage) => {
             usage.print().ok();
             Ok(if usage.use_stderr() { BAD_INPUT } else { 0 })
@@ -88,7 +91,11 @@ fn run() -> u8 {
     };
     outcome.unwrap_or_else(|error| {
         let report = Report::of_diagnostics([Diagnostic::error(None, format!("{error:#}"))], None);
-        if wants_json { _ = print_json(&report) } else { complain(terminal::messages(&report).trim_end_matches('\n')) }
+        if wants_json {
+            _ = print_json(&report)
+        } else {
+            complain(terminal::messages(&report).trim_end_matches('\n'))
+        }
         complain(if wants_json { "" } else { "\n" });
         BAD_INPUT
     })
@@ -96,7 +103,7 @@ fn run() -> u8 {
 
 fn dispatch(Cli { command, options }: Cli) -> Result<u8> {
     match command {
-        Command::Check { sources, outputs } => check::run(&options, &sources.paths, &outputs),
+        Command::Check { sources, outputs, extract } => check::run(&options, &sources.paths, &outputs, extract),
         Command::Watch { sources, outputs, poll } => watch::run(&options, &sources.paths, &outputs, poll),
         Command::Explain { sources } => explain::run(&options, &sources.paths),
         Command::Horn { file, format, flat } => clauses::horn(&options, &file, format, flat),
@@ -115,7 +122,9 @@ fn dispatch(Cli { command, options }: Cli) -> Result<u8> {
             std::fs::create_dir_all(&folder)?;
             Ok(clap_mangen::generate_to(Cli::command(), folder).map(|()| 0)?)
         }
-        Command::Man { folder: None } => Ok(clap_mangen::Man::new(Cli::command()).render(&mut std::io::stdout()).map(|()| 0)?),
+        Command::Man { folder: None } => {
+            Ok(clap_mangen::Man::new(Cli::command()).render(&mut std::io::stdout()).map(|()| 0)?)
+        }
         Command::Worker { memory } => crate::prove::worker::serve(memory),
     }
 }

@@ -35,13 +35,20 @@ fn export(options: &Options, out: &Path, paths: &[PathBuf]) -> Result<u8> {
     let bytes = packs::write(out, &pack)?;
     check::show(&report, options.json, &Look { quiet: true, ..Look::default() });
     if !options.json {
-        print(&format!("wrote {} to {} ({})\n", counted(pack.len(), "record"), out.display(), HumanBytes(bytes as u64)));
+        print(&format!(
+            "wrote {} to {} ({})\n",
+            counted(pack.len(), "record"),
+            out.display(),
+            HumanBytes(bytes as u64)
+        ));
     }
     Ok(0)
 }
 
 fn import(options: &Options, files: &[PathBuf]) -> Result<u8> {
-    let folder = config::settings(options, Path::new("."))?.cache.context("there is no store to import into; name one with --cache")?;
+    let folder = config::settings(options, Path::new("."))?
+        .cache
+        .context("there is no store to import into; name one with --cache")?;
     let packs: Vec<_> = files.iter().map(|file| packs::read(file)).collect::<Result<_>>()?;
     let (mut store, count) = (Store::new(Some(&folder), Vec::new(), false), packs.iter().map(|pack| pack.len()).sum());
     packs.into_iter().flatten().for_each(|(key, record)| store.put(Shelf::Foreign, key, record));
@@ -49,6 +56,10 @@ fn import(options: &Options, files: &[PathBuf]) -> Result<u8> {
     if let Some(trouble) = store.take_warnings().pop().filter(|_| !store.is_on_disk()) {
         bail!("nothing was imported: {trouble}");
     }
-    if options.json { print_json(&json!({"format": 1, "imported": count})) } else { print(&format!("imported {}\n", counted(count, "record"))) };
+    if options.json {
+        print_json(&json!({"format": 1, "imported": count}))
+    } else {
+        print(&format!("imported {}\n", counted(count, "record")))
+    };
     Ok(0)
 }

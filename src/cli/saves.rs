@@ -45,14 +45,29 @@ impl Saves {
             }
         };
         let watcher: Box<dyn Watcher> = match poll {
-            true => Box::new(notify::PollWatcher::new(handler, notify::Config::default().with_poll_interval(POLL_EVERY).with_compare_contents(true))?),
+            true => Box::new(notify::PollWatcher::new(
+                handler,
+                notify::Config::default().with_poll_interval(POLL_EVERY).with_compare_contents(true),
+            )?),
             false => Box::new(notify::recommended_watcher(handler).context("cannot watch for changes; try --poll")?),
         };
-        let roots = roots.iter().map(|root| root.canonicalize().or_else(|_| std::path::absolute(root))).collect::<Result<_, _>>()?;
-        let mut saves = Saves { watcher, events, watched: FxHashSet::default(), searched: FxHashSet::default(), known: FxHashSet::default(), roots };
+        let roots = roots
+            .iter()
+            .map(|root| root.canonicalize().or_else(|_| std::path::absolute(root)))
+            .collect::<Result<_, _>>()?;
+        let mut saves = Saves {
+            watcher,
+            events,
+            watched: FxHashSet::default(),
+            searched: FxHashSet::default(),
+            known: FxHashSet::default(),
+            roots,
+        };
         saves.watch_roots()?;
         // A project file can appear above the sources. Polling those folders would read all that is in them.
-        let above = config::folders_around(&saves.roots[0]).into_iter().filter(|folder| !poll || folder.join(config::FILE_NAME).exists());
+        let above = config::folders_around(&saves.roots[0])
+            .into_iter()
+            .filter(|folder| !poll || folder.join(config::FILE_NAME).exists());
         above.for_each(|folder| _ = saves.watch(&folder));
         Ok(saves)
     }
@@ -62,13 +77,19 @@ impl Saves {
             return Ok(false);
         }
         match self.watcher.watch(folder, RecursiveMode::NonRecursive) {
-            Err(error) if matches!(error.kind, notify::ErrorKind::MaxFilesWatch) => Err(error).context("cannot watch every folder; try --poll"),
+            Err(error) if matches!(error.kind, notify::ErrorKind::MaxFilesWatch) => {
+                Err(error).context("cannot watch every folder; try --poll")
+            }
             outcome => Ok(outcome.is_ok() && self.watched.insert(folder.into())),
         }
     }
 
     fn watch_roots(&mut self) -> Result<()> {
-        let folders = self.roots.iter().flat_map(|root| crate::incremental::walk(root)).filter(|entry| entry.file_type().is_some_and(|kind| kind.is_dir()));
+        let folders = self
+            .roots
+            .iter()
+            .flat_map(|root| crate::incremental::walk(root))
+            .filter(|entry| entry.file_type().is_some_and(|kind| kind.is_dir()));
         self.searched = folders.map(ignore::DirEntry::into_path).collect();
         self.searched.clone().iter().try_for_each(|folder| self.watch(folder).map(drop))
     }
@@ -92,17 +113,24 @@ impl Saves {
                 (batch.rescan, matters) = (true, true);
                 continue;
             };
-            let moves = matches!(event.kind, EventKind::Create(_) | EventKind::Remove(_) | EventKind::Modify(ModifyKind::Name(_)));
+            let moves = matches!(
+                event.kind,
+                EventKind::Create(_) | EventKind::Remove(_) | EventKind::Modify(ModifyKind::Name(_))
+            );
             for path in event.paths {
                 let name = path.file_name().unwrap_or_default();
                 let is_inside = path.parent().is_some_and(|folder| self.searched.contains(folder));
                 let is_hidden = name.as_encoded_bytes().starts_with(b".");
-                let is_needed_folder = || path.is_dir() && (is_inside && !is_hidden || self.known.iter().any(|known| known.starts_with(&path)));
+                let is_needed_folder = || {
+                    path.is_dir()
+                        && (is_inside && !is_hidden || self.known.iter().any(|known| known.starts_with(&path)))
+                };
                 if name == config::FILE_NAME {
                     batch.project_changed = true;
                 } else if self.known.contains(&path) || is_inside && is_lustre(&path) && !is_hidden {
                     batch.files.insert(path);
-                } else if is_inside && [".gitignore", ".ignore", ".lustrumignore"].iter().any(|ignore| name == *ignore) {
+                } else if is_inside && [".gitignore", ".ignore", ".lustrumignore"].iter().any(|ignore| name == *ignore)
+                {
                     batch.rescan = true;
                 } else if moves && (self.watched.contains(&path) || is_needed_folder()) {
                     self.watched.retain(|folder| !folder.starts_with(&path));
@@ -121,7 +149,8 @@ impl Saves {
         let (mut changed, mut came_or_went) = (false, batch.rescan);
         if batch.rescan {
             self.watch_roots()?;
-            changed = std::mem::take(&mut self.known).iter().fold(false, |changed, path| workspace.reload(path) | changed);
+            changed =
+                std::mem::take(&mut self.known).iter().fold(false, |changed, path| workspace.reload(path) | changed);
         }
         for path in &batch.files {
             let was_present = workspace.is_present(path);

@@ -14,9 +14,9 @@ use crate::incremental::Workspace;
 use crate::model::flatten::TooLarge;
 use crate::model::interpret::Machine;
 use crate::model::{Linked, Op, StreamKind, Term, Trace, Value};
+use crate::report::printable;
 use crate::report::table::Tabulator;
 use crate::report::terminal::{self, Layout};
-use crate::report::printable;
 
 /// The name of every scalar that a trace of the node may have a column for.
 fn column_names(tabulator: &Tabulator) -> Vec<String> {
@@ -30,7 +30,9 @@ fn read_trace(tabulator: &Tabulator, text: &str) -> Result<Trace> {
     let sheet = Sheet::read(text, &names);
     let mut trace = Trace { steps: sheet.steps(), ..Trace::default() };
     let mut results: Vec<(Term, Vec<Value>)> = Vec::new();
-    for stream in tabulator.streams.iter().filter(|stream| matches!(stream.kind, StreamKind::Input | StreamKind::Choice)) {
+    for stream in
+        tabulator.streams.iter().filter(|stream| matches!(stream.kind, StreamKind::Input | StreamKind::Choice))
+    {
         for ((name, shape), &term) in stream.shape.scalars(&stream.name).into_iter().zip(&stream.scalars) {
             let Some(column) = sheet.column(&name, &names)? else {
                 if stream.kind == StreamKind::Input { return Err(sheet.missing(&name)) } else { continue }
@@ -78,8 +80,12 @@ pub fn run(options: &Options, file: &Path, inputs: &Path, look: &Look) -> Result
     let mut workspace = Workspace::new(settings.dialect, &settings.include_folders);
     let Some(mut roots) = clauses::roots(&mut workspace, options, file)? else { return Ok(BAD_INPUT) };
     // A counterexample may also be to the contract of a node that others call.
-    roots.splice(0..0, workspace.plan(options.node.as_deref()).units.into_iter().filter(|unit| !unit.is_root).map(|unit| unit.node));
-    let text = crate::syntax::decode(&std::fs::read(inputs).with_context(|| format!("cannot read {}", inputs.display()))?);
+    roots.splice(
+        0..0,
+        workspace.plan(options.node.as_deref()).units.into_iter().filter(|unit| !unit.is_root).map(|unit| unit.node),
+    );
+    let text =
+        crate::syntax::decode(&std::fs::read(inputs).with_context(|| format!("cannot read {}", inputs.display()))?);
     let (root, tabulator) = best_fit(&roots, &text, look.callees)?;
     let mut trace = read_trace(&tabulator, &text).with_context(|| format!("in {}", inputs.display()))?;
 
@@ -95,9 +101,19 @@ pub fn run(options: &Options, file: &Path, inputs: &Path, look: &Look) -> Result
         failing.for_each(|(_, first)| *first = first.or(Some(step)));
         machine.advance();
     }
-    let failures: Vec<_> = sites.iter().zip(&failed_at).filter(|(site, _)| !site.claim.kind.seeks_witness()).filter_map(|(site, step)| Some((site, (*step)?))).collect();
-    let table = tabulator.run(&trace, failures.iter().find(|(_, step)| step + 1 == trace.steps).map(|(site, _)| flat.goals[&site.label]));
-    let refusal = refused_at.map(|step| format!("the inputs break an assert, an assumption or a type at step {step}, so the run ends there"));
+    let failures: Vec<_> = sites
+        .iter()
+        .zip(&failed_at)
+        .filter(|(site, _)| !site.claim.kind.seeks_witness())
+        .filter_map(|(site, step)| Some((site, (*step)?)))
+        .collect();
+    let table = tabulator.run(
+        &trace,
+        failures.iter().find(|(_, step)| step + 1 == trace.steps).map(|(site, _)| flat.goals[&site.label]),
+    );
+    let refusal = refused_at.map(|step| {
+        format!("the inputs break an assert, an assumption or a type at step {step}, so the run ends there")
+    });
     if options.json {
         let failure = |(site, step): &(&crate::model::Site, usize)| {
             let (name, span) = (format!("{}{}", site.prefix, site.claim.name), site.claim.span);
@@ -105,13 +121,24 @@ pub fn run(options: &Options, file: &Path, inputs: &Path, look: &Look) -> Result
         };
         let errors = Vec::from_iter(refusal.as_ref().map(|message| json!({"message": message})));
         let properties: Vec<_> = failures.iter().map(failure).collect();
-        print_json(&json!({"format": 1, "node": root.names.node, "steps": trace.steps, "trace": table, "properties": properties, "errors": errors}));
+        print_json(
+            &json!({"format": 1, "node": root.names.node, "steps": trace.steps, "trace": table, "properties": properties, "errors": errors}),
+        );
     } else {
-        let lines = failures.iter().map(|(site, step)| printable(&format!("✗ {}{} fails at step {step}", site.prefix, site.claim.name)) + "\n");
-        let passed = (failures.is_empty() && refusal.is_none()).then(|| format!("✓ no property fails in {}\n", counted(trace.steps, "step")));
+        let lines = failures.iter().map(|(site, step)| {
+            printable(&format!("✗ {}{} fails at step {step}", site.prefix, site.claim.name)) + "\n"
+        });
+        let passed = (failures.is_empty() && refusal.is_none())
+            .then(|| format!("✓ no property fails in {}\n", counted(trace.steps, "step")));
         let shown = terminal::table(&table, Layout { full: true, ..look.layout() }, 2);
         print(&format!("{}\n{shown}\n{}", printable(&root.names.node), lines.chain(passed).collect::<String>()));
         refusal.iter().for_each(|message| complain(&format!("error: {message}\n")));
     }
-    Ok(if !failures.is_empty() { 1 } else if refusal.is_some() { BAD_INPUT } else { 0 })
+    Ok(if !failures.is_empty() {
+        1
+    } else if refusal.is_some() {
+        BAD_INPUT
+    } else {
+        0
+    })
 }

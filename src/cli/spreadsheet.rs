@@ -30,13 +30,24 @@ impl Sheet {
             (known, cells.len() * usize::from(known > 0))
         };
         let candidates = [b'|', b'\t', b';', b','].map(|separator| {
-            let mut reader = csv::ReaderBuilder::new().delimiter(separator).has_headers(false).flexible(true).from_reader(text.as_bytes());
+            let mut reader = csv::ReaderBuilder::new()
+                .delimiter(separator)
+                .has_headers(false)
+                .flexible(true)
+                .from_reader(text.as_bytes());
             // A position leaves out the empty lines before its record.
-            let line = |position: &csv::Position| position.line() + text[position.byte() as usize..].bytes().take_while(|byte| *byte == b'\n').count() as u64;
-            let rows = reader.records().flatten().map(|record| (record.position().map_or(0, line), record.iter().map(tidy).collect::<Vec<_>>()));
+            let line = |position: &csv::Position| {
+                position.line()
+                    + text[position.byte() as usize..].bytes().take_while(|byte| *byte == b'\n').count() as u64
+            };
+            let rows = reader
+                .records()
+                .flatten()
+                .map(|record| (record.position().map_or(0, line), record.iter().map(tidy).collect::<Vec<_>>()));
             let mut rows: Vec<_> = rows.filter(|(_, cells)| cells.iter().any(|cell| !cell.is_empty())).collect();
             let best = (0..rows.len().min(50)).rev().max_by_key(|&at| score(&rows[at].1));
-            let header = best.and_then(|best| rows.drain(..=best).next_back()).map(|(_, cells)| cells).unwrap_or_default();
+            let header =
+                best.and_then(|best| rows.drain(..=best).next_back()).map(|(_, cells)| cells).unwrap_or_default();
             Sheet { rows, header, decimal_comma: separator != b',' }
         });
         candidates.into_iter().max_by_key(|sheet| score(&sheet.header)).expect("there are four")
@@ -48,12 +59,21 @@ impl Sheet {
 
     /// Letter case counts only where it tells two columns apart.
     pub fn column(&self, name: &str, all: &[String]) -> Result<Option<usize>> {
-        let matching = |is_it: &dyn Fn(&String) -> bool| (0..self.header.len()).filter(|&at| is_it(&self.header[at])).collect::<Vec<_>>();
+        let matching = |is_it: &dyn Fn(&String) -> bool| {
+            (0..self.header.len()).filter(|&at| is_it(&self.header[at])).collect::<Vec<_>>()
+        };
         let exact = matching(&|title| title == name);
-        match &if exact.is_empty() { matching(&|title| title.eq_ignore_ascii_case(name) && !all.contains(title)) } else { exact }[..] {
+        match &if exact.is_empty() {
+            matching(&|title| title.eq_ignore_ascii_case(name) && !all.contains(title))
+        } else {
+            exact
+        }[..]
+        {
             [] => Ok(None),
             [only] => Ok(Some(*only)),
-            [first, second, ..] => bail!("columns {} and {} are both for `{name}`", column_letters(*first), column_letters(*second)),
+            [first, second, ..] => {
+                bail!("columns {} and {} are both for `{name}`", column_letters(*first), column_letters(*second))
+            }
         }
     }
 
@@ -66,12 +86,18 @@ impl Sheet {
         let value = |(line, cells): &(u64, Vec<String>)| {
             let cell = cells.get(column).map_or("", String::as_str);
             if cells.iter().skip(self.header.len()).any(|extra| !extra.is_empty()) {
-                bail!("row {line} has more cells than the header; a decimal comma needs quotes, or semicolons between cells");
+                bail!(
+                    "row {line} has more cells than the header; a decimal comma needs quotes, or semicolons between cells"
+                );
             }
             match self.parse(cell, shape) {
                 _ if cell.is_empty() && optional => Ok(Value::zero(shape.sort())),
                 Ok(value) => Ok(value),
-                Err(wanted) => bail!("cell {}{line} (`{}`): expected {wanted}, found `{cell}`", column_letters(column), self.header[column]),
+                Err(wanted) => bail!(
+                    "cell {}{line} (`{}`): expected {wanted}, found `{cell}`",
+                    column_letters(column),
+                    self.header[column]
+                ),
             }
         };
         self.rows.iter().map(value).collect()
@@ -89,13 +115,19 @@ impl Sheet {
         let number = self.number(cell);
         match shape {
             Shape::Enum(_, cases) => {
-                let named = cases.iter().position(|case| **case == *cell).or_else(|| cases.iter().position(|case| case.to_lowercase() == lower));
+                let named = cases
+                    .iter()
+                    .position(|case| **case == *cell)
+                    .or_else(|| cases.iter().position(|case| case.to_lowercase() == lower));
                 let value = named.map(|at| Value::Small(at as i64)).or(number.ok().filter(|number| number.fits(sort)));
                 value.ok_or_else(|| format!("one of {}", cases.join(", ")))
             }
             Shape::Signed(width) => {
                 let fits = |number: &Value| number.fits(Sort::Int) && number.wrapped(*width).signed(*width) == *number;
-                Some(number?).filter(fits).map(|number| number.wrapped(*width)).ok_or_else(|| format!("a signed integer of {width} bits"))
+                Some(number?)
+                    .filter(fits)
+                    .map(|number| number.wrapped(*width))
+                    .ok_or_else(|| format!("a signed integer of {width} bits"))
             }
             _ => Some(number?).filter(|number| number.fits(sort)).ok_or_else(|| match sort {
                 Sort::Bits(width) => format!("an unsigned integer of {width} bits"),
@@ -109,9 +141,14 @@ impl Sheet {
         let plain = cell.replace('\u{2212}', "-");
         let groups = |mark: char| {
             let (whole, rest) = plain.trim_start_matches(['-', '+']).split_once(mark).unwrap_or_default();
-            rest.len() == 3 && (1..=3).contains(&whole.len()) && !whole.starts_with('0') && rest.bytes().all(|byte| byte.is_ascii_digit())
+            rest.len() == 3
+                && (1..=3).contains(&whole.len())
+                && !whole.starts_with('0')
+                && rest.bytes().all(|byte| byte.is_ascii_digit())
         };
-        let has_comma = |cells: &(u64, Vec<String>)| cells.1.iter().any(|cell| cell.contains(',') && Value::parse(&cell.replace(',', ".")).is_some());
+        let has_comma = |cells: &(u64, Vec<String>)| {
+            cells.1.iter().any(|cell| cell.contains(',') && Value::parse(&cell.replace(',', ".")).is_some())
+        };
         if !self.decimal_comma && groups(',') || self.decimal_comma && groups('.') && self.rows.iter().any(has_comma) {
             return Err("a number with no thousands separator".into());
         }

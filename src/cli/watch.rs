@@ -25,11 +25,19 @@ const REDRAW_EVERY: Duration = Duration::from_millis(250);
 pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, poll: bool) -> Result<u8> {
     let mut checker = Checker::new(config::settings(options, &paths[0])?, outputs.purpose());
     let mut saves = Saves::new(paths, poll, checker.waker())?;
-    let mut screen = Screen { options, outputs, reporter: Reporter::new(outputs.look.callees), verdicts: None, saved: Vec::new(), project_error: None };
+    let mut screen = Screen {
+        options,
+        outputs,
+        reporter: Reporter::new(outputs.look.callees),
+        verdicts: None,
+        saved: Vec::new(),
+        project_error: None,
+    };
     catch_interrupts();
     checker.workspace.select(paths);
     checker.start();
-    let (mut batch, mut batch_began, mut last_event) = (Batch::default(), None::<Instant>, Instant::now() - REPORT_AFTER);
+    let (mut batch, mut batch_began, mut last_event) =
+        (Batch::default(), None::<Instant>, Instant::now() - REPORT_AFTER);
     let (mut owes_report, mut drawn, mut code) = (true, Instant::now(), 3);
     while !is_interrupted() {
         if saves.follow(&mut checker.workspace)? {
@@ -39,15 +47,23 @@ pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, poll: bool) 
             last_event = Instant::now();
             batch_began.get_or_insert(last_event);
         }
-        if batch_began.take_if(|began| last_event.elapsed() >= START_AFTER || began.elapsed() >= LONGEST_BATCH).is_some() {
+        if batch_began
+            .take_if(|began| last_event.elapsed() >= START_AFTER || began.elapsed() >= LONGEST_BATCH)
+            .is_some()
+        {
             let batch = std::mem::take(&mut batch);
             if !owes_report {
                 checker.reset_usage();
                 screen.saved.clear();
             }
-            screen.saved.extend(batch.files.iter().filter_map(|path| Some(path.file_name()?.to_string_lossy().into_owned())));
+            screen
+                .saved
+                .extend(batch.files.iter().filter_map(|path| Some(path.file_name()?.to_string_lossy().into_owned())));
             if batch.project_changed {
-                screen.project_error = config::settings(options, &paths[0]).map(|settings| checker.reconfigure(settings)).err().map(|error| format!("{error:#}"));
+                screen.project_error = config::settings(options, &paths[0])
+                    .map(|settings| checker.reconfigure(settings))
+                    .err()
+                    .map(|error| format!("{error:#}"));
                 saves.forget_files();
                 checker.workspace.select(paths);
             }
@@ -65,6 +81,7 @@ pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, poll: bool) 
             let Some(published) = screen.publish(&mut checker) else { break };
             (owes_report, code) = (false, published);
             checker.flush();
+            checker.extract_interfaces();
         } else if owes_report && drawn.elapsed() > REDRAW_EVERY {
             screen.show_progress(&mut checker);
             drawn = Instant::now();
@@ -89,7 +106,9 @@ struct Screen<'a> {
 impl Screen<'_> {
     fn report(&mut self, checker: &mut Checker) -> Report {
         let mut report = self.reporter.report(checker);
-        report.errors.extend(Report::of_diagnostics(self.project_error.iter().map(|error| Diagnostic::error(None, error)), None).errors);
+        report.errors.extend(
+            Report::of_diagnostics(self.project_error.iter().map(|error| Diagnostic::error(None, error)), None).errors,
+        );
         report
     }
 
@@ -107,7 +126,10 @@ impl Screen<'_> {
         let news = if self.options.json { String::new() } else { self.news(&report) };
         let is_read = match terminal_size().filter(|_| !self.options.json) {
             Some(size) => self.draw(&report, &news, size),
-            None => check::show(&report, self.options.json, &self.outputs.look) && (self.options.json || print(&(news + "\n"))),
+            None => {
+                check::show(&report, self.options.json, &self.outputs.look)
+                    && (self.options.json || print(&(news + "\n")))
+            }
         };
         is_read.then(|| report.exit_code())
     }
@@ -117,24 +139,41 @@ impl Screen<'_> {
         const MOST_LISTED: usize = 5;
         let listed = |mut items: Vec<String>| {
             let more = items.split_off(items.len().min(MOST_LISTED)).len();
-            printable(&items.into_iter().chain((more > 0).then(|| format!("{more} more"))).collect::<Vec<_>>().join(", "))
+            printable(
+                &items.into_iter().chain((more > 0).then(|| format!("{more} more"))).collect::<Vec<_>>().join(", "),
+            )
         };
-        let now: FxHashMap<_, _> = report.properties.iter().map(|property| ((property.node.clone(), property.name.clone()), property.verdict)).collect();
+        let now: FxHashMap<_, _> = report
+            .properties
+            .iter()
+            .map(|property| ((property.node.clone(), property.name.clone()), property.verdict))
+            .collect();
         let Some(before) = &mut self.verdicts else {
             self.verdicts = Some(now);
             return String::new();
         };
         let changed = report.properties.iter().filter_map(|property| {
-            let old = before.get(&(property.node.clone(), property.name.clone())).map_or("new".into(), |verdict| verdict.word());
-            (old != property.verdict.word()).then(|| format!("{}.{} {old} → {}", property.node, property.name, property.verdict.word()))
+            let old = before
+                .get(&(property.node.clone(), property.name.clone()))
+                .map_or("new".into(), |verdict| verdict.word());
+            (old != property.verdict.word())
+                .then(|| format!("{}.{} {old} → {}", property.node, property.name, property.verdict.word()))
         });
         let changed: Vec<String> = changed.collect();
         // What an error hides has not gone.
-        if report.errors.is_empty() { *before = now } else { before.extend(now) }
+        if report.errors.is_empty() {
+            *before = now
+        } else {
+            before.extend(now)
+        }
         self.saved.sort();
         self.saved.dedup();
         let saved = if self.saved.is_empty() { "the project".into() } else { listed(self.saved.clone()) };
-        let redone = if report.stats.reverified.is_empty() { "nothing".into() } else { listed(report.stats.reverified.iter().map(|node| node.to_string()).collect()) };
+        let redone = if report.stats.reverified.is_empty() {
+            "nothing".into()
+        } else {
+            listed(report.stats.reverified.iter().map(|node| node.to_string()).collect())
+        };
         let outcome = if changed.is_empty() { "no verdict changed".into() } else { listed(changed) };
         format!("{BOLD}last save{BOLD:#} {saved}: reverified {redone}; {outcome}\n")
     }
@@ -143,7 +182,8 @@ impl Screen<'_> {
     fn draw(&self, report: &Report, news: &str, (columns, lines): (usize, usize)) -> bool {
         let (layout, messages) = (self.outputs.look.layout(), terminal::messages(report));
         let footer = format!("\n{news}{}{DIM}watching; Ctrl-C stops{DIM:#}", terminal::closing_line(report));
-        let height = |line: &str| anstream::adapter::strip_str(line).to_string().chars().count().div_ceil(columns).max(1);
+        let height =
+            |line: &str| anstream::adapter::strip_str(line).to_string().chars().count().div_ceil(columns).max(1);
         let room = lines.saturating_sub(footer.lines().map(height).sum::<usize>() + 1);
         let quiet = layout.quiet || report.properties.len() * 2 > room;
         let body = messages + &terminal::properties(report, Layout { quiet, ..layout });
@@ -153,9 +193,13 @@ impl Screen<'_> {
         };
         let fitting: Vec<&str> = body.trim_end().lines().scan(0, fits).collect();
         let hidden = body.trim_end().lines().count() - fitting.len();
-        let more = (hidden > 0).then(|| format!("{DIM}{}; `lustrum check` shows all{DIM:#}", counted(hidden, "more line")));
+        let more =
+            (hidden > 0).then(|| format!("{DIM}{}; `lustrum check` shows all{DIM:#}", counted(hidden, "more line")));
         // Clearing the screen is no colour, so it goes past the stream that strips those.
         std::io::Write::write_all(&mut std::io::stdout(), b"\x1b[H\x1b[2J").is_ok()
-            && print(&(fitting.into_iter().map(String::from).chain(more).map(|line| line + "\n").collect::<String>() + &footer))
+            && print(
+                &(fitting.into_iter().map(String::from).chain(more).map(|line| line + "\n").collect::<String>()
+                    + &footer),
+            )
     }
 }

@@ -122,7 +122,12 @@ impl Encoding {
         let terms = &node.body.terms;
         for (op, args) in terms.all().filter_map(|term| terms.as_app(term)) {
             let Op::Apply(function, sort) = op else { continue };
-            let name = node.names.functions.iter().find(|(known, _)| *known == function).map_or("constant".into(), |(_, name)| name.clone());
+            let name = node
+                .names
+                .functions
+                .iter()
+                .find(|(known, _)| *known == function)
+                .map_or("constant".into(), |(_, name)| name.clone());
             if !args.is_empty() {
                 return Err(Unencodable::Function(name));
             }
@@ -143,11 +148,16 @@ impl Encoding {
     fn state_of(&self, node: &Linked) -> Vec<Slot> {
         let State { memories, instances } = State::of(&node.body);
         let own = memories.iter().map(|&var| &node.names.vars[var]);
-        let mut state: Vec<Slot> = own.map(|(name, shape)| Slot { name: name.to_string(), shape: shape.clone(), inner: None }).collect();
+        let mut state: Vec<Slot> =
+            own.map(|(name, shape)| Slot { name: name.to_string(), shape: shape.clone(), inner: None }).collect();
         for ((callee, call), clocked) in node.callees.iter().zip(&node.names.calls).zip(instances) {
             state.extend(clocked.then(|| Slot { name: format!("{}.started", call.name), shape: BOOL, inner: None }));
             let entry = self.numbers[&Arc::as_ptr(callee)];
-            let nested = |(at, slot): (usize, &Slot)| Slot { name: format!("{}.{}", call.name, slot.name), shape: slot.shape.clone(), inner: Some((entry, at)) };
+            let nested = |(at, slot): (usize, &Slot)| Slot {
+                name: format!("{}.{}", call.name, slot.name),
+                shape: slot.shape.clone(),
+                inner: Some((entry, at)),
+            };
             state.extend(self.entries[entry].state.iter().enumerate().map(nested));
         }
         state
@@ -162,16 +172,29 @@ impl Encoding {
         // As in the paper, a root whose properties are its outputs needs no further argument for them.
         let shown = is_root && goals.iter().all(|goal| node.body.outputs.contains(goal));
         let has_ok = !goals.is_empty() && !shown || callees.iter().any(|&callee| self.entries[callee].has_ok);
-        let inputs = node.body.vars.iter().zip(&node.names.vars).enumerate().filter(|(_, ((var, _), _))| *var == Var::Input);
-        let outputs = node.names.streams.iter().filter(|stream| stream.kind == StreamKind::Output).flat_map(|stream| stream.shape.scalars(&stream.name));
-        let interface: Vec<Param> = (inputs.map(|(var, (_, (name, shape)))| param(&**name, shape, Purpose::Input(var))))
-            .chain(outputs.enumerate().map(|(at, (name, shape))| param(name, &shape, Purpose::Output(at))))
-            .chain(has_ok.then(|| param("properties.hold", &BOOL, Purpose::Ok)))
-            .collect();
-        let slots = |purpose: fn(usize) -> Purpose| state.iter().enumerate().map(|(at, slot)| param(&slot.name, &slot.shape, purpose(at))).collect::<Vec<_>>();
+        let inputs =
+            node.body.vars.iter().zip(&node.names.vars).enumerate().filter(|(_, ((var, _), _))| *var == Var::Input);
+        let outputs = node
+            .names
+            .streams
+            .iter()
+            .filter(|stream| stream.kind == StreamKind::Output)
+            .flat_map(|stream| stream.shape.scalars(&stream.name));
+        let interface: Vec<Param> = (inputs
+            .map(|(var, (_, (name, shape)))| param(&**name, shape, Purpose::Input(var))))
+        .chain(outputs.enumerate().map(|(at, (name, shape))| param(name, &shape, Purpose::Output(at))))
+        .chain(has_ok.then(|| param("properties.hold", &BOOL, Purpose::Ok)))
+        .collect();
+        let slots = |purpose: fn(usize) -> Purpose| {
+            state.iter().enumerate().map(|(at, slot)| param(&slot.name, &slot.shape, purpose(at))).collect::<Vec<_>>()
+        };
         let name = &node.names.node;
         let init = self.declare(format!("I_{name}"), [interface.clone(), slots(Purpose::Next)].concat(), number);
-        let step = self.declare(format!("T_{name}"), [interface, slots(Purpose::State), slots(Purpose::Next)].concat(), number);
+        let step = self.declare(
+            format!("T_{name}"),
+            [interface, slots(Purpose::State), slots(Purpose::Next)].concat(),
+            number,
+        );
         self.numbers.insert(Arc::as_ptr(node), number);
         self.entries.push(Entry { node: node.clone(), state, init, step, clocked: None, has_ok });
         for (projection, head) in project(&node.body).iter().zip([init, step]) {
@@ -189,15 +212,27 @@ impl Encoding {
 
     fn start_rule(&mut self) -> Rule {
         let mut rule = Rule::default();
-        rule.constants = self.constants.clone().iter().map(|param| self.variable(&mut rule, &param.name, param.shape.sort())).collect();
+        rule.constants = self
+            .constants
+            .clone()
+            .iter()
+            .map(|param| self.variable(&mut rule, &param.name, param.shape.sort()))
+            .collect();
         rule
     }
 
     /// Arguments for `predicate`: those that `given` has, the constants, and new variables for the rest.
-    fn arguments(&mut self, rule: &mut Rule, predicate: usize, prefix: &str, given: impl Fn(Purpose) -> Option<Term>) -> Vec<Term> {
+    fn arguments(
+        &mut self,
+        rule: &mut Rule,
+        predicate: usize,
+        prefix: &str,
+        given: impl Fn(Purpose) -> Option<Term>,
+    ) -> Vec<Term> {
         let (params, mut constants) = (self.predicates[predicate].params.clone(), rule.constants.clone().into_iter());
         let mut argument = |param: &Param| {
-            let known = if matches!(param.purpose, Purpose::Constant(_)) { constants.next() } else { given(param.purpose) };
+            let known =
+                if matches!(param.purpose, Purpose::Constant(_)) { constants.next() } else { given(param.purpose) };
             known.unwrap_or_else(|| self.variable(rule, &format!("{prefix}{}", param.symbol()), param.shape.sort()))
         };
         params.iter().map(&mut argument).collect()
@@ -214,7 +249,12 @@ impl Encoding {
             Purpose::Ok => (5, 0),
             Purpose::Clock => (6, 0),
         };
-        let table: FxHashMap<_, Term> = self.predicates[predicate].params.iter().map(|param| key(param.purpose)).zip(args.iter().copied()).collect();
+        let table: FxHashMap<_, Term> = self.predicates[predicate]
+            .params
+            .iter()
+            .map(|param| key(param.purpose))
+            .zip(args.iter().copied())
+            .collect();
         move |purpose| table.get(&key(purpose)).copied()
     }
 
@@ -240,7 +280,11 @@ impl Encoding {
         let mut calls = Vec::new();
         for ((callee, call), name) in node.callees.iter().zip(&node.body.calls).zip(&node.names.calls) {
             let callee = &self.entries[self.numbers[&Arc::as_ptr(callee)]];
-            let predicate = callee.clocked.filter(|_| call.is_clocked()).unwrap_or(if at_start { callee.init } else { callee.step });
+            let predicate = callee.clocked.filter(|_| call.is_clocked()).unwrap_or(if at_start {
+                callee.init
+            } else {
+                callee.step
+            });
             let (flag, offset) = (slot, slot + usize::from(call.is_clocked()));
             slot = offset + callee.state.len();
             let args = self.arguments(&mut rule, predicate, &format!("{}.", name.name), |purpose| match purpose {
@@ -269,9 +313,12 @@ impl Encoding {
         }
         let mut copy = |terms: &mut Terms, term: Term| {
             let projected = (*projection.copies.get(term.index())?)?;
-            Some(terms.import(&projection.terms, projected, &mut copies, &mut |_, var, _| leaves[var].expect("projected away")))
+            Some(terms.import(&projection.terms, projected, &mut copies, &mut |_, var, _| {
+                leaves[var].expect("projected away")
+            }))
         };
-        let mut root = |encoding: &mut Encoding, term: Term| copy(&mut encoding.clauses.terms, term).expect("roots are projected");
+        let mut root =
+            |encoding: &mut Encoding, term: Term| copy(&mut encoding.clauses.terms, term).expect("roots are projected");
 
         let mut holds: Vec<Term> = goals.iter().map(|&goal| root(self, goal)).collect();
         for (call, (callee, args, flag)) in node.body.calls.iter().zip(&calls) {
@@ -290,7 +337,9 @@ impl Encoding {
             holds.extend(callee(Purpose::Ok));
         }
         let outputs = node.body.outputs.iter().enumerate().map(|(at, &output)| (Purpose::Output(at), output));
-        for (purpose, term) in outputs.chain(node.body.memories().enumerate().map(|(at, (_, next))| (Purpose::Next(at), next))) {
+        for (purpose, term) in
+            outputs.chain(node.body.memories().enumerate().map(|(at, (_, next))| (Purpose::Next(at), next)))
+        {
             let value = root(self, term);
             self.equate(&mut rule, own(purpose), value);
         }
@@ -299,8 +348,13 @@ impl Encoding {
         let expected = node.body.premises.iter().chain(&node.body.assumptions).filter(|_| is_root);
         rule.body.extend(node.body.asserts.iter().chain(expected).map(|&fact| root(self, fact)).collect::<Vec<_>>());
 
-        let scalars = node.names.streams.iter().flat_map(|stream| stream.shape.scalars(&stream.name).into_iter().zip(&stream.scalars));
-        let names = scalars.filter_map(|((name, _), &term)| Some((copy(&mut self.clauses.terms, term)?, name))).collect();
+        let scalars = node
+            .names
+            .streams
+            .iter()
+            .flat_map(|stream| stream.shape.scalars(&stream.name).into_iter().zip(&stream.scalars));
+        let names =
+            scalars.filter_map(|((name, _), &term)| Some((copy(&mut self.clauses.terms, term)?, name))).collect();
         self.finish(rule, head, &args, names);
     }
 
@@ -310,8 +364,10 @@ impl Encoding {
         if clocked.is_some() {
             return;
         }
-        let rest = self.predicates[step].params.iter().filter(|param| !matches!(param.purpose, Purpose::Constant(_))).cloned();
-        let params = ["active", "fresh"].map(|name| param(name, &BOOL, Purpose::Clock)).into_iter().chain(rest).collect();
+        let rest =
+            self.predicates[step].params.iter().filter(|param| !matches!(param.purpose, Purpose::Constant(_))).cloned();
+        let params =
+            ["active", "fresh"].map(|name| param(name, &BOOL, Purpose::Clock)).into_iter().chain(rest).collect();
         let head = self.declare(format!("C_{}", node.names.node), params, entry);
         self.entries[entry].clocked = Some(head);
         for inner in [Some(init), Some(step), None] {
@@ -329,7 +385,9 @@ impl Encoding {
                     let value = match param.purpose {
                         Purpose::Output(_) => zero,
                         Purpose::Ok => Term::TRUE,
-                        Purpose::Next(at) => self.clauses.terms.ite(fresh, zero, own(Purpose::State(at)).expect("it has both")),
+                        Purpose::Next(at) => {
+                            self.clauses.terms.ite(fresh, zero, own(Purpose::State(at)).expect("it has both"))
+                        }
                         _ => continue,
                     };
                     self.equate(&mut rule, own(param.purpose), value);
@@ -362,8 +420,11 @@ impl Encoding {
         let mut rule = self.start_rule();
         let args = self.arguments(&mut rule, main, "", |_| None);
         let own = self.by_purpose(main, &args);
-        let shown = safety_goals(&node, true).into_iter().filter_map(|goal| node.body.outputs.iter().position(|output| *output == goal));
-        let holds: Vec<Term> = own(Purpose::Ok).map_or_else(|| shown.filter_map(|at| own(Purpose::Output(at))).collect(), |ok| vec![ok]);
+        let shown = safety_goals(&node, true)
+            .into_iter()
+            .filter_map(|goal| node.body.outputs.iter().position(|output| *output == goal));
+        let holds: Vec<Term> =
+            own(Purpose::Ok).map_or_else(|| shown.filter_map(|at| own(Purpose::Output(at))).collect(), |ok| vec![ok]);
         let holds = self.clauses.terms.conjoin(&holds);
         rule.body.extend([self.clauses.atom(main, &args), self.clauses.terms.not(holds)]);
         self.finish(rule, error, &[], FxHashMap::default());

@@ -40,7 +40,9 @@ impl Inlined {
         let system = &mut self.flat.system;
         let next: Vec<Term> = system.memories().map(|(_, next)| next).collect();
         let argument = |param: &super::Param| match param.purpose {
-            Purpose::Input(input) => system.var(self.flat.instances[0].vars[input].expect("the root's inputs are variables")),
+            Purpose::Input(input) => {
+                system.var(self.flat.instances[0].vars[input].expect("the root's inputs are variables"))
+            }
             Purpose::Output(output) => self.outputs[output],
             Purpose::State(slot) | Purpose::Next(slot) => next[slot],
             Purpose::Constant(function) => system.terms.app(Op::Apply(function, param.shape.sort()), &[]),

@@ -41,7 +41,9 @@ impl Clauses {
 
     pub fn as_atom(&self, term: Term) -> Option<(usize, &[Term])> {
         match self.terms.as_app(term)? {
-            (Op::Apply(predicate, _), args) if predicate < self.predicates.len() as u64 => Some((predicate as usize, args)),
+            (Op::Apply(predicate, _), args) if predicate < self.predicates.len() as u64 => {
+                Some((predicate as usize, args))
+            }
             _ => None,
         }
     }
@@ -52,7 +54,8 @@ impl Clauses {
 
     pub fn decode(Wire(predicates, formulas): &Wire) -> Option<Clauses> {
         let mut terms = Terms::default();
-        let sides: Vec<Term> = decode_formulas(&mut terms, formulas, |var, _| Some(var)).into_iter().collect::<Option<_>>()?;
+        let sides: Vec<Term> =
+            decode_formulas(&mut terms, formulas, |var, _| Some(var)).into_iter().collect::<Option<_>>()?;
         Some(Clauses { terms, predicates: predicates.clone(), rules: sides.as_chunks().0.into() })
     }
 }

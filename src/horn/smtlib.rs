@@ -20,10 +20,17 @@ pub struct Symbols(FxHashMap<String, usize>);
 impl Symbols {
     pub fn make(&mut self, name: &str) -> String {
         let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "_.~!".contains(letter);
-        let allowed = |letter: char| if letter.is_ascii_graphic() && !"|\\".contains(letter) || letter == ' ' { letter } else { '_' };
+        let allowed = |letter: char| {
+            if letter.is_ascii_graphic() && !"|\\".contains(letter) || letter == ' ' { letter } else { '_' }
+        };
         let mut base: String = name.chars().map(allowed).collect();
-        let theory = ["bv", "str.", "seq.", "re.", "fp.", "set.", "int.", "int2", ".", "@"].iter().any(|prefix| base.starts_with(prefix));
-        if theory || RESERVED.split_whitespace().any(|word| word == base) || !base.starts_with(|letter: char| letter.is_ascii_alphabetic()) {
+        let theory = ["bv", "str.", "seq.", "re.", "fp.", "set.", "int.", "int2", ".", "@"]
+            .iter()
+            .any(|prefix| base.starts_with(prefix));
+        if theory
+            || RESERVED.split_whitespace().any(|word| word == base)
+            || !base.starts_with(|letter: char| letter.is_ascii_alphabetic())
+        {
             base.insert_str(0, "v.");
         }
         let mut symbol = base.clone();
@@ -87,7 +94,9 @@ fn operator(op: Op, last: Sort) -> String {
         Op::ToNatural => "bv2nat",
         Op::Extract { high, low } => return format!("(_ extract {high} {low})"),
         Op::ToBits(width) => return format!("(_ int2bv {width})"),
-        Op::SignExtend(to) => return format!("(_ sign_extend {})", if let Sort::Bits(from) = last { to - from } else { 0 }),
+        Op::SignExtend(to) => {
+            return format!("(_ sign_extend {})", if let Sort::Bits(from) = last { to - from } else { 0 });
+        }
         Op::Apply(function, _) => return format!("f{function}"),
     };
     name.into()
@@ -114,7 +123,8 @@ impl Printer<'_> {
             Some((Op::Not, &[inner])) => self.terms.operands(inner).is_empty(),
             other => other.is_none(),
         };
-        let mut shared: Vec<Term> = uses.into_iter().filter(|&(term, count)| count > 1 && !is_trivial(term)).map(|(term, _)| term).collect();
+        let mut shared: Vec<Term> =
+            uses.into_iter().filter(|&(term, count)| count > 1 && !is_trivial(term)).map(|(term, _)| term).collect();
         shared.sort();
         shared
     }
@@ -145,15 +155,20 @@ impl Printer<'_> {
             (_, Kind::Const(value)) => *out += &literal(value, self.terms.sort(term)),
             (_, Kind::Var(var)) => *out += &(self.var)(*var),
             (_, Kind::App(op, operands)) => {
-                let predicate = if let Op::Apply(number, _) = op { self.predicates.get(*number as usize).cloned() } else { None };
-                let name = predicate.unwrap_or_else(|| operator(*op, operands.last().map_or(Sort::Bool, |&last| self.terms.sort(last))));
+                let predicate =
+                    if let Op::Apply(number, _) = op { self.predicates.get(*number as usize).cloned() } else { None };
+                let name = predicate.unwrap_or_else(|| {
+                    operator(*op, operands.last().map_or(Sort::Bool, |&last| self.terms.sort(last)))
+                });
                 let encloses = inside != Some(*op) && !operands.is_empty();
                 if inside != Some(*op) {
                     *out += &if encloses { format!("({name} ") } else { name };
                 }
                 for (at, &operand) in operands.iter().enumerate() {
                     out.extend((at > 0).then_some(' '));
-                    with_stack(|| self.write(operand, Some(*op).filter(|op| matches!(op, Op::And | Op::Or | Op::Add)), out));
+                    with_stack(|| {
+                        self.write(operand, Some(*op).filter(|op| matches!(op, Op::And | Op::Or | Op::Add)), out)
+                    });
                 }
                 out.extend(encloses.then_some(')'));
             }

@@ -39,7 +39,8 @@ pub fn project(node: &Node) -> [Projection; 2] {
             Var::Memory if at_start => terms.zero(sort),
             _ => terms.var(var, sort),
         };
-        let roots = node.roots().into_iter().map(|root| terms.import(&node.terms, root, &mut copies, &mut leaf)).collect();
+        let roots =
+            node.roots().into_iter().map(|root| terms.import(&node.terms, root, &mut copies, &mut leaf)).collect();
         Projection { terms, copies, roots }
     })
 }

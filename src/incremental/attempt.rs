@@ -62,7 +62,13 @@ fn inward(trace: &Trace, vars: &[usize]) -> Trace {
 }
 
 impl Attempt {
-    pub fn new(ladder: &Rc<Ladder>, unit: &Rc<Progress>, flat: Rc<Flat>, detail: Detail, constraints: Constraints) -> Attempt {
+    pub fn new(
+        ladder: &Rc<Ladder>,
+        unit: &Rc<Progress>,
+        flat: Rc<Flat>,
+        detail: Detail,
+        constraints: Constraints,
+    ) -> Attempt {
         Attempt { ladder: ladder.clone(), unit: unit.clone(), flat, detail, constraints }
     }
 
@@ -113,21 +119,28 @@ impl Attempt {
         for (mut question, answer) in questions.into_iter().zip(answers) {
             let is_trusted = matches!(answer, Some(Found::Trusted(_)));
             match answer.as_ref().map(Found::record) {
-                Some(&Record::Verdict(Verdict::Valid { proof, goal })) if is_trusted => self.valid(question.goal, (proof, goal), How::Cached, None),
-                Some(&Record::Verdict(Verdict::Valid { proof, goal })) => claims.entry(proof).or_default().push((question, goal)),
-                Some(Record::Verdict(Verdict::Falsified(trace))) => match Trace::decode(trace).map(|trace| outward(&trace, &question.vars)) {
-                    Ok(trace) if is_trusted => self.falsified(&question, &trace, How::Cached, !only),
-                    Ok(trace) if self.replays_in_slice(&question, &trace) => {
-                        question.claim = Some(trace);
-                        unanswered.push(question);
+                Some(&Record::Verdict(Verdict::Valid { proof, goal })) if is_trusted => {
+                    self.valid(question.goal, (proof, goal), How::Cached, None)
+                }
+                Some(&Record::Verdict(Verdict::Valid { proof, goal })) => {
+                    claims.entry(proof).or_default().push((question, goal))
+                }
+                Some(Record::Verdict(Verdict::Falsified(trace))) => {
+                    match Trace::decode(trace).map(|trace| outward(&trace, &question.vars)) {
+                        Ok(trace) if is_trusted => self.falsified(&question, &trace, How::Cached, !only),
+                        Ok(trace) if self.replays_in_slice(&question, &trace) => {
+                            question.claim = Some(trace);
+                            unanswered.push(question);
+                        }
+                        _ => unanswered.push(self.discarded(question)),
                     }
-                    _ => unanswered.push(self.discarded(question)),
-                },
+                }
                 Some(_) => unanswered.push(self.discarded(question)),
                 None => unanswered.push(question),
             }
         }
-        unanswered.extend(join_all(claims.into_iter().map(|(proof, claims)| self.recheck(proof, claims))).await.concat());
+        unanswered
+            .extend(join_all(claims.into_iter().map(|(proof, claims)| self.recheck(proof, claims))).await.concat());
         unanswered
     }
 
@@ -149,14 +162,23 @@ impl Attempt {
             let Record::System(stored) = (*records.fetch(proof.system).await?).clone() else { return None };
             let system = System::decode(&stored).ok()?;
             let asks = |(question, goal): &(Question, u32)| {
-                system.goals.get(*goal as usize).is_some_and(|&term| slice(&system, &[term], &system.constraints).key("goal") == question.key)
+                system
+                    .goals
+                    .get(*goal as usize)
+                    .is_some_and(|&term| slice(&system, &[term], &system.constraints).key("goal") == question.key)
             };
             let is_named_truly = Key::of("proof", &proof) == key && Key::of("system", &stored) == proof.system;
             (is_named_truly && claims.iter().all(asks)).then_some((proof, stored))
         };
         let (mut proven, mut was_judged) = (Vec::new(), true);
         if let Some((proof, system)) = parts.await {
-            let job = || Job { system: system.clone(), task: Task::Recheck(proof.invariant.clone()), lane: Lane::Induction, goals: proof.goals.clone(), seeds: Seeds::default() };
+            let job = || Job {
+                system: system.clone(),
+                task: Task::Recheck(proof.invariant.clone()),
+                lane: Lane::Induction,
+                goals: proof.goals.clone(),
+                seeds: Seeds::default(),
+            };
             let mut ticket = self.ladder.pool.borrow_mut().submit(key, &self.unit.account, job);
             was_judged = loop {
                 match ticket.next().await {
@@ -180,6 +202,7 @@ impl Attempt {
 
     fn valid(&self, goal: usize, proof: (Key, u32), how: How, engine: Option<Rc<str>>) {
         self.unit.proven_modularly.update(|modularly| modularly || self.detail != Detail::Inlined);
+        self.unit.proven_flat.update(|flat| flat || self.detail == Detail::Inlined && how != How::Cached);
         self.unit.settle(goal, Outcome { finding: Finding::Valid(Some(proof)), how, engine });
     }
 
@@ -192,7 +215,11 @@ impl Attempt {
         let goal = whole.goals.get(&self.unit.label(question.goal)).copied().unwrap_or(Term::FALSE);
         if first_failure(&whole.system, goal, &replayed).is_some_and(|step| step + 1 == trace.steps) {
             let labelled = replayed.renamed(|var| Some(whole.labels[var as usize]));
-            self.unit.found.borrow_mut().traces.extend((how != How::Cached && goal != Term::FALSE).then(|| labelled.encode()));
+            self.unit
+                .found
+                .borrow_mut()
+                .traces
+                .extend((how != How::Cached && goal != Term::FALSE).then(|| labelled.encode()));
             self.unit.settle(question.goal, Outcome::new(Finding::Falsified(Arc::new(labelled)), how));
         } else if may_search && (self.detail, self.constraints) == (Detail::Inlined, Constraints::Related) {
             Attempt { constraints: Constraints::All, ..self.clone() }.start(vec![question.goal]);
@@ -213,7 +240,11 @@ impl Attempt {
         }
         lemmas.sort();
         lemmas.dedup();
-        let old = before.traces.iter().filter_map(|trace| Trace::decode(trace).ok()).map(|trace| trace.renamed(|label| Some(*numbers.get(&label)? as u64)));
+        let old = before
+            .traces
+            .iter()
+            .filter_map(|trace| Trace::decode(trace).ok())
+            .map(|trace| trace.renamed(|label| Some(*numbers.get(&label)? as u64)));
         let claimed = questions.iter().filter_map(|question| Some(inward(question.claim.as_ref()?, &slice.vars)));
         Seeds {
             old: depth.map(|depth| Invariant { depth, lemmas: encode_formulas(&terms, &lemmas) }),
@@ -239,7 +270,13 @@ impl Attempt {
         let (records, key) = (&self.ladder.records, slice.key("system"));
         let goals = (0..questions.len() as u32).collect();
         let job_key = if matches!(task, Task::Prove) { key } else { Key::of("modular", &key) };
-        let job = || Job { system: slice.system.clone(), task, lane: Lane::Induction, goals, seeds: self.seeds(&slice, &questions) };
+        let job = || Job {
+            system: slice.system.clone(),
+            task,
+            lane: Lane::Induction,
+            goals,
+            seeds: self.seeds(&slice, &questions),
+        };
         let mut ticket = self.ladder.pool.borrow_mut().submit(job_key, &self.unit.account, job);
         let mut answered = vec![false; questions.len()];
         while questions.iter().any(|question| self.unit.is_open(question.goal)) {
@@ -251,8 +288,12 @@ impl Attempt {
                         records.share(key, Record::System(slice.system.clone()), true);
                     }
                     records.share(proof_key, Record::Proof(proof), true);
-                    self.unit.found.borrow_mut().proofs.insert(0, (proof_key, self.labels(&slice)));
-                    for goal in goals.into_iter().filter(|&goal| !std::mem::replace(&mut answered[goal as usize], true)) {
+                    // The flat proof stays the one to repair when a callee stops meeting its interface.
+                    if self.detail != Detail::Extracted {
+                        self.unit.found.borrow_mut().proofs.insert(0, (proof_key, self.labels(&slice)));
+                    }
+                    for goal in goals.into_iter().filter(|&goal| !std::mem::replace(&mut answered[goal as usize], true))
+                    {
                         let question = &questions[goal as usize];
                         records.share(question.key, Record::Verdict(Verdict::Valid { proof: proof_key, goal }), true);
                         self.valid(question.goal, (proof_key, goal), how, Some(engine.as_str().into()));
@@ -270,12 +311,20 @@ impl Attempt {
                     self.unit.goals.borrow_mut()[questions[goal as usize].goal].reason = Some(why.into());
                 }
                 Update::Event(_) => {}
-                // Inferred bounds either settle a goal at once or are too weak for it.
-                Update::Slow if matches!(self.detail, Detail::Published | Detail::Inferred) => return,
+                // Summaries that nobody wrote either settle a goal at once or are too weak for it.
+                Update::Slow if matches!(self.detail, Detail::Extracted | Detail::Published | Detail::Inferred) => {
+                    return;
+                }
                 Update::Slow => effort.slow(),
                 Update::Over(why) => {
-                    let nonlinear = if self.flat.system.terms.has_nonlinear() { "; the model has nonlinear arithmetic" } else { "" };
-                    for (question, _) in questions.iter().zip(answered).filter(|(_, answered)| !answered && job_key == key) {
+                    let nonlinear = if self.flat.system.terms.has_nonlinear() {
+                        "; the model has nonlinear arithmetic"
+                    } else {
+                        ""
+                    };
+                    for (question, _) in
+                        questions.iter().zip(answered).filter(|(_, answered)| !answered && job_key == key)
+                    {
                         let reason = &mut self.unit.goals.borrow_mut()[question.goal].reason;
                         match reason.as_deref() {
                             Some(known) if known.starts_with(&why.to_string()) => {}
@@ -294,8 +343,13 @@ impl Ladder {
     /// §3 of the paper as it stands: Spacer on the clauses of every node, for all the unit's goals at once. It runs on
     /// a worker that no other engine wants.
     pub fn try_modular_spacer(self: &Rc<Self>, unit: &Rc<Progress>) {
-        let is_wanted = !unit.node.callees.is_empty() && unit.running.get() > 0 || self.tactics.engines == super::Engines::Modular;
-        let Some((Ok(encoding), Ok(mut inlined))) = is_wanted.then(|| (Encoding::new(&unit.node), Inlined::new(&unit.node))) else { return };
+        let is_wanted =
+            !unit.node.callees.is_empty() && unit.running.get() > 0 || self.tactics.engines == super::Engines::Modular;
+        let Some((Ok(encoding), Ok(mut inlined))) =
+            is_wanted.then(|| (Encoding::new(&unit.node), Inlined::new(&unit.node)))
+        else {
+            return;
+        };
         let arguments = inlined.main_arguments(&encoding);
         let attempt = Attempt::new(self, unit, Rc::new(inlined.flat), Detail::Inlined, Constraints::All);
         let questions = attempt.questions(unit.open());

@@ -93,6 +93,7 @@ pub struct Checker {
     /// Nothing until the comparisons are over.
     progress: Option<Vec<Rc<Progress>>>,
     units_done: usize,
+    extraction: Option<RemoteHandle<()>>,
     inferring: Rc<()>,
     inferred: Inferred,
     warnings: Vec<String>,
@@ -111,7 +112,13 @@ impl Checker {
     fn on(messages: (Sender<Message>, Receiver<Message>), settings: Settings, purpose: Purpose) -> Checker {
         let (executor, is_dry) = (LocalPool::new(), purpose == Purpose::DryRun);
         let jobs = if is_dry { 0 } else { settings.jobs };
-        let pool = Pool::new(jobs, settings.launch.clone(), settings.tactics.engines, settings.node_timeout, messages.0.clone());
+        let pool = Pool::new(
+            jobs,
+            settings.launch.clone(),
+            settings.tactics.engines,
+            settings.node_timeout,
+            messages.0.clone(),
+        );
         let store = Store::new(settings.cache.as_deref(), settings.packs.clone(), is_dry);
         let remote = settings.remote.clone().filter(|_| !is_dry).map(Remote::new);
         let ladder = Rc::new(Ladder {
@@ -137,6 +144,7 @@ impl Checker {
             comparisons: Vec::new(),
             progress: None,
             units_done: 0,
+            extraction: None,
             inferring: Rc::default(),
             inferred: Inferred::default(),
             warnings: Vec::new(),
@@ -166,11 +174,19 @@ impl Checker {
 
     /// Forgets the time and the work so far, and counts what is settled as reused from now on.
     pub fn reset_usage(&mut self) {
+        if self.extraction.take().is_some() {
+            self.executor.run_until_stalled();
+            self.ladder.pool.borrow_mut().stop_unwanted();
+        }
         self.started = Instant::now();
         self.ladder.pool.borrow_mut().usage = Usage::default();
         self.warnings.clear();
         for unit in self.ladder.units.borrow().values() {
-            unit.goals.borrow_mut().iter_mut().filter_map(|goal| goal.outcome.as_mut()).for_each(|outcome| outcome.how = How::Cached);
+            unit.goals
+                .borrow_mut()
+                .iter_mut()
+                .filter_map(|goal| goal.outcome.as_mut())
+                .for_each(|outcome| outcome.how = How::Cached);
         }
     }
 
@@ -186,7 +202,11 @@ impl Checker {
         self.ladder.records.forget_downloads();
         self.changes.clear();
         let called = std::cell::LazyCell::new(|| {
-            plan.members.iter().flat_map(|member| &member.node.callees).map(|callee| callee.body_key).collect::<FxHashSet<_>>()
+            plan.members
+                .iter()
+                .flat_map(|member| &member.node.callees)
+                .map(|callee| callee.body_key)
+                .collect::<FxHashSet<_>>()
         });
         for member in &plan.members {
             let (node, file) = (&member.node, member.node.names.span.file);
@@ -195,6 +215,9 @@ impl Checker {
             }
             let base_name = || self.workspace.name(file).rsplit('/').next().unwrap_or_default().into();
             self.ladder.file_names.borrow_mut().entry(file).or_insert_with(base_name);
+            if self.settings.cache.is_none() {
+                continue;
+            }
             let record = || self.workspace.record(member);
             let (change, comparison) = self.ladder.admit(node, || called.contains(&node.body_key), record);
             self.changes.extend((change != Change::None).then_some((node.names.span, change)));
@@ -213,7 +236,8 @@ impl Checker {
         self.executor.run_until_stalled();
         self.comparisons.retain(|(_, over)| !over.get());
         if self.progress.is_none() && self.comparisons.is_empty() {
-            self.progress = Some(self.plan.units.iter().map(|unit| self.ladder.unit(&unit.node, unit.is_root)).collect());
+            self.progress =
+                Some(self.plan.units.iter().map(|unit| self.ladder.unit(&unit.node, unit.is_root)).collect());
             // New units go first, so that they take over the jobs that they share with outdated ones.
             self.executor.run_until_stalled();
             // What an error hides for now is likely to come back.
@@ -253,7 +277,8 @@ impl Checker {
         let soon = self.ladder.pool.borrow_mut().tick();
         self.advance();
         self.ladder.records.store.borrow_mut().tend();
-        let first = if was_busy && self.is_done() { None } else { self.messages.1.recv_timeout(patience.min(soon)).ok() };
+        let first =
+            if was_busy && self.is_done() { None } else { self.messages.1.recv_timeout(patience.min(soon)).ok() };
         for message in first.into_iter().chain(self.messages.1.try_iter()) {
             if let Message::Worker(id, report) = message {
                 self.ladder.pool.borrow_mut().receive(id, report);
@@ -285,9 +310,30 @@ impl Checker {
         self.advance();
     }
 
+    /// Extracts interfaces from the flat proofs just made, one unit at a time. It only serves later edits, so
+    /// `reset_usage` ends it.
+    pub fn extract_interfaces(&mut self) {
+        let units: Vec<Rc<Progress>> =
+            self.progress.iter().flatten().filter(|unit| self.ladder.is_worth_extracting(unit)).cloned().collect();
+        let (ladder, token) = (self.ladder.clone(), self.inferring.clone());
+        let all = async move {
+            for unit in units {
+                ladder.extract(&unit).await;
+                unit.proven_flat.set(false);
+            }
+            drop(token);
+        };
+        self.extraction = self.ladder.spawner.spawn_local_with_handle(all).ok();
+        self.advance();
+    }
+
     /// Runs one job of the caller's own to its end, or until `interrupted`.
     pub fn run(&mut self, node: &Linked, job: Job, interrupted: impl Fn() -> bool) -> (Vec<Event>, String) {
-        let mut ticket = self.ladder.pool.borrow_mut().submit(Key::of("own", &job), &self.ladder.account(node, false), || job.clone());
+        let mut ticket =
+            self.ladder
+                .pool
+                .borrow_mut()
+                .submit(Key::of("own", &job), &self.ladder.account(node, false), || job.clone());
         let mut events = Vec::new();
         loop {
             match ticket.next().now_or_never() {
@@ -309,8 +355,15 @@ impl Checker {
             };
             let goals = progress.goals.borrow();
             let outcome = |goal: &super::unit::Goal| {
-                let fallback = || if progress.is_too_large.get() { TooLarge.to_string().into() } else { "no counterexample replays".into() };
-                let unknown = || Outcome::new(Finding::Unknown(goal.reason.clone().unwrap_or_else(fallback)), How::Solved);
+                let fallback = || {
+                    if progress.is_too_large.get() {
+                        TooLarge.to_string().into()
+                    } else {
+                        "no counterexample replays".into()
+                    }
+                };
+                let unknown =
+                    || Outcome::new(Finding::Unknown(goal.reason.clone().unwrap_or_else(fallback)), How::Solved);
                 goal.outcome.clone().or_else(|| progress.done.get().then(unknown))
             };
             (unit, goals[..goals.len() - 1].iter().map(outcome).collect(), progress.is_valid(super::unit::VACUITY))
@@ -326,8 +379,11 @@ impl Checker {
         self.warnings.sort();
         self.warnings.dedup();
         let units = self.plan.units.iter().zip(self.progress.iter().flatten());
-        let refused = units.filter(|(_, progress)| progress.done.get() && progress.is_too_large.get() && !progress.open().is_empty());
-        let errors = refused.map(|(unit, _)| Diagnostic::error(unit.node.names.span, format!("`{}`: {TooLarge}", unit.node.names.node)));
+        let refused = units
+            .filter(|(_, progress)| progress.done.get() && progress.is_too_large.get() && !progress.open().is_empty());
+        let errors = refused.map(|(unit, _)| {
+            Diagnostic::error(unit.node.names.span, format!("`{}`: {TooLarge}", unit.node.names.node))
+        });
         errors.chain(self.warnings.iter().map(|warning| Diagnostic::warning(None, warning))).collect()
     }
 

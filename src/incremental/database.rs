@@ -98,12 +98,19 @@ impl Database {
             let (own, work) = (parts.next().unwrap_or_default(), &work);
             let spawn = |part| {
                 let (db, builder) = (self.clone(), thread::Builder::new().stack_size(limits::STACK_BYTES));
-                (part, builder.spawn_scoped(scope, move || <[T]>::iter(part).map(|item| work(&db, item)).collect::<Vec<R>>()))
+                (
+                    part,
+                    builder
+                        .spawn_scoped(scope, move || <[T]>::iter(part).map(|item| work(&db, item)).collect::<Vec<R>>()),
+                )
             };
             let others: Vec<_> = parts.map(spawn).collect();
             let mut results = start(own);
             for (part, thread) in others {
-                results.extend(thread.map_or_else(|_| start(part), |thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))));
+                results.extend(thread.map_or_else(
+                    |_| start(part),
+                    |thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+                ));
             }
             results
         })

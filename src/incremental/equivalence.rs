@@ -10,12 +10,9 @@ use futures::FutureExt;
 use futures::future::LocalBoxFuture;
 
 use super::ladder::Ladder;
-use super::pool::Update;
 use crate::model::interpret::Machine;
 use crate::model::sample::Sampler;
-use crate::model::slice::slice;
 use crate::model::{Key, Linked, Node, System, Term, Var};
-use crate::prove::protocol::{Event, Job, Lane, Seeds, Task};
 use crate::store::Shelf;
 
 /// How a node's body stands to the one that was last seen under its name.
@@ -38,9 +35,16 @@ fn comparison(new: &Node, old: &Node) -> Option<System> {
     let vars: Vec<Term> = new.vars.iter().map(|&(_, sort)| system.add_var(Var::Input, sort)).collect();
     let [new, old] = [new, old].map(|node| {
         let mut copies = Vec::new();
-        node.roots().into_iter().map(|root| system.terms.import(&node.terms, root, &mut copies, &mut |_, var, _| vars[var])).collect::<Vec<_>>()
+        node.roots()
+            .into_iter()
+            .map(|root| system.terms.import(&node.terms, root, &mut copies, &mut |_, var, _| vars[var]))
+            .collect::<Vec<_>>()
     });
-    let each: Vec<Term> = new.into_iter().zip(old).map(|(new, old)| system.terms.try_app(crate::model::Op::Eq, &[new, old])).collect::<Option<_>>()?;
+    let each: Vec<Term> = new
+        .into_iter()
+        .zip(old)
+        .map(|(new, old)| system.terms.try_app(crate::model::Op::Eq, &[new, old]))
+        .collect::<Option<_>>()?;
     system.goals = vec![system.terms.conjoin(&each)];
     Some(system)
 }
@@ -92,14 +96,16 @@ impl Ladder {
         }
         let is_worth_comparing = change == Change::Edited && is_unknown && self.takes_shortcuts && is_called();
         let old = last.filter(|_| is_worth_comparing).and_then(|last| Some((last, self.stored_body(last)?)));
-        let compared = old.and_then(|(last, old)| Some((last, comparison(&node.body, &old).filter(|system| !differs_at_random(system))?, old)));
+        let compared = old.and_then(|(last, old)| {
+            Some((last, comparison(&node.body, &old).filter(|system| !differs_at_random(system))?, old))
+        });
         let Some((last, system, old)) = compared else {
             self.records.keep(name, Record::Hint(Hint::Body(key)));
             return (change, None);
         };
         let (ladder, node) = (self.clone(), node.clone());
         let compare = async move {
-            if ladder.holds(&node, &system).await {
+            if ladder.establish(&system, system.goals[0], &ladder.account(&node, true)).await {
                 ladder.records.keep(Key::of("equivalent", &key), Record::Equivalent(last));
                 ladder.equate(key, last, old);
             } else {
@@ -107,18 +113,5 @@ impl Ladder {
             }
         };
         (change, Some(compare.boxed_local()))
-    }
-
-    async fn holds(&self, node: &Linked, system: &System) -> bool {
-        let slice = slice(system, &system.goals, &[]);
-        let job = || Job { system: slice.system.clone(), task: Task::Prove, lane: Lane::Induction, goals: vec![0], seeds: Seeds::default() };
-        let mut ticket = self.pool.borrow_mut().submit(slice.key("system"), &self.account(node, true), job);
-        loop {
-            match ticket.next().await {
-                Update::Event(Event::Valid { .. }) => return true,
-                Update::Event(_) => {}
-                Update::Slow | Update::Over(_) => return false,
-            }
-        }
     }
 }

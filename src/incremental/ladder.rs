@@ -94,7 +94,11 @@ impl Ladder {
             Some(Hint::Evidence(evidence)) => evidence,
             _ => Evidence::default(),
         };
-        let goal = |(at, label): (usize, u64)| Goal { label, outcome: stored.as_ref().map(|stored| stored[at].clone()), reason: None };
+        let goal = |(at, label): (usize, u64)| Goal {
+            label,
+            outcome: stored.as_ref().map(|stored| stored[at].clone()),
+            reason: None,
+        };
         let unit = Rc::new(Progress {
             node: node.clone(),
             account: self.account(node, !before.traces.is_empty()),
@@ -108,6 +112,7 @@ impl Ladder {
             is_too_large: Default::default(),
             found: Default::default(),
             proven_modularly: Default::default(),
+            proven_flat: Default::default(),
             running: Default::default(),
             promising: Default::default(),
             tasks: Default::default(),
@@ -123,8 +128,16 @@ impl Ladder {
     fn stored_unit(&self, key: Key, goals: usize) -> Option<Vec<Outcome>> {
         let record = self.records.store.borrow_mut().get_if_used_today(key)?;
         let Record::Unit(traces) = &*record else { return None };
-        let finding = |trace: &Option<_>| trace.as_ref().map_or(Some(Finding::Valid(None)), |trace| Some(Finding::Falsified(Trace::decode(trace).ok()?.into())));
-        traces.iter().map(|trace| Some(Outcome::new(finding(trace)?, How::Cached))).collect::<Option<Vec<_>>>().filter(|outcomes| outcomes.len() == goals)
+        let finding = |trace: &Option<_>| {
+            trace
+                .as_ref()
+                .map_or(Some(Finding::Valid(None)), |trace| Some(Finding::Falsified(Trace::decode(trace).ok()?.into())))
+        };
+        traces
+            .iter()
+            .map(|trace| Some(Outcome::new(finding(trace)?, How::Cached)))
+            .collect::<Option<Vec<_>>>()
+            .filter(|outcomes| outcomes.len() == goals)
     }
 
     /// The task ends when the unit is done or outdated.
@@ -154,7 +167,9 @@ impl Ladder {
     async fn climb(self: Rc<Self>, unit: Rc<Progress>) {
         let is_settled = |unit: &Progress| unit.open().is_empty();
         let views = self.views(&unit);
-        if views.len() > 1 && let Ok(flat) = self.flat(&unit) {
+        if views.len() > 1
+            && let Ok(flat) = self.flat(&unit)
+        {
             Attempt::new(&self, &unit, flat, Detail::Inlined, Constraints::Related).look_up_only(unit.open()).await;
             // Thousands of units may be waiting for their callees at once.
             unit.flat.take();
@@ -188,8 +203,12 @@ impl Ladder {
     }
 
     async fn try_view(self: &Rc<Self>, unit: &Rc<Progress>, detail: Detail, tried: &mut Vec<Key>) {
-        let flat = if detail == Detail::Inlined { self.flat(unit) } else { self.view(&unit.node, detail, true).await.map(Rc::new) };
-        let Ok(flat) = flat else { return };
+        let flat = match detail {
+            Detail::Inlined => self.flat(unit).ok(),
+            Detail::Extracted => self.extracted_view(&unit.node).await.map(Rc::new),
+            _ => self.view(&unit.node, detail, true).await.ok().map(Rc::new),
+        };
+        let Some(flat) = flat else { return };
         if detail != Detail::Inlined {
             let print = Key::of("view", &flat.system.encode());
             if tried.contains(&print) || flat.instances.iter().all(|instance| !instance.is_summary) {
@@ -226,7 +245,8 @@ impl Ladder {
         let mut evidence = unit.found.take();
         if !evidence.proofs.is_empty() || !evidence.traces.is_empty() {
             const MOST_KEPT: usize = 12;
-            let reuses = goals.iter().filter_map(|goal| goal.outcome.as_ref()).any(|outcome| outcome.how == How::Cached);
+            let reuses =
+                goals.iter().filter_map(|goal| goal.outcome.as_ref()).any(|outcome| outcome.how == How::Cached);
             evidence.flat = if evidence.proofs.is_empty() { unit.before.flat } else { !unit.proven_modularly.get() };
             // Proofs are kept through a falsified edit, which is likely to be undone.
             if reuses || evidence.proofs.is_empty() {

@@ -5,6 +5,7 @@ mod attempt;
 mod checker;
 mod database;
 mod equivalence;
+mod interfaces;
 mod ladder;
 mod pool;
 mod process;

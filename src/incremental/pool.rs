@@ -225,7 +225,10 @@ impl Pool {
     fn queue_lanes(&mut self, problem: &Rc<Problem>, up_to: usize) {
         for lane in problem.lanes_queued.replace(up_to.max(problem.lanes_queued.get()))..up_to {
             self.serial += 1;
-            self.queue.insert((lane >= problem.regular, 0, lane, problem.account.priority, self.serial), Rc::downgrade(problem));
+            self.queue.insert(
+                (lane >= problem.regular, 0, lane, problem.account.priority, self.serial),
+                Rc::downgrade(problem),
+            );
         }
     }
 
@@ -266,7 +269,21 @@ impl Pool {
     /// Ends every job, and turns new ones away until `reopen`.
     pub fn close(&mut self, why: &str) {
         self.closed = Some(why.into());
-        std::mem::take(&mut self.problems).values().filter_map(Weak::upgrade).for_each(|problem| self.finish(&problem, Some(why)));
+        std::mem::take(&mut self.problems)
+            .values()
+            .filter_map(Weak::upgrade)
+            .for_each(|problem| self.finish(&problem, Some(why)));
+    }
+
+    /// Ends the workers whose jobs nobody waits for, with no grace.
+    pub fn stop_unwanted(&mut self) {
+        while let Some(at) = self
+            .workers
+            .iter()
+            .position(|worker| worker.task.as_ref().is_some_and(|(_, problem, _)| problem.strong_count() == 0))
+        {
+            self.stop_worker(at);
+        }
     }
 
     /// Ends every worker.
@@ -285,14 +302,16 @@ impl Pool {
         let Some((event, calls)) = report else { return self.crashed(at) };
         self.workers[at].last_heard = Some(Instant::now());
         self.usage.solver_calls += calls;
-        let task = if matches!(event, Event::Done) { self.workers[at].task.take() } else { self.workers[at].task.clone() };
+        let task =
+            if matches!(event, Event::Done) { self.workers[at].task.take() } else { self.workers[at].task.clone() };
         let Some((rank, problem, started)) = task else { return };
         let Some(problem) = problem.upgrade().filter(|problem| !problem.is_over.get()) else { return };
         if calls > 0 {
             self.usage.reverified.insert(problem.account.node.clone());
         }
         if !matches!(event, Event::Heartbeat | Event::Lemmas(_) | Event::Stuck(..)) {
-            *self.usage.time_by_node.entry(problem.account.node.clone()).or_default() += started.elapsed().min(self.last_tick.elapsed());
+            *self.usage.time_by_node.entry(problem.account.node.clone()).or_default() +=
+                started.elapsed().min(self.last_tick.elapsed());
         }
         let settled = match &event {
             Event::Valid { goals, .. } => goals.clone(),
@@ -316,14 +335,20 @@ impl Pool {
     }
 
     fn tell(&self, problem: &Rc<Problem>, except: u64, order: impl Fn() -> Order) {
-        let is_on_it = |worker: &&Worker| worker.id != except && worker.task.as_ref().is_some_and(|(_, own, _)| own.as_ptr() == Rc::as_ptr(problem));
+        let is_on_it = |worker: &&Worker| {
+            worker.id != except && worker.task.as_ref().is_some_and(|(_, own, _)| own.as_ptr() == Rc::as_ptr(problem))
+        };
         self.workers.iter().filter(is_on_it).for_each(|worker| worker.process.order(order()));
     }
 
     fn lane_ended(&mut self, problem: &Rc<Problem>, (_, _, lane, ..): Rank) {
         self.queue_lanes(problem, problem.regular);
         if lane < problem.regular.max(1) && problem.lanes_left.replace(problem.lanes_left.get() - 1) == 1 {
-            self.finish(problem, (problem.crashes.get() >= MOST_CRASHES).then_some("its worker kept crashing, hanging or running out of memory"));
+            self.finish(
+                problem,
+                (problem.crashes.get() >= MOST_CRASHES)
+                    .then_some("its worker kept crashing, hanging or running out of memory"),
+            );
         }
     }
 
@@ -333,7 +358,9 @@ impl Pool {
         problem.crashes.set(problem.crashes.get() + 1);
         match problem.crashes.get() {
             ..MOST_CRASHES => _ = self.queue.insert(rank, Rc::downgrade(&problem)),
-            _ if never_spoke && self.launch.launcher.is_some() && self.usage.solver_calls == 0 => self.cannot_start("the launcher ends without starting one"),
+            _ if never_spoke && self.launch.launcher.is_some() && self.usage.solver_calls == 0 => {
+                self.cannot_start("the launcher ends without starting one")
+            }
             _ => self.lane_ended(&problem, rank),
         }
     }
@@ -368,7 +395,13 @@ impl Pool {
             if ran > FIRST_SLICE && !problem.is_slow.replace(true) {
                 problem.announce(Update::Slow);
             }
-            let lanes = if ran > FIRST_SLICE / 4 { problem.lanes.len() } else if ran > HEAD_START { problem.regular } else { 0 };
+            let lanes = if ran > FIRST_SLICE / 4 {
+                problem.lanes.len()
+            } else if ran > HEAD_START {
+                problem.regular
+            } else {
+                0
+            };
             self.queue_lanes(&problem, lanes);
             soon = soon.min(HEAD_START.checked_sub(ran).unwrap_or(soon));
             if account.spent.get() > self.node_limit {

@@ -50,7 +50,9 @@ impl Process {
         thread::spawn(move || {
             let mut output = BufReader::new(output);
             if output.by_ref().split(b'\n').map_while(Result::ok).any(|line| line == GREETING.trim_end().as_bytes()) {
-                while protocol::receive(&mut output).is_ok_and(|report| messages.send(Message::Worker(id, Some(report))).is_ok()) {}
+                while protocol::receive(&mut output)
+                    .is_ok_and(|report| messages.send(Message::Worker(id, Some(report))).is_ok())
+                {}
             }
             messages.send(Message::Worker(id, None)).ok();
         });

@@ -49,7 +49,10 @@ pub struct Program {
 fn file_diagnostics(db: &dyn Db, file: File, dialect: Dialect) -> Vec<Diagnostic> {
     let tree = parsed(db, file, dialect);
     let unread = tree.includes.iter().zip(includes(db, file)).filter_map(|(name, &included)| {
-        Some(Diagnostic::error(name.span, format!("cannot include \"{}\": {}", name.text, unreadable(db, included).as_ref()?)))
+        Some(Diagnostic::error(
+            name.span,
+            format!("cannot include \"{}\": {}", name.text, unreadable(db, included).as_ref()?),
+        ))
     });
     tree.diagnostics.iter().cloned().chain(unread).collect()
 }
@@ -63,11 +66,17 @@ fn scope_errors(db: &dyn Db, file: File, dialect: Dialect) -> Vec<Diagnostic> {
     let name_of = |file: &File| file.path(db).file_name().unwrap_or_default().to_string_lossy().into_owned();
     let loops = scope(db, file).loops.iter().filter_map(|((file, at), way)| {
         let way: Vec<String> = way.iter().chain(way.first()).map(name_of).collect();
-        Some(Diagnostic::error(parsed(db, *file, dialect).includes.get(*at)?.span, format!("include loop: {}", way.join(" → "))))
+        Some(Diagnostic::error(
+            parsed(db, *file, dialect).includes.get(*at)?.span,
+            format!("include loop: {}", way.join(" → ")),
+        ))
     });
     let conflicts = scope(db, file).conflicts.iter().filter_map(|places| {
         let [later, first] = places.map(|place| decl_at(db, place, dialect).map(|decl| decl.name().1));
-        Some(Diagnostic::error(later?.span, format!("`{}` is declared twice", later?.text)).also(first?.span, "first declared here"))
+        Some(
+            Diagnostic::error(later?.span, format!("`{}` is declared twice", later?.text))
+                .also(first?.span, "first declared here"),
+        )
     });
     loops.chain(conflicts).collect()
 }
@@ -90,10 +99,15 @@ impl<'db> Search<'db> {
         let (lowered, mut depth) = (lowered(db, node), Some(1));
         self.open.push(node);
         for (&callee, call) in callees(db, node).iter().zip(lowered.node.iter().flat_map(|own| &own.names.calls)) {
-            let again = if self.depths.contains_key(&callee) { None } else { self.open.iter().position(|open| open.origin(db).name == callee.origin(db).name) };
+            let again = if self.depths.contains_key(&callee) {
+                None
+            } else {
+                self.open.iter().position(|open| open.origin(db).name == callee.origin(db).name)
+            };
             let below = match again {
                 Some(start) => {
-                    let way: Vec<&str> = self.open[start..].iter().chain([&callee]).map(|node| &*node.origin(db).name).collect();
+                    let way: Vec<&str> =
+                        self.open[start..].iter().chain([&callee]).map(|node| &*node.origin(db).name).collect();
                     self.diagnostics.push(Diagnostic::error(call.span, format!("recursion: {}", way.join(" → "))));
                     None
                 }
@@ -101,9 +115,13 @@ impl<'db> Search<'db> {
                 None => with_stack(|| self.visit(callee)),
             };
             if below >= Some(limits::CALL_DEPTH) {
-                self.diagnostics.push(Diagnostic::error(call.span, format!("this passes the limit of {} nested calls", limits::CALL_DEPTH)));
+                self.diagnostics.push(Diagnostic::error(
+                    call.span,
+                    format!("this passes the limit of {} nested calls", limits::CALL_DEPTH),
+                ));
             }
-            depth = depth.zip(below.filter(|below| *below < limits::CALL_DEPTH)).map(|(depth, below)| depth.max(below + 1));
+            depth =
+                depth.zip(below.filter(|below| *below < limits::CALL_DEPTH)).map(|(depth, below)| depth.max(below + 1));
         }
         self.open.pop();
         self.finished.push(node);
@@ -116,13 +134,23 @@ impl<'db> Search<'db> {
 pub fn program(db: &dyn Db, entry: File) -> Program {
     let (whole, chosen) = (scope(db, entry), Options::get(db).dialect(db));
     let dialect = chosen.or(whole.marks.dialect()).unwrap_or(Dialect::Kind2);
-    let mut search = Search { db, depths: FxHashMap::default(), open: Vec::new(), finished: Vec::new(), diagnostics: scope_errors(db, entry, dialect) };
+    let mut search = Search {
+        db,
+        depths: FxHashMap::default(),
+        open: Vec::new(),
+        finished: Vec::new(),
+        diagnostics: scope_errors(db, entry, dialect),
+    };
     let has_scope_errors = !search.diagnostics.is_empty();
     search.diagnostics.extend(whole.files.iter().flat_map(|&file| file_diagnostics(db, file, dialect).iter().cloned()));
     let all_sound = !search.diagnostics.iter().any(Diagnostic::is_error);
     let is_sound = |file: File| {
-        all_sound || scope(db, file).files.iter().all(|&part| !file_diagnostics(db, part, dialect).iter().any(Diagnostic::is_error))
-            && (!has_scope_errors || scope_errors(db, file, dialect).is_empty())
+        all_sound
+            || scope(db, file)
+                .files
+                .iter()
+                .all(|&part| !file_diagnostics(db, part, dialect).iter().any(Diagnostic::is_error))
+                && (!has_scope_errors || scope_errors(db, file, dialect).is_empty())
     };
 
     let mut program = Program::default();
@@ -134,12 +162,17 @@ pub fn program(db: &dyn Db, entry: File) -> Program {
         for decl in parsed(db, file, dialect).decls.iter().filter(|_| is_sound(home)) {
             match decl {
                 Decl::Node(node) if node.kind != NodeKind::Contract => {
-                    declared.extend(resolve(db, home, dialect, &node.name.text, &Arguments::default()).map(|instance| (instance, file)));
+                    declared.extend(
+                        resolve(db, home, dialect, &node.name.text, &Arguments::default())
+                            .map(|instance| (instance, file)),
+                    );
                 }
                 _ => {}
             }
         }
-        search.diagnostics.extend(is_sound(home).then(|| global_errors(db, file, home, dialect).clone()).into_iter().flatten());
+        search
+            .diagnostics
+            .extend(is_sound(home).then(|| global_errors(db, file, home, dialect).clone()).into_iter().flatten());
     }
     declared.iter().for_each(|(node, _)| _ = search.visit(*node));
 
@@ -147,7 +180,8 @@ pub fn program(db: &dyn Db, entry: File) -> Program {
     let called: FxHashSet<&str> = program.called.iter().map(|(_, name)| &**name).collect();
     for &node in &search.finished {
         let (own, origin) = (lowered(db, node), node.origin(db));
-        let role = standings.get(&node).copied().filter(|role| *role == Standing::Main || !called.contains(&*origin.name));
+        let role =
+            standings.get(&node).copied().filter(|role| *role == Standing::Main || !called.contains(&*origin.name));
         if own.needs_sizes && origin.arguments == Arguments::default() {
             search.diagnostics.extend(template_diagnostics(db, node, role));
             continue;
@@ -159,13 +193,19 @@ pub fn program(db: &dyn Db, entry: File) -> Program {
         search.diagnostics.extend(reads(db, node).as_ref().err().cloned().flatten());
         let Some(linked) = linked(db, node).clone() else { continue };
         if linked.instances > limits::INLINED_INSTANCES && linked.has_goals_in_callees() {
-            search.diagnostics.extend(role.map(|_| Diagnostic::error(linked.names.span, format!("`{}`: {TooLarge}", origin.name))));
+            search
+                .diagnostics
+                .extend(role.map(|_| Diagnostic::error(linked.names.span, format!("`{}`: {TooLarge}", origin.name))));
             continue;
         }
         let generic = || Instance::new(db, Origin { arguments: Arguments::default(), ..origin.clone() });
         program.members.push(Member {
             is_spoken_for: origin.arguments != Arguments::default() && lowered(db, generic()).node.is_some(),
-            warnings: if role.is_some() || linked.contract.is_some() { unguarded_pre(db, node).clone() } else { Vec::new() },
+            warnings: if role.is_some() || linked.contract.is_some() {
+                unguarded_pre(db, node).clone()
+            } else {
+                Vec::new()
+            },
             role: role.unwrap_or(Standing::Callee),
             origin: origin.clone(),
             node: linked,
@@ -193,24 +233,39 @@ fn standings<'db>(
     diagnostics: &mut Vec<Diagnostic>,
 ) -> FxHashMap<Instance<'db>, Standing> {
     let decl = |node: Instance<'db>| declaration(db, node).as_deref();
-    let marked: Vec<(Instance, File, Span)> = declared.iter().filter_map(|&(node, file)| Some((node, file, decl(node)?.main?))).collect();
-    let mut standings: FxHashMap<Instance, Standing> = marked.iter().map(|(node, ..)| (*node, Standing::Main)).collect();
+    let marked: Vec<(Instance, File, Span)> =
+        declared.iter().filter_map(|&(node, file)| Some((node, file, decl(node)?.main?))).collect();
+    let mut standings: FxHashMap<Instance, Standing> =
+        marked.iter().map(|(node, ..)| (*node, Standing::Main)).collect();
     match (dialect, &marked[..]) {
         (Dialect::JKind, []) => {
-            let last = declared.iter().rfind(|(node, file)| *file == entry && decl(*node).is_some_and(|decl| decl.body.is_some()));
+            let last = declared
+                .iter()
+                .rfind(|(node, file)| *file == entry && decl(*node).is_some_and(|decl| decl.body.is_some()));
             standings.extend(last.map(|(node, _)| (*node, Standing::Main)));
         }
         (Dialect::JKind, [first, second, ..]) => {
-            diagnostics.push(Diagnostic::error(second.2, "by JKind's rules only one node is the main one").also(first.2, "the first is marked here"));
+            diagnostics.push(
+                Diagnostic::error(second.2, "by JKind's rules only one node is the main one")
+                    .also(first.2, "the first is marked here"),
+            );
         }
         _ if marked.iter().any(|(_, file, _)| *file == entry) => {}
-        _ => standings.extend(declared.iter().filter(|(node, file)| (marked.is_empty() || *file == entry) && decl(*node).is_some_and(|decl| decl.main.is_none())).map(|(node, _)| (*node, Standing::Uncalled))),
+        _ => standings.extend(
+            declared
+                .iter()
+                .filter(|(node, file)| {
+                    (marked.is_empty() || *file == entry) && decl(*node).is_some_and(|decl| decl.main.is_none())
+                })
+                .map(|(node, _)| (*node, Standing::Uncalled)),
+        ),
     }
     standings
 }
 
 fn ambiguity(db: &dyn Db, program: &Program, minus: Option<Span>) -> Option<(Span, &'static str)> {
-    let (roots, callees): (Vec<&Member>, Vec<&Member>) = program.members.iter().partition(|member| member.role != Standing::Callee);
+    let (roots, callees): (Vec<&Member>, Vec<&Member>) =
+        program.members.iter().partition(|member| member.role != Standing::Callee);
     let assert = |member: &&Member| lowered(db, Instance::new(db, member.origin.clone())).node.as_ref()?.assert;
     let typed = |member: &Member| {
         let mut goals = member.node.body.goals.iter().zip(&member.node.names.goals);
@@ -223,7 +278,10 @@ fn ambiguity(db: &dyn Db, program: &Program, minus: Option<Span>) -> Option<(Spa
         (callees.iter().find_map(assert), "an `assert` in a callee"),
         (program.members.iter().find_map(typed), "a subrange on an output or a local"),
         (checked.get(1).map(|second| second.node.names.span), "several nodes that could be the main one"),
-        (checked.iter().find_map(|root| unrelated_assert(&root.node).then(|| assert(root))?), "an `assert` that no property depends on"),
+        (
+            checked.iter().find_map(|root| unrelated_assert(&root.node).then(|| assert(root))?),
+            "an `assert` that no property depends on",
+        ),
     ];
     candidates.into_iter().find_map(|(span, what)| Some((span?, what)))
 }
@@ -232,7 +290,8 @@ fn unrelated_assert(root: &Arc<Linked>) -> bool {
     !root.body.asserts.is_empty()
         && Flat::inlined(root, &|node| node.body.clone()).is_ok_and(|flat| {
             let slicer = crate::model::slice::Slicer::new(&flat.system);
-            slicer.related_constraints(&Vec::from_iter(flat.goals.values().copied())).len() < slicer.all_constraints().len()
+            slicer.related_constraints(&Vec::from_iter(flat.goals.values().copied())).len()
+                < slicer.all_constraints().len()
         })
 }
 
@@ -240,17 +299,38 @@ fn unrelated_assert(root: &Arc<Linked>) -> bool {
 #[salsa::tracked(returns(ref))]
 fn unguarded_pre<'db>(db: &'db dyn Db, node: Instance<'db>) -> Vec<Diagnostic> {
     let root = linked(db, node).as_ref().filter(|root| root.has_unguarded_pre && root.has_goals());
-    let Some(mut flat) = root.and_then(|root| Flat::inlined(root, &|node| node.body.clone()).ok()) else { return Vec::new() };
+    let Some(mut flat) = root.and_then(|root| Flat::inlined(root, &|node| node.body.clone()).ok()) else {
+        return Vec::new();
+    };
     let system = &mut flat.system;
     let mut watched: Vec<Term> = flat.goals.values().copied().collect();
     let cone = system.cone(&watched);
-    watched.extend(system.terms.all().filter(|term| cone[term.index()]).filter_map(|term| system.next[system.terms.as_var(term)?]));
+    watched.extend(
+        system
+            .terms
+            .all()
+            .filter(|term| cone[term.index()])
+            .filter_map(|term| system.next[system.terms.as_var(term)?]),
+    );
     let mut at_start = FxHashMap::from_iter([(system.first(), Term::TRUE)]);
-    let watched: Vec<Term> = watched.into_iter().map(|term| system.terms.substitute(term, &mut at_start, &mut |_, _| None)).collect();
-    let read: FxHashSet<usize> = system.terms.vars_of(&watched).into_iter().filter(|&var| system.vars[var].0 != Var::Memory).collect();
-    let each = flat.instances.iter().flat_map(|instance| instance.node.names.unguarded.iter().map(|&(var, span)| (instance.vars.get(var), span)));
-    let mut spans: Vec<Span> = each.filter(|(var, _)| var.copied().flatten().is_some_and(|var| read.contains(&var))).map(|(_, span)| span).collect();
+    let watched: Vec<Term> =
+        watched.into_iter().map(|term| system.terms.substitute(term, &mut at_start, &mut |_, _| None)).collect();
+    let read: FxHashSet<usize> =
+        system.terms.vars_of(&watched).into_iter().filter(|&var| system.vars[var].0 != Var::Memory).collect();
+    let mut spans = Vec::new();
+    for at in 0..flat.instances.len() {
+        let node = flat.instances[at].node.clone();
+        for &(var, span) in node.names.unguarded.iter().filter(|(var, _)| *var < node.body.vars.len()) {
+            let unknown = flat.var(at, var, node.body.vars[var].1);
+            spans.extend(flat.system.terms.vars_of(&[unknown]).iter().any(|var| read.contains(var)).then_some(span));
+        }
+    }
     spans.sort();
     spans.dedup();
-    spans.into_iter().map(|span| Diagnostic::warning(span, "no `->` guards this `pre`, and its unknown first value can reach a property")).collect()
+    spans
+        .into_iter()
+        .map(|span| {
+            Diagnostic::warning(span, "no `->` guards this `pre`, and its unknown first value can reach a property")
+        })
+        .collect()
 }

@@ -31,9 +31,21 @@ pub struct Instance<'db> {
 }
 
 /// The node that `name` means inside `outer`.
-pub fn resolve<'db>(db: &'db dyn Db, outer: File, dialect: Dialect, name: &Text, arguments: &Arguments) -> Option<Instance<'db>> {
+pub fn resolve<'db>(
+    db: &'db dyn Db,
+    outer: File,
+    dialect: Dialect,
+    name: &Text,
+    arguments: &Arguments,
+) -> Option<Instance<'db>> {
     let &(file, _) = scope(db, outer).names.get(&(Namespace::Node, name.clone()))?;
-    let origin = Origin { scope: home(db, outer, file), dialect, name: name.clone(), arguments: arguments.clone(), part: Part::Whole };
+    let origin = Origin {
+        scope: home(db, outer, file),
+        dialect,
+        name: name.clone(),
+        arguments: arguments.clone(),
+        part: Part::Whole,
+    };
     Some(Instance::new(db, origin))
 }
 
@@ -126,7 +138,8 @@ fn body_key<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Key> {
 
 #[salsa::tracked(returns(copy))]
 fn deep_key<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Key> {
-    let parts: Vec<Key> = with_stack(|| callees(db, node).iter().map(|&callee| deep_key(db, callee)).collect::<Option<_>>())?;
+    let parts: Vec<Key> =
+        with_stack(|| callees(db, node).iter().map(|&callee| deep_key(db, callee)).collect::<Option<_>>())?;
     Some(Linked::deep_key(body_key(db, node)?, &parts, node.origin(db).dialect == Dialect::JKind))
 }
 
@@ -134,15 +147,18 @@ fn deep_key<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Key> {
 #[salsa::tracked(returns(ref))]
 pub fn reads<'db>(db: &'db dyn Db, node: Instance<'db>) -> Result<Reads, Option<Diagnostic>> {
     let own = lowered(db, node).node.as_ref().ok_or(None)?;
-    let inner: Option<Vec<&Reads>> = with_stack(|| callees(db, node).iter().map(|&callee| reads(db, callee).as_ref().ok()).collect());
-    causality::reads(&own.whole, &own.names, &inner.ok_or(None)?, node.origin(db).dialect == Dialect::JKind).map_err(Some)
+    let inner: Option<Vec<&Reads>> =
+        with_stack(|| callees(db, node).iter().map(|&callee| reads(db, callee).as_ref().ok()).collect());
+    causality::reads(&own.whole, &own.names, &inner.ok_or(None)?, node.origin(db).dialect == Dialect::JKind)
+        .map_err(Some)
 }
 
 #[salsa::tracked(returns(ref))]
 pub fn linked<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Arc<Linked>> {
     reads(db, node).as_ref().ok()?;
     let (origin, decl, own) = (node.origin(db), declaration(db, node).as_ref()?, lowered(db, node).node.as_ref()?);
-    let inner = with_stack(|| callees(db, node).iter().map(|&callee| linked(db, callee).clone()).collect::<Option<_>>())?;
+    let inner =
+        with_stack(|| callees(db, node).iter().map(|&callee| linked(db, callee).clone()).collect::<Option<_>>())?;
     let contract = match origin.part == Part::Whole && decl.body.is_some() && !decl.contract.is_empty() {
         true => Some(linked(db, Instance::new(db, Origin { part: Part::Contract, ..origin.clone() })).clone()?),
         false => None,
@@ -159,7 +175,10 @@ pub fn record(db: &dyn Db, origin: &Origin) -> Option<cache_format::Node> {
     Some(cache_format::Node {
         normalized: normalized(db, node).as_ref()?.encode(),
         state: (memories.iter().map(|&var| var as u32).collect(), clocked.collect()),
-        horn: horn_clauses(db, node).as_ref()?.each_ref().map(|rule| crate::model::encode_formulas(&rule.terms, &rule.roots)),
+        horn: horn_clauses(db, node)
+            .as_ref()?
+            .each_ref()
+            .map(|rule| crate::model::encode_formulas(&rule.terms, &rule.roots)),
     })
 }
 

@@ -48,7 +48,13 @@ fn shelf(record: &Record) -> Shelf {
 }
 
 impl Records {
-    pub fn new(store: Store, remote: Option<Remote>, messages: Sender<Message>, recheck: bool, collects: bool) -> Records {
+    pub fn new(
+        store: Store,
+        remote: Option<Remote>,
+        messages: Sender<Message>,
+        recheck: bool,
+        collects: bool,
+    ) -> Records {
         let (certified, used) = (recheck.then(RefCell::default), collects.then(RefCell::default));
         Records { store: RefCell::new(store), remote, messages, downloads: RefCell::default(), certified, used }
     }
@@ -132,7 +138,9 @@ impl Records {
         let mut store = self.store.borrow_mut();
         [Shelf::Foreign, Shelf::Index].into_iter().for_each(|shelf| store.remove(shelf, key));
         self.downloads.borrow_mut().insert(key, std::future::ready(None).boxed_local().shared());
-        store.warnings.push(format!("a stored or imported answer for `{node}` does not check out; it is solved afresh"));
+        store
+            .warnings
+            .push(format!("a stored or imported answer for `{node}` does not check out; it is solved afresh"));
     }
 
     /// Misses are asked again in the next revision.

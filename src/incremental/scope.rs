@@ -124,7 +124,8 @@ pub fn scope(db: &dyn Db, file: File) -> Scope {
             scope.conflicts.extend((first != (file, at)).then_some([(file, at), first]));
         }
     }
-    let is_known = |name: &(Namespace, Text)| scope.names.contains_key(name) || name.0 == Namespace::Node && &*name.1 == "floor";
+    let is_known =
+        |name: &(Namespace, Text)| scope.names.contains_key(name) || name.0 == Namespace::Node && &*name.1 == "floor";
     scope.is_closed = scope.files.iter().all(|&file| outline(db, file).uses.iter().all(is_known));
     scope
 }

@@ -26,6 +26,8 @@ const FEWEST_WORTH_INFERRING: u64 = 3;
 /// How a view shows callees, from coarse to fine.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Detail {
+    /// The interfaces extracted from the last flat proof.
+    Extracted,
     /// Contracts, and for other nodes the bounds that callers last relied on, if they still hold.
     Published,
     /// Contracts, and the tightest bounds.
@@ -52,7 +54,8 @@ fn is_number(sort: Sort) -> bool {
 
 fn is_within((low, high): &Bounds, (least, most): &Bounds) -> bool {
     let read = |bound: &Option<cache_format::Value>| bound.as_ref().and_then(|bound| Value::decode(bound).ok());
-    read(least).is_none_or(|least| read(low).is_some_and(|low| least <= low)) && read(most).is_none_or(|most| read(high).is_some_and(|high| high <= most))
+    read(least).is_none_or(|least| read(low).is_some_and(|low| least <= low))
+        && read(most).is_none_or(|most| read(high).is_some_and(|high| high <= most))
 }
 
 /// A node with free outputs that lie within `bounds`, which has one entry for each numeric output.
@@ -64,7 +67,9 @@ fn bounded(node: &Linked, bounds: &[Bounds]) -> Node {
         stand_in.outputs.push(output);
         let Some((low, high)) = is_number(sort).then(|| bounds.next()).flatten() else { continue };
         let terms = &mut stand_in.terms;
-        let [low, high] = [low, high].map(|bound| Some(terms.constant(Value::decode(bound.as_ref()?).ok().filter(|value| value.fits(sort))?, sort)));
+        let [low, high] = [low, high].map(|bound| {
+            Some(terms.constant(Value::decode(bound.as_ref()?).ok().filter(|value| value.fits(sort))?, sort))
+        });
         stand_in.asserts.extend(low.map(|low| terms.le(low, output)));
         stand_in.asserts.extend(high.map(|high| terms.le(output, high)));
     }
@@ -79,17 +84,31 @@ impl Ladder {
         let infers = unit.node.summarizable - u64::from(unit.node.is_summarizable()) >= FEWEST_WORTH_INFERRING;
         let mut views = Vec::new();
         if !self.tactics.no_summaries {
-            views.extend([Detail::Published, Detail::Inferred].into_iter().skip(usize::from(!self.takes_shortcuts)).filter(|_| infers));
+            views.extend(
+                [Detail::Published, Detail::Inferred]
+                    .into_iter()
+                    .skip(usize::from(!self.takes_shortcuts))
+                    .filter(|_| infers),
+            );
             views.extend([Detail::Contracts, Detail::Unfolded].into_iter().filter(|_| has_contracts));
         }
         // Where bounds were no help last time, the old flat proof is the better start.
         let inlined_first = unit.before.flat && !has_contracts;
         views.insert(if inlined_first { 0 } else { views.len() }, Detail::Inlined);
+        if !self.tactics.no_summaries && self.interfaces(&unit.node).is_some() {
+            views.insert(0, Detail::Extracted);
+        }
         views
     }
 
     /// The topmost callees that `detail` hides.
-    fn hidden(node: &Arc<Linked>, detail: Detail, depth: usize, seen: &mut FxHashSet<(*const Linked, bool)>, out: &mut Vec<Arc<Linked>>) {
+    fn hidden(
+        node: &Arc<Linked>,
+        detail: Detail,
+        depth: usize,
+        seen: &mut FxHashSet<(*const Linked, bool)>,
+        out: &mut Vec<Arc<Linked>>,
+    ) {
         for callee in &node.callees {
             let is_unfolded = detail == Detail::Unfolded && depth == 0;
             let is_inferred = matches!(detail, Detail::Published | Detail::Inferred) && callee.is_summarizable();
@@ -106,10 +125,15 @@ impl Ladder {
         let mut hidden = Vec::new();
         Ladder::hidden(node, detail, 0, &mut FxHashSet::default(), &mut hidden);
         let stands = join_all(hidden.iter().map(|callee| self.stand_in(callee, detail))).await;
-        let stands: FxHashMap<*const Linked, Stand> = hidden.iter().zip(stands).filter_map(|(callee, stand)| Some((Arc::as_ptr(callee), stand?))).collect();
+        let stands: FxHashMap<*const Linked, Stand> =
+            hidden.iter().zip(stands).filter_map(|(callee, stand)| Some((Arc::as_ptr(callee), stand?))).collect();
         let shallowest = if detail == Detail::Unfolded { 2 } else { 1 };
         Flat::new(node, premised, &|callee, depth| {
-            stands.get(&Arc::as_ptr(callee)).filter(|_| depth >= shallowest).cloned().unwrap_or_else(|| Stand::Body(self.body(callee)))
+            stands
+                .get(&Arc::as_ptr(callee))
+                .filter(|_| depth >= shallowest)
+                .cloned()
+                .unwrap_or_else(|| Stand::Body(self.body(callee)))
         })
     }
 
@@ -149,7 +173,8 @@ impl Ladder {
     }
 
     async fn infer(self: Rc<Self>, node: &Arc<Linked>, published: bool) -> Option<Rc<Vec<Bounds>>> {
-        let mut flat = self.view(node, if published { Detail::Published } else { Detail::Inferred }, false).await.ok()?;
+        let mut flat =
+            self.view(node, if published { Detail::Published } else { Detail::Inferred }, false).await.ok()?;
         let body = flat.instances[0].body.clone();
         let numbers = body.outputs.iter().filter(|&&output| is_number(body.terms.sort(output)));
         let observed: Vec<Term> = numbers.map(|&output| flat.term(0, output)).collect();
@@ -161,7 +186,11 @@ impl Ladder {
         if self.takes_shortcuts {
             match self.records.hint(hint_key) {
                 Some(Hint::Published(old)) if old == bounds => {}
-                Some(Hint::Published(old)) if published && old.len() == bounds.len() && bounds.iter().zip(&old).all(|(new, old)| is_within(new, old)) => {
+                Some(Hint::Published(old))
+                    if published
+                        && old.len() == bounds.len()
+                        && bounds.iter().zip(&old).all(|(new, old)| is_within(new, old)) =>
+                {
                     return Some(Rc::new(old));
                 }
                 _ => self.records.keep(hint_key, Record::Hint(Hint::Published(bounds.clone()))),
@@ -173,7 +202,13 @@ impl Ladder {
     async fn summary(&self, node: &Linked, key: Key, system: cache_format::System) -> Option<Summary> {
         let account = self.account(node, false);
         let run = async |job_key: Key, task: Task| {
-            let job = || Job { system: system.clone(), task, lane: Lane::Induction, goals: Vec::new(), seeds: Seeds::default() };
+            let job = || Job {
+                system: system.clone(),
+                task,
+                lane: Lane::Induction,
+                goals: Vec::new(),
+                seeds: Seeds::default(),
+            };
             let mut ticket = self.pool.borrow_mut().submit(job_key, &account, job);
             loop {
                 match ticket.next().await {
@@ -185,14 +220,16 @@ impl Ladder {
         };
         match self.records.find(key, false).await.as_ref().map(|found| (found, found.record())) {
             Some((Found::Trusted(_), Record::Summary(summary))) => return Some(summary.clone()),
-            Some((_, Record::Summary(claimed))) => match run(Key::of("claim", &(key, claimed)), Task::RecheckSummary(claimed.clone())).await {
-                Ok(summary) => {
-                    self.records.keep(key, Record::Summary(summary.clone()));
-                    return Some(summary);
+            Some((_, Record::Summary(claimed))) => {
+                match run(Key::of("claim", &(key, claimed)), Task::RecheckSummary(claimed.clone())).await {
+                    Ok(summary) => {
+                        self.records.keep(key, Record::Summary(summary.clone()));
+                        return Some(summary);
+                    }
+                    Err(ending) if ending.is_judgement() => self.records.discard(key, &node.names.node),
+                    Err(_) => return None,
                 }
-                Err(ending) if ending.is_judgement() => self.records.discard(key, &node.names.node),
-                Err(_) => return None,
-            },
+            }
             _ => {}
         }
         let summary = run(key, Task::Summarize).await.ok()?;

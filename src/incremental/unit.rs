@@ -58,6 +58,8 @@ pub struct Progress {
     pub before: Evidence,
     pub found: RefCell<Evidence>,
     pub proven_modularly: Cell<bool>,
+    /// Whether a worker has proven a goal with every callee inlined.
+    pub proven_flat: Cell<bool>,
     /// Callers wait for this, but not for a goal that turns out hard.
     pub released: Cell<bool>,
     pub done: Cell<bool>,
@@ -87,11 +89,17 @@ impl Progress {
     }
 
     pub fn count(&self, counts: impl Fn(&Finding) -> bool) -> usize {
-        self.goals.borrow().iter().filter(|goal| goal.outcome.as_ref().is_some_and(|outcome| counts(&outcome.finding))).count()
+        self.goals
+            .borrow()
+            .iter()
+            .filter(|goal| goal.outcome.as_ref().is_some_and(|outcome| counts(&outcome.finding)))
+            .count()
     }
 
     pub fn is_valid(&self, label: u64) -> bool {
-        let is_it = |goal: &Goal| goal.label == label && matches!(goal.outcome, Some(Outcome { finding: Finding::Valid(_), .. }));
+        let is_it = |goal: &Goal| {
+            goal.label == label && matches!(goal.outcome, Some(Outcome { finding: Finding::Valid(_), .. }))
+        };
         self.goals.borrow().iter().any(is_it)
     }
 

@@ -71,13 +71,31 @@ impl Workspace {
     pub fn observed() -> Workspace {
         let executed = Arc::<Mutex<Vec<_>>>::default();
         let log = executed.clone();
-        Workspace::over(Database::observed(move |query| log.lock().expect("no holder panics").push(query)), executed, None, &[])
+        Workspace::over(
+            Database::observed(move |query| log.lock().expect("no holder panics").push(query)),
+            executed,
+            None,
+            &[],
+        )
     }
 
-    fn over(db: Database, executed: Arc<Mutex<Vec<salsa::DatabaseKeyIndex>>>, dialect: Option<Dialect>, folders: &[PathBuf]) -> Workspace {
+    fn over(
+        db: Database,
+        executed: Arc<Mutex<Vec<salsa::DatabaseKeyIndex>>>,
+        dialect: Option<Dialect>,
+        folders: &[PathBuf],
+    ) -> Workspace {
         let real = |folder: &PathBuf| folder.canonicalize().or_else(|_| std::path::absolute(folder)).ok();
         let _ = Options::new(&db, dialect, folders.iter().filter_map(real).collect());
-        Workspace { db, named: Vec::new(), overlaid: FxHashSet::default(), here: std::env::current_dir().unwrap_or_default(), has_planned: Cell::new(false), names: RefCell::default(), executed }
+        Workspace {
+            db,
+            named: Vec::new(),
+            overlaid: FxHashSet::default(),
+            here: std::env::current_dir().unwrap_or_default(),
+            has_planned: Cell::new(false),
+            names: RefCell::default(),
+            executed,
+        }
     }
 
     /// The name of each query that has run since the last call, once for each time that it ran.
@@ -96,7 +114,9 @@ impl Workspace {
                 named.push(self.db.real_file(&real));
                 continue;
             }
-            let is_source = |entry: &ignore::DirEntry| is_lustre(entry.path()) && entry.file_type().is_some_and(|kind| !kind.is_dir());
+            let is_source = |entry: &ignore::DirEntry| {
+                is_lustre(entry.path()) && entry.file_type().is_some_and(|kind| !kind.is_dir())
+            };
             let mut found: Vec<ignore::DirEntry> = walk(&real).filter(is_source).collect();
             found.sort_by(|a, b| a.path().as_os_str().cmp(b.path().as_os_str()));
             let is_new = |db: &Database, entry: &ignore::DirEntry| !db.inputs().by_path.contains_key(entry.path());
@@ -129,7 +149,11 @@ impl Workspace {
     /// With no text, the disk counts again.
     pub fn overlay(&mut self, path: &Path, text: Option<&str>) {
         let file = self.db.file(path);
-        if text.is_some() { self.overlaid.insert(file) } else { self.overlaid.remove(&file) };
+        if text.is_some() {
+            self.overlaid.insert(file)
+        } else {
+            self.overlaid.remove(&file)
+        };
         self.set(file, text.map_or_else(|| read(path), |text| Ok(crate::syntax::decode(text.as_bytes()).into())));
     }
 
@@ -160,7 +184,11 @@ impl Workspace {
 
     pub fn source(&self, id: FileId) -> Source {
         let file = self.by_id(id);
-        Source { path: file.path(&self.db).clone(), name: self.name(id), text: file.contents(&self.db).clone().unwrap_or_default() }
+        Source {
+            path: file.path(&self.db).clone(),
+            name: self.name(id),
+            text: file.contents(&self.db).clone().unwrap_or_default(),
+        }
     }
 
     pub fn syntax(&self, id: FileId) -> &ast::File {
@@ -174,7 +202,11 @@ impl Workspace {
     /// Where a global name that the file uses is declared, in its own scope or in that of a file that includes it.
     pub fn definition(&self, id: FileId, namespace: Namespace, name: &str) -> Option<Span> {
         let (db, file) = (&self.db, self.by_id(id));
-        let mut scopes = [&file].into_iter().chain(&self.named).map(|&outer| scope(db, outer)).filter(|scope| scope.files.contains(&file));
+        let mut scopes = [&file]
+            .into_iter()
+            .chain(&self.named)
+            .map(|&outer| scope(db, outer))
+            .filter(|scope| scope.files.contains(&file));
         let location = scopes.find_map(|scope| scope.names.get(&(namespace, name.into())))?;
         Some(decl_at(db, *location, Dialect::Kind2)?.name().1.span)
     }
@@ -221,7 +253,11 @@ impl Workspace {
         db.in_parallel(&entries, |db, &entry| _ = program(db, entry));
         for entry in entries {
             let span = Span { file: entry.id(db), line: 1, ..Span::default() };
-            plan.diagnostics.extend(unreadable(db, entry).iter().map(|why| Diagnostic::error(span, format!("cannot read {}: {why}", self.name(span.file)))));
+            plan.diagnostics.extend(
+                unreadable(db, entry)
+                    .iter()
+                    .map(|why| Diagnostic::error(span, format!("cannot read {}: {why}", self.name(span.file)))),
+            );
             let program = program(db, entry);
             plan.diagnostics.extend(program.diagnostics.iter().cloned());
             called.extend(program.called.iter().map(|(file, name)| (*file, &**name)));
@@ -242,7 +278,10 @@ impl Workspace {
             let is_uncalled = member.role == Standing::Uncalled && !called.contains(&(names.span.file, &*names.node));
             let is_root = is_named.unwrap_or(member.role == Standing::Main || is_uncalled);
             plan.roots.extend((is_root && !names.imported).then(|| node.clone()));
-            if (is_root || only.is_none() && node.contract.is_some() && !member.is_spoken_for) && node.has_goals() && !names.imported {
+            if (is_root || only.is_none() && node.contract.is_some() && !member.is_spoken_for)
+                && node.has_goals()
+                && !names.imported
+            {
                 plan.diagnostics.extend(member.warnings.iter().cloned());
                 plan.units.push(Unit { node, is_root });
             }
@@ -267,8 +306,15 @@ impl Workspace {
 impl Plan {
     /// A property that is skipped looks like a pass.
     fn warn_of_unchecked(&mut self) {
-        let first_property = |member: &Member| member.node.names.goals.iter().find(|claim| claim.kind == ClaimKind::Property).map(|claim| claim.span);
-        let inner: Vec<(&Member, Span)> = self.members.iter().filter(|member| member.role == Standing::Callee).filter_map(|member| Some((member, first_property(member)?))).collect();
+        let first_property = |member: &Member| {
+            member.node.names.goals.iter().find(|claim| claim.kind == ClaimKind::Property).map(|claim| claim.span)
+        };
+        let inner: Vec<(&Member, Span)> = self
+            .members
+            .iter()
+            .filter(|member| member.role == Standing::Callee)
+            .filter_map(|member| Some((member, first_property(member)?)))
+            .collect();
         if inner.is_empty() || self.diagnostics.iter().any(Diagnostic::is_error) {
             return;
         }
@@ -276,7 +322,10 @@ impl Plan {
         let unchecked = inner.into_iter().filter(|(member, _)| !reached.contains(&member.node.names.span));
         self.diagnostics.extend(unchecked.map(|(member, span)| {
             let name = &member.node.names.node;
-            Diagnostic::warning(span, format!("no main node calls `{name}`, so its properties are not checked; `--node {name}` checks them"))
+            Diagnostic::warning(
+                span,
+                format!("no main node calls `{name}`, so its properties are not checked; `--node {name}` checks them"),
+            )
         }));
     }
 }

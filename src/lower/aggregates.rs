@@ -73,7 +73,9 @@ impl Lowerer<'_> {
         });
         let args = self.type_arguments(name, &decl.params, types, uses)?;
         let ty = self.global_type(name, args)?.erased(self.keeps_ranges());
-        let Type::Record(record) = &ty else { return self.fail(name.span, format!("`{}` is not a record type", name.text)) };
+        let Type::Record(record) = &ty else {
+            return self.fail(name.span, format!("`{}` is not a record type", name.text));
+        };
         let mut fields = vec![None; record.fields.len()];
         for ((field, value), val) in given.iter().zip(vals) {
             let at = self.field_position(&ty, field)?;
@@ -107,7 +109,9 @@ impl Lowerer<'_> {
             (Type::Record(_), ExprKind::Name(field)) => self.field_position(ty, field),
             (Type::Tuple(parts), _) => {
                 let index = self.typed(key, &Type::Int)?;
-                self.known_index(index, parts.len()).ok_or(Reported).or_else(|_| self.fail(key.span, format!("`{ty}` has no such part")))
+                self.known_index(index, parts.len())
+                    .ok_or(Reported)
+                    .or_else(|_| self.fail(key.span, format!("`{ty}` has no such part")))
             }
             _ => self.fail(key.span, format!("`{}` cannot be indexed", ty.erased(false))),
         }
@@ -124,7 +128,9 @@ impl Lowerer<'_> {
 
     pub(super) fn index(&mut self, written: &Expr, key: &Expr) -> Checked<Val> {
         let whole = self.single(written)?;
-        let Type::Array(element, length) = &whole.ty else { return Ok(whole.part(self.fixed_position(&whole.ty, key)?)) };
+        let Type::Array(element, length) = &whole.ty else {
+            return Ok(whole.part(self.fixed_position(&whole.ty, key)?));
+        };
         let index = self.typed(key, &Type::Int)?;
         if let Some(at) = self.known_index(index, *length) {
             return Ok(whole.part(at));
@@ -137,7 +143,9 @@ impl Lowerer<'_> {
         let outside = match self.dialect {
             Dialect::JKind => whole.part(length - 1),
             // A constant stays one.
-            _ if self.context.in_constant => self.apply("constant element out of range", &[&*whole.scalars, &[index]].concat(), element),
+            _ if self.context.in_constant => {
+                self.apply("constant element out of range", &[&*whole.scalars, &[index]].concat(), element)
+            }
             _ => {
                 let nonce = match self.beyond.get(&*whole.scalars) {
                     Some(&known) => known,

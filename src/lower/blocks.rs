@@ -32,7 +32,9 @@ impl Lowerer<'_> {
             Statement::Equation(targets, value) => return self.equation(targets, value),
             Statement::Assert(expr) => self.assertion(expr).map(|()| Definitions::default()),
             Statement::Property(claim, demand) => self.property(claim, demand).map(|()| Definitions::default()),
-            Statement::If { lazy, branches, otherwise, span } => self.if_block(*lazy, branches, otherwise, fallbacks, *span),
+            Statement::If { lazy, branches, otherwise, span } => {
+                self.if_block(*lazy, branches, otherwise, fallbacks, *span)
+            }
             Statement::Frame { vars, inits, body } => self.frame_block(vars, inits, body),
             Statement::Automaton(name, states) => self.automaton(name, states),
         };
@@ -53,7 +55,8 @@ impl Lowerer<'_> {
 
     fn property(&mut self, Claim { name, expr, span }: &Claim, demand: &Demand) -> Checked<()> {
         let is_reachability = matches!(demand, Demand::Reachable { .. });
-        let (present, term) = self.sampled_claim(expr, if is_reachability { Polarity::Assumed } else { Polarity::Proven })?;
+        let (present, term) =
+            self.sampled_claim(expr, if is_reachability { Polarity::Assumed } else { Polarity::Proven })?;
         let (kind, holds) = match demand {
             Demand::Always => (ClaimKind::Property, term),
             Demand::Provided(condition) => {
@@ -99,13 +102,18 @@ impl Lowerer<'_> {
     fn equation(&mut self, targets: &[Target], value: &Expr) -> Vec<(usize, (Val, Span))> {
         let streams: Vec<Checked<(Val, usize)>> = targets.iter().map(|target| self.target(&target.name)).collect();
         let vals = match (targets, &streams[..]) {
-            ([Target { indexes, .. }], [Ok((stream, _))]) => self.elements(indexes, &stream.ty, value).map(|val| [val].into()),
+            ([Target { indexes, .. }], [Ok((stream, _))]) => {
+                self.elements(indexes, &stream.ty, value).map(|val| [val].into())
+            }
             _ => match targets.iter().find(|target| !target.indexes.is_empty()) {
-                Some(target) => self.fail(target.name.span, "an array defined by its elements needs an equation of its own"),
+                Some(target) => {
+                    self.fail(target.name.span, "an array defined by its elements needs an equation of its own")
+                }
                 None => self.values(value),
             },
         };
-        let vals: Checked<Vals> = vals.and_then(|vals| self.counts_as(vals.len(), targets.len(), value.span).map(|()| vals));
+        let vals: Checked<Vals> =
+            vals.and_then(|vals| self.counts_as(vals.len(), targets.len(), value.span).map(|()| vals));
         let mut defined = Vec::new();
         for (at, (target, stream)) in targets.iter().zip(streams).enumerate() {
             let val = vals.as_ref().ok().map(|vals| &vals[at]);
@@ -147,13 +155,20 @@ impl Lowerer<'_> {
             other => matches!(other, Statement::If { .. }),
         };
         if !branches.iter().flat_map(|(_, body)| body).chain(otherwise).all(defines) {
-            return self.fail(span, "each statement of this block must define a stream, by an equation or a block of its kind");
+            return self.fail(
+                span,
+                "each statement of this block must define a stream, by an equation or a block of its kind",
+            );
         }
         let (mut cases, mut still_open) = (Vec::new(), Term::TRUE);
-        for (condition, body) in branches.iter().map(|(condition, body)| (Some(condition), &body[..])).chain([(None, otherwise)]) {
-            let condition = self.lazily(still_open, |lowerer| condition.map_or(Ok(Term::TRUE), |expr| lowerer.condition(expr)))?;
+        for (condition, body) in
+            branches.iter().map(|(condition, body)| (Some(condition), &body[..])).chain([(None, otherwise)])
+        {
+            let condition =
+                self.lazily(still_open, |lowerer| condition.map_or(Ok(Term::TRUE), |expr| lowerer.condition(expr)))?;
             let terms = self.terms();
-            let (taken, fails) = if lazy { (terms.and(still_open, condition), terms.not(condition)) } else { (Term::TRUE, Term::TRUE) };
+            let (taken, fails) =
+                if lazy { (terms.and(still_open, condition), terms.not(condition)) } else { (Term::TRUE, Term::TRUE) };
             still_open = terms.and(still_open, fails);
             cases.push((condition, self.lazily(taken, |lowerer| lowerer.block(body, fallbacks))));
         }
@@ -161,7 +176,13 @@ impl Lowerer<'_> {
     }
 
     /// Each stream takes its value from the first case whose condition holds, or else from the last.
-    fn combine(&mut self, cases: Vec<(Term, Definitions)>, fallbacks: &Fallbacks, span: Span, noun: &str) -> Definitions {
+    fn combine(
+        &mut self,
+        cases: Vec<(Term, Definitions)>,
+        fallbacks: &Fallbacks,
+        span: Span,
+        noun: &str,
+    ) -> Definitions {
         let mut combined: Definitions = cases.iter().flat_map(|(_, definitions)| definitions.clone()).collect();
         for (stream, (val, defined_at)) in &mut combined {
             for (at, (condition, definitions)) in cases.iter().rev().enumerate() {
@@ -193,7 +214,8 @@ impl Lowerer<'_> {
             fallbacks.insert(stream, fallback);
         }
         let defined = self.block(body, &fallbacks);
-        if let Some((stream, (_, span))) = initial.iter().chain(&defined).find(|(stream, _)| !all.contains_key(*stream)) {
+        if let Some((stream, (_, span))) = initial.iter().chain(&defined).find(|(stream, _)| !all.contains_key(*stream))
+        {
             return self.fail(*span, format!("`{}` is not in the list of this frame", self.streams[*stream].0.name));
         }
         all.extend(defined);
@@ -208,11 +230,13 @@ impl Lowerer<'_> {
         let position_type = Type::Tuple([state_type.clone(), Type::Bool].into());
         let (around, start) = (self.context.frame, [self.terms().int(0), Term::FALSE]);
         let remembered = self.memory(&position_type, &name.text);
-        let entered = self.pick(around.first, &Val { ty: position_type, scalars: start.into_iter().collect() }, &remembered);
+        let entered =
+            self.pick(around.first, &Val { ty: position_type, scalars: start.into_iter().collect() }, &remembered);
 
         let mut running = entered.clone();
         for (number, state) in states.iter().enumerate().filter(|(_, state)| !state.unless.is_empty()) {
-            let (here, target) = self.in_state(&entered, number, |lowerer| lowerer.follow(&state.unless, states, &entered));
+            let (here, target) =
+                self.in_state(&entered, number, |lowerer| lowerer.follow(&state.unless, states, &entered));
             running = self.pick(here, &target?, &running);
         }
         self.add_stream(name, StreamKind::Local, &Val::scalar(state_type, running.term()));
@@ -222,7 +246,8 @@ impl Lowerer<'_> {
         for (number, state) in states.iter().enumerate() {
             let (here, (definitions, target)) = self.in_state(&running, number, |lowerer| {
                 let outer = lowerer.env.values.clone();
-                let (locals, mut definitions) = (lowerer.declare_locals(&state.locals), lowerer.block(&state.body, &Fallbacks::default()));
+                let (locals, mut definitions) =
+                    (lowerer.declare_locals(&state.locals), lowerer.block(&state.body, &Fallbacks::default()));
                 lowerer.define_all(locals, &mut definitions);
                 let target = lowerer.follow(&state.until, states, &staying);
                 lowerer.env.values = outer;

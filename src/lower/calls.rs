@@ -58,7 +58,11 @@ impl Lowerer<'_> {
         if let Some(first) = call.defaults.first() {
             self.alike(&results, &defaults, first.span)?;
         }
-        Ok(results.iter().enumerate().map(|(at, result)| self.hold(active, result, defaults.get(at), &name.text)).collect())
+        Ok(results
+            .iter()
+            .enumerate()
+            .map(|(at, result)| self.hold(active, result, defaults.get(at), &name.text))
+            .collect())
     }
 
     fn results(&mut self, callee: &Text, signature: &Signature) -> Vals {
@@ -74,7 +78,9 @@ impl Lowerer<'_> {
 
     fn arguments(&mut self, call: &Call, callee: &Callee, args: &[Val]) -> Checked<Arguments> {
         let Some(generic) = &callee.generic else {
-            return self.type_arguments(&call.callee, &[], &call.types, std::iter::empty()).map(|_| Arguments::default());
+            return self
+                .type_arguments(&call.callee, &[], &call.types, std::iter::empty())
+                .map(|_| Arguments::default());
         };
         let uses = generic.inputs.iter().zip(args).map(|(input, arg)| (&input.ty, &arg.ty));
         let types = self.type_arguments(&call.callee, &generic.params, &call.types, uses)?;
@@ -104,7 +110,10 @@ impl Lowerer<'_> {
     fn check_arguments(&mut self, call: &Call, args: &[Val], signature: &Signature, span: Span) -> Checked<()> {
         let name = &call.callee.text;
         if args.len() != signature.inputs.len() {
-            return self.fail(span, format!("`{name}` takes {}, not {}", counted(signature.inputs.len(), "argument"), args.len()));
+            return self.fail(
+                span,
+                format!("`{name}` takes {}, not {}", counted(signature.inputs.len(), "argument"), args.len()),
+            );
         }
         for (at, (arg, (ty, is_const))) in args.iter().zip(&signature.inputs).enumerate() {
             let span = if call.args.len() == args.len() { call.args[at].span } else { span };

@@ -16,7 +16,8 @@ impl Lowerer<'_> {
     pub(super) fn contract(&mut self, items: &[Item]) {
         self.contract_items(items);
         let unknown = self.modes.iter().filter(|(_, mode)| !mode.declared);
-        self.diagnostics.extend(unknown.map(|(path, mode)| Diagnostic::error(mode.span, format!("unknown mode `{path}`"))));
+        self.diagnostics
+            .extend(unknown.map(|(path, mode)| Diagnostic::error(mode.span, format!("unknown mode `{path}`"))));
         let modes: Vec<_> = self.modes.iter().map(|(path, mode)| (path.clone(), mode.active, mode.span)).collect();
         let Some(&(_, _, span)) = modes.first() else { return };
         let some_mode = self.terms().disjoin(&modes.iter().map(|(_, active, _)| *active).collect::<Vec<_>>());
@@ -37,7 +38,9 @@ impl Lowerer<'_> {
             }
         }
         let ghosts = items.iter().map(|item| match item {
-            Item::Ghost(vars, _) => vars.iter().map(|var| self.declare(var, StreamKind::Ghost, &mut declared)).collect(),
+            Item::Ghost(vars, _) => {
+                vars.iter().map(|var| self.declare(var, StreamKind::Ghost, &mut declared)).collect()
+            }
             _ => Vec::new(),
         });
         let ghosts: Vec<Vec<_>> = ghosts.collect();
@@ -94,7 +97,8 @@ impl Lowerer<'_> {
     fn mode(&mut self, name: &Name, requires: &[ast::Claim], ensures: &[ast::Claim]) -> Checked<()> {
         let active = self.mode_reference(std::slice::from_ref(name), name.span);
         let path = format!("{}::{}", self.env.mode_path, name.text);
-        let known = std::mem::replace(&mut self.modes[&path], Mode { active: active.term(), span: name.span, declared: true });
+        let known =
+            std::mem::replace(&mut self.modes[&path], Mode { active: active.term(), span: name.span, declared: true });
         if known.declared {
             let error = Diagnostic::error(name.span, format!("the mode `{}` is declared twice", name.text));
             return Err(self.report(error.also(known.span, "first declared here")));
@@ -116,7 +120,8 @@ impl Lowerer<'_> {
         self.spend(100, name.span)?;
         let (args, results) = (self.all_values(args)?, self.all_values(results)?);
         if (args.len(), results.len()) != (contract.inputs.len(), contract.outputs.len()) {
-            let (inputs, outputs) = (counted(contract.inputs.len(), "input"), counted(contract.outputs.len(), "output"));
+            let (inputs, outputs) =
+                (counted(contract.inputs.len(), "input"), counted(contract.outputs.len(), "output"));
             return self.fail(name.span, format!("`{}` has {inputs} and {outputs}", name.text));
         }
         let pairs = || contract.inputs.iter().chain(&contract.outputs).zip(args.iter().chain(&results));
@@ -150,9 +155,14 @@ impl Lowerer<'_> {
         let (terms, definitions) = (&self.draft.node.terms, &self.draft.definitions);
         for (assumption, claim) in self.draft.node.assumptions.iter().zip(&self.assumptions) {
             let read = terms.reach(&[*assumption], |var| definitions.get(&var).copied());
-            if let Some(output) = outputs.iter().find(|output| read[output.index()]).and_then(|output| terms.as_var(*output)) {
+            if let Some(output) =
+                outputs.iter().find(|output| read[output.index()]).and_then(|output| terms.as_var(*output))
+            {
                 let name = &self.var_names[output].0;
-                self.diagnostics.push(Diagnostic::error(claim.span, format!("an assumption may not read the output `{name}` at the current step")));
+                self.diagnostics.push(Diagnostic::error(
+                    claim.span,
+                    format!("an assumption may not read the output `{name}` at the current step"),
+                ));
             }
         }
     }

@@ -21,15 +21,19 @@ impl Lowerer<'_> {
                 (TypeKind::Real, _) => Type::Real,
                 (&TypeKind::Machine { signed, width }, _) => Type::Machine { signed, width },
                 (TypeKind::Range(low, high), _) => self.range_type([low, high], written.span)?,
-                (TypeKind::Enum(cases), Some(name)) if !cases.is_empty() => {
-                    Type::Enum(Arc::new(Enum { name: name.clone(), cases: cases.iter().map(|case| case.text.clone()).collect() }))
+                (TypeKind::Enum(cases), Some(name)) if !cases.is_empty() => Type::Enum(Arc::new(Enum {
+                    name: name.clone(),
+                    cases: cases.iter().map(|case| case.text.clone()).collect(),
+                })),
+                (TypeKind::Enum(_), _) => {
+                    return self.fail(written.span, "an enum needs cases and a `type` of its own");
                 }
-                (TypeKind::Enum(_), _) => return self.fail(written.span, "an enum needs cases and a `type` of its own"),
                 (TypeKind::Record(fields), _) => {
                     let mut resolved: Vec<(Text, Type)> = Vec::new();
                     for field in fields {
                         if resolved.iter().any(|(known, _)| *known == field.name.text) {
-                            return self.fail(field.name.span, format!("the field `{}` is declared twice", field.name.text));
+                            return self
+                                .fail(field.name.span, format!("the field `{}` is declared twice", field.name.text));
                         }
                         resolved.push((field.name.text.clone(), self.resolve(&field.ty)?));
                     }
@@ -41,13 +45,15 @@ impl Lowerer<'_> {
                     let base = self.resolve(base)?;
                     self.refined(base, var.text.clone(), predicate.clone())
                 }
-                (TypeKind::Named(name, args), _) => match self.env.types.iter().find(|(param, _)| *param == name.text) {
-                    Some((_, ty)) => ty.clone(),
-                    None => {
-                        let args = self.resolve_all(args)?;
-                        self.global_type(name, args)?
+                (TypeKind::Named(name, args), _) => {
+                    match self.env.types.iter().find(|(param, _)| *param == name.text) {
+                        Some((_, ty)) => ty.clone(),
+                        None => {
+                            let args = self.resolve_all(args)?;
+                            self.global_type(name, args)?
+                        }
                     }
-                },
+                }
             })
         })?;
         self.fits_limit(ty, written.span)
@@ -59,7 +65,9 @@ impl Lowerer<'_> {
 
     pub(super) fn fits_limit(&mut self, ty: Type, span: Span) -> Checked<Type> {
         match ty.width() > limits::SCALARS_IN_A_VALUE {
-            true => self.fail(span, format!("this passes the limit of {} scalars in a value", limits::SCALARS_IN_A_VALUE)),
+            true => {
+                self.fail(span, format!("this passes the limit of {} scalars in a value", limits::SCALARS_IN_A_VALUE))
+            }
             false => Ok(ty),
         }
     }
@@ -78,7 +86,8 @@ impl Lowerer<'_> {
             return Err(self.unknown(Namespace::Type, name));
         };
         if decl.params.len() != key.1.len() {
-            return self.fail(name.span, format!("`{}` takes {}", name.text, counted(decl.params.len(), "type argument")));
+            return self
+                .fail(name.span, format!("`{}` takes {}", name.text, counted(decl.params.len(), "type argument")));
         }
         let Some(definition) = &decl.definition else { return Ok(Type::Abstract(name.text.clone())) };
         let unfinished = (name.text.clone(), vec![Type::Abstract("being defined".into())]);
@@ -109,7 +118,9 @@ impl Lowerer<'_> {
         if matches!(&known, [Some(low), Some(high)] if low > high) {
             return self.fail(span, "this subrange is empty");
         }
-        Ok(symbolic.into_iter().fold(Type::Range(Arc::new(known)), |base, bound| self.refined(base, var.text.clone(), bound)))
+        Ok(symbolic
+            .into_iter()
+            .fold(Type::Range(Arc::new(known)), |base, bound| self.refined(base, var.text.clone(), bound)))
     }
 
     pub(super) fn size(&mut self, written: &Expr) -> Checked<usize> {
@@ -117,7 +128,10 @@ impl Lowerer<'_> {
         match self.terms().as_const(term).cloned() {
             Some(Value::Small(size)) if (0..=limits::SCALARS_IN_A_VALUE as i64).contains(&size) => Ok(size as usize),
             Some(size) if size < Value::Small(0) => self.fail(written.span, "this must not be negative"),
-            Some(_) => self.fail(written.span, format!("this passes the limit of {} scalars in a value", limits::SCALARS_IN_A_VALUE)),
+            Some(_) => self.fail(
+                written.span,
+                format!("this passes the limit of {} scalars in a value", limits::SCALARS_IN_A_VALUE),
+            ),
             None => {
                 self.symbolic_size = true;
                 Err(self.report(Diagnostic::unsupported(written.span, "arrays of symbolic size")))
@@ -152,7 +166,9 @@ impl Lowerer<'_> {
                     lowerer.binding(&refined.var, subject, |lowerer| lowerer.condition(&refined.predicate))
                 };
                 let own = self.within(Context { guard: None, ..self.context }, |lowerer| match &refined.global {
-                    Some(types) => lowerer.in_env(Env { types: types.clone(), is_global: true, ..Env::default() }, check),
+                    Some(types) => {
+                        lowerer.in_env(Env { types: types.clone(), is_global: true, ..Env::default() }, check)
+                    }
                     None => check(lowerer),
                 })?;
                 Ok(self.terms().and(base, own))
@@ -191,7 +207,10 @@ impl Lowerer<'_> {
             TypeKind::Named(name, args) => {
                 let Some(Decl::Type(decl)) = self.world.decl(Namespace::Type, &name.text) else { return };
                 // An alias of an alias gets no nearer to the actual type, and might never end.
-                let is_structure = |ty: &&TypeExpr| !matches!(&*ty.kind, TypeKind::Refined(..)) && !matches!(&*ty.kind, TypeKind::Named(_, args) if !args.is_empty());
+                let is_structure = |ty: &&TypeExpr| {
+                    !matches!(&*ty.kind, TypeKind::Refined(..))
+                        && !matches!(&*ty.kind, TypeKind::Named(_, args) if !args.is_empty())
+                };
                 let mut inner: Vec<_> = decl.params.iter().map(|param| (param.text.clone(), None)).collect();
                 decl.definition.iter().filter(is_structure).for_each(|ty| self.infer(ty, actual, &mut inner));
                 for (arg, (_, ty)) in args.iter().zip(inner) {
@@ -216,7 +235,10 @@ impl Lowerer<'_> {
         match inferred {
             _ if written.len() == params.len() => self.resolve_all(written),
             Some(inferred) if written.is_empty() => Ok(inferred),
-            _ => self.fail(name.span, format!("`{}` takes {}, as in `@<int>`", name.text, counted(params.len(), "type argument"))),
+            _ => self.fail(
+                name.span,
+                format!("`{}` takes {}, as in `@<int>`", name.text, counted(params.len(), "type argument")),
+            ),
         }
     }
 }

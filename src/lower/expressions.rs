@@ -17,7 +17,10 @@ impl Lowerer<'_> {
         if self.fuel == 0 || self.terms().count() > limits::TERMS {
             self.fuel = 0;
             let (expressions, terms) = (limits::EXPANSION, limits::TERMS);
-            return self.fail(span, format!("written out, this node passes the limit of {expressions} expressions or {terms} terms"));
+            return self.fail(
+                span,
+                format!("written out, this node passes the limit of {expressions} expressions or {terms} terms"),
+            );
         }
         Ok(())
     }
@@ -64,7 +67,9 @@ impl Lowerer<'_> {
             ExprKind::Slice(whole, first, last) => self.slice(whole, first, last)?,
             ExprKind::Update(whole, key, value) => self.update(whole, key, value)?,
             ExprKind::Repeat(element, size) => self.repeat(element, size)?,
-            ExprKind::Quantified { universal, vars, body } => self.quantified(*universal, vars, body, polarity, expr.span)?,
+            ExprKind::Quantified { universal, vars, body } => {
+                self.quantified(*universal, vars, body, polarity, expr.span)?
+            }
             ExprKind::Any { ty, repeatable } => self.any(ty, repeatable.as_deref())?,
         };
         Ok(smallvec![val])
@@ -89,7 +94,11 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn counts_as(&mut self, found: usize, wanted: usize, span: Span) -> Checked<()> {
-        if found == wanted { Ok(()) } else { self.fail(span, format!("expected {}, found {found}", counted(wanted, "value"))) }
+        if found == wanted {
+            Ok(())
+        } else {
+            self.fail(span, format!("expected {}, found {found}", counted(wanted, "value")))
+        }
     }
 
     pub(super) fn typed(&mut self, expr: &Expr, scalar: &Type) -> Checked<Term> {
@@ -112,15 +121,22 @@ impl Lowerer<'_> {
         self.within(Context { taken, ..self.context }, work)
     }
 
-    fn choice(&mut self, lazy: bool, condition: &Expr, [yes, no]: [&Expr; 2], polarity: Option<Polarity>) -> Checked<Vals> {
+    fn choice(
+        &mut self,
+        lazy: bool,
+        condition: &Expr,
+        [yes, no]: [&Expr; 2],
+        polarity: Option<Polarity>,
+    ) -> Checked<Vals> {
         let tested = self.condition(condition);
         let condition = tested.unwrap_or(Term::TRUE);
         // In `a[i] = if i = 0 then … else f(a[i - 1])`, the call for `i = 0` does not exist.
         let lazy = lazy || self.context.in_element && self.terms().as_const(condition).is_some();
         let otherwise = self.terms().not(condition);
         self.context.polarity = polarity;
-        let [yes_vals, no_vals] = [(yes, condition), (no, otherwise)]
-            .map(|(branch, taken)| self.lazily(if lazy { taken } else { Term::TRUE }, |lowerer| lowerer.values(branch)));
+        let [yes_vals, no_vals] = [(yes, condition), (no, otherwise)].map(|(branch, taken)| {
+            self.lazily(if lazy { taken } else { Term::TRUE }, |lowerer| lowerer.values(branch))
+        });
         self.select(tested?, &yes_vals?, &no_vals?, no.span)
     }
 
@@ -140,7 +156,10 @@ impl Lowerer<'_> {
 
     pub(super) fn pick(&mut self, condition: Term, yes: &Val, no: &Val) -> Val {
         let pairs = yes.scalars.iter().zip(no.scalars.iter());
-        Val { ty: yes.ty.join(&no.ty), scalars: pairs.map(|(&yes, &no)| self.terms().ite(condition, yes, no)).collect() }
+        Val {
+            ty: yes.ty.join(&no.ty),
+            scalars: pairs.map(|(&yes, &no)| self.terms().ite(condition, yes, no)).collect(),
+        }
     }
 
     fn ascribe(&mut self, operand: &Expr, written: &TypeExpr) -> Checked<Val> {
@@ -157,7 +176,9 @@ impl Lowerer<'_> {
             None => self.oracle(&ty, "any"),
             Some(mentioned) => {
                 let stream = |name: &Name| match self.env.values.get(&name.text) {
-                    Some(Binding::Value(val) | Binding::Defined(val, _)) if !self.is_bound_by(written, name) => val.scalars.to_vec(),
+                    Some(Binding::Value(val) | Binding::Defined(val, _)) if !self.is_bound_by(written, name) => {
+                        val.scalars.to_vec()
+                    }
                     _ => Vec::new(),
                 };
                 let args: Vec<Term> = mentioned.iter().flat_map(stream).collect();

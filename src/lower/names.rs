@@ -151,10 +151,18 @@ impl Lowerer<'_> {
             },
         };
         let remember = |lowerer: &mut Self, binding: Binding| {
-            if is_local { &mut lowerer.env.values } else { &mut lowerer.global_values }.insert(name.text.clone(), binding);
+            if is_local { &mut lowerer.env.values } else { &mut lowerer.global_values }
+                .insert(name.text.clone(), binding);
         };
         remember(self, Binding::Evaluating);
-        let always = Context { frame: self.base, taken: Term::TRUE, guard: None, polarity: None, in_element: false, in_constant: true };
+        let always = Context {
+            frame: self.base,
+            taken: Term::TRUE,
+            guard: None,
+            polarity: None,
+            in_element: false,
+            in_constant: true,
+        };
         let val = self.within(always, |lowerer| match is_local {
             true => lowerer.constant(&decl),
             false => lowerer.in_env(Env { is_global: true, ..Env::default() }, |lowerer| lowerer.constant(&decl)),
@@ -189,7 +197,9 @@ impl Lowerer<'_> {
         self.assignable(&val.ty, &ty.erased(self.keeps_ranges()), value.span)?;
         match self.conforms(&val, &ty)? {
             Term::TRUE => {}
-            Term::FALSE if self.env.is_global => return self.fail(value.span, format!("this is outside the type of `{name}`")),
+            Term::FALSE if self.env.is_global => {
+                return self.fail(value.span, format!("this is outside the type of `{name}`"));
+            }
             _ if self.env.is_global => {}
             typed => self.add_goal(Role::Obligation, ClaimKind::Type, &format!("{name} has its type"), *span, typed),
         }

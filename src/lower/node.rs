@@ -74,14 +74,24 @@ pub fn check_globals(world: &dyn World, dialect: Dialect, decls: &[Decl]) -> Vec
             _ => {}
         }
     }
-    errors.into_iter().chain(lowerer.diagnostics).filter(|error| !error.message.ends_with(crate::diagnostic::UNSUPPORTED)).collect()
+    errors
+        .into_iter()
+        .chain(lowerer.diagnostics)
+        .filter(|error| !error.message.ends_with(crate::diagnostic::UNSUPPORTED))
+        .collect()
 }
 
 impl<'a> Lowerer<'a> {
-    pub(super) fn new(world: &'a dyn World, dialect: Dialect, decl: &'a NodeDecl, arguments: &Arguments) -> Lowerer<'a> {
+    pub(super) fn new(
+        world: &'a dyn World,
+        dialect: Dialect,
+        decl: &'a NodeDecl,
+        arguments: &Arguments,
+    ) -> Lowerer<'a> {
         let mut draft = Draft::default();
         let base = Frame { active: Term::TRUE, first: draft.node.first() };
-        let given = |at: usize, param: &Name| arguments.types.get(at).cloned().unwrap_or(Type::Abstract(param.text.clone()));
+        let given =
+            |at: usize, param: &Name| arguments.types.get(at).cloned().unwrap_or(Type::Abstract(param.text.clone()));
         let types = decl.params.iter().enumerate().map(|(at, param)| (param.text.clone(), given(at, param))).collect();
         Lowerer {
             world,
@@ -89,7 +99,14 @@ impl<'a> Lowerer<'a> {
             decl,
             draft,
             base,
-            context: Context { frame: base, taken: Term::TRUE, guard: None, polarity: None, in_element: false, in_constant: false },
+            context: Context {
+                frame: base,
+                taken: Term::TRUE,
+                guard: None,
+                polarity: None,
+                in_element: false,
+                in_constant: false,
+            },
             env: Env { types, ..Env::default() },
             fuel: limits::EXPANSION,
             temporal: 0,
@@ -199,7 +216,8 @@ impl<'a> Lowerer<'a> {
             let before = self.remember(val, self.base, &var.name.text);
             let first = self.base.first;
             let terms = self.terms();
-            let same: Vec<Term> = val.scalars.iter().zip(before.scalars.iter()).map(|(&a, &b)| terms.equal(a, b)).collect();
+            let same: Vec<Term> =
+                val.scalars.iter().zip(before.scalars.iter()).map(|(&a, &b)| terms.equal(a, b)).collect();
             let same = terms.conjoin(&same);
             let fixed = terms.or(first, same);
             premise = terms.and(premise, fixed);
@@ -243,8 +261,12 @@ impl<'a> Lowerer<'a> {
         for (var, val, _) in streams {
             let Some(&Binding::Defined(_, stream)) = self.env.values.get(&var.name.text) else { continue };
             match definitions.swap_remove(&stream) {
-                Some((value, _)) if value.scalars.len() == val.scalars.len() => self.define(&val.scalars, &value.scalars),
-                None if !self.broken => _ = self.fail::<()>(var.name.span, format!("`{}` is never defined", var.name.text)),
+                Some((value, _)) if value.scalars.len() == val.scalars.len() => {
+                    self.define(&val.scalars, &value.scalars)
+                }
+                None if !self.broken => {
+                    _ = self.fail::<()>(var.name.span, format!("`{}` is never defined", var.name.text))
+                }
                 _ => {}
             }
         }
@@ -289,7 +311,11 @@ impl<'a> Lowerer<'a> {
         let normalized = self.draft.normalize(&scalars);
         Some(LoweredNode {
             names: Arc::new(self.names(&normalized)),
-            callees: normalized.draft_calls.iter().map(|&call| (self.calls[call].0.clone(), self.calls[call].1.clone())).collect(),
+            callees: normalized
+                .draft_calls
+                .iter()
+                .map(|&call| (self.calls[call].0.clone(), self.calls[call].1.clone()))
+                .collect(),
             observable: Arc::new(normalized.observable),
             whole: Arc::new(normalized.whole),
             assert: self.has_assert,
@@ -298,14 +324,20 @@ impl<'a> Lowerer<'a> {
 
     fn names(&mut self, normalized: &Normalized) -> Names {
         let mut scalars = normalized.streams.iter().copied();
-        let moved = |(stream, _): (Stream, Span)| Stream { scalars: scalars.by_ref().take(stream.scalars.len()).collect(), ..stream };
+        let moved = |(stream, _): (Stream, Span)| Stream {
+            scalars: scalars.by_ref().take(stream.scalars.len()).collect(),
+            ..stream
+        };
         let mut in_text_order: Vec<usize> = (0..self.calls.len()).collect();
         in_text_order.sort_by_key(|&call| self.calls[call].2);
         let (mut counts, mut ordinals) = (FxHashMap::<&Text, usize>::default(), vec![0; self.calls.len()]);
         for call in in_text_order {
             ordinals[call] = *counts.entry(&self.calls[call].0).and_modify(|count| *count += 1).or_insert(1);
         }
-        let call_name = |&call: &usize| CallName { name: format!("{}[{}]", self.calls[call].0, ordinals[call]).into(), span: self.calls[call].2 };
+        let call_name = |&call: &usize| CallName {
+            name: format!("{}[{}]", self.calls[call].0, ordinals[call]).into(),
+            span: self.calls[call].2,
+        };
         let unguarded: FxHashMap<usize, Span> = self.unguarded.iter().copied().collect();
         let is_unguarded = |(var, draft): (usize, &usize)| Some((var, *unguarded.get(draft)?));
         Names {

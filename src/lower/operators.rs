@@ -96,8 +96,20 @@ impl Lowerer<'_> {
             (BitAnd, Type::Bool) => Op::And,
             (BitOr, Type::Bool) => Op::Or,
             (_, ty) if !matches!(ty, Type::Int | Type::Real | Type::Machine { .. }) => return self.misfit(ty, left),
-            (Lt | Gt, _) => if signed { Op::SignedLt } else { Op::Lt },
-            (Le | Ge, _) => if signed { Op::SignedLe } else { Op::Le },
+            (Lt | Gt, _) => {
+                if signed {
+                    Op::SignedLt
+                } else {
+                    Op::Lt
+                }
+            }
+            (Le | Ge, _) => {
+                if signed {
+                    Op::SignedLe
+                } else {
+                    Op::Le
+                }
+            }
             (Add, _) => Op::Add,
             (Sub, _) => Op::Sub,
             (Mul, _) => Op::Mul,
@@ -105,12 +117,30 @@ impl Lowerer<'_> {
                 return self.fail(left.to(right), "by JKind's rules `/` is for reals; integers divide with `div`");
             }
             (Div | Mod, Type::Real) => return self.misfit(&ty, left),
-            (Slash | Div, _) => if signed { Op::SignedDiv } else { Op::Div },
-            (Mod, _) => if signed { Op::SignedRem } else { Op::Mod },
+            (Slash | Div, _) => {
+                if signed {
+                    Op::SignedDiv
+                } else {
+                    Op::Div
+                }
+            }
+            (Mod, _) => {
+                if signed {
+                    Op::SignedRem
+                } else {
+                    Op::Mod
+                }
+            }
             (BitAnd, Type::Machine { .. }) => Op::BitAnd,
             (BitOr, Type::Machine { .. }) => Op::BitOr,
             (Lsh, Type::Machine { .. }) => Op::ShiftLeft,
-            (Rsh, Type::Machine { .. }) => if signed { Op::SignedShiftRight } else { Op::ShiftRight },
+            (Rsh, Type::Machine { .. }) => {
+                if signed {
+                    Op::SignedShiftRight
+                } else {
+                    Op::ShiftRight
+                }
+            }
             _ => return self.misfit(&ty, left),
         };
         let operands = if matches!(op, Gt | Ge) { [b.term(), a.term()] } else { [a.term(), b.term()] };
@@ -129,7 +159,8 @@ impl Lowerer<'_> {
             Term::FALSE => Ok(regular),
             Term::TRUE if self.dialect == Dialect::JKind => self.fail(span, "division by zero"),
             _ => {
-                let unknown = self.apply(if op == Op::Div { "division by zero" } else { "remainder by zero" }, &[dividend], ty);
+                let unknown =
+                    self.apply(if op == Op::Div { "division by zero" } else { "remainder by zero" }, &[dividend], ty);
                 Ok(self.terms().ite(by_zero, unknown.term(), regular))
             }
         }

@@ -17,10 +17,14 @@ fn narrow(terms: &Terms, term: Term, truth: bool, probes: &[Term], intervals: &m
             Some(at) => intervals[at][side],
             None => terms.as_const(term)?.small(),
         };
-        if let (Some(at), Some(limit)) = (position(small), bound(large, 1, intervals).and_then(|high| high.checked_sub(gap))) {
+        if let (Some(at), Some(limit)) =
+            (position(small), bound(large, 1, intervals).and_then(|high| high.checked_sub(gap)))
+        {
             intervals[at][1] = Some(intervals[at][1].map_or(limit, |high| high.min(limit)));
         }
-        if let (Some(at), Some(limit)) = (position(large), bound(small, 0, intervals).and_then(|low| low.checked_add(gap))) {
+        if let (Some(at), Some(limit)) =
+            (position(large), bound(small, 0, intervals).and_then(|low| low.checked_add(gap)))
+        {
             intervals[at][0] = Some(intervals[at][0].map_or(limit, |low| low.max(limit)));
         }
     };
@@ -67,7 +71,9 @@ impl Lowerer<'_> {
         let looks_back = self.temporal > temporal;
         let ranges = self.ranges(&probes, probed, !universal, has_effects || looks_back);
         let cases = ranges.as_ref().map(|ranges| {
-            ranges.iter().fold(1u128, |cases, &[low, high]| cases.saturating_mul((i128::from(high) - i128::from(low) + 1).max(0) as u128))
+            ranges.iter().fold(1u128, |cases, &[low, high]| {
+                cases.saturating_mul((i128::from(high) - i128::from(low) + 1).max(0) as u128)
+            })
         });
         let may_be_free = match polarity {
             Some(Polarity::Proven) => universal,
@@ -80,7 +86,9 @@ impl Lowerer<'_> {
                 self.write_out(&quantifier, &types, &probes, &ranges)?
             }
             _ if may_be_free => {
-                let chosen = probes.iter().map(|probe| if looks_back { self.hold(Term::FALSE, probe, Some(probe), "chosen") } else { probe.clone() });
+                let chosen = probes.iter().map(|probe| {
+                    if looks_back { self.hold(Term::FALSE, probe, Some(probe), "chosen") } else { probe.clone() }
+                });
                 let chosen: Vec<Val> = chosen.collect();
                 self.instance(&quantifier, &types, &chosen)?
             }
@@ -130,7 +138,13 @@ impl Lowerer<'_> {
         scalars.iter().zip(intervals).map(range).collect()
     }
 
-    fn write_out(&mut self, quantifier: &Quantifier, types: &[Type], probes: &[Val], ranges: &[[i64; 2]]) -> Checked<Term> {
+    fn write_out(
+        &mut self,
+        quantifier: &Quantifier,
+        types: &[Type],
+        probes: &[Val],
+        ranges: &[[i64; 2]],
+    ) -> Checked<Term> {
         let mut point: Vec<i64> = ranges.iter().map(|[low, _]| *low).collect();
         let mut cases = Vec::new();
         while ranges.iter().all(|[low, high]| low <= high) {
@@ -140,7 +154,10 @@ impl Lowerer<'_> {
                     let value = if ty.sort() == Sort::Bool { Value::Bool(number == 1) } else { Value::Small(number) };
                     self.terms().constant(value, ty.sort())
                 };
-                Val { ty: probe.ty.clone(), scalars: probe.ty.scalars().into_iter().zip(&mut numbers).map(scalar).collect() }
+                Val {
+                    ty: probe.ty.clone(),
+                    scalars: probe.ty.scalars().into_iter().zip(&mut numbers).map(scalar).collect(),
+                }
             };
             let vals: Vec<Val> = probes.iter().map(&mut constant).collect();
             let one_case = Context { in_element: true, ..self.context };

@@ -8,7 +8,11 @@ use crate::syntax::ast::{Expr, ExprKind, Name, Sampler};
 impl Lowerer<'_> {
     pub(super) fn takes_time(&mut self, span: Span) -> Checked<()> {
         self.temporal += 1;
-        if self.in_function { self.fail(span, "a function has no state, so it cannot use `pre`, `->` or a node") } else { Ok(()) }
+        if self.in_function {
+            self.fail(span, "a function has no state, so it cannot use `pre`, `->` or a node")
+        } else {
+            Ok(())
+        }
     }
 
     /// A memory whose next value is given later, with `set_next`.
@@ -32,7 +36,8 @@ impl Lowerer<'_> {
                 return term;
             }
             self.memories.get(&(term, frame.active)).copied().unwrap_or_else(|| {
-                let stream = self.draft.node.terms.as_var(term).filter(|&var| self.draft.node.vars[var].0 != Var::Memory);
+                let stream =
+                    self.draft.node.terms.as_var(term).filter(|&var| self.draft.node.vars[var].0 != Var::Memory);
                 let name = match stream.and_then(|var| self.var_names.get(var)) {
                     Some((name, _)) => name.to_string(),
                     None if val.scalars.len() == 1 => text.into(),
@@ -99,7 +104,12 @@ impl Lowerer<'_> {
         Ok((self.is_present(expr)?, self.claim(expr, Some(polarity))?))
     }
 
-    pub(super) fn arrow(&mut self, expr: &Expr, [initial, later]: [&Expr; 2], polarity: Option<Polarity>) -> Checked<Vals> {
+    pub(super) fn arrow(
+        &mut self,
+        expr: &Expr,
+        [initial, later]: [&Expr; 2],
+        polarity: Option<Polarity>,
+    ) -> Checked<Vals> {
         self.takes_time(expr.span)?;
         let first = self.frame_of(expr)?.first;
         self.context.polarity = polarity;
@@ -153,7 +163,8 @@ impl Lowerer<'_> {
             Kind::Var(var) if matches!(self.draft.node.vars[var].0, Var::Memory | Var::First) => None,
             Kind::Var(var) => Some(self.earlier_var(var)),
             Kind::App(op, operands) => {
-                let operands: Option<Vec<Term>> = with_stack(|| operands.iter().map(|&at| self.earlier_term(at, known)).collect());
+                let operands: Option<Vec<Term>> =
+                    with_stack(|| operands.iter().map(|&at| self.earlier_term(at, known)).collect());
                 operands.map(|operands| self.terms().app(op, &operands))
             }
         };

@@ -39,8 +39,18 @@ impl View<'_> {
             all.entry(span.file).or_default().push(json!({"range": range, "severity": severity, "source": "lustrum", "message": message, "relatedInformation": related}));
         };
         for diagnostic in self.report.errors.iter().chain(&self.report.warnings).map(|message| &message.diagnostic) {
-            let related = diagnostic.related.as_deref().map(|(span, note)| json!({"location": self.location(*span), "message": note}));
-            diagnostic.span.into_iter().for_each(|span| add(span, if diagnostic.is_error() { 1 } else { 2 }, diagnostic.message.clone(), Vec::from_iter(related.clone())));
+            let related = diagnostic
+                .related
+                .as_deref()
+                .map(|(span, note)| json!({"location": self.location(*span), "message": note}));
+            diagnostic.span.into_iter().for_each(|span| {
+                add(
+                    span,
+                    if diagnostic.is_error() { 1 } else { 2 },
+                    diagnostic.message.clone(),
+                    Vec::from_iter(related.clone()),
+                )
+            });
         }
         for property in &self.report.properties {
             let severity = match property.verdict {
@@ -49,7 +59,12 @@ impl View<'_> {
                 _ if is_open(property.span.file) => 4,
                 _ => continue,
             };
-            add(property.span, severity, format!("{}: {} (in {})", property.name, detail(property), property.node), Vec::new());
+            add(
+                property.span,
+                severity,
+                format!("{}: {} (in {})", property.name, detail(property), property.node),
+                Vec::new(),
+            );
         }
         all.into_iter().map(|(file, diagnostics)| (file, diagnostics.into())).collect()
     }
@@ -77,8 +92,13 @@ impl View<'_> {
             false if before.trim_end().ends_with(':') => [Namespace::Type, Namespace::Value, Namespace::Node],
             false => [Namespace::Value, Namespace::Type, Namespace::Node],
         };
-        let local = self.node_around(file, at).filter(|_| order[0] == Namespace::Value).and_then(|node| names_in(node).find(|name| *name.text == *word));
-        local.map(|name| name.span).or_else(|| order.into_iter().find_map(|namespace| workspace.definition(file, namespace, word)))
+        let local = self
+            .node_around(file, at)
+            .filter(|_| order[0] == Namespace::Value)
+            .and_then(|node| names_in(node).find(|name| *name.text == *word));
+        local
+            .map(|name| name.span)
+            .or_else(|| order.into_iter().find_map(|namespace| workspace.definition(file, namespace, word)))
     }
 
     pub fn definition(&self, file: FileId, position: &Json) -> Option<Json> {
@@ -87,17 +107,24 @@ impl View<'_> {
 
     /// Nothing until it is inferred.
     fn summary(&self, name: Span) -> Option<&[String]> {
-        self.checker.workspace.invariant(self.checker.plan.members.iter().find(|member| member.node.names.span == name)?)
+        self.checker
+            .workspace
+            .invariant(self.checker.plan.members.iter().find(|member| member.node.names.span == name)?)
     }
 
     pub fn hover(&self, file: FileId, position: &Json) -> Option<Json> {
         let line = position["line"].as_u64()? + 1;
         let describe = |property: &Property| {
-            let trace = property.trace.as_ref().map(|trace| table(trace, Layout { width: 100, quiet: false, full: false }, 0));
+            let trace =
+                property.trace.as_ref().map(|trace| table(trace, Layout { width: 100, quiet: false, full: false }, 0));
             let trace = anstream::adapter::strip_str(trace.as_deref().unwrap_or_default()).to_string();
             fenced(&format!("{}: {} (in {})\n\n{trace}", property.name, detail(property), property.node))
         };
-        let here = self.report.properties.iter().filter(|property| property.span.file == file && u64::from(property.line) == line);
+        let here = self
+            .report
+            .properties
+            .iter()
+            .filter(|property| property.span.file == file && u64::from(property.line) == line);
         let mut parts: Vec<String> = here.map(describe).collect();
         parts.extend(self.target(file, position).and_then(|name| self.summary(name)).map(|summary| match summary {
             [] => "No bound on its outputs holds for all inputs.".into(),
@@ -109,20 +136,27 @@ impl View<'_> {
     pub fn actions(&self, file: FileId, position: &Json, uri: &str) -> Option<Json> {
         let text = self.checker.workspace.source(file).text;
         let node = self.node_around(file, offset(&text, position)?).filter(|node| node.contract.is_empty())?;
-        let guarantees: String = self.summary(node.name.span).filter(|summary| !summary.is_empty())?.iter().map(|fact| format!("  guarantee {fact};\n")).collect();
+        let guarantees: String = self
+            .summary(node.name.span)
+            .filter(|summary| !summary.is_empty())?
+            .iter()
+            .map(|fact| format!("  guarantee {fact};\n"))
+            .collect();
         let end = &range(&text, node.header)["end"];
         let edit = json!({"range": {"start": end, "end": end}, "newText": format!("\n(*@contract\n{guarantees}*)")});
-        Some(json!([{"title": format!("Insert the inferred summary of {} as a contract", node.name.text), "kind": "refactor.rewrite", "edit": {"changes": {uri: [edit]}}}]))
+        Some(
+            json!([{"title": format!("Insert the inferred summary of {} as a contract", node.name.text), "kind": "refactor.rewrite", "edit": {"changes": {uri: [edit]}}}]),
+        )
     }
 
     pub fn symbols(&self, file: FileId) -> Json {
         let text = self.checker.workspace.source(file).text;
-        let symbol = |name: &Name, kind: u8, whole: Span, children: Vec<Json>| {
-            json!({"name": name.text, "kind": kind, "range": range(&text, whole), "selectionRange": range(&text, name.span), "children": children})
-        };
+        let symbol = |name: &Name, kind: u8, whole: Span, children: Vec<Json>| json!({"name": name.text, "kind": kind, "range": range(&text, whole), "selectionRange": range(&text, name.span), "children": children});
         let of_decl = |decl: &Decl| match (decl, decl.name().1) {
             (Decl::Node(node), name) => {
-                let streams = names_in(node).filter(|own| own.span.start >= node.span.start).map(|own| symbol(own, 13, own.span, Vec::new()));
+                let streams = names_in(node)
+                    .filter(|own| own.span.start >= node.span.start)
+                    .map(|own| symbol(own, 13, own.span, Vec::new()));
                 symbol(name, if node.kind == NodeKind::Contract { 11 } else { 12 }, node.span, streams.collect())
             }
             (Decl::Type(_), name) => symbol(name, 23, name.span, Vec::new()),
@@ -134,7 +168,8 @@ impl View<'_> {
 }
 
 fn names_in(node: &NodeDecl) -> impl Iterator<Item = &Name> {
-    let ghosts = node.contract.iter().flat_map(|item| if let Item::Ghost(vars, _) = item { vars.as_slice() } else { &[] });
+    let ghosts =
+        node.contract.iter().flat_map(|item| if let Item::Ghost(vars, _) = item { vars.as_slice() } else { &[] });
     let streams = node.inputs.iter().chain(&node.outputs).chain(&node.locals).chain(ghosts);
     streams.map(|var| &var.name).chain(node.consts.iter().map(|own| &own.name))
 }

@@ -96,7 +96,9 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         match (self.settings)(self.root.as_deref().unwrap_or(near)) {
             Ok(settings) if settings != *self.checker.settings() => {
                 let stale = std::mem::take(&mut self.published).into_keys().map(|file| self.uri(file));
-                stale.collect::<Vec<_>>().into_iter().for_each(|uri| self.notify("textDocument/publishDiagnostics", json!({"uri": uri, "diagnostics": []})));
+                stale.collect::<Vec<_>>().into_iter().for_each(|uri| {
+                    self.notify("textDocument/publishDiagnostics", json!({"uri": uri, "diagnostics": []}))
+                });
                 self.checker.reconfigure(settings);
                 self.open.iter().for_each(|(path, (text, _))| self.checker.workspace.overlay(path, Some(text)));
             }
@@ -138,7 +140,9 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
 
     fn work(&mut self) {
         match self.edited_at {
-            Some(edited) if edited.elapsed() < PAUSE => return self.checker.wait(PAUSE.saturating_sub(edited.elapsed())),
+            Some(edited) if edited.elapsed() < PAUSE => {
+                return self.checker.wait(PAUSE.saturating_sub(edited.elapsed()));
+            }
             Some(_) => self.restart(),
             None => self.checker.wait(Duration::MAX),
         }
@@ -148,7 +152,14 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         // Summaries only serve hovers, so they come after verdicts, unless one of those is slow.
         if !self.has_summarized && (self.checker.is_done() || self.checker.started.elapsed() > 5 * PUBLISH_EVERY) {
             let is_open = |file: FileId| self.open.contains_key(&self.checker.workspace.source(file).path);
-            let members: Vec<_> = self.checker.plan.members.iter().filter(|member| is_open(member.node.names.span.file)).cloned().collect();
+            let members: Vec<_> = self
+                .checker
+                .plan
+                .members
+                .iter()
+                .filter(|member| is_open(member.node.names.span.file))
+                .cloned()
+                .collect();
             self.checker.summarize(members.iter());
             self.has_summarized = true;
         }
@@ -161,14 +172,20 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
 
     fn publish(&mut self) {
         let state = (self.checker.progress(), self.checker.is_done());
-        if self.shown.replace((state.0, state.1, Instant::now())).is_some_and(|(progress, done, _)| (progress, done) == state) {
+        if self
+            .shown
+            .replace((state.0, state.1, Instant::now()))
+            .is_some_and(|(progress, done, _)| (progress, done) == state)
+        {
             return;
         }
         self.report = self.reporter.report(&mut self.checker);
         let view = View { checker: &self.checker, report: &self.report };
         let mut now = view.diagnostics(|file| self.open.contains_key(&self.checker.workspace.source(file).path));
         self.published.keys().for_each(|&file| _ = now.entry(file).or_insert(json!([])));
-        for (&file, diagnostics) in now.iter().filter(|(file, diagnostics)| self.published.get(file) != Some(diagnostics)) {
+        for (&file, diagnostics) in
+            now.iter().filter(|(file, diagnostics)| self.published.get(file) != Some(diagnostics))
+        {
             self.notify("textDocument/publishDiagnostics", json!({"uri": self.uri(file), "diagnostics": diagnostics}));
         }
         self.published = now;
@@ -185,8 +202,19 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
             ("textDocument/definition", Some(file)) => view.definition(file, &params["position"]),
             ("textDocument/documentSymbol", Some(file)) => Some(view.symbols(file)),
             ("textDocument/codeAction", Some(file)) => view.actions(file, &params["range"]["start"], &self.uri(file)),
-            ("shutdown" | "textDocument/hover" | "textDocument/definition" | "textDocument/documentSymbol" | "textDocument/codeAction", _) => None,
-            _ => return (self.sender)(Response::new_err(id, ErrorCode::MethodNotFound as i32, format!("lustrum has no {method}")).into()),
+            (
+                "shutdown"
+                | "textDocument/hover"
+                | "textDocument/definition"
+                | "textDocument/documentSymbol"
+                | "textDocument/codeAction",
+                _,
+            ) => None,
+            _ => {
+                return (self.sender)(
+                    Response::new_err(id, ErrorCode::MethodNotFound as i32, format!("lustrum has no {method}")).into(),
+                );
+            }
         };
         (self.sender)(Response::new_ok(id, result).into());
     }

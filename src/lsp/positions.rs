@@ -29,6 +29,7 @@ pub fn range(text: &str, span: Span) -> Json {
 pub fn offset(text: &str, position: &Json) -> Option<usize> {
     let start: usize = text.split_inclusive('\n').take(position["line"].as_u64()? as usize).map(str::len).sum();
     let mut units = position["character"].as_u64()? as usize;
-    let is_before = |letter: &char| *letter != '\n' && units.checked_sub(letter.len_utf16()).map(|left| units = left).is_some();
+    let is_before =
+        |letter: &char| *letter != '\n' && units.checked_sub(letter.len_utf16()).map(|left| units = left).is_some();
     Some(start + text[start..].chars().take_while(is_before).map(char::len_utf8).sum::<usize>())
 }

@@ -216,7 +216,8 @@ impl Trace {
     pub fn decode(trace: &disk::Trace) -> Result<Trace, Malformed> {
         let all = |values: &[disk::Value]| values.iter().map(Value::decode).collect::<Result<Vec<_>, _>>();
         let columns = trace.columns.iter().map(|(name, values)| Ok((*name, all(values)?)));
-        let points = trace.points.iter().map(|(function, at, value)| Ok(((*function, all(at)?), Value::decode(value)?)));
+        let points =
+            trace.points.iter().map(|(function, at, value)| Ok(((*function, all(at)?), Value::decode(value)?)));
         Ok(Trace {
             steps: Some(trace.steps).filter(|steps| *steps <= MOST_STEPS).ok_or(Malformed)? as usize,
             columns: columns.collect::<Result<_, _>>()?,

@@ -65,7 +65,11 @@ pub struct Flat {
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
-#[error("with its calls inlined it passes the limit of {} instances or {} terms", limits::INLINED_INSTANCES, limits::TERMS)]
+#[error(
+    "with its calls inlined it passes the limit of {} instances or {} terms",
+    limits::INLINED_INSTANCES,
+    limits::TERMS
+)]
 pub struct TooLarge;
 
 fn name_label(name: &str) -> u64 {
@@ -93,7 +97,11 @@ impl Flat {
     }
 
     /// `stand` is asked about each instance, with its depth. `premised` assumes what the root expects of its inputs.
-    pub fn new(root: &Arc<Linked>, premised: bool, stand: &dyn Fn(&Arc<Linked>, usize) -> Stand) -> Result<Flat, TooLarge> {
+    pub fn new(
+        root: &Arc<Linked>,
+        premised: bool,
+        stand: &dyn Fn(&Arc<Linked>, usize) -> Stand,
+    ) -> Result<Flat, TooLarge> {
         let mut flat =
             Flat { system: System::default(), instances: Vec::new(), labels: Vec::new(), goals: FxHashMap::default() };
         flat.add_var(Var::First, Sort::Bool, 0);
@@ -266,7 +274,8 @@ impl Flat {
         copy
     }
 
-    fn var(&mut self, at: usize, var: usize, sort: Sort) -> Term {
+    /// A variable of an instance's body, as a term of the system.
+    pub fn var(&mut self, at: usize, var: usize, sort: Sort) -> Term {
         let instance = &self.instances[at];
         match (instance.body.vars[var].0, instance.vars[var], instance.caller) {
             (Var::Memory, Some(memory), _) => {
@@ -274,7 +283,9 @@ impl Flat {
                 self.memory(memory, clock)
             }
             (_, Some(free), _) => self.system.var(free),
-            (Var::Input, _, Some((parent, call))) => self.term(parent, self.instances[parent].body.calls[call].args[var]),
+            (Var::Input, _, Some((parent, call))) => {
+                self.term(parent, self.instances[parent].body.calls[call].args[var])
+            }
             (Var::Result { call, output }, ..) => {
                 let child = instance.children[call as usize];
                 let result = self.term(child, self.instances[child].body.outputs[output as usize]);

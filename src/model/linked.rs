@@ -95,7 +95,10 @@ impl Linked {
         let mut linked = Linked {
             summarizable: total(0, |callee| callee.summarizable),
             trusted,
-            contract_layout: mix(callees.iter().map(|callee| callee.contract_layout).chain([contract.is_some().into()])),
+            contract_layout: mix(callees
+                .iter()
+                .map(|callee| callee.contract_layout)
+                .chain([contract.is_some().into()])),
             has_unguarded_pre: !names.unguarded.is_empty() || callees.iter().any(|callee| callee.has_unguarded_pre),
             instances: total(1, |callee| callee.instances),
             terms: total(body.terms.count(), |callee| callee.terms),
@@ -150,7 +153,14 @@ impl Linked {
         sites
     }
 
-    fn collect_sites<'a>(&'a self, at: u64, prefix: &str, properties: bool, obligations: bool, out: &mut Vec<Site<'a>>) {
+    fn collect_sites<'a>(
+        &'a self,
+        at: u64,
+        prefix: &str,
+        properties: bool,
+        obligations: bool,
+        out: &mut Vec<Site<'a>>,
+    ) {
         for (index, ((role, _), claim)) in self.body.goals.iter().zip(&self.names.goals).enumerate() {
             let counts = match role {
                 Role::Property => properties,

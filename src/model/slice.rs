@@ -64,7 +64,9 @@ impl<'a> Slicer<'a> {
             let next = terms.as_var(term).and_then(|var| system.next[var]);
             let read = terms.operands(term).iter().chain(&next).map(|part| part.index());
             let same_function = match terms.as_app(term) {
-                Some((Op::Apply(function, _), _)) => Some(*self.function_groups.entry(function).or_insert(term.index())),
+                Some((Op::Apply(function, _), _)) => {
+                    Some(*self.function_groups.entry(function).or_insert(term.index()))
+                }
                 _ => None,
             };
             for other in read.filter(|&part| reads_streams[part]).chain(same_function) {
@@ -72,7 +74,8 @@ impl<'a> Slicer<'a> {
                 parents[a] = b;
             }
         }
-        self.groups = (0..terms.count()).map(|at| reads_streams[at].then(|| representative(&mut parents, at))).collect();
+        self.groups =
+            (0..terms.count()).map(|at| reads_streams[at].then(|| representative(&mut parents, at))).collect();
         self.function_groups.values_mut().for_each(|member| *member = representative(&mut parents, *member));
         self.constraints = system.constraints.iter().map(|&term| (term, self.groups[term.index()])).collect();
         if self.constraints.len() > 1 {

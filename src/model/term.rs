@@ -38,35 +38,40 @@ const FIRST_FRESH_VAR: usize = 1 << 28;
 
 /// Operands come before the terms that use them.
 #[derive(Clone, Debug)]
-pub struct Terms(IndexSet<(Kind, Sort), FxBuildHasher>);
+pub struct Terms {
+    table: IndexSet<(Kind, Sort), FxBuildHasher>,
+    /// For each small number, and each choice between such, its least and greatest value.
+    ranges: Vec<Option<[i32; 2]>>,
+}
 
 impl Default for Terms {
     fn default() -> Terms {
-        Terms([false, true].into_iter().map(|truth| (Kind::Const(Value::Bool(truth)), Sort::Bool)).collect())
+        let table = [false, true].into_iter().map(|truth| (Kind::Const(Value::Bool(truth)), Sort::Bool)).collect();
+        Terms { table, ranges: vec![None; 2] }
     }
 }
 
 impl PartialEq for Terms {
     fn eq(&self, other: &Terms) -> bool {
-        self.0.as_slice() == other.0.as_slice()
+        self.table.as_slice() == other.table.as_slice()
     }
 }
 
 impl Terms {
     pub fn count(&self) -> usize {
-        self.0.len()
+        self.table.len()
     }
 
     pub fn all(&self) -> impl DoubleEndedIterator<Item = Term> + use<> {
-        (0..self.0.len() as u32).map(Term)
+        (0..self.table.len() as u32).map(Term)
     }
 
     pub fn kind(&self, term: Term) -> &Kind {
-        &self.0[term.index()].0
+        &self.table[term.index()].0
     }
 
     pub fn sort(&self, term: Term) -> Sort {
-        self.0[term.index()].1
+        self.table[term.index()].1
     }
 
     pub fn operands(&self, term: Term) -> &[Term] {
@@ -120,7 +125,20 @@ impl Terms {
     }
 
     fn intern(&mut self, kind: Kind, sort: Sort) -> Term {
-        Term(self.0.insert_full((kind, sort)).0 as u32)
+        let range = match &kind {
+            Kind::Const(Value::Small(small)) => i32::try_from(*small).ok().map(|small| [small; 2]),
+            Kind::App(Op::Ite, parts) => {
+                self.ranges_of(parts[1], parts[2]).map(|(a, b)| [a[0].min(b[0]), a[1].max(b[1])])
+            }
+            _ => None,
+        };
+        let (index, is_new) = self.table.insert_full((kind, sort));
+        self.ranges.extend(is_new.then_some(range));
+        Term(index as u32)
+    }
+
+    fn ranges_of(&self, a: Term, b: Term) -> Option<([i32; 2], [i32; 2])> {
+        self.ranges[a.index()].zip(self.ranges[b.index()])
     }
 
     pub fn constant(&mut self, value: Value, sort: Sort) -> Term {
@@ -189,7 +207,14 @@ impl Terms {
             (Op::Or, &[a, b]) if self.opposite(a, b) => T,
             (Op::Eq | Op::Le | Op::SignedLe, &[a, b]) if a == b => T,
             (Op::Lt | Op::SignedLt, &[a, b]) if a == b => F,
-            (Op::Eq | Op::Le | Op::Lt, &[a, b]) => self.compare_choice(op, a, b)?,
+            (Op::Eq | Op::Le | Op::Lt, &[a, b]) => match (op, self.ranges_of(a, b)) {
+                (Op::Le, Some((a, b))) if a[1] <= b[0] => T,
+                (Op::Lt, Some((a, b))) if a[1] < b[0] => T,
+                (Op::Lt, Some((a, b))) if a[0] >= b[1] => F,
+                (_, Some((a, b))) if a[0] > b[1] => F,
+                (Op::Eq, Some((a, b))) if a[1] < b[0] => F,
+                _ => self.compare_choice(op, a, b)?,
+            },
             (Op::Ite, &[condition, yes, no]) => self.rewrite_choice(condition, yes, no)?,
             (Op::Add | Op::Sub, &[a, b]) if self.is(b, 0) => a,
             (Op::Add, &[a, b]) if self.is(a, 0) => b,
@@ -203,6 +228,9 @@ impl Terms {
     fn rewrite_choice(&mut self, condition: Term, yes: Term, no: Term) -> Option<Term> {
         if let Some(positive) = self.negation_of(condition) {
             return Some(self.ite(positive, no, yes));
+        }
+        if let Some(known) = self.given_equality(condition, yes) {
+            return Some(self.ite(condition, known, no));
         }
         let branch = |term: Term, side: usize| match self.as_app(term) {
             Some((Op::Ite, inner)) if inner[0] == condition => inner[side],
@@ -222,6 +250,16 @@ impl Terms {
             (_, a, b) if (a, b) != (yes, no) => self.ite(condition, a, b),
             _ => return None,
         })
+    }
+
+    /// In `if x = 3 then x + 1 …` the branch is 4. Tables are written so, and solvers are slow to see it.
+    fn given_equality(&mut self, condition: Term, branch: Term) -> Option<Term> {
+        let (Op::Eq, &[tested, value]) = self.as_app(condition)? else { return None };
+        let (op, operands) = self.as_app(branch).filter(|_| self.as_const(value).is_some())?;
+        let known =
+            |&operand: &Term| if operand == tested { Some(value) } else { self.as_const(operand).map(|_| operand) };
+        let operands: Operands = operands.iter().map(known).collect::<Option<_>>()?;
+        Some(self.app(op, &operands)).filter(|&known| self.as_const(known).is_some())
     }
 
     /// Generated models often turn a Boolean into a number and back.

@@ -30,7 +30,9 @@ impl Hull {
     /// Says whether the point was new.
     pub fn add(&mut self, point: &[Value]) -> bool {
         let residue = |equation: &Equation| {
-            equation.iter().fold(ZERO, |sum, (at, factor)| sum.plus(&point.get(*at).map_or(factor.clone(), |x| x.times(factor))))
+            equation
+                .iter()
+                .fold(ZERO, |sum, (at, factor)| sum.plus(&point.get(*at).map_or(factor.clone(), |x| x.times(factor))))
         };
         let mut residues: Vec<Value> = self.equations.iter().map(residue).collect();
         let broken = (0..residues.len()).filter(|&at| residues[at] != ZERO);
@@ -56,6 +58,7 @@ pub fn whole(equation: &Equation) -> Equation {
     if equation.iter().all(|(_, factor)| factor.small().is_some()) {
         return equation.clone();
     }
-    let scale: Value = equation.iter().fold(BigInt::one(), |scale, (_, factor)| scale.lcm(factor.ratio().denom())).into();
+    let scale: Value =
+        equation.iter().fold(BigInt::one(), |scale, (_, factor)| scale.lcm(factor.ratio().denom())).into();
     equation.iter().map(|(at, factor)| (*at, factor.times(&scale))).collect()
 }

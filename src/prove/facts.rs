@@ -31,11 +31,14 @@ impl Vocabulary {
         let memories: Vec<Term> = memories.into_iter().map(|var| system.var(var)).collect();
         let around = |value: &Value| [-1, 0, 1].map(|offset| value.plus(&Value::Small(offset)));
         let constants = sample::constants(system);
-        let mut thresholds: Vec<Value> = constants.iter().flat_map(|value| [around(value), around(&value.negated())]).flatten().collect();
+        let mut thresholds: Vec<Value> =
+            constants.iter().flat_map(|value| [around(value), around(&value.negated())]).flatten().collect();
         thresholds.sort();
         thresholds.dedup();
-        let signed = system.terms.all().any(|term| matches!(system.terms.as_app(term), Some((Op::SignedLe | Op::SignedLt, _))));
-        let (mut atoms, mut bounded): (Vec<Term>, Vec<Term>) = memories.iter().partition(|&&term| system.terms.sort(term) == Sort::Bool);
+        let signed =
+            system.terms.all().any(|term| matches!(system.terms.as_app(term), Some((Op::SignedLe | Op::SignedLt, _))));
+        let (mut atoms, mut bounded): (Vec<Term>, Vec<Term>) =
+            memories.iter().partition(|&&term| system.terms.sort(term) == Sort::Bool);
         let mut numbers = indexmap::IndexMap::<Sort, Vec<Term>>::new();
         bounded.iter().for_each(|&term| numbers.entry(system.terms.sort(term)).or_default().push(term));
         if relational {
@@ -66,12 +69,16 @@ impl Vocabulary {
     /// The nearest threshold at or beyond `value`.
     fn widen(&self, value: &Value, upward: bool, sort: Sort) -> Option<Value> {
         let fits = |threshold: &&Value| match sort {
-            Sort::Bits(width) if self.signed => threshold.fits(Sort::Int) && threshold.wrapped(width).signed(width) == **threshold,
+            Sort::Bits(width) if self.signed => {
+                threshold.fits(Sort::Int) && threshold.wrapped(width).signed(width) == **threshold
+            }
             _ => threshold.fits(sort),
         };
         match upward {
             true => self.thresholds[self.thresholds.partition_point(|threshold| threshold < value)..].iter().find(fits),
-            false => self.thresholds[..self.thresholds.partition_point(|threshold| threshold <= value)].iter().rfind(fits),
+            false => {
+                self.thresholds[..self.thresholds.partition_point(|threshold| threshold <= value)].iter().rfind(fits)
+            }
         }
         .cloned()
     }
@@ -83,7 +90,9 @@ pub fn state_atoms(system: &mut System) -> Vec<Term> {
     let mut remembered = FxHashMap::default();
     for (var, next) in system.memories().collect::<Vec<_>>() {
         let memory = system.var(var);
-        remembered.extend((system.terms.sort(next) != Sort::Bool && system.terms.as_const(next).is_none()).then_some((next, memory)));
+        remembered.extend(
+            (system.terms.sort(next) != Sort::Bool && system.terms.as_const(next).is_none()).then_some((next, memory)),
+        );
     }
     let mut atoms = Vec::new();
     // For each term, itself and itself one step later, where those are terms over the state.
@@ -161,14 +170,17 @@ impl Region {
         for (bounds, &term) in self.bounds.iter_mut().zip(&vocabulary.bounded) {
             let value = vocabulary.read(terms, machine, term);
             for (bound, upward) in bounds.iter_mut().zip([false, true]) {
-                let passed = bound.value.as_ref().is_some_and(|bound| if upward { value > *bound } else { value < *bound });
+                let passed =
+                    bound.value.as_ref().is_some_and(|bound| if upward { value > *bound } else { value < *bound });
                 if passed || !self.inhabited {
                     bound.moves += u8::from(from_solver);
-                    bound.value = vocabulary.widen(&value, upward, terms.sort(term)).filter(|_| bound.moves <= MOST_MOVES);
+                    bound.value =
+                        vocabulary.widen(&value, upward, terms.sort(term)).filter(|_| bound.moves <= MOST_MOVES);
                 }
             }
         }
-        let true_literals = || vocabulary.atoms.iter().enumerate().map(|(at, &atom)| 2 * at + usize::from(machine.holds(atom)));
+        let true_literals =
+            || vocabulary.atoms.iter().enumerate().map(|(at, &atom)| 2 * at + usize::from(machine.holds(atom)));
         let mut now = vec![0; (2 * vocabulary.atoms.len()).div_ceil(64)];
         true_literals().for_each(|literal| now[literal / 64] |= 1 << (literal % 64));
         let rows: Vec<usize> = if vocabulary.relational { true_literals().collect() } else { vec![0] };
@@ -191,8 +203,11 @@ impl Region {
         let mut facts = Vec::new();
         for (hull, group) in self.hulls.iter().zip(&vocabulary.numbers) {
             let sort = terms.sort(group[0]);
-            let is_modest = |(at, factor): &(usize, Value)| *at == group.len() || factor.small().is_some_and(|small| small.unsigned_abs() <= LARGEST_FACTOR);
-            for equation in hull.equations().iter().map(affine::whole).filter(|equation| equation.iter().all(is_modest)) {
+            let is_modest = |(at, factor): &(usize, Value)| {
+                *at == group.len() || factor.small().is_some_and(|small| small.unsigned_abs() <= LARGEST_FACTOR)
+            };
+            for equation in hull.equations().iter().map(affine::whole).filter(|equation| equation.iter().all(is_modest))
+            {
                 let mut sides = [terms.zero(sort); 2];
                 for (at, factor) in equation {
                     let (side, size) = if factor < Value::Small(0) { (1, factor.negated()) } else { (0, factor) };
@@ -220,7 +235,9 @@ impl Region {
 
     /// Constant atoms, equal atoms, and the implications that no others imply.
     fn clauses(&self, vocabulary: &Vocabulary, terms: &mut Terms) -> Vec<Term> {
-        let literal = |terms: &mut Terms, at: usize| if at % 2 == 1 { vocabulary.atoms[at / 2] } else { terms.not(vocabulary.atoms[at / 2]) };
+        let literal = |terms: &mut Terms, at: usize| {
+            if at % 2 == 1 { vocabulary.atoms[at / 2] } else { terms.not(vocabulary.atoms[at / 2]) }
+        };
         let seen = |at: usize| has(&self.together[if vocabulary.relational { at } else { 0 }], at);
         let implies = |a: usize, b: usize| !has(&self.together[a], b ^ 1);
         let (mut facts, mut distinct) = (Vec::new(), Vec::<usize>::new());

@@ -34,7 +34,8 @@ impl Unrolling {
         let copy = crate::limits::with_stack(|| match system.terms.kind(term) {
             Kind::Const(value) => self.solver.terms.constant(value.clone(), sort),
             Kind::App(op, operands) => {
-                let operands: smallvec::SmallVec<[Term; 4]> = operands.iter().map(|&at| self.at(system, step, at)).collect();
+                let operands: smallvec::SmallVec<[Term; 4]> =
+                    operands.iter().map(|&at| self.at(system, step, at)).collect();
                 self.solver.terms.app(*op, &operands)
             }
             Kind::Var(var) => match (system.vars[*var].0, system.next[*var], step.checked_sub(1)) {

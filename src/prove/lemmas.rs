@@ -60,7 +60,15 @@ impl Search {
         let regions = guards(system).into_iter().map(|guard| Region::new(guard, &vocabulary)).collect();
         let mut paths = [true, false].map(|from_start| Unrolling::new(from_start, true));
         paths.iter_mut().for_each(|path| path.assume(system, 0, &system.constraints));
-        let mut search = Search { vocabulary, regions, sampler, paths, starts_inside: false, switches: FxHashMap::default(), informed: 0 };
+        let mut search = Search {
+            vocabulary,
+            regions,
+            sampler,
+            paths,
+            starts_inside: false,
+            switches: FxHashMap::default(),
+            informed: 0,
+        };
         let mut machine = Machine::observing(system, &search.watched(system));
         let effort = if relational { 600_000 } else { 30_000 };
         for _ in 0..(effort / (system.terms.count() * 24)).clamp(1, if relational { 200 } else { 6 }) {

@@ -39,7 +39,11 @@ impl Board {
 
 pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
     session.adopt(&seeds.shared);
-    let mut board = Board { witnesses: FxHashMap::default(), cleared: vec![0; session.system.goals.len()], started: Instant::now() };
+    let mut board = Board {
+        witnesses: FxHashMap::default(),
+        cleared: vec![0; session.system.goals.len()],
+        started: Instant::now(),
+    };
     if let Lane::Spacer(setting) = lane {
         return spacer::flat(session, setting as usize);
     }
@@ -49,11 +53,16 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
     }
     let original = session.system.clone();
     // Each engine with its share of the time, and the time that it is taken to have had at the start.
-    let mut engines: Vec<(Box<dyn Engine>, u32, Duration)> = vec![(Box::new(Bounded::new(&original)), 3, Duration::ZERO)];
+    let mut engines: Vec<(Box<dyn Engine>, u32, Duration)> =
+        vec![(Box::new(Bounded::new(&original)), 3, Duration::ZERO)];
     if lane == Lane::Induction {
         let nonlinear = original.terms.has_nonlinear();
         engines.push((Box::new(Step::new(&original, true)), 2, Duration::ZERO));
-        engines.push((Box::new(Lemmas { search: None, stage: 0, limit: FIRST_LIMIT * 4 }), 3, Duration::from_micros(500)));
+        engines.push((
+            Box::new(Lemmas { search: None, stage: 0, limit: FIRST_LIMIT * 4 }),
+            3,
+            Duration::from_micros(500),
+        ));
         engines.push((Box::new(Simulation { effort: 20_000 }), 1, Duration::from_millis(2)));
         if nonlinear {
             engines.push((Box::new(Step::new(&original, false)), 1, Duration::from_millis(2)));
@@ -121,7 +130,10 @@ impl Queue {
         let rank = |goal: usize| (self.limits.get(&goal).copied().unwrap_or(FIRST_LIMIT), progress(goal));
         let live = goals.iter().copied().filter(|goal| !self.given_up.contains(goal));
         let least = live.clone().map(rank).min()?;
-        Some((live.filter(|&goal| rank(goal) == least).take(if self.apart { 1 } else { usize::MAX }).collect(), least.0))
+        Some((
+            live.filter(|&goal| rank(goal) == least).take(if self.apart { 1 } else { usize::MAX }).collect(),
+            least.0,
+        ))
     }
 
     /// Says whether the goal is given up.
@@ -149,17 +161,24 @@ impl<'a> Bounded<'a> {
 
 impl Engine for Bounded<'_> {
     fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool {
-        let is_due = |goal: &usize| board.witnesses.get(goal).filter(|(trace, _)| trace.steps == self.runs.cleared(*goal) + 1);
-        let due = session.open.iter().find_map(|goal| is_due(goal).and_then(|(trace, how)| Some((self.runs.confirm(*goal, trace)?, *how))));
+        let is_due =
+            |goal: &usize| board.witnesses.get(goal).filter(|(trace, _)| trace.steps == self.runs.cleared(*goal) + 1);
+        let due = session
+            .open
+            .iter()
+            .find_map(|goal| is_due(goal).and_then(|(trace, how)| Some((self.runs.confirm(*goal, trace)?, *how))));
         if let Some((refuted, how)) = due {
             session.refute(&refuted, how);
             return true;
         }
         let Some((goals, limit)) = self.queue.next(&session.open, |goal| self.runs.cleared(goal)) else { return false };
-        match logged(|_| format!("bounded, {} steps", board.cleared[goals[0]] + 1), || self.runs.advance(&goals, limit)) {
+        match logged(|_| format!("bounded, {} steps", board.cleared[goals[0]] + 1), || self.runs.advance(&goals, limit))
+        {
             Outcome::Cleared => goals.iter().for_each(|&goal| board.cleared[goal] += 1),
             Outcome::Broken(refuted) => refuted.iter().for_each(|refuted| session.refute(refuted, How::Solved)),
-            Outcome::Unknown(why) if self.queue.failed(&goals, &why) => session.stuck(goals[0], format!("the solver gave up: {why}")),
+            Outcome::Unknown(why) if self.queue.failed(&goals, &why) => {
+                session.stuck(goals[0], format!("the solver gave up: {why}"))
+            }
             Outcome::Unknown(_) => {}
         }
         true
@@ -179,7 +198,14 @@ struct Step {
 impl Step {
     fn new(system: &System, linearize: bool) -> Step {
         let depth = usize::from(system.memories().next().is_some());
-        Step { induction: Induction::new(linearize), linearize, queue: Queue::new(), depth, tried: Vec::new(), lemmas: 0 }
+        Step {
+            induction: Induction::new(linearize),
+            linearize,
+            queue: Queue::new(),
+            depth,
+            tried: Vec::new(),
+            lemmas: 0,
+        }
     }
 }
 
@@ -205,10 +231,13 @@ impl Engine for Step {
         }
         self.tried.extend(untried.extract_if(.., |goal| !based(goal)));
         let Some((goals, limit)) = self.queue.next(&untried, |_| 0) else { return false };
-        let survivors = || self.induction.survivors(&session.system, &session.lemmas, session.goal_terms(&goals), self.depth, limit);
+        let survivors = || {
+            self.induction.survivors(&session.system, &session.lemmas, session.goal_terms(&goals), self.depth, limit)
+        };
         match logged(|_| format!("induction over {} with {} lemmas", self.depth, session.lemmas.len()), survivors) {
             Ok(kept) => {
-                let proven: Vec<usize> = goals.iter().copied().filter(|&goal| kept.contains(&session.system.goals[goal])).collect();
+                let proven: Vec<usize> =
+                    goals.iter().copied().filter(|&goal| kept.contains(&session.system.goals[goal])).collect();
                 let engine = if session.lemmas.is_empty() { "k-induction" } else { "k-induction with lemmas" };
                 if !proven.is_empty() {
                     session.conclude(&proven, &[], self.depth, engine).ok();
@@ -236,8 +265,13 @@ impl Engine for Lemmas {
         if self.stage > 1 || board.provable(session).is_empty() || session.system.memories().next().is_none() {
             return false;
         }
-        let search = self.search.get_or_insert_with(|| logged(|_| "sampling".into(), || Search::new(&mut session.system, self.stage == 1)));
-        let found: Vec<Term> = match logged(|_| format!("lemmas, stage {}", self.stage), || search.advance(&mut session.system, &session.lemmas, Duration::from_millis(3), self.limit)) {
+        let search = self
+            .search
+            .get_or_insert_with(|| logged(|_| "sampling".into(), || Search::new(&mut session.system, self.stage == 1)));
+        let found: Vec<Term> = match logged(
+            |_| format!("lemmas, stage {}", self.stage),
+            || search.advance(&mut session.system, &session.lemmas, Duration::from_millis(3), self.limit),
+        ) {
             Progress::Unfinished => return true,
             Progress::GaveUp => Vec::new(),
             Progress::Found(found) => found,
@@ -259,9 +293,14 @@ impl Engine for Simulation {
         if self.effort > MOST_EFFORT || board.started.elapsed() < Duration::from_nanos(self.effort as u64 * 200) {
             return false;
         }
-        for (goal, trace) in logged(|_| "simulation".into(), || simulate::counterexamples(&session.system, &session.open, self.effort)) {
+        for (goal, trace) in
+            logged(|_| "simulation".into(), || simulate::counterexamples(&session.system, &session.open, self.effort))
+        {
             if board.witnesses.get(&goal).is_none_or(|(known, _)| known.steps > trace.steps) {
-                session.stuck(goal, format!("a run of {} breaks it, but shorter ones are not ruled out", counted(trace.steps, "step")));
+                session.stuck(
+                    goal,
+                    format!("a run of {} breaks it, but shorter ones are not ruled out", counted(trace.steps, "step")),
+                );
                 board.witnesses.insert(goal, (trace, How::Solved));
             }
         }

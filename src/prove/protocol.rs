@@ -77,8 +77,17 @@ pub enum Order {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Event {
-    Valid { goals: Vec<u32>, invariant: Invariant, how: How, engine: String },
-    Falsified { goal: u32, trace: Trace, how: How },
+    Valid {
+        goals: Vec<u32>,
+        invariant: Invariant,
+        how: How,
+        engine: String,
+    },
+    Falsified {
+        goal: u32,
+        trace: Trace,
+        how: How,
+    },
     Lemmas(Invariant),
     Summary(Summary),
     Solution(Result<crate::synthesis::Solution, crate::synthesis::Failure>),

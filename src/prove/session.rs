@@ -89,8 +89,12 @@ impl<'a> Session<'a> {
 
     /// Reports the goals among `facts`, if these are certified.
     fn announce(&mut self, facts: &[Term], depth: usize, engine: &str) -> Result<(), Rejected> {
-        let proven = super::logged(|_| format!("certifying {} facts over {depth}", facts.len()), || certify::invariant(&self.system, facts, depth, UNLIMITED))?;
-        let lemmas: Vec<Term> = proven.facts().iter().copied().filter(|fact| !self.system.goals.contains(fact)).collect();
+        let proven = super::logged(
+            |_| format!("certifying {} facts over {depth}", facts.len()),
+            || certify::invariant(&self.system, facts, depth, UNLIMITED),
+        )?;
+        let lemmas: Vec<Term> =
+            proven.facts().iter().copied().filter(|fact| !self.system.goals.contains(fact)).collect();
         let invariant = self.encode(&lemmas, proven.depth());
         let is_proven = |goal: usize| proven.facts().contains(&self.system.goals[goal]);
         self.open.retain(|&goal| !is_proven(goal));

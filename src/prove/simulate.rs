@@ -9,7 +9,8 @@ use crate::model::{System, Trace};
 
 /// For each goal that a run breaks, the shortest such run. `effort` is in terms computed.
 pub fn counterexamples(system: &System, goals: &[usize], effort: usize) -> FxHashMap<usize, Trace> {
-    let watched: Vec<_> = goals.iter().map(|&goal| system.goals[goal]).chain(system.constraints.iter().copied()).collect();
+    let watched: Vec<_> =
+        goals.iter().map(|&goal| system.goals[goal]).chain(system.constraints.iter().copied()).collect();
     let (mut machine, mut sampler) = (Machine::observing(system, &watched), Sampler::new(system));
     let (mut found, mut steps_left) = (FxHashMap::<usize, Trace>::default(), effort / system.terms.count());
     for length in [4, 8, 16, 8, 64, 16, 1024].into_iter().cycle() {
@@ -23,7 +24,9 @@ pub fn counterexamples(system: &System, goals: &[usize], effort: usize) -> FxHas
                 break;
             }
             trace.steps += 1;
-            system.free_vars().for_each(|var| trace.columns.entry(var as u64).or_default().push(machine.vars[var].clone()));
+            system
+                .free_vars()
+                .for_each(|var| trace.columns.entry(var as u64).or_default().push(machine.vars[var].clone()));
             for &goal in goals.iter().filter(|&&goal| !machine.holds(system.goals[goal])) {
                 if found.get(&goal).is_none_or(|known| known.steps > trace.steps) {
                     found.insert(goal, trace.clone());

@@ -54,7 +54,9 @@ pub fn invariant(
     let cone = system.cone(&[system.constraints.as_slice(), &[goal]].concat());
     let in_cone: Vec<Term> = system.terms.all().filter(|term| cone[term.index()]).collect();
     let read: rustc_hash::FxHashSet<usize> = in_cone.iter().filter_map(|&term| system.terms.as_var(term)).collect();
-    let relevant = |lemma: &&Term| system.terms.vars_of(&[**lemma]).iter().all(|var| read.contains(var) || system.vars[*var].0 == Var::First);
+    let relevant = |lemma: &&Term| {
+        system.terms.vars_of(&[**lemma]).iter().all(|var| read.contains(var) || system.vars[*var].0 == Var::First)
+    };
     let assumed: Vec<Term> = known.iter().filter(relevant).chain(&system.constraints).copied().collect();
     // An unknown constant is state that never changes.
     let next_of = |&term: &Term| match system.terms.as_app(term) {
@@ -68,21 +70,27 @@ pub fn invariant(
     for at_start in [true, false] {
         let mut copies = FxHashMap::default();
         let mut now = |terms: &mut Terms, term: Term| {
-            terms.substitute(term, &mut copies, &mut |terms, part| match terms.as_var(part).map(|var| system.vars[var]) {
+            terms.substitute(term, &mut copies, &mut |terms, part| match terms.as_var(part).map(|var| system.vars[var])
+            {
                 Some((Var::First, _)) => Some(if at_start { Term::TRUE } else { Term::FALSE }),
                 Some((Var::Memory, sort)) if at_start => Some(terms.zero(sort)),
                 // Spacer knows neither products nor unknown functions. A free value in their place only adds runs.
-                _ => (terms.is_nonlinear(part) || matches!(terms.as_app(part), Some((Op::Apply(..), _)))).then(|| terms.fresh(terms.sort(part))),
+                _ => (terms.is_nonlinear(part) || matches!(terms.as_app(part), Some((Op::Apply(..), _))))
+                    .then(|| terms.fresh(terms.sort(part))),
             })
         };
         let terms = &mut clauses.terms;
-        let [state, next, mut body] = [&state, &next, &assumed].map(|list| list.iter().map(|&term| now(terms, term)).collect::<Vec<_>>());
+        let [state, next, mut body] =
+            [&state, &next, &assumed].map(|list| list.iter().map(|&term| now(terms, term)).collect::<Vec<_>>());
         let holds = now(terms, goal);
         body.extend((!at_start).then(|| terms.app(Op::Apply(0, Sort::Bool), &state)));
         let after: Vec<Term> = next.iter().map(|&next| terms.fresh(terms.sort(next))).collect();
         let equations: Vec<Term> = after.iter().zip(&next).map(|(&after, &next)| terms.equal(after, next)).collect();
         let fails = terms.not(holds);
-        let step = [terms.conjoin(&[body.as_slice(), &equations, &[holds]].concat()), terms.app(Op::Apply(0, Sort::Bool), &after)];
+        let step = [
+            terms.conjoin(&[body.as_slice(), &equations, &[holds]].concat()),
+            terms.app(Op::Apply(0, Sort::Bool), &after),
+        ];
         let error = [terms.conjoin(&[body.as_slice(), &[fails]].concat()), terms.app(Op::Apply(1, Sort::Bool), &[])];
         clauses.rules.extend([step, error]);
     }
@@ -99,9 +107,15 @@ pub fn invariant(
 /// What `Main` says of a step's inputs, outputs and next state is an invariant of the flat system.
 pub fn modular(session: &mut Session, clauses: &Wire, arguments: &Formulas) {
     let Some(clauses) = Clauses::decode(clauses) else { return };
-    let arguments: Option<Vec<Term>> = decode_formulas(&mut session.system.terms, arguments, |var, _| Some(var)).into_iter().collect();
-    let (Some(arguments), Reachability::Safe(terms, formulas)) = (arguments, spacer(&clauses, &[], UNLIMITED)) else { return };
-    let main = session.system.terms.import(&terms, formulas[clauses.main()], &mut Vec::new(), &mut |_, param, _| arguments[param]);
+    let arguments: Option<Vec<Term>> =
+        decode_formulas(&mut session.system.terms, arguments, |var, _| Some(var)).into_iter().collect();
+    let (Some(arguments), Reachability::Safe(terms, formulas)) = (arguments, spacer(&clauses, &[], UNLIMITED)) else {
+        return;
+    };
+    let main = session
+        .system
+        .terms
+        .import(&terms, formulas[clauses.main()], &mut Vec::new(), &mut |_, param, _| arguments[param]);
     let (goals, lemmas) = (session.open.clone(), session.system.terms.conjuncts(main));
     session.conclude(&goals, &lemmas, 1, "modular Spacer").ok();
 }

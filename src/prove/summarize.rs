@@ -78,13 +78,15 @@ impl Steps {
 
     /// For a real, the least whole number or constant of the model that bounds it.
     fn greatest(&mut self, observed: usize, negated: bool, constants: &[Value]) -> Option<Value> {
-        let ceiling = |value: Value| Value::from(value.negated().integer()).negated().small().filter(|&small| small < FAR);
+        let ceiling =
+            |value: Value| Value::from(value.negated().integer()).negated().small().filter(|&small| small < FAR);
         let mut reached = -FAR;
         for side in 0..2 {
             let (mut unreached, mut stride) = (None, 0);
             // Gallops upward, then halves what is left.
             while unreached != Some(reached) {
-                let probe = unreached.map_or(reached + stride, |unreached: i64| reached.midpoint(unreached).min(unreached - 1));
+                let probe =
+                    unreached.map_or(reached + stride, |unreached: i64| reached.midpoint(unreached).min(unreached - 1));
                 match self.above(side, observed, negated, &Value::Small(probe)).ok()? {
                     Some(value) => (reached, stride) = (ceiling(value)?, stride * 8 + i64::from(reached > -FAR)),
                     None => unreached = Some(probe),
@@ -101,6 +103,9 @@ impl Steps {
         let mut nearer: Vec<Value> = constants.iter().flat_map(|value| [value.clone(), value.negated()]).collect();
         nearer.retain(|value| Value::Small(reached - 1) < *value && *value < whole);
         nearer.sort();
-        nearer.into_iter().find(|bound| (0..2).all(|side| self.above(side, observed, negated, bound) == Ok(None))).or(Some(whole))
+        nearer
+            .into_iter()
+            .find(|bound| (0..2).all(|side| self.above(side, observed, negated, bound) == Ok(None)))
+            .or(Some(whole))
     }
 }

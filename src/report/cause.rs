@@ -62,7 +62,9 @@ pub fn causes(system: &System, goal: Term, values: &[Vec<Value>]) -> Vec<bool> {
             ever[term.index()] = true;
             let holds = |term: &Term| now[term.index()].is_true();
             match system.terms.as_app(term) {
-                Some((Op::Ite, &[condition, yes, no])) => pending.extend([condition, if holds(&condition) { yes } else { no }]),
+                Some((Op::Ite, &[condition, yes, no])) => {
+                    pending.extend([condition, if holds(&condition) { yes } else { no }])
+                }
                 Some((op @ (Op::And | Op::Or), both)) if holds(&term) == (op == Op::Or) => {
                     pending.extend(both.iter().find(|part| holds(part) == holds(&term)));
                 }

@@ -12,7 +12,9 @@ use crate::model::{Op, System, Term};
 pub fn render(property: &Property, proof: Option<(Proof, cache_format::System)>) -> Option<String> {
     let title = printable(&format!("{} of {}, at {}:{}", property.name, property.node, property.file, property.line));
     let Some((proof, system)) = proof else {
-        return Some(format!("; {title}\n; Its formula simplifies to true.\n(set-logic ALL)\n(assert (not true))\n(check-sat)\n"));
+        return Some(format!(
+            "; {title}\n; Its formula simplifies to true.\n(set-logic ALL)\n(assert (not true))\n(check-sat)\n"
+        ));
     };
     let mut system = System::decode(&system).ok()?;
     system.first();
@@ -23,7 +25,10 @@ pub fn render(property: &Property, proof: Option<(Proof, cache_format::System)>)
 
     let mut lines = vec![
         format!("; {title}"),
-        format!("; The property and its lemmas hold by induction over {} steps if every answer is unsat.", proof.invariant.depth),
+        format!(
+            "; The property and its lemmas hold by induction over {} steps if every answer is unsat.",
+            proof.invariant.depth
+        ),
         "(set-logic ALL)".into(),
     ];
     let (reached, mut declared) = (terms.reach(&roots, |_| None), Vec::new());
@@ -35,7 +40,8 @@ pub fn render(property: &Property, proof: Option<(Proof, cache_format::System)>)
             declared.push(Op::Apply(function, range));
         }
     }
-    let mut printer = Printer { terms: &terms, var: &|var| format!("v{var}"), predicates: &[], bound: FxHashMap::default() };
+    let mut printer =
+        Printer { terms: &terms, var: &|var| format!("v{var}"), predicates: &[], bound: FxHashMap::default() };
     for term in printer.shared(&roots) {
         lines.push(format!("(define-fun t{} () {} {})", term.index(), sort(terms.sort(term)), printer.text(term)));
         printer.bound.insert(term, format!("t{}", term.index()));
@@ -44,7 +50,10 @@ pub fn render(property: &Property, proof: Option<(Proof, cache_format::System)>)
         lines.extend([format!("; {title}"), "(push 1)".into()]);
         for step in case {
             let (Step::Assume(term) | Step::Show(term)) = step;
-            lines.extend(matches!(step, Step::Show(_)).then(|| format!("(push 1)\n(assert (not {}))\n(check-sat)\n(pop 1)", printer.text(term))));
+            lines.extend(
+                matches!(step, Step::Show(_))
+                    .then(|| format!("(push 1)\n(assert (not {}))\n(check-sat)\n(pop 1)", printer.text(term))),
+            );
             lines.extend((term != Term::TRUE).then(|| format!("(assert {})", printer.text(term))));
         }
         lines.push("(pop 1)".into());

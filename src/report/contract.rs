@@ -26,7 +26,10 @@ impl Retracing {
             if *uses.entry(term).and_modify(|count| *count += 1).or_insert(1) > 1 || self.names.contains_key(&term) {
                 continue;
             }
-            match (system.terms.as_var(term).map(|var| (system.vars[var].0, system.next[var])), system.terms.as_app(term)) {
+            match (
+                system.terms.as_var(term).map(|var| (system.vars[var].0, system.next[var])),
+                system.terms.as_app(term),
+            ) {
                 (Some((Var::Input | Var::Oracle, _)), _) | (_, Some((Op::Apply(..), _))) => return None,
                 // What a memory holds needs a name, which a second use gives it.
                 (Some((_, Some(next))), _) => pending.extend([next, next]),
@@ -44,7 +47,9 @@ pub fn contract(encoding: &Encoding, entry: &Entry, terms: &Terms, formulas: &[T
     let outputs: Vec<Term> = node.body.outputs.iter().map(|&output| flat.term(0, output)).collect();
     let memories: Vec<(usize, Term)> = flat.system.memories().collect();
     let mut names = FxHashMap::default();
-    for stream in node.names.streams.iter().filter(|stream| matches!(stream.kind, StreamKind::Input | StreamKind::Output)) {
+    for stream in
+        node.names.streams.iter().filter(|stream| matches!(stream.kind, StreamKind::Input | StreamKind::Output))
+    {
         for (named, &scalar) in stream.shape.scalars(&stream.name).into_iter().zip(&stream.scalars) {
             let term = flat.term(0, scalar);
             if stream.kind == StreamKind::Input || !flat.system.terms.operands(term).is_empty() {
@@ -54,7 +59,8 @@ pub fn contract(encoding: &Encoding, entry: &Entry, terms: &Terms, formulas: &[T
     }
     // An output is written by its name even where the body makes it a constant or a copy.
     let params = &encoding.predicates[entry.step].params;
-    let stand_ins: Vec<Term> = outputs.iter().map(|&output| flat.system.add_var(Var::Input, flat.system.terms.sort(output))).collect();
+    let stand_ins: Vec<Term> =
+        outputs.iter().map(|&output| flat.system.add_var(Var::Input, flat.system.terms.sort(output))).collect();
     for param in params {
         if let Purpose::Output(at) = param.purpose {
             names.insert(stand_ins[at], (param.name.clone(), param.shape.clone()));
@@ -94,12 +100,17 @@ pub fn contract(encoding: &Encoding, entry: &Entry, terms: &Terms, formulas: &[T
     let first = flat.system.first();
     let system = &flat.system;
 
-    let mut ghosts: Vec<Term> = uses.iter().filter(|(term, count)| **count > 1 && !names.contains_key(term) && **term != first).map(|(term, _)| *term).collect();
+    let mut ghosts: Vec<Term> = uses
+        .iter()
+        .filter(|(term, count)| **count > 1 && !names.contains_key(term) && **term != first)
+        .map(|(term, _)| *term)
+        .collect();
     let is_remembered = |term: &Term| memories.iter().any(|(_, next)| next == term);
     // A short term reads better written out twice.
     let mut sizes = vec![1usize; system.terms.count()];
     for term in system.terms.all().filter(|term| !names.contains_key(term) && !is_remembered(term)) {
-        let size = system.terms.operands(term).iter().fold(1, |size: usize, part| size.saturating_add(sizes[part.index()]));
+        let size =
+            system.terms.operands(term).iter().fold(1, |size: usize, part| size.saturating_add(sizes[part.index()]));
         sizes[term.index()] = size;
     }
     ghosts.retain(|term| is_remembered(term) || sizes[term.index()] > LARGEST_REPEATED);
@@ -107,13 +118,16 @@ pub fn contract(encoding: &Encoding, entry: &Entry, terms: &Terms, formulas: &[T
     let mut ghost_names = FxHashMap::default();
     for (count, &ghost) in ghosts.iter().enumerate() {
         let slot = memories.iter().position(|(_, next)| *next == ghost).map(|slot| &entry.state[slot]);
-        let words = slot.map_or("part", |slot| &slot.name).split(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_');
+        let words = slot
+            .map_or("part", |slot| &slot.name)
+            .split(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_');
         let mut name = ["ghost"].into_iter().chain(words.filter(|word| !word.is_empty())).collect::<Vec<_>>().join("_");
         if ghost_names.values().chain(names.values()).any(|(taken, _)| *taken == name) || slot.is_none() {
             name += &format!("_{count}");
         }
         let plain = Writer { terms: &system.terms, name: &|term| names.get(&term).cloned(), first: None }.shape(ghost);
-        let shape = slot.map(|slot| slot.shape.clone()).filter(|shape| matches!(shape, Shape::Signed(_))).unwrap_or(plain);
+        let shape =
+            slot.map(|slot| slot.shape.clone()).filter(|shape| matches!(shape, Shape::Signed(_))).unwrap_or(plain);
         ghost_names.insert(ghost, (name, shape));
     }
     names.extend(ghost_names);
@@ -121,7 +135,11 @@ pub fn contract(encoding: &Encoding, entry: &Entry, terms: &Terms, formulas: &[T
         let name = |part: Term| match system.terms.as_var(part).and_then(|var| system.next[var]) {
             Some(next) if !names.contains_key(&part) || defining && part == term => {
                 let (name, shape) = names.get(&next)?.clone();
-                let zero = if let Shape::Enum(_, cases) = &shape { cases[0].to_string() } else { literal(&Value::zero(shape.sort()), &shape) };
+                let zero = if let Shape::Enum(_, cases) = &shape {
+                    cases[0].to_string()
+                } else {
+                    literal(&Value::zero(shape.sort()), &shape)
+                };
                 Some((if defining { format!("({zero} -> pre {name})") } else { format!("pre {name}") }, shape))
             }
             _ => names.get(&part).filter(|_| !(defining && part == term)).cloned(),
@@ -129,14 +147,22 @@ pub fn contract(encoding: &Encoding, entry: &Entry, terms: &Terms, formulas: &[T
         let writer = Writer { terms: &system.terms, name: &name, first: Some(first) };
         if defining { writer.text(term) } else { writer.operand(term) }
     };
-    let definitions = ghosts.iter().map(|ghost| format!("var {}: {} = {};", names[ghost].0, type_name(&names[ghost].1), write(*ghost, true)));
+    let definitions = ghosts
+        .iter()
+        .map(|ghost| format!("var {}: {} = {};", names[ghost].0, type_name(&names[ghost].1), write(*ghost, true)));
     let mut lines: Vec<String> = definitions.collect();
     lines.extend(init.iter().map(|&conjunct| match step.contains(&conjunct) {
         true => format!("guarantee {};", write(conjunct, false)),
         false => format!("guarantee {} -> true;", write(conjunct, false)),
     }));
-    lines.extend(step.iter().filter(|conjunct| !init.contains(conjunct)).map(|&conjunct| format!("guarantee true -> {};", write(conjunct, false))));
+    lines.extend(
+        step.iter()
+            .filter(|conjunct| !init.contains(conjunct))
+            .map(|&conjunct| format!("guarantee true -> {};", write(conjunct, false))),
+    );
     lines.extend(init.iter().chain(&step).next().is_none().then(|| "guarantee true;".into()));
-    lines.extend((left_out > 0).then(|| format!("-- Left out: {left_out} that rest on values which the body leaves open.")));
+    lines.extend(
+        (left_out > 0).then(|| format!("-- Left out: {left_out} that rest on values which the body leaves open.")),
+    );
     Some(lines)
 }

@@ -46,7 +46,11 @@ pub fn literal(value: &Value, shape: &Shape) -> String {
 
 /// A formula for each numeric output that has a bound.
 pub fn bounds(names: &Names, bounds: &[Bounds]) -> Vec<String> {
-    let outputs = names.streams.iter().filter(|stream| stream.kind == StreamKind::Output).flat_map(|stream| stream.shape.scalars(&stream.name));
+    let outputs = names
+        .streams
+        .iter()
+        .filter(|stream| stream.kind == StreamKind::Output)
+        .flat_map(|stream| stream.shape.scalars(&stream.name));
     let formula = |((name, shape), (low, high)): ((String, Shape), &Bounds)| {
         let [low, high] = [low, high].map(|bound| Some(literal(&Value::decode(bound.as_ref()?).ok()?, &shape)));
         match (low, high) {
@@ -57,7 +61,11 @@ pub fn bounds(names: &Names, bounds: &[Bounds]) -> Vec<String> {
             (None, high) => Some(format!("{name} <= {}", high?)),
         }
     };
-    outputs.filter(|(_, shape)| matches!(shape.sort(), Sort::Int | Sort::Real)).zip(bounds).filter_map(formula).collect()
+    outputs
+        .filter(|(_, shape)| matches!(shape.sort(), Sort::Int | Sort::Real))
+        .zip(bounds)
+        .filter_map(formula)
+        .collect()
 }
 
 impl Writer<'_> {
@@ -80,7 +88,16 @@ impl Writer<'_> {
         let sort = self.terms.sort(term);
         let is_signed = |part: Term| matches!((self.name)(part), Some((_, Shape::Signed(_))));
         match sort {
-            Sort::Bits(width) if self.terms.reach(&[term], |_| None).iter().zip(self.terms.all()).any(|(reached, part)| *reached && is_signed(part)) => Shape::Signed(width),
+            Sort::Bits(width)
+                if self
+                    .terms
+                    .reach(&[term], |_| None)
+                    .iter()
+                    .zip(self.terms.all())
+                    .any(|(reached, part)| *reached && is_signed(part)) =>
+            {
+                Shape::Signed(width)
+            }
             _ => Shape::Scalar(sort),
         }
     }
@@ -98,12 +115,20 @@ impl Writer<'_> {
         let (op, operands) = match ((self.name)(term), self.terms.kind(term)) {
             _ if Some(term) == self.first => return ("true -> false".into(), Choice),
             (Some((name, Shape::Enum(_, cases))), _) => {
-                let tests: String = cases.iter().enumerate().skip(1).map(|(at, case)| format!("if {name} = {case} then {at} else ")).collect();
+                let tests: String = cases
+                    .iter()
+                    .enumerate()
+                    .skip(1)
+                    .map(|(at, case)| format!("if {name} = {case} then {at} else "))
+                    .collect();
                 return (tests + "0", Choice);
             }
             (Some((name, _)), _) => return (name, Atom),
             (_, Kind::Const(value)) => {
-                return (literal(value, &Shape::Scalar(self.terms.sort(term))), if *value < Value::Small(0) && self.terms.sort(term) != Sort::Bool { Sum } else { Atom });
+                return (
+                    literal(value, &Shape::Scalar(self.terms.sort(term))),
+                    if *value < Value::Small(0) && self.terms.sort(term) != Sort::Bool { Sum } else { Atom },
+                );
             }
             (_, Kind::Var(var)) => return (format!("v{var}"), Atom),
             (_, Kind::App(op, operands)) => (*op, operands.as_slice()),
@@ -112,18 +137,27 @@ impl Writer<'_> {
         let binary = |sign: &str| self.infix(a, sign, b, Choice, [Atom; 2]);
         match op {
             Op::Not => self.comparison(a, true).unwrap_or_else(|| (format!("not {}", self.at(a, Atom)), Compare)),
-            Op::Eq | Op::Le | Op::Lt | Op::SignedLe | Op::SignedLt => self.comparison(term, false).unwrap_or_else(|| binary("=")),
-            Op::And if self.first.is_some() && self.negated(a) == self.first => (format!("false -> {}", self.operand(b)), Choice),
+            Op::Eq | Op::Le | Op::Lt | Op::SignedLe | Op::SignedLt => {
+                self.comparison(term, false).unwrap_or_else(|| binary("="))
+            }
+            Op::And if self.first.is_some() && self.negated(a) == self.first => {
+                (format!("false -> {}", self.operand(b)), Choice)
+            }
             Op::And => self.infix(a, "and", b, And, [And; 2]),
             Op::Or if Some(a) == self.first => (format!("true -> {}", self.operand(b)), Choice),
             Op::Or => self.clause(term),
             Op::Ite if Some(a) == self.first => self.infix(operands[1], "->", b, Choice, [Implies; 2]),
-            Op::Ite => (format!("if {} then {}", self.text(a), self.infix(operands[1], "else", b, Choice, [Implies, Choice]).0), Choice),
+            Op::Ite => (
+                format!("if {} then {}", self.text(a), self.infix(operands[1], "else", b, Choice, [Implies, Choice]).0),
+                Choice,
+            ),
             Op::Add => self.infix(a, "+", b, Sum, [Sum, Product]),
             Op::Sub => self.infix(a, "-", b, Sum, [Sum, Product]),
             Op::Neg => (format!("-{}", self.at(a, Atom)), Sum),
             Op::Mul => self.infix(a, "*", b, Product, [Product, Atom]),
-            Op::Div | Op::SignedDiv => self.infix(a, if self.terms.sort(a) == Sort::Real { "/" } else { "div" }, b, Product, [Product, Atom]),
+            Op::Div | Op::SignedDiv => {
+                self.infix(a, if self.terms.sort(a) == Sort::Real { "/" } else { "div" }, b, Product, [Product, Atom])
+            }
             Op::Mod | Op::SignedRem => self.infix(a, "mod", b, Product, [Product, Atom]),
             Op::ToReal => (format!("real({})", self.text(a)), Product),
             Op::Floor | Op::ToNatural => (format!("int({})", self.text(a)), Product),
@@ -136,7 +170,10 @@ impl Writer<'_> {
             Op::ShiftRight | Op::SignedShiftRight => binary("rsh"),
             Op::Concat => binary("++"),
             Op::Extract { high, low } => (format!("({})[{high}:{low}]", self.text(a)), Atom),
-            Op::Apply(function, _) => (format!("f{function}({})", operands.iter().map(|&arg| self.text(arg)).collect::<Vec<_>>().join(", ")), Atom),
+            Op::Apply(function, _) => (
+                format!("f{function}({})", operands.iter().map(|&arg| self.text(arg)).collect::<Vec<_>>().join(", ")),
+                Atom,
+            ),
         }
     }
 
@@ -166,10 +203,16 @@ impl Writer<'_> {
     fn summands(&self, term: Term, factor: &Value, parts: &mut Vec<(Term, Value)>, constant: &mut Value) {
         let number = |term: Term| self.terms.as_const(term);
         match self.terms.as_app(term).filter(|_| (self.name)(term).is_none()) {
-            Some((Op::Add, both)) => both.iter().for_each(|&part| with_stack(|| self.summands(part, factor, parts, constant))),
-            Some((Op::Sub, &[a, b])) => [(a, factor.clone()), (b, factor.negated())].iter().for_each(|(part, factor)| with_stack(|| self.summands(*part, factor, parts, constant))),
+            Some((Op::Add, both)) => {
+                both.iter().for_each(|&part| with_stack(|| self.summands(part, factor, parts, constant)))
+            }
+            Some((Op::Sub, &[a, b])) => [(a, factor.clone()), (b, factor.negated())]
+                .iter()
+                .for_each(|(part, factor)| with_stack(|| self.summands(*part, factor, parts, constant))),
             Some((Op::Neg, &[a])) => self.summands(a, &factor.negated(), parts, constant),
-            Some((Op::Mul, &[a, b])) if number(a).is_some() => self.summands(b, &factor.times(number(a).unwrap_or(factor)), parts, constant),
+            Some((Op::Mul, &[a, b])) if number(a).is_some() => {
+                self.summands(b, &factor.times(number(a).unwrap_or(factor)), parts, constant)
+            }
             _ => match number(term) {
                 Some(value) => *constant = constant.plus(&value.times(factor)),
                 None => parts.push((term, factor.clone())),

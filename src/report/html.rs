@@ -26,10 +26,12 @@ fn property(property: &Property) -> Json {
 /// Guarantees that are proven are a node's invariant too; the page takes those from the properties.
 pub fn render(report: &Report, checker: &Checker, seconds_by_node: &FxHashMap<Arc<str>, f64>) -> String {
     let members = &checker.plan.members;
-    let numbers: FxHashMap<*const Linked, usize> = members.iter().map(|member| Arc::as_ptr(&member.node)).zip(0..).collect();
+    let numbers: FxHashMap<*const Linked, usize> =
+        members.iter().map(|member| Arc::as_ptr(&member.node)).zip(0..).collect();
     let node = |member: &Member| {
         let names = &member.node.names;
-        let mut callees: Vec<usize> = member.node.callees.iter().filter_map(|callee| numbers.get(&Arc::as_ptr(callee)).copied()).collect();
+        let mut callees: Vec<usize> =
+            member.node.callees.iter().filter_map(|callee| numbers.get(&Arc::as_ptr(callee)).copied()).collect();
         callees.sort_unstable();
         callees.dedup();
         json!({
@@ -43,7 +45,9 @@ pub fn render(report: &Report, checker: &Checker, seconds_by_node: &FxHashMap<Ar
         "properties": report.properties.iter().map(property).collect::<Vec<_>>(),
         "errors": report.errors, "warnings": report.warnings, "stats": report.stats,
     });
-    let page = include_str!("page/page.html").replace("/*style*/", include_str!("page/page.css")).replace("/*script*/", include_str!("page/page.js"));
+    let page = include_str!("page/page.html")
+        .replace("/*style*/", include_str!("page/page.css"))
+        .replace("/*script*/", include_str!("page/page.js"));
     // With no `<` in it, the data cannot close its element.
     page.replace("/*data*/", &data.to_string().replace('<', "\\u003c"))
 }

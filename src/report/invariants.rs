@@ -5,31 +5,11 @@ use serde_json::{Value as Json, json};
 use super::contract::contract;
 use super::formula::Writer;
 use crate::horn::{Encoding, Entry, Param, Purpose, Slot};
-use crate::model::{Shape, Sort, Term, Terms, decode_formulas};
-use crate::synthesis::{Member, Rank, Solution};
-
-fn rank(shape: &Shape) -> Rank {
-    match (shape, shape.sort()) {
-        (Shape::Enum(_, cases), _) => [0, cases.len().next_power_of_two().ilog2().into()],
-        (_, Sort::Bool) => [0, 1],
-        (_, Sort::Bits(width)) => [0, width.into()],
-        (_, Sort::Int | Sort::Real) => [1, 0],
-    }
-}
+use crate::model::{Term, Terms, decode_formulas};
+use crate::synthesis::{Member, Rank, Solution, members, rank};
 
 fn total<'a>(slots: impl IntoIterator<Item = &'a Slot>) -> Rank {
     slots.into_iter().map(|slot| rank(&slot.shape)).fold([0, 0], |sum, rank| [sum[0] + rank[0], sum[1] + rank[1]])
-}
-
-pub fn members(encoding: &Encoding) -> Vec<Vec<Option<Member>>> {
-    let member = |entry: usize, param: &Param| if let Purpose::State(slot) | Purpose::Next(slot) = param.purpose { Some((entry, slot)) } else { None };
-    encoding.predicates.iter().map(|predicate| predicate.params.iter().map(|param| member(predicate.entry, param)).collect()).collect()
-}
-
-pub fn memories(encoding: &Encoding) -> Vec<(Rank, Vec<Member>)> {
-    let root = encoding.entries.len() - 1;
-    let path = |slot: usize| std::iter::successors(Some((root, slot)), |&(entry, slot)| encoding.entries[entry].state[slot].inner).collect();
-    encoding.entries[root].state.iter().enumerate().map(|(at, slot)| (rank(&slot.shape), path(at))).collect()
 }
 
 pub struct Solved<'a> {
@@ -42,15 +22,27 @@ pub struct Solved<'a> {
 impl<'a> Solved<'a> {
     pub fn new(encoding: &'a Encoding, solution: &Solution) -> Option<Solved<'a>> {
         let mut terms = Terms::default();
-        let formulas = decode_formulas(&mut terms, &solution.formulas, |param, _| Some(param)).into_iter().collect::<Option<_>>()?;
+        let formulas = decode_formulas(&mut terms, &solution.formulas, |param, _| Some(param))
+            .into_iter()
+            .collect::<Option<_>>()?;
         Some(Solved { encoding, terms, formulas, minimal: solution.minimal })
     }
 
     /// The part of the node's state that any of its formulas reads.
     fn kept(&self, entry: usize) -> Vec<&Slot> {
         let members = members(self.encoding).into_iter().zip(&self.formulas);
-        let read: Vec<Member> = members.flat_map(|(members, &formula)| self.terms.vars_of(&[formula]).into_iter().filter_map(move |param| members[param])).collect();
-        self.encoding.entries[entry].state.iter().enumerate().filter(|(slot, _)| read.contains(&(entry, *slot))).map(|(_, slot)| slot).collect()
+        let read: Vec<Member> = members
+            .flat_map(|(members, &formula)| {
+                self.terms.vars_of(&[formula]).into_iter().filter_map(move |param| members[param])
+            })
+            .collect();
+        self.encoding.entries[entry]
+            .state
+            .iter()
+            .enumerate()
+            .filter(|(slot, _)| read.contains(&(entry, *slot)))
+            .map(|(_, slot)| slot)
+            .collect()
     }
 
     /// The conjuncts of a predicate's formula. A stream stands for its value at this step.
@@ -58,10 +50,14 @@ impl<'a> Solved<'a> {
         let params = &self.encoding.predicates[predicate].params;
         let name = |term: Term| {
             let Param { name, shape, purpose } = &params[self.terms.as_var(term)?];
-            Some((if matches!(purpose, Purpose::State(_)) { format!("pre {name}") } else { name.clone() }, shape.clone()))
+            Some((
+                if matches!(purpose, Purpose::State(_)) { format!("pre {name}") } else { name.clone() },
+                shape.clone(),
+            ))
         };
         let writer = Writer { terms: &self.terms, name: &name, first: None };
-        let mut lines: Vec<String> = self.terms.conjuncts(self.formulas[predicate]).into_iter().map(|conjunct| writer.text(conjunct)).collect();
+        let mut lines: Vec<String> =
+            self.terms.conjuncts(self.formulas[predicate]).into_iter().map(|conjunct| writer.text(conjunct)).collect();
         lines.extend(lines.is_empty().then(|| "true".into()));
         lines
     }
@@ -74,15 +70,22 @@ impl<'a> Solved<'a> {
     }
 
     pub fn text(&self, minimized: bool) -> String {
-        let block = |title: &str, predicate: usize| format!("  {title:7}{}\n", self.lines(predicate).join("\n         "));
+        let block =
+            |title: &str, predicate: usize| format!("  {title:7}{}\n", self.lines(predicate).join("\n         "));
         let listed = |slots: Vec<&Slot>| {
-            let ([integers, bits], names) = (total(slots.iter().copied()), slots.iter().map(|slot| slot.name.as_str()).collect::<Vec<_>>());
+            let ([integers, bits], names) =
+                (total(slots.iter().copied()), slots.iter().map(|slot| slot.name.as_str()).collect::<Vec<_>>());
             format!("{}  (rank {integers}, {bits})", if names.is_empty() { "none".into() } else { names.join(", ") })
         };
         let node = |(at, entry): (usize, &Entry)| {
             let kept = if minimized { format!("  kept   {}\n", listed(self.kept(at))) } else { String::new() };
             let state = listed(entry.state.iter().collect());
-            format!("node {}\n  state  {state}\n{kept}{}{}\n", entry.node.names.node, block("init", entry.init), block("step", entry.step))
+            format!(
+                "node {}\n  state  {state}\n{kept}{}{}\n",
+                entry.node.names.node,
+                block("init", entry.init),
+                block("step", entry.step)
+            )
         };
         let closing = match (minimized, self.minimal) {
             (false, _) => "",

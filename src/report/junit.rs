@@ -34,7 +34,8 @@ pub fn render(report: &Report) -> anyhow::Result<String> {
         for error in &report.errors {
             let mut status = TestCaseStatus::non_success(NonSuccessKind::Error);
             status.set_message(printable(&error.message)).set_type("error");
-            let place = format!("{}:{}", printable(error.file.as_deref().unwrap_or("lustrum")), error.line.unwrap_or(0));
+            let place =
+                format!("{}:{}", printable(error.file.as_deref().unwrap_or("lustrum")), error.line.unwrap_or(0));
             suite.add_test_case(TestCase::new(place, status));
         }
         junit.add_test_suite(suite);

@@ -1,7 +1,7 @@
 //! What people and tools see. Nothing here decides a verdict.
 
-pub mod certificates;
 mod cause;
+pub mod certificates;
 mod contract;
 pub mod formula;
 pub mod html;
@@ -115,8 +115,13 @@ pub fn column(text: &str, offset: u32) -> usize {
 
 /// Users' text with nothing in it that a terminal or an XML reader would act on.
 pub fn printable(text: &str) -> String {
-    let is_active = |letter: char| letter.is_control() || matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}');
-    text.chars().flat_map(|letter| if is_active(letter) { letter.escape_default().collect() } else { vec![letter] }).collect()
+    let is_active = |letter: char| {
+        letter.is_control()
+            || matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
+    };
+    text.chars()
+        .flat_map(|letter| if is_active(letter) { letter.escape_default().collect() } else { vec![letter] })
+        .collect()
 }
 
 impl Report {
@@ -125,7 +130,11 @@ impl Report {
         let mut sources = FxHashMap::<FileId, Source>::default();
         let mut message = |diagnostic: Diagnostic| {
             for span in diagnostic.span.iter().chain(diagnostic.related.as_deref().map(|(span, _)| span)) {
-                sources.extend(workspace.filter(|_| !sources.contains_key(&span.file)).map(|workspace| (span.file, workspace.source(span.file))));
+                sources.extend(
+                    workspace
+                        .filter(|_| !sources.contains_key(&span.file))
+                        .map(|workspace| (span.file, workspace.source(span.file))),
+                );
             }
             let place = diagnostic.span.and_then(|span| Some((span, sources.get(&span.file)?)));
             Message {
@@ -136,8 +145,17 @@ impl Report {
                 diagnostic,
             }
         };
-        let (errors, warnings) = diagnostics.into_iter().map(&mut message).partition(|message| message.diagnostic.is_error());
-        Report { format: 1, properties: Vec::new(), errors, warnings, stats: Stats::default(), sources, states_nothing: false }
+        let (errors, warnings) =
+            diagnostics.into_iter().map(&mut message).partition(|message| message.diagnostic.is_error());
+        Report {
+            format: 1,
+            properties: Vec::new(),
+            errors,
+            warnings,
+            stats: Stats::default(),
+            sources,
+            states_nothing: false,
+        }
     }
 
     pub fn count(&self, counts: impl Fn(&Property) -> bool) -> usize {
@@ -177,16 +195,25 @@ impl Reporter {
                 if let Some(Outcome { finding: Finding::Falsified(trace), .. }) = outcome {
                     let id = (Arc::as_ptr(&unit.node), Arc::as_ptr(&trace), site.label);
                     let (.., table) = self.tables.entry(id).or_insert(previous.remove(&id).unwrap_or_else(|| {
-                        let tabulator = tabulator.get_or_insert_with(|| table::Tabulator::new(&unit.node, self.shows_callees));
-                        (unit.node.clone(), trace.clone(), tabulator.as_ref().map(|tabulator| tabulator.explain(site.label, &trace).into()))
+                        let tabulator =
+                            tabulator.get_or_insert_with(|| table::Tabulator::new(&unit.node, self.shows_callees));
+                        (
+                            unit.node.clone(),
+                            trace.clone(),
+                            tabulator.as_ref().map(|tabulator| tabulator.explain(site.label, &trace).into()),
+                        )
                     }));
                     (property.steps, property.trace) = (Some(trace.steps), table.clone());
                 }
                 properties.push(property);
             }
-            properties[start..].sort_by_key(|property| (property.span.file != unit.node.names.span.file, property.span));
+            properties[start..]
+                .sort_by_key(|property| (property.span.file != unit.node.names.span.file, property.span));
             diagnostics.extend(is_vacuous.then(|| {
-                let message = format!("no run of `{}` satisfies its asserts and assumptions, so every property holds vacuously", unit.node.names.node);
+                let message = format!(
+                    "no run of `{}` satisfies its asserts and assumptions, so every property holds vacuously",
+                    unit.node.names.node
+                );
                 Diagnostic::warning(unit.node.names.span, message)
             }));
         }
@@ -204,7 +231,12 @@ impl Reporter {
     }
 }
 
-fn property(workspace: &Workspace, unit: &Unit, Site { prefix, claim, .. }: &Site, outcome: Option<&Outcome>) -> Property {
+fn property(
+    workspace: &Workspace,
+    unit: &Unit,
+    Site { prefix, claim, .. }: &Site,
+    outcome: Option<&Outcome>,
+) -> Property {
     let finding = outcome.map(|outcome| &outcome.finding);
     Property {
         file: workspace.name(claim.span.file),

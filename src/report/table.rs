@@ -53,7 +53,10 @@ fn json<'a>(shape: &Shape, scalars: &mut impl Iterator<Item = &'a Value>) -> Jso
 impl Serialize for Table {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let cells = |row: &Row| -> Vec<Json> {
-            row.values.iter().map(|scalars| scalars.as_ref().map_or(Json::Null, |scalars| json(&row.shape, &mut scalars.iter()))).collect()
+            row.values
+                .iter()
+                .map(|scalars| scalars.as_ref().map_or(Json::Null, |scalars| json(&row.shape, &mut scalars.iter())))
+                .collect()
         };
         serializer.collect_map(self.rows.iter().map(|row| (&row.name, cells(row))))
     }
@@ -79,7 +82,10 @@ impl Tabulator {
         let mut tabulator = Tabulator { flat: Flat::whole(root).ok()?, streams: Vec::new() };
         // Writing out unobserved streams can cut a cycle, which is not to constrain the run.
         let constraints = tabulator.flat.system.constraints.clone();
-        let cone = tabulator.flat.system.cone(&[&constraints[..], &Vec::from_iter(tabulator.flat.goals.values().copied())].concat());
+        let cone = tabulator
+            .flat
+            .system
+            .cone(&[&constraints[..], &Vec::from_iter(tabulator.flat.goals.values().copied())].concat());
         for at in 0..if with_callees { tabulator.flat.instances.len() } else { 1 } {
             tabulator.add_streams(at);
         }
@@ -94,7 +100,8 @@ impl Tabulator {
     }
 
     fn add_streams(&mut self, at: usize) {
-        let (names, prefix, active) = (self.flat.instances[at].node.names.clone(), self.flat.prefix(at), self.flat.is_active(at));
+        let (names, prefix, active) =
+            (self.flat.instances[at].node.names.clone(), self.flat.prefix(at), self.flat.is_active(at));
         for stream in &names.streams {
             self.streams.push(Stream {
                 name: format!("{prefix}{}", stream.name),
@@ -108,23 +115,39 @@ impl Tabulator {
 
     /// What the model leaves open and a goal can depend on: oracles, and the results of unknown functions.
     fn add_choices(&mut self, root: &Arc<Linked>, cone: &[bool]) {
-        let choice = |name: String, shape: Shape, term: Term| Stream { name, kind: StreamKind::Choice, shape, scalars: vec![term], active: Term::TRUE };
+        let choice = |name: String, shape: Shape, term: Term| Stream {
+            name,
+            kind: StreamKind::Choice,
+            shape,
+            scalars: vec![term],
+            active: Term::TRUE,
+        };
         let mut names: FxHashMap<usize, (String, Shape)> = FxHashMap::default();
         for (at, instance) in self.flat.instances.iter().enumerate() {
             for (var, (name, shape)) in instance.vars.iter().zip(&instance.node.names.vars) {
                 let is_free = |var: &usize| self.flat.system.vars[*var].0 != Var::Memory;
-                names.extend(var.filter(is_free).map(|var| (var, (format!("{}{name}", self.flat.prefix(at)), shape.clone()))));
+                names.extend(
+                    var.filter(is_free).map(|var| (var, (format!("{}{name}", self.flat.prefix(at)), shape.clone()))),
+                );
             }
         }
         let is_input = |stream: &&Stream| stream.kind == StreamKind::Input;
-        let inputs: rustc_hash::FxHashSet<Term> = self.streams.iter().filter(is_input).flat_map(|stream| stream.scalars.clone()).collect();
-        let functions: FxHashMap<u64, Arc<str>> = root.descendants().iter().flat_map(|node| node.names.functions.clone()).collect();
+        let inputs: rustc_hash::FxHashSet<Term> =
+            self.streams.iter().filter(is_input).flat_map(|stream| stream.scalars.clone()).collect();
+        let functions: FxHashMap<u64, Arc<str>> =
+            root.descendants().iter().flat_map(|node| node.names.functions.clone()).collect();
         let system = &self.flat.system;
         for term in system.terms.all().filter(|term| cone.get(term.index()) == Some(&true) && !inputs.contains(term)) {
             let plain = Shape::Scalar(system.terms.sort(term));
             if let Some((Op::Apply(function, _), _)) = system.terms.as_app(term) {
-                self.streams.push(choice(functions.get(&function).map_or("function".into(), |name| name.to_string()), plain, term));
-            } else if let Some(var) = system.terms.as_var(term).filter(|&var| matches!(system.vars[var].0, Var::Input | Var::Oracle)) {
+                self.streams.push(choice(
+                    functions.get(&function).map_or("function".into(), |name| name.to_string()),
+                    plain,
+                    term,
+                ));
+            } else if let Some(var) =
+                system.terms.as_var(term).filter(|&var| matches!(system.vars[var].0, Var::Input | Var::Oracle))
+            {
                 let (name, shape) = names.remove(&var).unwrap_or(("free".into(), plain));
                 self.streams.push(choice(name, shape, term));
             }
@@ -156,11 +179,22 @@ impl Tabulator {
             shape: stream.shape.clone(),
             is_cause: stream.scalars.iter().any(is_cause),
             values: (values.iter())
-                .map(|now| now[stream.active.index()].is_true().then(|| stream.scalars.iter().map(|term| now[term.index()].clone()).collect()))
+                .map(|now| {
+                    now[stream.active.index()]
+                        .is_true()
+                        .then(|| stream.scalars.iter().map(|term| now[term.index()].clone()).collect())
+                })
                 .collect(),
         };
         let mut rows: Vec<Row> = self.streams.iter().map(row).collect();
-        let order = [StreamKind::Input, StreamKind::Choice, StreamKind::Local, StreamKind::Ghost, StreamKind::Mode, StreamKind::Output];
+        let order = [
+            StreamKind::Input,
+            StreamKind::Choice,
+            StreamKind::Local,
+            StreamKind::Ghost,
+            StreamKind::Mode,
+            StreamKind::Output,
+        ];
         rows.sort_by_key(|row| (!row.is_cause, order.iter().position(|kind| *kind == row.kind)));
         Table { steps: trace.steps, rows }
     }

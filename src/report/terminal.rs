@@ -49,8 +49,10 @@ pub fn message(report: &Report, message: &Message) -> String {
         Some(Snippet::source(line).line_start(span.line as usize).path(printable(&source.name)).annotation(annotation))
     };
     let primary = message.diagnostic.span.and_then(|span| snippet(span, AnnotationKind::Primary, ""));
-    let related = message.diagnostic.related.as_deref().and_then(|(span, note)| snippet(*span, AnnotationKind::Context, note));
-    let group = Group::with_title(level.primary_title(printable(&message.message))).elements(primary.into_iter().chain(related));
+    let related =
+        message.diagnostic.related.as_deref().and_then(|(span, note)| snippet(*span, AnnotationKind::Context, note));
+    let group = Group::with_title(level.primary_title(printable(&message.message)))
+        .elements(primary.into_iter().chain(related));
     Renderer::styled().render(&[group]) + "\n"
 }
 
@@ -70,22 +72,29 @@ pub fn detail(property: &Property) -> String {
 pub fn properties(report: &Report, layout: Layout) -> String {
     const WIDEST_ALIGNED: usize = 44;
     let mut out = String::new();
-    let shown: Vec<&Property> = report.properties.iter().filter(|property| !layout.quiet || !property.verdict.is_success()).collect();
+    let shown: Vec<&Property> =
+        report.properties.iter().filter(|property| !layout.quiet || !property.verdict.is_success()).collect();
     for unit in shown.chunk_by(|a, b| a.node == b.node) {
         let names: Vec<String> = unit.iter().map(|property| printable(&property.name)).collect();
         let aligned = names.iter().map(|name| width(name)).filter(|width| *width <= WIDEST_ALIGNED).max().unwrap_or(0);
         out += &format!("{BOLD}{}{BOLD:#}\n", printable(&unit[0].node));
         for (property, name) in unit.iter().zip(names) {
-            let ((sign, style), kind) = (mark(property.verdict), Some(property.kind).filter(|kind| *kind != "property"));
+            let ((sign, style), kind) =
+                (mark(property.verdict), Some(property.kind).filter(|kind| *kind != "property"));
             let how = Some(property.how).filter(|how| *how != How::Solved).map(|how| format!("{how:?}").to_lowercase());
             let place = format!("{}:{}", printable(&property.file), property.line);
             let notes = kind.map(String::from).into_iter().chain([place]).chain(how).collect::<Vec<_>>().join(", ");
-            out += &format!("  {style}{sign}{style:#} {name:aligned$}  {style}{}{style:#}  {DIM}{notes}{DIM:#}\n", detail(property));
+            out += &format!(
+                "  {style}{sign}{style:#} {name:aligned$}  {style}{}{style:#}  {DIM}{notes}{DIM:#}\n",
+                detail(property)
+            );
             if let Some(trace) = property.trace.as_ref().filter(|_| property.verdict.is_failure() || layout.full) {
                 out += &format!("\n{}\n", table(trace, layout, 6));
             }
         }
-        out.extend(unit[0].assumes.iter().map(|trusted| format!("  {DIM}takes on trust {}{DIM:#}\n", printable(trusted))));
+        out.extend(
+            unit[0].assumes.iter().map(|trusted| format!("  {DIM}takes on trust {}{DIM:#}\n", printable(trusted))),
+        );
     }
     out
 }
@@ -97,12 +106,19 @@ pub fn table(table: &Table, layout: Layout, indent: usize) -> String {
     let is_telling = |row: &&Row| layout.full || row.is_cause || row.kind != StreamKind::Choice;
     let telling: Vec<&Row> = table.rows.iter().filter(is_telling).collect();
     let causes = telling.iter().filter(|row| row.is_cause).count();
-    let count = if layout.full || telling.len() <= MOST_ROWS { telling.len() } else { causes.clamp(MOST_ROWS / 2, 2 * MOST_ROWS).min(telling.len()) };
-    let (rows, names): (Vec<&Row>, Vec<String>) = telling[..count].iter().map(|row| (*row, printable(&row.name))).unzip();
+    let count = if layout.full || telling.len() <= MOST_ROWS {
+        telling.len()
+    } else {
+        causes.clamp(MOST_ROWS / 2, 2 * MOST_ROWS).min(telling.len())
+    };
+    let (rows, names): (Vec<&Row>, Vec<String>) =
+        telling[..count].iter().map(|row| (*row, printable(&row.name))).unzip();
     let first_step = if layout.full { 0 } else { table.steps.saturating_sub(MOST_STEPS) };
-    let column = |step: usize| [step.to_string()].into_iter().chain(rows.iter().map(|row| row.cell(step))).collect::<Vec<_>>();
+    let column =
+        |step: usize| [step.to_string()].into_iter().chain(rows.iter().map(|row| row.cell(step))).collect::<Vec<_>>();
     let columns: Vec<Vec<String>> = (first_step..table.steps).map(column).collect();
-    let widths: Vec<usize> = columns.iter().map(|cells| cells.iter().map(|cell| width(cell)).max().unwrap_or(0)).collect();
+    let widths: Vec<usize> =
+        columns.iter().map(|cells| cells.iter().map(|cell| width(cell)).max().unwrap_or(0)).collect();
     let margin = names.iter().map(|name| width(name)).max().unwrap_or(0).max(4);
 
     let (mut out, mut start) = (String::new(), 0);
@@ -127,8 +143,12 @@ pub fn table(table: &Table, layout: Layout, indent: usize) -> String {
         start = band.end;
     }
     let left_out = [(telling.len() - count, "more stream"), (first_step, "earlier step")];
-    let left_out: Vec<String> = left_out.into_iter().filter(|(count, _)| *count > 0).map(|(count, noun)| counted(count, noun)).collect();
-    out.extend((!left_out.is_empty()).then(|| format!("{:indent$}{DIM}{}; --full shows all{DIM:#}\n", "", left_out.join(" and "))));
+    let left_out: Vec<String> =
+        left_out.into_iter().filter(|(count, _)| *count > 0).map(|(count, noun)| counted(count, noun)).collect();
+    out.extend(
+        (!left_out.is_empty())
+            .then(|| format!("{:indent$}{DIM}{}; --full shows all{DIM:#}\n", "", left_out.join(" and "))),
+    );
     out
 }
 
@@ -139,8 +159,12 @@ pub fn closing_line(report: &Report) -> String {
         (count > 0).then(|| format!("{style}{count} {}{style:#}", verdict.word()))
     };
     let errors = (!report.errors.is_empty()).then(|| format!("{RED}{}{RED:#}", counted(report.errors.len(), "error")));
-    let parts: Vec<String> = errors.into_iter().chain([Falsified, Unreachable, Unknown, Pending, Valid, Reachable].into_iter().filter_map(part)).collect();
-    let (reused, stats) = (report.count(|property| matches!(property.how, How::Cached | How::Rechecked)), &report.stats);
+    let parts: Vec<String> = errors
+        .into_iter()
+        .chain([Falsified, Unreachable, Unknown, Pending, Valid, Reachable].into_iter().filter_map(part))
+        .collect();
+    let (reused, stats) =
+        (report.count(|property| matches!(property.how, How::Cached | How::Rechecked)), &report.stats);
     format!(
         "{}  {DIM}{reused} of {} reused, {} of {} reverified, {:.2} s{DIM:#}\n",
         if parts.is_empty() { "nothing checked".into() } else { parts.join(", ") },

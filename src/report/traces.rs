@@ -20,7 +20,11 @@ fn columns(table: &Table) -> Vec<Column<'_>> {
     rows.sort_by_key(|row| (row.kind != StreamKind::Input, row.kind != StreamKind::Choice));
     fn of_row(row: &Row) -> impl Iterator<Item = Column<'_>> {
         let values = |at: usize| row.values.iter().map(|scalars| Some(&scalars.as_ref()?[at])).collect();
-        row.shape.scalars(&row.name).into_iter().enumerate().map(move |(at, (name, shape))| Column { name, shape, values: values(at) })
+        row.shape.scalars(&row.name).into_iter().enumerate().map(move |(at, (name, shape))| Column {
+            name,
+            shape,
+            values: values(at),
+        })
     }
     rows.into_iter().flat_map(of_row).collect()
 }
@@ -35,14 +39,19 @@ pub fn csv(table: &Table) -> anyhow::Result<Vec<u8>> {
     // No stream can have this name.
     writer.write_record(["step #".into()].into_iter().chain(columns.iter().map(|column| inert(&column.name))))?;
     for step in 0..table.steps {
-        let cell = |column: &Column| column.values[step].map(|value| column.shape.show_scalar(value)).unwrap_or_default();
+        let cell =
+            |column: &Column| column.values[step].map(|value| column.shape.show_scalar(value)).unwrap_or_default();
         writer.write_record([step.to_string()].into_iter().chain(columns.iter().map(cell)))?;
     }
     Ok(writer.into_inner()?)
 }
 
 pub fn vcd(table: &Table, node: &str) -> io::Result<Vec<u8>> {
-    let word = |name: &str| name.chars().map(|letter| if letter.is_ascii_alphanumeric() || "_.".contains(letter) { letter } else { '_' }).collect::<String>();
+    let word = |name: &str| {
+        name.chars()
+            .map(|letter| if letter.is_ascii_alphanumeric() || "_.".contains(letter) { letter } else { '_' })
+            .collect::<String>()
+    };
     let (columns, mut bytes) = (columns(table), Vec::new());
     let mut writer = vcd::Writer::new(&mut bytes);
     writer.timescale(1, TimescaleUnit::S)?;

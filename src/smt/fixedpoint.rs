@@ -38,7 +38,9 @@ fn variables(terms: &Terms, of: &[Term], wanted: impl Fn(usize) -> bool) -> Vec<
 pub fn spacer(clauses: &Clauses, options: &[(&str, &str)], limit: Duration) -> Reachability {
     super::count_query();
     let (c, mut translation) = (context(), Translation::default());
-    let declare = |(number, params): (usize, &Vec<Sort>)| Ast::function(&function_name(number as u64), params.iter().copied(), Sort::Bool);
+    let declare = |(number, params): (usize, &Vec<Sort>)| {
+        Ast::function(&function_name(number as u64), params.iter().copied(), Sort::Bool)
+    };
     let predicates: Vec<Ast> = clauses.predicates.iter().enumerate().map(declare).collect();
     let milliseconds = limit.as_millis().clamp(1, u32::MAX.into()).to_string();
     unsafe {
@@ -61,7 +63,9 @@ pub fn spacer(clauses: &Clauses, options: &[(&str, &str)], limit: Duration) -> R
                 let mut terms = Terms::default();
                 let formula = |predicate: &Ast| {
                     let lemmas = Z3_fixedpoint_get_cover_delta(c, engine, -1, predicate.0.cast());
-                    lemmas.map_or(Some(Term::TRUE), |lemmas| read(&mut terms, &Ast::new(Some(lemmas)), &mut FxHashMap::default()))
+                    lemmas.map_or(Some(Term::TRUE), |lemmas| {
+                        read(&mut terms, &Ast::new(Some(lemmas)), &mut FxHashMap::default())
+                    })
                 };
                 let formulas: Option<Vec<Term>> = predicates[..predicates.len() - 1].iter().map(formula).collect();
                 match formulas {
@@ -87,7 +91,8 @@ pub fn eliminate(terms: &mut Terms, formula: Term, keep: impl Fn(usize) -> bool,
     let closed = Ast::quantified(false, &hidden, Ast::new(Some(translation.ast(terms, formula))));
     // Most variables are defined by equations, which the first tactic removes without growing the formula.
     let simple = apply_tactic(c"qe-light", &closed, limit)?;
-    read(terms, &simple, &mut FxHashMap::default()).or_else(|| read(terms, &apply_tactic(c"qe2", &simple, limit)?, &mut FxHashMap::default()))
+    read(terms, &simple, &mut FxHashMap::default())
+        .or_else(|| read(terms, &apply_tactic(c"qe2", &simple, limit)?, &mut FxHashMap::default()))
 }
 
 fn apply_tactic(name: &std::ffi::CStr, formula: &Ast, limit: Duration) -> Option<Ast> {
@@ -102,9 +107,11 @@ fn apply_tactic(name: &std::ffi::CStr, formula: &Ast, limit: Duration) -> Option
         Z3_tactic_inc_ref(c, limited);
         let formula = Z3_tactic_apply(c, limited, goal).and_then(|result| {
             Z3_apply_result_inc_ref(c, result);
-            let only = (Z3_apply_result_get_num_subgoals(c, result) == 1).then(|| Z3_apply_result_get_subgoal(c, result, 0));
+            let only =
+                (Z3_apply_result_get_num_subgoals(c, result) == 1).then(|| Z3_apply_result_get_subgoal(c, result, 0));
             let formula = only.flatten().map(|goal| {
-                let parts: Vec<Ast> = (0..Z3_goal_size(c, goal)).map(|at| Ast::new(Z3_goal_formula(c, goal, at))).collect();
+                let parts: Vec<Ast> =
+                    (0..Z3_goal_size(c, goal)).map(|at| Ast::new(Z3_goal_formula(c, goal, at))).collect();
                 Ast::new(Z3_mk_and(c, parts.len() as u32, parts.as_ptr().cast()))
             });
             Z3_apply_result_dec_ref(c, result);
@@ -125,10 +132,12 @@ pub fn parse_definition(terms: &mut Terms, script: &str, name: &str, params: &[S
     let symbols: Vec<Z3_symbol> = names.iter().map(|name| super::raw::symbol(name)).collect();
     let constants: Vec<Ast> = params.iter().enumerate().map(|(at, &sort)| Ast::variable(at, sort)).collect();
     unsafe {
-        let decls: Vec<Z3_func_decl> = constants.iter().map(|constant| made(Z3_get_app_decl(c, constant.0.cast()))).collect();
+        let decls: Vec<Z3_func_decl> =
+            constants.iter().map(|constant| made(Z3_get_app_decl(c, constant.0.cast()))).collect();
         let script = c_string(&format!("{script}\n(assert {call})"));
         let count = decls.len() as u32;
-        let parsed = Z3_parse_smtlib2_string(c, script.as_ptr(), 0, null(), null(), count, symbols.as_ptr(), decls.as_ptr());
+        let parsed =
+            Z3_parse_smtlib2_string(c, script.as_ptr(), 0, null(), null(), count, symbols.as_ptr(), decls.as_ptr());
         if let Some(error) = last_error() {
             return Err(error.trim().into());
         }

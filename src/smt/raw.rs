@@ -103,7 +103,9 @@ impl Ast {
         let (count, vars) = (vars.len() as u32, vars.as_ptr().cast());
         match count {
             0 => body,
-            _ => Ast::new(unsafe { Z3_mk_quantifier_const(context(), universal, 0, count, vars, 0, std::ptr::null(), body.0) }),
+            _ => Ast::new(unsafe {
+                Z3_mk_quantifier_const(context(), universal, 0, count, vars, 0, std::ptr::null(), body.0)
+            }),
         }
     }
 
@@ -111,7 +113,8 @@ impl Ast {
         let (c, vector) = (context(), made(vector));
         unsafe {
             Z3_ast_vector_inc_ref(c, vector);
-            let items = (0..Z3_ast_vector_size(c, vector)).map(|at| Ast::new(Z3_ast_vector_get(c, vector, at))).collect();
+            let items =
+                (0..Z3_ast_vector_size(c, vector)).map(|at| Ast::new(Z3_ast_vector_get(c, vector, at))).collect();
             Z3_ast_vector_dec_ref(c, vector);
             items
         }
@@ -172,7 +175,8 @@ impl Translation {
             Kind::Const(value) => Ast::constant(value, terms.sort(term)),
             Kind::Var(var) => Ast::variable(*var, terms.sort(term)),
             Kind::App(op, operands) => {
-                let args: smallvec::SmallVec<[Z3_ast; 4]> = with_stack(|| operands.iter().map(|&at| self.ast(terms, at)).collect());
+                let args: smallvec::SmallVec<[Z3_ast; 4]> =
+                    with_stack(|| operands.iter().map(|&at| self.ast(terms, at)).collect());
                 let unknown = match op {
                     Op::Apply(function, _) => Some(function_name(*function)),
                     _ => (self.linearize && terms.is_nonlinear(term)).then(|| format!("{op:?}")),

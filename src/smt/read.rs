@@ -64,7 +64,13 @@ pub fn read(terms: &mut Terms, ast: &Ast, known: &mut FxHashMap<Z3_ast, Term>) -
     Some(term)
 }
 
-fn application(terms: &mut Terms, name: &str, args: &[Term], sort: Sort, parameter: impl Fn(u32) -> u32) -> Option<Term> {
+fn application(
+    terms: &mut Terms,
+    name: &str,
+    args: &[Term],
+    sort: Sort,
+    parameter: impl Fn(u32) -> u32,
+) -> Option<Term> {
     let width = if let Sort::Bits(width) = sort { width } else { 0 };
     let op = match (name.trim_end_matches("_i"), args) {
         ("and", _) => return Some(terms.conjoin(args)),
@@ -115,7 +121,9 @@ fn application(terms: &mut Terms, name: &str, args: &[Term], sort: Sort, paramet
         (name, _) => return terms.try_app(Op::Apply(name.strip_prefix('f')?.parse().ok()?, sort), args),
     };
     match args {
-        [first, rest @ ..] if !rest.is_empty() => rest.iter().try_fold(*first, |left, &right| terms.try_app(op, &[left, right])),
+        [first, rest @ ..] if !rest.is_empty() => {
+            rest.iter().try_fold(*first, |left, &right| terms.try_app(op, &[left, right]))
+        }
         _ => terms.try_app(op, args),
     }
 }

@@ -48,7 +48,13 @@ impl Solver {
         // The older simplex is the quicker one on small linear queries.
         let options = [("relevancy", "0"), ("arith.solver", if linearize { "2" } else { "6" })];
         with_params(&options, |params| unsafe { Z3_solver_set_params(context(), raw, params) });
-        Solver { terms, raw, translation: Translation::new(linearize), limit: Duration::from_secs(1 << 20), spent: None }
+        Solver {
+            terms,
+            raw,
+            translation: Translation::new(linearize),
+            limit: Duration::from_secs(1 << 20),
+            spent: None,
+        }
     }
 
     /// A solver whose every answer about `terms` can be believed.
@@ -136,7 +142,10 @@ impl Solver {
     pub fn core(&mut self, assumed: &[Term]) -> Vec<bool> {
         let core = Ast::list(unsafe { Z3_solver_get_unsat_core(context(), self.raw) });
         let core: rustc_hash::FxHashSet<Z3_ast> = core.iter().map(|ast| ast.0).collect();
-        assumed.iter().map(|&term| term == Term::FALSE || core.contains(&self.translation.ast(&self.terms, term))).collect()
+        assumed
+            .iter()
+            .map(|&term| term == Term::FALSE || core.contains(&self.translation.ast(&self.terms, term)))
+            .collect()
     }
 
     /// Nothing for an irrational number.
@@ -153,14 +162,20 @@ impl Solver {
     }
 
     /// The run in `model`. `free` has the term of each free variable at each step.
-    pub fn trace(&mut self, model: &Model, steps: usize, free: impl Iterator<Item = (usize, Vec<Term>)>) -> Option<Trace> {
+    pub fn trace(
+        &mut self,
+        model: &Model,
+        steps: usize,
+        free: impl Iterator<Item = (usize, Vec<Term>)>,
+    ) -> Option<Trace> {
         let mut trace = Trace { steps, ..Trace::default() };
         for (var, terms) in free {
             let values = terms.into_iter().map(|term| self.value(model, term));
             trace.columns.insert(var as u64, values.collect::<Option<_>>()?);
         }
         for term in self.terms.all() {
-            if let Some((Op::Apply(function, _), args)) = self.terms.as_app(term).map(|(op, args)| (op, args.to_vec())) {
+            if let Some((Op::Apply(function, _), args)) = self.terms.as_app(term).map(|(op, args)| (op, args.to_vec()))
+            {
                 let args: Option<Vec<Value>> = args.into_iter().map(|arg| self.value(model, arg)).collect();
                 trace.points.extend(args.zip(self.value(model, term)).map(|(args, value)| ((function, args), value)));
             }

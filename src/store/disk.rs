@@ -58,7 +58,8 @@ pub fn claim(folder: &Path) -> Result<Lease> {
 
 /// sled meets some damage with a panic.
 pub fn guarded<T>(work: impl FnOnce() -> sled::Result<T>) -> sled::Result<T> {
-    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(sled::Error::ReportableBug("its files make no sense".into())))
+    catch_unwind(AssertUnwindSafe(work))
+        .unwrap_or_else(|_| Err(sled::Error::ReportableBug("its files make no sense".into())))
 }
 
 pub fn open(path: &Path) -> sled::Result<sled::Db> {
@@ -66,7 +67,9 @@ pub fn open(path: &Path) -> sled::Result<sled::Db> {
     // The last holder's own lock can outlast its lease by a moment.
     for _ in 0..1000 {
         match attempt() {
-            Err(sled::Error::Io(error)) if error.to_string().contains("lock") => std::thread::sleep(Duration::from_millis(3)),
+            Err(sled::Error::Io(error)) if error.to_string().contains("lock") => {
+                std::thread::sleep(Duration::from_millis(3))
+            }
             other => return other,
         }
     }
@@ -106,7 +109,17 @@ fn entry(shelf: Shelf, key: Key) -> [u8; 33] {
 impl Disk {
     pub fn new(folder: &Path) -> Disk {
         let folder = folder.into();
-        Disk { folder, held: None, opening: None, waiting: Vec::new(), unflushed_since: None, usable: true, rebuilt: false, warning: None, has_warned: false }
+        Disk {
+            folder,
+            held: None,
+            opening: None,
+            waiting: Vec::new(),
+            unflushed_since: None,
+            usable: true,
+            rebuilt: false,
+            warning: None,
+            has_warned: false,
+        }
     }
 
     pub fn is_usable(&self) -> bool {
@@ -199,7 +212,8 @@ impl Disk {
 
     /// With no record, removes the key.
     pub fn put(&mut self, shelf: Shelf, key: Key, record: Option<&Record>) {
-        let value = record.map(|record| [&today().to_le_bytes(), cache_format::encode(key, record).as_slice()].concat());
+        let value =
+            record.map(|record| [&today().to_le_bytes(), cache_format::encode(key, record).as_slice()].concat());
         if self.usable && value.as_ref().is_none_or(|value| value.len() <= cache_format::MAX_RECORD_BYTES) {
             self.waiting.push((entry(shelf, key), value));
             self.unflushed_since.get_or_insert_with(Instant::now);

@@ -24,7 +24,9 @@ impl Lease {
                     Ok(()) => return Ok(file),
                     Err(TryLockError::Error(error)) => return Err(error),
                     Err(_) if Instant::now() > deadline => return Err(io::Error::other("another process holds it")),
-                    Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_micros(fastrand::u64(500..3000))),
+                    Err(TryLockError::WouldBlock) => {
+                        std::thread::sleep(Duration::from_micros(fastrand::u64(500..3000)))
+                    }
                 }
             }
         };

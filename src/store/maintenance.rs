@@ -35,7 +35,8 @@ pub fn census(folder: &Path, is_well_formed: impl Fn(&Record) -> bool) -> Result
                 let is_foreign = entry.first() == Some(&(Shelf::Foreign as u8));
                 match unpack(&entry, &value).ok().filter(|(record, _)| is_foreign || is_well_formed(record)) {
                     Some((record, _)) => {
-                        let tally = census.kinds.entry(if is_foreign { "imported" } else { record.kind() }).or_default();
+                        let tally =
+                            census.kinds.entry(if is_foreign { "imported" } else { record.kind() }).or_default();
                         *tally = [tally[0] + 1, tally[1] + value.len() as u64];
                     }
                     None => census.damaged += 1,
@@ -64,9 +65,11 @@ pub fn collect(folder: &Path, days: u32, bytes: Option<u64>) -> Result<Collected
     }
     let _lease = claim(folder)?;
     let before = size_on_disk(&current) + size_on_disk(&folder.join(SET_ASIDE));
-    let all: Vec<(sled::IVec, sled::IVec)> = guarded(|| open(&current)?.iter().collect()).context("it is damaged; `check` rebuilds it")?;
+    let all: Vec<(sled::IVec, sled::IVec)> =
+        guarded(|| open(&current)?.iter().collect()).context("it is damaged; `check` rebuilds it")?;
     let age = |(entry, value): &(sled::IVec, sled::IVec)| Some(today().saturating_sub(unpack(entry, value).ok()?.1));
-    let mut kept: Vec<(u32, &(sled::IVec, sled::IVec))> = all.iter().filter_map(|pair| Some((age(pair).filter(|age| *age < days)?, pair))).collect();
+    let mut kept: Vec<(u32, &(sled::IVec, sled::IVec))> =
+        all.iter().filter_map(|pair| Some((age(pair).filter(|age| *age < days)?, pair))).collect();
     // Among records of one day, the small ones that answer a run go last.
     kept.sort_by_key(|(age, (entry, _))| (*age, entry[0]));
     loop {
@@ -78,7 +81,9 @@ pub fn collect(folder: &Path, days: u32, bytes: Option<u64>) -> Result<Collected
         database.flush()?;
         drop(database);
         match bytes.filter(|limit| size_on_disk(&new) > *limit && !kept.is_empty()) {
-            Some(limit) => kept.truncate((kept.len() as f64 * (limit as f64 / size_on_disk(&new) as f64).clamp(0.5, 0.9)) as usize),
+            Some(limit) => {
+                kept.truncate((kept.len() as f64 * (limit as f64 / size_on_disk(&new) as f64).clamp(0.5, 0.9)) as usize)
+            }
             None => break,
         }
     }
@@ -91,7 +96,11 @@ pub fn collect(folder: &Path, days: u32, bytes: Option<u64>) -> Result<Collected
 
 /// Removes only what lustrum put in the folder, and gives its size.
 pub fn clear(folder: &Path) -> Result<u64> {
-    let own: Vec<_> = [DATABASE, SET_ASIDE, "db.new", "db.old"].map(|name| folder.join(name)).into_iter().filter(|path| path.exists()).collect();
+    let own: Vec<_> = [DATABASE, SET_ASIDE, "db.new", "db.old"]
+        .map(|name| folder.join(name))
+        .into_iter()
+        .filter(|path| path.exists())
+        .collect();
     if own.is_empty() {
         return Ok(0);
     }

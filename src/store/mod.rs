@@ -70,7 +70,9 @@ impl Store {
     fn read_packs(&mut self) {
         for path in std::mem::take(&mut self.unread_packs) {
             match packs::read(&path) {
-                Ok(pack) => self.memory.extend(pack.into_iter().map(|(key, record)| ((Shelf::Foreign, key), Rc::new(record)))),
+                Ok(pack) => {
+                    self.memory.extend(pack.into_iter().map(|(key, record)| ((Shelf::Foreign, key), Rc::new(record))))
+                }
                 Err(error) => self.warnings.push(format!("{error:#}; going on without it")),
             }
         }

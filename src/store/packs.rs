@@ -8,7 +8,11 @@ use cache_format::pack::{self, MAX_UNPACKED_BYTES, Pack};
 
 pub fn read(path: &Path) -> Result<Pack> {
     let read = || {
-        ensure!(fs::metadata(path)?.len() <= MAX_UNPACKED_BYTES as u64, "it passes the limit of {} MiB on a pack", MAX_UNPACKED_BYTES >> 20);
+        ensure!(
+            fs::metadata(path)?.len() <= MAX_UNPACKED_BYTES as u64,
+            "it passes the limit of {} MiB on a pack",
+            MAX_UNPACKED_BYTES >> 20
+        );
         Ok(pack::read(&fs::read(path)?)?)
     };
     read().with_context(|| format!("cannot read the pack {}", path.display()))
@@ -17,11 +21,14 @@ pub fn read(path: &Path) -> Result<Pack> {
 /// The old pack stays whole until the new one is. A file that is not a pack is never replaced.
 pub fn write(path: &Path, pack: &Pack) -> Result<usize> {
     let write = || {
-        let is_other = fs::read(path).is_ok_and(|old| !old.is_empty() && pack::read(&old) == Err(cache_format::Error::NotAPack));
+        let is_other =
+            fs::read(path).is_ok_and(|old| !old.is_empty() && pack::read(&old) == Err(cache_format::Error::NotAPack));
         ensure!(!is_other, "a file that is not a pack has that name");
         let (bytes, draft) = (pack::write(pack), path.with_added_extension(format!("{}.part", std::process::id())));
         path.parent().map(fs::create_dir_all).transpose()?;
-        fs::write(&draft, &bytes).and_then(|()| fs::rename(&draft, path)).inspect_err(|_| _ = fs::remove_file(&draft))?;
+        fs::write(&draft, &bytes)
+            .and_then(|()| fs::rename(&draft, path))
+            .inspect_err(|_| _ = fs::remove_file(&draft))?;
         Ok(bytes.len())
     };
     write().with_context(|| format!("cannot write the pack {}", path.display()))

@@ -53,16 +53,19 @@ impl Remote {
     pub fn new(address: Address) -> Remote {
         let mut tls = TlsConfig::builder();
         if let Some(pem) = &address.authorities {
-            let certificate = |item| if let Ok(PemItem::Certificate(certificate)) = item { Some(certificate) } else { None };
+            let certificate =
+                |item| if let Ok(PemItem::Certificate(certificate)) = item { Some(certificate) } else { None };
             tls = tls.root_certs(RootCerts::from(ureq::tls::parse_pem(pem).filter_map(certificate)));
         }
         let config = ureq::Agent::config_builder().timeout_global(Some(address.timeout)).http_status_as_error(false);
-        let config = config.max_idle_connections_per_host(CONNECTIONS).max_idle_connections(CONNECTIONS).tls_config(tls.build());
+        let config =
+            config.max_idle_connections_per_host(CONNECTIONS).max_idle_connections(CONNECTIONS).tls_config(tls.build());
         let (agent, health) = (config.build().new_agent(), Arc::<Health>::default());
         let (requests, queue) = mpsc::channel();
         let queue = Arc::new(Mutex::new(queue));
         for _ in 0..CONNECTIONS {
-            let (client, queue) = (Client { agent: agent.clone(), address: address.clone(), health: health.clone() }, queue.clone());
+            let (client, queue) =
+                (Client { agent: agent.clone(), address: address.clone(), health: health.clone() }, queue.clone());
             std::thread::spawn(move || {
                 let next = || queue.lock().ok()?.recv().ok();
                 while let Some(request) = next() {
@@ -109,7 +112,10 @@ impl Remote {
         let mut complaint = self.health.complaint.lock().ok()?;
         let (complaint, told) = complaint.as_mut()?;
         // A URL can hold a password, so only the host is named.
-        let host = url::Url::parse(&self.address.url).ok().and_then(|url| url.host_str().map(String::from)).unwrap_or_default();
+        let host = url::Url::parse(&self.address.url)
+            .ok()
+            .and_then(|url| url.host_str().map(String::from))
+            .unwrap_or_default();
         (!std::mem::replace(told, true)).then(|| format!("the remote cache on {host} {complaint}"))
     }
 }
@@ -124,14 +130,19 @@ impl Client {
     fn serve(&self, request: Request) {
         let Health { reads_fail, writes_fail, uploads, .. } = &*self.health;
         match request {
-            Request::Get(_, deliver) if reads_fail.load(SeqCst) || self.health.reads_abandoned.load(SeqCst) => deliver(None),
+            Request::Get(_, deliver) if reads_fail.load(SeqCst) || self.health.reads_abandoned.load(SeqCst) => {
+                deliver(None)
+            }
             Request::Get(key, deliver) => deliver(self.get(key).unwrap_or_else(|why| {
                 reads_fail.store(true, SeqCst);
                 self.health.complain(format!("cannot be read ({why}); going on without it"));
                 None
             })),
             Request::Put(key, bytes) => {
-                if !reads_fail.load(SeqCst) && !writes_fail.load(SeqCst) && let Err(why) = self.put(key, &bytes) {
+                if !reads_fail.load(SeqCst)
+                    && !writes_fail.load(SeqCst)
+                    && let Err(why) = self.put(key, &bytes)
+                {
                     writes_fail.store(true, SeqCst);
                     self.health.complain(format!("cannot be written ({why}); new proofs stay on this machine"));
                 }
@@ -156,12 +167,15 @@ impl Client {
         let mut response = self.authorized(self.agent.get(self.url(key))).call().map_err(describe)?;
         let bytes = response.body_mut().with_config().limit(MAX_RECORD_BYTES as u64).read_to_vec().map_err(describe)?;
         // Thousands of answers that each come just in time would be far slower than proving.
-        if started.elapsed() > self.address.timeout / 4 && self.health.slow_answers.fetch_add(1, SeqCst) >= CONNECTIONS {
+        if started.elapsed() > self.address.timeout / 4 && self.health.slow_answers.fetch_add(1, SeqCst) >= CONNECTIONS
+        {
             bail!("it is too slow");
         }
         match response.status().as_u16() {
             404 => Ok(None),
-            200 => Ok(cache_format::decode(key, &bytes).map_err(|why| self.health.complain(format!("sent a record that is left out: {why}"))).ok()),
+            200 => Ok(cache_format::decode(key, &bytes)
+                .map_err(|why| self.health.complain(format!("sent a record that is left out: {why}")))
+                .ok()),
             _ => bail!("status {}", response.status()),
         }
     }
@@ -177,7 +191,9 @@ impl Client {
 fn describe(error: ureq::Error) -> anyhow::Error {
     match error {
         ureq::Error::Timeout(_) => anyhow!("it does not answer in time"),
-        ureq::Error::BodyExceedsLimit(_) => anyhow!("an answer passes the limit of {} MiB on a record", MAX_RECORD_BYTES >> 20),
+        ureq::Error::BodyExceedsLimit(_) => {
+            anyhow!("an answer passes the limit of {} MiB on a record", MAX_RECORD_BYTES >> 20)
+        }
         ureq::Error::Io(_) | ureq::Error::HostNotFound | ureq::Error::Tls(_) | ureq::Error::Rustls(_) => error.into(),
         _ => anyhow!("the request failed"),
     }

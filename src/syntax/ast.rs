@@ -168,7 +168,12 @@ pub enum ExprKind {
     Ascribe(Expr, TypeExpr),
     AtMostOne(Vec<Expr>),
     /// Calls in the branches of a lazy choice run only when their branch is taken.
-    If { lazy: bool, condition: Expr, yes: Expr, no: Expr },
+    If {
+        lazy: bool,
+        condition: Expr,
+        yes: Expr,
+        no: Expr,
+    },
     /// With the operand's text, which names the memory.
     Pre(Expr, Text),
     Arrow(Expr, Expr),
@@ -182,9 +187,16 @@ pub enum ExprKind {
     Bits(Expr, Expr, Expr),
     Update(Expr, Expr, Expr),
     Repeat(Expr, Expr),
-    Quantified { universal: bool, vars: Vec<VarDecl>, body: Expr },
+    Quantified {
+        universal: bool,
+        vars: Vec<VarDecl>,
+        body: Expr,
+    },
     /// `choose` gives the same value whenever the streams that it mentions have the same values; `any` need not.
-    Any { ty: TypeExpr, repeatable: Option<Vec<Name>> },
+    Any {
+        ty: TypeExpr,
+        repeatable: Option<Vec<Name>>,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -132,7 +132,10 @@ impl Parser<'_> {
         let is_clock = self.eat("clock");
         let clock = self.eat("when").then(|| self.sampler()).transpose()?;
         self.file.marks.lustrec |= is_clock || clock.is_some();
-        Ok(names.into_iter().map(|name| VarDecl { name, ty: ty.clone(), is_const, is_clock, clock: clock.clone() }).collect())
+        Ok(names
+            .into_iter()
+            .map(|name| VarDecl { name, ty: ty.clone(), is_const, is_clock, clock: clock.clone() })
+            .collect())
     }
 
     pub fn var_list(&mut self) -> Parsed<Vec<VarDecl>> {

@@ -8,7 +8,11 @@ pub fn decode(bytes: &[u8]) -> String {
     let text = encoding.decode_without_bom_handling(&bytes[mark..]).0;
     // DOS editors end a file with Ctrl-Z.
     let text = text.trim_end_matches('\u{1a}');
-    if text.contains('\r') { text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n") } else { text.into() }
+    if text.contains('\r') {
+        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+    } else {
+        text.into()
+    }
 }
 
 fn guess(bytes: &[u8]) -> &'static Encoding {

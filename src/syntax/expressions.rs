@@ -40,7 +40,9 @@ impl ExprKind {
             }
             Quantified { body, .. } => smallvec::smallvec![body],
             Binary(_, a, b) | Arrow(a, b) | Index(a, b) | Repeat(a, b) => smallvec::smallvec![a, b],
-            If { condition: a, yes: b, no: c, .. } | Slice(a, b, c) | Bits(a, b, c) | Update(a, b, c) => [a, b, c].into(),
+            If { condition: a, yes: b, no: c, .. } | Slice(a, b, c) | Bits(a, b, c) | Update(a, b, c) => {
+                [a, b, c].into()
+            }
             Call(call) => call.args.iter().chain(&call.active).chain(&call.restart).chain(&call.defaults).collect(),
         }
     }
@@ -254,7 +256,8 @@ impl Parser<'_> {
         let sign = self.advance().span;
         let first = self.span();
         let operand = self.expr_from(if self.dialect == Dialect::Kind2 { level::PRODUCT } else { level::REPEAT })?;
-        if matches!(*operand.kind, ExprKind::Binary(Binary::Div | Binary::Mod, ..)) && operand.span.start == first.start {
+        if matches!(*operand.kind, ExprKind::Binary(Binary::Div | Binary::Mod, ..)) && operand.span.start == first.start
+        {
             self.file.ambiguous_minus.get_or_insert(sign);
         }
         Ok(ExprKind::Unary(Unary::Minus, operand))

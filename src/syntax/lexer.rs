@@ -8,7 +8,10 @@ use crate::diagnostic::{Diagnostic, FileId, Span};
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
 #[logos(skip r"[ \t\n\r\x0c\x0b\u{a0}\u{2000}-\u{200b}\u{202f}\u{3000}\u{feff}]+")]
 pub enum Kind {
-    #[regex(r"[A-Za-z_~\u{c0}-\u{d6}\u{d8}-\u{f6}\u{f8}-\u{24f}][A-Za-z0-9_~\u{c0}-\u{d6}\u{d8}-\u{f6}\u{f8}-\u{24f}]*", primes)]
+    #[regex(
+        r"[A-Za-z_~\u{c0}-\u{d6}\u{d8}-\u{f6}\u{f8}-\u{24f}][A-Za-z0-9_~\u{c0}-\u{d6}\u{d8}-\u{f6}\u{f8}-\u{24f}]*",
+        primes
+    )]
     Word,
     #[regex(r"\.?[0-9]", number)]
     Number,

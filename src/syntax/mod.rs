@@ -32,7 +32,11 @@ pub struct Marks {
 
 impl Marks {
     pub fn union(self, other: Marks) -> Marks {
-        Marks { kind2: self.kind2 | other.kind2, jkind: self.jkind | other.jkind, lustrec: self.lustrec | other.lustrec }
+        Marks {
+            kind2: self.kind2 | other.kind2,
+            jkind: self.jkind | other.jkind,
+            lustrec: self.lustrec | other.lustrec,
+        }
     }
 
     /// Nothing where both Kind 2 and JKind could read the text.

@@ -132,7 +132,8 @@ impl<'a> Parser<'a> {
 
     pub fn expected(&self, what: &str) -> Diagnostic {
         let (found, last) = (self.peek(0), self.tokens[self.at.saturating_sub(1)].span);
-        let shown = if found.kind == Kind::End { "the end of the file".into() } else { format!("`{:.40}`", found.text) };
+        let shown =
+            if found.kind == Kind::End { "the end of the file".into() } else { format!("`{:.40}`", found.text) };
         // A missing terminator belongs to the line that lacks it.
         let span = if what == "`;`" && last.line < found.span.line { last } else { found.span };
         Diagnostic::error(span, format!("expected {what}, found {shown}"))

@@ -39,7 +39,7 @@ impl Parser<'_> {
             }
             "if" => self.conditional_block(false, "fi")?,
             _ if matches!(next, "=" | ",") => self.equation()?,
-            "check" if next != "[" => self.property()?,
+            "check" if next != "[" || !self.bound.contains(&(Namespace::Value, "check".into())) => self.property()?,
             "when" => self.conditional_block(true, "end")?,
             "cond" if next == "|" => self.cond_block()?,
             "frame" if next == "(" => self.frame()?,

@@ -17,7 +17,9 @@ pub(super) fn built_in_type(word: &str) -> Option<TypeKind> {
         "bool" => Some(TypeKind::Bool),
         "int" => Some(TypeKind::Int),
         "real" => Some(TypeKind::Real),
-        _ => word.strip_prefix("uint").map_or_else(|| machine(true, word.strip_prefix("int")?), |rest| machine(false, rest)),
+        _ => word
+            .strip_prefix("uint")
+            .map_or_else(|| machine(true, word.strip_prefix("int")?), |rest| machine(false, rest)),
     }
 }
 
@@ -71,7 +73,9 @@ impl Parser<'_> {
             ("uint" | "sint", "<") => self.sized_machine_type(),
             ("map", "<") => Err(Diagnostic::unsupported(self.span(), "maps")),
             ("set", "<") => Err(Diagnostic::unsupported(self.span(), "sets")),
-            ("history", "(") => Err(Diagnostic::unsupported(self.span(), "unbounded quantifiers, here over a history,")),
+            ("history", "(") => {
+                Err(Diagnostic::unsupported(self.span(), "unbounded quantifiers, here over a history,"))
+            }
             ("subrange", "[") => self.range_type(),
             ("enum", "{") => {
                 self.advance();
@@ -126,7 +130,10 @@ impl Parser<'_> {
         let (span, widths) = (self.span(), self.angled(Parser::natural)?);
         match widths[..] {
             [width @ 1..=limits::MACHINE_INTEGER_BITS] => Ok(TypeKind::Machine { signed, width }),
-            _ => Err(Diagnostic::error(span, format!("a width is from 1 to the limit of {} bits", limits::MACHINE_INTEGER_BITS))),
+            _ => Err(Diagnostic::error(
+                span,
+                format!("a width is from 1 to the limit of {} bits", limits::MACHINE_INTEGER_BITS),
+            )),
         }
     }
 

@@ -21,7 +21,8 @@ pub fn least(problem: &Problem) -> Option<Candidate> {
     let (mut needs, mut refuter, mut longest) = (Vec::new(), Refuter::new(&problem.system), 2);
     loop {
         let members = Cheapest::find(memories, &needs, problem.deadline)?;
-        let kept: Vec<bool> = memories.iter().map(|(_, path)| path.iter().all(|member| members.contains(member))).collect();
+        let kept: Vec<bool> =
+            memories.iter().map(|(_, path)| path.iter().all(|member| members.contains(member))).collect();
         if let Some(need) = (1..=longest).find_map(|steps| refuter.need(&kept, steps, problem)) {
             needs.push(need);
             continue;
@@ -47,7 +48,9 @@ fn loosened(system: &System, mut kept: impl FnMut(&mut System, usize) -> Term) -
 
 /// Solves the clauses with a variable of its own in each argument that is dropped.
 fn solve_over(problem: &Problem, system: System, members: &FxHashSet<Member>) -> Option<Candidate> {
-    let dropped = |predicate: usize, param: usize| problem.request.members[predicate][param].is_some_and(|member| !members.contains(&member));
+    let dropped = |predicate: usize, param: usize| {
+        problem.request.members[predicate][param].is_some_and(|member| !members.contains(&member))
+    };
     let mut clauses = problem.clauses.clone();
     for side in clauses.rules.as_flattened_mut() {
         *side = clauses.terms.substitute(*side, &mut FxHashMap::default(), &mut |terms, part| {
@@ -84,7 +87,8 @@ impl Refuter {
     /// If keeping `kept` leaves a counterexample of this length, memories of which one more must be kept. No smaller
     /// set of them will do.
     fn need(&mut self, kept: &[bool], steps: usize, problem: &Problem) -> Option<Vec<usize>> {
-        let mut run: Vec<Term> = (0..steps).flat_map(|step| self.path.all_at(&self.system, step, &self.system.constraints)).collect();
+        let mut run: Vec<Term> =
+            (0..steps).flat_map(|step| self.path.all_at(&self.system, step, &self.system.constraints)).collect();
         let holds = self.path.at(&self.system, steps - 1, self.system.goals[0]);
         let solver = &mut self.path.solver;
         run.push(solver.terms.not(holds));
@@ -136,7 +140,9 @@ impl Cheapest<'_> {
         self.deadline.checked_duration_since(Instant::now())?;
         let is_kept = |at: &usize| self.memories[*at].1.iter().all(|member| members.contains(member));
         let choices = |need: &Vec<usize>| need.iter().copied().filter(|at| !barred.contains(at)).collect::<Vec<_>>();
-        let Some(mut choices) = self.needs.iter().filter(|need| !need.iter().any(is_kept)).map(choices).min_by_key(Vec::len) else {
+        let Some(mut choices) =
+            self.needs.iter().filter(|need| !need.iter().any(is_kept)).map(choices).min_by_key(Vec::len)
+        else {
             self.best = Some((cost, members.clone()));
             return Some(());
         };

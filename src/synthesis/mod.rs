@@ -5,6 +5,7 @@
 mod decide;
 mod minimize;
 mod monolithic;
+mod request;
 mod solution;
 
 use std::time::{Duration, Instant};
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 use cache_format::Formulas;
 use serde::{Deserialize, Serialize};
 
+pub use self::request::{members, rank};
 use self::solution::Candidate;
 use crate::horn::{Clauses, Wire};
 use crate::model::{System, Term, decode_formulas, encode_formulas};
@@ -81,7 +83,9 @@ impl Problem<'_> {
     fn solve(&self, route: &Route) -> Result<(Candidate, bool), Failure> {
         const MODULAR_PATIENCE: Duration = Duration::from_secs(3);
         match route {
-            Route::From(script, name) => monolithic::recover(self, monolithic::read(self, script, name)?).map(|found| (found, false)),
+            Route::From(script, name) => {
+                monolithic::recover(self, monolithic::read(self, script, name)?).map(|found| (found, false))
+            }
             Route::Monolithic => monolithic::recover(self, monolithic::invariant(self)?).map(|found| (found, false)),
             Route::Modular => match Candidate::by_spacer(&self.clauses, self.share(4).min(MODULAR_PATIENCE)) {
                 Some(found) if found.solves(&self.clauses, self.share(2)) => Ok((found, false)),

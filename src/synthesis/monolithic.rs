@@ -37,7 +37,9 @@ pub fn invariant(problem: &Problem) -> Result<Candidate, Failure> {
             copies[argument.index()] = Some(terms.var(param, sort));
         }
     }
-    let state = terms.import(&system.terms, state, &mut copies, &mut |terms, var, sort| params.get(&var).map_or(Term::FALSE, |&param| terms.var(param, sort)));
+    let state = terms.import(&system.terms, state, &mut copies, &mut |terms, var, sort| {
+        params.get(&var).map_or(Term::FALSE, |&param| terms.var(param, sort))
+    });
     let safe = safety(problem, &mut terms);
     let formula = terms.and(safe, state);
     Ok(with_main(problem, terms, formula))
@@ -48,9 +50,12 @@ fn safety(problem: &Problem, terms: &mut Terms) -> Term {
     let clauses = &problem.clauses;
     let parts = clauses.terms.conjuncts(clauses.rules[clauses.rules.len() - 1][0]);
     let Some((_, args)) = parts.iter().find_map(|&part| clauses.as_atom(part)) else { return Term::TRUE };
-    let mut leaf = |terms: &mut Terms, var: usize, sort| terms.var(args.iter().position(|&arg| clauses.terms.as_var(arg) == Some(var)).unwrap_or(0), sort);
+    let mut leaf = |terms: &mut Terms, var: usize, sort| {
+        terms.var(args.iter().position(|&arg| clauses.terms.as_var(arg) == Some(var)).unwrap_or(0), sort)
+    };
     let failing = parts.iter().filter(|&&part| clauses.as_atom(part).is_none());
-    let failing: Vec<Term> = failing.map(|&part| terms.import(&clauses.terms, part, &mut Vec::new(), &mut leaf)).collect();
+    let failing: Vec<Term> =
+        failing.map(|&part| terms.import(&clauses.terms, part, &mut Vec::new(), &mut leaf)).collect();
     let fails = terms.conjoin(&failing);
     terms.not(fails)
 }
@@ -58,7 +63,8 @@ fn safety(problem: &Problem, terms: &mut Terms) -> Term {
 /// A formula over the state alone that is inductive and keeps the goal true. `facts` are `depth`-inductive.
 fn inductive(system: &mut System, facts: &[Term], depth: usize, problem: &Problem) -> Option<Term> {
     let is_state = |var: &usize| matches!(system.vars[*var].0, Var::Memory | Var::First);
-    let on_state: Vec<Term> = facts.iter().copied().filter(|&fact| system.terms.vars_of(&[fact]).iter().all(is_state)).collect();
+    let on_state: Vec<Term> =
+        facts.iter().copied().filter(|&fact| system.terms.vars_of(&[fact]).iter().all(is_state)).collect();
     let lemmas = crate::prove::houdini::invariants(system, on_state, 1, problem.share(4)).unwrap_or_default();
     let mut limit = Duration::from_millis(500);
     for options in spacer::SETTINGS.iter().cycle() {
@@ -96,10 +102,13 @@ fn no_failure_within(system: &mut System, facts: &[Term], depth: usize, limit: D
 /// The user's `Mono`, once it is known to be inductive and safe.
 pub fn read(problem: &Problem, script: &str, name: &str) -> Result<Candidate, Failure> {
     let (clauses, mut terms) = (&problem.clauses, Terms::default());
-    let formula = parse_definition(&mut terms, script, name, &clauses.predicates[clauses.main()]).map_err(Failure::Unreadable)?;
+    let formula =
+        parse_definition(&mut terms, script, name, &clauses.predicates[clauses.main()]).map_err(Failure::Unreadable)?;
     let mono = with_main(problem, terms, formula);
     let mut exact = mono.clone();
-    exact.make_exact(clauses, problem.share(2)).ok_or_else(|| Failure::Unknown("the clauses could not be inlined in time".into()))?;
+    exact
+        .make_exact(clauses, problem.share(2))
+        .ok_or_else(|| Failure::Unknown("the clauses could not be inlined in time".into()))?;
     let mut solver = Solver::exact(&clauses.terms);
     solver.limit(problem.share(2));
     for (number, &rule) in clauses.rules[clauses.rules.len() - 3..].iter().enumerate() {
@@ -108,8 +117,13 @@ pub fn read(problem: &Problem, script: &str, name: &str) -> Result<Candidate, Fa
             Answer::Unknown(why) => return Err(Failure::Unknown(why)),
             Answer::Sat(model) => {
                 let parts = [clauses.terms.conjuncts(rule[0]), vec![rule[1]]].concat();
-                let states = parts.into_iter().filter_map(|part| clauses.as_atom(part)).filter(|(predicate, _)| *predicate == clauses.main());
-                let values = |(_, args): (usize, &[Term])| args.iter().filter_map(|&arg| Some(solver.value(&model, arg)?.encode())).collect();
+                let states = parts
+                    .into_iter()
+                    .filter_map(|part| clauses.as_atom(part))
+                    .filter(|(predicate, _)| *predicate == clauses.main());
+                let values = |(_, args): (usize, &[Term])| {
+                    args.iter().filter_map(|&arg| Some(solver.value(&model, arg)?.encode())).collect()
+                };
                 return Err(Failure::NotInductive(number, states.map(values).collect()));
             }
         }
@@ -124,7 +138,8 @@ pub fn recover(problem: &Problem, mut mono: Candidate) -> Result<Candidate, Fail
     let error = query.atom(query.error(), &[]);
     query.rules.pop();
     for at in query.rules.len() - 2..query.rules.len() {
-        let [body, head] = query.rules[at].map(|side| mono.apply(&mut query.terms, side, |predicate| predicate == main));
+        let [body, head] =
+            query.rules[at].map(|side| mono.apply(&mut query.terms, side, |predicate| predicate == main));
         let fails = query.terms.not(head);
         query.rules[at] = [query.terms.and(body, fails), error];
     }

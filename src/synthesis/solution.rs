@@ -60,10 +60,18 @@ impl Candidate {
         for &[body, head] in &clauses.rules {
             let (predicate, args) = clauses.as_atom(head)?;
             if predicate < clauses.main() {
-                let params: FxHashMap<usize, usize> = args.iter().enumerate().filter_map(|(at, &arg)| Some((terms.as_var(arg)?, at))).collect();
+                let params: FxHashMap<usize, usize> =
+                    args.iter().enumerate().filter_map(|(at, &arg)| Some((terms.as_var(arg)?, at))).collect();
                 let body = self.apply(&mut terms, body, |_| true);
-                let exact = eliminate(&mut terms, body, |var| params.contains_key(&var), deadline.checked_duration_since(Instant::now())?)?;
-                let exact = self.terms.import(&terms, exact, &mut Vec::new(), &mut |terms, var, sort| terms.var(params[&var], sort));
+                let exact = eliminate(
+                    &mut terms,
+                    body,
+                    |var| params.contains_key(&var),
+                    deadline.checked_duration_since(Instant::now())?,
+                )?;
+                let exact = self
+                    .terms
+                    .import(&terms, exact, &mut Vec::new(), &mut |terms, var, sort| terms.var(params[&var], sort));
                 self.formulas[predicate] = self.terms.or(self.formulas[predicate], exact);
             }
         }
@@ -77,9 +85,16 @@ impl Candidate {
         solver.limit(Duration::from_millis(200));
         for predicate in (0..clauses.error()).rev() {
             let is_use = |part: &Term| clauses.as_atom(*part).is_some_and(|(used, _)| used == predicate);
-            let users: Vec<[Term; 2]> = clauses.rules.iter().copied().filter(|[body, _]| clauses.terms.conjuncts(*body).iter().any(is_use)).collect();
+            let users: Vec<[Term; 2]> = clauses
+                .rules
+                .iter()
+                .copied()
+                .filter(|[body, _]| clauses.terms.conjuncts(*body).iter().any(is_use))
+                .collect();
             let mut kept = tidy.terms.conjuncts(tidy.formulas[predicate]);
-            kept.sort_by_cached_key(|&part| tidy.terms.reach(&[part], |_| None).iter().filter(|reached| **reached).count());
+            kept.sort_by_cached_key(|&part| {
+                tidy.terms.reach(&[part], |_| None).iter().filter(|reached| **reached).count()
+            });
             for at in (0..kept.len()).rev().take_while(|_| Instant::now() < deadline) {
                 let dropped = kept.remove(at);
                 tidy.formulas[predicate] = tidy.terms.conjoin(&kept);
@@ -96,7 +111,9 @@ impl Candidate {
     pub fn without(&self, dropped: impl Fn(usize, usize) -> bool) -> Candidate {
         let mut terms = Terms::default();
         let mut formula = |(predicate, &formula): (usize, &Term)| {
-            let mut leaf = |terms: &mut Terms, param: usize, sort: Sort| if dropped(predicate, param) { terms.zero(sort) } else { terms.var(param, sort) };
+            let mut leaf = |terms: &mut Terms, param: usize, sort: Sort| {
+                if dropped(predicate, param) { terms.zero(sort) } else { terms.var(param, sort) }
+            };
             terms.import(&self.terms, formula, &mut Vec::new(), &mut leaf)
         };
         let formulas = self.formulas.iter().enumerate().map(&mut formula).collect();

@@ -30,8 +30,10 @@ pub fn reads(whole: &Node, names: &Names, callees: &[&Reads], tolerant: bool) ->
         return Ok(vec![(0..whole.input_count()).collect(); whole.outputs.len()]);
     }
     let count = whole.terms.count();
-    let mut search = Search { node: whole, callees, open: Vec::new(), inputs: vec![None; count], finished: vec![false; count] };
-    let is_result = |term: &Term| whole.terms.as_var(*term).is_some_and(|var| matches!(whole.vars[var].0, Var::Result { .. }));
+    let mut search =
+        Search { node: whole, callees, open: Vec::new(), inputs: vec![None; count], finished: vec![false; count] };
+    let is_result =
+        |term: &Term| whole.terms.as_var(*term).is_some_and(|var| matches!(whole.vars[var].0, Var::Result { .. }));
     for term in whole.terms.all().filter(is_result).chain(whole.outputs.iter().copied()) {
         match search.visit(term) {
             Err(cycle) if !tolerant => return Err(describe(whole, names, &cycle)),

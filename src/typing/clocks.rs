@@ -95,7 +95,11 @@ impl Clocks {
                 }
                 Statement::Assert(expr) | Statement::Property(Claim { expr, .. }, _) => _ = self.expr(expr, inside),
                 Statement::If { branches, otherwise, .. } => {
-                    branches.iter().map(|(_, body)| body).chain([otherwise]).for_each(|body| self.statements(body, inside));
+                    branches
+                        .iter()
+                        .map(|(_, body)| body)
+                        .chain([otherwise])
+                        .for_each(|body| self.statements(body, inside));
                 }
                 Statement::Frame { body, .. } => self.statements(body, inside),
                 Statement::Automaton(_, states) => states.iter().for_each(|state| self.statements(&state.body, inside)),

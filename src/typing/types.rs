@@ -11,7 +11,10 @@ pub enum Type {
     Bool,
     Int,
     Real,
-    Machine { signed: bool, width: u32 },
+    Machine {
+        signed: bool,
+        width: u32,
+    },
     Range(Arc<[Option<Value>; 2]>),
     Enum(Arc<Enum>),
     /// Its values can only be compared, so integers stand for them.

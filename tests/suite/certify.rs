@@ -51,7 +51,11 @@ fn an_invariant_needs_every_lemma_and_only_true_ones() {
 fn a_trace_must_replay_and_be_shortest() {
     let (mut system, count) = counter();
     system.goals = vec![differs(&mut system, count, 4)];
-    let trace = |inputs: &[Value]| Trace { steps: inputs.len(), columns: [(0, inputs.to_vec())].into_iter().collect(), ..Trace::default() };
+    let trace = |inputs: &[Value]| Trace {
+        steps: inputs.len(),
+        columns: [(0, inputs.to_vec())].into_iter().collect(),
+        ..Trace::default()
+    };
     let [yes, no] = [true, false].map(Value::Bool);
     let shortest = trace(&[yes.clone(), yes.clone(), no.clone()]);
     let mut runs = Runs::new(&system);
@@ -61,7 +65,12 @@ fn a_trace_must_replay_and_be_shortest() {
     }
     assert_eq!(runs.confirm(0, &shortest).unwrap().trace().steps, 3);
     let longer = trace(&[no.clone(), yes.clone(), yes.clone(), no.clone()]);
-    for tampered in [longer, trace(&[yes.clone(), no.clone(), no.clone()]), trace(&[Value::Small(1), yes.clone(), no]), trace(&[yes])] {
+    for tampered in [
+        longer,
+        trace(&[yes.clone(), no.clone(), no.clone()]),
+        trace(&[Value::Small(1), yes.clone(), no]),
+        trace(&[yes]),
+    ] {
         assert!(runs.confirm(0, &tampered).is_none(), "{tampered:?}");
     }
 }

@@ -25,20 +25,38 @@ impl Client {
     }
 
     fn diagnostic(&mut self, text: &str) -> Json {
-        let find = |message: &Json| message["params"]["diagnostics"].as_array()?.iter().find(|each| each["message"].as_str().unwrap().contains(text)).cloned();
+        let find = |message: &Json| {
+            message["params"]["diagnostics"]
+                .as_array()?
+                .iter()
+                .find(|each| each["message"].as_str().unwrap().contains(text))
+                .cloned()
+        };
         find(&self.until(|message| find(message).is_some())).unwrap()
     }
 }
 
 #[test]
 fn an_editing_session_while_a_hard_job_runs() {
-    let project = Project::new(&[("hard.lus", HARD), ("lib é.lus", "node ramp(up: bool) returns (y: int);\nlet y = 0 -> if up and pre y < 9 then pre y + 1 else pre y; tel"), ("top.lus", "")]);
+    let project = Project::new(&[
+        ("hard.lus", HARD),
+        (
+            "lib é.lus",
+            "node ramp(up: bool) returns (y: int);\nlet y = 0 -> if up and pre y < 9 then pre y + 1 else pre y; tel",
+        ),
+        ("top.lus", ""),
+    ]);
     let uri = |name: &str| url::Url::from_file_path(project.path(name).canonicalize().unwrap()).unwrap().to_string();
     let at = |name: &str, line: u32, character: u32| {
         let position = json!({"line": line, "character": character});
         json!({"textDocument": {"uri": uri(name)}, "position": position, "range": {"start": position, "end": position}})
     };
-    let mut child = project.command(&["lsp", "--node-timeout", "1000"]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let mut child = project
+        .command(&["lsp", "--node-timeout", "1000"])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
     let out = BufReader::new(child.stdout.take().unwrap());
     let mut client = Client(child, out);
     client.ask("initialize", json!({"rootUri": uri(""), "capabilities": {}}));
@@ -46,18 +64,35 @@ fn an_editing_session_while_a_hard_job_runs() {
 
     let text = "include \"lib é.lus\"\nnode top(up: bool) returns ();\nlet (* 🙂é *) check ramp(upp) < 2; tel";
     client.tell("textDocument/didOpen", json!({"textDocument": {"uri": uri("top.lus"), "text": text}}));
-    assert_eq!(client.diagnostic("unknown name `upp`")["range"], json!({"start": {"line": 2, "character": 25}, "end": {"line": 2, "character": 28}}));
-    client.tell("textDocument/didChange", json!({"textDocument": {"uri": uri("top.lus")}, "contentChanges": [{"text": text.replace("upp", "up")}]}));
+    assert_eq!(
+        client.diagnostic("unknown name `upp`")["range"],
+        json!({"start": {"line": 2, "character": 25}, "end": {"line": 2, "character": 28}})
+    );
+    client.tell(
+        "textDocument/didChange",
+        json!({"textDocument": {"uri": uri("top.lus")}, "contentChanges": [{"text": text.replace("upp", "up")}]}),
+    );
     assert_eq!(client.diagnostic("falsified at step 2")["range"]["start"]["line"], 2);
     assert!(client.ask("textDocument/hover", at("top.lus", 2, 15)).to_string().contains("step"));
     assert_eq!(client.ask("textDocument/definition", at("top.lus", 2, 21))["uri"], uri("lib é.lus"));
-    assert_eq!(client.ask("textDocument/definition", at("top.lus", 2, 26))["range"]["start"], json!({"line": 1, "character": 9}));
+    assert_eq!(
+        client.ask("textDocument/definition", at("top.lus", 2, 26))["range"]["start"],
+        json!({"line": 1, "character": 9})
+    );
     assert_eq!(client.ask("textDocument/documentSymbol", at("top.lus", 0, 0))[0]["children"][0]["name"], "up");
 
-    client.tell("textDocument/didOpen", json!({"textDocument": {"uri": uri("lib é.lus"), "text": project.read("lib é.lus")}}));
-    eventually("a summary", || client.ask("textDocument/hover", at("lib é.lus", 0, 6)).to_string().contains("0 <= y and y <= 9").then_some(()));
+    client.tell(
+        "textDocument/didOpen",
+        json!({"textDocument": {"uri": uri("lib é.lus"), "text": project.read("lib é.lus")}}),
+    );
+    eventually("a summary", || {
+        client.ask("textDocument/hover", at("lib é.lus", 0, 6)).to_string().contains("0 <= y and y <= 9").then_some(())
+    });
     let actions = client.ask("textDocument/codeAction", at("lib é.lus", 0, 6));
-    assert_eq!(actions[0]["edit"]["changes"][uri("lib é.lus")][0]["newText"], "\n(*@contract\n  guarantee 0 <= y and y <= 9;\n*)");
+    assert_eq!(
+        actions[0]["edit"]["changes"][uri("lib é.lus")][0]["newText"],
+        "\n(*@contract\n  guarantee 0 <= y and y <= 9;\n*)"
+    );
     client.ask("shutdown", Json::Null);
     client.tell("exit", Json::Null);
     assert_eq!(client.0.wait().unwrap().code(), Some(0));

@@ -27,7 +27,12 @@ fn a_kill_while_writing_loses_no_store() {
     let usual = started.elapsed();
     for round in 0..repeats("KILLS", 12) {
         // Each round has records of its own to write, beside those that are to survive.
-        project.write("fresh.lus", counters(12).replace("y + 1", &format!("y + (if pre y = -{round} - 1 then 0 else 1)")).replace("node n", "node m"));
+        project.write(
+            "fresh.lus",
+            counters(12)
+                .replace("y + 1", &format!("y + (if pre y = -{round} - 1 then 0 else 1)"))
+                .replace("node n", "node m"),
+        );
         let mut child = spawn(&project, &["fresh.lus"]);
         std::thread::sleep(usual.mul_f64(1.2 * random.f64()));
         let workers = children(child.id());
@@ -35,7 +40,11 @@ fn a_kill_while_writing_loses_no_store() {
         child.wait().unwrap();
         eventually("the workers end", || (!workers.iter().any(|&worker| is_running(worker))).then_some(()));
         let after = project.check(&["model.lus"]);
-        assert_eq!((after.verdicts(), after.solver_calls(), after.messages("warnings")), (expected.clone(), 0, vec![]), "round {round}");
+        assert_eq!(
+            (after.verdicts(), after.solver_calls(), after.messages("warnings")),
+            (expected.clone(), 0, vec![]),
+            "round {round}"
+        );
         assert_eq!(project.check(&["fresh.lus"]).1, Some(0));
     }
     assert_eq!(project.run(&["cache", "verify"]).code, Some(0));
@@ -51,7 +60,11 @@ fn flipped_bytes_and_cut_files_cost_at_most_a_warning() {
     for round in 0..repeats("DAMAGES", 18) {
         fs::remove_dir_all(project.path(".store")).unwrap();
         copy_folder(&project.path(".whole"), &project.path(".store"));
-        let mut files: Vec<_> = fs::read_dir(project.path(".store/db")).unwrap().map(|entry| entry.unwrap().path()).filter(|path| path.is_file()).collect();
+        let mut files: Vec<_> = fs::read_dir(project.path(".store/db"))
+            .unwrap()
+            .map(|entry| entry.unwrap().path())
+            .filter(|path| path.is_file())
+            .collect();
         files.sort();
         let file = &files[round as usize % files.len()];
         let mut bytes = fs::read(file).unwrap();
@@ -66,7 +79,11 @@ fn flipped_bytes_and_cut_files_cost_at_most_a_warning() {
         assert!(report.list("warnings").len() <= 1);
         warned += usize::from(project.path(".store/damaged").exists() && report.list("warnings").len() == 1);
         let healed = project.check(&[]);
-        assert_eq!((healed.solver_calls(), healed.messages("warnings")), (0, vec![]), "round {round}, {file:?}: {report:?}");
+        assert_eq!(
+            (healed.solver_calls(), healed.messages("warnings")),
+            (0, vec![]),
+            "round {round}, {file:?}: {report:?}"
+        );
     }
     assert!(warned > 0, "some damage must have had the store set aside");
 }
@@ -76,11 +93,17 @@ fn a_store_that_cannot_be_written_costs_one_warning() {
     let project = mixed(40);
     let expected = project.check(&["--no-cache"]).verdicts();
     // A limit on file size fails writes as a full disk does.
-    let full = Run::from(project.command_after("trap '' XFSZ; ulimit -f 8", &["check", "--json"]).output().unwrap()).report();
+    let full =
+        Run::from(project.command_after("trap '' XFSZ; ulimit -f 8", &["check", "--json"]).output().unwrap()).report();
     // Nobody, root included, can make a folder inside a file.
     let unwritable = project.check(&["--cache", "model.lus/store"]);
     for report in [full, unwritable] {
-        assert_eq!((report.verdicts(), report.list("warnings").len()), (expected.clone(), 1), "{:?}", report.messages("warnings"));
+        assert_eq!(
+            (report.verdicts(), report.list("warnings").len()),
+            (expected.clone(), 1),
+            "{:?}",
+            report.messages("warnings")
+        );
     }
     assert_eq!(project.check(&[]).verdicts(), expected);
 }
@@ -96,7 +119,10 @@ fn a_newer_store_is_left_untouched() {
     for command in ["clear", "gc", "verify"] {
         assert_eq!(project.run(&["cache", command]).code, Some(2));
     }
-    assert_eq!((fs::read_dir(project.path(".store")).unwrap().count(), project.read(".store/db/db")), (2, "from the future".into()));
+    assert_eq!(
+        (fs::read_dir(project.path(".store")).unwrap().count(), project.read(".store/db/db")),
+        (2, "from the future".into())
+    );
 }
 
 #[test]
@@ -132,7 +158,10 @@ fn a_worker_out_of_memory_gives_an_honest_unknown() {
 
 #[test]
 fn ctrl_c_keeps_the_proofs_so_far_and_workers_never_outnumber_jobs() {
-    let project = Project::new(&[("easy.lus", &counters(3)), ("hard.lus", &[HARD, &HARD.replace("hard(", "harder(").replace("x > 0", "x > 1")].concat())]);
+    let project = Project::new(&[
+        ("easy.lus", &counters(3)),
+        ("hard.lus", &[HARD, &HARD.replace("hard(", "harder(").replace("x > 0", "x > 1")].concat()),
+    ]);
     let (child, mut workers) = (spawn(&project, &["--jobs", "2"]), Vec::new());
     eventually("the easy proofs are stored", || {
         workers = children(child.id());

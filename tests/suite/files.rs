@@ -2,7 +2,8 @@
 
 use crate::project::{HARD, Project};
 
-const MODEL: &str = "-- Température\nnode n(x: int) returns ();\nlet\n  check \"été\" x > 0;\n  check \"sum\" x + 1 > x;\ntel\n";
+const MODEL: &str =
+    "-- Température\nnode n(x: int) returns ();\nlet\n  check \"été\" x > 0;\n  check \"sum\" x + 1 > x;\ntel\n";
 
 #[test]
 fn encodings_and_line_ends_give_the_result_of_the_clean_file() {
@@ -31,7 +32,10 @@ fn encodings_and_line_ends_give_the_result_of_the_clean_file() {
 #[test]
 fn includes_take_backslashes_and_folders_and_may_lean_on_their_includer() {
     let project = Project::new(&[
-        ("app/top.lus", "const K: int = 2;\ninclude \"..\\parts\\double.lus\"\ninclude \"far.lus\"\nnode top(x: int) returns () let check \"p\" double(far(x)) = x + x; tel"),
+        (
+            "app/top.lus",
+            "const K: int = 2;\ninclude \"..\\parts\\double.lus\"\ninclude \"far.lus\"\nnode top(x: int) returns () let check \"p\" double(far(x)) = x + x; tel",
+        ),
         ("parts/double.lus", "node double(x: int) returns (y: int) let y = K * x; tel"),
         (".vendor/far.lus", "node far(x: int) returns (y: int) let y = x; tel"),
     ]);
@@ -53,13 +57,21 @@ fn an_error_shows_its_line_and_stops_no_other_file() {
     project.replace("alarm.lus", "fault or", "fault or or");
     let run = project.run(&["check"]);
     assert_eq!(run.code, Some(2));
-    assert!(run.err.contains("alarm.lus:9:") && run.err.contains("ringing = fault or or") && run.err.contains('^'), "{}", run.err);
+    assert!(
+        run.err.contains("alarm.lus:9:") && run.err.contains("ringing = fault or or") && run.err.contains('^'),
+        "{}",
+        run.err
+    );
     assert_eq!(project.check(&[]).verdicts(), ["valve.gentle valid", "valve.in range valid"]);
 }
 
 #[test]
 fn ignore_files_are_honoured_unless_a_file_is_named() {
-    let project = Project::new(&[("good.lus", "node n() returns () let check true; tel"), ("old/bad.lus", "nonsense"), (".gitignore", "old/")]);
+    let project = Project::new(&[
+        ("good.lus", "node n() returns () let check true; tel"),
+        ("old/bad.lus", "nonsense"),
+        (".gitignore", "old/"),
+    ]);
     assert_eq!(project.check(&[]).1, Some(0));
     assert_eq!(project.check(&["old/bad.lus"]).1, Some(2));
 }
@@ -72,18 +84,24 @@ fn exit_codes() {
     assert_eq!(code("node n() returns () let check reachable false; tel", &[]), 1);
     assert_eq!(code("node n() returns () let tel", &[]), 3);
     assert_eq!(code(HARD, &["--timeout", "0.3"]), 3);
-    for bad in [&["absent.lus"][..], &["--node", "absent"], &["--shard", "3/2"], &["--timeout", "-1"], &["--no-such-flag"]] {
+    for bad in
+        [&["absent.lus"][..], &["--node", "absent"], &["--shard", "3/2"], &["--timeout", "-1"], &["--no-such-flag"]]
+    {
         assert_eq!(code("node n() returns () let check true; tel", bad), 2, "{bad:?}");
     }
 }
 
 #[test]
 fn a_hard_node_holds_up_no_other_and_is_never_stored() {
-    let project = Project::new(&[("a.lus", HARD), ("b.lus", "node easy(x: int) returns () let check \"p\" x + 1 > x; tel")]);
+    let project =
+        Project::new(&[("a.lus", HARD), ("b.lus", "node easy(x: int) returns () let check \"p\" x + 1 > x; tel")]);
     for _ in 0..2 {
         let report = project.check(&["--node-timeout", "1", "--jobs", "1"]);
         assert_eq!(report.verdicts(), ["easy.p valid", "hard.hard unknown"]);
-        assert!(report.property("hard")["reason"].is_string() && report.reverified().contains(&"hard".into()), "{report:?}");
+        assert!(
+            report.property("hard")["reason"].is_string() && report.reverified().contains(&"hard".into()),
+            "{report:?}"
+        );
     }
 }
 
@@ -91,7 +109,8 @@ fn a_hard_node_holds_up_no_other_and_is_never_stored() {
 fn a_flag_beats_the_environment_which_beats_the_project_file() {
     let project = Project::of("node n(x: int) returns (p: bool) let p = pre x = pre x; --%PROPERTY p;\ntel");
     project.write("lustrum.toml", "dialect = 'jkind'");
-    let with_variable = |words: &[&str]| project.command(words).env("LUSTRUM_DIALECT", "kind2").output().unwrap().status.code();
+    let with_variable =
+        |words: &[&str]| project.command(words).env("LUSTRUM_DIALECT", "kind2").output().unwrap().status.code();
     assert_eq!(project.check(&[]).1, Some(0));
     assert_eq!(with_variable(&["check"]), Some(1));
     assert_eq!(with_variable(&["check", "--dialect", "jkind"]), Some(0));

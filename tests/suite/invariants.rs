@@ -42,7 +42,9 @@ fn enums_and_machine_integers_count_as_bits_and_unneeded_state_as_nothing() {
 #[test]
 fn printed_contracts_can_be_pasted_and_are_proven() {
     let project = Project::example("counters.lus");
-    for block in project.run(&["invariants", "--minimize", "--format", "contract", "model.lus"]).out.split("-- For ").skip(1) {
+    for block in
+        project.run(&["invariants", "--minimize", "--format", "contract", "model.lus"]).out.split("-- For ").skip(1)
+    {
         let header = format!("node {}(reset: bool) returns (out: bool);\n", block.split(',').next().unwrap());
         project.replace("model.lus", &header, &format!("{header}-- {block}"));
     }
@@ -54,13 +56,18 @@ fn printed_contracts_can_be_pasted_and_are_proven() {
 fn a_users_invariant_is_used_or_refused_with_the_step_that_breaks_it() {
     let project = Project::example("counters.lus");
     let from = |body: &str| {
-        project.write("mono.smt2", format!("(define-fun MONO ((reset Bool) (ok Bool) (b Bool) (a Bool) (t Int)) Bool {body})"));
+        project.write(
+            "mono.smt2",
+            format!("(define-fun MONO ((reset Bool) (ok Bool) (b Bool) (a Bool) (t Int)) Bool {body})"),
+        );
         project.run(&["invariants", "--from", "mono.smt2", "model.lus"])
     };
     let table = "(= t (ite a (ite b 2 1) (ite b 3 0)))";
     let accepted = from(&format!("(and ok {table})"));
     assert!(accepted.code == Some(0) && accepted.out.contains("node greycounter"), "{accepted:?}");
-    for (body, why) in [("ok", "before"), ("(and ok (> t 0))", "first step"), (table, "breaks a property"), ("(+ 1", "cannot read")] {
+    for (body, why) in
+        [("ok", "before"), ("(and ok (> t 0))", "first step"), (table, "breaks a property"), ("(+ 1", "cannot read")]
+    {
         let refused = from(body);
         assert!(refused.code == Some(2) && refused.err.contains(why), "{refused:?}");
     }

@@ -4,7 +4,8 @@
 use crate::project::{Project, Report, Run};
 
 fn capped(project: &Project) -> Report {
-    Run::from(project.command_after("ulimit -v 4000000 -t 120", &["check", "--json", "--no-cache"]).output().unwrap()).report()
+    Run::from(project.command_after("ulimit -v 4000000 -t 120", &["check", "--json", "--no-cache"]).output().unwrap())
+        .report()
 }
 
 fn checking(claim: &str) -> String {
@@ -34,7 +35,11 @@ fn each_limit_is_refused_by_name() {
     ];
     for (source, limit) in cases {
         let report = capped(&Project::of(&source));
-        assert!(report.messages("errors").iter().any(|error| error.contains("limit") && error.contains(limit)), "{limit}: {:?}", report.messages("errors"));
+        assert!(
+            report.messages("errors").iter().any(|error| error.contains("limit") && error.contains(limit)),
+            "{limit}: {:?}",
+            report.messages("errors")
+        );
     }
     let project = Project::of("");
     std::fs::File::options().write(true).open(project.path("model.lus")).unwrap().set_len(65 << 20).unwrap();
@@ -57,7 +62,9 @@ fn a_call_chain_a_thousand_deep() {
 fn a_call_tree_that_doubles_forty_times_loads_and_is_proven_by_its_contracts() {
     let source = chain(40, "y = 0;", |below| format!("n{below}(x) + n{below}(x + 1)"));
     assert_eq!(capped(&Project::of(&source)).0["stats"]["nodes"], 41);
-    let contracted = source.replace("(y: int) let", "(y: int) con guarantee y >= 0; noc let").replace("y = 0;", "y = 0 -> pre y + 1;");
+    let contracted = source
+        .replace("(y: int) let", "(y: int) con guarantee y >= 0; noc let")
+        .replace("y = 0;", "y = 0 -> pre y + 1;");
     let report = capped(&Project::of(&contracted));
     assert_eq!((report.1, report.verdicts().len()), (Some(0), 41));
 }
@@ -66,7 +73,10 @@ fn a_call_tree_that_doubles_forty_times_loads_and_is_proven_by_its_contracts() {
 fn a_long_flat_node() {
     let lines = crate::random::repeats("FLAT_LINES", 25_000) / 2;
     let locals: String = (0..=lines).map(|at| format!("v{at}: int;\n")).collect();
-    let equations: String = (1..=lines).map(|at| format!("v{at} = if x > {at} then v{} + 1 else 0 -> pre v{at};\n", at - 1)).collect();
-    let source = format!("node n(x: int) returns (y: int);\nvar {locals}let v0 = 0; y = v{lines};\n{equations}check \"p\" v3 >= 0; tel");
+    let equations: String =
+        (1..=lines).map(|at| format!("v{at} = if x > {at} then v{} + 1 else 0 -> pre v{at};\n", at - 1)).collect();
+    let source = format!(
+        "node n(x: int) returns (y: int);\nvar {locals}let v0 = 0; y = v{lines};\n{equations}check \"p\" v3 >= 0; tel"
+    );
     assert_eq!(capped(&Project::of(&source)).verdicts(), ["n.p valid"]);
 }

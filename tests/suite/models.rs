@@ -15,15 +15,27 @@ fn run(file: &str) {
         for tactics in [&[][..], &["--no-slicing", "--no-summaries", "--jobs", "1"]] {
             let report = Project::of(&program).check(&[&["--no-cache", "--dialect", dialect], tactics].concat());
             let place = |json: &serde_json::Value| json["line"].as_u64().unwrap_or(0) as usize;
-            let mut found: Vec<(usize, String)> = report.list("properties").iter().map(|property| (place(property), verdict(property))).collect();
+            let mut found: Vec<(usize, String)> =
+                report.list("properties").iter().map(|property| (place(property), verdict(property))).collect();
             for (field, word) in [("errors", "error"), ("warnings", "warning")] {
-                found.extend(report.list(field).iter().map(|message| (place(message), format!("{word}: {}", text(&message["message"])))));
+                found.extend(
+                    report
+                        .list(field)
+                        .iter()
+                        .map(|message| (place(message), format!("{word}: {}", text(&message["message"])))),
+                );
             }
             for (number, line) in (1..).zip(program.lines()) {
                 for expected in line.split("--> ").skip(1).map(str::trim) {
-                    let fits = |said: &str| expected.split_once(": ").map_or(said == expected, |(word, part)| said.starts_with(word) && said.contains(part));
+                    let fits = |said: &str| {
+                        expected
+                            .split_once(": ")
+                            .map_or(said == expected, |(word, part)| said.starts_with(word) && said.contains(part))
+                    };
                     let at = found.iter().position(|(line, said)| *line == number && fits(said));
-                    found.remove(at.unwrap_or_else(|| panic!("{file}:{number}: expected {expected}, but what is left is {found:#?}")));
+                    found.remove(at.unwrap_or_else(|| {
+                        panic!("{file}:{number}: expected {expected}, but what is left is {found:#?}")
+                    }));
                 }
             }
             assert_eq!(found, [], "{file} does not expect these");

@@ -36,7 +36,9 @@ tank
 #[test]
 fn colour_is_for_terminals_unless_it_is_turned_off() {
     let project = Project::example("tank.lus");
-    let has_colour = |variables: &[(&str, &str)]| project.command(&["check"]).envs(variables.iter().copied()).output().unwrap().stdout.contains(&0x1b);
+    let has_colour = |variables: &[(&str, &str)]| {
+        project.command(&["check"]).envs(variables.iter().copied()).output().unwrap().stdout.contains(&0x1b)
+    };
     assert!(!has_colour(&[]));
     assert!(has_colour(&[("CLICOLOR_FORCE", "1")]));
     assert!(!has_colour(&[("CLICOLOR_FORCE", "1"), ("NO_COLOR", "1")]));
@@ -45,17 +47,39 @@ fn colour_is_for_terminals_unless_it_is_turned_off() {
 #[test]
 fn users_text_stays_text() {
     let project = hostile();
-    let words = ["check", "--traces", "out/traces", "--certificates", "out/proofs", "--junit", "out/j.xml", "--sarif", "out/s.json", "--html", "out/r.html"];
+    let words = [
+        "check",
+        "--traces",
+        "out/traces",
+        "--certificates",
+        "out/proofs",
+        "--junit",
+        "out/j.xml",
+        "--sarif",
+        "out/s.json",
+        "--html",
+        "out/r.html",
+    ];
     let coloured = project.command(&words).env("CLICOLOR_FORCE", "1").output().unwrap();
     assert!(String::from_utf8_lossy(&coloured.stdout).contains("\\u{1b}[31m"));
-    assert_eq!([fs::read_dir(project.path("out/traces")).unwrap().count(), fs::read_dir(project.path("out/proofs")).unwrap().count()], [2, 1]);
+    assert_eq!(
+        [
+            fs::read_dir(project.path("out/traces")).unwrap().count(),
+            fs::read_dir(project.path("out/proofs")).unwrap().count()
+        ],
+        [2, 1]
+    );
     let junit = project.read("out/j.xml");
     assert!(junit.contains("&lt;b&gt;&amp;") && !junit.contains("<b>") && !junit.contains('\u{1b}'));
     assert!(!project.read("out/r.html").contains("<img"));
     let sarif: serde_json::Value = serde_json::from_str(&project.read("out/s.json")).unwrap();
     assert_eq!(sarif["runs"][0]["results"][0]["locations"][0]["physicalLocation"]["region"]["startLine"], 3);
     let clauses = project.run(&["horn", "model.lus"]).out;
-    assert!(clauses.contains("(declare-var v.and Int)") && clauses.contains("(declare-var |x'| Int)") && !clauses.contains("(declare-var Error "));
+    assert!(
+        clauses.contains("(declare-var v.and Int)")
+            && clauses.contains("(declare-var |x'| Int)")
+            && !clauses.contains("(declare-var Error ")
+    );
 }
 
 const RICH: &str = "type gear = enum { Low, High };
@@ -79,10 +103,17 @@ fn a_counterexample_shows_values_as_written_with_its_causes_first() {
     let report = project.check(&["--callees"]);
     let trace = &report.property("p")["trace"];
     assert_eq!(trace["s"][1], serde_json::json!({"gear": "High", "speeds": ["0.0", "1/3"]}));
-    assert_eq!((&trace["::fast"][1], &trace["inner[1].doubled"][1], &trace["w"][1]), (&true.into(), &14.into(), &(-3).into()));
+    assert_eq!(
+        (&trace["::fast"][1], &trace["inner[1].doubled"][1], &trace["w"][1]),
+        (&true.into(), &14.into(), &(-3).into())
+    );
     assert_eq!(trace["noise"], serde_json::json!([0, 0]));
     let shown = project.run(&["check"]).out;
-    assert!(shown.find("{gear = High; speeds = [0.0, 1/3]}").unwrap() < shown.find("noise").unwrap() && !shown.contains("doubled"), "{shown}");
+    assert!(
+        shown.find("{gear = High; speeds = [0.0, 1/3]}").unwrap() < shown.find("noise").unwrap()
+            && !shown.contains("doubled"),
+        "{shown}"
+    );
 }
 
 #[test]
@@ -98,7 +129,9 @@ fn a_written_trace_replays_to_the_same_failure() {
 
 #[test]
 fn simulate_reads_what_spreadsheets_save_or_names_the_cell() {
-    let project = Project::of("node n(on: bool; rate: real) returns (y: real) let y = if on then rate else 0.0; check \"p\" y < 2.0; tel");
+    let project = Project::of(
+        "node n(on: bool; rate: real) returns (y: real) let y = if on then rate else 0.0; check \"p\" y < 2.0; tel",
+    );
     let simulate = |sheet: &str| {
         project.write("in.csv", sheet);
         project.run(&["simulate", "model.lus", "--inputs", "in.csv", "--json"]).report()
@@ -111,7 +144,11 @@ fn simulate_reads_what_spreadsheets_save_or_names_the_cell() {
     ];
     for sheet in sheets {
         let report = simulate(sheet);
-        assert_eq!((report.1, &report.0["trace"]["y"]), (Some(1), &serde_json::json!(["1.5", "0.0", "2.25"])), "{sheet}");
+        assert_eq!(
+            (report.1, &report.0["trace"]["y"]),
+            (Some(1), &serde_json::json!(["1.5", "0.0", "2.25"])),
+            "{sheet}"
+        );
     }
     assert_eq!(simulate("on,rate\ntrue,1\n").1, Some(0));
     let faults = [

@@ -118,7 +118,9 @@ impl Project {
     }
 
     pub fn prepared(&self, mut command: Command, words: &[&str]) -> Command {
-        let own = std::env::vars().map(|(name, _)| name).filter(|name| name.starts_with("LUSTRUM_") || name.contains("COLOR"));
+        let own = std::env::vars()
+            .map(|(name, _)| name)
+            .filter(|name| name.starts_with("LUSTRUM_") || name.contains("COLOR"));
         own.for_each(|name| _ = command.env_remove(name));
         command.args(words).current_dir(self.0.path()).env("LUSTRUM_CACHE", self.path(".store"));
         command
@@ -176,19 +178,24 @@ impl Report {
 
     /// As in `top.ok valid`, sorted.
     pub fn verdicts(&self) -> Vec<String> {
-        let line = |property: &Json| format!("{}.{} {}", text(&property["node"]), text(&property["name"]), verdict(property));
+        let line =
+            |property: &Json| format!("{}.{} {}", text(&property["node"]), text(&property["name"]), verdict(property));
         let mut lines: Vec<String> = self.list("properties").iter().map(line).collect();
         lines.sort();
         lines
     }
 
     pub fn property(&self, name: &str) -> &Json {
-        self.list("properties").iter().find(|property| property["name"] == name).unwrap_or_else(|| panic!("no {name} in {}", self.0))
+        self.list("properties")
+            .iter()
+            .find(|property| property["name"] == name)
+            .unwrap_or_else(|| panic!("no {name} in {}", self.0))
     }
 
     /// Each distinct `how`, sorted.
     pub fn hows(&self) -> Vec<String> {
-        let all: std::collections::BTreeSet<String> = self.list("properties").iter().map(|property| text(&property["how"])).collect();
+        let all: std::collections::BTreeSet<String> =
+            self.list("properties").iter().map(|property| text(&property["how"])).collect();
         all.into_iter().collect()
     }
 

@@ -32,19 +32,32 @@ fn names_order_comments_and_place_are_in_no_key() {
     project.write("elsewhere/other.lus", project.read("model.lus"));
     let report = project.check(&["elsewhere"]);
     assert_eq!((report.solver_calls(), report.verdicts()), (0, vec!["top.agree valid".into()]));
-    assert_eq!((&report.property("agree")["file"], &report.property("agree")["line"]), (&"elsewhere/other.lus".into(), &23.into()));
+    assert_eq!(
+        (&report.property("agree")["file"], &report.property("agree")["line"]),
+        (&"elsewhere/other.lus".into(), &23.into())
+    );
 }
 
 #[test]
 fn each_change_of_meaning_misses() {
     let model = "include \"limit.lus\"\nnode n(x: subrange [0, 5] of int; y: int) returns ();\nlet assert y < 4; check \"p\" x + y < LIMIT; tel";
-    let changes = [("model.lus", "y < 4", "y < 5"), ("model.lus", "x + y", "x - y"), ("model.lus", "[0, 5]", "[0, 6]"), ("model.lus", "assert y < 4;", ""), ("limit.lus", "9", "8")];
+    let changes = [
+        ("model.lus", "y < 4", "y < 5"),
+        ("model.lus", "x + y", "x - y"),
+        ("model.lus", "[0, 5]", "[0, 6]"),
+        ("model.lus", "assert y < 4;", ""),
+        ("limit.lus", "9", "8"),
+    ];
     let project = checked(Project::new(&[("model.lus", model), ("limit.lus", "const LIMIT: int = 9;")]));
     for (file, old, new) in changes {
         let before = project.read(file);
         project.replace(file, old, new);
         let report = warm(&project);
-        assert_eq!((report.verdicts(), report.reverified()), (vec!["n.p falsified@1".into()], vec!["n".into()]), "{new}");
+        assert_eq!(
+            (report.verdicts(), report.reverified()),
+            (vec!["n.p falsified@1".into()], vec!["n".into()]),
+            "{new}"
+        );
         project.write(file, before);
         assert_eq!(warm(&project).solver_calls(), 0);
     }
@@ -55,7 +68,11 @@ fn a_kept_contract_leaves_callers_alone_and_a_broken_one_does_not() {
     let project = checked(Project::example("plant"));
     project.replace("valve.lus", "-5, 5", "-4, 3");
     let explained = project.run(&["explain"]).out;
-    assert!(explained.contains("valve: changed (valve.lus:4)") && explained.contains("plant: callee valve changed (valve.lus:4)"), "{explained}");
+    assert!(
+        explained.contains("valve: changed (valve.lus:4)")
+            && explained.contains("plant: callee valve changed (valve.lus:4)"),
+        "{explained}"
+    );
     assert!(!explained.contains("alarm"));
     assert_eq!(warm(&project).reverified(), ["valve"]);
     assert!(project.run(&["explain"]).out.starts_with("nothing to redo"));
@@ -79,7 +96,9 @@ fn an_equivalent_body_costs_one_node() {
 
 fn uncontracted() -> Project {
     let part = |name: &str, top: u32| {
-        format!("node {name}(go, stop: bool; x: int) returns (y: int);\nlet y = 0 -> if stop then 0 else if go and x > {top}00 and pre y < {top} then pre y + 1 else pre y; tel\n")
+        format!(
+            "node {name}(go, stop: bool; x: int) returns (y: int);\nlet y = 0 -> if stop then 0 else if go and x > {top}00 and pre y < {top} then pre y + 1 else pre y; tel\n"
+        )
     };
     let top = "node top(go, stop: bool; x: int) returns ();\nlet check \"p\" a(go, stop, x) + b(stop, go, x) + c(go, go, x) <= 12; tel";
     checked(Project::of(&[part("a", 3), part("b", 4), part("c", 5), top.into()].concat()))
@@ -119,14 +138,31 @@ fn an_old_invariant_is_repaired_and_an_old_counterexample_replayed() {
     assert_eq!(warm(&project).hows(), ["repaired"]);
 
     let project = checked(Project::example("tank.lus"));
-    project.replace("model.lus", "then 1 else 0", "then before else 0");
+    project.replace("model.lus", "before > 0", "before >= 1");
     assert_eq!(warm(&project).property("never overflows")["how"], "rechecked");
+}
+
+#[test]
+fn interfaces_extracted_from_a_flat_proof_are_a_firewall() {
+    let project = Project::of(
+        "node alarm(e: bool) returns (y: bool); var n: int; f: bool;
+         let n = (0 -> pre n) + (if e then 1 else 0); f = e or (false -> pre f); y = n > 5 or f; tel
+         node top(e: bool) returns () let check \"p\" true -> (alarm(e) or not pre e); tel",
+    );
+    assert_eq!(project.check(&["--extract"]).reverified(), ["top"]);
+    project.replace("model.lus", "n > 5", "n > 9");
+    assert_eq!(warm(&project).reverified(), ["alarm"]);
+    project.replace("model.lus", "f = e or", "f = e and");
+    assert_eq!(warm(&project).verdicts(), ["top.p falsified@2"]);
 }
 
 #[test]
 fn recheck_asks_the_solver_about_everything() {
     let report = checked(Project::example("tank.lus")).check(&["--recheck"]);
-    assert_eq!((report.hows(), report.reverified(), report.messages("warnings")), (vec!["rechecked".into()], vec!["tank".into()], vec![]));
+    assert_eq!(
+        (report.hows(), report.reverified(), report.messages("warnings")),
+        (vec!["rechecked".into()], vec!["tank".into()], vec![])
+    );
 }
 
 #[test]
@@ -139,7 +175,11 @@ fn the_cache_commands() {
     project.run(&["cache", "gc"]);
     assert_eq!((&stats()["kinds"], project.check(&[]).solver_calls()), (&full["kinds"], 0));
     project.run(&["cache", "gc", "--max-age", "0d"]);
-    assert!(stats()["kinds"]["nodes"].is_null() && stats()["bytes_on_disk"].as_u64() < full["bytes_on_disk"].as_u64(), "{} {full}", stats());
+    assert!(
+        stats()["kinds"]["nodes"].is_null() && stats()["bytes_on_disk"].as_u64() < full["bytes_on_disk"].as_u64(),
+        "{} {full}",
+        stats()
+    );
 
     project.check(&[]);
     project.run(&["cache", "gc", "--max-size", "1K"]);

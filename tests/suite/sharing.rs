@@ -44,7 +44,9 @@ fn an_imported_pack_serves_other_names_and_is_the_same_each_time() {
 fn well_formed_lies_cost_a_warning_and_never_a_verdict() {
     let source = Project::example("tank.lus");
     let (honest, expected) = (exported(&source), source.check(&["--no-cache"]).verdicts());
-    let key_of = |valid: bool| *honest.iter().find(|(_, record)| matches!(record, Record::Verdict(verdict) if matches!(verdict, Verdict::Valid { .. }) == valid)).unwrap().0;
+    let key_of = |valid: bool| {
+        *honest.iter().find(|(_, record)| matches!(record, Record::Verdict(verdict) if matches!(verdict, Verdict::Valid { .. }) == valid)).unwrap().0
+    };
     let (holds, fails) = (key_of(true), key_of(false));
     let Record::Verdict(Verdict::Valid { proof, .. }) = honest[&holds] else { unreachable!() };
     let Record::Proof(true_proof) = honest[&proof].clone() else { unreachable!() };
@@ -56,7 +58,8 @@ fn well_formed_lies_cost_a_warning_and_never_a_verdict() {
     };
     // With the goal as a constraint the proof goes through, but it is of another system.
     let rigged = cache_format::System { constraints: vec![system.goals[other_goal as usize]], ..system };
-    let of_rigged = Proof { system: Key::of("system", &rigged), goals: vec![other_goal], invariant: Invariant::default() };
+    let of_rigged =
+        Proof { system: Key::of("system", &rigged), goals: vec![other_goal], invariant: Invariant::default() };
     let lies = [
         vec![(fails, honest[&holds].clone())],
         claim(true_proof.clone(), other_goal),
@@ -81,7 +84,9 @@ fn well_formed_lies_cost_a_warning_and_never_a_verdict() {
 #[test]
 fn a_forged_summary_proves_nothing() {
     let part = "node part(go, stop: bool; x: int) returns (y: int) let y = 0 -> if stop then 0 else if go and x > 7 and pre y < 3 then pre y + 1 else pre y; tel";
-    let project = Project::of(&format!("{part}\nnode n(a, b: bool; x: int) returns () let check \"p\" part(a, b, x) + part(b, a, x) + part(a, a, x) < 3; tel"));
+    let project = Project::of(&format!(
+        "{part}\nnode n(a, b: bool; x: int) returns () let check \"p\" part(a, b, x) + part(b, a, x) + part(a, a, x) < 3; tel"
+    ));
     let mut forged = exported(&project);
     forged.retain(|_, record| matches!(record, Record::Summary(_)));
     for record in forged.values_mut() {
@@ -161,7 +166,11 @@ fn a_slow_full_dead_or_lying_server_means_a_local_run_and_one_warning() {
 /// `tests/fixtures/README.md` says how these were made. They are never to be made again.
 #[test]
 fn the_stores_and_packs_of_every_release_open_and_are_reused() {
-    let releases: Vec<_> = fs::read_dir(repository("tests/fixtures")).unwrap().map(|entry| entry.unwrap().path()).filter(|path| path.is_dir()).collect();
+    let releases: Vec<_> = fs::read_dir(repository("tests/fixtures"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .filter(|path| path.is_dir())
+        .collect();
     assert!(!releases.is_empty());
     for release in releases {
         let project = Project::new(&[]);

@@ -12,15 +12,23 @@ struct Watcher(Child, Receiver<String>);
 
 impl Watcher {
     fn start(project: &Project, words: &[&str]) -> Watcher {
-        let mut child = project.command(&[&["watch", "--json"], words].concat()).stdout(Stdio::piped()).spawn().unwrap();
+        let mut child =
+            project.command(&[&["watch", "--json"], words].concat()).stdout(Stdio::piped()).spawn().unwrap();
         let (out, (sender, lines)) = (child.stdout.take().unwrap(), mpsc::channel());
-        std::thread::spawn(move || BufReader::new(out).lines().map_while(Result::ok).try_for_each(|line| sender.send(line)));
+        std::thread::spawn(move || {
+            BufReader::new(out).lines().map_while(Result::ok).try_for_each(|line| sender.send(line))
+        });
         Watcher(child, lines)
     }
 
     /// A slow machine may split one change into several batches, so the reports before the wanted one are passed over.
     fn until(&self, wanted: impl Fn(&Report) -> bool) -> Report {
-        let next = || Report(serde_json::from_str(&self.1.recv_timeout(Duration::from_secs(60)).expect("a report comes")).unwrap(), None);
+        let next = || {
+            Report(
+                serde_json::from_str(&self.1.recv_timeout(Duration::from_secs(60)).expect("a report comes")).unwrap(),
+                None,
+            )
+        };
         std::iter::repeat_with(next).find(wanted).unwrap()
     }
 
@@ -52,7 +60,8 @@ fn follows_saves_renames_new_deleted_and_moved_files() {
         project.write("src/deep/er/b.lus", model("b", "x + 2 > x"));
         assert_eq!(watcher.shows(&["a.p falsified@1", "b.p valid"]).reverified(), ["b"]);
         fs::rename(project.path("src/deep"), project.path("src/moved")).unwrap();
-        watcher.until(|report| report.list("properties").iter().any(|property| property["file"] == "src/moved/er/b.lus"));
+        watcher
+            .until(|report| report.list("properties").iter().any(|property| property["file"] == "src/moved/er/b.lus"));
         project.write("src/moved/er/b.lus", model("b", "x > 2"));
         watcher.shows(&["a.p falsified@1", "b.p falsified@1"]);
         fs::remove_file(project.path("src/a.lus")).unwrap();
@@ -62,7 +71,10 @@ fn follows_saves_renames_new_deleted_and_moved_files() {
 
 #[test]
 fn follows_includes_outside_the_folder_and_the_project_file() {
-    let project = Project::new(&[("src/a.lus", &format!("include \"k.lus\"\n{}", model("a", "x + K > x"))), ("one/k.lus", "const K: int = 1;")]);
+    let project = Project::new(&[
+        ("src/a.lus", &format!("include \"k.lus\"\n{}", model("a", "x + K > x"))),
+        ("one/k.lus", "const K: int = 1;"),
+    ]);
     let watcher = Watcher::start(&project, &["src"]);
     watcher.until(|report| report.list("errors").len() == 1);
     project.write("lustrum.toml", "include = ['one']");

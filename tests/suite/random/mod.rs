@@ -67,7 +67,8 @@ fn verdicts_do_not_depend_on_names_order_inlining_slicing_or_engine() {
         project.write("model.lus", print(&program, 1 + seed % 7));
         let restyled = check(&project, &[]);
         assert_eq!((answers(&restyled), restyled.solver_calls()), (expected.clone(), 0), "seed {seed}");
-        for tactic in [&["--no-summaries"][..], &["--no-slicing"], &["--engine", "induction"], &["--engine", "spacer"]] {
+        for tactic in [&["--no-summaries"][..], &["--no-slicing"], &["--engine", "induction"], &["--engine", "spacer"]]
+        {
             let report = check(&project, &[&["--no-cache", "--timeout", "2"], tactic].concat());
             // One engine alone may leave a goal open, but must not differ on one that it settles.
             let differs = |line: &&String| !line.ends_with(" unknown") && !restyled.verdicts().contains(line);
@@ -84,7 +85,13 @@ fn after_any_edits_a_warm_store_gives_the_verdicts_of_none() {
         for step in 0..8 {
             let source = print(&program, 0);
             project.write("model.lus", &source);
-            assert_eq!(check(&project, &[]).verdicts(), check(&project, &["--no-cache"]).verdicts(), "seed {seed}, edit {step}:\n{source}");
+            let extracts: &[&str] =
+                if step == 0 && seed % 2 == 0 { &["--extract", "--node-timeout", "5"] } else { &[] };
+            assert_eq!(
+                check(&project, extracts).verdicts(),
+                check(&project, &["--no-cache"]).verdicts(),
+                "seed {seed}, edit {step}:\n{source}"
+            );
             history.push(program.clone());
             program.edit();
             if step == 4 {
@@ -104,10 +111,14 @@ fn main_node(source: &str) -> std::sync::Arc<lustrum::model::Linked> {
 fn programs_with_one_key_behave_alike() {
     let mut shared = 0;
     for seed in seeds(4) {
-        let (mut program, mut seen) = (Program::generate(seed + 3_000_000, Reader::Lustrum), HashMap::<Key, Program>::new());
+        let (mut program, mut seen) =
+            (Program::generate(seed + 3_000_000, Reader::Lustrum), HashMap::<Key, Program>::new());
         for style in 0..8 {
             if let Some(twin) = seen.insert(main_node(&print(&program, style)).deep_key, program.clone()) {
-                let under_main = |program: &Program| search::explore(program, program.nodes.len() - 1).map(|answers| Vec::from_iter(answers.into_values()));
+                let under_main = |program: &Program| {
+                    search::explore(program, program.nodes.len() - 1)
+                        .map(|answers| Vec::from_iter(answers.into_values()))
+                };
                 let [own, twins] = [&program, &twin].map(under_main);
                 assert!(own.is_none() || twins.is_none() || own == twins, "seed {seed}");
                 shared += 1;
@@ -123,14 +134,22 @@ fn programs_with_one_key_behave_alike() {
 fn programs_for_the_peers_load_in_their_dialects() {
     let project = Project::new(&[]);
     let folder = std::env::var_os("LUSTRUM_TEST_FOLDER").map_or(project.path(""), Into::into);
-    for (reader, dialect, name) in [(Reader::Kind2, Dialect::Kind2, "kind2"), (Reader::JKind, Dialect::JKind, "jkind")] {
+    for (reader, dialect, name) in [(Reader::Kind2, Dialect::Kind2, "kind2"), (Reader::JKind, Dialect::JKind, "jkind")]
+    {
         std::fs::create_dir_all(folder.join(name)).unwrap();
         for seed in seeds(1) {
-            std::fs::write(folder.join(format!("{name}/{seed}.lus")), print(&Program::generate(seed + 4_000_000, reader), 0)).unwrap();
+            std::fs::write(
+                folder.join(format!("{name}/{seed}.lus")),
+                print(&Program::generate(seed + 4_000_000, reader), 0),
+            )
+            .unwrap();
         }
         let mut workspace = Workspace::new(Some(dialect), &[]);
         workspace.select(&[folder.join(name)]);
         let plan = workspace.plan(None);
-        assert_eq!((plan.diagnostics.iter().find(|diagnostic| diagnostic.is_error()), plan.roots.len()), (None, seeds(1).count()));
+        assert_eq!(
+            (plan.diagnostics.iter().find(|diagnostic| diagnostic.is_error()), plan.roots.len()),
+            (None, seeds(1).count())
+        );
     }
 }

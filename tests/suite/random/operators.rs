@@ -33,7 +33,11 @@ pub struct Operator {
 impl Operator {
     pub fn spelling(&self, reader: Reader) -> Option<&'static str> {
         let is_for_jkind = self.result != Word && !self.operands.contains(&Word);
-        if reader == Reader::JKind { Some(self.jkind.unwrap_or(self.text)).filter(|text| is_for_jkind && !text.is_empty()) } else { Some(self.text) }
+        if reader == Reader::JKind {
+            Some(self.jkind.unwrap_or(self.text)).filter(|text| is_for_jkind && !text.is_empty())
+        } else {
+            Some(self.text)
+        }
     }
 
     const fn or_else(self, jkind: &'static str) -> Operator {

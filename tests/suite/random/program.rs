@@ -33,7 +33,9 @@ pub enum Form {
     /// The callee's inputs come last among the arguments.
     Call(usize, Clocking),
     /// Only as a whole equation. Each of two states has a value, a strong and a weak transition to the other.
-    Automaton { restarts: [bool; 4] },
+    Automaton {
+        restarts: [bool; 4],
+    },
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -80,7 +82,8 @@ struct Scope {
 
 impl Program {
     pub fn generate(seed: u64, reader: Reader) -> Program {
-        let mut program = Program { nodes: Vec::new(), reader, random: Rng::with_seed(seed), ids: 0, unguarded_left: 1 };
+        let mut program =
+            Program { nodes: Vec::new(), reader, random: Rng::with_seed(seed), ids: 0, unguarded_left: 1 };
         let [start, input] = [program.leaf(Type::Int, &[], &[]), program.make(Type::Int, Form::Stream(0), Vec::new())];
         let delayed = program.make(Type::Int, Form::Follows, vec![start, input]);
         program.nodes.push(Node { inputs: vec![Type::Int], streams: vec![delayed], ..Node::default() });
@@ -91,20 +94,36 @@ impl Program {
 
     fn some_type(&mut self) -> Type {
         let word = if self.reader == Reader::JKind { Type::Int } else { Type::Word };
-        self.random.choice([Type::Bool, Type::Bool, Type::Int, Type::Int, Type::Int, Type::Colour, Type::Pair, Type::Row, word]).unwrap()
+        self.random
+            .choice([
+                Type::Bool,
+                Type::Bool,
+                Type::Int,
+                Type::Int,
+                Type::Int,
+                Type::Colour,
+                Type::Pair,
+                Type::Row,
+                word,
+            ])
+            .unwrap()
     }
 
     fn add_node(&mut self, is_main: bool) {
         let (node, has_contract) = (self.nodes.len(), self.reader != Reader::JKind && self.random.u8(..3) == 0);
         let free = is_main || has_contract;
-        let inputs = vec![Type::Bool, if free { self.random.choice([Type::Bool, Type::Colour]).unwrap() } else { self.some_type() }];
+        let inputs = vec![
+            Type::Bool,
+            if free { self.random.choice([Type::Bool, Type::Colour]).unwrap() } else { self.some_type() },
+        ];
         let types: Vec<Type> = (0..self.random.usize(1..4)).map(|_| self.some_type()).collect();
         let placeholders = types.iter().map(|&ty| self.make(ty, Form::Stream(0), Vec::new())).collect();
         self.nodes.push(Node { inputs, streams: placeholders, ..Node::default() });
         (0..types.len()).for_each(|stream| self.define(node, stream));
         let properties = if is_main { 3 } else { usize::from(self.random.u8(..4) == 0) };
         self.nodes[node].properties = (0..properties).map(|_| self.claim(&self.scope(node, usize::MAX))).collect();
-        self.nodes[node].asserts = (self.random.u8(..4) == 0).then(|| self.claim(&self.scope(node, usize::MAX))).into_iter().collect();
+        self.nodes[node].asserts =
+            (self.random.u8(..4) == 0).then(|| self.claim(&self.scope(node, usize::MAX))).into_iter().collect();
         if has_contract {
             self.write_contract(node);
         }
@@ -113,7 +132,13 @@ impl Program {
     fn scope(&self, node: usize, stream: usize) -> Scope {
         let Node { inputs, streams, .. } = &self.nodes[node];
         let types: Vec<Type> = inputs.iter().copied().chain(streams.iter().map(|stream| stream.ty)).collect();
-        Scope { node, now: (0..inputs.len() + stream.min(streams.len())).collect(), earlier: (0..types.len()).collect(), types, calls: true }
+        Scope {
+            node,
+            now: (0..inputs.len() + stream.min(streams.len())).collect(),
+            earlier: (0..types.len()).collect(),
+            types,
+            calls: true,
+        }
     }
 
     fn write_contract(&mut self, node: usize) {
@@ -166,8 +191,13 @@ impl Program {
         let node = self.random.usize(1..self.nodes.len());
         match self.random.u8(..6) {
             0 if self.nodes[node].guarantee.is_some() => self.write_contract(node),
-            1 => self.nodes[node].asserts = self.random.bool().then(|| self.claim(&self.scope(node, usize::MAX))).into_iter().collect(),
-            2 if !self.nodes[node].properties.is_empty() => self.nodes[node].properties[0] = self.claim(&self.scope(node, usize::MAX)),
+            1 => {
+                self.nodes[node].asserts =
+                    self.random.bool().then(|| self.claim(&self.scope(node, usize::MAX))).into_iter().collect()
+            }
+            2 if !self.nodes[node].properties.is_empty() => {
+                self.nodes[node].properties[0] = self.claim(&self.scope(node, usize::MAX))
+            }
             3 => {
                 let stream = self.random.usize(..self.nodes[node].streams.len());
                 self.define(node, stream);
@@ -196,7 +226,10 @@ impl Program {
     }
 
     fn operators(&self, ty: Type) -> Vec<&'static Operator> {
-        OPERATORS.iter().filter(|operator| operator.result == ty && !operator.wraps && operator.spelling(self.reader).is_some()).collect()
+        OPERATORS
+            .iter()
+            .filter(|operator| operator.result == ty && !operator.wraps && operator.spelling(self.reader).is_some())
+            .collect()
     }
 
     fn make(&mut self, ty: Type, form: Form, args: Vec<Expr>) -> Expr {
@@ -206,7 +239,8 @@ impl Program {
 
     fn leaf(&mut self, ty: Type, visible: &[usize], types: &[Type]) -> Expr {
         let streams: Vec<usize> = visible.iter().copied().filter(|&stream| types[stream] == ty).collect();
-        let constants: Vec<_> = self.operators(ty).into_iter().filter(|operator| operator.operands.is_empty()).collect();
+        let constants: Vec<_> =
+            self.operators(ty).into_iter().filter(|operator| operator.operands.is_empty()).collect();
         match self.random.choice(streams).filter(|_| self.random.u8(..6) > 0) {
             Some(stream) => self.make(ty, Form::Stream(stream), Vec::new()),
             None => {
@@ -219,31 +253,41 @@ impl Program {
     fn expr(&mut self, ty: Type, depth: u8, scope: &Scope) -> Expr {
         let Some(below) = depth.checked_sub(1) else { return self.leaf(ty, &scope.now, &scope.types) };
         let delayed = Scope { now: scope.earlier.clone(), ..scope.clone() };
-        let parts = |program: &mut Program, types: &[Type]| types.iter().map(|&ty| program.expr(ty, below, scope)).collect::<Vec<_>>();
-        let callees: Vec<usize> = (1..scope.node).filter(|&callee| scope.calls && self.nodes[callee].streams.last().unwrap().ty == ty).collect();
+        let parts = |program: &mut Program, types: &[Type]| {
+            types.iter().map(|&ty| program.expr(ty, below, scope)).collect::<Vec<_>>()
+        };
+        let callees: Vec<usize> = (1..scope.node)
+            .filter(|&callee| scope.calls && self.nodes[callee].streams.last().unwrap().ty == ty)
+            .collect();
         let (form, args) = match (self.random.u8(..20), self.random.choice(callees)) {
             (0..5, _) => (Form::Follows, vec![self.expr(ty, 0, scope), self.expr(ty, below.min(1), &delayed)]),
             (5, _) => (Form::Arrow, parts(self, &[ty, ty])),
             (6..8, _) => (Form::If, parts(self, &[Type::Bool, ty, ty])),
-            (8, _) if ty == Type::Int && scope.calls => (Form::Call(0, Clocking::Always), vec![self.expr(ty, 0, &delayed)]),
+            (8, _) if ty == Type::Int && scope.calls => {
+                (Form::Call(0, Clocking::Always), vec![self.expr(ty, 0, &delayed)])
+            }
             (8, _) if ty == Type::Bool && self.unguarded_left > 0 && self.reader == Reader::Lustrum && scope.calls => {
                 self.unguarded_left -= 1;
                 (Form::Unguarded, vec![self.expr(ty, 0, &delayed)])
             }
             (9..14, Some(callee)) => {
-                let clockings = [Clocking::Always, Clocking::Condact, Clocking::Always, Clocking::Restart, Clocking::Merge];
+                let clockings =
+                    [Clocking::Always, Clocking::Condact, Clocking::Always, Clocking::Restart, Clocking::Merge];
                 let clocking = clockings[self.random.usize(..if self.reader == Reader::JKind { 3 } else { 5 })];
                 let control = match clocking {
                     Clocking::Always => Vec::new(),
                     Clocking::Condact => parts(self, &[Type::Bool, ty]),
                     Clocking::Restart => parts(self, &[Type::Bool]),
-                    Clocking::Merge => vec![self.make(Type::Bool, Form::Stream(0), Vec::new()), self.expr(ty, 0, scope)],
+                    Clocking::Merge => {
+                        vec![self.make(Type::Bool, Form::Stream(0), Vec::new()), self.expr(ty, 0, scope)]
+                    }
                 };
                 let inputs = self.nodes[callee].inputs.clone();
                 (Form::Call(callee, clocking), [control, parts(self, &inputs)].concat())
             }
             _ => {
-                let compound: Vec<_> = self.operators(ty).into_iter().filter(|operator| !operator.operands.is_empty()).collect();
+                let compound: Vec<_> =
+                    self.operators(ty).into_iter().filter(|operator| !operator.operands.is_empty()).collect();
                 let operator = self.random.choice(compound).unwrap();
                 (Form::Pure(operator), parts(self, operator.operands))
             }

@@ -64,8 +64,18 @@ impl Step<'_> {
     fn callee<'p>(&self, expr: &'p Expr, at: &'p Place<'p>) -> Place<'p> {
         let Form::Call(node, clocking) = expr.form else { unreachable!() };
         let control = clocking != Clocking::Always && self.holds(&expr.args[0], at);
-        let region = self.region(at, &[expr.id, 0], control || matches!(clocking, Clocking::Always | Clocking::Restart), control && clocking == Clocking::Restart);
-        Place { node, outer: None, caller: Some((&expr.args[expr.args.len() - self.program.nodes[node].inputs.len()..], at)), ..region }
+        let region = self.region(
+            at,
+            &[expr.id, 0],
+            control || matches!(clocking, Clocking::Always | Clocking::Restart),
+            control && clocking == Clocking::Restart,
+        );
+        Place {
+            node,
+            outer: None,
+            caller: Some((&expr.args[expr.args.len() - self.program.nodes[node].inputs.len()..], at)),
+            ..region
+        }
     }
 
     /// For each state the places of its strong transition and of its body, and the state that runs.
@@ -73,11 +83,14 @@ impl Step<'_> {
         let Form::Automaton { restarts } = expr.form else { unreachable!() };
         let inside = Place { outer: Some(at), ..at.clone() };
         let [entered, afresh] = if at.first { [0, 0] } else { self.stored(&at.key(&[expr.id])) };
-        let guards = [0, 1].map(|state| self.region(&inside, &[expr.id, 1, state], entered == i64::from(state), afresh == 1));
+        let guards =
+            [0, 1].map(|state| self.region(&inside, &[expr.id, 1, state], entered == i64::from(state), afresh == 1));
         let entered = entered as usize;
         let leaves = self.holds(&expr.args[3 * entered + 1], &guards[entered]);
         let (running, afresh) = if leaves { (1 - entered, restarts[2 * entered]) } else { (entered, afresh == 1) };
-        let places = [0, 1].map(|state| [guards[state].clone(), self.region(&inside, &[expr.id, 2, state as u32], running == state, afresh)]);
+        let places = [0, 1].map(|state| {
+            [guards[state].clone(), self.region(&inside, &[expr.id, 2, state as u32], running == state, afresh)]
+        });
         (places, running)
     }
 
@@ -97,7 +110,8 @@ impl Step<'_> {
     }
 
     fn value(&self, expr: &Expr, at: &Place) -> Value {
-        let (arg, remembered) = (|number: usize| self.value(&expr.args[number], at), || self.stored(&at.key(&[expr.id])));
+        let (arg, remembered) =
+            (|number: usize| self.value(&expr.args[number], at), || self.stored(&at.key(&[expr.id])));
         match expr.form {
             Form::Stream(stream) => self.stream(stream, at),
             Form::Pure(operator) => (operator.meaning)(&(0..expr.args.len()).map(arg).collect::<Vec<_>>()),
@@ -110,7 +124,13 @@ impl Step<'_> {
             }
             Form::Follows | Form::Unguarded => remembered(),
             Form::Call(_, Clocking::Merge) if arg(0)[0] == 0 => arg(1),
-            Form::Call(_, Clocking::Condact) if arg(0)[0] == 0 => if at.first { arg(1) } else { remembered() },
+            Form::Call(_, Clocking::Condact) if arg(0)[0] == 0 => {
+                if at.first {
+                    arg(1)
+                } else {
+                    remembered()
+                }
+            }
             Form::Call(callee, _) => {
                 let node = &self.program.nodes[callee];
                 self.stream(node.inputs.len() + node.streams.len() - 1, &self.callee(expr, at))
@@ -144,7 +164,9 @@ impl Step<'_> {
                     false => [running as i64, 0],
                 });
                 for (args, [guard, body]) in expr.args.chunks(3).zip(&places) {
-                    [guard, body].into_iter().for_each(|place| self.remember(place.path.clone(), place, Value::default));
+                    [guard, body]
+                        .into_iter()
+                        .for_each(|place| self.remember(place.path.clone(), place, Value::default));
                     args.iter().zip([body, guard, body]).for_each(|(arg, place)| self.commit(arg, place));
                 }
                 return;
@@ -158,11 +180,23 @@ impl Step<'_> {
         let (node, is_root) = (&self.program.nodes[at.node], at.caller.is_none());
         self.remember(at.path.clone(), at, Value::default);
         let contract = node.assumption.iter().chain(&node.guarantee);
-        node.streams.iter().chain(&node.asserts).chain(&node.properties).chain(contract).for_each(|expr| self.commit(expr, at));
+        node.streams
+            .iter()
+            .chain(&node.asserts)
+            .chain(&node.properties)
+            .chain(contract)
+            .for_each(|expr| self.commit(expr, at));
         let holds = |expr: &Expr| !at.active || self.holds(expr, at);
-        self.allowed.set(self.allowed.get() && node.asserts.iter().chain(node.assumption.iter().filter(|_| is_root)).all(holds));
-        let properties = node.properties.iter().enumerate().map(|(number, property)| (format!("p{}_{number}", at.node), holds(property)));
-        let guarantee = node.guarantee.iter().filter(|_| is_root).map(|guarantee| (format!("g{}", at.node), holds(guarantee)));
+        self.allowed.set(
+            self.allowed.get() && node.asserts.iter().chain(node.assumption.iter().filter(|_| is_root)).all(holds),
+        );
+        let properties = node
+            .properties
+            .iter()
+            .enumerate()
+            .map(|(number, property)| (format!("p{}_{number}", at.node), holds(property)));
+        let guarantee =
+            node.guarantee.iter().filter(|_| is_root).map(|guarantee| (format!("g{}", at.node), holds(guarantee)));
         let claims: Vec<_> = properties.chain(guarantee).collect();
         self.claims.borrow_mut().extend(claims);
     }
@@ -173,11 +207,31 @@ pub fn explore(program: &Program, root: usize) -> Option<Answers> {
     let second_input = if program.nodes[root].inputs[1] == Type::Colour { 3 } else { 2 };
     let (mut answers, mut seen, mut frontier, mut tried) = (Answers::new(), HashSet::new(), vec![State::new()], 0);
     for length in 1.. {
-        for (state, inputs) in std::mem::take(&mut frontier).iter().flat_map(|state| (0..2 * second_input).map(move |both| (state, [both % 2, both / 2]))) {
+        for (state, inputs) in std::mem::take(&mut frontier)
+            .iter()
+            .flat_map(|state| (0..2 * second_input).map(move |both| (state, [both % 2, both / 2])))
+        {
             let (mut choices, mut bits) = (0, 0);
             while choices < 1 << bits {
-                let step = Step { program, state, inputs, choices, allowed: Cell::new(true), chosen: RefCell::default(), streams: RefCell::default(), next: RefCell::default(), claims: RefCell::default() };
-                step.commit_node(&Place { path: Vec::new(), node: root, caller: None, outer: None, active: true, first: length == 1 });
+                let step = Step {
+                    program,
+                    state,
+                    inputs,
+                    choices,
+                    allowed: Cell::new(true),
+                    chosen: RefCell::default(),
+                    streams: RefCell::default(),
+                    next: RefCell::default(),
+                    claims: RefCell::default(),
+                };
+                step.commit_node(&Place {
+                    path: Vec::new(),
+                    node: root,
+                    caller: None,
+                    outer: None,
+                    active: true,
+                    first: length == 1,
+                });
                 (choices, bits, tried) = (choices + 1, bits.max(step.chosen.borrow().len()), tried + 1);
                 if tried > MOST_STEPS_TRIED {
                     return None;

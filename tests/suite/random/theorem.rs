@@ -43,19 +43,35 @@ fn the_clauses_admit_exactly_the_interpreters_runs() {
             let (is_allowed, mut solver) = (sampler.step(&mut machine, 1), Solver::new(Terms::default(), true));
             let (mut args, mut agrees) = (Vec::new(), Vec::new());
             for param in &encoding.predicates[predicate].params {
-                let in_main = encoding.predicates[encoding.clauses.main()].params.iter().position(|own| own.purpose == param.purpose);
-                let value = if let Purpose::State(slot) = param.purpose { &machine.vars[memories[slot]] } else { machine.value(arguments[in_main.unwrap()]) };
+                let in_main = encoding.predicates[encoding.clauses.main()]
+                    .params
+                    .iter()
+                    .position(|own| own.purpose == param.purpose);
+                let value = if let Purpose::State(slot) = param.purpose {
+                    &machine.vars[memories[slot]]
+                } else {
+                    machine.value(arguments[in_main.unwrap()])
+                };
                 let value = solver.terms.constant(value.clone(), param.shape.sort());
-                let arg = if matches!(param.purpose, Purpose::State(_) | Purpose::Input(_)) { value } else { solver.terms.fresh(param.shape.sort()) };
+                let arg = if matches!(param.purpose, Purpose::State(_) | Purpose::Input(_)) {
+                    value
+                } else {
+                    solver.terms.fresh(param.shape.sort())
+                };
                 agrees.push(solver.terms.equal(arg, value));
                 args.push(arg);
             }
-            let (step, same) = (derivable(&encoding.clauses, &mut solver.terms, predicate, &args), solver.terms.conjoin(&agrees));
+            let (step, same) =
+                (derivable(&encoding.clauses, &mut solver.terms, predicate, &args), solver.terms.conjoin(&agrees));
             let other = solver.terms.not(same);
             solver.assert(step);
-            let [admits_same, admits_other] = [same, other].map(|case| matches!(solver.check_with(&[], case), Answer::Sat(_)));
+            let [admits_same, admits_other] =
+                [same, other].map(|case| matches!(solver.check_with(&[], case), Answer::Sat(_)));
             assert!(admits_same || !is_allowed, "seed {seed}: the clauses lack a step");
-            assert!(!is_deterministic || (admits_same, admits_other) == (is_allowed, false), "seed {seed}: the clauses have a step too many");
+            assert!(
+                !is_deterministic || (admits_same, admits_other) == (is_allowed, false),
+                "seed {seed}: the clauses have a step too many"
+            );
             compared += usize::from(is_deterministic);
             machine.advance();
         }
