@@ -135,6 +135,7 @@ struct Worker {
 #[derive(Default)]
 pub struct Usage {
     pub solver_calls: u64,
+    pub solver_time: Duration,
     pub workers_started: u64,
     pub time_by_node: BTreeMap<Arc<str>, Duration>,
     pub reverified: std::collections::BTreeSet<Arc<str>>,
@@ -299,9 +300,10 @@ impl Pool {
     /// `report` is nothing when the worker has gone.
     pub fn receive(&mut self, id: u64, report: Option<Report>) {
         let Some(at) = self.workers.iter().position(|worker| worker.id == id) else { return };
-        let Some((event, calls)) = report else { return self.crashed(at) };
+        let Some((event, (calls, time))) = report else { return self.crashed(at) };
         self.workers[at].last_heard = Some(Instant::now());
         self.usage.solver_calls += calls;
+        self.usage.solver_time += time;
         let task =
             if matches!(event, Event::Done) { self.workers[at].task.take() } else { self.workers[at].task.clone() };
         let Some((rank, problem, started)) = task else { return };

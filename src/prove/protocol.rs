@@ -97,8 +97,8 @@ pub enum Event {
     Done,
 }
 
-/// An event, and how many solver queries were made since the last.
-pub type Report = (Event, u64);
+/// An event, with the number of solver queries since the last and the time in them.
+pub type Report = (Event, (u64, std::time::Duration));
 
 pub fn send(out: &mut impl Write, message: &impl Serialize) -> io::Result<()> {
     let bytes = postcard::to_stdvec(message).map_err(io::Error::other)?;

@@ -16,7 +16,7 @@ const HEARTBEAT: Duration = Duration::from_millis(250);
 static BUSY: AtomicBool = AtomicBool::new(false);
 
 fn report(event: Event) {
-    if protocol::send(&mut io::stdout().lock(), &(event, smt::take_query_count())).is_err() {
+    if protocol::send(&mut io::stdout().lock(), &(event, smt::take_usage())).is_err() {
         quit();
     }
 }

@@ -88,6 +88,7 @@ pub struct Message {
 pub struct Stats {
     pub nodes: usize,
     pub solver_calls: u64,
+    pub solver_seconds: f64,
     pub reverified: Vec<Arc<str>>,
     pub workers: u64,
     pub seconds: f64,
@@ -105,6 +106,10 @@ pub struct Report {
     pub sources: FxHashMap<FileId, Source>,
     #[serde(skip)]
     states_nothing: bool,
+}
+
+fn rounded(time: std::time::Duration) -> f64 {
+    time.as_micros() as f64 / 1e6
 }
 
 /// From 1, in characters.
@@ -223,9 +228,10 @@ impl Reporter {
         let stats = Stats {
             nodes: checker.plan.members.len(),
             solver_calls: usage.solver_calls,
+            solver_seconds: rounded(usage.solver_time),
             reverified: usage.reverified.iter().cloned().collect(),
             workers: usage.workers_started,
-            seconds: (checker.started.elapsed().as_secs_f64() * 1e4).round() / 1e4,
+            seconds: rounded(checker.started.elapsed()),
         };
         Report { properties, stats, states_nothing, ..Report::of_diagnostics(diagnostics, Some(&checker.workspace)) }
     }

@@ -36,7 +36,7 @@ fn variables(terms: &Terms, of: &[Term], wanted: impl Fn(usize) -> bool) -> Vec<
 
 /// Whether the last predicate of `clauses`, `Error`, can be derived.
 pub fn spacer(clauses: &Clauses, options: &[(&str, &str)], limit: Duration) -> Reachability {
-    super::count_query();
+    let _meter = super::Meter::start();
     let (c, mut translation) = (context(), Translation::default());
     let declare = |(number, params): (usize, &Vec<Sort>)| {
         Ast::function(&function_name(number as u64), params.iter().copied(), Sort::Bool)
@@ -86,7 +86,7 @@ pub fn eliminate(terms: &mut Terms, formula: Term, keep: impl Fn(usize) -> bool,
     if hidden.is_empty() {
         return Some(formula);
     }
-    super::count_query();
+    let _meter = super::Meter::start();
     let mut translation = Translation::default();
     let closed = Ast::quantified(false, &hidden, Ast::new(Some(translation.ast(terms, formula))));
     // Most variables are defined by equations, which the first tactic removes without growing the formula.

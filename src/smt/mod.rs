@@ -10,16 +10,30 @@ pub use fixedpoint::{Reachability, eliminate, parse_definition, spacer};
 pub use solver::{Answer, Model, Solver, TIMED_OUT};
 
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
 
 static QUERIES: AtomicU64 = AtomicU64::new(0);
+static NANOSECONDS: AtomicU64 = AtomicU64::new(0);
 
-/// How many queries this process has made since it was last asked.
-pub fn take_query_count() -> u64 {
-    QUERIES.swap(0, Ordering::Relaxed)
+/// How many queries this process has started since it was last asked, and how long those that have ended took.
+pub fn take_usage() -> (u64, Duration) {
+    (QUERIES.swap(0, Ordering::Relaxed), Duration::from_nanos(NANOSECONDS.swap(0, Ordering::Relaxed)))
 }
 
-fn count_query() {
-    QUERIES.fetch_add(1, Ordering::Relaxed);
+/// Counts one query, and times it until it is dropped.
+struct Meter(Instant);
+
+impl Meter {
+    fn start() -> Meter {
+        QUERIES.fetch_add(1, Ordering::Relaxed);
+        Meter(Instant::now())
+    }
+}
+
+impl Drop for Meter {
+    fn drop(&mut self) {
+        NANOSECONDS.fetch_add(self.0.elapsed().as_nanos() as u64, Ordering::Relaxed);
+    }
 }
 
 /// Pays for the context now, so that the first job need not.

@@ -101,7 +101,7 @@ impl Solver {
         if assumed.contains(&Term::FALSE) {
             return Answer::Unsat;
         }
-        super::count_query();
+        let _meter = super::Meter::start();
         if let Some(switch) = self.spent.take() {
             self.retire(switch);
         }
