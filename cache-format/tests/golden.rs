@@ -9,21 +9,60 @@ use cache_format::*;
 fn records() -> Vec<(&'static str, Record)> {
     use Op::*;
     let operators = [
-        Not, And, Or, Ite, Eq, Le, Lt, Add, Sub, Neg, Mul, Div, Mod, ToReal, Floor, SignedLe, SignedLt, SignedDiv, SignedRem, BitNot, BitAnd,
-        BitOr, ShiftLeft, ShiftRight, SignedShiftRight, Concat, Extract { high: 7, low: 2 }, SignExtend(16), ToBits(8), ToNatural, Apply(9, Sort::Real),
+        Not,
+        And,
+        Or,
+        Ite,
+        Eq,
+        Le,
+        Lt,
+        Add,
+        Sub,
+        Neg,
+        Mul,
+        Div,
+        Mod,
+        ToReal,
+        Floor,
+        SignedLe,
+        SignedLt,
+        SignedDiv,
+        SignedRem,
+        BitNot,
+        BitAnd,
+        BitOr,
+        ShiftLeft,
+        ShiftRight,
+        SignedShiftRight,
+        Concat,
+        Extract { high: 7, low: 2 },
+        SignExtend(16),
+        ToBits(8),
+        ToNatural,
+        Apply(9, Sort::Real),
     ];
     let values = vec![Value::Bool(true), Value::Small(-3), Value::Big(vec![1], vec![3])];
     let mut terms = vec![Term::Var(0, Sort::Bits(8)), Term::Const(values[1].clone(), Sort::Int)];
     terms.extend(operators.map(|op| Term::App(op, vec![0, 1])));
     let (key, formulas) = (Key([7; 32]), Formulas { terms: terms.clone(), roots: vec![2] });
-    let vars = [Var::Input, Var::First, Var::Oracle, Var::Memory, Var::Result { call: 1, output: 2 }].map(|var| (var, Sort::Bool)).to_vec();
-    let trace = Trace { steps: 3, columns: vec![(5, values.clone())], points: vec![(9, values.clone(), Value::Small(1))] };
+    let vars = [Var::Input, Var::First, Var::Oracle, Var::Memory, Var::Result { call: 1, output: 2 }]
+        .map(|var| (var, Sort::Bool))
+        .to_vec();
+    let trace =
+        Trace { steps: 3, columns: vec![(5, values.clone())], points: vec![(9, values.clone(), Value::Small(1))] };
     let (invariant, bounds) = (Invariant { depth: 2, lemmas: formulas.clone() }, vec![(Some(Value::Small(0)), None)]);
     let goals = vec![Role::Property, Role::Obligation, Role::Guarantee, Role::Sanity];
     let body = Body { vars: vars.clone(), counts: [1, 2, 3, 4], goals, calls: vec![2], formulas: formulas.clone() };
     let evidence = Evidence { flat: true, proofs: vec![(key, vec![4])], traces: vec![trace.clone()] };
     vec![
-        ("node", Record::Node(Box::new(Node { normalized: body, state: (vec![3], vec![0]), horn: [formulas.clone(), Formulas::default()] }))),
+        (
+            "node",
+            Record::Node(Box::new(Node {
+                normalized: body,
+                state: (vec![3], vec![0]),
+                horn: [formulas.clone(), Formulas::default()],
+            })),
+        ),
         ("equivalent", Record::Equivalent(key)),
         ("system", Record::System(System { terms, vars, next: vec![1], constraints: vec![2], goals: vec![3] })),
         ("proof", Record::Proof(Proof { system: key, goals: vec![0], invariant: invariant.clone() })),
@@ -34,7 +73,10 @@ fn records() -> Vec<(&'static str, Record)> {
         ("body-hint", Record::Hint(Hint::Body(key))),
         ("published-hint", Record::Hint(Hint::Published(bounds))),
         ("evidence-hint", Record::Hint(Hint::Evidence(evidence))),
-        ("interfaces-hint", Record::Hint(Hint::Interfaces(vec![Interface { node: 8, state: vec![(6, Sort::Int)], formulas }]))),
+        (
+            "interfaces-hint",
+            Record::Hint(Hint::Interfaces(vec![Interface { node: 8, state: vec![(6, Sort::Int)], formulas }])),
+        ),
     ]
 }
 
@@ -56,7 +98,10 @@ fn each_record_has_its_golden_bytes() {
         let (key, bytes) = (Key::of("golden", name), encode(Key::of("golden", name), record));
         golden(&format!("{name}.v1"), &bytes) == bytes && decode(key, &bytes).as_ref() == Ok(record)
     };
-    assert_eq!(Vec::from_iter(records().into_iter().filter(|record| !keeps_its_bytes(record)).map(|(name, _)| name)), [""; 0]);
+    assert_eq!(
+        Vec::from_iter(records().into_iter().filter(|record| !keeps_its_bytes(record)).map(|(name, _)| name)),
+        [""; 0]
+    );
 }
 
 #[test]
@@ -68,8 +113,11 @@ fn the_golden_pack_opens_whole() {
 fn any_flipped_bit_or_cut_or_wrong_key_is_noticed() {
     let (key, packed) = (Key([1; 32]), pack::write(&whole_pack()));
     let stored = encode(key, &records()[3].1);
-    let spoilt = |bytes: &[u8], at: usize| [bytes[..at].to_vec(), [&bytes[..at], &[bytes[at] ^ 4], &bytes[at + 1..]].concat()];
-    assert!((0..stored.len()).flat_map(|at| spoilt(&stored, at)).all(|bytes| decode(key, &bytes) == Err(Error::Damaged)));
+    let spoilt =
+        |bytes: &[u8], at: usize| [bytes[..at].to_vec(), [&bytes[..at], &[bytes[at] ^ 4], &bytes[at + 1..]].concat()];
+    assert!(
+        (0..stored.len()).flat_map(|at| spoilt(&stored, at)).all(|bytes| decode(key, &bytes) == Err(Error::Damaged))
+    );
     assert!((0..packed.len()).flat_map(|at| spoilt(&packed, at)).all(|bytes| pack::read(&bytes).is_err()));
     assert_eq!(decode(Key([2; 32]), &stored), Err(Error::Damaged));
 }
@@ -77,8 +125,15 @@ fn any_flipped_bit_or_cut_or_wrong_key_is_noticed() {
 #[test]
 fn a_newer_or_oversized_pack_is_refused_by_name() {
     assert_eq!(pack::read(b"lustrum-pack\x02"), Err(Error::Newer(2)));
-    let mut bomb = [b"lustrum-pack\x01".to_vec(), miniz_oxide::deflate::compress_to_vec(&vec![0; pack::MAX_UNPACKED_BYTES + 1], 1)].concat();
+    let mut bomb = [
+        b"lustrum-pack\x01".to_vec(),
+        miniz_oxide::deflate::compress_to_vec(&vec![0; pack::MAX_UNPACKED_BYTES + 1], 1),
+    ]
+    .concat();
     bomb.extend(blake3::hash(&bomb).as_bytes());
-    assert_eq!(pack::read(&bomb).unwrap_err().to_string(), "it passes the limit of 256 MiB on the unpacked size of a pack");
+    assert_eq!(
+        pack::read(&bomb).unwrap_err().to_string(),
+        "it passes the limit of 256 MiB on the unpacked size of a pack"
+    );
     assert!(matches!(decode(Key([0; 32]), &vec![0; MAX_RECORD_BYTES + 1]), Err(Error::TooLarge { .. })));
 }

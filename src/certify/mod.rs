@@ -54,7 +54,7 @@ pub fn invariant(system: &System, facts: &[Term], depth: usize, limit: Duration)
 }
 
 fn discharge(obligations: &Obligations, linearize: bool, limit: Duration) -> Result<(), Rejected> {
-    let mut solver = Solver::new(obligations.terms.clone(), linearize);
+    let mut solver = Solver::for_size(obligations.terms.count() / 4, obligations.terms.clone(), linearize);
     solver.limit(limit);
     for case in [&obligations.inductive, &obligations.base] {
         solver.push();

@@ -42,7 +42,10 @@ pub struct Runs<'a> {
 
 impl<'a> Runs<'a> {
     pub fn new(system: &'a System) -> Runs<'a> {
-        let (solver, path) = (Solver::new(Default::default(), !system.terms.has_nonlinear()), Path::new(system, true));
+        let (solver, path) = (
+            Solver::for_size(system.terms.count(), Default::default(), !system.terms.has_nonlinear()),
+            Path::new(system, true),
+        );
         Runs { system, solver, path, alive: Vec::new(), cleared: vec![0; system.goals.len()] }
     }
 

@@ -34,6 +34,7 @@ pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, poll: bool) 
         project_error: None,
     };
     catch_interrupts();
+    checker.prestart();
     checker.workspace.select(paths);
     checker.start();
     let (mut batch, mut batch_began, mut last_event) =
@@ -82,6 +83,7 @@ pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, poll: bool) 
             (owes_report, code) = (false, published);
             checker.flush();
             checker.extract_interfaces();
+            checker.stand_by();
         } else if owes_report && drawn.elapsed() > REDRAW_EVERY {
             screen.show_progress(&mut checker);
             drawn = Instant::now();

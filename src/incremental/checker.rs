@@ -167,9 +167,14 @@ impl Checker {
     /// Opens the store while the sources are read. With none there is sure to be work, so a worker starts instead.
     pub fn prestart(&self) {
         self.ladder.records.store.borrow_mut().prepare();
-        if self.settings.cache.is_none() && self.settings.launch.launcher.is_none() {
-            self.ladder.pool.borrow_mut().prestart();
+        if self.settings.cache.is_none() {
+            self.ladder.pool.borrow_mut().prestart(1);
         }
+    }
+
+    /// Has workers ready for the next save.
+    pub fn stand_by(&self) {
+        self.ladder.pool.borrow_mut().prestart(2);
     }
 
     /// Forgets the time and the work so far, and counts what is settled as reused from now on.

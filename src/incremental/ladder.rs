@@ -166,7 +166,7 @@ impl Ladder {
 
     async fn climb(self: Rc<Self>, unit: Rc<Progress>) {
         let is_settled = |unit: &Progress| unit.open().is_empty();
-        let views = self.views(&unit);
+        let mut views = std::collections::VecDeque::from(self.views(&unit));
         if views.len() > 1
             && let Ok(flat) = self.flat(&unit)
         {
@@ -175,8 +175,11 @@ impl Ladder {
             unit.flat.take();
         }
         let mut tried = Vec::new();
-        for detail in views {
-            if !is_settled(&unit) {
+        while let Some(detail) = views.pop_front() {
+            // A callee that breaks its own contract most likely breaks this unit too, and only inlining shows that.
+            if detail == Detail::Unfolded && views.contains(&Detail::Inlined) && self.has_broken_callee(&unit.node) {
+                views.push_back(detail);
+            } else if !is_settled(&unit) {
                 self.try_view(&unit, detail, &mut tried).await;
                 unit.until(|unit| is_settled(unit) || unit.promising.get() == 0).await;
             }

@@ -233,9 +233,10 @@ impl Pool {
         }
     }
 
-    /// Starts a worker before there is a job for it.
-    pub fn prestart(&mut self) {
-        if self.workers.is_empty() && self.jobs > 0 {
+    /// Starts workers before there are jobs for them, unless they would wait in a cluster's queue.
+    pub fn prestart(&mut self, count: usize) {
+        let wanted = if self.launch.launcher.is_none() { count.min(self.jobs) } else { 0 };
+        for _ in self.workers.len()..wanted {
             self.start_worker().ok();
         }
     }

@@ -151,6 +151,15 @@ impl Ladder {
         Some(Stand::Summary(Arc::new(stand_in), contract.clone()))
     }
 
+    pub fn has_broken_callee(self: &Rc<Self>, node: &Linked) -> bool {
+        let is_broken = |callee| {
+            self.unit(callee, false)
+                .count(|finding| matches!(finding, super::Finding::Falsified(trace) if trace.steps > 0))
+                > 0
+        };
+        node.callees.iter().filter(|callee| promises(callee)).any(is_broken)
+    }
+
     /// Waits for the callees whose contracts are still being proven, and says whether there were any.
     pub async fn callees_finish(self: &Rc<Self>, node: &Arc<Linked>) -> bool {
         let mut hidden = Vec::new();

@@ -89,6 +89,7 @@ impl<'a> Lowerer<'a> {
         arguments: &Arguments,
     ) -> Lowerer<'a> {
         let mut draft = Draft::default();
+        draft.node.terms = crate::model::Terms::with_capacity(56);
         let base = Frame { active: Term::TRUE, first: draft.node.first() };
         let given =
             |at: usize, param: &Name| arguments.types.get(at).cloned().unwrap_or(Type::Abstract(param.text.clone()));
@@ -309,15 +310,16 @@ impl<'a> Lowerer<'a> {
         }
         let scalars: Vec<Term> = self.streams.iter().flat_map(|(stream, _)| stream.scalars.iter().copied()).collect();
         let normalized = self.draft.normalize(&scalars);
+        let (names, whole) = (Arc::new(self.names(&normalized)), Arc::new(normalized.whole));
         Some(LoweredNode {
-            names: Arc::new(self.names(&normalized)),
+            names,
             callees: normalized
                 .draft_calls
                 .iter()
                 .map(|&call| (self.calls[call].0.clone(), self.calls[call].1.clone()))
                 .collect(),
-            observable: Arc::new(normalized.observable),
-            whole: Arc::new(normalized.whole),
+            observable: normalized.observable.map_or_else(|| whole.clone(), Arc::new),
+            whole,
             assert: self.has_assert,
         })
     }

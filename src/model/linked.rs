@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::normalize::mix;
-use super::{Claim, Key, Names, Node, Role, Sort};
+use super::{Claim, Key, Names, Node, Op, Role, Sort, Term, Var};
 
 #[derive(Debug)]
 pub struct Linked {
@@ -23,7 +23,10 @@ pub struct Linked {
     pub summarizable: u64,
     /// The imported nodes under this one whose contracts are taken on trust.
     pub trusted: Vec<Arc<str>>,
+    /// Whether the unknown first value of some `pre` gets out of the expression that it stands in.
     pub has_unguarded_pre: bool,
+    /// Whether its inputs reach no memory and no goal.
+    is_inert: bool,
     /// Tells apart call trees that differ in which nodes have contracts.
     pub contract_layout: u64,
     has_properties: bool,
@@ -73,6 +76,31 @@ pub(super) mod label {
     }
 }
 
+/// In `0 -> f(pre x)` it does not, if `f` has neither state nor goals.
+fn leaks_unguarded_pre(body: &Node, names: &Names, callees: &[Arc<Linked>]) -> bool {
+    if names.unguarded.is_empty() {
+        return false;
+    }
+    let kept = body.calls.iter().zip(callees).filter(|(_, callee)| !callee.is_inert).flat_map(|(call, _)| call.terms());
+    let claims = body.goals.iter().map(|(_, goal)| *goal).chain(body.assumptions.iter().copied());
+    let mut pending: Vec<Term> =
+        body.outputs.iter().copied().chain(claims).chain(kept).chain(body.memories().map(|(_, next)| next)).collect();
+    let (mut seen, mut read) = (vec![false; body.terms.count()], vec![false; names.vars.len()]);
+    let kind = |term: Term| body.terms.as_var(term).map(|var| body.vars[var].0);
+    while let Some(term) = pending.pop() {
+        match (kind(term), body.terms.as_app(term)) {
+            _ if std::mem::replace(&mut seen[term.index()], true) => {}
+            (Some(Var::Result { call, .. }), _) => pending.extend(body.calls[call as usize].terms()),
+            (_, Some((Op::Ite, &[condition, at_start, _]))) if kind(condition) == Some(Var::First) => {
+                pending.push(at_start)
+            }
+            (_, Some((_, operands))) => pending.extend(operands),
+            _ => body.terms.as_var(term).into_iter().for_each(|var| read[var] = true),
+        }
+    }
+    names.unguarded.iter().any(|(var, _)| read[*var])
+}
+
 impl Linked {
     pub fn new(
         [body, whole]: [Arc<Node>; 2],
@@ -99,7 +127,12 @@ impl Linked {
                 .iter()
                 .map(|callee| callee.contract_layout)
                 .chain([contract.is_some().into()])),
-            has_unguarded_pre: !names.unguarded.is_empty() || callees.iter().any(|callee| callee.has_unguarded_pre),
+            is_inert: body.memories().next().is_none()
+                && body.goals.is_empty()
+                && body.assumptions.is_empty()
+                && callees.iter().all(|callee| callee.is_inert),
+            has_unguarded_pre: leaks_unguarded_pre(&body, &names, &callees)
+                || callees.iter().any(|callee| callee.has_unguarded_pre),
             instances: total(1, |callee| callee.instances),
             terms: total(body.terms.count(), |callee| callee.terms),
             memories: total(body.memories().count(), |callee| callee.memories),

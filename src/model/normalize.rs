@@ -20,7 +20,8 @@ pub struct Draft {
 
 pub struct Normalized {
     pub whole: Node,
-    pub observable: Node,
+    /// Nothing if it is the whole.
+    pub observable: Option<Node>,
     /// For each variable and each call, its number in the draft.
     pub draft_vars: Vec<usize>,
     pub draft_calls: Vec<usize>,
@@ -100,7 +101,12 @@ impl Draft {
         // The first pass puts definitions in, which can fold terms away; only the second sees what is left.
         let inlined = Walk::new(&self.node, &self.definitions).finish(streams);
         let mut node = inlined.whole;
-        let prints = fingerprints(&node.terms, &node.vars, &node.next, &node.calls);
+        let needs_order = [node.asserts.len(), node.premises.len(), node.calls.len()].iter().any(|count| *count > 1);
+        let prints = if needs_order {
+            fingerprints(&node.terms, &node.vars, &node.next, &node.calls)
+        } else {
+            vec![0; node.terms.count()]
+        };
         node.asserts.retain(|assert| *assert != Term::TRUE);
         node.asserts.sort_by_key(|assert| prints[assert.index()]);
         node.premises.sort_by_key(|premise| prints[premise.index()]);
@@ -132,7 +138,7 @@ impl<'a> Walk<'a> {
         Walk {
             draft,
             definitions,
-            node: Node::default(),
+            node: Node { terms: Terms::with_capacity(draft.terms.count()), ..Node::default() },
             copies: vec![None; draft.terms.count()],
             draft_vars: Vec::new(),
             draft_calls: Vec::new(),
@@ -160,7 +166,8 @@ impl<'a> Walk<'a> {
             self.number_call(call);
             self.close();
         }
-        let observable = self.node.clone();
+        let is_observed = |term: &Term| self.copies[term.index()].is_some();
+        let observable = (!streams.iter().all(is_observed)).then(|| self.node.clone());
         let streams = self.copy_all(streams);
         self.close();
         Normalized { whole: self.node, observable, draft_vars: self.draft_vars, draft_calls: self.draft_calls, streams }

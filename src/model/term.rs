@@ -46,8 +46,7 @@ pub struct Terms {
 
 impl Default for Terms {
     fn default() -> Terms {
-        let table = [false, true].into_iter().map(|truth| (Kind::Const(Value::Bool(truth)), Sort::Bool)).collect();
-        Terms { table, ranges: vec![None; 2] }
+        Terms::with_capacity(28)
     }
 }
 
@@ -58,6 +57,13 @@ impl PartialEq for Terms {
 }
 
 impl Terms {
+    pub fn with_capacity(capacity: usize) -> Terms {
+        let table = IndexSet::with_capacity_and_hasher(capacity, FxBuildHasher);
+        let mut terms = Terms { table, ranges: Vec::with_capacity(capacity) };
+        [false, true].into_iter().for_each(|truth| _ = terms.intern(Kind::Const(Value::Bool(truth)), Sort::Bool));
+        terms
+    }
+
     pub fn count(&self) -> usize {
         self.table.len()
     }

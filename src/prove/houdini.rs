@@ -8,7 +8,7 @@ use crate::smt::Answer;
 
 /// The largest part of `candidates` that holds by induction over `depth` steps. Nothing if the solver gives up.
 pub fn invariants(system: &System, mut candidates: Vec<Term>, depth: usize, limit: Duration) -> Option<Vec<Term>> {
-    let mut start = Unrolling::new(true, true);
+    let mut start = Unrolling::new(system, true, true);
     start.solver.limit(limit);
     for step in 0..=depth {
         start.assume(system, step, &system.constraints);
@@ -29,5 +29,5 @@ pub fn invariants(system: &System, mut candidates: Vec<Term>, depth: usize, limi
             }
         }
     }
-    Induction::new(true).survivors(system, &[], candidates, depth, limit).ok()
+    Induction::new(system, true).survivors(system, &[], candidates, depth, limit).ok()
 }

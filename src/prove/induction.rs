@@ -15,8 +15,12 @@ pub struct Unrolling {
 }
 
 impl Unrolling {
-    pub fn new(from_start: bool, linearize: bool) -> Unrolling {
-        Unrolling { solver: Solver::new(Default::default(), linearize), copies: Vec::new(), from_start }
+    pub fn new(system: &System, from_start: bool, linearize: bool) -> Unrolling {
+        Unrolling {
+            solver: Solver::for_size(system.terms.count(), Default::default(), linearize),
+            copies: Vec::new(),
+            from_start,
+        }
     }
 
     pub fn at(&mut self, system: &System, step: usize, term: Term) -> Term {
@@ -87,8 +91,12 @@ pub struct Induction {
 }
 
 impl Induction {
-    pub fn new(linearize: bool) -> Induction {
-        Induction { path: Unrolling::new(false, linearize), informed: Vec::new(), switches: FxHashMap::default() }
+    pub fn new(system: &System, linearize: bool) -> Induction {
+        Induction {
+            path: Unrolling::new(system, false, linearize),
+            informed: Vec::new(),
+            switches: FxHashMap::default(),
+        }
     }
 
     /// The largest part of `candidates` that is inductive over `depth` steps, given `lemmas`. Neither `depth` nor

@@ -58,7 +58,7 @@ impl Search {
     pub fn new(system: &mut System, relational: bool) -> Search {
         let (sampler, vocabulary) = (Sampler::new(system), Vocabulary::new(system, relational));
         let regions = guards(system).into_iter().map(|guard| Region::new(guard, &vocabulary)).collect();
-        let mut paths = [true, false].map(|from_start| Unrolling::new(from_start, true));
+        let mut paths = [true, false].map(|from_start| Unrolling::new(system, from_start, true));
         paths.iter_mut().for_each(|path| path.assume(system, 0, &system.constraints));
         let mut search = Search {
             vocabulary,

@@ -199,7 +199,7 @@ impl Step {
     fn new(system: &System, linearize: bool) -> Step {
         let depth = usize::from(system.memories().next().is_some());
         Step {
-            induction: Induction::new(linearize),
+            induction: Induction::new(system, linearize),
             linearize,
             queue: Queue::new(),
             depth,
@@ -215,7 +215,7 @@ impl Engine for Step {
         if session.lemmas.len() > self.lemmas {
             self.depth = self.depth.max(1);
             if self.depth > 1 {
-                (self.induction, self.depth) = (Induction::new(self.linearize), 1);
+                (self.induction, self.depth) = (Induction::new(&session.system, self.linearize), 1);
             }
             (self.tried, self.lemmas) = (Vec::new(), session.lemmas.len());
         }

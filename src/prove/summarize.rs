@@ -52,7 +52,7 @@ struct Steps {
 
 impl Steps {
     fn new(system: &System, lemmas: &[Term]) -> Steps {
-        let mut paths = [false, true].map(|from_start| Unrolling::new(from_start, true));
+        let mut paths = [false, true].map(|from_start| Unrolling::new(system, from_start, true));
         let observed = paths.each_mut().map(|path| {
             path.solver.limit(LIMIT);
             path.assume(system, 0, &[&system.constraints, lemmas].concat());

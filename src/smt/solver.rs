@@ -30,30 +30,62 @@ pub struct Solver {
     limit: Duration,
     /// The switch of the last `check_with`. Turning it off at once would lose the core.
     spent: Option<Term>,
+    is_reusable: bool,
 }
 
 impl Drop for Solver {
     fn drop(&mut self) {
-        unsafe { Z3_solver_dec_ref(context(), self.raw) }
+        if self.is_reusable {
+            unsafe { Z3_solver_pop(context(), self.raw, Z3_solver_get_num_scopes(context(), self.raw)) };
+            SPARE.with_borrow_mut(|spare| spare.push(self.raw));
+        } else {
+            unsafe { Z3_solver_dec_ref(context(), self.raw) }
+        }
     }
+}
+
+thread_local! {
+    static SPARE: std::cell::RefCell<Vec<Z3_solver>> = const { std::cell::RefCell::new(Vec::new()) };
+}
+
+fn make(linearize: bool) -> Z3_solver {
+    // The default solver builds a tree of tactics, which costs more than most of our queries.
+    let raw = made(unsafe { Z3_mk_simple_solver(context()) });
+    unsafe { Z3_solver_inc_ref(context(), raw) };
+    // The older simplex is the quicker one on small linear queries.
+    let options = [("relevancy", "0"), ("arith.solver", if linearize { "2" } else { "6" })];
+    with_params(&options, |params| unsafe { Z3_solver_set_params(context(), raw, params) });
+    raw
 }
 
 impl Solver {
     /// With `linearize`, nonlinear operators are unknown functions, so for terms that have any only `Unsat` can be
     /// believed.
     pub fn new(terms: Terms, linearize: bool) -> Solver {
-        // The default solver builds a tree of tactics, which costs more than most of our queries.
-        let raw = made(unsafe { Z3_mk_simple_solver(context()) });
-        unsafe { Z3_solver_inc_ref(context(), raw) };
-        // The older simplex is the quicker one on small linear queries.
-        let options = [("relevancy", "0"), ("arith.solver", if linearize { "2" } else { "6" })];
-        with_params(&options, |params| unsafe { Z3_solver_set_params(context(), raw, params) });
+        Solver::around(make(linearize), terms, linearize)
+    }
+
+    /// A solver that is to grow with `size` terms at a time. Setting one up costs more than most small queries, so
+    /// for those Z3's are emptied and used again.
+    pub fn for_size(size: usize, terms: Terms, linearize: bool) -> Solver {
+        const LARGEST_REUSED: usize = 250;
+        if !linearize || size > LARGEST_REUSED {
+            return Solver::new(terms, linearize);
+        }
+        let mut solver = Solver::around(SPARE.with_borrow_mut(Vec::pop).unwrap_or_else(|| make(true)), terms, true);
+        solver.push();
+        solver.is_reusable = true;
+        solver
+    }
+
+    fn around(raw: Z3_solver, terms: Terms, linearize: bool) -> Solver {
         Solver {
             terms,
             raw,
             translation: Translation::new(linearize),
             limit: Duration::from_secs(1 << 20),
             spent: None,
+            is_reusable: false,
         }
     }
 
@@ -111,6 +143,7 @@ impl Solver {
         unsafe {
             let query = || Z3_solver_check_assumptions(c, self.raw, assumed.len() as u32, assumed.as_ptr());
             let (outcome, is_late) = super::alarm::limited(self.raw, self.limit, query);
+            self.is_reusable &= outcome != Z3_L_UNDEF && !is_late;
             match (outcome, last_error()) {
                 (Z3_L_UNDEF, _) if is_late => Answer::Unknown(TIMED_OUT.into()),
                 (_, Some(error)) => Answer::Unknown(error),

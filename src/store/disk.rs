@@ -175,7 +175,7 @@ impl Disk {
             return None;
         }
         let outcome = self.hold().and_then(|()| {
-            let (database, lease) = self.held.take().ok_or(anyhow!("it is not open"))?;
+            let (database, lease) = self.held.take().ok_or_else(|| anyhow!("it is not open"))?;
             let outcome = guarded(|| {
                 for (entry, value) in self.waiting.drain(..) {
                     value.map_or_else(|| database.remove(entry), |value| database.insert(entry, value))?;

@@ -80,7 +80,7 @@ impl Refuter {
             switches.push(system.terms.app(Op::Apply(at as u64, Sort::Bool), &[]));
             switches[at]
         });
-        let mut path = Unrolling::new(true, !system.terms.has_nonlinear());
+        let mut path = Unrolling::new(&system, true, !system.terms.has_nonlinear());
         Refuter { switches: path.all_at(&system, 0, &switches), system, path }
     }
 

@@ -15,7 +15,11 @@ fn tool(project: &Project, program: &str, words: &[&str]) -> Run {
 }
 
 fn files(project: &Project, folder: &str) -> Vec<String> {
-    fs::read_dir(project.path(folder)).into_iter().flatten().map(|entry| entry.unwrap().path().display().to_string()).collect()
+    fs::read_dir(project.path(folder))
+        .into_iter()
+        .flatten()
+        .map(|entry| entry.unwrap().path().display().to_string())
+        .collect()
 }
 
 /// A WebDAV cache over TLS that wants a token.
@@ -31,7 +35,9 @@ impl Nginx {
         let certify = "req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=localhost \
                        -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE";
         assert_eq!(tool(&home, "openssl", &Vec::from_iter(certify.split_whitespace())).code, Some(0));
-        let scratch: String = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|kind| format!("{kind}_temp_path scratch; ")).concat();
+        let scratch: String = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
+            .map(|kind| format!("{kind}_temp_path scratch; "))
+            .concat();
         let config = format!(
             "daemon off; master_process off; pid nginx.pid; events {{}}
              http {{ access_log off; {scratch}
@@ -50,7 +56,14 @@ impl Nginx {
     fn check(&self, project: &Project, token: &str, words: &[&str]) -> project::Report {
         fs::remove_dir_all(project.path(".store")).ok();
         let mut command = project.command(&[&["check", "--json", "--remote", &self.url], words].concat());
-        Run::from(command.env("LUSTRUM_REMOTE_TOKEN", token).env("LUSTRUM_REMOTE_CA", self.home.path("cert.pem")).output().unwrap()).report()
+        Run::from(
+            command
+                .env("LUSTRUM_REMOTE_TOKEN", token)
+                .env("LUSTRUM_REMOTE_CA", self.home.path("cert.pem"))
+                .output()
+                .unwrap(),
+        )
+        .report()
     }
 }
 
@@ -75,7 +88,10 @@ fn a_remote_cache_spares_a_fresh_checkout_the_search() {
     assert_eq!(tool(&project, "grep", &["-r", "sesame", ".store"]).code, Some(1));
     project.replace("valve.lus", "-5, 5", "-4, 4");
     let edited = nginx.check(&project, "sesame", &[]);
-    assert!(edited.list("properties").iter().all(|property| (property["how"] == "solved") == (property["node"] == "valve")), "{edited:?}");
+    assert!(
+        edited.list("properties").iter().all(|property| (property["how"] == "solved") == (property["node"] == "valve")),
+        "{edited:?}"
+    );
 
     let untrusted = project.check(&["--remote", &nginx.url, "--cache", ".other"]);
     assert!(untrusted.messages("warnings")[0].contains("certificate"), "{untrusted:?}");
@@ -86,15 +102,28 @@ fn cvc5_confirms_certificates_and_refuses_a_tampered_one() {
     for example in ["counters.lus", "tank.lus", "plant"] {
         let project = Project::example(example);
         project.check(&[]);
-        let valid = project.check(&["--certificates", "proofs"]).verdicts().iter().filter(|line| line.ends_with(" valid")).count();
+        let valid = project
+            .check(&["--certificates", "proofs"])
+            .verdicts()
+            .iter()
+            .filter(|line| line.ends_with(" valid"))
+            .count();
         assert_eq!(files(&project, "proofs").len(), valid);
         for file in files(&project, "proofs") {
             let run = tool(&project, "cvc5", &["--incremental", "--tlimit=60000", &file]);
-            assert!(run.code == Some(0) && run.out.lines().all(|line| line == "unsat") && !run.out.is_empty(), "{file}: {run:?}");
+            assert!(
+                run.code == Some(0) && run.out.lines().all(|line| line == "unsat") && !run.out.is_empty(),
+                "{file}: {run:?}"
+            );
         }
         if example == "tank.lus" {
             project.replace("proofs/tank.never_negative.smt2", " 3 0)", " (- 3) 0)");
-            assert!(tool(&project, "cvc5", &["--incremental", "proofs/tank.never_negative.smt2"]).out.lines().any(|line| line == "sat"));
+            assert!(
+                tool(&project, "cvc5", &["--incremental", "proofs/tank.never_negative.smt2"])
+                    .out
+                    .lines()
+                    .any(|line| line == "sat")
+            );
         }
     }
 }
@@ -110,9 +139,15 @@ fn stock_z3_gives_lustrums_verdict_on_the_clauses() {
         // A query that is `unsat` cannot be reached, and clauses that are `sat` have a solution.
         for (format, when_valid) in [("rules", "unsat\n"), ("chc", "sat\n")] {
             for flat in [&[][..], &["--flat"]] {
-                project.write("clauses.smt2", project.run(&[&["horn", "model.lus", "--format", format], flat].concat()).out);
+                project.write(
+                    "clauses.smt2",
+                    project.run(&[&["horn", "model.lus", "--format", format], flat].concat()).out,
+                );
                 let answer = tool(project, "z3", &["-T:60", "clauses.smt2"]).out;
-                assert!(["sat\n", "unsat\n"].contains(&&*answer) && (answer == when_valid) == holds, "{format} {flat:?}: {answer}");
+                assert!(
+                    ["sat\n", "unsat\n"].contains(&&*answer) && (answer == when_valid) == holds,
+                    "{format} {flat:?}: {answer}"
+                );
             }
         }
     }
@@ -124,7 +159,11 @@ const HOSTILE: &str = "node n(x: int) returns () let check \"<img src=x onerror=
 fn junit_and_sarif_fit_their_schemas() {
     let project = Project::new(&[("a b.lus", HOSTILE), ("broken.lus", "node"), ("hard.lus", project::HARD)]);
     project.check(&["--junit", "junit.xml", "--sarif", "report.sarif", "--timeout", "2"]);
-    let run = tool(&project, "python3", &[repository("tests/services/schemas.py").to_str().unwrap(), "junit.xml", "report.sarif"]);
+    let run = tool(
+        &project,
+        "python3",
+        &[repository("tests/services/schemas.py").to_str().unwrap(), "junit.xml", "report.sarif"],
+    );
     assert_eq!(run.code, Some(0), "{}", run.err);
 }
 
@@ -133,11 +172,24 @@ fn the_page_draws_itself_and_keeps_users_text_as_text() {
     let project = Project::example("plant");
     project.write("hostile.lus", HOSTILE);
     project.check(&["--html", "report.html"]);
-    let mut words = vec!["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"];
-    words.extend(["--disable-component-update", "--disable-sync", "--user-data-dir=.browser", "--dump-dom", "report.html"]);
+    let mut words =
+        vec!["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"];
+    words.extend([
+        "--disable-component-update",
+        "--disable-sync",
+        "--user-data-dir=.browser",
+        "--dump-dom",
+        "report.html",
+    ]);
     words.extend((unsafe { libc::geteuid() } == 0).then_some("--no-sandbox"));
     let page = tool(&project, "chromium", &words).out;
-    for drawn in ["<title>lustrum report</title>", "class=\"failing\"", "class=\"box good redone\"", "&lt;img src=x", "<span id=\"shown\">11 of 11<"] {
+    for drawn in [
+        "<title>lustrum report</title>",
+        "class=\"failing\"",
+        "class=\"box good redone\"",
+        "&lt;img src=x",
+        "<span id=\"shown\">11 of 11<",
+    ] {
         assert!(page.contains(drawn), "{drawn} is not in {page}");
     }
     assert!(!page.contains("<img"));
@@ -145,8 +197,10 @@ fn the_page_draws_itself_and_keeps_users_text_as_text() {
 
 #[test]
 fn neovim_shows_verdicts_for_unsaved_text() {
-    let (project, script) = (Project::example("tank.lus"), format!("luafile {}", repository("tests/services/editor.lua").display()));
-    let mut editor = project.prepared(Command::new("nvim"), &["--headless", "--clean", "-n", "model.lus", "-c", &script]);
+    let (project, script) =
+        (Project::example("tank.lus"), format!("luafile {}", repository("tests/services/editor.lua").display()));
+    let mut editor =
+        project.prepared(Command::new("nvim"), &["--headless", "--clean", "-n", "model.lus", "-c", &script]);
     editor.env("SERVER", BINARY).stdin(Stdio::null()).output().unwrap();
     let expected = "13: never overflows: falsified at step 3 (in tank)\nlevel       3      6      9     12\ndefined on 2\n\
                     9: unknown name `INFLO`; did you mean `INFLOW`?\n13: never overflows: valid (in tank)\n";
