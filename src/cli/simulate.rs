@@ -72,7 +72,7 @@ fn best_fit(roots: &[Arc<Linked>], text: &str, callees: bool) -> Result<(Arc<Lin
         let found = names.iter().filter(|name| matches!(sheet.column(name, &names), Ok(Some(_)))).count();
         (read_trace(tabulator, text).is_ok(), found)
     };
-    Ok(if roots.len() == 1 { candidates.last() } else { candidates.max_by_key(fit) }.ok_or(TooLarge)?)
+    Ok(if roots.len() == 1 { candidates.next_back() } else { candidates.max_by_key(fit) }.ok_or(TooLarge)?)
 }
 
 pub fn run(options: &Options, file: &Path, inputs: &Path, look: &Look) -> Result<u8> {

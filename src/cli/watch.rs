@@ -94,12 +94,14 @@ pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, poll: bool) 
     Ok(code)
 }
 
+type NodeAndProperty = (Arc<str>, Arc<str>);
+
 struct Screen<'a> {
     options: &'a Options,
     outputs: &'a Outputs,
     reporter: Reporter,
-    /// By node and name, as last shown.
-    verdicts: Option<FxHashMap<(Arc<str>, Arc<str>), Verdict>>,
+    /// As last shown.
+    verdicts: Option<FxHashMap<NodeAndProperty, Verdict>>,
     saved: Vec<String>,
     /// Why `lustrum.toml` is not in force. The settings from before it stay.
     project_error: Option<String>,

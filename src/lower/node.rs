@@ -340,15 +340,15 @@ impl<'a> Lowerer<'a> {
             name: format!("{}[{}]", self.calls[call].0, ordinals[call]).into(),
             span: self.calls[call].2,
         };
-        let unguarded: FxHashMap<usize, Span> = self.unguarded.iter().copied().collect();
-        let is_unguarded = |(var, draft): (usize, &usize)| Some((var, *unguarded.get(draft)?));
+        let kept: FxHashMap<usize, usize> = normalized.draft_vars.iter().copied().zip(0..).collect();
+        let still_unguarded = |(draft, span): &(usize, Span)| Some((*kept.get(draft)?, *span));
         Names {
             node: self.decl.name.text.clone(),
             span: self.decl.name.span,
             calls: normalized.draft_calls.iter().map(call_name).collect(),
             streams: std::mem::take(&mut self.streams).into_iter().map(moved).collect(),
             vars: normalized.draft_vars.iter().map(|&var| self.var_names[var].clone()).collect(),
-            unguarded: normalized.draft_vars.iter().enumerate().filter_map(is_unguarded).collect(),
+            unguarded: self.unguarded.iter().filter_map(still_unguarded).collect(),
             goals: std::mem::take(&mut self.goals),
             assumptions: std::mem::take(&mut self.assumptions),
             functions: std::mem::take(&mut self.functions),

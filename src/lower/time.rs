@@ -184,6 +184,7 @@ impl Lowerer<'_> {
     pub(super) fn settle_earlier_state(&mut self) {
         let mut pending: Vec<usize> = self.earlier.keys().copied().collect();
         pending.sort_unstable();
+        let mut moved_to = FxHashMap::default();
         while let Some(var) = pending.pop() {
             let stand_in = self.earlier[&var];
             if self.draft.node.terms.as_var(stand_in).is_none_or(|own| self.draft.node.vars[own].0 == Var::Input) {
@@ -200,6 +201,14 @@ impl Lowerer<'_> {
                 _ => self.oracle(&self.var_types[var].clone(), &format!("pre {}", self.var_names[var].0)).term(),
             };
             self.define(&[stand_in], &[value]);
+            if let (Some(from), Some(to)) = (self.terms().as_var(stand_in), self.terms().as_var(value)) {
+                moved_to.insert(from, to);
+            }
+        }
+        // A cycle of copies is reported elsewhere.
+        for (var, _) in &mut self.unguarded {
+            let chain = std::iter::successors(Some(*var), |at| moved_to.get(at).copied());
+            *var = chain.take(moved_to.len() + 1).last().unwrap_or(*var);
         }
     }
 

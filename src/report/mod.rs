@@ -181,9 +181,11 @@ impl Report {
 #[derive(Default)]
 pub struct Reporter {
     pub shows_callees: bool,
-    /// The node and the trace are held so that their addresses stay theirs.
-    tables: FxHashMap<(*const Linked, *const Trace, u64), (Arc<Linked>, Arc<Trace>, Option<Rc<Table>>)>,
+    tables: FxHashMap<(*const Linked, *const Trace, u64), KeptTable>,
 }
+
+/// The node and the trace are held so that their addresses stay theirs.
+type KeptTable = (Arc<Linked>, Arc<Trace>, Option<Rc<Table>>);
 
 impl Reporter {
     pub fn new(shows_callees: bool) -> Reporter {
