@@ -65,7 +65,7 @@ fn read_trace(tabulator: &Tabulator, text: &str) -> Result<Trace> {
 
 /// Of several roots, the one that the sheet has the most columns of.
 fn best_fit(roots: &[Arc<Linked>], text: &str, callees: bool) -> Result<(Arc<Linked>, Tabulator)> {
-    let candidates = roots.iter().filter_map(|root| Some((root.clone(), Tabulator::new(root, callees)?)));
+    let mut candidates = roots.iter().filter_map(|root| Some((root.clone(), Tabulator::new(root, callees)?)));
     let fit = |(_, tabulator): &(Arc<Linked>, Tabulator)| {
         let names = column_names(tabulator);
         let sheet = Sheet::read(text, &names);
