@@ -107,7 +107,8 @@ pub static OPERATORS: &[Operator] = &[
     op(Pair, &[Pair], "small_pair(#0)", |v| [v[0][0], v[0][1].rem_euclid(2)]).wrapping(),
     op(Pair, &[Bool, Int], "pair { on = #0; count = #1 }", |v| [v[0][0], v[1][0]]),
     op(Pair, &[Pair, Bool], "(#0)[on := #1]", |v| [v[1][0], v[0][1]]).or_else("(#0){on := #1}"),
-    op(Row, &[], "[0, 1]", |_| [0, 1]),
+    // JKind gives a row of literals a subrange type, and then refuses to update it.
+    op(Row, &[], "[0, 1]", |_| [0, 1]).or_else("[0 + 0, 1]"),
     op(Row, &[Row], "small_row(#0)", |v| v[0].map(|element| element.rem_euclid(3))).wrapping(),
     op(Row, &[Int, Int], "[#0, #1]", |v| [v[0][0], v[1][0]]),
     op(Row, &[Int], "(#0 ^ 2)", |v| [v[0][0]; 2]).or_else(""),
@@ -127,7 +128,13 @@ node small_pair(x: pair) returns (y: pair); let y = pair { on = x.on; count = x.
             "node rounded(x: int) returns (y: int); let y = floor(real(x) / 2.0 - 0.25); tel;
 node small_row(x: int[2]) returns (y: int[2]); let y = [x[0] mod 3, x[1] mod 3]; tel;\n"
         }
-        _ => {
+        // Kind 2 3.0 crashes on this cast, and allows no quantifier in a body.
+        Reader::Kind2 => {
+            "node rounded(x: int) returns (y: int); let y = (x - 1) div 2; tel;
+node small_row(x: int^2) returns (y: int^2); let y[i] = x[i] mod 3; tel;
+node all_small(x: int^2) returns (y: bool); let y = x[0] < 2 and x[1] < 2; tel;\n"
+        }
+        Reader::Lustrum => {
             "node rounded(x: int) returns (y: int); let y = int(real(x) / 2.0 - 0.25); tel;
 node small_row(x: int^2) returns (y: int^2); let y[i] = x[i] mod 3; tel;
 node all_small(x: int^2) returns (y: bool); let y = forall (i: int) 0 <= i and i < 2 => x[i] < 2; tel;\n"

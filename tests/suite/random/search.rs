@@ -6,7 +6,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use super::operators::{Type, Value};
 use super::program::{Clocking, Expr, Form, Program};
 
-const MOST_STEPS_TRIED: usize = 30_000;
+/// Streams and memories evaluated, over all steps tried.
+const MOST_WORK: usize = 500_000;
 
 /// By the path of calls and states that leads to an expression, and then the expression.
 type State = BTreeMap<Vec<u32>, Value>;
@@ -205,7 +206,7 @@ impl Step<'_> {
 /// The answers with `root`'s inputs free, unless it has too many states.
 pub fn explore(program: &Program, root: usize) -> Option<Answers> {
     let second_input = if program.nodes[root].inputs[1] == Type::Colour { 3 } else { 2 };
-    let (mut answers, mut seen, mut frontier, mut tried) = (Answers::new(), HashSet::new(), vec![State::new()], 0);
+    let (mut answers, mut seen, mut frontier, mut work) = (Answers::new(), HashSet::new(), vec![State::new()], 0);
     for length in 1.. {
         for (state, inputs) in std::mem::take(&mut frontier)
             .iter()
@@ -232,8 +233,9 @@ pub fn explore(program: &Program, root: usize) -> Option<Answers> {
                     active: true,
                     first: length == 1,
                 });
-                (choices, bits, tried) = (choices + 1, bits.max(step.chosen.borrow().len()), tried + 1);
-                if tried > MOST_STEPS_TRIED {
+                (choices, bits) = (choices + 1, bits.max(step.chosen.borrow().len()));
+                work += step.streams.borrow().len() + step.next.borrow().len();
+                if work > MOST_WORK {
                     return None;
                 }
                 for (name, holds) in step.claims.take() {
