@@ -188,7 +188,7 @@ fn the_page_draws_itself_and_keeps_users_text_as_text() {
         "class=\"failing\"",
         "class=\"box good redone\"",
         "&lt;img src=x",
-        "<span id=\"shown\">11 of 11<",
+        "<span id=\"shown\">9 of 9<",
     ] {
         assert!(page.contains(drawn), "{drawn} is not in {page}");
     }
@@ -209,7 +209,11 @@ fn neovim_shows_verdicts_for_unsaved_text() {
 
 #[test]
 fn slurm_gives_the_verdicts_of_a_local_run_though_a_worker_is_cancelled() {
-    let project = Project::of(&(counters(400) + "node bad(x: int) returns () let check \"p\" true -> x > 0; tel"));
+    // Counterexamples this deep keep the workers busy for a while.
+    let deep = |at: usize| {
+        format!("node n{at}(x: bool) returns (y: int) let y = 0 -> pre y + (if x then 1 else 0); check y <> {at}; tel\n")
+    };
+    let project = Project::of(&(counters(20) + &(50..90).map(deep).collect::<String>()));
     // The job is cancelled once its worker has used some processor time, and so is at work.
     let script = r#"
         "$0" check --json --no-cache --jobs 2 --launcher "srun --quiet --unbuffered -n1" > report.json &
