@@ -110,7 +110,21 @@ fn near_miss(comment: &str) -> Option<&'static str> {
     near.map(|(_, written)| written).or((word == "MAIN").then_some("--%MAIN"))
 }
 
+/// Comments are read as nested only where a `*)` would be left over, and then in every dialect, so that all see the
+/// same declarations. Only lustrec's rules allow it.
 pub fn tokenize(text: &str, file: FileId, dialect: Dialect) -> Tokens<'_> {
+    let flat = scan(text, file, dialect, false);
+    let Some(left_over) = flat.tokens.iter().find(|token| token.kind == Kind::Sign && token.text == "*)") else {
+        return flat;
+    };
+    let mut nested = scan(text, file, dialect, true);
+    if dialect != Dialect::Lustrec {
+        nested.diagnostics.push(Diagnostic::error(left_over.span, "this closes nothing: `(* *)` does not nest"));
+    }
+    nested
+}
+
+fn scan(text: &str, file: FileId, dialect: Dialect, comments_nest: bool) -> Tokens<'_> {
     let mut out = Tokens::default();
     let mut lexer = Kind::lexer(text);
     let (mut line, mut counted) = (1, 0);
@@ -126,7 +140,7 @@ pub fn tokenize(text: &str, file: FileId, dialect: Dialect) -> Tokens<'_> {
             Ok(comment @ (Kind::LineComment | Kind::BlockComment)) => {
                 out.marks.kind2 |= opener.starts_with('/');
                 let Some((kind, length)) = annotation(opener, rest, dialect) else {
-                    let closed = skip_comment(&mut lexer);
+                    let closed = skip_comment(&mut lexer, comments_nest);
                     let (span, said) = (span_of(lexer.span()), &lexer.slice()[2..]);
                     out.marks.jkind |= matches!(said.strip_prefix('%').map(leading_word), Some("IVC" | "REALIZABLE"));
                     out.diagnostics.extend(comment_diagnostic(span, said, closed, dialect));
@@ -157,10 +171,23 @@ pub fn tokenize(text: &str, file: FileId, dialect: Dialect) -> Tokens<'_> {
     out
 }
 
-/// Says whether the comment ends. Block comments do not nest.
-fn skip_comment(lexer: &mut Lexer<Kind>) -> bool {
+fn nested_comment_length(rest: &str) -> Option<usize> {
+    let (mut depth, mut at) = (1, 0);
+    while depth > 0 {
+        (depth, at) = match rest.as_bytes().get(at..at + 2)? {
+            b"(*" => (depth + 1, at + 2),
+            b"*)" => (depth - 1, at + 2),
+            _ => (depth, at + 1),
+        };
+    }
+    Some(at)
+}
+
+/// Says whether the comment ends.
+fn skip_comment(lexer: &mut Lexer<Kind>, comments_nest: bool) -> bool {
     let rest = lexer.remainder();
     let length = match lexer.slice() {
+        "(*" if comments_nest => nested_comment_length(rest),
         "(*" => rest.find("*)").map(|at| at + 2),
         "/*" => rest.find("*/").map(|at| at + 2),
         _ => Some(rest.find('\n').unwrap_or(rest.len())),

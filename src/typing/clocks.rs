@@ -134,13 +134,21 @@ impl Clocks {
                 self.expressions.extend(fastest.map(|slot| (Arc::as_ptr(&expr.kind), slot)));
                 return self.slot(None);
             }
-            _ => {
-                let slot = parts.first().copied().unwrap_or_else(|| self.slot(None));
-                parts.iter().for_each(|&part| self.unify(slot, part, expr.span));
-                slot
+            ExprKind::Call(call) => {
+                // The condition of `every` may be on a faster clock. It is read when the call runs.
+                let is_restart = |part: &Expr| call.restart.as_ref().is_some_and(|restart| std::ptr::eq(part, restart));
+                let others = expr.kind.parts().into_iter().zip(parts).filter(|(part, _)| !is_restart(part));
+                self.common(&others.map(|(_, slot)| slot).collect::<Vec<_>>(), expr.span)
             }
+            _ => self.common(&parts, expr.span),
         };
         self.expressions.insert(Arc::as_ptr(&expr.kind), slot);
+        slot
+    }
+
+    fn common(&mut self, parts: &[Slot], span: Span) -> Slot {
+        let slot = parts.first().copied().unwrap_or_else(|| self.slot(None));
+        parts.iter().for_each(|&part| self.unify(slot, part, span));
         slot
     }
 }

@@ -211,7 +211,9 @@ fn neovim_shows_verdicts_for_unsaved_text() {
 fn slurm_gives_the_verdicts_of_a_local_run_though_a_worker_is_cancelled() {
     // Counterexamples this deep keep the workers busy for a while.
     let deep = |at: usize| {
-        format!("node n{at}(x: bool) returns (y: int) let y = 0 -> pre y + (if x then 1 else 0); check y <> {at}; tel\n")
+        format!(
+            "node n{at}(x: bool) returns (y: int) let y = 0 -> pre y + (if x then 1 else 0); check y <> {at}; tel\n"
+        )
     };
     let project = Project::of(&(counters(20) + &(50..90).map(deep).collect::<String>()));
     // The job is cancelled once its worker has used some processor time, and so is at work.
