@@ -40,5 +40,6 @@ pub fn render(report: &Report) -> anyhow::Result<String> {
         }
         junit.add_test_suite(suite);
     }
-    Ok(junit.to_string()?)
+    // Jenkins's schema has no such attribute on the root, which is where it first stands.
+    Ok(junit.to_string()?.replacen(" skipped=\"0\"", "", 1))
 }

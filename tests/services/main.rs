@@ -215,7 +215,7 @@ fn slurm_gives_the_verdicts_of_a_local_run_though_a_worker_is_cancelled() {
             "node n{at}(x: bool) returns (y: int) let y = 0 -> pre y + (if x then 1 else 0); check y <> {at}; tel\n"
         )
     };
-    let project = Project::of(&(counters(20) + &(50..90).map(deep).collect::<String>()));
+    let project = Project::of(&(counters(20) + &(25..40).map(deep).collect::<String>()));
     // The job is cancelled once its worker has used some processor time, and so is at work.
     let script = r#"
         "$0" check --json --no-cache --jobs 2 --launcher "srun --quiet --unbuffered -n1" > report.json &

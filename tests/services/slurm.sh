@@ -40,6 +40,6 @@ slurmctld -D >"$home/slurmctld.log" 2>&1 &
 slurmd -D -N one >"$home/slurmd.log" 2>&1 &
 
 is_ready() { [ "$(sinfo --noheader --format=%T 2>/dev/null)" = idle ]; }
-for _ in $(seq 150); do is_ready && break || sleep 0.2; done
+for _ in $(seq 150); do if is_ready; then break; fi; sleep 0.2; done
 is_ready || { tail "$home"/*.log >&2; exit 1; }
 "$@"
