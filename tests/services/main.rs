@@ -8,7 +8,7 @@ use std::fs;
 use std::net::{TcpListener, TcpStream};
 use std::process::{Child, Command, Stdio};
 
-use project::{BINARY, Project, Run, counters, eventually, repository, signal};
+use project::{BINARY, Project, Run, eventually, repository, signal};
 
 fn tool(project: &Project, program: &str, words: &[&str]) -> Run {
     project.prepared(Command::new(program), words).output().unwrap_or_else(|error| panic!("{program}: {error}")).into()
@@ -215,13 +215,16 @@ fn slurm_gives_the_verdicts_of_a_local_run_though_a_worker_is_cancelled() {
             "node n{at}(x: bool) returns (y: int) let y = 0 -> pre y + (if x then 1 else 0); check y <> {at}; tel\n"
         )
     };
-    let project = Project::of(&(counters(20) + &(25..40).map(deep).collect::<String>()));
+    let project = Project::of(&(25..45).map(deep).collect::<String>());
     // The job is cancelled once its worker has used some processor time, and so is at work.
     let script = r#"
         "$0" check --json --no-cache --jobs 2 --launcher "srun --quiet --unbuffered -n1" > report.json &
-        busy() { for pid in $(scontrol listpids 1 2>/dev/null | awk 'NR > 1 { print $1 }'); do awk '$2 == "(lustrum)" && $14 > 5' /proc/$pid/stat; done; }
-        until [ -n "$(busy)" ] || ! kill -0 $!; do sleep 0.02; done
-        scancel 1; wait; scontrol show job 1"#;
+        busy() { scontrol listpids | tail -n +2 | while read -r pid job _; do
+            awk -v job="$job" '$2 == "(lustrum)" && $14 > 5 { print job }' "/proc/$pid/stat"
+        done; }
+        until job=$(busy | head -n 1); [ -n "$job" ] || ! kill -0 $!; do sleep 0.02; done
+        scancel "$job"; wait; scontrol show job "$job"
+    "#;
     let run = tool(&project, repository("tests/services/slurm.sh").to_str().unwrap(), &["bash", "-c", script, BINARY]);
     assert!(run.out.contains("JobState=CANCELLED"), "{run:?}");
     let report = project::Report(serde_json::from_str(&project.read("report.json")).unwrap(), None);
