@@ -24,6 +24,8 @@ const HEAD_START: Duration = Duration::from_millis(12);
 const FIRST_SLICE: Duration = Duration::from_millis(600);
 /// A worker reports four times a second while it is busy.
 const SILENCE: Duration = Duration::from_secs(5);
+/// A launched worker waits in a cluster's queue, so it is given this long to end a job before it is replaced.
+const LAUNCHED_PATIENCE: Duration = Duration::from_secs(5);
 const MOST_CRASHES: u32 = 3;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -302,7 +304,12 @@ impl Pool {
     pub fn receive(&mut self, id: u64, report: Option<Report>) {
         let Some(at) = self.workers.iter().position(|worker| worker.id == id) else { return };
         let Some((event, (calls, time))) = report else { return self.crashed(at) };
-        self.workers[at].last_heard = Some(Instant::now());
+        let Worker { last_heard, task, .. } = &mut self.workers[at];
+        if let (None, Some(_), Some((_, _, started))) =
+            (last_heard.replace(Instant::now()), &self.launch.launcher, task)
+        {
+            *started = Instant::now();
+        }
         self.usage.solver_calls += calls;
         self.usage.solver_time += time;
         let task =
@@ -382,9 +389,10 @@ impl Pool {
         for at in (0..self.workers.len()).rev() {
             let Worker { task: Some((rank, problem, started)), last_heard, .. } = &self.workers[at] else { continue };
             let (rank, ran, silent) = (*rank, started.elapsed(), last_heard.map(|heard| heard.max(*started).elapsed()));
+            let is_costly = self.launch.launcher.is_some() && (silent.is_none() || ran < LAUNCHED_PATIENCE);
             let Some(problem) = problem.upgrade().filter(|problem| !problem.is_over.get()) else {
                 // The lane that settled the job is about to say so, and its worker is worth keeping.
-                if silent.is_none_or(|silent| silent > Duration::from_millis(15)) {
+                if !is_costly && silent.is_none_or(|silent| silent > Duration::from_millis(15)) {
                     self.stop_worker(at);
                 }
                 soon = Duration::from_millis(4);
@@ -413,7 +421,7 @@ impl Pool {
                 self.finish(&problem, Some(&why));
             } else if silent.is_some_and(|silent| silent > SILENCE) && elapsed < SILENCE / 2 {
                 self.crashed(at);
-            } else if self.must_give_way(rank, ran) {
+            } else if !is_costly && self.must_give_way(rank, ran) {
                 self.stop_worker(at);
                 self.queue.insert((rank.0, rank.1 + 1, rank.2, rank.3, rank.4), Rc::downgrade(&problem));
                 self.dispatch();

@@ -183,3 +183,11 @@ fn the_stores_and_packs_of_every_release_open_and_are_reused() {
         assert_eq!(project.check(&[]).hows(), ["rechecked"]);
     }
 }
+
+#[test]
+fn a_launched_worker_keeps_its_place_in_the_queue() {
+    let project = Project::example("plant");
+    project.write("queue.sh", "sleep 1; exec \"$@\"");
+    let report = project.check(&["--jobs", "2", "--launcher", "sh queue.sh"]);
+    assert_eq!((report.1, report.0["stats"]["workers"].as_u64()), (Some(0), Some(2)));
+}
