@@ -36,14 +36,16 @@ impl Lowerer<'_> {
                 self.if_block(*lazy, branches, otherwise, fallbacks, *span)
             }
             Statement::Frame { vars, inits, body } => self.frame_block(vars, inits, body),
-            Statement::Automaton(name, states) => self.automaton(name, states),
+            Statement::Automaton(name, states) => self.frame_of_block(name).and_then(|frame| {
+                self.within(Context { frame, ..self.context }, |lowerer| lowerer.automaton(name, states))
+            }),
         };
         self.broken |= definitions.is_err();
         definitions.unwrap_or_default().into_iter().collect()
     }
 
     fn assertion(&mut self, expr: &Expr) -> Checked<()> {
-        let (present, holds) = self.sampled_claim(expr, Polarity::Assumed)?;
+        let (present, holds) = (self.is_present(expr)?, self.claim(expr, Some(Polarity::Assumed))?);
         self.lazily(present, |lowerer| lowerer.add_fact(holds));
         self.has_assert.get_or_insert(expr.span);
         if self.dialect == Dialect::JKind {
@@ -55,14 +57,17 @@ impl Lowerer<'_> {
 
     fn property(&mut self, Claim { name, expr, span }: &Claim, demand: &Demand) -> Checked<()> {
         let is_reachability = matches!(demand, Demand::Reachable { .. });
-        let (present, term) =
-            self.sampled_claim(expr, if is_reachability { Polarity::Assumed } else { Polarity::Proven })?;
+        let polarity = if is_reachability { Polarity::Assumed } else { Polarity::Proven };
+        let (present, term) = (self.is_present(expr)?, self.claim(expr, Some(polarity))?);
         let (kind, holds) = match demand {
             Demand::Always => (ClaimKind::Property, term),
             Demand::Provided(condition) => {
                 let condition = self.condition(condition)?;
                 let never = self.terms().not(condition);
-                self.add_goal(Role::Property, ClaimKind::Provided, &format!("{name}: its condition"), *span, never);
+                let name = format!("{name}: its condition");
+                self.lazily(present, |lowerer| {
+                    lowerer.add_goal(Role::Property, ClaimKind::Provided, &name, *span, never)
+                });
                 (ClaimKind::Property, self.terms().implies(condition, term))
             }
             &Demand::Reachable { from, within } => {
@@ -198,7 +203,8 @@ impl Lowerer<'_> {
     }
 
     fn frame_block(&mut self, vars: &[Name], inits: &[Statement], body: &[Statement]) -> Checked<Definitions> {
-        let (initial, frame) = (self.block(inits, &Fallbacks::default()), self.context.frame);
+        let initial = self.block(inits, &Fallbacks::default());
+        let frame = vars.first().map_or(Ok(self.context.frame), |first| self.frame_of_block(first))?;
         let (mut fallbacks, mut all) = (Fallbacks::default(), Definitions::default());
         for var in vars {
             self.takes_time(var.span)?;

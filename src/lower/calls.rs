@@ -58,11 +58,12 @@ impl Lowerer<'_> {
         if let Some(first) = call.defaults.first() {
             self.alike(&results, &defaults, first.span)?;
         }
-        Ok(results
-            .iter()
-            .enumerate()
-            .map(|(at, result)| self.hold(active, result, defaults.get(at), &name.text))
-            .collect())
+        // In a lazy branch, a step at which the call does not run gives nothing to hold.
+        let has_run = self.terms().and(taken, active);
+        Ok(self.within(Context { frame, ..self.context }, |lowerer| {
+            let held = |(at, result)| lowerer.hold(has_run, result, defaults.get(at), &name.text);
+            results.iter().enumerate().map(held).collect()
+        }))
     }
 
     fn results(&mut self, callee: &Text, signature: &Signature) -> Vals {

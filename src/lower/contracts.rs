@@ -48,7 +48,7 @@ impl Lowerer<'_> {
             let lowered = match item {
                 Item::Const(decl) => self.lookup(&decl.name).map(drop),
                 Item::Ghost(vars, value) => self.ghost(vars, ghosts, value),
-                Item::Assume(claim) => self.condition(&claim.expr).map(|holds| {
+                Item::Assume(claim) => self.sampled_claim(&claim.expr, None).map(|holds| {
                     self.add_assumption(ClaimKind::Assumption, &claim.name, claim.span, holds);
                 }),
                 Item::Guarantee(claim) => self.guarantee(ClaimKind::Guarantee, claim, Term::TRUE),
@@ -67,7 +67,7 @@ impl Lowerer<'_> {
 
     fn guarantee(&mut self, kind: ClaimKind, claim: &ast::Claim, condition: Term) -> Checked<()> {
         let polarity = if self.decl.body.is_some() { Polarity::Proven } else { Polarity::Assumed };
-        let holds = self.claim(&claim.expr, Some(polarity))?;
+        let holds = self.sampled_claim(&claim.expr, Some(polarity))?;
         let holds = self.terms().implies(condition, holds);
         self.add_goal(Role::Guarantee, kind, &claim.name, claim.span, holds);
         Ok(())
@@ -104,7 +104,11 @@ impl Lowerer<'_> {
             return Err(self.report(error.also(known.span, "first declared here")));
         }
         self.add_stream(&Name { text: path.into(), span: name.span }, StreamKind::Mode, &active);
-        let each: Vec<Term> = requires.iter().map(|claim| self.condition(&claim.expr)).collect::<Checked<_>>()?;
+        let is_met = |claim: &ast::Claim| {
+            let (present, holds) = (self.is_present(&claim.expr)?, self.condition(&claim.expr)?);
+            Ok(self.terms().and(present, holds))
+        };
+        let each: Vec<Term> = requires.iter().map(is_met).collect::<Checked<_>>()?;
         let required = self.terms().conjoin(&each);
         self.define(&active.scalars, &[required]);
         ensures.iter().try_for_each(|claim| self.guarantee(ClaimKind::Ensure, claim, active.term()))
@@ -118,6 +122,9 @@ impl Lowerer<'_> {
             return self.fail(name.span, format!("the contract `{}` imports itself", name.text));
         }
         self.spend(100, name.span)?;
+        if let Some(sampled) = args.iter().chain(results).find(|expr| !self.clocks.of(expr).is_empty()) {
+            return Err(self.report(Diagnostic::unsupported(sampled.span, "sampled arguments of an `import`")));
+        }
         let (args, results) = (self.all_values(args)?, self.all_values(results)?);
         if (args.len(), results.len()) != (contract.inputs.len(), contract.outputs.len()) {
             let (inputs, outputs) =
@@ -134,6 +141,8 @@ impl Lowerer<'_> {
             is_global: false,
         };
         self.importing.push(name.text.clone());
+        let own_clocks = self.infer_clocks(&contract);
+        let outer_clocks = std::mem::replace(&mut self.clocks, own_clocks);
         let imported = self.in_env(env, |lowerer| {
             for (at, (var, val)) in pairs().enumerate() {
                 let ty = lowerer.resolve(&var.ty)?;
@@ -147,6 +156,7 @@ impl Lowerer<'_> {
             Ok(())
         });
         self.importing.pop();
+        self.clocks = outer_clocks;
         imported
     }
 

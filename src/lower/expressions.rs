@@ -36,6 +36,9 @@ impl Lowerer<'_> {
     }
 
     fn values_of(&mut self, expr: &Expr, polarity: Option<Polarity>) -> Checked<Vals> {
+        if matches!(*expr.kind, ExprKind::When(..) | ExprKind::Current(_) | ExprKind::Merge(..)) {
+            self.expect_clock(expr)?;
+        }
         let val = match &*expr.kind {
             ExprKind::List(parts) => return self.all_values(parts),
             ExprKind::If { lazy, condition, yes, no } => return self.choice(*lazy, condition, [yes, no], polarity),

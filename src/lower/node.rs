@@ -67,6 +67,7 @@ pub fn check_globals(world: &dyn World, dialect: Dialect, decls: &[Decl]) -> Vec
             }
             Decl::Node(contract) if contract.kind == NodeKind::Contract => {
                 let mut inside = Lowerer::new(world, dialect, contract, &Arguments::default());
+                inside.clocks = inside.infer_clocks(contract);
                 inside.header(&Arguments::default());
                 inside.contract(&contract.contract);
                 errors.extend(inside.diagnostics);
@@ -182,12 +183,7 @@ impl<'a> Lowerer<'a> {
 
     fn node(&mut self, arguments: &Arguments, part: Part) {
         let decl = self.decl;
-        if self.dialect == Dialect::Lustrec && decl.samples {
-            let takes_clock = |name: &Text| self.world.callee(name).is_some_and(|callee| callee.takes_clock);
-            let mut clocks = Clocks::infer(decl, &takes_clock);
-            self.diagnostics.append(&mut clocks.errors);
-            self.clocks = Rc::new(clocks);
-        }
+        self.clocks = self.infer_clocks(decl);
         let [inputs, outputs] = self.header(arguments);
         inputs.iter().for_each(|input| self.expect_of_input(input));
         self.draft.node.outputs = outputs.iter().flat_map(|(_, val, _)| val.scalars.iter().copied()).collect();
@@ -234,8 +230,15 @@ impl<'a> Lowerer<'a> {
         }
     }
 
+    /// That a stream has its declared type whenever it is present, unless that is plain.
+    fn has_type(&mut self, name: &Name, val: &Val, ty: &Type) -> Option<Term> {
+        let typed = self.conforms(val, ty).ok().filter(|typed| *typed != Term::TRUE)?;
+        let present = self.is_declared_present(name).ok()?;
+        Some(self.terms().implies(present, typed))
+    }
+
     pub(super) fn type_assumption(&mut self, name: &Name, val: &Val, ty: &Type) {
-        if let Some(typed) = self.conforms(val, ty).ok().filter(|typed| *typed != Term::TRUE) {
+        if let Some(typed) = self.has_type(name, val, ty) {
             self.add_assumption(ClaimKind::Type, &format!("{} has its type", name.text), name.span, typed);
         }
     }
@@ -243,8 +246,8 @@ impl<'a> Lowerer<'a> {
     /// What a node says of the types of its outputs and ghosts is a guarantee, to Kind 2 as well.
     pub(super) fn type_goal(&mut self, role: Role, kind: ClaimKind, name: &Name, val: &Val, ty: &Type) {
         let polarity = Some(if self.decl.body.is_some() { Polarity::Proven } else { Polarity::Assumed });
-        let typed = self.within(Context { polarity, ..self.context }, |lowerer| lowerer.conforms(val, ty));
-        if let Some(typed) = typed.ok().filter(|typed| *typed != Term::TRUE) {
+        let typed = self.within(Context { polarity, ..self.context }, |lowerer| lowerer.has_type(name, val, ty));
+        if let Some(typed) = typed {
             self.add_goal(role, kind, &format!("{} has its type", name.text), name.span, typed);
         }
     }

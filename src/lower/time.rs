@@ -86,12 +86,43 @@ impl Lowerer<'_> {
         Ok(self.terms().equal(clock.term(), value.term()))
     }
 
-    /// Whether the clock that is inferred for `expr` ticks.
-    fn is_present(&mut self, expr: &Expr) -> Checked<Term> {
-        let clocks = self.clocks.clone();
-        let each = clocks.of(expr).into_iter().map(|Sampler { stream, case }| self.ticks(stream, case));
+    /// By lustrec's rules, the clocks of a node or a contract.
+    pub(super) fn infer_clocks(&mut self, decl: &NodeDecl) -> Rc<Clocks> {
+        let mut clocks = Clocks::default();
+        if self.dialect == Dialect::Lustrec && decl.samples {
+            clocks = Clocks::infer(decl, &|name| self.world.callee(name).is_some_and(|callee| callee.takes_clock));
+            self.diagnostics.append(&mut clocks.errors);
+        }
+        Rc::new(clocks)
+    }
+
+    /// Sampling that inference has not seen, as in a type, would keep the wrong time.
+    pub(super) fn expect_clock(&mut self, expr: &Expr) -> Checked<()> {
+        if self.dialect == Dialect::Lustrec && !self.clocks.covers(expr) {
+            return Err(self.report(Diagnostic::unsupported(expr.span, "clocks in types and constants")));
+        }
+        Ok(())
+    }
+
+    fn all_tick(&mut self, samplers: Vec<&Sampler>) -> Checked<Term> {
+        let each = samplers.into_iter().map(|Sampler { stream, case }| self.ticks(stream, case));
         let each: Vec<Term> = each.collect::<Checked<_>>()?;
         Ok(self.terms().conjoin(&each))
+    }
+
+    /// Whether the clock that is inferred for `expr` ticks.
+    pub(super) fn is_present(&mut self, expr: &Expr) -> Checked<Term> {
+        self.all_tick(self.clocks.clone().of(expr))
+    }
+
+    /// The same for a stream, an automaton or a frame block.
+    pub(super) fn is_declared_present(&mut self, name: &Name) -> Checked<Term> {
+        self.all_tick(self.clocks.clone().of_declared(name))
+    }
+
+    pub(super) fn frame_of_block(&mut self, name: &Name) -> Checked<Frame> {
+        let present = self.is_declared_present(name)?;
+        Ok(self.subframe(self.context.frame, present, Term::FALSE))
     }
 
     pub(super) fn frame_of(&mut self, expr: &Expr) -> Checked<Frame> {
@@ -100,8 +131,9 @@ impl Lowerer<'_> {
     }
 
     /// A claim about sampled streams is made only on their clock.
-    pub(super) fn sampled_claim(&mut self, expr: &Expr, polarity: Polarity) -> Checked<(Term, Term)> {
-        Ok((self.is_present(expr)?, self.claim(expr, Some(polarity))?))
+    pub(super) fn sampled_claim(&mut self, expr: &Expr, polarity: Option<Polarity>) -> Checked<Term> {
+        let (present, holds) = (self.is_present(expr)?, self.claim(expr, polarity)?);
+        Ok(self.terms().implies(present, holds))
     }
 
     pub(super) fn arrow(

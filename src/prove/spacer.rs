@@ -31,7 +31,13 @@ pub fn flat(session: &mut Session, first_setting: usize) {
             }
             let term = session.system.goals[goal];
             match invariant(&mut session.system, &session.lemmas, term, SETTINGS[round % SETTINGS.len()], limit) {
-                Ok(lemmas) => _ = session.conclude(&[goal], &lemmas, 1, "Spacer"),
+                Ok(lemmas) => {
+                    // Spacer has no formula for a state that plainly cannot be reached. Then only a first step can.
+                    let only_first = [session.system.first()];
+                    [&lemmas[..], &only_first]
+                        .iter()
+                        .any(|facts| session.conclude(&[goal], facts, 1, "Spacer").is_ok());
+                }
                 Err(Reachability::Unsafe) => hopeless.push(goal),
                 Err(_) => {}
             }

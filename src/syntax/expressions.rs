@@ -203,11 +203,16 @@ impl Parser<'_> {
         self.build(kind, start)
     }
 
-    /// Whether an operand can start at the token that is `ahead`.
+    /// Whether the token after a word starts an operand, which makes that word a keyword.
     pub fn starts_operand(&self, ahead: usize) -> bool {
         let token = self.peek(ahead);
         let joins = ["and", "or", "xor", "div", "mod", "then", "else", "when", "fby", "every", "restart", "resume"];
-        token.kind == Kind::Number || token.text == "(" || token.kind == Kind::Word && !joins.contains(&token.text)
+        let follows_name = || self.bound.contains(&(Namespace::Value, self.peek(ahead - 1).text.into()));
+        match token.text {
+            "(" | "#" | "'" | "::" | "!" => true,
+            "-" | "[" => !follows_name(),
+            word => token.kind == Kind::Number || token.kind == Kind::Word && !joins.contains(&word),
+        }
     }
 
     fn prefixed(&mut self) -> Parsed<Expr> {
