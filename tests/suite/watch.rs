@@ -8,10 +8,10 @@ use std::time::Duration;
 
 use crate::project::{HARD, Project, Report, children, eventually, is_running, signal};
 
-struct Watcher(Child, Receiver<String>);
+pub struct Watcher(Child, Receiver<String>);
 
 impl Watcher {
-    fn start(project: &Project, words: &[&str]) -> Watcher {
+    pub fn start(project: &Project, words: &[&str]) -> Watcher {
         let mut child =
             project.command(&[&["watch", "--json"], words].concat()).stdout(Stdio::piped()).spawn().unwrap();
         let (out, (sender, lines)) = (child.stdout.take().unwrap(), mpsc::channel());
@@ -22,7 +22,7 @@ impl Watcher {
     }
 
     /// A slow machine may split one change into several batches, so the reports before the wanted one are passed over.
-    fn until(&self, wanted: impl Fn(&Report) -> bool) -> Report {
+    pub fn until(&self, wanted: impl Fn(&Report) -> bool) -> Report {
         let next = || {
             Report(
                 serde_json::from_str(&self.1.recv_timeout(Duration::from_secs(60)).expect("a report comes")).unwrap(),

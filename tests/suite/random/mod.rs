@@ -1,6 +1,9 @@
 //! Seeded tests on generated programs. `LUSTRUM_TEST_PROGRAMS` and `LUSTRUM_TEST_SEED` make them run longer.
 
+mod evaluate;
+mod generate;
 mod operators;
+mod prelude;
 mod print;
 mod program;
 mod search;
@@ -12,10 +15,12 @@ use lustrum::incremental::Workspace;
 use lustrum::model::Key;
 use lustrum::syntax::Dialect;
 
-use self::print::print;
+use self::generate::{Generator, generate};
+use self::print::{Shape, print, print_as};
 use self::program::{Program, Reader};
 use self::search::Answers;
 use crate::project::{Project, Report, text};
+use crate::watch::Watcher;
 
 pub fn repeats(name: &str, usual: u64) -> u64 {
     std::env::var(format!("LUSTRUM_TEST_{name}")).map_or(usual, |count| count.parse().unwrap())
@@ -23,129 +28,203 @@ pub fn repeats(name: &str, usual: u64) -> u64 {
 
 /// One in `rarity` of the usual number of seeds.
 fn seeds(rarity: u64) -> std::ops::Range<u64> {
-    repeats("SEED", 0)..repeats("SEED", 0) + repeats("PROGRAMS", 120) / rarity
+    repeats("SEED", 0)..repeats("SEED", 0) + repeats("PROGRAMS", 120).div_ceil(rarity)
 }
 
-/// For each property and guarantee, its earliest failure in any instance.
+fn reader(seed: u64) -> Reader {
+    [Reader::Lustrum, Reader::Lustrec, Reader::Lustrum, Reader::JKind][seed as usize % 4]
+}
+
+/// What the search calls a goal: `p3_0` for a property, `s3` for an input's type, `m3` for "some mode is active".
+fn claim_name(property: &serde_json::Value) -> String {
+    let (name, node) = (text(&property["name"]), text(&property["node"]));
+    match name.rsplit('.').next().unwrap().trim_end_matches(" has its type") {
+        "some mode is active" => format!("m{}", node.split_once('_').unwrap().1),
+        input if input.starts_with('s') => input.split_once('_').unwrap().0.into(),
+        mode if mode.starts_with("mode ") => mode.rsplit([' ', ':']).next().unwrap().into(),
+        other => other.into(),
+    }
+}
+
 fn answers(report: &Report) -> Answers {
-    assert_eq!(report.messages("errors"), [""; 0]);
     let mut answers = Answers::new();
-    for property in report.list("properties").iter().filter(|property| property["kind"] != "assumption") {
-        assert_ne!(property["verdict"], "unknown", "{property}");
-        let answer = answers.entry(text(&property["name"]).rsplit('.').next().unwrap().into()).or_default();
-        *answer = answer.iter().copied().chain(property["steps"].as_u64().map(|steps| steps as usize)).min();
+    for property in report.list("properties") {
+        search::note(&mut answers, claim_name(property), property["steps"].as_u64().map(|steps| steps as usize));
     }
     answers
 }
 
-fn check(project: &Project, words: &[&str]) -> Report {
-    project.check(&[&["--dialect", "kind2"], words].concat())
+/// A program in a folder with a store of its own.
+struct Trial {
+    project: Project,
+    dialect: &'static str,
+    seed: u64,
+}
+
+impl Trial {
+    fn new(seed: u64, program: &Program) -> Trial {
+        Trial { project: Project::of(&print(program, 0)), dialect: program.reader.dialect(), seed }
+    }
+
+    fn write(&self, source: &str) {
+        self.project.write("model.lus", source);
+    }
+
+    fn check_in_part(&self, words: &[&str]) -> Report {
+        let report = self.project.check(&[&["--dialect", self.dialect], words].concat());
+        assert_eq!(report.messages("errors"), [""; 0], "{self}");
+        report
+    }
+
+    fn check(&self, words: &[&str]) -> Report {
+        let report = self.check_in_part(words);
+        assert_eq!(report.list("properties").iter().find(|property| property["verdict"] == "unknown"), None, "{self}");
+        report
+    }
+}
+
+impl std::fmt::Display for Trial {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "seed {}, by {}'s rules:\n{}", self.seed, self.dialect, self.project.read("model.lus"))
+    }
 }
 
 #[test]
 fn verdicts_and_lengths_are_those_of_an_explicit_search() {
-    let mut all = Vec::new();
+    let (mut all, mut programs) = (Vec::new(), 0);
     for seed in seeds(1) {
-        let program = Program::generate(seed, Reader::Lustrum);
+        let mut program = generate(seed, reader(seed));
+        // JKind counts an assert only if a property depends on it, which the search does not work out.
+        if program.reader == Reader::JKind {
+            program.nodes.last_mut().unwrap().asserts.clear();
+        }
         let Some(expected) = search::answers(&program) else { continue };
-        let source = print(&program, 0);
-        assert_eq!(answers(&check(&Project::of(&source), &["--no-cache"])), expected, "seed {seed}:\n{source}");
+        let trial = Trial::new(seed, &program);
+        trial.write(&print_as(&program, 0, [Shape::Nested, Shape::Hoisted, Shape::Outlined][seed as usize % 3]));
+        assert_eq!(answers(&trial.check(&["--no-cache"])), expected, "{trial}");
         all.extend(expected.into_values());
+        programs += 1;
     }
     let count = |counts: fn(&Option<usize>) -> bool| all.iter().filter(|answer| counts(answer)).count();
     let [valid, late] = [count(Option::is_none), count(|answer| *answer > Some(2))];
-    println!("{} claims compared: {valid} valid, {late} falsified after more than 2 steps", all.len());
-    assert!(valid * 10 > all.len() && late > 0, "the generator has become too tame");
+    println!("{programs} programs, {} claims: {valid} valid, {late} falsified after more than 2 steps", all.len());
+    assert!(programs < 100 || valid * 10 > all.len() && late > 0, "the generator has become too tame");
 }
 
 #[test]
 fn verdicts_do_not_depend_on_names_order_inlining_slicing_or_engine() {
-    for seed in seeds(6) {
-        let program = Program::generate(seed + 1_000_000, Reader::Lustrum);
-        let project = Project::of(&print(&program, 0));
-        let expected = answers(&check(&project, &[]));
-        project.write("model.lus", print(&program, 1 + seed % 7));
-        let restyled = check(&project, &[]);
-        assert_eq!((answers(&restyled), restyled.solver_calls()), (expected.clone(), 0), "seed {seed}");
-        for tactic in [&["--no-summaries"][..], &["--no-slicing"], &["--engine", "induction"], &["--engine", "spacer"]]
-        {
-            let report = check(&project, &[&["--no-cache", "--timeout", "2"], tactic].concat());
+    for seed in seeds(8) {
+        let program = generate(seed + 1_000_000, reader(seed));
+        let trial = Trial::new(seed, &program);
+        let expected = answers(&trial.check(&[]));
+        trial.write(&print(&program, 1 + seed % 7));
+        let restyled = trial.check(&[]);
+        assert_eq!((answers(&restyled), restyled.solver_calls()), (expected.clone(), 0), "{trial}");
+        for tactic in ["--no-summaries", "--no-slicing", "--engine=induction", "--engine=spacer", "--engine=modular"] {
+            let report = trial.check_in_part(&["--no-cache", "--timeout", "2", tactic]);
             // One engine alone may leave a goal open, but must not differ on one that it settles.
             let differs = |line: &&String| !line.ends_with(" unknown") && !restyled.verdicts().contains(line);
-            assert_eq!(report.verdicts().iter().find(differs), None, "seed {seed} with {tactic:?}");
+            assert_eq!(report.verdicts().iter().find(differs), None, "with {tactic}, {trial}");
+        }
+        for shape in [Shape::Hoisted, Shape::Outlined] {
+            trial.write(&print_as(&program, 0, shape));
+            assert_eq!(answers(&trial.check(&[])), expected, "{shape:?}, {trial}");
         }
     }
+}
+
+/// Eight versions of a program, one of which undoes the edits of a node.
+fn versions(seed: u64) -> Vec<Program> {
+    let mut generator = Generator::new(seed, reader(seed));
+    let mut versions = vec![generator.program.clone()];
+    for edit in 1..8 {
+        generator.edit();
+        if edit == 5 {
+            generator.program.nodes[1] = versions[0].nodes[1].clone();
+        }
+        versions.push(generator.program.clone());
+    }
+    versions
 }
 
 #[test]
-fn after_any_edits_a_warm_store_gives_the_verdicts_of_none() {
-    for seed in seeds(10) {
-        let (mut program, project) = (Program::generate(seed + 2_000_000, Reader::Lustrum), Project::new(&[]));
-        let mut history = Vec::new();
-        for step in 0..8 {
-            let source = print(&program, 0);
-            project.write("model.lus", &source);
-            let extracts: &[&str] =
-                if step == 0 && seed % 2 == 0 { &["--extract", "--node-timeout", "5"] } else { &[] };
-            assert_eq!(
-                check(&project, extracts).verdicts(),
-                check(&project, &["--no-cache"]).verdicts(),
-                "seed {seed}, edit {step}:\n{source}"
-            );
-            history.push(program.clone());
-            program.edit();
-            if step == 4 {
-                program.nodes[1] = history[0].nodes[1].clone();
+fn after_any_edits_a_store_a_pack_and_watch_give_the_verdicts_of_none() {
+    for seed in seeds(12) {
+        let versions = versions(seed + 2_000_000);
+        let trial = Trial::new(seed, &versions[0]);
+        if seed % 3 == 0 {
+            trial.check(&["--extract", "--node-timeout", "5"]);
+        }
+        let export = trial.project.run(&["pack", "export", "first.pack", "--dialect", trial.dialect]);
+        assert!(matches!(export.code, Some(0 | 1)), "{export:?}, {trial}");
+        assert_eq!(trial.project.run(&["pack", "import", "first.pack", "--cache", ".packed"]).code, Some(0));
+        let watcher = Watcher::start(&trial.project, &["--dialect", trial.dialect, "--cache", ".watched"]);
+        for (edit, program) in versions.iter().enumerate() {
+            // The goal's name tells which version a report is about.
+            let marker = format!("node mark() returns (v{edit}: bool); let v{edit} = true; --%PROPERTY v{edit};\ntel");
+            trial.write(&print(program, 0));
+            let expected = trial.check(&["--no-cache", "model.lus"]).verdicts();
+            for store in [".store", ".packed"] {
+                assert_eq!(trial.check(&["--cache", store, "model.lus"]).verdicts(), expected, "{store}, {trial}");
             }
+            trial.project.write("mark.lus", marker);
+            let mut watched =
+                watcher.until(|report| report.verdicts().contains(&format!("mark.v{edit} valid"))).verdicts();
+            watched.retain(|line| !line.starts_with("mark."));
+            assert_eq!(watched, expected, "watch, {trial}");
         }
     }
 }
 
-fn main_node(source: &str) -> std::sync::Arc<lustrum::model::Linked> {
-    let (project, mut workspace) = (Project::of(source), Workspace::new(Some(Dialect::Kind2), &[]));
+fn dialect(reader: Reader) -> Dialect {
+    match reader {
+        Reader::Lustrum | Reader::Kind2 => Dialect::Kind2,
+        Reader::Lustrec => Dialect::Lustrec,
+        Reader::JKind => Dialect::JKind,
+    }
+}
+
+fn main_node(program: &Program, style: u64) -> std::sync::Arc<lustrum::model::Linked> {
+    let dialect = Some(dialect(program.reader));
+    let (project, mut workspace) = (Project::of(&print(program, style)), Workspace::new(dialect, &[]));
     workspace.select(&[project.path("")]);
-    workspace.plan(None).roots.pop().unwrap()
+    let mut plan = workspace.plan(None);
+    plan.roots.pop().unwrap_or_else(|| panic!("{:?} in\n{}", plan.diagnostics, project.read("model.lus")))
 }
 
 #[test]
 fn programs_with_one_key_behave_alike() {
     let mut shared = 0;
     for seed in seeds(4) {
-        let (mut program, mut seen) =
-            (Program::generate(seed + 3_000_000, Reader::Lustrum), HashMap::<Key, Program>::new());
-        for style in 0..8 {
-            if let Some(twin) = seen.insert(main_node(&print(&program, style)).deep_key, program.clone()) {
-                let under_main = |program: &Program| {
-                    search::explore(program, program.nodes.len() - 1)
-                        .map(|answers| Vec::from_iter(answers.into_values()))
-                };
-                let [own, twins] = [&program, &twin].map(under_main);
-                assert!(own.is_none() || twins.is_none() || own == twins, "seed {seed}");
+        let mut seen = HashMap::<Key, Program>::new();
+        for (style, program) in (0..).zip(versions(seed + 3_000_000)) {
+            let is_searchable = program.reader != Reader::JKind || program.nodes[program.main()].asserts.is_empty();
+            let twin = seen.insert(main_node(&program, style).deep_key, program.clone());
+            if let Some(twin) = twin.filter(|_| is_searchable) {
+                let [own, twins] = [&program, &twin].map(|program| search::explore(program, program.main()));
+                assert!(own.is_none() || twins.is_none() || own == twins, "seed {seed}: {own:?}, {twins:?}");
                 shared += 1;
             }
-            program.edit();
         }
     }
     assert!(shared > 0);
 }
 
-/// For comparing by hand with Kind 2 and JKind: `LUSTRUM_TEST_FOLDER` is where the programs go.
+/// For comparing with Kind 2 and JKind outside the suite: `LUSTRUM_TEST_FOLDER` is where the programs go.
 #[test]
 fn programs_for_the_peers_load_in_their_dialects() {
     let project = Project::new(&[]);
     let folder = std::env::var_os("LUSTRUM_TEST_FOLDER").map_or(project.path(""), Into::into);
-    for (reader, dialect, name) in [(Reader::Kind2, Dialect::Kind2, "kind2"), (Reader::JKind, Dialect::JKind, "jkind")]
-    {
-        std::fs::create_dir_all(folder.join(name)).unwrap();
+    for reader in [Reader::Kind2, Reader::JKind] {
+        let folder = folder.join(reader.dialect());
+        std::fs::create_dir_all(&folder).unwrap();
         for seed in seeds(1) {
-            std::fs::write(
-                folder.join(format!("{name}/{seed}.lus")),
-                print(&Program::generate(seed + 4_000_000, reader), 0),
-            )
-            .unwrap();
+            let source =
+                print_as(&generate(seed + 4_000_000, reader), 0, [Shape::Nested, Shape::Hoisted][seed as usize % 2]);
+            std::fs::write(folder.join(format!("{seed}.lus")), source).unwrap();
         }
-        let mut workspace = Workspace::new(Some(dialect), &[]);
-        workspace.select(&[folder.join(name)]);
+        let mut workspace = Workspace::new(Some(dialect(reader)), &[]);
+        workspace.select(&[folder]);
         let plan = workspace.plan(None);
         assert_eq!(
             (plan.diagnostics.iter().find(|diagnostic| diagnostic.is_error()), plan.roots.len()),

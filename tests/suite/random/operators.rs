@@ -9,10 +9,36 @@ pub enum Type {
     Int,
     Colour,
     Word,
+    Byte,
+    /// A real, held as the number of its halves.
+    Half,
     /// A record of a Boolean and an integer.
     Pair,
+    /// A tuple of the same.
+    Duo,
     /// An array of two integers.
     Row,
+    /// A record of an array of two Booleans, held as bits, and a colour.
+    Shelf,
+}
+
+impl Type {
+    pub const ALL: [Type; 10] = [Bool, Int, Colour, Word, Byte, Half, Pair, Duo, Row, Shelf];
+
+    pub fn spelling(self, reader: Reader) -> Option<&'static str> {
+        match (self, reader) {
+            (Word | Byte, Reader::JKind | Reader::Lustrec) | (Duo, Reader::JKind) => None,
+            (Row, Reader::JKind) => Some("int[2]"),
+            _ => {
+                Some(["bool", "int", "colour", "int8", "uint8", "real", "pair", "duo", "int^2", "shelf"][self as usize])
+            }
+        }
+    }
+
+    pub fn some_constant(self, reader: Reader) -> &'static str {
+        let constants = OPERATORS.iter().filter(|operator| operator.result == self && operator.operands.is_empty());
+        constants.filter_map(|constant| constant.spelling(reader)).next().unwrap()
+    }
 }
 
 /// A scalar is the first of the two numbers.
@@ -21,27 +47,38 @@ pub type Value = [i64; 2];
 pub struct Operator {
     pub result: Type,
     pub operands: &'static [Type],
-    /// `#0` stands for the first operand.
+    /// `#0` stands for the first operand. Each is written once, since it may have state or be open.
     pub text: &'static str,
-    /// For JKind: the same, another text, or empty if it has none.
+    /// The text for each peer, or nothing if it has none.
     jkind: Option<&'static str>,
-    /// Whether it brings a value into a small range. These write their operand once, since it may have state.
+    kind2: Option<&'static str>,
+    /// Whether it brings a value into a small range.
     pub wraps: bool,
     pub meaning: fn(&[Value]) -> Value,
 }
 
 impl Operator {
     pub fn spelling(&self, reader: Reader) -> Option<&'static str> {
-        let is_for_jkind = self.result != Word && !self.operands.contains(&Word);
-        if reader == Reader::JKind {
-            Some(self.jkind.unwrap_or(self.text)).filter(|text| is_for_jkind && !text.is_empty())
-        } else {
-            Some(self.text)
-        }
+        let has_types = self.operands.iter().chain([&self.result]).all(|ty| ty.spelling(reader).is_some());
+        let text = match reader {
+            Reader::JKind => self.jkind,
+            Reader::Kind2 => self.kind2,
+            Reader::Lustrum | Reader::Lustrec => Some(self.text),
+        };
+        text.filter(|_| has_types)
     }
 
-    const fn or_else(self, jkind: &'static str) -> Operator {
-        Operator { jkind: Some(jkind), ..self }
+    const fn for_jkind(self, text: &'static str) -> Operator {
+        Operator { jkind: Some(text), ..self }
+    }
+
+    const fn not_jkind(self) -> Operator {
+        Operator { jkind: None, ..self }
+    }
+
+    /// Kind 2 3.0 lacks the operator, or crashes on it.
+    const fn not_kind2(self) -> Operator {
+        Operator { kind2: None, ..self }
     }
 
     const fn wrapping(self) -> Operator {
@@ -50,7 +87,7 @@ impl Operator {
 }
 
 const fn op(result: Type, operands: &'static [Type], text: &'static str, meaning: fn(&[Value]) -> Value) -> Operator {
-    Operator { result, operands, text, jkind: None, wraps: false, meaning }
+    Operator { result, operands, text, jkind: Some(text), kind2: Some(text), wraps: false, meaning }
 }
 
 fn one(value: impl Into<i64>) -> Value {
@@ -79,7 +116,17 @@ pub static OPERATORS: &[Operator] = &[
     op(Bool, &[Pair, Pair], "(#0 <> #1)", |v| one(v[0] != v[1])),
     op(Bool, &[Row, Row], "(#0 <> #1)", |v| one(v[0] != v[1])),
     op(Bool, &[Pair], "(#0).on", |v| one(v[0][0])),
-    op(Bool, &[Row], "all_small(#0)", |v| one(v[0].iter().all(|element| *element < 2))).or_else(""),
+    op(Bool, &[Row], "all_small(#0)", |v| one(v[0].iter().all(|element| *element < 2))).not_jkind(),
+    op(Bool, &[Bool, Bool, Bool], "#(#0, #1, #2)", |v| one(v[0][0] + v[1][0] + v[2][0] <= 1)).not_jkind().not_kind2(),
+    op(Bool, &[Int, Bool, Int, Bool], "((#0, #1) <> (#2, #3))", |v| one(v[..2] != v[2..])),
+    op(Bool, &[Int], "is_triple(#0)", |v| one([0, 3, 6].contains(&v[0][0]))).not_jkind().not_kind2(),
+    op(Bool, &[Byte, Byte], "(#0 <= #1)", |v| one(v[0] <= v[1])),
+    op(Bool, &[Half, Half], "(#0 <= #1)", |v| one(v[0] <= v[1])),
+    op(Bool, &[Half], "(#0 / 4.0 < 0.3)", |v| one(v[0][0] * 10 < 24)),
+    op(Bool, &[Duo], "(#0)[0]", |v| one(v[0][0])),
+    op(Bool, &[Duo, Duo], "(#0 <> #1)", |v| one(v[0] != v[1])),
+    op(Bool, &[Shelf, Bool], "(#0).cells[if #1 then 1 else 0]", |v| one(v[0][0] >> v[1][0] & 1)),
+    op(Bool, &[Shelf, Shelf], "(#0 <> #1)", |v| one(v[0] != v[1])),
     op(Int, &[], "0", |_| one(0)),
     op(Int, &[], "1", |_| one(1)),
     op(Int, &[], "TWO", |_| one(2)),
@@ -93,9 +140,16 @@ pub static OPERATORS: &[Operator] = &[
     op(Int, &[Int, Int], "(#0 - #1)", |v| one(v[0][0] - v[1][0])),
     op(Int, &[Pair], "(#0).count", |v| one(v[0][1])),
     op(Int, &[Row, Bool], "(#0)[if #1 then 1 else 0]", |v| one(v[0][v[1][0] as usize])),
+    op(Int, &[Int], "residue(#0)", |v| one(v[0][0].rem_euclid(-3) + v[0][0].div_euclid(-2))).not_jkind().not_kind2(),
+    op(Int, &[Row], "total(2, #0)", |v| one(v[0][0] + v[0][1])).not_jkind().not_kind2(),
+    op(Int, &[Int, Row], "[#0, 5, (#1)[1]][1..2][1]", |v| one(v[1][1])).not_jkind().not_kind2(),
+    op(Int, &[Duo], "(#0)[1]", |v| one(v[0][1])),
+    op(Int, &[Half], "(int(#0))", |v| one(v[0][0].div_euclid(2))).for_jkind("floor(#0)").not_kind2(),
+    op(Int, &[Word], "(int (#0 rsh (uint8 6)))", |v| one(word(v[0]) >> 6)).not_kind2(),
     op(Colour, &[], "Red", |_| one(0)),
     op(Colour, &[], "Blue", |_| one(2)),
     op(Colour, &[Bool], "(if #0 then Green else Red)", |v| one(v[0][0])),
+    op(Colour, &[Shelf], "(#0).shade", |v| one(v[0][1])),
     op(Word, &[], "(int8 64)", |_| one(64)),
     op(Word, &[], "(int8 -128)", |_| one(-128)),
     op(Word, &[Word], "(#0 && (int8 -64))", |v| one(word(v[0]) & -64)).wrapping(),
@@ -103,42 +157,40 @@ pub static OPERATORS: &[Operator] = &[
     op(Word, &[Word], "(#0 div (int8 -2))", |v| one(word(v[0]) / -2)),
     op(Word, &[Word, Word], "(#0 + #1)", |v| one(word(v[0]).wrapping_add(word(v[1])))),
     op(Word, &[Word, Word], "(#0 || (!#1))", |v| one(word(v[0]) | !word(v[1]))),
+    op(Word, &[Word], "(#0 mod (int8 100))", |v| one(word(v[0]) % 100)),
+    op(Word, &[Word], "(int8 ((int16 #0) * (int16 3)))", |v| one(word(v[0]).wrapping_mul(3))),
+    op(Byte, &[], "(uint8 0)", |_| one(0)),
+    op(Byte, &[], "(uint8 192)", |_| one(192)),
+    op(Byte, &[Byte], "(#0 && (uint8 192))", |v| one(v[0][0] & 192)).wrapping(),
+    op(Byte, &[Byte], "(#0 lsh (uint8 1))", |v| one((v[0][0] as u8) << 1)),
+    op(Byte, &[Byte, Byte], "(#0 - #1)", |v| one((v[0][0] as u8).wrapping_sub(v[1][0] as u8))),
+    op(Byte, &[Byte, Byte], "(#0 div #1)", |v| one(v[0][0].checked_div(v[1][0]).unwrap_or(255))).not_kind2(),
+    op(Byte, &[Byte, Byte], "((#0)[3:0] ++ (#1)[7:4])", |v| one((v[0][0] & 15) << 4 | v[1][0] >> 4)).not_kind2(),
+    op(Half, &[], "0.5", |_| one(1)),
+    op(Half, &[], "2.0", |_| one(4)),
+    op(Half, &[Half], "clamped(#0)", |v| one(v[0][0].clamp(-1, 3))).wrapping(),
+    op(Half, &[Half], "(-2.0 * #0)", |v| one(-2 * v[0][0])),
+    op(Half, &[Half, Half], "(#0 + #1)", |v| one(v[0][0] + v[1][0])),
+    op(Half, &[Int], "(real(#0) / 2.0)", |v| v[0]).not_kind2(),
     op(Pair, &[], "pair { count = 1; on = false }", |_| [0, 1]),
     op(Pair, &[Pair], "small_pair(#0)", |v| [v[0][0], v[0][1].rem_euclid(2)]).wrapping(),
     op(Pair, &[Bool, Int], "pair { on = #0; count = #1 }", |v| [v[0][0], v[1][0]]),
-    op(Pair, &[Pair, Bool], "(#0)[on := #1]", |v| [v[1][0], v[0][1]]).or_else("(#0){on := #1}"),
+    op(Pair, &[Pair, Bool], "(#0)[on := #1]", |v| [v[1][0], v[0][1]]).for_jkind("(#0){on := #1}"),
+    op(Pair, &[Bool, Pair, Pair], "either(#0, #1, #2)", |v| v[2 - v[0][0] as usize]).not_jkind(),
+    op(Duo, &[], "'(true, 0)", |_| [1, 0]),
+    op(Duo, &[Duo], "small_duo(#0)", |v| [v[0][0], v[0][1].rem_euclid(2)]).wrapping(),
+    op(Duo, &[Bool, Int], "'(#0, #1)", |v| [v[0][0], v[1][0]]),
+    op(Duo, &[Duo, Int], "(#0)[1 := #1]", |v| [v[0][0], v[1][0]]),
+    op(Shelf, &[], "shelf { cells = [true, false]; shade = Blue }", |_| [1, 2]),
+    op(Shelf, &[Bool, Bool, Colour], "shelf { cells = [#0, #1]; shade = #2 }", |v| [v[0][0] + 2 * v[1][0], v[2][0]]),
+    op(Shelf, &[Shelf, Colour], "(#0)[shade := #1]", |v| [v[0][0], v[1][0]]).for_jkind("(#0){shade := #1}"),
     // JKind gives a row of literals a subrange type, and then refuses to update it.
-    op(Row, &[], "[0, 1]", |_| [0, 1]).or_else("[0 + 0, 1]"),
+    op(Row, &[], "[0, 1]", |_| [0, 1]).for_jkind("[0 + 0, 1]"),
     op(Row, &[Row], "small_row(#0)", |v| v[0].map(|element| element.rem_euclid(3))).wrapping(),
     op(Row, &[Int, Int], "[#0, #1]", |v| [v[0][0], v[1][0]]),
-    op(Row, &[Int], "(#0 ^ 2)", |v| [v[0][0]; 2]).or_else(""),
+    op(Row, &[Int], "(#0 ^ 2)", |v| [v[0][0]; 2]).not_jkind(),
     op(Row, &[Row, Int], "(#0)[1 := #1]", |v| [v[0][0], v[1][0]]),
+    op(Row, &[Row, Bool, Int], "(#0)[if #1 then 0 else 2 := #2]", |v| [v[2 * v[1][0] as usize][0], v[0][1]])
+        .not_kind2(),
+    op(Row, &[Bool, Row, Row], "either(#0, #1, #2)", |v| v[2 - v[0][0] as usize]).not_jkind().not_kind2(),
 ];
-
-/// The types and helpers that the operators' texts use.
-pub fn prelude(reader: Reader) -> String {
-    let common = "type colour = enum { Red, Green, Blue };
-type pair = struct { on: bool; count: int };
-const TWO: int = 2;
-node halved(x: int) returns (y: int); let y = x div 2; tel;
-node small_pair(x: pair) returns (y: pair); let y = pair { on = x.on; count = x.count mod 2 }; tel;
-";
-    let own = match reader {
-        Reader::JKind => {
-            "node rounded(x: int) returns (y: int); let y = floor(real(x) / 2.0 - 0.25); tel;
-node small_row(x: int[2]) returns (y: int[2]); let y = [x[0] mod 3, x[1] mod 3]; tel;\n"
-        }
-        // Kind 2 3.0 crashes on this cast, and allows no quantifier in a body.
-        Reader::Kind2 => {
-            "node rounded(x: int) returns (y: int); let y = (x - 1) div 2; tel;
-node small_row(x: int^2) returns (y: int^2); let y[i] = x[i] mod 3; tel;
-node all_small(x: int^2) returns (y: bool); let y = x[0] < 2 and x[1] < 2; tel;\n"
-        }
-        Reader::Lustrum => {
-            "node rounded(x: int) returns (y: int); let y = int(real(x) / 2.0 - 0.25); tel;
-node small_row(x: int^2) returns (y: int^2); let y[i] = x[i] mod 3; tel;
-node all_small(x: int^2) returns (y: bool); let y = forall (i: int) 0 <= i and i < 2 => x[i] < 2; tel;\n"
-        }
-    };
-    [common, own].concat()
-}

@@ -6,8 +6,9 @@ use lustrum::model::sample::Sampler;
 use lustrum::model::{Op, Term, Terms, Var};
 use lustrum::smt::{Answer, Solver};
 
-use super::program::{Program, Reader};
-use super::{main_node, print, seeds};
+use super::generate::generate;
+use super::program::Reader;
+use super::{main_node, seeds};
 
 /// That some rule derives the predicate for `args`, with new variables for what the rules leave open.
 fn derivable(clauses: &Clauses, terms: &mut Terms, predicate: usize, args: &[Term]) -> Term {
@@ -32,8 +33,10 @@ fn derivable(clauses: &Clauses, terms: &mut Terms, predicate: usize, args: &[Ter
 fn the_clauses_admit_exactly_the_interpreters_runs() {
     let mut compared = 0;
     for seed in seeds(3) {
-        let root = main_node(&print(&Program::generate(seed + 5_000_000, Reader::Lustrum), 0));
-        let (encoding, mut inlined) = (Encoding::new(&root).unwrap(), Inlined::new(&root).unwrap());
+        let root = main_node(&generate(seed + 5_000_000, Reader::Lustrum), 0);
+        // Clauses cannot state a function with no body.
+        let Ok(encoding) = Encoding::new(&root) else { continue };
+        let mut inlined = Inlined::new(&root).unwrap();
         let (arguments, entry) = (inlined.main_arguments(&encoding), encoding.entries.last().unwrap());
         let system = &inlined.flat.system;
         let is_deterministic = system.vars.iter().all(|(var, _)| *var != Var::Oracle);
@@ -53,7 +56,7 @@ fn the_clauses_admit_exactly_the_interpreters_runs() {
                     machine.value(arguments[in_main.unwrap()])
                 };
                 let value = solver.terms.constant(value.clone(), param.shape.sort());
-                let arg = if matches!(param.purpose, Purpose::State(_) | Purpose::Input(_)) {
+                let arg = if matches!(param.purpose, Purpose::State(_) | Purpose::Input(_) | Purpose::Constant(_)) {
                     value
                 } else {
                     solver.terms.fresh(param.shape.sort())
