@@ -61,11 +61,29 @@ impl Diagnostic {
     }
 }
 
+/// Sorts the messages and drops all but the first `limits::MESSAGES`, errors before warnings.
+pub fn abridge(diagnostics: &mut Vec<Diagnostic>) {
+    diagnostics.sort_by(|a, b| (a.severity, a).cmp(&(b.severity, b)));
+    diagnostics.dedup();
+    let rest = diagnostics.split_off(diagnostics.len().min(crate::limits::MESSAGES));
+    diagnostics.extend(rest.first().map(|first| Diagnostic {
+        message: format!(
+            "{} from here on, past the limit of {}",
+            counted(rest.len(), "more message"),
+            crate::limits::MESSAGES
+        ),
+        related: None,
+        ..*first
+    }));
+}
+
 /// `; did you mean …?` if one of `known` is near `name`, and otherwise nothing.
 pub fn suggestion(name: &str, known: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    /// The distance takes quadratic time.
+    const LONGEST_NAME: usize = 200;
     let distance = |other: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &other.to_lowercase());
-    let similar_length = |other: &String| other.len().abs_diff(name.len()) <= 3 && other != name;
-    let known = known.into_iter().map(|other| other.as_ref().to_owned()).filter(similar_length);
+    let is_alike = |other: &str| other.len().abs_diff(name.len()) <= 3 && other != name && name.len() <= LONGEST_NAME;
+    let known = known.into_iter().filter(|other| is_alike(other.as_ref())).map(|other| other.as_ref().to_owned());
     match known.map(|other| (distance(&other), other)).min() {
         Some((distance, near)) if distance <= name.len().div_ceil(4) && distance < name.len() => {
             format!("; did you mean `{near}`?")

@@ -93,7 +93,12 @@ pub fn run(options: &Options, file: &Path, inputs: &Path, look: &Look) -> Result
     let (mut machine, mut failed_at, mut refused_at) = (Machine::new(&flat.system), vec![None; sites.len()], None);
     for step in 0..trace.steps {
         machine.choose(&trace, step);
-        if !machine.evaluate() {
+        let is_allowed = machine.evaluate();
+        let mut needed = flat.system.constraints.iter().chain(sites.iter().map(|site| &flat.goals[&site.label]));
+        if needed.any(|&term| machine.is_lost(term)) {
+            anyhow::bail!("at step {step}, a number passes the limit of {} bits", crate::limits::COMPUTED_BITS);
+        }
+        if !is_allowed {
             (refused_at, trace.steps) = (Some(step), step + 1);
             break;
         }

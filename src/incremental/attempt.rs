@@ -145,6 +145,11 @@ impl Attempt {
     }
 
     fn replays_in_slice(&self, question: &Question, trace: &Trace) -> bool {
+        /// In terms computed. A forged trace must not hold up the process that keeps the time limits.
+        const MOST_WORK: usize = 500_000_000;
+        if trace.steps.saturating_mul(self.flat.system.terms.count()) > MOST_WORK {
+            return false;
+        }
         let system = System { constraints: question.constraints.clone(), ..self.flat.system.clone() };
         first_failure(&system, question.term, trace).is_some()
     }

@@ -87,7 +87,10 @@ impl Ladder {
             return known.clone();
         }
         let labels: Vec<u64> = node.sites(is_root).iter().map(|site| site.label).chain([VACUITY]).collect();
-        let key = Key::of("unit", &(self.meaning(node), &labels));
+        // Under the plain name, a store may have verdicts that counted an assert which JKind drops.
+        let domain =
+            if node.names.drops_unrelated_asserts && !node.body.premises.is_empty() { "unit 2" } else { "unit" };
+        let key = Key::of(domain, &(self.meaning(node), &labels));
         let stored = self.takes_shortcuts.then(|| self.stored_unit(key, labels.len())).flatten();
         let hint_key = self.hint_key(if is_root { "root" } else { "contract" }, node);
         let before = match stored.is_none().then(|| self.records.hint(hint_key)).flatten() {

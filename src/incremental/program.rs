@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::database::{Db, File, Options};
 use super::queries::{Instance, Origin, callees, declaration, global_errors, linked, lowered, reads, resolve};
 use super::scope::{decl_at, home, includes, outline, parsed, scope};
-use crate::diagnostic::{Diagnostic, Span};
+use crate::diagnostic::{Diagnostic, Span, abridge};
 use crate::limits::{self, with_stack};
 use crate::lower::Arguments;
 use crate::model::flatten::{Flat, TooLarge};
@@ -87,10 +87,24 @@ struct Search<'db> {
     depths: FxHashMap<Instance<'db>, Option<usize>>,
     open: Vec<Instance<'db>>,
     finished: Vec<Instance<'db>>,
+    generic_instances: usize,
     diagnostics: Vec<Diagnostic>,
 }
 
 impl<'db> Search<'db> {
+    /// A generic node that calls another with two arguments of its own making doubles the instances.
+    fn admits(&mut self, callee: Instance<'db>, call: Span) -> bool {
+        if callee.origin(self.db).arguments == Arguments::default() || self.depths.contains_key(&callee) {
+            return true;
+        }
+        self.generic_instances += 1;
+        if self.generic_instances == limits::GENERIC_INSTANCES + 1 {
+            let message = format!("this passes the limit of {} instances of generic nodes", limits::GENERIC_INSTANCES);
+            self.diagnostics.push(Diagnostic::error(call, message));
+        }
+        self.generic_instances <= limits::GENERIC_INSTANCES
+    }
+
     fn visit(&mut self, node: Instance<'db>) -> Option<usize> {
         if let Some(known) = self.depths.get(&node) {
             return *known;
@@ -112,7 +126,7 @@ impl<'db> Search<'db> {
                     None
                 }
                 None if self.open.len() >= limits::CALL_DEPTH => Some(limits::CALL_DEPTH),
-                None => with_stack(|| self.visit(callee)),
+                None => self.admits(callee, call.span).then(|| with_stack(|| self.visit(callee))).flatten(),
             };
             if below >= Some(limits::CALL_DEPTH) {
                 self.diagnostics.push(Diagnostic::error(
@@ -139,6 +153,7 @@ pub fn program(db: &dyn Db, entry: File) -> Program {
         depths: FxHashMap::default(),
         open: Vec::new(),
         finished: Vec::new(),
+        generic_instances: 0,
         diagnostics: scope_errors(db, entry, dialect),
     };
     let has_scope_errors = !search.diagnostics.is_empty();
@@ -215,6 +230,7 @@ pub fn program(db: &dyn Db, entry: File) -> Program {
         program.ambiguity = ambiguity(db, &program, parsed(db, entry, dialect).ambiguous_minus);
     }
     program.diagnostics = search.diagnostics;
+    abridge(&mut program.diagnostics);
     program
 }
 
@@ -327,10 +343,8 @@ fn unguarded_pre<'db>(db: &'db dyn Db, node: Instance<'db>) -> Vec<Diagnostic> {
     }
     spans.sort();
     spans.dedup();
-    spans
-        .into_iter()
-        .map(|span| {
-            Diagnostic::warning(span, "no `->` guards this `pre`, and its unknown first value can reach a property")
-        })
-        .collect()
+    let message = "no `->` guards this `pre`, and its unknown first value can reach a property";
+    let mut warnings = spans.into_iter().map(|span| Diagnostic::warning(span, message)).collect();
+    abridge(&mut warnings);
+    warnings
 }

@@ -58,7 +58,9 @@ impl World for Surroundings<'_> {
     }
 
     fn names(&self, namespace: Namespace) -> Vec<Text> {
-        let all = scope(self.0, self.1.scope).names.keys();
+        /// Each node of a huge file may miss a name, and a search of all the others for each would not end.
+        const MOST_NAMES: usize = 2_000;
+        let all = scope(self.0, self.1.scope).names.keys().take(MOST_NAMES);
         all.filter(|(own, _)| *own == namespace).map(|(_, name)| name.clone()).collect()
     }
 

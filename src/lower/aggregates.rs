@@ -11,7 +11,10 @@ impl Val {
     fn locate(&self, at: usize) -> (Type, Range<usize>) {
         let (ty, start) = match &self.ty {
             Type::Array(element, _) => (&**element, at * element.width()),
-            _ => (self.ty.parts()[at], self.ty.parts()[..at].iter().map(|part| part.width()).sum()),
+            _ => {
+                let parts = self.ty.parts();
+                (parts[at], parts[..at].iter().map(|part| part.width()).sum())
+            }
         };
         (ty.clone(), start..start + ty.width())
     }
@@ -22,7 +25,9 @@ impl Val {
     }
 
     pub(super) fn parts(&self) -> Vec<Val> {
-        (0..self.ty.parts().len()).map(|at| self.part(at)).collect()
+        let mut scalars = self.scalars.iter().copied();
+        let part = |ty: &Type| Val { ty: ty.clone(), scalars: scalars.by_ref().take(ty.width()).collect() };
+        self.ty.parts().into_iter().map(part).collect()
     }
 
     pub(super) fn joined(ty: Type, parts: &[Val]) -> Val {

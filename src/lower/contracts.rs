@@ -121,7 +121,11 @@ impl Lowerer<'_> {
         if self.importing.contains(&name.text) {
             return self.fail(name.span, format!("the contract `{}` imports itself", name.text));
         }
-        self.spend(100, name.span)?;
+        self.imports += 1;
+        if self.imports > crate::limits::IMPORTS {
+            return self
+                .fail(name.span, format!("this passes the limit of {} imports in a node", crate::limits::IMPORTS));
+        }
         if let Some(sampled) = args.iter().chain(results).find(|expr| !self.clocks.of(expr).is_empty()) {
             return Err(self.report(Diagnostic::unsupported(sampled.span, "sampled arguments of an `import`")));
         }

@@ -29,9 +29,9 @@ impl Lowerer<'_> {
                     return self.fail(written.span, "an enum needs cases and a `type` of its own");
                 }
                 (TypeKind::Record(fields), _) => {
-                    let mut resolved: Vec<(Text, Type)> = Vec::new();
+                    let (mut resolved, mut names) = (Vec::new(), rustc_hash::FxHashSet::default());
                     for field in fields {
-                        if resolved.iter().any(|(known, _)| *known == field.name.text) {
+                        if !names.insert(&field.name.text) {
                             return self
                                 .fail(field.name.span, format!("the field `{}` is declared twice", field.name.text));
                         }
@@ -64,11 +64,15 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn fits_limit(&mut self, ty: Type, span: Span) -> Checked<Type> {
-        match ty.width() > limits::SCALARS_IN_A_VALUE {
-            true => {
-                self.fail(span, format!("this passes the limit of {} scalars in a value", limits::SCALARS_IN_A_VALUE))
-            }
-            false => Ok(ty),
+        let (depth, parts) = ty.extent();
+        let measures = [
+            (ty.width(), limits::SCALARS_IN_A_VALUE, "scalars in a value"),
+            (parts, limits::PARTS_IN_A_VALUE, "fields and elements in a value"),
+            (depth, limits::TYPE_NESTING, "levels in a type"),
+        ];
+        match measures.into_iter().find(|(measure, limit, _)| measure > limit) {
+            Some((_, limit, what)) => self.fail(span, format!("this passes the limit of {limit} {what}")),
+            None => Ok(ty),
         }
     }
 
@@ -79,8 +83,8 @@ impl Lowerer<'_> {
 
     pub(super) fn global_type(&mut self, name: &Name, args: Vec<Type>) -> Checked<Type> {
         let key = (name.text.clone(), args);
-        if let Some(Some(known)) = self.global_types.get(&key) {
-            return Ok(known.clone());
+        if let Some(known) = self.global_types.get(&key) {
+            return known.clone().ok_or(Reported);
         }
         let Some(Decl::Type(decl)) = self.world.decl(Namespace::Type, &name.text) else {
             return Err(self.unknown(Namespace::Type, name));

@@ -183,6 +183,7 @@ struct Lowerer<'a> {
     global_values: FxHashMap<Text, Binding>,
     global_types: FxHashMap<(Text, Vec<Type>), Option<Type>>,
     importing: Vec<Text>,
+    imports: usize,
     modes: indexmap::IndexMap<String, contracts::Mode>,
     memories: FxHashMap<(Term, Term), Term>,
     frames: FxHashMap<(Frame, Term, Term), Frame>,

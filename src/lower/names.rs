@@ -215,14 +215,19 @@ impl Lowerer<'_> {
     pub(super) fn unknown(&mut self, namespace: Namespace, name: &Name) -> Reported {
         /// Looking for near names in a huge node for each of many errors would take quadratic time.
         const MOST_SUGGESTIONS: usize = 20;
-        let (noun, local) = match namespace {
-            Namespace::Value => ("name", Vec::from_iter(self.env.values.keys().cloned())),
-            Namespace::Type => ("type", ["bool", "int", "real"].map(Text::from).into()),
-            Namespace::Node => ("node", Vec::new()),
-            Namespace::Contract => ("contract", Vec::new()),
+        let noun = match namespace {
+            Namespace::Value => "name",
+            Namespace::Type => "type",
+            Namespace::Node => "node",
+            Namespace::Contract => "contract",
+        };
+        let local = || match namespace {
+            Namespace::Value => Vec::from_iter(self.env.values.keys().cloned()),
+            Namespace::Type => ["bool", "int", "real"].map(Text::from).into(),
+            Namespace::Node | Namespace::Contract => Vec::new(),
         };
         let near = match self.diagnostics.len() < MOST_SUGGESTIONS {
-            true => suggestion(&name.text, local.into_iter().chain(self.world.names(namespace))),
+            true => suggestion(&name.text, local().into_iter().chain(self.world.names(namespace))),
             false => String::new(),
         };
         self.report(Diagnostic::error(name.span, format!("unknown {noun} `{}`{near}", name.text)))

@@ -112,6 +112,7 @@ impl<'a> Lowerer<'a> {
             env: Env { types, ..Env::default() },
             fuel: limits::EXPANSION,
             temporal: 0,
+            imports: 0,
             symbolic_size: false,
             broken: false,
             in_function: false,
@@ -310,6 +311,9 @@ impl<'a> Lowerer<'a> {
             error.severity = crate::diagnostic::Severity::Warning;
             self.report(error);
             self.draft.constrain_cycles();
+        }
+        if self.dialect == Dialect::JKind && self.has_assert.is_some() {
+            self.draft.drop_idle_premises();
         }
         let scalars: Vec<Term> = self.streams.iter().flat_map(|(stream, _)| stream.scalars.iter().copied()).collect();
         let normalized = self.draft.normalize(&scalars);

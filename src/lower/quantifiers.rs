@@ -7,6 +7,9 @@ use crate::syntax::ast::{Expr, VarDecl};
 /// Past this many cases a free value is the cheaper way.
 const CASES_WORTH_WRITING: u128 = 4_096;
 
+/// In expressions: about what it takes to find one quantifier's range.
+const COST_OF_A_PROBE: usize = 50;
+
 type Interval = [Option<i64>; 2];
 
 /// Narrows the intervals of `probes` by what `term` having the value `truth` implies.
@@ -57,6 +60,7 @@ impl Lowerer<'_> {
         polarity: Option<Polarity>,
         span: Span,
     ) -> Checked<Val> {
+        self.spend(COST_OF_A_PROBE, span)?;
         let quantifier = Quantifier { universal, vars, body, polarity };
         let types: Vec<Type> = vars.iter().map(|var| self.resolve(&var.ty)).collect::<Checked<_>>()?;
         let free = |lowerer: &mut Self| {

@@ -3,12 +3,12 @@
 use cache_format as disk;
 use num_bigint::BigInt;
 use num_rational::BigRational;
-use num_traits::Zero;
+use num_traits::{One, Zero};
 
 use super::operate::is_supported;
 use super::term::Operands;
 use super::{Call, Kind, Node, Sort, System, Term, Terms, Trace, Value, Var};
-use crate::limits::with_stack;
+use crate::limits::{COMPUTED_BITS, with_stack};
 
 #[derive(Debug, thiserror::Error)]
 #[error("the record is not well formed")]
@@ -29,7 +29,14 @@ impl Value {
             disk::Value::Small(small) => Value::Small(*small),
             disk::Value::Big(above, below) => {
                 let [above, below] = [above, below].map(|bytes| BigInt::from_signed_bytes_le(bytes));
-                (!below.is_zero()).then(|| BigRational::new(above, below)).ok_or(Malformed)?.into()
+                // Reducing a fraction takes quadratic time.
+                match below.is_one() {
+                    true => above.into(),
+                    false if below.is_zero() || above.bits() + below.bits() > 4 * COMPUTED_BITS => {
+                        return Err(Malformed);
+                    }
+                    false => BigRational::new(above, below).into(),
+                }
             }
         })
     }

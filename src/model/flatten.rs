@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::linked::label;
 use super::normalize::mix;
+use super::slice::Slicer;
 use super::term::Operands;
 use super::{Kind, Linked, Node, Sort, System, Term, Var};
 use crate::limits::{self, with_stack};
@@ -89,11 +90,24 @@ impl Flat {
         }
         let mut flat = Flat::new(root, true, &|node, _| Stand::Body(body(node)))?;
         if root.names.drops_unrelated_asserts {
-            let goals: Vec<Term> = flat.goals.values().copied().collect();
-            let related = super::slice::Slicer::new(&flat.system).related_constraints(&goals);
-            flat.system.constraints = related;
+            flat.drop_unrelated_asserts();
         }
         Ok(flat)
+    }
+
+    /// JKind's rule. An assert that names no stream stays, but not one whose calls only turn out to read none.
+    fn drop_unrelated_asserts(&mut self) {
+        let body = self.instances[0].body.clone();
+        let is_nameless =
+            |premise: &&Term| body.terms.vars_of(&[**premise]).iter().all(|&var| body.vars[var].0 == Var::First);
+        let (nameless, named): (Vec<&Term>, Vec<&Term>) = body.premises.iter().partition(is_nameless);
+        let [nameless, named] = [nameless, named]
+            .map(|premises| Vec::from_iter(premises.into_iter().map(|&premise| self.term(0, premise))));
+        let (slicer, goals) = (Slicer::new(&self.system), Vec::from_iter(self.goals.values().copied()));
+        let mut related = slicer.related_constraints(&goals);
+        let streamless = slicer.related_constraints(&[]);
+        related.retain(|term| !streamless.contains(term) || nameless.contains(term) || !named.contains(term));
+        self.system.constraints = related;
     }
 
     /// `stand` is asked about each instance, with its depth. `premised` assumes what the root expects of its inputs.

@@ -1,10 +1,13 @@
 //! Runs a system in exact arithmetic.
+//!
+//! A number that grows too long is *lost*, and so is whatever depends on it. What is lost neither holds nor fails.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::operate::operate;
 use super::{Kind, Op, Sort, System, Term, Trace, Value, Var};
+use crate::limits::COMPUTED_BITS;
 
 pub struct Machine<'a> {
     system: &'a System,
@@ -14,6 +17,8 @@ pub struct Machine<'a> {
     /// The value of each variable at the coming step.
     pub vars: Vec<Value>,
     pub points: FxHashMap<(u64, Vec<Value>), Value>,
+    lost: FxHashSet<Term>,
+    lost_vars: FxHashSet<usize>,
 }
 
 impl<'a> Machine<'a> {
@@ -37,6 +42,8 @@ impl<'a> Machine<'a> {
             values: terms.all().map(start).collect(),
             vars: Vec::new(),
             points: FxHashMap::default(),
+            lost: FxHashSet::default(),
+            lost_vars: FxHashSet::default(),
         };
         machine.restart();
         machine
@@ -45,6 +52,7 @@ impl<'a> Machine<'a> {
     pub fn restart(&mut self) {
         let start = |&(var, sort): &(Var, Sort)| if var == Var::First { Value::Bool(true) } else { Value::zero(sort) };
         self.vars = self.system.vars.iter().map(start).collect();
+        self.lost_vars.clear();
     }
 
     /// Takes the free variables from a trace. A value of the wrong sort counts as not listed.
@@ -62,7 +70,13 @@ impl<'a> Machine<'a> {
     /// Computes this step, and says whether the constraints allow it.
     pub fn evaluate(&mut self) -> bool {
         let terms = &self.system.terms;
+        self.lost.clear();
         for &term in &self.program {
+            if !(self.lost.is_empty() && self.lost_vars.is_empty()) && self.reads_lost(term) {
+                self.lost.insert(term);
+                self.values[term.index()] = Value::zero(terms.sort(term));
+                continue;
+            }
             let at = |operand: &Term| &self.values[operand.index()];
             self.values[term.index()] = match terms.kind(term) {
                 Kind::Const(_) => continue,
@@ -73,15 +87,39 @@ impl<'a> Machine<'a> {
                 }
                 Kind::App(op, operands) => {
                     let values: SmallVec<[&Value; 3]> = operands.iter().map(at).collect();
-                    // Lowering guards each division, so a quotient by zero is never looked at.
-                    operate(*op, &values, terms.sort(operands[operands.len() - 1])).unwrap_or(Value::Small(0))
+                    let grows = matches!(op, Op::Add | Op::Sub | Op::Mul | Op::Div);
+                    if grows && values[0].bits() + values[1].bits() > COMPUTED_BITS {
+                        self.lost.insert(term);
+                        Value::Small(0)
+                    } else {
+                        // Lowering guards each division, so a quotient by zero is never looked at.
+                        operate(*op, &values, terms.sort(operands[operands.len() - 1])).unwrap_or(Value::Small(0))
+                    }
                 }
             };
         }
         self.system.constraints.iter().all(|&constraint| self.holds(constraint))
     }
 
+    fn reads_lost(&self, term: Term) -> bool {
+        let terms = &self.system.terms;
+        match terms.as_app(term) {
+            Some((Op::Ite, &[condition, yes, no])) => {
+                self.is_lost(condition) || self.is_lost(if self.holds(condition) { yes } else { no })
+            }
+            Some((Op::And, both)) if both.iter().any(|&part| self.fails(part)) => false,
+            Some((Op::Or, both)) if both.iter().any(|&part| self.holds(part)) => false,
+            Some((_, operands)) => operands.iter().any(|&operand| self.is_lost(operand)),
+            None => terms.as_var(term).is_some_and(|var| self.lost_vars.contains(&var)),
+        }
+    }
+
     pub fn advance(&mut self) {
+        self.lost_vars.clear();
+        if !self.lost.is_empty() {
+            self.lost_vars
+                .extend(self.system.memories().filter(|(_, next)| self.lost.contains(next)).map(|(var, _)| var));
+        }
         for (var, (kind, _)) in self.system.vars.iter().enumerate() {
             match self.system.next[var] {
                 Some(next) => self.vars[var] = self.values[next.index()].clone(),
@@ -103,6 +141,19 @@ impl<'a> Machine<'a> {
         self.value(term).is_true()
     }
 
+    pub fn fails(&self, term: Term) -> bool {
+        !self.holds(term) && !self.is_lost(term)
+    }
+
+    /// Its value then reads as false or zero.
+    pub fn is_lost(&self, term: Term) -> bool {
+        self.lost.contains(&term)
+    }
+
+    pub fn lost(&self) -> &FxHashSet<Term> {
+        &self.lost
+    }
+
     /// The first step at which `goal` fails on `trace`, if the constraints hold until then.
     pub fn first_failure(&mut self, goal: Term, trace: &Trace) -> Option<usize> {
         self.restart();
@@ -112,7 +163,7 @@ impl<'a> Machine<'a> {
                 return None;
             }
             if !self.holds(goal) {
-                return Some(step);
+                return self.fails(goal).then_some(step);
             }
             self.advance();
         }

@@ -96,6 +96,26 @@ impl Draft {
         }
     }
 
+    /// Drops the premises about constant streams that no goal or call reads. Once those streams are written out, such
+    /// a premise cannot be told from one that names none, which JKind keeps.
+    pub fn drop_idle_premises(&mut self) {
+        let Draft { node, definitions } = self;
+        let cone = |roots: &[Term]| node.terms.reach(roots, |var| definitions.get(&var).copied().or(node.next[var]));
+        let goals = node.goals.iter().map(|(_, goal)| *goal);
+        let used = cone(&Vec::from_iter(goals.chain(node.calls.iter().flat_map(Call::terms))));
+        let is_idle = |premise: Term| {
+            let reached = cone(&[premise]);
+            let vars = node
+                .terms
+                .all()
+                .filter(|term| reached[term.index()])
+                .filter_map(|term| Some((term, node.terms.as_var(term)?)));
+            let mut streams = vars.filter(|(_, var)| node.vars[*var].0 != Var::First).peekable();
+            streams.peek().is_some() && streams.all(|(term, var)| definitions.contains_key(&var) && !used[term.index()])
+        };
+        node.premises = node.premises.iter().copied().filter(|&premise| !is_idle(premise)).collect();
+    }
+
     /// The draft has no cycle. `streams` are further terms to carry over.
     pub fn normalize(&self, streams: &[Term]) -> Normalized {
         // The first pass puts definitions in, which can fold terms away; only the second sees what is left.

@@ -15,7 +15,7 @@ pub struct Row {
     pub name: String,
     pub kind: StreamKind,
     pub shape: Shape,
-    /// The scalars at each step. Nothing where a callee's clock does not tick.
+    /// The scalars at each step. Nothing where a callee's clock does not tick, or a number is too long to compute.
     pub values: Vec<Option<Vec<Value>>>,
     pub is_cause: bool,
 }
@@ -168,9 +168,9 @@ impl Tabulator {
             machine.choose(trace, step);
             machine.evaluate();
             machine.advance();
-            machine.values().to_vec()
+            (machine.values().to_vec(), machine.lost().clone())
         };
-        let values: Vec<Vec<Value>> = (0..trace.steps).map(step).collect();
+        let (values, lost): (Vec<Vec<Value>>, Vec<_>) = (0..trace.steps).map(step).unzip();
         let causes = failed.map(|goal| cause::causes(system, goal, &values)).unwrap_or_default();
         let is_cause = |term: &Term| causes.get(term.index()) == Some(&true) && system.terms.as_const(*term).is_none();
         let row = |stream: &Stream| Row {
@@ -178,10 +178,9 @@ impl Tabulator {
             kind: stream.kind,
             shape: stream.shape.clone(),
             is_cause: stream.scalars.iter().any(is_cause),
-            values: (values.iter())
-                .map(|now| {
-                    now[stream.active.index()]
-                        .is_true()
+            values: (values.iter().zip(&lost))
+                .map(|(now, lost)| {
+                    (now[stream.active.index()].is_true() && !stream.scalars.iter().any(|term| lost.contains(term)))
                         .then(|| stream.scalars.iter().map(|term| now[term.index()].clone()).collect())
                 })
                 .collect(),

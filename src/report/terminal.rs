@@ -1,6 +1,6 @@
 //! The report for a person. It is written with colours, which the output stream strips where they do not belong.
 
-use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use annotate_snippets::{AnnotationKind, Element, Group, Level, Origin, Renderer, Snippet};
 use anstyle::{AnsiColor, Style};
 
 use super::table::{Row, Table};
@@ -28,6 +28,11 @@ fn width(text: &str) -> usize {
     text.chars().count()
 }
 
+/// `format!` cannot pad to the width of a large array.
+fn padding(text: &str, to: usize) -> String {
+    " ".repeat(to - width(text))
+}
+
 fn mark(verdict: Verdict) -> (&'static str, Style) {
     match verdict {
         Verdict::Valid | Verdict::Reachable => ("✓", GREEN),
@@ -38,15 +43,21 @@ fn mark(verdict: Verdict) -> (&'static str, Style) {
 }
 
 pub fn message(report: &Report, message: &Message) -> String {
+    const LONGEST_QUOTED: usize = 10_000;
     let level = if message.diagnostic.is_error() { Level::ERROR } else { Level::WARNING };
     let snippet = |span: Span, kind: AnnotationKind, label: &str| {
         let source = report.sources.get(&span.file).filter(|source| !source.text.is_empty())?;
         // Only the first line is quoted, since a span can be a whole node.
         let start = source.text.get(..span.start as usize)?.rfind('\n').map_or(0, |at| at + 1);
         let line = source.text[start..].split('\n').next()?;
+        if line.len() > LONGEST_QUOTED {
+            let origin = Origin::path(printable(&source.name)).line(span.line as usize);
+            return Some(origin.char_column(super::column(&source.text, span.start)).into());
+        }
         let range = span.start as usize - start..(span.end as usize - start).min(line.len());
         let annotation = kind.span(range).label((!label.is_empty()).then(|| printable(label)));
-        Some(Snippet::source(line).line_start(span.line as usize).path(printable(&source.name)).annotation(annotation))
+        let quoted = Snippet::source(line).line_start(span.line as usize).path(printable(&source.name));
+        Some(Element::from(quoted.annotation(annotation)))
     };
     let primary = message.diagnostic.span.and_then(|span| snippet(span, AnnotationKind::Primary, ""));
     let related =
@@ -103,6 +114,7 @@ pub fn properties(report: &Report, layout: Layout) -> String {
 pub fn table(table: &Table, layout: Layout, indent: usize) -> String {
     const MOST_ROWS: usize = 24;
     const MOST_STEPS: usize = 48;
+    const WIDEST_CELL: usize = 200;
     let is_telling = |row: &&Row| layout.full || row.is_cause || row.kind != StreamKind::Choice;
     let telling: Vec<&Row> = table.rows.iter().filter(is_telling).collect();
     let causes = telling.iter().filter(|row| row.is_cause).count();
@@ -114,8 +126,14 @@ pub fn table(table: &Table, layout: Layout, indent: usize) -> String {
     let (rows, names): (Vec<&Row>, Vec<String>) =
         telling[..count].iter().map(|row| (*row, printable(&row.name))).unzip();
     let first_step = if layout.full { 0 } else { table.steps.saturating_sub(MOST_STEPS) };
+    let cell = |row: &Row, step: usize| {
+        let whole = row.cell(step);
+        let cut =
+            whole.char_indices().nth(WIDEST_CELL).filter(|_| !layout.full).map(|(at, _)| format!("{}…", &whole[..at]));
+        cut.unwrap_or(whole)
+    };
     let column =
-        |step: usize| [step.to_string()].into_iter().chain(rows.iter().map(|row| row.cell(step))).collect::<Vec<_>>();
+        |step: usize| [step.to_string()].into_iter().chain(rows.iter().map(|row| cell(row, step))).collect::<Vec<_>>();
     let columns: Vec<Vec<String>> = (first_step..table.steps).map(column).collect();
     let widths: Vec<usize> =
         columns.iter().map(|cells| cells.iter().map(|cell| width(cell)).max().unwrap_or(0)).collect();
@@ -133,10 +151,11 @@ pub fn table(table: &Table, layout: Layout, indent: usize) -> String {
         for (line, name) in ["step"].into_iter().chain(names.iter().map(String::as_str)).enumerate() {
             let is_minor = line == 0 || causes > 0 && !rows[line - 1].is_cause;
             let style = if is_minor { DIM } else { Style::new() };
-            out += &format!("{:indent$}{style}{name:margin$}{style:#}", "");
+            out += &format!("{:indent$}{style}{name}{}{style:#}", "", padding(name, margin));
             for at in band.clone() {
                 let style = if at + 1 == columns.len() && causes > 0 && !is_minor { BOLD } else { style };
-                out += &format!("  {style}{:>1$}{style:#}", columns[at][line], widths[at]);
+                let cell = &columns[at][line];
+                out += &format!("  {style}{}{cell}{style:#}", padding(cell, widths[at]));
             }
             out.push('\n');
         }

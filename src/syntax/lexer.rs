@@ -3,6 +3,7 @@
 use logos::{Lexer, Logos};
 
 use super::Dialect;
+use super::parser::MOST_ERRORS;
 use crate::diagnostic::{Diagnostic, FileId, Span};
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
@@ -133,7 +134,7 @@ fn scan(text: &str, file: FileId, dialect: Dialect, comments_nest: bool) -> Toke
         counted = range.start;
         Span { file, start: range.start as u32, end: range.end as u32, line }
     };
-    let mut open_annotation = None;
+    let (mut open_annotation, mut strays) = (None, 0);
     while let Some(kind) = lexer.next() {
         let (opener, rest) = (lexer.slice(), lexer.remainder());
         let kind = match kind {
@@ -154,7 +155,9 @@ fn scan(text: &str, file: FileId, dialect: Dialect, comments_nest: bool) -> Toke
             }
             Ok(Kind::Sign) if matches!(opener, "*)" | "*/") && open_annotation.take().is_some() => Kind::AnnotationEnd,
             Ok(kind) => kind,
+            Err(()) if strays == MOST_ERRORS => continue,
             Err(()) => {
+                strays += 1;
                 let message = match opener.chars().next() {
                     Some('"') => "this string does not end on its line".into(),
                     other => format!("unexpected character {:?}", other.unwrap_or_default()),

@@ -15,7 +15,7 @@ const RESERVED: [&str; 17] = [
     "if", "then", "else", "pre", "not", "true", "false", "let", "tel", "node", "function", "var", "const", "returns",
     "assert", "type", "include",
 ];
-const MOST_ERRORS: usize = 50;
+pub(super) const MOST_ERRORS: usize = 50;
 
 pub(super) struct Parser<'a> {
     pub dialect: Dialect,
@@ -23,6 +23,7 @@ pub(super) struct Parser<'a> {
     tokens: Vec<Token<'a>>,
     at: usize,
     depth: usize,
+    errors: usize,
     names: FxHashSet<Text>,
     /// What the declaration being read refers to and binds.
     pub used: Vec<(Namespace, Text)>,
@@ -43,6 +44,7 @@ pub fn parse(text: &str, file: FileId, dialect: Dialect) -> File {
         tokens: lexed.tokens,
         at: 0,
         depth: 0,
+        errors: 0,
         names: FxHashSet::default(),
         used: Vec::new(),
         bound: FxHashSet::default(),
@@ -230,7 +232,8 @@ impl<'a> Parser<'a> {
 
     /// Records `error`, then skips to the first token that `stop` accepts.
     pub fn recover(&mut self, error: Diagnostic, stop: impl Fn(&Self) -> bool) {
-        if self.file.diagnostics.last().is_none_or(|last| last.span != error.span) {
+        self.errors += 1;
+        if self.errors <= 4 * MOST_ERRORS && self.file.diagnostics.last().is_none_or(|last| last.span != error.span) {
             self.file.diagnostics.push(error);
         }
         while !self.at_kind(Kind::End) && !stop(self) {

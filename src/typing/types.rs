@@ -68,6 +68,18 @@ impl Type {
         }
     }
 
+    /// How deep the type is, and how many fields and elements a value has at all levels.
+    pub fn extent(&self) -> (usize, usize) {
+        let (repeats, inner) = match self {
+            Type::Refined(refined) => (1, vec![&refined.base]),
+            Type::Array(element, length) => (*length.max(&1), vec![&**element]),
+            _ => (1, self.parts()),
+        };
+        inner.into_iter().map(Type::extent).fold((0, 0), |(depth, parts), (own_depth, own_parts)| {
+            (depth.max(own_depth + 1), repeats.saturating_mul(own_parts + 1).saturating_add(parts))
+        })
+    }
+
     /// The types of the elements or fields, in order.
     pub fn parts(&self) -> Vec<&Type> {
         match self {

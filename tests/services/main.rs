@@ -1,8 +1,10 @@
-//! The tests that need other programs: nginx, z3, cvc5, Slurm, Neovim, Chromium and two schema validators.
+//! The tests that need other programs: nginx, z3, cvc5, Slurm, Neovim, Chromium, mount and two schema validators.
 //! `.ci/run` installs those. Servers are started here, on loopback.
 
 #[path = "../suite/project.rs"]
 mod project;
+
+mod disks;
 
 use std::fs;
 use std::net::{TcpListener, TcpStream};

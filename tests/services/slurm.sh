@@ -6,7 +6,18 @@ set -euo pipefail
 home=$(mktemp -d)
 chmod 755 "$home"
 export SLURM_CONF=$home/slurm.conf
-trap 'kill $(jobs -p) 2>/dev/null; wait; rm -rf "$home"' EXIT
+
+take_down() {
+  # A job that is still ending would leave its slurmstepd behind.
+  for _ in $(seq 100); do
+    [ -n "$(timeout 2 squeue --noheader 2>/dev/null)" ] || break
+    sleep 0.1
+  done
+  jobs -p | xargs --no-run-if-empty kill 2>/dev/null || true
+  wait
+  rm -rf "$home"
+}
+trap take_down EXIT
 
 free_port() { python3 -c 'import socket; s = socket.socket(); s.bind(("127.0.0.1", 0)); print(s.getsockname()[1])'; }
 

@@ -1,8 +1,11 @@
 //! The real binary under faults. Each ends in right verdicts or an honest `unknown`.
 
 use std::fs;
-use std::process::{Child, Stdio};
-use std::time::{Duration, Instant};
+use std::process::{Child, ExitStatus, Stdio};
+use std::sync::mpsc;
+use std::time::Duration;
+
+use notify::{RecursiveMode, Watcher};
 
 use crate::project::{HARD, Project, Run, children, copy_folder, counters, eventually, is_running, signal};
 use crate::random::repeats;
@@ -19,33 +22,57 @@ fn mixed(count: usize) -> Project {
     Project::of(&(counters(count) + "node bad(x: int) returns () let check \"p\" true -> x > 0; tel"))
 }
 
+/// Runs a command, kills it as its change number `fatal` to the store is seen, and counts the changes.
+fn kill_at(project: &Project, words: &[&str], fatal: usize) -> (usize, ExitStatus) {
+    let (sender, events) = mpsc::channel();
+    let mut watcher = notify::recommended_watcher(sender).unwrap();
+    watcher.watch(&project.path(".store"), RecursiveMode::Recursive).unwrap();
+    let (mut child, mut changes) = (project.command(words).stdout(Stdio::null()).spawn().unwrap(), 0);
+    while changes < fatal && child.try_wait().unwrap().is_none() {
+        let event = events.recv_timeout(Duration::from_millis(5));
+        changes += usize::from(matches!(event, Ok(Ok(event)) if !event.kind.is_access()));
+    }
+    let workers = children(child.id());
+    child.kill().unwrap();
+    let status = child.wait().unwrap();
+    eventually("the workers end", || (!workers.iter().any(|&worker| is_running(worker))).then_some(()));
+    (changes, status)
+}
+
 #[test]
 fn a_kill_while_writing_loses_no_store() {
     let (project, mut random) = (mixed(12), fastrand::Rng::with_seed(1));
-    let started = Instant::now();
     let expected = project.check(&[]).verdicts();
-    let usual = started.elapsed();
-    for round in 0..repeats("KILLS", 12) {
+    let writers: [&[&str]; 3] = [&["check", "fresh.lus"], &["cache", "gc"], &["pack", "import", "fresh.pack"]];
+    let (mut usual_changes, mut kills) = ([usize::MAX; 3], 0);
+    for round in 0.. {
         // Each round has records of its own to write, beside those that are to survive.
-        project.write(
-            "fresh.lus",
-            counters(12)
-                .replace("y + 1", &format!("y + (if pre y = -{round} - 1 then 0 else 1)"))
-                .replace("node n", "node m"),
-        );
-        let mut child = spawn(&project, &["fresh.lus"]);
-        std::thread::sleep(usual.mul_f64(1.2 * random.f64()));
-        let workers = children(child.id());
-        child.kill().unwrap();
-        child.wait().unwrap();
-        eventually("the workers end", || (!workers.iter().any(|&worker| is_running(worker))).then_some(()));
+        let fresh = counters(12).replace("y + 1", &format!("y + (if pre y = -{round} - 1 then 0 else 1)"));
+        project.write("fresh.lus", fresh.replace("node n", "node m"));
+        let writer = [0, 1, 0, 2][round % 4];
+        if writer == 2 {
+            assert_eq!(project.run(&["pack", "export", "fresh.pack", "fresh.lus", "--no-cache"]).code, Some(0));
+        }
+        let (changes, status) = kill_at(&project, writers[writer], random.usize(1..=usual_changes[writer]));
+        match status.code() {
+            Some(code) => {
+                assert_eq!(code, 0, "round {round}");
+                usual_changes[writer] = changes.max(1);
+            }
+            None => kills += 1,
+        }
         let after = project.check(&["model.lus"]);
         assert_eq!(
             (after.verdicts(), after.solver_calls(), after.messages("warnings")),
             (expected.clone(), 0, vec![]),
             "round {round}"
         );
-        assert_eq!(project.check(&["fresh.lus"]).1, Some(0));
+        let fresh = project.check(&["fresh.lus"]);
+        assert_eq!((fresh.1, fresh.messages("warnings")), (Some(0), vec![]), "round {round}");
+        if kills == repeats("KILLS", 12) {
+            break;
+        }
+        assert!(round < 100 || kills > 0, "no kill comes in time");
     }
     assert_eq!(project.run(&["cache", "verify"]).code, Some(0));
 }

@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
-use std::net::TcpListener;
+use std::net::{TcpListener, TcpStream};
 
 use cache_format::pack::{self, Pack};
 use cache_format::{Invariant, Key, Proof, Record, Trace, Value, Verdict};
@@ -134,19 +134,24 @@ fn a_launcher_starts_the_workers() {
     assert!(report.messages("warnings")[0].contains("no worker can be started"));
 }
 
-/// A server on loopback that answers each request so, or never.
-fn server(answer: Option<&'static str>) -> String {
+/// A server on loopback that reads the head of each request, has it answered, and keeps the connection open.
+pub fn serve(answer: impl Fn(&mut TcpStream) + Send + 'static) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let url = format!("http://{}", listener.local_addr().unwrap());
     std::thread::spawn(move || {
         let mut held = Vec::new();
         for mut connection in listener.incoming().flatten() {
             BufReader::new(&connection).lines().map_while(Result::ok).take_while(|line| !line.is_empty()).count();
-            answer.map(|answer| write!(connection, "HTTP/1.1 {answer}"));
+            answer(&mut connection);
             held.push(connection);
         }
     });
     url
+}
+
+/// It answers each request so, or never.
+fn server(answer: Option<&'static str>) -> String {
+    serve(move |connection| _ = answer.map(|answer| write!(connection, "HTTP/1.1 {answer}")))
 }
 
 #[test]

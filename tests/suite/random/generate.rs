@@ -292,7 +292,9 @@ impl Generator {
         let lazy = all[if ty == Type::Bool { self.random.usize(..4) } else { 0 }];
         let stateless = Scope { has_state: false, at_node_level: false, ..scope.clone() };
         let branches = self.parts(&vec![ty; 1 + usize::from(lazy == Lazy::Choice)], depth, &stateless);
-        (Form::Lazy(lazy), [vec![self.expr(Type::Bool, depth, scope)], branches].concat())
+        // Kind 2 allows no state in the first operand either.
+        let first = self.expr(Type::Bool, depth, if self.program.reader == Reader::Kind2 { &stateless } else { scope });
+        (Form::Lazy(lazy), [vec![first], branches].concat())
     }
 
     fn open_value(&mut self, ty: Type, scope: &Scope) -> Option<(Form, Vec<Expr>)> {
