@@ -237,7 +237,7 @@ impl Pool {
 
     /// Starts workers before there are jobs for them, unless they would wait in a cluster's queue.
     pub fn prestart(&mut self, count: usize) {
-        let wanted = if self.launch.launcher.is_none() { count.min(self.jobs) } else { 0 };
+        let wanted = if self.launch.is_queued() { 0 } else { count.min(self.jobs) };
         for _ in self.workers.len()..wanted {
             self.start_worker().ok();
         }
@@ -245,7 +245,7 @@ impl Pool {
 
     fn start_worker(&mut self) -> std::io::Result<()> {
         // A killed worker counts against `--jobs` until it is gone. A launcher's may take long, and is not ours.
-        if self.launch.launcher.is_none() {
+        if !self.launch.is_queued() {
             self.dying.drain(..).for_each(|mut child| _ = child.wait());
         }
         // A worker of an earlier pool may still have messages in the channel.
@@ -305,9 +305,8 @@ impl Pool {
         let Some(at) = self.workers.iter().position(|worker| worker.id == id) else { return };
         let Some((event, (calls, time))) = report else { return self.crashed(at) };
         let Worker { last_heard, task, .. } = &mut self.workers[at];
-        if let (None, Some(_), Some((_, _, started))) =
-            (last_heard.replace(Instant::now()), &self.launch.launcher, task)
-        {
+        let has_left_queue = last_heard.replace(Instant::now()).is_none() && self.launch.is_queued();
+        if let Some((_, _, started)) = task.as_mut().filter(|_| has_left_queue) {
             *started = Instant::now();
         }
         self.usage.solver_calls += calls;
@@ -368,7 +367,7 @@ impl Pool {
         problem.crashes.set(problem.crashes.get() + 1);
         match problem.crashes.get() {
             ..MOST_CRASHES => _ = self.queue.insert(rank, Rc::downgrade(&problem)),
-            _ if never_spoke && self.launch.launcher.is_some() && self.usage.solver_calls == 0 => {
+            _ if never_spoke && self.launch.is_queued() && self.usage.solver_calls == 0 => {
                 self.cannot_start("the launcher ends without starting one")
             }
             _ => self.lane_ended(&problem, rank),
@@ -389,7 +388,7 @@ impl Pool {
         for at in (0..self.workers.len()).rev() {
             let Worker { task: Some((rank, problem, started)), last_heard, .. } = &self.workers[at] else { continue };
             let (rank, ran, silent) = (*rank, started.elapsed(), last_heard.map(|heard| heard.max(*started).elapsed()));
-            let is_costly = self.launch.launcher.is_some() && (silent.is_none() || ran < LAUNCHED_PATIENCE);
+            let is_costly = self.launch.is_queued() && (silent.is_none() || ran < LAUNCHED_PATIENCE);
             let Some(problem) = problem.upgrade().filter(|problem| !problem.is_over.get()) else {
                 // The lane that settled the job is about to say so, and its worker is worth keeping.
                 if !is_costly && silent.is_none_or(|silent| silent > Duration::from_millis(15)) {

@@ -22,6 +22,13 @@ pub struct Launch {
     pub memory_mebibytes: u64,
 }
 
+impl Launch {
+    /// Whether a worker may wait in a cluster's queue, which makes it costly to start and slow to stop.
+    pub fn is_queued(&self) -> bool {
+        self.launcher.is_some()
+    }
+}
+
 pub struct Process {
     child: Option<Child>,
     orders: Sender<Order>,
@@ -56,7 +63,7 @@ impl Process {
             }
             messages.send(Message::Worker(id, None)).ok();
         });
-        Ok(Process { child: Some(child), orders, is_launched: launch.launcher.is_some() })
+        Ok(Process { child: Some(child), orders, is_launched: launch.is_queued() })
     }
 
     pub fn order(&self, order: Order) {
