@@ -2,11 +2,13 @@
 //!
 //! Engines may be wrong. Only this module makes a `Proven` or a `Refuted`, and only those become verdicts.
 
+mod corridor;
 mod obligations;
 mod runs;
 
 use std::time::Duration;
 
+pub use corridor::StateBounds;
 pub use obligations::{Obligations, Path, Step, bound_goals};
 pub use runs::{Outcome, Refuted, Runs};
 

@@ -3,6 +3,7 @@
 
 use std::time::Duration;
 
+use super::corridor::{Corridor, StateBounds, within};
 use super::obligations::Path;
 use crate::model::interpret::first_failure;
 use crate::model::{System, Term, Trace};
@@ -38,6 +39,7 @@ pub struct Runs<'a> {
     alive: Vec<Term>,
     /// For each goal, how many steps it is known to hold for.
     cleared: Vec<usize>,
+    corridor: Option<Corridor<'a>>,
 }
 
 impl<'a> Runs<'a> {
@@ -46,7 +48,7 @@ impl<'a> Runs<'a> {
             Solver::for_size(system.terms.count(), Default::default(), !system.terms.has_nonlinear()),
             Path::new(system, true),
         );
-        Runs { system, solver, path, alive: Vec::new(), cleared: vec![0; system.goals.len()] }
+        Runs { system, solver, path, alive: Vec::new(), cleared: vec![0; system.goals.len()], corridor: None }
     }
 
     pub fn cleared(&self, goal: usize) -> usize {
@@ -66,7 +68,7 @@ impl<'a> Runs<'a> {
     pub fn advance(&mut self, goals: &[usize], limit: Duration) -> Outcome {
         let step = self.cleared[goals[0]];
         assert!(goals.iter().all(|&goal| self.cleared[goal] == step));
-        if step == self.alive.len() {
+        while step >= self.alive.len() {
             self.extend();
         }
         let now: Vec<Term> =
@@ -98,9 +100,28 @@ impl<'a> Runs<'a> {
         }
     }
 
+    /// Takes bounds on the state after one more step, the first time after one step, if the solver confirms them.
+    pub fn bound_next_step(&mut self, bounds: StateBounds, limit: Duration) -> bool {
+        self.corridor.get_or_insert_with(|| Corridor::new(self.system)).extend(bounds, limit)
+    }
+
+    /// Clears the goal's next step with no unrolling, if that step's bounds imply the goal.
+    pub fn clear_by_bounds(&mut self, goal: usize, limit: Duration) -> bool {
+        let (step, term) = (self.cleared[goal], self.system.goals[goal]);
+        let holds = self.corridor.as_mut().is_some_and(|corridor| corridor.implies(step, term, limit));
+        self.cleared[goal] += usize::from(holds);
+        holds
+    }
+
     fn extend(&mut self) {
         let [equations, constraints] = self.path.extend(&mut self.solver.terms);
         equations.into_iter().for_each(|equation| self.solver.assert(equation));
+        let step = self.alive.len();
+        if let Some(bounds) = self.corridor.as_ref().and_then(|corridor| corridor.steps().get(step)) {
+            let holds = within(&mut self.solver.terms, bounds, |_, var| self.path.vars[step][var]);
+            let learnt = self.solver.terms.implies(self.alive.last().copied().unwrap_or(Term::TRUE), holds);
+            self.solver.assert(learnt);
+        }
         let so_far = self
             .solver
             .terms

@@ -8,7 +8,6 @@ use super::{Op, Sort, System, Term, Trace, Value};
 pub struct Sampler {
     random: fastrand::Rng,
     constants: Vec<Value>,
-    /// What the constraints say outright of single variables.
     bounds: FxHashMap<usize, [Option<Value>; 2]>,
     free: Vec<(usize, Sort)>,
     /// Out of 256: how often a Boolean is true, and how often a variable stays as it was.
@@ -28,20 +27,26 @@ pub fn constants(system: &System) -> Vec<Value> {
     all
 }
 
-impl Sampler {
-    pub fn new(system: &System) -> Sampler {
-        let (terms, mut bounds) = (&system.terms, FxHashMap::<usize, [Option<Value>; 2]>::default());
-        for fact in system.constraints.iter().flat_map(|&constraint| terms.conjuncts(constraint)) {
-            let Some((op @ (Op::Le | Op::Lt | Op::Eq), &[a, b])) = terms.as_app(fact) else { continue };
-            for (var, bound, side, inward) in [(b, a, 0, 1), (a, b, 1, -1)] {
-                let Some((var, bound)) = terms.as_var(var).zip(terms.as_const(bound)) else { continue };
-                let known = bounds.entry(var).or_default();
-                known[side] = Some(if op == Op::Lt { bound.plus(&Value::Small(inward)) } else { bound.clone() });
-                if op == Op::Eq {
-                    known[1 - side] = known[side].clone();
-                }
+/// What the constraints say outright of single variables.
+pub fn input_bounds(system: &System) -> FxHashMap<usize, [Option<Value>; 2]> {
+    let (terms, mut bounds) = (&system.terms, FxHashMap::<usize, [Option<Value>; 2]>::default());
+    for fact in system.constraints.iter().flat_map(|&constraint| terms.conjuncts(constraint)) {
+        let Some((op @ (Op::Le | Op::Lt | Op::Eq), &[a, b])) = terms.as_app(fact) else { continue };
+        for (var, bound, side, inward) in [(b, a, 0, 1), (a, b, 1, -1)] {
+            let Some((var, bound)) = terms.as_var(var).zip(terms.as_const(bound)) else { continue };
+            let known = bounds.entry(var).or_default();
+            known[side] = Some(if op == Op::Lt { bound.plus(&Value::Small(inward)) } else { bound.clone() });
+            if op == Op::Eq {
+                known[1 - side] = known[side].clone();
             }
         }
+    }
+    bounds
+}
+
+impl Sampler {
+    pub fn new(system: &System) -> Sampler {
+        let bounds = input_bounds(system);
         let free = system.free_vars().map(|var| (var, system.vars[var].1)).collect();
         Sampler { random: fastrand::Rng::with_seed(1), constants: constants(system), bounds, free, bias: [128, 0] }
     }

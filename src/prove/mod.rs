@@ -1,6 +1,7 @@
 //! The worker and its engines. They read no files and no store: a job is bytes in, and its events are bytes out.
 
 mod affine;
+mod envelope;
 mod facts;
 pub(crate) mod houdini;
 pub(crate) mod induction;

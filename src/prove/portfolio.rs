@@ -1,9 +1,11 @@
 //! Shares one worker's time between engines, cheap ones first.
 
+use std::mem::take;
 use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
+use super::envelope::{Envelope, Outlook};
 use super::induction::Induction;
 use super::lemmas::{Progress, Search};
 use super::protocol::{How, Lane, Seeds};
@@ -15,6 +17,8 @@ use crate::model::interpret::first_failure;
 use crate::model::{System, Term, Trace};
 
 const FIRST_LIMIT: Duration = Duration::from_millis(250);
+const SLOW_QUERY: Duration = Duration::from_millis(2);
+const FEWEST_STEPS_WORTH_INTERVALS: usize = 10;
 
 /// An engine that works in short turns.
 trait Engine {
@@ -151,11 +155,32 @@ impl Queue {
 struct Bounded<'a> {
     runs: Runs<'a>,
     queue: Queue,
+    /// Nothing once the solver has failed to confirm it.
+    envelope: Option<Envelope<'a>>,
+    outlooks: Vec<Outlook>,
+    confirmed_outlooks: usize,
+    is_slow: bool,
 }
 
 impl<'a> Bounded<'a> {
     fn new(system: &'a System) -> Bounded<'a> {
-        Bounded { runs: Runs::new(system), queue: Queue::new() }
+        let (runs, envelope) = (Runs::new(system), Some(Envelope::new(system)));
+        Bounded { runs, queue: Queue::new(), envelope, outlooks: Vec::new(), confirmed_outlooks: 0, is_slow: false }
+    }
+
+    /// Clears the goal's next step by intervals, where they suffice.
+    fn skip_step(&mut self, goal: usize) -> bool {
+        let (step, Some(envelope)) = (self.runs.cleared(goal), self.envelope.as_mut()) else { return false };
+        self.outlooks.extend((self.outlooks.len()..=step).map(|_| envelope.step()));
+        if !self.outlooks[step].holds[goal] {
+            return false;
+        }
+        let mut unconfirmed = self.outlooks[..=step].iter_mut().skip(self.confirmed_outlooks);
+        let is_cleared = unconfirmed.all(|outlook| self.runs.bound_next_step(take(&mut outlook.after), FIRST_LIMIT))
+            && self.runs.clear_by_bounds(goal, FIRST_LIMIT);
+        self.confirmed_outlooks = self.confirmed_outlooks.max(step + 1);
+        self.envelope.take_if(|_| !is_cleared);
+        is_cleared
     }
 }
 
@@ -172,8 +197,15 @@ impl Engine for Bounded<'_> {
             return true;
         }
         let Some((goals, limit)) = self.queue.next(&session.open, |goal| self.runs.cleared(goal)) else { return false };
-        match logged(|_| format!("bounded, {} steps", board.cleared[goals[0]] + 1), || self.runs.advance(&goals, limit))
-        {
+        let skipped: Vec<usize> = goals.iter().copied().filter(|&goal| self.is_slow && self.skip_step(goal)).collect();
+        if !skipped.is_empty() {
+            skipped.into_iter().for_each(|goal| board.cleared[goal] += 1);
+            return true;
+        }
+        let (steps, started) = (board.cleared[goals[0]] + 1, Instant::now());
+        let outcome = logged(|_| format!("bounded, {steps} steps"), || self.runs.advance(&goals, limit));
+        self.is_slow |= steps > FEWEST_STEPS_WORTH_INTERVALS && started.elapsed() > SLOW_QUERY;
+        match outcome {
             Outcome::Cleared => goals.iter().for_each(|&goal| board.cleared[goal] += 1),
             Outcome::Broken(refuted) => refuted.iter().for_each(|refuted| session.refute(refuted, How::Solved)),
             Outcome::Unknown(why) if self.queue.failed(&goals, &why) => {

@@ -49,6 +49,40 @@ pub fn flat(session: &mut Session, first_setting: usize) {
     }
 }
 
+/// That each unknown function gives equal results for equal arguments in one step. One that takes a few Booleans is
+/// also compared with its whole table, which ties the steps together.
+fn congruences(system: &mut System, goal: Term) -> Vec<Term> {
+    const MOST_TABLED_ARGS: usize = 3;
+    const MOST_COMPARED: usize = 24;
+    let (cone, terms) = (system.cone(&[system.constraints.as_slice(), &[goal]].concat()), &mut system.terms);
+    let mut uses = indexmap::IndexMap::<Op, Vec<Term>>::new();
+    for term in terms.all().filter(|term| cone[term.index()]) {
+        if let Some((function @ Op::Apply(..), [_, ..])) = terms.as_app(term) {
+            uses.entry(function).or_default().push(term);
+        }
+    }
+    let mut facts = Vec::new();
+    for (function, mut uses) in uses {
+        let sorts: Vec<Sort> = terms.operands(uses[0]).iter().map(|&arg| terms.sort(arg)).collect();
+        uses.truncate(MOST_COMPARED);
+        if sorts.len() <= MOST_TABLED_ARGS && sorts.iter().all(|sort| *sort == Sort::Bool) {
+            let point =
+                |bits: usize| Vec::from_iter((0..sorts.len()).map(|at| [Term::FALSE, Term::TRUE][bits >> at & 1]));
+            uses.extend((0..1 << sorts.len()).map(|bits| terms.app(function, &point(bits))));
+        }
+        for (a, b) in
+            (0..uses.len()).flat_map(|at| (0..at).map(move |before| (before, at))).map(|(a, b)| (uses[a], uses[b]))
+        {
+            let pairs: Vec<(Term, Term)> =
+                terms.operands(a).iter().copied().zip(terms.operands(b).iter().copied()).collect();
+            let each: Vec<Term> = pairs.into_iter().map(|(a, b)| terms.equal(a, b)).collect();
+            let (same_args, same_result) = (terms.conjoin(&each), terms.equal(a, b));
+            facts.push(terms.implies(same_args, same_result));
+        }
+    }
+    facts
+}
+
 /// Lemmas about the state that, with `known`, are inductive and make `goal` hold at each step.
 pub fn invariant(
     system: &mut System,
@@ -57,16 +91,20 @@ pub fn invariant(
     options: &[(&str, &str)],
     limit: Duration,
 ) -> Result<Vec<Term>, Reachability> {
-    let cone = system.cone(&[system.constraints.as_slice(), &[goal]].concat());
+    let congruences = congruences(system, goal);
+    let cone = system.cone(&[system.constraints.as_slice(), &[goal], &congruences].concat());
     let in_cone: Vec<Term> = system.terms.all().filter(|term| cone[term.index()]).collect();
     let read: rustc_hash::FxHashSet<usize> = in_cone.iter().filter_map(|&term| system.terms.as_var(term)).collect();
     let relevant = |lemma: &&Term| {
         system.terms.vars_of(&[**lemma]).iter().all(|var| read.contains(var) || system.vars[*var].0 == Var::First)
     };
-    let assumed: Vec<Term> = known.iter().filter(relevant).chain(&system.constraints).copied().collect();
-    // An unknown constant is state that never changes.
+    let assumed: Vec<Term> =
+        known.iter().filter(relevant).chain(&system.constraints).chain(&congruences).copied().collect();
+    // An unknown constant is state that never changes, and so is an unknown function's value at a fixed point.
     let next_of = |&term: &Term| match system.terms.as_app(term) {
-        Some((Op::Apply(..), [])) => Some((term, term)),
+        Some((Op::Apply(..), args)) if args.iter().all(|&arg| system.terms.as_const(arg).is_some()) => {
+            Some((term, term))
+        }
         _ => Some((term, system.next[system.terms.as_var(term)?]?)),
     };
     let (state, next): (Vec<Term>, Vec<Term>) = in_cone.iter().filter_map(next_of).unzip();

@@ -76,6 +76,19 @@ fn a_trace_must_replay_and_be_shortest() {
 }
 
 #[test]
+fn only_true_bounds_rule_out_short_runs() {
+    let (mut system, count) = counter();
+    system.goals = vec![differs(&mut system, count, 4)];
+    let (mut runs, at_most) = (Runs::new(&system), |high| vec![(1, [None, Some(Value::Small(high))])]);
+    assert!(!runs.bound_next_step(at_most(1), LIMIT));
+    assert!(runs.bound_next_step(at_most(2), LIMIT));
+    assert!(!runs.bound_next_step(at_most(3), LIMIT));
+    assert!(runs.bound_next_step(at_most(4), LIMIT));
+    assert_eq!([(); 3].map(|()| runs.clear_by_bounds(0, LIMIT)), [true, true, false]);
+    assert!(matches!(runs.advance(&[0], LIMIT), Outcome::Broken(refuted) if refuted[0].trace().steps == 3));
+}
+
+#[test]
 fn a_trace_that_breaks_a_constraint_is_refused() {
     let (mut system, _) = counter();
     let go = system.var(0);
