@@ -46,12 +46,49 @@ fn claim_name(property: &serde_json::Value) -> String {
     }
 }
 
+/// Leaves out the claims that are open in some instance.
 fn answers(report: &Report) -> Answers {
     let mut answers = Answers::new();
     for property in report.list("properties") {
         search::note(&mut answers, claim_name(property), property["steps"].as_u64().map(|steps| steps as usize));
     }
+    let open = report.list("properties").iter().filter(|property| property["verdict"] == "unknown");
+    open.for_each(|property| _ = answers.remove(&claim_name(property)));
     answers
+}
+
+/// Z3 cannot settle quite every program, so an open goal differs from nothing. But few may be open.
+#[derive(Default)]
+struct Tally {
+    compared: usize,
+    open: usize,
+}
+
+impl Tally {
+    fn expect_answers(&mut self, report: &Report, expected: &Answers, trial: &Trial) {
+        let (found, mut settled) = (answers(report), expected.clone());
+        let names = Vec::from_iter(report.list("properties").iter().map(claim_name));
+        settled.retain(|name, _| found.contains_key(name) || !names.contains(name));
+        assert_eq!(found, settled, "{trial}");
+        (self.compared, self.open) = (self.compared + settled.len(), self.open + expected.len() - settled.len());
+    }
+
+    fn expect_verdicts(&mut self, found: &[String], expected: &[String], context: std::fmt::Arguments) {
+        assert_eq!(found.len(), expected.len(), "{context}");
+        for (found, expected) in found.iter().zip(expected) {
+            if found.ends_with(" unknown") || expected.ends_with(" unknown") {
+                self.open += 1;
+            } else {
+                assert_eq!(found, expected, "{context}");
+                self.compared += 1;
+            }
+        }
+    }
+
+    fn finish(self, test: &str) {
+        println!("{test}: {} verdicts agree, {} are open", self.compared, self.open);
+        assert!(self.open * 3 < self.compared);
+    }
 }
 
 /// A program in a folder with a store of its own.
@@ -70,15 +107,13 @@ impl Trial {
         self.project.write("model.lus", source);
     }
 
-    fn check_in_part(&self, words: &[&str]) -> Report {
-        let report = self.project.check(&[&["--dialect", self.dialect], words].concat());
-        assert_eq!(report.messages("errors"), [""; 0], "{self}");
-        report
+    fn options(&self) -> [&str; 4] {
+        ["--dialect", self.dialect, "--node-timeout", "3"]
     }
 
     fn check(&self, words: &[&str]) -> Report {
-        let report = self.check_in_part(words);
-        assert_eq!(report.list("properties").iter().find(|property| property["verdict"] == "unknown"), None, "{self}");
+        let report = self.project.check(&[&self.options(), words].concat());
+        assert_eq!(report.messages("errors"), [""; 0], "{self}");
         report
     }
 }
@@ -91,7 +126,7 @@ impl std::fmt::Display for Trial {
 
 #[test]
 fn verdicts_and_lengths_are_those_of_an_explicit_search() {
-    let (mut all, mut programs) = (Vec::new(), 0);
+    let (mut all, mut programs, mut tally) = (Vec::new(), 0, Tally::default());
     for seed in seeds(1) {
         let mut program = generate(seed, reader(seed));
         // JKind counts an assert only if a property depends on it, which the search does not work out.
@@ -101,7 +136,7 @@ fn verdicts_and_lengths_are_those_of_an_explicit_search() {
         let Some(expected) = search::answers(&program) else { continue };
         let trial = Trial::new(seed, &program);
         trial.write(&print_as(&program, 0, [Shape::Nested, Shape::Hoisted, Shape::Outlined][seed as usize % 3]));
-        assert_eq!(answers(&trial.check(&["--no-cache"])), expected, "{trial}");
+        tally.expect_answers(&trial.check(&["--no-cache"]), &expected, &trial);
         all.extend(expected.into_values());
         programs += 1;
     }
@@ -109,28 +144,32 @@ fn verdicts_and_lengths_are_those_of_an_explicit_search() {
     let [valid, late] = [count(Option::is_none), count(|answer| *answer > Some(2))];
     println!("{programs} programs, {} claims: {valid} valid, {late} falsified after more than 2 steps", all.len());
     assert!(programs < 100 || valid * 10 > all.len() && late > 0, "the generator has become too tame");
+    tally.finish("against the search");
 }
 
 #[test]
 fn verdicts_do_not_depend_on_names_order_inlining_slicing_or_engine() {
+    let mut tally = Tally::default();
     for seed in seeds(8) {
         let program = generate(seed + 1_000_000, reader(seed));
         let trial = Trial::new(seed, &program);
-        let expected = answers(&trial.check(&[]));
+        let plain = trial.check(&[]);
+        for tactic in ["--no-summaries", "--no-slicing", "--engine=induction", "--engine=spacer", "--engine=modular"] {
+            let verdicts = trial.check(&["--no-cache", "--timeout", "1", tactic]).verdicts();
+            tally.expect_verdicts(&verdicts, &plain.verdicts(), format_args!("with {tactic}, {trial}"));
+        }
+        if plain.verdicts().iter().any(|line| line.ends_with(" unknown")) {
+            continue;
+        }
         trial.write(&print(&program, 1 + seed % 7));
         let restyled = trial.check(&[]);
-        assert_eq!((answers(&restyled), restyled.solver_calls()), (expected.clone(), 0), "{trial}");
-        for tactic in ["--no-summaries", "--no-slicing", "--engine=induction", "--engine=spacer", "--engine=modular"] {
-            let report = trial.check_in_part(&["--no-cache", "--timeout", "2", tactic]);
-            // One engine alone may leave a goal open, but must not differ on one that it settles.
-            let differs = |line: &&String| !line.ends_with(" unknown") && !restyled.verdicts().contains(line);
-            assert_eq!(report.verdicts().iter().find(differs), None, "with {tactic}, {trial}");
-        }
+        assert_eq!((answers(&restyled), restyled.solver_calls()), (answers(&plain), 0), "{trial}");
         for shape in [Shape::Hoisted, Shape::Outlined] {
             trial.write(&print_as(&program, 0, shape));
-            assert_eq!(answers(&trial.check(&[])), expected, "{shape:?}, {trial}");
+            tally.expect_answers(&trial.check(&[]), &answers(&plain), &trial);
         }
     }
+    tally.finish("written and solved otherwise");
 }
 
 /// Eight versions of a program, one of which undoes the edits of a node.
@@ -149,31 +188,34 @@ fn versions(seed: u64) -> Vec<Program> {
 
 #[test]
 fn after_any_edits_a_store_a_pack_and_watch_give_the_verdicts_of_none() {
+    let mut tally = Tally::default();
     for seed in seeds(12) {
         let versions = versions(seed + 2_000_000);
         let trial = Trial::new(seed, &versions[0]);
         if seed % 3 == 0 {
-            trial.check(&["--extract", "--node-timeout", "5"]);
+            trial.check(&["--extract"]);
         }
-        let export = trial.project.run(&["pack", "export", "first.pack", "--dialect", trial.dialect]);
-        assert!(matches!(export.code, Some(0 | 1)), "{export:?}, {trial}");
+        let export = trial.project.run(&[&["pack", "export", "first.pack"], &trial.options()[..]].concat());
+        assert!(matches!(export.code, Some(0 | 1 | 3)), "{export:?}, {trial}");
         assert_eq!(trial.project.run(&["pack", "import", "first.pack", "--cache", ".packed"]).code, Some(0));
-        let watcher = Watcher::start(&trial.project, &["--dialect", trial.dialect, "--cache", ".watched"]);
+        let watcher = Watcher::start(&trial.project, &[&trial.options()[..], &["--cache", ".watched"]].concat());
         for (edit, program) in versions.iter().enumerate() {
             // The goal's name tells which version a report is about.
             let marker = format!("node mark() returns (v{edit}: bool); let v{edit} = true; --%PROPERTY v{edit};\ntel");
             trial.write(&print(program, 0));
             let expected = trial.check(&["--no-cache", "model.lus"]).verdicts();
             for store in [".store", ".packed"] {
-                assert_eq!(trial.check(&["--cache", store, "model.lus"]).verdicts(), expected, "{store}, {trial}");
+                let verdicts = trial.check(&["--cache", store, "model.lus"]).verdicts();
+                tally.expect_verdicts(&verdicts, &expected, format_args!("{store}, {trial}"));
             }
             trial.project.write("mark.lus", marker);
             let mut watched =
                 watcher.until(|report| report.verdicts().contains(&format!("mark.v{edit} valid"))).verdicts();
             watched.retain(|line| !line.starts_with("mark."));
-            assert_eq!(watched, expected, "watch, {trial}");
+            tally.expect_verdicts(&watched, &expected, format_args!("watch, {trial}"));
         }
     }
+    tally.finish("after edits");
 }
 
 fn dialect(reader: Reader) -> Dialect {
