@@ -62,7 +62,17 @@ pub fn guarded<T>(work: impl FnOnce() -> sled::Result<T>) -> sled::Result<T> {
         .unwrap_or_else(|_| Err(sled::Error::ReportableBug("its files make no sense".into())))
 }
 
+/// sled writes a snapshot under a temporary name, but takes one that a kill has left unfinished for the latest.
+fn remove_unfinished_snapshots(path: &Path) {
+    let files = fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path());
+    files
+        .filter(|file| file.extension().is_some_and(|end| end == "generating"))
+        .for_each(|file| _ = fs::remove_file(file));
+}
+
+/// The caller holds the lease.
 pub fn open(path: &Path) -> sled::Result<sled::Db> {
+    remove_unfinished_snapshots(path);
     let attempt = || guarded(|| sled::Config::new().path(path).flush_every_ms(None).cache_capacity(256 << 20).open());
     // The last holder's own lock can outlast its lease by a moment.
     for _ in 0..1000 {

@@ -78,6 +78,15 @@ fn a_kill_while_writing_loses_no_store() {
 }
 
 #[test]
+fn a_snapshot_that_a_kill_left_unfinished_is_no_damage() {
+    let project = mixed(2);
+    project.check(&[]);
+    project.write(".store/db/snap.00000000FFFFFFFF.generating", "");
+    let report = project.check(&[]);
+    assert_eq!((report.solver_calls(), report.messages("warnings")), (0, vec![]));
+}
+
+#[test]
 fn flipped_bytes_and_cut_files_cost_at_most_a_warning() {
     let (project, mut random) = (mixed(6), fastrand::Rng::with_seed(2));
     let expected = project.check(&[]).verdicts();
