@@ -32,7 +32,7 @@ pub struct Projection {
 /// For `I_N`, then for `T_N`.
 pub fn project(node: &Node) -> [Projection; 2] {
     [true, false].map(|at_start| {
-        let (mut terms, mut copies) = (Terms::default(), Vec::new());
+        let (mut terms, mut copies) = (Terms::with_capacity(node.terms.count()), Vec::new());
         let mut leaf = |terms: &mut Terms, var: usize, sort| match node.vars[var].0 {
             Var::First if at_start => Term::TRUE,
             Var::First => Term::FALSE,

@@ -46,6 +46,9 @@ pub fn signature(world: &dyn World, dialect: Dialect, decl: &NodeDecl, arguments
 
 pub fn lower(world: &dyn World, dialect: Dialect, decl: &NodeDecl, arguments: &Arguments, part: Part) -> Lowered {
     let mut lowerer = Lowerer::new(world, dialect, decl, arguments);
+    if part == Part::Whole {
+        lowerer.reserve();
+    }
     lowerer.node(arguments, part);
     let node = lowerer.finish();
     let mut diagnostics = lowerer.diagnostics;
@@ -139,6 +142,16 @@ impl<'a> Lowerer<'a> {
             unguarded: Default::default(),
             functions: Default::default(),
         }
+    }
+
+    /// Growing the tables of a huge node step by step costs as much as filling them.
+    fn reserve(&mut self) {
+        const BYTES_FOR_A_TERM: usize = 10;
+        let (terms, streams) = (self.decl.span.range().len() / BYTES_FOR_A_TERM, self.decl.locals.len());
+        self.terms().reserve(terms);
+        self.env.values.reserve(streams);
+        self.streams.reserve(streams);
+        self.draft.definitions.reserve(streams);
     }
 
     /// The inputs and the outputs, leaving out those whose type is at fault.

@@ -8,7 +8,7 @@ use super::linked::label;
 use super::normalize::mix;
 use super::slice::Slicer;
 use super::term::Operands;
-use super::{Kind, Linked, Node, Sort, System, Term, Var};
+use super::{Kind, Linked, Node, Sort, System, Term, Terms, Var};
 use crate::limits::{self, with_stack};
 
 /// What to put in the place of a call.
@@ -116,8 +116,8 @@ impl Flat {
         premised: bool,
         stand: &dyn Fn(&Arc<Linked>, usize) -> Stand,
     ) -> Result<Flat, TooLarge> {
-        let mut flat =
-            Flat { system: System::default(), instances: Vec::new(), labels: Vec::new(), goals: FxHashMap::default() };
+        let system = System { terms: Terms::with_capacity(root.body.terms.count() + 28), ..System::default() };
+        let mut flat = Flat { system, instances: Vec::new(), labels: Vec::new(), goals: FxHashMap::default() };
         flat.add_var(Var::First, Sort::Bool, 0);
         flat.instantiate(root, None, 0, stand, &mut 0)?;
         for at in 0..flat.instances.len() {

@@ -11,6 +11,7 @@ mod operate;
 pub mod sample;
 pub mod slice;
 mod system;
+mod table;
 mod term;
 mod value;
 

@@ -2,11 +2,10 @@
 //!
 //! No rewrite looks at the order of entries, so the result does not depend on the order of equations.
 
-use indexmap::IndexSet;
-use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 
 use super::operate::{operate, result_sort};
+use super::table::Table;
 use super::{Op, Sort, Value};
 use crate::limits::with_stack;
 
@@ -39,7 +38,7 @@ const FIRST_FRESH_VAR: usize = 1 << 28;
 /// Operands come before the terms that use them.
 #[derive(Clone, Debug)]
 pub struct Terms {
-    table: IndexSet<(Kind, Sort), FxBuildHasher>,
+    table: Table,
     /// For each small number, and each choice between such, its least and greatest value.
     ranges: Vec<Option<[i32; 2]>>,
 }
@@ -52,32 +51,37 @@ impl Default for Terms {
 
 impl PartialEq for Terms {
     fn eq(&self, other: &Terms) -> bool {
-        self.table.as_slice() == other.table.as_slice()
+        self.table.entries() == other.table.entries()
     }
 }
 
 impl Terms {
     pub fn with_capacity(capacity: usize) -> Terms {
-        let table = IndexSet::with_capacity_and_hasher(capacity, FxBuildHasher);
-        let mut terms = Terms { table, ranges: Vec::with_capacity(capacity) };
+        let mut terms = Terms { table: Table::default(), ranges: Vec::new() };
+        terms.reserve(capacity);
         [false, true].into_iter().for_each(|truth| _ = terms.intern(Kind::Const(Value::Bool(truth)), Sort::Bool));
         terms
     }
 
+    pub fn reserve(&mut self, more: usize) {
+        self.table.reserve(more);
+        self.ranges.reserve(more);
+    }
+
     pub fn count(&self) -> usize {
-        self.table.len()
+        self.table.entries().len()
     }
 
     pub fn all(&self) -> impl DoubleEndedIterator<Item = Term> + use<> {
-        (0..self.table.len() as u32).map(Term)
+        (0..self.table.entries().len() as u32).map(Term)
     }
 
     pub fn kind(&self, term: Term) -> &Kind {
-        &self.table[term.index()].0
+        &self.table.entries()[term.index()].0
     }
 
     pub fn sort(&self, term: Term) -> Sort {
-        self.table[term.index()].1
+        self.table.entries()[term.index()].1
     }
 
     pub fn operands(&self, term: Term) -> &[Term] {
@@ -138,9 +142,9 @@ impl Terms {
             }
             _ => None,
         };
-        let (index, is_new) = self.table.insert_full((kind, sort));
-        self.ranges.extend(is_new.then_some(range));
-        Term(index as u32)
+        let term = Term(self.table.insert((kind, sort)));
+        self.ranges.extend((term.index() == self.ranges.len()).then_some(range));
+        term
     }
 
     fn ranges_of(&self, a: Term, b: Term) -> Option<([i32; 2], [i32; 2])> {
