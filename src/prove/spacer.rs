@@ -84,6 +84,7 @@ fn congruences(system: &mut System, goal: Term) -> Vec<Term> {
 }
 
 /// Lemmas about the state that, with `known`, are inductive and make `goal` hold at each step.
+#[expect(clippy::result_large_err, reason = "it is returned once for a whole run of Spacer")]
 pub fn invariant(
     system: &mut System,
     known: &[Term],
