@@ -7,7 +7,9 @@ use std::time::Duration;
 
 use notify::{RecursiveMode, Watcher};
 
-use crate::project::{HARD, Project, Run, children, copy_folder, counters, eventually, is_running, signal};
+use crate::project::{
+    HARD, Project, Run, children, copy_folder, counters, eventually, is_running, signal, started_worker,
+};
 use crate::random::repeats;
 
 fn spawn(project: &Project, words: &[&str]) -> Child {
@@ -178,7 +180,7 @@ fn a_worker_that_crashes_or_hangs_is_replaced() {
     let expected = project.check(&["--no-cache"]).verdicts();
     for fault in [libc::SIGSEGV, libc::SIGKILL, libc::SIGSTOP] {
         let child = spawn(&project, &["--no-cache", "--jobs", "1"]);
-        let worker = eventually("a worker starts", || children(child.id()).pop());
+        let worker = eventually("a worker starts", || started_worker(child.id()));
         signal(worker, fault);
         assert_eq!(finish(child).verdicts(), expected);
         eventually("the worker ends", || (!is_running(worker)).then_some(()));

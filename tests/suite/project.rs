@@ -42,6 +42,13 @@ pub fn children(parent: u32) -> Vec<u32> {
     lists.join(" ").split_whitespace().map(|id| id.parse().unwrap()).filter(|&id| is_running(id)).collect()
 }
 
+/// A child that is stopped before it has started its program would hold its parent in `vfork` for ever.
+pub fn started_worker(parent: u32) -> Option<u32> {
+    let is_worker =
+        |id: &u32| fs::read_to_string(format!("/proc/{id}/cmdline")).is_ok_and(|line| line.contains("\0worker\0"));
+    children(parent).into_iter().find(is_worker)
+}
+
 pub fn is_running(process: u32) -> bool {
     fs::read_to_string(format!("/proc/{process}/stat")).is_ok_and(|stat| !stat.contains(") Z "))
 }
