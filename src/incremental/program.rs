@@ -341,8 +341,6 @@ fn unguarded_pre<'db>(db: &'db dyn Db, node: Instance<'db>) -> Vec<Diagnostic> {
             spans.extend(flat.system.terms.vars_of(&[unknown]).iter().any(|var| read.contains(var)).then_some(span));
         }
     }
-    spans.sort();
-    spans.dedup();
     let message = "no `->` guards this `pre`, and its unknown first value can reach a property";
     let mut warnings = spans.into_iter().map(|span| Diagnostic::warning(span, message)).collect();
     abridge(&mut warnings);

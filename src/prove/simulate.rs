@@ -27,7 +27,7 @@ pub fn counterexamples(system: &System, goals: &[usize], effort: usize) -> FxHas
             system
                 .free_vars()
                 .for_each(|var| trace.columns.entry(var as u64).or_default().push(machine.vars[var].clone()));
-            for &goal in goals.iter().filter(|&&goal| !machine.holds(system.goals[goal])) {
+            for &goal in goals.iter().filter(|&&goal| machine.fails(system.goals[goal])) {
                 if found.get(&goal).is_none_or(|known| known.steps > trace.steps) {
                     found.insert(goal, trace.clone());
                 }

@@ -70,14 +70,13 @@ fn congruences(system: &mut System, goal: Term) -> Vec<Term> {
                 |bits: usize| Vec::from_iter((0..sorts.len()).map(|at| [Term::FALSE, Term::TRUE][bits >> at & 1]));
             uses.extend((0..1 << sorts.len()).map(|bits| terms.app(function, &point(bits))));
         }
-        for (a, b) in
-            (0..uses.len()).flat_map(|at| (0..at).map(move |before| (before, at))).map(|(a, b)| (uses[a], uses[b]))
-        {
-            let pairs: Vec<(Term, Term)> =
-                terms.operands(a).iter().copied().zip(terms.operands(b).iter().copied()).collect();
-            let each: Vec<Term> = pairs.into_iter().map(|(a, b)| terms.equal(a, b)).collect();
-            let (same_args, same_result) = (terms.conjoin(&each), terms.equal(a, b));
-            facts.push(terms.implies(same_args, same_result));
+        for (at, &b) in uses.iter().enumerate() {
+            for &a in &uses[..at] {
+                let pairs = Vec::from_iter(terms.operands(a).iter().copied().zip(terms.operands(b).iter().copied()));
+                let each: Vec<Term> = pairs.into_iter().map(|(a, b)| terms.equal(a, b)).collect();
+                let (same_args, same_result) = (terms.conjoin(&each), terms.equal(a, b));
+                facts.push(terms.implies(same_args, same_result));
+            }
         }
     }
     facts
