@@ -6,6 +6,7 @@
 pub mod certify;
 pub mod cli;
 pub mod diagnostic;
+pub mod files;
 pub mod horn;
 pub mod incremental;
 pub mod limits;

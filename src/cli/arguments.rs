@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
+use crate::files::project::DialectChoice;
 use crate::horn::print::Format;
 use crate::incremental::Engines;
 
@@ -217,15 +218,6 @@ pub struct Invariants {
     pub minimize: bool,
     #[arg(long, value_enum, default_value = "text")]
     pub format: InvariantFormat,
-}
-
-#[derive(Clone, Copy, ValueEnum, serde::Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum DialectChoice {
-    Auto,
-    Kind2,
-    Jkind,
-    Lustrec,
 }
 
 #[derive(Args)]

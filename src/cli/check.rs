@@ -14,7 +14,7 @@ use super::{catch_interrupts, complain, config, is_interrupted, print, print_jso
 use crate::diagnostic::Diagnostic;
 use crate::incremental::{Checker, Purpose};
 use crate::report::terminal::{self, Layout};
-use crate::report::{Property, Report, Reporter, Verdict, certificates, html, junit, sarif, traces};
+use crate::report::{Property, Report, Reporter, html, junit, sarif, traces};
 
 pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, extracts: bool) -> Result<u8> {
     let mut checker = verify(options, paths, outputs.purpose())?;
@@ -84,30 +84,29 @@ pub fn show(report: &Report, json: bool, look: &Look) -> bool {
         return print_json(report);
     }
     complain(&terminal::messages(report));
-    let properties = terminal::properties(report, look.layout());
+    let properties = terminal::properties(report, look.layout()) + &terminal::unchecked(report, look.layout());
     let gap = if properties.is_empty() || properties.ends_with("\n\n") { "" } else { "\n" };
     print(&format!("{properties}{gap}{}", terminal::closing_line(report)))
 }
 
-fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
-    let is_source = crate::incremental::is_lustre(path);
+pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
+    let is_source = crate::files::is_lustre(path);
     anyhow::ensure!(!is_source, "{} is named like a source file, so no report is written to it", path.display());
     let written = path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(path, contents));
     written.with_context(|| format!("cannot write {}", path.display()))
 }
 
+/// A name as it stands in the name of a file.
+pub fn tame(name: &str) -> String {
+    name.chars().take(60).map(|letter| if letter.is_ascii_alphanumeric() { letter } else { '_' }).collect()
+}
+
 /// Hands out file names that stay inside their folder and differ, also where case is ignored.
 #[derive(Default)]
-struct FileNames(FxHashSet<String>);
+pub struct FileNames(FxHashSet<String>);
 
 impl FileNames {
-    fn stem(&mut self, property: &Property) -> String {
-        let tame = |text: &str| {
-            text.chars()
-                .take(60)
-                .map(|letter| if letter.is_ascii_alphanumeric() { letter } else { '_' })
-                .collect::<String>()
-        };
+    pub fn stem(&mut self, property: &Property) -> String {
         let base = format!("{}.{}", tame(&property.node), tame(&property.name));
         let numbered = (1..).map(|count| if count == 1 { base.clone() } else { format!("{base}.{count}") });
         numbered.into_iter().find(|stem| self.0.insert(stem.to_lowercase())).expect("numbers do not run out")
@@ -120,7 +119,7 @@ pub fn write_outputs(report: &mut Report, checker: &mut Checker, outputs: &Outpu
         outputs.junit.as_ref().map(|path| write(path, junit::render(report)?)),
         outputs.sarif.as_ref().map(|path| write(path, sarif::render(report))),
         outputs.traces.as_ref().map(|folder| write_traces(report, folder)),
-        outputs.certificates.as_ref().map(|folder| write_certificates(report, checker, folder)),
+        outputs.certificates.as_ref().map(|folder| super::certificates::write(report, checker, folder)),
         outputs.html.as_ref().map(|path| write_page(report, checker, path)),
     ];
     let failures = results
@@ -138,19 +137,6 @@ fn write_traces(report: &Report, folder: &Path) -> Result<()> {
         let stem = names.stem(property);
         write(&folder.join(format!("{stem}.csv")), traces::csv(table)?)?;
         write(&folder.join(format!("{stem}.vcd")), traces::vcd(table, &property.node)?)?;
-    }
-    Ok(())
-}
-
-fn write_certificates(report: &Report, checker: &Checker, folder: &Path) -> Result<()> {
-    let mut names = FileNames::default();
-    for property in
-        report.properties.iter().filter(|property| matches!(property.verdict, Verdict::Valid | Verdict::Unreachable))
-    {
-        let proof =
-            property.proof.map(|(key, _)| checker.proof(key).context("a proof is gone from the store")).transpose()?;
-        let script = certificates::render(property, proof).context("a stored proof is not well formed")?;
-        write(&folder.join(format!("{}.smt2", names.stem(property))), script)?;
     }
     Ok(())
 }

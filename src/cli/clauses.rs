@@ -51,7 +51,8 @@ fn encode(root: &Arc<Linked>) -> Result<Encoding> {
 
 pub fn horn(options: &Options, file: &Path, format: Format, flat: bool) -> Result<u8> {
     let settings = config::settings(options, file)?;
-    let Some(root) = root(&mut Workspace::new(settings.dialect, &settings.include_folders), options, file)? else {
+    let Some(root) = root(&mut Workspace::with_flags(settings.dialect, &settings.include_folders), options, file)?
+    else {
         return Ok(BAD_INPUT);
     };
     print(&clauses(&encode(&if flat { Inlined::new(&root)?.as_node() } else { root })?, format));

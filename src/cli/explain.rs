@@ -37,7 +37,9 @@ fn reasons(checker: &Checker, unit: &Unit) -> Vec<String> {
 
 pub fn run(options: &Options, paths: &[PathBuf]) -> Result<u8> {
     let mut checker = check::verify(options, paths, Purpose::DryRun)?;
-    let diagnostics = [checker.plan.diagnostics.clone(), checker.diagnostics()].concat();
+    let sites = checker.plan.units.iter().flat_map(|unit| unit.node.sites(unit.is_root));
+    let audit = checker.plan.audit(&sites.map(|site| site.claim.span).collect());
+    let diagnostics = [checker.plan.diagnostics.clone(), audit.diagnostics, checker.diagnostics()].concat();
     let report = Report::of_diagnostics(diagnostics, Some(&checker.workspace));
     let is_open = |outcome: &Option<Outcome>| {
         outcome.as_ref().is_none_or(|outcome| matches!(outcome.finding, Finding::Unknown(_)))

@@ -2,12 +2,12 @@
 
 mod arguments;
 mod cache;
+mod certificates;
 mod check;
 mod clauses;
 mod config;
 mod explain;
 mod pack;
-mod saves;
 mod simulate;
 mod spreadsheet;
 mod watch;
@@ -21,10 +21,9 @@ use clap::{CommandFactory, Parser};
 
 use self::arguments::{Cli, Command};
 use crate::diagnostic::Diagnostic;
-use crate::report::{Report, terminal};
+use crate::report::{OWN_FAULT, Report, terminal};
 
 const BAD_INPUT: u8 = 2;
-const OWN_FAULT: u8 = 70;
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 

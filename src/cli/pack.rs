@@ -50,7 +50,7 @@ fn import(options: &Options, files: &[PathBuf]) -> Result<u8> {
         .cache
         .context("there is no store to import into; name one with --cache")?;
     let packs: Vec<_> = files.iter().map(|file| packs::read(file)).collect::<Result<_>>()?;
-    let (mut store, count) = (Store::new(Some(&folder), Vec::new(), false), packs.iter().map(|pack| pack.len()).sum());
+    let (mut store, count) = (Store::new(Some(&folder), false), packs.iter().map(|pack| pack.len()).sum());
     packs.into_iter().flatten().for_each(|(key, record)| store.put(Shelf::Foreign, key, record));
     store.flush();
     if let Some(trouble) = store.take_warnings().pop().filter(|_| !store.is_on_disk()) {

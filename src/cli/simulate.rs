@@ -7,21 +7,23 @@ use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
 use super::arguments::{Look, Options};
+use super::check::tame;
 use super::spreadsheet::Sheet;
 use super::{BAD_INPUT, clauses, complain, config, print, print_json};
 use crate::diagnostic::counted;
 use crate::incremental::Workspace;
 use crate::model::flatten::TooLarge;
-use crate::model::interpret::Machine;
-use crate::model::{Linked, Op, StreamKind, Term, Trace, Value};
+use crate::model::interpret::{Machine, first_failure};
+use crate::model::{Linked, Op, Site, StreamKind, Term, Trace, Value};
 use crate::report::printable;
 use crate::report::table::Tabulator;
 use crate::report::terminal::{self, Layout};
+use crate::report::traces::STEP_COLUMN;
 
 /// The name of every scalar that a trace of the node may have a column for.
 fn column_names(tabulator: &Tabulator) -> Vec<String> {
     let scalars = tabulator.streams.iter().flat_map(|stream| stream.shape.scalars(&stream.name));
-    scalars.map(|(name, _)| name).chain(["step #".into()]).collect()
+    scalars.map(|(name, _)| name).chain([STEP_COLUMN.into()]).collect()
 }
 
 /// The run that the sheet describes. Choices that it leaves out are false or zero.
@@ -63,21 +65,31 @@ fn read_trace(tabulator: &Tabulator, text: &str) -> Result<Trace> {
     Ok(trace)
 }
 
-/// Of several roots, the one that the sheet has the most columns of.
-fn best_fit(roots: &[Arc<Linked>], text: &str, callees: bool) -> Result<(Arc<Linked>, Tabulator)> {
+/// Whether some goal first fails at the last step of the trace, as one does in a counterexample.
+fn ends_in_failure(root: &Linked, tabulator: &Tabulator, trace: &Trace) -> bool {
+    let fails = |site: &Site| first_failure(&tabulator.flat.system, tabulator.flat.goals[&site.label], trace);
+    root.sites(true).iter().any(|site| fails(site) == Some(trace.steps - 1))
+}
+
+/// The node that the sheet is for. `--traces` names its files after their nodes. Failing that, it is the node that
+/// the sheet has the most columns of, and for a sheet that `--traces` wrote, one that it is a counterexample to.
+fn best_fit(roots: &[Arc<Linked>], file: &Path, text: &str, callees: bool) -> Result<(Arc<Linked>, Tabulator)> {
     let mut candidates = roots.iter().filter_map(|root| Some((root.clone(), Tabulator::new(root, callees)?)));
-    let fit = |(_, tabulator): &(Arc<Linked>, Tabulator)| {
-        let names = column_names(tabulator);
+    let fit = |(root, tabulator): &(Arc<Linked>, Tabulator)| {
+        let (names, trace) = (column_names(tabulator), read_trace(tabulator, text));
         let sheet = Sheet::read(text, &names);
-        let found = names.iter().filter(|name| matches!(sheet.column(name, &names), Ok(Some(_)))).count();
-        (read_trace(tabulator, text).is_ok(), found)
+        let has = |name: &str| matches!(sheet.column(name, &names), Ok(Some(_)));
+        let prefix = format!("{}.", tame(&root.names.node));
+        let is_named = file.file_stem().is_some_and(|stem| stem.to_string_lossy().starts_with(&prefix));
+        let is_refuted = has(STEP_COLUMN) && trace.as_ref().is_ok_and(|trace| ends_in_failure(root, tabulator, trace));
+        (is_named, trace.is_ok(), names.iter().filter(|name| has(name)).count(), is_refuted)
     };
     Ok(if roots.len() == 1 { candidates.next_back() } else { candidates.max_by_key(fit) }.ok_or(TooLarge)?)
 }
 
 pub fn run(options: &Options, file: &Path, inputs: &Path, look: &Look) -> Result<u8> {
     let settings = config::settings(options, file)?;
-    let mut workspace = Workspace::new(settings.dialect, &settings.include_folders);
+    let mut workspace = Workspace::with_flags(settings.dialect, &settings.include_folders);
     let Some(mut roots) = clauses::roots(&mut workspace, options, file)? else { return Ok(BAD_INPUT) };
     // A counterexample may also be to the contract of a node that others call.
     roots.splice(
@@ -86,7 +98,7 @@ pub fn run(options: &Options, file: &Path, inputs: &Path, look: &Look) -> Result
     );
     let text =
         crate::syntax::decode(&std::fs::read(inputs).with_context(|| format!("cannot read {}", inputs.display()))?);
-    let (root, tabulator) = best_fit(&roots, &text, look.callees)?;
+    let (root, tabulator) = best_fit(&roots, inputs, &text, look.callees)?;
     let mut trace = read_trace(&tabulator, &text).with_context(|| format!("in {}", inputs.display()))?;
 
     let (flat, sites) = (&tabulator.flat, root.sites(true));
@@ -120,7 +132,7 @@ pub fn run(options: &Options, file: &Path, inputs: &Path, look: &Look) -> Result
         format!("the inputs break an assert, an assumption or a type at step {step}, so the run ends there")
     });
     if options.json {
-        let failure = |(site, step): &(&crate::model::Site, usize)| {
+        let failure = |(site, step): &(&Site, usize)| {
             let (name, span) = (format!("{}{}", site.prefix, site.claim.name), site.claim.span);
             json!({"file": workspace.name(span.file), "line": span.line, "name": name, "verdict": "falsified", "steps": step + 1})
         };

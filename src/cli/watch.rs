@@ -8,10 +8,9 @@ use anyhow::Result;
 use rustc_hash::FxHashMap;
 
 use super::arguments::{Options, Outputs};
-use super::saves::{Batch, Saves};
 use super::{catch_interrupts, check, config, is_interrupted, print, terminal_size};
 use crate::diagnostic::{Diagnostic, counted};
-use crate::incremental::Checker;
+use crate::incremental::{Batch, Checker, Saves};
 use crate::report::terminal::{self, BOLD, DIM, Layout};
 use crate::report::{Report, Reporter, Verdict, printable};
 
@@ -23,8 +22,10 @@ const LONGEST_BATCH: Duration = Duration::from_millis(500);
 const REDRAW_EVERY: Duration = Duration::from_millis(250);
 
 pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, poll: bool) -> Result<u8> {
+    // The working folder may be removed and made again.
+    let paths = &paths.iter().map(std::path::absolute).collect::<Result<Vec<_>, _>>()?;
     let mut checker = Checker::new(config::settings(options, &paths[0])?, outputs.purpose());
-    let mut saves = Saves::new(paths, poll, checker.waker())?;
+    let mut saves = Saves::new(poll, checker.waker())?;
     let mut screen = Screen {
         options,
         outputs,
@@ -36,14 +37,11 @@ pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, poll: bool) 
     catch_interrupts();
     checker.prestart();
     checker.workspace.select(paths);
-    checker.start();
+    start(&mut checker, &mut saves)?;
     let (mut batch, mut batch_began, mut last_event) =
         (Batch::default(), None::<Instant>, Instant::now() - REPORT_AFTER);
     let (mut owes_report, mut drawn, mut code) = (true, Instant::now(), 3);
     while !is_interrupted() {
-        if saves.follow(&mut checker.workspace)? {
-            checker.start();
-        }
         if saves.collect(&mut batch) {
             last_event = Instant::now();
             batch_began.get_or_insert(last_event);
@@ -52,24 +50,17 @@ pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, poll: bool) 
             .take_if(|began| last_event.elapsed() >= START_AFTER || began.elapsed() >= LONGEST_BATCH)
             .is_some()
         {
-            let batch = std::mem::take(&mut batch);
-            if !owes_report {
-                checker.reset_usage();
-                screen.saved.clear();
-            }
-            screen
-                .saved
-                .extend(batch.files.iter().filter_map(|path| Some(path.file_name()?.to_string_lossy().into_owned())));
-            if batch.project_changed {
-                screen.project_error = config::settings(options, &paths[0])
-                    .map(|settings| checker.reconfigure(settings))
-                    .err()
-                    .map(|error| format!("{error:#}"));
-                saves.forget_files();
-                checker.workspace.select(paths);
-            }
-            if saves.apply(&batch, &mut checker.workspace)? || batch.project_changed {
-                checker.start();
+            let mut batch = std::mem::take(&mut batch);
+            let has_changed = saves.apply(&mut batch, &mut checker.workspace)?;
+            let is_reconfigured = batch.may_change_settings() && screen.reconfigure(&mut checker, &mut saves, paths);
+            if has_changed || is_reconfigured {
+                if !owes_report {
+                    checker.reset_usage();
+                    screen.saved.clear();
+                }
+                let names = batch.files.iter().filter_map(|path| path.file_name());
+                screen.saved.extend(names.map(|name| name.to_string_lossy().into_owned()));
+                start(&mut checker, &mut saves)?;
                 (owes_report, drawn) = (true, Instant::now());
             }
         }
@@ -88,10 +79,19 @@ pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, poll: bool) 
             screen.show_progress(&mut checker);
             drawn = Instant::now();
         }
-        checker.wait(patience);
+        checker.wait(patience.min(saves.patience()));
     }
     checker.leave();
     Ok(code)
+}
+
+/// Planning finds more files to watch, and one of those may have changed since it was read.
+fn start(checker: &mut Checker, saves: &mut Saves) -> Result<()> {
+    checker.start();
+    while saves.follow(&mut checker.workspace)? {
+        checker.start();
+    }
+    Ok(())
 }
 
 type NodeAndProperty = (Arc<str>, Arc<str>);
@@ -103,16 +103,30 @@ struct Screen<'a> {
     /// As last shown.
     verdicts: Option<FxHashMap<NodeAndProperty, Verdict>>,
     saved: Vec<String>,
-    /// Why `lustrum.toml` is not in force. The settings from before it stay.
+    /// Why the run's `lustrum.toml` is not in force. The store and the limits from before it stay.
     project_error: Option<String>,
 }
 
 impl Screen<'_> {
+    /// Reads the settings of the run again, and says whether they or their error changed.
+    fn reconfigure(&mut self, checker: &mut Checker, saves: &mut Saves, paths: &[PathBuf]) -> bool {
+        let settings = config::settings(self.options, &paths[0]).map_err(|error| format!("{error:#}"));
+        let error = settings.as_ref().err().cloned();
+        let has_other_error = std::mem::replace(&mut self.project_error, error) != self.project_error;
+        let Some(settings) = settings.ok().filter(|settings| settings != checker.settings()) else {
+            return has_other_error;
+        };
+        checker.reconfigure(settings);
+        checker.workspace.select(paths);
+        saves.forget();
+        true
+    }
+
     fn report(&mut self, checker: &mut Checker) -> Report {
         let mut report = self.reporter.report(checker);
-        report.errors.extend(
-            Report::of_diagnostics(self.project_error.iter().map(|error| Diagnostic::error(None, error)), None).errors,
-        );
+        let is_new = |error: &&String| report.errors.iter().all(|known| known.message != **error);
+        let error = self.project_error.as_ref().filter(is_new).map(|error| Diagnostic::error(None, error));
+        report.errors.extend(Report::of_diagnostics(error, None).errors);
         report
     }
 

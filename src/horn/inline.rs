@@ -84,8 +84,16 @@ impl Inlined {
             goals: vec![crate::model::Claim { name: "ok".into(), kind: ClaimKind::Property, span: root.names.span }],
             functions: root.descendants().iter().flat_map(|node| node.names.functions.clone()).collect(),
             calls: Vec::new(),
+            loops: Vec::new(),
             ..(*root.names).clone()
         };
-        Arc::new(Linked::new([body.clone(), body], Arc::new(names), Vec::new(), None, [root.body_key, root.deep_key]))
+        Arc::new(Linked::new(
+            [body.clone(), body],
+            Arc::new(names),
+            Vec::new(),
+            None,
+            [root.body_key, root.deep_key],
+            false,
+        ))
     }
 }

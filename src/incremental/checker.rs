@@ -15,19 +15,20 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::equivalence::Change;
 use super::ladder::{Ladder, Tactics};
+use super::plan::{Plan, Unit};
 use super::pool::{Pool, Update, Usage};
 use super::process::Launch;
 use super::program::Member;
 use super::records::Records;
 use super::unit::{Finding, Outcome, Progress};
-use super::workspace::{Plan, Unit, Workspace};
+use super::workspace::Workspace;
 use crate::diagnostic::{Diagnostic, Span};
+use crate::files::project::DialectChoice;
 use crate::model::flatten::TooLarge;
 use crate::model::{Key, Linked};
 use crate::prove::protocol::{Event, How, Job, Report};
 use crate::store::Store;
 use crate::store::remote::{Address, Remote};
-use crate::syntax::Dialect;
 
 pub enum Message {
     Worker(u64, Option<Report>),
@@ -37,13 +38,13 @@ pub enum Message {
 
 #[derive(Clone, PartialEq)]
 pub struct Settings {
-    pub dialect: Option<Dialect>,
+    /// From the flags and the environment. Without them, each file's own `lustrum.toml` decides.
+    pub dialect: Option<DialectChoice>,
     pub include_folders: Vec<PathBuf>,
     pub node: Option<String>,
     /// Which part, from 1, of how many.
     pub shard: Option<(u64, u64)>,
     pub cache: Option<PathBuf>,
-    pub packs: Vec<PathBuf>,
     pub remote: Option<Address>,
     pub recheck: bool,
     pub jobs: usize,
@@ -119,7 +120,7 @@ impl Checker {
             settings.node_timeout,
             messages.0.clone(),
         );
-        let store = Store::new(settings.cache.as_deref(), settings.packs.clone(), is_dry);
+        let store = Store::new(settings.cache.as_deref(), is_dry);
         let remote = settings.remote.clone().filter(|_| !is_dry).map(Remote::new);
         let ladder = Rc::new(Ladder {
             records: Records::new(store, remote, messages.0.clone(), settings.recheck, purpose == Purpose::Proofs),
@@ -135,7 +136,7 @@ impl Checker {
             file_names: Default::default(),
         });
         Checker {
-            workspace: Workspace::new(settings.dialect, &settings.include_folders),
+            workspace: Workspace::with_flags(settings.dialect, &settings.include_folders),
             plan: Plan::default(),
             has_goals: false,
             changes: FxHashMap::default(),
@@ -200,7 +201,10 @@ impl Checker {
         let mut plan = self.workspace.plan(self.settings.node.as_deref());
         self.has_goals = !plan.units.is_empty();
         if let Some((part, parts)) = self.settings.shard {
-            plan.units.retain(|unit| Key::of("shard", &unit.node.names.node).short() % parts == part - 1);
+            plan.keep_shard(part, parts);
+        }
+        for project in plan.projects.iter().filter(|_| self.settings.cache.is_some()) {
+            self.ladder.records.store.borrow_mut().add_packs(project.packs());
         }
         self.ladder.revision.update(|revision| revision + 1);
         self.ladder.pool.borrow_mut().reopen();
@@ -373,6 +377,24 @@ impl Checker {
             };
             (unit, goals[..goals.len() - 1].iter().map(outcome).collect(), progress.is_valid(super::unit::VACUITY))
         })
+    }
+
+    /// The callees whose contracts were analysed for their callers' sake, and that no unit reports in full.
+    pub fn supporting_outcomes(&self) -> Vec<(Unit, Vec<Option<Outcome>>)> {
+        let is_whole = |unit: &&Unit| unit.node.sites(unit.is_root).iter().all(|site| unit.reports(site));
+        let identity = |node: &Linked| (node.names.span, node.deep_key);
+        let mut seen: FxHashSet<_> = self.plan.units.iter().filter(is_whole).map(|unit| identity(&unit.node)).collect();
+        let below = Linked::closure(self.plan.units.iter().flat_map(|unit| &unit.node.callees));
+        let outcomes = |node: Arc<Linked>| {
+            let progress = self.ladder.units.borrow().get(&self.ladder.unit_id(&node, false))?.clone();
+            let outcomes = progress.goals.borrow().iter().map(|goal| goal.outcome.clone()).collect();
+            Some((Unit::for_contract(node), outcomes))
+        };
+        below
+            .into_iter()
+            .filter(|node| node.contract.is_some() && seen.insert(identity(node)))
+            .filter_map(outcomes)
+            .collect()
     }
 
     /// What the sources do not explain: the store's and the workers' troubles, and units past a limit.

@@ -7,9 +7,11 @@ use std::{fs, io, thread};
 use rustc_hash::FxHashMap;
 
 use crate::diagnostic::FileId;
+use crate::files::links::real_path;
+use crate::files::project::DialectChoice;
 use crate::limits;
 use crate::model::Key;
-use crate::syntax::{Dialect, decode};
+use crate::syntax::decode;
 
 /// The text of a file, or why there is none. A missing file is an input too, so that its arrival is an edit.
 pub type Contents = Result<Arc<str>, (io::ErrorKind, String)>;
@@ -24,10 +26,18 @@ pub struct File {
     pub contents: Contents,
 }
 
+/// Where a path leads. That is an input too, since a link on the way can change.
+#[salsa::input]
+pub struct Lookup {
+    #[returns(copy)]
+    pub file: File,
+}
+
+/// The flags, which go before each file's `lustrum.toml`.
 #[salsa::input(singleton)]
 pub struct Options {
     #[returns(copy)]
-    pub dialect: Option<Dialect>,
+    pub dialect: Option<DialectChoice>,
     #[returns(ref)]
     pub include_folders: Vec<PathBuf>,
 }
@@ -47,9 +57,10 @@ pub trait Db: salsa::Database {
 
 #[derive(Default)]
 pub struct Inputs {
-    /// Under its real path, and under each other path that has led to it.
+    /// Under its path with no links in it.
     pub by_path: FxHashMap<PathBuf, File>,
     pub by_id: Vec<File>,
+    pub lookups: indexmap::IndexMap<PathBuf, Lookup, rustc_hash::FxBuildHasher>,
     solutions: FxHashMap<Key, Solution>,
 }
 
@@ -142,12 +153,12 @@ impl salsa::Database for Database {}
 #[salsa::db]
 impl Db for Database {
     fn file(&self, path: &Path) -> File {
-        if let Some(known) = self.inputs().by_path.get(path) {
-            return *known;
-        }
-        let file = self.real_file(path.canonicalize().as_deref().unwrap_or(path));
-        self.inputs().by_path.insert(path.into(), file);
-        file
+        let known = self.inputs().lookups.get(path).copied();
+        let lookup = known.unwrap_or_else(|| {
+            let file = self.real_file(&real_path(path));
+            *self.inputs().lookups.entry(path.into()).or_insert_with(|| Lookup::new(self, file))
+        });
+        lookup.file(self)
     }
 
     fn solution(&self, deep_key: Key) -> Solution {

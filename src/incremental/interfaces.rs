@@ -148,7 +148,7 @@ impl Ladder {
     /// Whether the unit has just been proven with its callees inlined.
     pub fn is_worth_extracting(&self, unit: &Progress) -> bool {
         let is_valid = unit.count(|finding| matches!(finding, super::Finding::Valid(_))) == unit.vacuity();
-        let is_modest = !unit.node.callees.is_empty() && unit.node.terms <= MOST_TERMS;
+        let is_modest = !unit.node.callees.is_empty() && unit.node.terms <= MOST_TERMS && !unit.node.has_loops;
         self.takes_shortcuts && is_valid && is_modest && unit.proven_flat.get() && !unit.proven_modularly.get()
     }
 

@@ -57,11 +57,12 @@ impl Ladder {
     }
 
     pub fn body(&self, node: &Linked) -> Arc<Node> {
-        self.equivalents.borrow().get(&node.body_key).map_or(&node.body, |(_, body)| body).clone()
+        let equivalents = self.equivalents.borrow();
+        equivalents.get(&node.body_key).filter(|_| !node.has_loops).map_or(&node.body, |(_, body)| body).clone()
     }
 
     pub fn meaning(&self, node: &Linked) -> Key {
-        if self.equivalents.borrow().is_empty() {
+        if self.equivalents.borrow().is_empty() || node.has_loops {
             return node.deep_key;
         }
         if let Some(known) = self.meanings.borrow().get(&node.deep_key) {
@@ -69,7 +70,7 @@ impl Ladder {
         }
         let body = self.equivalents.borrow().get(&node.body_key).map_or(node.body_key, |(key, _)| *key);
         let callees: Vec<Key> = with_stack(|| node.callees.iter().map(|callee| self.meaning(callee)).collect());
-        let meaning = Linked::deep_key(body, &callees, node.names.drops_unrelated_asserts);
+        let meaning = Linked::deep_key(body, &callees, &[]);
         self.meanings.borrow_mut().insert(node.deep_key, meaning);
         meaning
     }
@@ -87,10 +88,7 @@ impl Ladder {
             return known.clone();
         }
         let labels: Vec<u64> = node.sites(is_root).iter().map(|site| site.label).chain([VACUITY]).collect();
-        // Under the plain name, a store may have verdicts that counted an assert which JKind drops.
-        let domain =
-            if node.names.drops_unrelated_asserts && !node.body.premises.is_empty() { "unit 2" } else { "unit" };
-        let key = Key::of(domain, &(self.meaning(node), &labels));
+        let key = Key::of("unit", &(self.meaning(node), &labels));
         let stored = self.takes_shortcuts.then(|| self.stored_unit(key, labels.len())).flatten();
         let hint_key = self.hint_key(if is_root { "root" } else { "contract" }, node);
         let before = match stored.is_none().then(|| self.records.hint(hint_key)).flatten() {
@@ -161,7 +159,8 @@ impl Ladder {
     pub fn flat(&self, unit: &Progress) -> Result<Rc<Flat>, TooLarge> {
         let mut flat = unit.flat.borrow_mut();
         if flat.is_none() {
-            let inlined = Flat::inlined(&unit.node, &|node| self.body(node));
+            let body = |node: &Linked| if unit.node.has_loops { node.body.clone() } else { self.body(node) };
+            let inlined = Flat::inlined(&unit.node, &body);
             *flat = Some(Rc::new(inlined.inspect_err(|_| unit.is_too_large.set(true))?));
         }
         flat.clone().ok_or(TooLarge)
@@ -192,7 +191,7 @@ impl Ladder {
         }
         unit.released.set(true);
         unit.notify();
-        if !is_settled(&unit) && !self.tactics.no_summaries {
+        if !is_settled(&unit) && !self.tactics.no_summaries && !unit.node.has_loops {
             // A callee's guarantee that was slow to prove may be what is missing.
             let (ladder, unit_again, mut effort) = (self.clone(), unit.clone(), Effort::new(&unit));
             self.spawn(&unit, async move {

@@ -1,29 +1,43 @@
-//! One file with all that it includes: its errors, and its nodes that have none.
+//! One file with all that it includes: its errors, its claims, and its nodes that have no error.
 
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::database::{Db, File, Options};
-use super::queries::{Instance, Origin, callees, declaration, global_errors, linked, lowered, reads, resolve};
-use super::scope::{decl_at, home, includes, outline, parsed, scope};
-use crate::diagnostic::{Diagnostic, Span, abridge};
-use crate::limits::{self, with_stack};
-use crate::lower::Arguments;
-use crate::model::flatten::{Flat, TooLarge};
-use crate::model::{Linked, Term, Var};
+use super::call_graph::CallGraph;
+use super::database::{Db, File};
+use super::ledger::{Host, hosts};
+use super::queries::{
+    Instance, Origin, callees, contract_part, declaration, global_errors, home, linked, lowered, reads, resolve,
+};
+use super::scope::{decl_at, outline, parsed, scope};
+use super::settings::{chosen_dialect, project};
+use super::warnings::{ambiguity, unguarded_pre};
+use crate::diagnostic::{Diagnostic, FileId, Span, UNSUPPORTED, abridge};
+use crate::files::project::Project;
+use crate::limits;
+use crate::lower::{Arguments, Part};
+use crate::model::Linked;
+use crate::model::flatten::TooLarge;
 use crate::syntax::Dialect;
 use crate::syntax::ast::{Decl, Namespace, NodeKind};
+use crate::typing::Type;
 
 #[derive(Clone, PartialEq)]
 pub struct Member {
     pub node: Arc<Linked>,
     pub(super) origin: Origin,
-    /// Whether the node's properties are checked with its inputs free, unless another program calls it.
+    /// Whether the node's properties are checked with its inputs free, unless another program's root reaches it.
     pub(super) role: Standing,
-    /// Whether it is an instance that a generic node's own unit speaks for.
-    pub(super) is_spoken_for: bool,
+    pub(super) own_claims: OwnClaims,
     pub(super) warnings: Vec<Diagnostic>,
+}
+
+impl Member {
+    /// Whether it is no node, but the goal that a global constant has its type.
+    pub fn is_constant(&self) -> bool {
+        self.origin.part == Part::Constant
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,33 +47,42 @@ pub(super) enum Standing {
     Main,
 }
 
+/// Which claims an instance has to answer for. A generic node is checked for all its instances at once, if it can be.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum OwnClaims {
+    None,
+    /// Those that its type arguments add.
+    Types,
+    All,
+}
+
 #[derive(Default, PartialEq)]
 pub struct Program {
     /// Callees first.
     pub members: Vec<Member>,
     /// The nodes that something calls, by their file and name.
-    pub called: Vec<(crate::diagnostic::FileId, Arc<str>)>,
+    pub called: Vec<(FileId, Arc<str>)>,
+    /// For each file, the declarations that have claims.
+    pub hosts: Vec<Arc<[Host]>>,
+    /// The nodes that can only be checked for given values of their `const` inputs.
+    pub templates: Vec<Span>,
+    /// The nodes that have too many instances under them for their goals to be listed.
+    pub too_large: Vec<Span>,
+    /// The global constants that plainly have their types.
+    pub evident: Vec<Span>,
+    pub projects: Vec<Arc<Project>>,
     pub diagnostics: Vec<Diagnostic>,
     /// A construct that Kind 2 and JKind both read, but differently.
     pub ambiguity: Option<(Span, &'static str)>,
 }
 
-/// Errors in reading the file and in following its `include`s. They stop every file that includes it.
+/// Errors in reading the file or its settings. They stop every file that includes it.
 #[salsa::tracked(returns(ref))]
 fn file_diagnostics(db: &dyn Db, file: File, dialect: Dialect) -> Vec<Diagnostic> {
-    let tree = parsed(db, file, dialect);
-    let unread = tree.includes.iter().zip(includes(db, file)).filter_map(|(name, &included)| {
-        Some(Diagnostic::error(
-            name.span,
-            format!("cannot include \"{}\": {}", name.text, unreadable(db, included).as_ref()?),
-        ))
-    });
-    tree.diagnostics.iter().cloned().chain(unread).collect()
-}
-
-#[salsa::tracked(returns(ref))]
-pub fn unreadable(db: &dyn Db, file: File) -> Option<String> {
-    file.contents(db).as_ref().err().map(|(_, why)| why.clone())
+    match project(db, file) {
+        Ok(_) => parsed(db, file, dialect).diagnostics.clone(),
+        Err(fault) => vec![Diagnostic::error(None, fault)],
+    }
 }
 
 fn scope_errors(db: &dyn Db, file: File, dialect: Dialect) -> Vec<Diagnostic> {
@@ -78,166 +101,191 @@ fn scope_errors(db: &dyn Db, file: File, dialect: Dialect) -> Vec<Diagnostic> {
                 .also(first?.span, "first declared here"),
         )
     });
-    loops.chain(conflicts).collect()
-}
-
-struct Search<'db> {
-    db: &'db dyn Db,
-    /// The depth of the calls under each node that is finished. Nothing where they recur or go too deep.
-    depths: FxHashMap<Instance<'db>, Option<usize>>,
-    open: Vec<Instance<'db>>,
-    finished: Vec<Instance<'db>>,
-    generic_instances: usize,
-    diagnostics: Vec<Diagnostic>,
-}
-
-impl<'db> Search<'db> {
-    /// A generic node that calls another with two arguments of its own making doubles the instances.
-    fn admits(&mut self, callee: Instance<'db>, call: Span) -> bool {
-        if callee.origin(self.db).arguments == Arguments::default() || self.depths.contains_key(&callee) {
-            return true;
-        }
-        self.generic_instances += 1;
-        if self.generic_instances == limits::GENERIC_INSTANCES + 1 {
-            let message = format!("this passes the limit of {} instances of generic nodes", limits::GENERIC_INSTANCES);
-            self.diagnostics.push(Diagnostic::error(call, message));
-        }
-        self.generic_instances <= limits::GENERIC_INSTANCES
-    }
-
-    fn visit(&mut self, node: Instance<'db>) -> Option<usize> {
-        if let Some(known) = self.depths.get(&node) {
-            return *known;
-        }
-        let db = self.db;
-        let (lowered, mut depth) = (lowered(db, node), Some(1));
-        self.open.push(node);
-        for (&callee, call) in callees(db, node).iter().zip(lowered.node.iter().flat_map(|own| &own.names.calls)) {
-            let again = if self.depths.contains_key(&callee) {
-                None
-            } else {
-                self.open.iter().position(|open| open.origin(db).name == callee.origin(db).name)
-            };
-            let below = match again {
-                Some(start) => {
-                    let way: Vec<&str> =
-                        self.open[start..].iter().chain([&callee]).map(|node| &*node.origin(db).name).collect();
-                    self.diagnostics.push(Diagnostic::error(call.span, format!("recursion: {}", way.join(" → "))));
-                    None
-                }
-                None if self.open.len() >= limits::CALL_DEPTH => Some(limits::CALL_DEPTH),
-                None => self.admits(callee, call.span).then(|| with_stack(|| self.visit(callee))).flatten(),
-            };
-            if below >= Some(limits::CALL_DEPTH) {
-                self.diagnostics.push(Diagnostic::error(
-                    call.span,
-                    format!("this passes the limit of {} nested calls", limits::CALL_DEPTH),
-                ));
-            }
-            depth =
-                depth.zip(below.filter(|below| *below < limits::CALL_DEPTH)).map(|(depth, below)| depth.max(below + 1));
-        }
-        self.open.pop();
-        self.finished.push(node);
-        self.depths.insert(node, depth);
-        depth
-    }
+    let unread = scope(db, file).unread.iter().filter_map(|((file, at), why)| {
+        let name = parsed(db, *file, dialect).includes.get(*at)?;
+        Some(Diagnostic::error(name.span, format!("cannot include \"{}\": {why}", name.text)))
+    });
+    loops.chain(conflicts).chain(unread).collect()
 }
 
 #[salsa::tracked(returns(ref))]
 pub fn program(db: &dyn Db, entry: File) -> Program {
-    let (whole, chosen) = (scope(db, entry), Options::get(db).dialect(db));
-    let dialect = chosen.or(whole.marks.dialect()).unwrap_or(Dialect::Kind2);
-    let mut search = Search {
+    let known = chosen_dialect(db, entry).or(scope(db, entry).marks.dialect());
+    let mut builder = Builder {
         db,
-        depths: FxHashMap::default(),
-        open: Vec::new(),
-        finished: Vec::new(),
-        generic_instances: 0,
-        diagnostics: scope_errors(db, entry, dialect),
+        entry,
+        dialect: known.unwrap_or(Dialect::Kind2),
+        graph: CallGraph::new(db),
+        unknown_sizes: FxHashMap::default(),
+        program: Program::default(),
     };
-    let has_scope_errors = !search.diagnostics.is_empty();
-    search.diagnostics.extend(whole.files.iter().flat_map(|&file| file_diagnostics(db, file, dialect).iter().cloned()));
-    let all_sound = !search.diagnostics.iter().any(Diagnostic::is_error);
-    let is_sound = |file: File| {
-        all_sound
-            || scope(db, file)
-                .files
-                .iter()
-                .all(|&part| !file_diagnostics(db, part, dialect).iter().any(Diagnostic::is_error))
-                && (!has_scope_errors || scope_errors(db, file, dialect).is_empty())
-    };
-
-    let mut program = Program::default();
-    let mut declared = Vec::new();
-    for &file in &whole.files {
-        let used = outline(db, file).uses.iter().filter(|(namespace, _)| *namespace == Namespace::Node);
-        program.called.extend(used.filter_map(|name| Some((whole.names.get(name)?.0.id(db), name.1.clone()))));
-        let home = home(db, entry, file);
-        for decl in parsed(db, file, dialect).decls.iter().filter(|_| is_sound(home)) {
-            match decl {
-                Decl::Node(node) if node.kind != NodeKind::Contract => {
-                    declared.extend(
-                        resolve(db, home, dialect, &node.name.text, &Arguments::default())
-                            .map(|instance| (instance, file)),
-                    );
-                }
-                _ => {}
-            }
-        }
-        search
-            .diagnostics
-            .extend(is_sound(home).then(|| global_errors(db, file, home, dialect).clone()).into_iter().flatten());
-    }
-    declared.iter().for_each(|(node, _)| _ = search.visit(*node));
-
-    let standings = standings(db, entry, dialect, &declared, &mut search.diagnostics);
-    let called: FxHashSet<&str> = program.called.iter().map(|(_, name)| &**name).collect();
-    for &node in &search.finished {
-        let (own, origin) = (lowered(db, node), node.origin(db));
-        let role =
-            standings.get(&node).copied().filter(|role| *role == Standing::Main || !called.contains(&*origin.name));
-        if own.needs_sizes && origin.arguments == Arguments::default() {
-            search.diagnostics.extend(template_diagnostics(db, node, role));
-            continue;
-        }
-        search.diagnostics.extend(own.diagnostics.iter().cloned());
-        if search.depths[&node].is_none() {
-            continue;
-        }
-        search.diagnostics.extend(reads(db, node).as_ref().err().cloned().flatten());
-        let Some(linked) = linked(db, node).clone() else { continue };
-        if linked.instances > limits::INLINED_INSTANCES && linked.has_goals_in_callees() {
-            search
-                .diagnostics
-                .extend(role.map(|_| Diagnostic::error(linked.names.span, format!("`{}`: {TooLarge}", origin.name))));
-            continue;
-        }
-        let generic = || Instance::new(db, Origin { arguments: Arguments::default(), ..origin.clone() });
-        program.members.push(Member {
-            is_spoken_for: origin.arguments != Arguments::default() && lowered(db, generic()).node.is_some(),
-            warnings: if role.is_some() || linked.contract.is_some() {
-                unguarded_pre(db, node).clone()
-            } else {
-                Vec::new()
-            },
-            role: role.unwrap_or(Standing::Callee),
-            origin: origin.clone(),
-            node: linked,
-        });
-    }
-    if chosen.or(whole.marks.dialect()).is_none() {
+    let declared = builder.read_files();
+    declared.iter().for_each(|(node, _)| _ = builder.graph.visit(*node));
+    builder.add_members(&declared);
+    let Builder { mut program, mut graph, dialect, .. } = builder;
+    if known.is_none() {
         program.ambiguity = ambiguity(db, &program, parsed(db, entry, dialect).ambiguous_minus);
     }
-    program.diagnostics = search.diagnostics;
+    program.diagnostics.append(&mut graph.diagnostics);
     abridge(&mut program.diagnostics);
     program
 }
 
-/// A node whose sizes come from its callers can only be checked through them.
-fn template_diagnostics(db: &dyn Db, node: Instance, role: Option<Standing>) -> Vec<Diagnostic> {
-    let has_claims = declaration(db, node).as_ref().is_some_and(|decl| decl.states_claims());
-    if role.is_some() && has_claims { lowered(db, node).diagnostics.clone() } else { Vec::new() }
+struct Builder<'db> {
+    db: &'db dyn Db,
+    entry: File,
+    dialect: Dialect,
+    graph: CallGraph<'db>,
+    /// The instances that need a value for one more `const` input, each with the error that shows it.
+    unknown_sizes: FxHashMap<Instance<'db>, Diagnostic>,
+    program: Program,
+}
+
+impl<'db> Builder<'db> {
+    /// Gives the nodes and the constants with claims, of the files that no error stops.
+    fn read_files(&mut self) -> Vec<(Instance<'db>, File)> {
+        let (db, dialect, whole) = (self.db, self.dialect, scope(self.db, self.entry));
+        let errors = &mut self.program.diagnostics;
+        errors.extend(scope_errors(db, self.entry, dialect));
+        errors.extend(whole.files.iter().flat_map(|&file| file_diagnostics(db, file, dialect).iter().cloned()));
+        let all_sound = !errors.iter().any(Diagnostic::is_error);
+        let mut declared = Vec::new();
+        for &file in &whole.files {
+            let used = outline(db, file).uses.iter().filter(|(namespace, _)| *namespace == Namespace::Node);
+            self.program.called.extend(used.filter_map(|name| Some((whole.names.get(name)?.0.id(db), name.1.clone()))));
+            let settings = project(db, file).clone().ok().filter(|own| !self.program.projects.contains(own));
+            self.program.projects.extend(settings);
+            let home = home(db, self.entry, file, dialect);
+            self.program.hosts.push(hosts(db, file, home, dialect).clone());
+            if all_sound || self.is_sound(home) {
+                self.program.diagnostics.extend(global_errors(db, file, home, dialect).iter().cloned());
+                declared.extend(self.declarations(file, home).into_iter().map(|node| (node, file)));
+            }
+        }
+        declared
+    }
+
+    fn is_sound(&self, file: File) -> bool {
+        let has_error = |&part: &File| file_diagnostics(self.db, part, self.dialect).iter().any(Diagnostic::is_error);
+        !scope(self.db, file).files.iter().any(has_error) && scope_errors(self.db, file, self.dialect).is_empty()
+    }
+
+    fn declarations(&self, file: File, home: File) -> Vec<Instance<'db>> {
+        let (db, dialect) = (self.db, self.dialect);
+        let node = |decl: &Decl| match decl {
+            Decl::Node(node) if node.kind != NodeKind::Contract => {
+                resolve(db, home, dialect, &node.name.text, &Arguments::default())
+            }
+            _ => None,
+        };
+        let constant = |host: &Host| {
+            let origin =
+                Origin { name: host.name.text.clone(), part: Part::Constant, ..Origin::nowhere(home, dialect) };
+            host.is_constant().then(|| Instance::new(db, origin))
+        };
+        let constants = hosts(db, file, home, dialect).iter().filter_map(constant);
+        constants.chain(parsed(db, file, dialect).decls.iter().filter_map(node)).collect()
+    }
+
+    fn add_members(&mut self, declared: &[(Instance<'db>, File)]) {
+        let db = self.db;
+        let standings = standings(db, self.entry, self.dialect, declared, &mut self.program.diagnostics);
+        let called: FxHashSet<Arc<str>> = self.program.called.iter().map(|(_, name)| name.clone()).collect();
+        for node in self.graph.finished.clone() {
+            let is_candidate = |role: &Standing| *role == Standing::Main || !called.contains(&node.origin(db).name);
+            let role = standings.get(&node).copied().filter(is_candidate).unwrap_or(Standing::Callee);
+            match self.unknown_size(node) {
+                Some(error) if is_template(db, node) => self.add_template(node, role, error),
+                _ => self.add_member(node, role),
+            }
+        }
+    }
+
+    /// The error about a size that the node or one of its calls leaves unknown.
+    fn unknown_size(&self, node: Instance<'db>) -> Option<Diagnostic> {
+        let own = lowered(self.db, node);
+        if own.lacks_sizes {
+            return own.diagnostics.iter().find(|error| error.message.ends_with(UNSUPPORTED)).cloned();
+        }
+        let mut calls = callees(self.db, node).iter().zip(&own.node.as_ref()?.names.calls);
+        let (cause, call) = calls.find_map(|(callee, call)| Some((self.unknown_sizes.get(callee)?, call)))?;
+        let place = cause.related.as_deref().map(|(span, _)| *span).or(cause.span)?;
+        Some(Diagnostic::error(call.span, &cause.message).also(place, "the call gives no value for this"))
+    }
+
+    /// A node whose sizes come from its callers can only be checked through them.
+    fn add_template(&mut self, node: Instance<'db>, role: Standing, error: Diagnostic) {
+        let (db, origin) = (self.db, node.origin(self.db));
+        self.unknown_sizes.insert(node, error.clone());
+        let Some(decl) = declaration(db, node).as_ref().filter(|_| origin.arguments == Arguments::default()) else {
+            return;
+        };
+        self.program.templates.push(decl.name.span);
+        let is_meant = role == Standing::Main || role == Standing::Uncalled && decl.span.file == self.entry.id(db);
+        let mut hosts = self.program.hosts.iter().flat_map(|hosts| hosts.iter());
+        if is_meant && hosts.any(|host| host.name.span == decl.name.span && host.is_meant_to_be_checked()) {
+            self.program.diagnostics.push(error);
+        }
+        // An instance reports the errors that have nothing to do with sizes.
+        if !self.graph.finished.iter().any(|other| *other != node && other.origin(db).name == origin.name) {
+            let others = lowered(db, node).diagnostics.iter().filter(|error| !error.message.ends_with(UNSUPPORTED));
+            self.program.diagnostics.extend(others.cloned());
+        }
+    }
+
+    fn add_member(&mut self, node: Instance<'db>, role: Standing) {
+        let (db, origin) = (self.db, node.origin(self.db));
+        let Some(linked) = self.link(node) else { return };
+        if origin.part == Part::Constant && !linked.has_goals() {
+            return self.program.evident.extend(&linked.names.evident);
+        }
+        let is_unit = role != Standing::Callee || linked.contract.is_some();
+        if linked.instances > limits::INLINED_INSTANCES && linked.has_goals_in_callees() {
+            let error = Diagnostic::error(linked.names.span, format!("`{}`: {TooLarge}", origin.name));
+            self.program.too_large.push(linked.names.span);
+            return self.program.diagnostics.extend(is_unit.then_some(error));
+        }
+        let warnings = if is_unit { unguarded_pre(db, node).clone() } else { Vec::new() };
+        let (own_claims, origin) = (self.own_claims(origin), origin.clone());
+        self.program.members.push(Member { node: linked, origin, role, own_claims, warnings });
+    }
+
+    /// Reports the errors of each part of the node.
+    fn link(&mut self, node: Instance<'db>) -> Option<Arc<Linked>> {
+        let db = self.db;
+        self.program.diagnostics.extend(lowered(db, node).diagnostics.iter().cloned());
+        self.program.diagnostics.extend(self.unknown_size(node));
+        if !self.graph.is_finite(node) {
+            return None;
+        }
+        let error = reads(db, node).as_ref().err();
+        self.program.diagnostics.extend(error.cloned().flatten());
+        if let Some(contract) = contract_part(db, node).filter(|_| error.is_none()) {
+            let errors = lowered(db, contract).diagnostics.iter().filter(|found| found.is_error());
+            self.program
+                .diagnostics
+                .extend(errors.chain(reads(db, contract).as_ref().err().into_iter().flatten()).cloned());
+        }
+        linked(db, node).clone()
+    }
+
+    fn own_claims(&self, origin: &Origin) -> OwnClaims {
+        if origin.arguments == Arguments::default() {
+            return OwnClaims::All;
+        }
+        let generic = resolve(self.db, origin.scope, origin.dialect, &origin.name, &Arguments::default());
+        match generic.is_some_and(|generic| self.graph.is_finite(generic) && linked(self.db, generic).is_some()) {
+            false => OwnClaims::All,
+            true if origin.arguments.types.iter().any(Type::is_constrained) => OwnClaims::Types,
+            true => OwnClaims::None,
+        }
+    }
+}
+
+/// Whether a call could still give a value to a `const` input that a size may depend on.
+fn is_template(db: &dyn Db, node: Instance) -> bool {
+    let given = node.origin(db).arguments.values.len();
+    declaration(db, node).as_ref().is_some_and(|decl| decl.static_inputs.len() > given)
 }
 
 /// The nodes that may be roots.
@@ -277,72 +325,4 @@ fn standings<'db>(
         ),
     }
     standings
-}
-
-fn ambiguity(db: &dyn Db, program: &Program, minus: Option<Span>) -> Option<(Span, &'static str)> {
-    let (roots, callees): (Vec<&Member>, Vec<&Member>) =
-        program.members.iter().partition(|member| member.role != Standing::Callee);
-    let assert = |member: &&Member| lowered(db, Instance::new(db, member.origin.clone())).node.as_ref()?.assert;
-    let typed = |member: &Member| {
-        let mut goals = member.node.body.goals.iter().zip(&member.node.names.goals);
-        goals.find(|((role, _), _)| *role == crate::model::Role::Obligation).map(|(_, claim)| claim.span)
-    };
-    let checked: Vec<&&Member> = roots.iter().filter(|root| root.node.has_goals()).collect();
-    let candidates = [
-        (minus, "a minus before `div` or `mod`"),
-        (roots.iter().find_map(|root| root.warnings.first()?.span), "an unguarded `pre`"),
-        (callees.iter().find_map(assert), "an `assert` in a callee"),
-        (program.members.iter().find_map(typed), "a subrange on an output or a local"),
-        (checked.get(1).map(|second| second.node.names.span), "several nodes that could be the main one"),
-        (
-            checked.iter().find_map(|root| unrelated_assert(&root.node).then(|| assert(root))?),
-            "an `assert` that no property depends on",
-        ),
-    ];
-    candidates.into_iter().find_map(|(span, what)| Some((span?, what)))
-}
-
-fn unrelated_assert(root: &Arc<Linked>) -> bool {
-    !root.body.asserts.is_empty()
-        && Flat::inlined(root, &|node| node.body.clone()).is_ok_and(|flat| {
-            let slicer = crate::model::slice::Slicer::new(&flat.system);
-            slicer.related_constraints(&Vec::from_iter(flat.goals.values().copied())).len()
-                < slicer.all_constraints().len()
-        })
-}
-
-/// A warning for each `pre` whose unknown first value can reach a goal of the node.
-#[salsa::tracked(returns(ref))]
-fn unguarded_pre<'db>(db: &'db dyn Db, node: Instance<'db>) -> Vec<Diagnostic> {
-    let root = linked(db, node).as_ref().filter(|root| root.has_unguarded_pre && root.has_goals());
-    let Some(mut flat) = root.and_then(|root| Flat::inlined(root, &|node| node.body.clone()).ok()) else {
-        return Vec::new();
-    };
-    let system = &mut flat.system;
-    let mut watched: Vec<Term> = flat.goals.values().copied().collect();
-    let cone = system.cone(&watched);
-    watched.extend(
-        system
-            .terms
-            .all()
-            .filter(|term| cone[term.index()])
-            .filter_map(|term| system.next[system.terms.as_var(term)?]),
-    );
-    let mut at_start = FxHashMap::from_iter([(system.first(), Term::TRUE)]);
-    let watched: Vec<Term> =
-        watched.into_iter().map(|term| system.terms.substitute(term, &mut at_start, &mut |_, _| None)).collect();
-    let read: FxHashSet<usize> =
-        system.terms.vars_of(&watched).into_iter().filter(|&var| system.vars[var].0 != Var::Memory).collect();
-    let mut spans = Vec::new();
-    for at in 0..flat.instances.len() {
-        let node = flat.instances[at].node.clone();
-        for &(var, span) in node.names.unguarded.iter().filter(|(var, _)| *var < node.body.vars.len()) {
-            let unknown = flat.var(at, var, node.body.vars[var].1);
-            spans.extend(flat.system.terms.vars_of(&[unknown]).iter().any(|var| read.contains(var)).then_some(span));
-        }
-    }
-    let message = "no `->` guards this `pre`, and its unknown first value can reach a property";
-    let mut warnings = spans.into_iter().map(|span| Diagnostic::warning(span, message)).collect();
-    abridge(&mut warnings);
-    warnings
 }

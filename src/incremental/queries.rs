@@ -4,20 +4,24 @@
 use std::sync::Arc;
 
 use super::database::{Db, File};
-use super::scope::{decl_at, home, parsed, scope};
-use crate::diagnostic::Diagnostic;
+use super::root_asserts::kept_asserts;
+use super::scope::{decl_at, dialect_of, is_closed, parsed, scope};
+use crate::diagnostic::{Diagnostic, Span};
 use crate::horn::{self, Projection, State};
 use crate::limits::with_stack;
-use crate::lower::{self, Arguments, Callee, Lowered, Part, Signature, World};
+use crate::lower::{self, Arguments, Callee, Lowered, Part, RefinedConstant, Signature, World};
+use crate::model::flatten::TooLarge;
 use crate::model::{Key, Linked, Node};
 use crate::syntax::Dialect;
-use crate::syntax::ast::{Decl, Namespace, NodeDecl, NodeKind, Text};
+use crate::syntax::ast::{Decl, Name, Namespace, NodeDecl, NodeKind, Text};
+use crate::typing::Type;
 use crate::typing::causality::{self, Reads};
 
 /// A node, or one instance of a generic node.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Origin {
     pub scope: File,
+    /// That of the program. The node's own file may have another.
     pub dialect: Dialect,
     pub name: Text,
     pub arguments: Arguments,
@@ -30,6 +34,36 @@ pub struct Instance<'db> {
     pub origin: Origin,
 }
 
+impl Origin {
+    /// For what lies in a scope and in no node.
+    pub fn nowhere(scope: File, dialect: Dialect) -> Origin {
+        Origin { scope, dialect, name: "".into(), arguments: Arguments::default(), part: Part::Whole }
+    }
+}
+
+impl<'db> Instance<'db> {
+    pub fn part(self, db: &'db dyn Db, part: Part) -> Instance<'db> {
+        Instance::new(db, Origin { part, ..self.origin(db).clone() })
+    }
+}
+
+/// The file in whose scope the nodes of `file` are read, when it is reached from `outer`.
+pub fn home(db: &dyn Db, outer: File, file: File, dialect: Dialect) -> File {
+    // The type of a constant in `outer` may bound one that `file` declares.
+    let bounds = |file: File| refined_constants(db, file, dialect).iter().filter(|own| own.binds_others).count();
+    if file == outer || is_closed(db, file) && bounds(outer) == bounds(file) { file } else { outer }
+}
+
+#[salsa::tracked(returns(ref))]
+fn refined_constants(db: &dyn Db, file: File, dialect: Dialect) -> Vec<RefinedConstant> {
+    let constant = |&location| match decl_at(db, location, dialect)? {
+        Decl::Const(constant) => Some(constant.clone()),
+        _ => None,
+    };
+    let free = Vec::from_iter(scope(db, file).free_constants.iter().filter_map(constant));
+    lower::refined_constants(&Surroundings(db, &Origin::nowhere(file, dialect)), dialect_of(db, file, dialect), &free)
+}
+
 /// The node that `name` means inside `outer`.
 pub fn resolve<'db>(
     db: &'db dyn Db,
@@ -39,8 +73,10 @@ pub fn resolve<'db>(
     arguments: &Arguments,
 ) -> Option<Instance<'db>> {
     let &(file, _) = scope(db, outer).names.get(&(Namespace::Node, name.clone()))?;
+    // A refinement may name constants that only the caller sees.
+    let needs_outer = arguments.types.iter().any(Type::has_refinement);
     let origin = Origin {
-        scope: home(db, outer, file),
+        scope: if needs_outer { outer } else { home(db, outer, file, dialect) },
         dialect,
         name: name.clone(),
         arguments: arguments.clone(),
@@ -49,7 +85,7 @@ pub fn resolve<'db>(
     Some(Instance::new(db, origin))
 }
 
-struct Surroundings<'db>(&'db dyn Db, &'db Origin);
+pub struct Surroundings<'db>(pub &'db dyn Db, pub &'db Origin);
 
 impl World for Surroundings<'_> {
     fn decl(&self, namespace: Namespace, name: &Text) -> Option<Decl> {
@@ -71,12 +107,30 @@ impl World for Surroundings<'_> {
     fn signature(&self, name: &Text, arguments: &Arguments) -> Option<Arc<Signature>> {
         signature(self.0, resolve(self.0, self.1.scope, self.1.dialect, name, arguments)?).clone()
     }
+
+    fn refined_constants(&self) -> Vec<Name> {
+        refined_constants(self.0, self.1.scope, self.1.dialect).iter().map(|own| own.name.clone()).collect()
+    }
+
+    fn keeps_assert(&self, span: Span) -> bool {
+        let kept = kept_asserts(self.0, Instance::new(self.0, self.1.clone()));
+        kept.as_ref().is_none_or(|kept| kept.contains(&span))
+    }
+}
+
+/// The dialect of the file that declares the node.
+#[salsa::tracked(returns(copy))]
+pub fn rules<'db>(db: &'db dyn Db, node: Instance<'db>) -> Dialect {
+    let origin = node.origin(db);
+    let namespace = if origin.part == Part::Constant { Namespace::Value } else { Namespace::Node };
+    let declared = scope(db, origin.scope).names.get(&(namespace, origin.name.clone()));
+    declared.map_or(origin.dialect, |&(file, _)| dialect_of(db, file, origin.dialect))
 }
 
 #[salsa::tracked(returns(ref))]
 pub fn declaration<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Arc<NodeDecl>> {
     match Surroundings(db, node.origin(db)).decl(Namespace::Node, &node.origin(db).name)? {
-        Decl::Node(decl) => Some(decl),
+        Decl::Node(decl) if node.origin(db).part != Part::Constant => Some(decl),
         _ => None,
     }
 }
@@ -94,21 +148,27 @@ fn callee<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Callee> {
 #[salsa::tracked(returns(ref))]
 fn signature<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Arc<Signature>> {
     let (origin, decl) = (node.origin(db), declaration(db, node).as_ref()?);
-    lower::signature(&Surroundings(db, origin), origin.dialect, decl, &origin.arguments).map(Arc::new)
+    lower::signature(&Surroundings(db, origin), rules(db, node), decl, &origin.arguments).map(Arc::new)
 }
 
 /// The typed node in the core language, with its names and positions beside it.
 #[salsa::tracked(returns(ref))]
 pub fn lowered<'db>(db: &'db dyn Db, node: Instance<'db>) -> Lowered {
-    let (origin, Some(decl)) = (node.origin(db), declaration(db, node)) else { return Lowered::default() };
-    lower::lower(&Surroundings(db, origin), origin.dialect, decl, &origin.arguments, origin.part)
+    let (origin, world) = (node.origin(db), Surroundings(db, node.origin(db)));
+    match declaration(db, node) {
+        Some(decl) => lower::lower(&world, rules(db, node), decl, &origin.arguments, origin.part),
+        None => match world.decl(Namespace::Value, &origin.name) {
+            Some(Decl::Const(constant)) => lower::lower_constant(&world, rules(db, node), &constant),
+            _ => Lowered::default(),
+        },
+    }
 }
 
 /// The errors in a file's constants, types and contracts, which no node need use.
 #[salsa::tracked(returns(ref))]
 pub fn global_errors(db: &dyn Db, file: File, scope: File, dialect: Dialect) -> Vec<Diagnostic> {
-    let origin = Origin { scope, dialect, name: "".into(), arguments: Arguments::default(), part: Part::Whole };
-    lower::check_globals(&Surroundings(db, &origin), dialect, &parsed(db, file, dialect).decls)
+    let (origin, own) = (Origin::nowhere(scope, dialect), dialect_of(db, file, dialect));
+    lower::check_globals(&Surroundings(db, &origin), own, &parsed(db, file, dialect).decls)
 }
 
 #[salsa::tracked(returns(ref))]
@@ -138,11 +198,16 @@ fn body_key<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Key> {
     Some(Key::of("body", &normalized(db, node).as_ref()?.encode()))
 }
 
+#[salsa::tracked(returns(ref))]
+fn loops<'db>(db: &'db dyn Db, node: Instance<'db>) -> Vec<[crate::model::Term; 2]> {
+    lowered(db, node).node.as_ref().map(|own| own.names.loops.clone()).unwrap_or_default()
+}
+
 #[salsa::tracked(returns(copy))]
 fn deep_key<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Key> {
     let parts: Vec<Key> =
         with_stack(|| callees(db, node).iter().map(|&callee| deep_key(db, callee)).collect::<Option<_>>())?;
-    Some(Linked::deep_key(body_key(db, node)?, &parts, node.origin(db).dialect == Dialect::JKind))
+    Some(Linked::deep_key(body_key(db, node)?, &parts, loops(db, node)))
 }
 
 /// An error without a diagnostic is reported in a callee, or by `lowered`.
@@ -151,22 +216,46 @@ pub fn reads<'db>(db: &'db dyn Db, node: Instance<'db>) -> Result<Reads, Option<
     let own = lowered(db, node).node.as_ref().ok_or(None)?;
     let inner: Option<Vec<&Reads>> =
         with_stack(|| callees(db, node).iter().map(|&callee| reads(db, callee).as_ref().ok()).collect());
-    causality::reads(&own.whole, &own.names, &inner.ok_or(None)?, node.origin(db).dialect == Dialect::JKind)
-        .map_err(Some)
+    let is_jkinds = rules(db, node) == Dialect::JKind;
+    let found = causality::reads(&own.whole, &own.names, &inner.ok_or(None)?, is_jkinds).map_err(Some)?;
+    if node.origin(db).part == Part::Whole {
+        check_assumptions(db, node, own)?;
+        if is_jkinds && own.assert.is_some() && kept_asserts(db, node).is_none() {
+            return Err(Some(Diagnostic::error(own.names.span, format!("`{}`: {TooLarge}", own.names.node))));
+        }
+    }
+    Ok(found)
+}
+
+/// Lowering has seen the outputs that an assumption reads directly, but not those behind a call or an `any`.
+fn check_assumptions(db: &dyn Db, node: Instance, own: &lower::LoweredNode) -> Result<(), Option<Diagnostic>> {
+    if own.whole.assumptions.is_empty() || own.callees.is_empty() && own.names.choices.is_empty() {
+        return Ok(());
+    }
+    let part = node.part(db, Part::Assumptions);
+    let first_error = || lowered(db, part).diagnostics.iter().find(|found| found.is_error()).cloned();
+    let assumptions = lowered(db, part).node.as_ref().ok_or_else(first_error)?;
+    let read = reads(db, part).as_ref().map_err(Clone::clone)?;
+    lower::output_in_assumption(assumptions, read, own.whole.input_count()).map_or(Ok(()), |error| Err(Some(error)))
+}
+
+/// The node as its contract alone describes it, if it has both a contract and a body.
+pub fn contract_part<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Instance<'db>> {
+    let decl = declaration(db, node).as_ref().filter(|_| node.origin(db).part == Part::Whole)?;
+    (decl.body.is_some() && !decl.contract.is_empty()).then(|| node.part(db, Part::Contract))
 }
 
 #[salsa::tracked(returns(ref))]
 pub fn linked<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Arc<Linked>> {
-    reads(db, node).as_ref().ok()?;
-    let (origin, decl, own) = (node.origin(db), declaration(db, node).as_ref()?, lowered(db, node).node.as_ref()?);
+    let (has_loop, own) = (reads(db, node).as_ref().ok()?.has_loop, lowered(db, node).node.as_ref()?);
     let inner =
         with_stack(|| callees(db, node).iter().map(|&callee| linked(db, callee).clone()).collect::<Option<_>>())?;
-    let contract = match origin.part == Part::Whole && decl.body.is_some() && !decl.contract.is_empty() {
-        true => Some(linked(db, Instance::new(db, Origin { part: Part::Contract, ..origin.clone() })).clone()?),
-        false => None,
+    let contract = match contract_part(db, node) {
+        Some(contract) => Some(linked(db, contract).clone()?),
+        None => None,
     };
-    let keys = [body_key(db, node)?, deep_key(db, node)?];
-    Some(Arc::new(Linked::new([own.observable.clone(), own.whole.clone()], own.names.clone(), inner, contract, keys)))
+    let (bodies, keys) = ([own.observable.clone(), own.whole.clone()], [body_key(db, node)?, deep_key(db, node)?]);
+    Some(Arc::new(Linked::new(bodies, own.names.clone(), inner, contract, keys, has_loop)))
 }
 
 /// What the store keeps of a node's own stages.

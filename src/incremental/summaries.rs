@@ -42,10 +42,9 @@ pub type Inference = Shared<LocalBoxFuture<'static, Option<Rc<Vec<Bounds>>>>>;
 
 /// Whether the node has guarantees that its callers could rely on.
 fn promises(node: &Linked) -> bool {
-    // By JKind's rules a body's asserts hold in its own unit but not in a caller's, so a proof may rest on too much.
-    let carries_over = |contract: &Linked| contract.body.premises.len() == node.body.premises.len();
     let has_guarantee = |contract: &Linked| contract.body.goals.iter().any(|(role, _)| *role == Role::Guarantee);
-    node.contract.as_deref().is_some_and(|contract| has_guarantee(contract) && carries_over(contract))
+    // An assert that holds in the node's own unit but not in a caller's may be what its proof rests on.
+    node.contract.as_deref().is_some_and(has_guarantee) && !node.names.has_root_asserts
 }
 
 fn is_number(sort: Sort) -> bool {
@@ -79,6 +78,9 @@ fn bounded(node: &Linked, bounds: &[Bounds]) -> Node {
 impl Ladder {
     /// The views to try, in order.
     pub fn views(&self, unit: &Progress) -> Vec<Detail> {
+        if unit.node.has_loops {
+            return vec![Detail::Inlined];
+        }
         let below = &unit.node.descendants();
         let has_contracts = below[..below.len() - 1].iter().any(|node| promises(node));
         let infers = unit.node.summarizable - u64::from(unit.node.is_summarizable()) >= FEWEST_WORTH_INFERRING;

@@ -1,4 +1,4 @@
-//! The files that the user named, and the units of work that they make.
+//! The files that the user named, kept as the disk has them.
 
 use std::cell::{Cell, RefCell};
 use std::path::{Path, PathBuf};
@@ -8,31 +8,17 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use salsa::{Database as _, Setter};
 
 use super::database::{Contents, Database, Db, File, Options, read};
-use super::program::{Member, Standing, program, unreadable};
+use super::plan::Plan;
+use super::program::{Member, program};
 use super::queries::{Instance, invariant, record};
-use super::scope::{decl_at, includes, outline, parsed, scope};
-use crate::diagnostic::{Diagnostic, FileId, Span, suggestion};
-use crate::model::{ClaimKind, Key, Linked};
+use super::scope::{decl_at, includes, outline, parsed, scope, unreadable};
+use crate::diagnostic::{Diagnostic, FileId, Span};
+use crate::files::links::real_path;
+use crate::files::project::DialectChoice;
+use crate::files::walk::Listing;
+use crate::model::Key;
 use crate::syntax::Dialect;
 use crate::syntax::ast::{self, Namespace};
-
-/// A node that is analysed with its inputs free.
-#[derive(Clone)]
-pub struct Unit {
-    pub node: Arc<Linked>,
-    /// Properties are checked under roots only. Other units answer for their contracts.
-    pub is_root: bool,
-}
-
-#[derive(Clone, Default)]
-pub struct Plan {
-    pub units: Vec<Unit>,
-    /// Every node without errors, callees first.
-    pub members: Vec<Member>,
-    /// The nodes that nobody calls or that are marked as main, with or without goals.
-    pub roots: Vec<Arc<Linked>>,
-    pub diagnostics: Vec<Diagnostic>,
-}
 
 #[derive(Clone)]
 pub struct Source {
@@ -44,6 +30,9 @@ pub struct Source {
 
 pub struct Workspace {
     db: Database,
+    /// As the user wrote them, but absolute.
+    selected: Vec<PathBuf>,
+    listing: Listing,
     named: Vec<File>,
     /// Text that an editor has not saved. The disk does not override it.
     overlaid: FxHashSet<File>,
@@ -53,17 +42,12 @@ pub struct Workspace {
     executed: Arc<Mutex<Vec<salsa::DatabaseKeyIndex>>>,
 }
 
-pub fn is_lustre(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("lus"))
-}
-
-/// All that is under `folder`, but for what is hidden or what an ignore file rules out.
-pub fn walk(folder: &Path) -> impl Iterator<Item = ignore::DirEntry> + use<> {
-    ignore::WalkBuilder::new(folder).require_git(false).add_custom_ignore_filename(".lustrumignore").build().flatten()
-}
-
 impl Workspace {
     pub fn new(dialect: Option<Dialect>, include_folders: &[PathBuf]) -> Workspace {
+        Workspace::with_flags(dialect.map(DialectChoice::from), include_folders)
+    }
+
+    pub fn with_flags(dialect: Option<DialectChoice>, include_folders: &[PathBuf]) -> Workspace {
         Workspace::over(Database::default(), Arc::default(), dialect, include_folders)
     }
 
@@ -82,13 +66,14 @@ impl Workspace {
     fn over(
         db: Database,
         executed: Arc<Mutex<Vec<salsa::DatabaseKeyIndex>>>,
-        dialect: Option<Dialect>,
+        dialect: Option<DialectChoice>,
         folders: &[PathBuf],
     ) -> Workspace {
-        let real = |folder: &PathBuf| folder.canonicalize().or_else(|_| std::path::absolute(folder)).ok();
-        let _ = Options::new(&db, dialect, folders.iter().filter_map(real).collect());
+        let _ = Options::new(&db, dialect, folders.iter().flat_map(std::path::absolute).collect());
         Workspace {
             db,
+            selected: Vec::new(),
+            listing: Listing::default(),
             named: Vec::new(),
             overlaid: FxHashSet::default(),
             here: std::env::current_dir().unwrap_or_default(),
@@ -105,30 +90,40 @@ impl Workspace {
     }
 
     /// Takes these files, and every `.lus` under these folders that no ignore file rules out. Says whether that
-    /// changes the set.
+    /// changes what is found.
     pub fn select(&mut self, paths: &[PathBuf]) -> bool {
-        let mut named = Vec::new();
-        for path in paths {
-            let real = path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.clone());
-            if !real.is_dir() {
-                named.push(self.db.real_file(&real));
-                continue;
-            }
-            let is_source = |entry: &ignore::DirEntry| {
-                is_lustre(entry.path()) && entry.file_type().is_some_and(|kind| !kind.is_dir())
-            };
-            let mut found: Vec<ignore::DirEntry> = walk(&real).filter(is_source).collect();
-            found.sort_by(|a, b| a.path().as_os_str().cmp(b.path().as_os_str()));
-            let is_new = |db: &Database, entry: &ignore::DirEntry| !db.inputs().by_path.contains_key(entry.path());
-            let contents = self.db.in_parallel(&found, |db, entry| is_new(db, entry).then(|| read(entry.path())));
-            named.extend(found.iter().zip(contents).map(|(entry, contents)| match contents {
-                Some(contents) if !entry.path_is_symlink() => self.db.file_with(entry.path(), || contents),
-                _ => self.db.file(entry.path()),
-            }));
+        self.selected = paths.iter().map(|path| self.here.join(path)).collect();
+        let mut listing = Listing::default();
+        for real in self.selected.iter().map(|path| real_path(path)) {
+            if real.is_dir() { listing.add_folder(&real) } else { listing.sources.push(real) }
         }
+        let is_new = |db: &Database, path: &PathBuf| !db.inputs().by_path.contains_key(path);
+        let contents = self.db.in_parallel(&listing.sources, |db, path| is_new(db, path).then(|| read(path)));
+        let file = |(path, contents): (&PathBuf, Option<Contents>)| {
+            self.db.file_with(path, || contents.unwrap_or_else(|| read(path)))
+        };
         let mut seen = FxHashSet::default();
-        named.retain(|file| seen.insert(*file));
-        std::mem::replace(&mut self.named, named) != self.named
+        let named = listing.sources.iter().zip(contents).map(file).filter(|file| seen.insert(*file)).collect();
+        let (before, now) = (std::mem::replace(&mut self.listing, listing), &self.listing);
+        let has_other_faults = before.unreadable != now.unreadable || before.broken_links != now.broken_links;
+        std::mem::replace(&mut self.named, named) != self.named || has_other_faults
+    }
+
+    /// Looks again at all that has been taken from the disk, and says whether anything changed.
+    pub fn refresh(&mut self) -> bool {
+        let mut changed = false;
+        for path in self.paths(0) {
+            changed |= self.reload(&path);
+        }
+        let lookups = self.db.inputs().lookups.clone();
+        for (path, lookup) in lookups {
+            let file = self.db.real_file(&real_path(&path));
+            if lookup.file(&self.db) != file {
+                lookup.set_file(&mut self.db).to(file);
+                changed = true;
+            }
+        }
+        self.select(&self.selected.clone()) || changed
     }
 
     /// A setter counts as a change even with an equal value, so this compares first.
@@ -146,24 +141,42 @@ impl Workspace {
         known.is_some_and(|file| self.set(file, read(path)))
     }
 
-    /// With no text, the disk counts again.
-    pub fn overlay(&mut self, path: &Path, text: Option<&str>) {
-        let file = self.db.file(path);
-        if text.is_some() {
-            self.overlaid.insert(file)
-        } else {
-            self.overlaid.remove(&file)
-        };
-        self.set(file, text.map_or_else(|| read(path), |text| Ok(crate::syntax::decode(text.as_bytes()).into())));
+    /// Puts an editor's texts in the place of the files at these paths. For all others the disk counts.
+    pub fn overlay<'a>(&mut self, documents: impl Iterator<Item = (&'a Path, &'a str)>) {
+        let before = std::mem::take(&mut self.overlaid);
+        for (path, text) in documents {
+            let file = self.db.real_file(&real_path(path));
+            self.overlaid.insert(file);
+            self.set(file, Ok(crate::syntax::decode(text.as_bytes()).into()));
+        }
+        for file in before {
+            self.reload(&file.path(&self.db).clone());
+        }
     }
 
     pub fn file(&self, path: &Path) -> FileId {
-        self.db.file(path).id(&self.db)
+        self.db.real_file(&real_path(path)).id(&self.db)
     }
 
-    /// Every path that has been looked at, whether or not a file is there, but for the first `skipped`.
+    /// Every file that has been looked for, whether or not a file is there, but for the first `skipped`.
     pub fn paths(&self, skipped: usize) -> Vec<PathBuf> {
         self.db.inputs().by_id.iter().skip(skipped).map(|file| file.path(&self.db).clone()).collect()
+    }
+
+    /// Every path that an `include` or a search for settings has followed, but for the first `skipped`.
+    pub(super) fn lookups(&self, skipped: usize) -> Vec<PathBuf> {
+        self.db.inputs().lookups.keys().skip(skipped).cloned().collect()
+    }
+
+    pub(super) fn selection(&self) -> (&[PathBuf], &Listing) {
+        (&self.selected, &self.listing)
+    }
+
+    /// How many sources under the named folders are hidden or ruled out and not included by another, and whether
+    /// there may be more.
+    pub fn ignored_files(&self) -> (usize, bool) {
+        let ignored: FxHashSet<&PathBuf> = self.listing.ignored.iter().collect();
+        (ignored.into_iter().filter(|path| !self.is_present(path)).count(), self.listing.has_more_ignored)
     }
 
     pub fn is_present(&self, path: &Path) -> bool {
@@ -175,11 +188,13 @@ impl Workspace {
     }
 
     pub fn name(&self, id: FileId) -> Arc<str> {
-        let shorten = || {
-            let path = self.by_id(id).path(&self.db);
-            path.strip_prefix(&self.here).unwrap_or(path).to_string_lossy().into()
-        };
-        self.names.borrow_mut().entry(id).or_insert_with(shorten).clone()
+        self.names.borrow_mut().entry(id).or_insert_with(|| self.shorten(self.by_id(id).path(&self.db))).clone()
+    }
+
+    /// Relative to the working folder, where the path is under it.
+    pub fn shorten(&self, path: &Path) -> Arc<str> {
+        let inside = path.strip_prefix(&self.here).ok().filter(|inside| *inside != Path::new(""));
+        inside.unwrap_or(path).to_string_lossy().into()
     }
 
     pub fn source(&self, id: FileId) -> Source {
@@ -192,7 +207,7 @@ impl Workspace {
     }
 
     pub fn syntax(&self, id: FileId) -> &ast::File {
-        parsed(&self.db, self.by_id(id), Options::get(&self.db).dialect(&self.db).unwrap_or(Dialect::Kind2))
+        parsed(&self.db, self.by_id(id), Dialect::Kind2)
     }
 
     pub fn included_files(&self, id: FileId) -> Vec<FileId> {
@@ -247,85 +262,24 @@ impl Workspace {
 
     /// `only` names the one node to analyse.
     pub fn plan(&self, only: Option<&str>) -> Plan {
-        let (db, mut plan) = (&self.db, Plan::default());
-        let (mut called, mut places, mut ambiguity) = (FxHashSet::default(), FxHashMap::default(), None);
-        let entries = self.entries();
+        let (db, entries) = (&self.db, self.entries());
         db.in_parallel(&entries, |db, &entry| _ = program(db, entry));
-        for entry in entries {
-            let span = Span { file: entry.id(db), line: 1, ..Span::default() };
-            plan.diagnostics.extend(
-                unreadable(db, entry)
-                    .iter()
-                    .map(|why| Diagnostic::error(span, format!("cannot read {}: {why}", self.name(span.file)))),
-            );
-            let program = program(db, entry);
-            plan.diagnostics.extend(program.diagnostics.iter().cloned());
-            called.extend(program.called.iter().map(|(file, name)| (*file, &**name)));
-            ambiguity = ambiguity.or(program.ambiguity);
-            for member in &program.members {
-                let identity = (member.node.names.span, member.node.deep_key);
-                let known = *places.entry(identity).or_insert(plan.members.len());
-                match plan.members.get_mut(known) {
-                    Some(first) if first.role >= member.role => {}
-                    Some(first) => *first = member.clone(),
-                    None => plan.members.push(member.clone()),
-                }
-            }
-        }
-        for member in &plan.members {
-            let (node, names) = (member.node.clone(), &member.node.names);
-            let is_named = only.map(|only| *names.node == *only && !member.is_spoken_for);
-            let is_uncalled = member.role == Standing::Uncalled && !called.contains(&(names.span.file, &*names.node));
-            let is_root = is_named.unwrap_or(member.role == Standing::Main || is_uncalled);
-            plan.roots.extend((is_root && !names.imported).then(|| node.clone()));
-            if (is_root || only.is_none() && node.contract.is_some() && !member.is_spoken_for)
-                && node.has_goals()
-                && !names.imported
-            {
-                plan.diagnostics.extend(member.warnings.iter().cloned());
-                plan.units.push(Unit { node, is_root });
-            }
-        }
-        match only {
-            Some(only) if plan.roots.is_empty() && !plan.diagnostics.iter().any(Diagnostic::is_error) => {
-                let near = suggestion(only, plan.members.iter().map(|member| &member.node.names.node));
-                plan.diagnostics.push(Diagnostic::error(None, format!("there is no node `{only}` with a body{near}")));
-            }
-            Some(_) => {}
-            None => plan.warn_of_unchecked(),
-        }
-        plan.diagnostics.extend(ambiguity.map(|(span, what)| {
-            Diagnostic::warning(span, format!("Kind 2 and JKind differ on {what}; Kind 2's rules are taken. Choose with `--dialect`, or `dialect` in lustrum.toml"))
-        }));
-        plan.diagnostics.sort();
-        plan.diagnostics.dedup();
-        plan
+        let programs = Vec::from_iter(entries.iter().map(|&entry| program(db, entry)));
+        Plan::new(&programs, self.unread(&entries), only)
     }
-}
 
-impl Plan {
-    /// A property that is skipped looks like a pass.
-    fn warn_of_unchecked(&mut self) {
-        let first_property = |member: &Member| {
-            member.node.names.goals.iter().find(|claim| claim.kind == ClaimKind::Property).map(|claim| claim.span)
+    /// What is named or found, and cannot be read.
+    fn unread(&self, entries: &[File]) -> Vec<Diagnostic> {
+        let files = entries.iter().filter_map(|&entry| {
+            let (span, why) =
+                (Span { file: entry.id(&self.db), line: 1, ..Span::default() }, unreadable(&self.db, entry));
+            Some(Diagnostic::error(span, format!("cannot read {}: {}", self.name(span.file), why.as_ref()?)))
+        });
+        let folder = |(path, why): &(PathBuf, String)| {
+            Diagnostic::error(None, format!("cannot read the folder {}: {why}", self.shorten(path)))
         };
-        let inner: Vec<(&Member, Span)> = self
-            .members
-            .iter()
-            .filter(|member| member.role == Standing::Callee)
-            .filter_map(|member| Some((member, first_property(member)?)))
-            .collect();
-        if inner.is_empty() || self.diagnostics.iter().any(Diagnostic::is_error) {
-            return;
-        }
-        let reached: FxHashSet<Span> = Linked::closure(&self.roots).iter().map(|node| node.names.span).collect();
-        let unchecked = inner.into_iter().filter(|(member, _)| !reached.contains(&member.node.names.span));
-        self.diagnostics.extend(unchecked.map(|(member, span)| {
-            let name = &member.node.names.node;
-            Diagnostic::warning(
-                span,
-                format!("no main node calls `{name}`, so its properties are not checked; `--node {name}` checks them"),
-            )
-        }));
+        let link = |path: &PathBuf| Diagnostic::warning(None, format!("the link {} leads nowhere", self.shorten(path)));
+        let Listing { unreadable, broken_links, .. } = &self.listing;
+        files.chain(unreadable.iter().map(folder)).chain(broken_links.iter().map(link)).collect()
     }
 }

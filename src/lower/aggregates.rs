@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::*;
 use crate::diagnostic::suggestion;
-use crate::syntax::ast::{Expr, ExprKind, Name, TypeExpr, TypeKind};
+use crate::syntax::ast::{Expr, ExprKind, TypeExpr, TypeKind};
 
 impl Val {
     /// The type of an element or a field, and where its scalars lie.
@@ -133,6 +133,10 @@ impl Lowerer<'_> {
 
     pub(super) fn index(&mut self, written: &Expr, key: &Expr) -> Checked<Val> {
         let whole = self.single(written)?;
+        self.element(&whole, matches!(*written.kind, ExprKind::Array(_)), key)
+    }
+
+    pub(super) fn element(&mut self, whole: &Val, is_literal: bool, key: &Expr) -> Checked<Val> {
         let Type::Array(element, length) = &whole.ty else {
             return Ok(whole.part(self.fixed_position(&whole.ty, key)?));
         };
@@ -140,16 +144,16 @@ impl Lowerer<'_> {
         if let Some(at) = self.known_index(index, *length) {
             return Ok(whole.part(at));
         }
-        let strict = self.dialect == Dialect::JKind || matches!(*written.kind, ExprKind::Array(_));
-        if strict && !self.context.in_element && self.terms().as_const(index).is_some() || *length == 0 {
+        let is_refused = (self.dialect == Dialect::JKind || is_literal) && self.terms().as_const(index).is_some();
+        if (is_refused || *length == 0) && !self.bound.is_writing_out() {
             return self.fail(key.span, format!("this index is outside `{}`", whole.ty.erased(false)));
         }
         self.spend(whole.scalars.len(), key.span)?;
         let outside = match self.dialect {
-            Dialect::JKind => whole.part(length - 1),
+            Dialect::JKind if *length > 0 => whole.part(length - 1),
             // A constant stays one.
             _ if self.context.in_constant => {
-                self.apply("constant element out of range", &[&*whole.scalars, &[index]].concat(), element)
+                self.apply("constant element out of range", "", &[&*whole.scalars, &[index]].concat(), element)
             }
             _ => {
                 let nonce = match self.beyond.get(&*whole.scalars) {
@@ -157,7 +161,7 @@ impl Lowerer<'_> {
                     None => self.oracle(&Type::Int, "read out of range").term(),
                 };
                 self.beyond.insert(whole.scalars.to_vec(), nonce);
-                self.apply("element out of range", &[nonce, index], element)
+                self.apply("element out of range", "", &[nonce, index], element)
             }
         };
         Ok((0..*length).rev().fold(outside, |rest, at| {
@@ -187,9 +191,13 @@ impl Lowerer<'_> {
         };
         self.assignable(&new.ty, &element.erased(false), value.span)?;
         let index = self.typed(key, &Type::Int)?;
-        for (at, part) in parts.iter_mut().enumerate() {
-            let here = self.is_at(index, at);
-            *part = self.pick(here, &new, part);
+        if let Some(at) = self.known_index(index, *length) {
+            parts[at] = new.clone();
+        } else {
+            for (at, part) in parts.iter_mut().enumerate() {
+                let here = self.is_at(index, at);
+                *part = self.pick(here, &new, part);
+            }
         }
         self.assemble(Type::Array(Arc::new(element.join(&new.ty)), *length), &parts, key.span)
     }

@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 use super::*;
 use crate::diagnostic::suggestion;
 use crate::model::{ClaimKind, Op, Role, StreamKind};
-use crate::syntax::ast::{Claim, Demand, Expr, Name, State, Statement, Target, Transition};
+use crate::syntax::ast::{Claim, Demand, Expr, State, Statement, Target, Transition};
 
 /// By the stream's place in `Lowerer::streams`. An equation with an error defines its streams as themselves.
 pub(super) type Definitions = IndexMap<usize, (Val, Span), rustc_hash::FxBuildHasher>;
@@ -45,19 +45,22 @@ impl Lowerer<'_> {
     }
 
     fn assertion(&mut self, expr: &Expr) -> Checked<()> {
-        let (present, holds) = (self.is_present(expr)?, self.claim(expr, Some(Polarity::Assumed))?);
-        self.lazily(present, |lowerer| lowerer.add_fact(holds));
-        self.has_assert.get_or_insert(expr.span);
-        if self.dialect == Dialect::JKind {
-            let node = &mut self.draft.node;
-            node.premises.extend(node.asserts.pop());
+        let (present, holds) = (self.is_present(expr)?, self.claim(expr, Some(Polarity::ASSUMED))?);
+        let computed = self.lazily(present, Lowerer::is_computed);
+        let fact = self.terms().implies(computed, holds);
+        self.asserts.push((expr.span, fact));
+        if self.dialect != Dialect::JKind {
+            self.draft.node.asserts.push(fact);
+        } else if self.part == Part::Whole && self.world.keeps_assert(expr.span) {
+            self.draft.node.premises.push(fact);
+            self.has_root_asserts = true;
         }
         Ok(())
     }
 
     fn property(&mut self, Claim { name, expr, span }: &Claim, demand: &Demand) -> Checked<()> {
         let is_reachability = matches!(demand, Demand::Reachable { .. });
-        let polarity = if is_reachability { Polarity::Assumed } else { Polarity::Proven };
+        let polarity = if is_reachability { Polarity::REACHED } else { Polarity::PROVEN };
         let (present, term) = (self.is_present(expr)?, self.claim(expr, Some(polarity))?);
         let (kind, holds) = match demand {
             Demand::Always => (ClaimKind::Property, term),
@@ -71,7 +74,7 @@ impl Lowerer<'_> {
                 (ClaimKind::Property, self.terms().implies(condition, term))
             }
             &Demand::Reachable { from, within } => {
-                let in_time = self.step_is_between(from, within);
+                let in_time = self.step_is_between(from, within, *span)?;
                 let reached = self.terms().and(in_time, term);
                 (ClaimKind::Reachable, self.terms().not(reached))
             }
@@ -80,10 +83,11 @@ impl Lowerer<'_> {
         Ok(())
     }
 
-    fn step_is_between(&mut self, from: u32, within: Option<u32>) -> Term {
+    fn step_is_between(&mut self, from: u32, within: Option<u32>, span: Span) -> Checked<Term> {
         if (from, within) == (0, None) {
-            return Term::TRUE;
+            return Ok(Term::TRUE);
         }
+        self.takes_time(span)?;
         let (frame, before) = (self.context.frame, self.memory(&Type::Int, "step").term());
         let terms = self.terms();
         let [zero, one, from] = [0, 1, from.into()].map(|number| terms.int(number));
@@ -92,7 +96,7 @@ impl Lowerer<'_> {
         let last = within.map_or(step, |within| terms.int(within.into()));
         let bounds = [terms.le(from, step), terms.le(step, last)];
         self.set_next(&[before], &[step], frame);
-        self.terms().conjoin(&bounds)
+        Ok(self.terms().conjoin(&bounds))
     }
 
     fn target(&mut self, name: &Name) -> Checked<(Val, usize)> {
@@ -110,6 +114,7 @@ impl Lowerer<'_> {
             ([Target { indexes, .. }], [Ok((stream, _))]) => {
                 self.elements(indexes, &stream.ty, value).map(|val| [val].into())
             }
+            ([Target { indexes, .. }], _) if !indexes.is_empty() => Err(Reported),
             _ => match targets.iter().find(|target| !target.indexes.is_empty()) {
                 Some(target) => {
                     self.fail(target.name.span, "an array defined by its elements needs an equation of its own")
@@ -138,13 +143,17 @@ impl Lowerer<'_> {
             return self.assignable(&val.ty, ty, value.span).map(|()| val);
         };
         let Type::Array(element, length) = ty else { return self.fail(index.span, format!("`{ty}` is not an array")) };
-        let mut one = |at: usize| {
-            let at = Binding::Value(Val::scalar(Type::Int, self.terms().int(at as i64)));
-            self.within(Context { in_element: true, ..self.context }, |lowerer| {
-                lowerer.binding(&index.text, at, |lowerer| lowerer.elements(inner, element, value))
-            })
-        };
-        Ok(Val::joined(ty.clone(), &(0..*length).map(&mut one).collect::<Checked<Vec<_>>>()?))
+        self.writing_out(|lowerer| {
+            let mut one = |at: usize, in_domain: Term| {
+                let at = Val::scalar(Type::Int, lowerer.terms().int(at as i64));
+                lowerer.binding(&index.text, &at, Some(in_domain), |lowerer| lowerer.elements(inner, element, value))
+            };
+            if *length == 0 {
+                // What ignores the index still runs.
+                one(0, Term::FALSE)?;
+            }
+            Ok(Val::joined(ty.clone(), &(0..*length).map(|at| one(at, Term::TRUE)).collect::<Checked<Vec<_>>>()?))
+        })
     }
 
     fn if_block(

@@ -2,27 +2,29 @@
 
 use super::*;
 use crate::diagnostic::counted;
-use crate::model::{self, Op, Var};
+use crate::model::{self, ClaimKind, Op, Role, Var};
 use crate::syntax::ast::{Call, Expr};
 
 impl Lowerer<'_> {
-    pub(super) fn call(&mut self, expr: &Expr, call: &Call) -> Checked<Vals> {
-        self.call_on(expr, call, Term::TRUE)
+    /// A call that runs only while `ticks`.
+    pub(super) fn call(&mut self, expr: &Expr, call: &Call, ticks: Term) -> Checked<Vals> {
+        let name = &call.callee;
+        if let ("floor", [real]) = (&*name.text, &call.args[..])
+            && self.world.decl(Namespace::Node, &name.text).is_none()
+        {
+            let real = self.typed(real, &Type::Real)?;
+            return Ok([Val::scalar(Type::Int, self.terms().app(Op::Floor, &[real]))].into());
+        }
+        if self.context.in_constant {
+            return self.fail(name.span, "a constant cannot depend on a call");
+        }
+        self.occurrence(expr, expr, |lowerer| lowerer.instantiate(expr, call, ticks))
     }
 
-    /// A call that runs only while `ticks`.
-    pub(super) fn call_on(&mut self, expr: &Expr, call: &Call, ticks: Term) -> Checked<Vals> {
+    fn instantiate(&mut self, expr: &Expr, call: &Call, ticks: Term) -> Checked<Vals> {
         let name = &call.callee;
-        let Some(callee) = self.world.callee(&name.text) else {
-            return match &call.args[..] {
-                [real] if &*name.text == "floor" => {
-                    let real = self.typed(real, &Type::Real)?;
-                    Ok([Val::scalar(Type::Int, self.terms().app(Op::Floor, &[real]))].into())
-                }
-                _ => Err(self.unknown(Namespace::Node, name)),
-            };
-        };
-        if !callee.is_function {
+        let Some(callee) = self.world.callee(&name.text) else { return Err(self.unknown(Namespace::Node, name)) };
+        if !callee.is_function || !call.defaults.is_empty() {
             self.takes_time(name.span)?;
         }
         // A function's result depends on this step alone, but its obligations count at the first step too.
@@ -34,17 +36,21 @@ impl Lowerer<'_> {
         let arguments = self.arguments(call, &callee, &args)?;
         let signature = self.signature_of(call, &callee, &arguments)?;
         self.check_arguments(call, &args, &signature, expr.span)?;
+        if call.active.is_some() && call.defaults.is_empty() && !signature.outputs.is_empty() {
+            self.expect_merge_on(active, expr.span, "a call that is activated and has no default")?;
+        }
 
         let mut scalars: Vec<Term> = args.iter().flat_map(|arg| arg.scalars.iter().copied()).collect();
-        if self.dialect == Dialect::JKind {
+        if signature.takes_earlier_inputs {
             for (at, arg) in args.iter().enumerate() {
                 let declared = Val { ty: signature.inputs[at].0.clone(), ..arg.clone() };
                 scalars.extend(self.before_the_start(&declared, &format!("{}.{at}", name.text), false).scalars.iter());
             }
         }
-        let (frame, taken) = (self.frame_of(expr)?, self.context.taken);
+        let (frame, Context { taken, in_domain, .. }) = (self.frame_of(expr)?, self.context);
         let afresh = if frame == self.base { Term::FALSE } else { frame.first };
         let terms = self.terms();
+        let taken = terms.and(taken, in_domain);
         let runs = terms.conjoin(&[frame.active, taken, ticks, active]);
         let asked = terms.and(runs, restart);
         let restart = terms.or(afresh, asked);
@@ -58,10 +64,9 @@ impl Lowerer<'_> {
         if let Some(first) = call.defaults.first() {
             self.alike(&results, &defaults, first.span)?;
         }
-        // In a lazy branch, a step at which the call does not run gives nothing to hold.
-        let has_run = self.terms().and(taken, active);
+        let frame = self.in_branch(frame);
         Ok(self.within(Context { frame, ..self.context }, |lowerer| {
-            let held = |(at, result)| lowerer.hold(has_run, result, defaults.get(at), &name.text);
+            let held = |(at, result)| lowerer.hold(active, result, defaults.get(at), &name.text);
             results.iter().enumerate().map(held).collect()
         }))
     }
@@ -70,6 +75,7 @@ impl Lowerer<'_> {
         let (call, name) = (self.calls.len() as u32 - 1, Text::from(format!("{callee}(…)")));
         let mut outputs = 0..;
         let mut result = |ty: &Type| {
+            let ty = ty.erased(self.keeps_ranges());
             let numbered = ty.scalars().into_iter().zip(&mut outputs);
             let scalars = numbered.map(|(ty, output)| self.add_var(Var::Result { call, output }, ty, name.clone()));
             Val { ty: ty.clone(), scalars: scalars.collect() }
@@ -85,6 +91,7 @@ impl Lowerer<'_> {
         };
         let uses = generic.inputs.iter().zip(args).map(|(input, arg)| (&input.ty, &arg.ty));
         let types = self.type_arguments(&call.callee, &generic.params, &call.types, uses)?;
+        let types = self.closed_types(&types, call.callee.span)?;
         let terms = &self.draft.node.terms;
         let known = |&at: &usize| {
             Some((at, args.get(at)?.scalars.iter().map(|&term| terms.as_const(term).cloned()).collect::<Option<_>>()?))
@@ -98,8 +105,8 @@ impl Lowerer<'_> {
         }
         // Nothing else looks at this instance of a generic node, so its errors are given here.
         if let Some(generic) = &callee.generic {
-            let mut inside = Lowerer::new(self.world, self.dialect, generic, arguments);
-            inside.header(arguments);
+            let mut inside = Lowerer::new(self.world, self.dialect, generic, arguments, Part::Whole);
+            inside.header();
             self.symbolic_size |= inside.symbolic_size;
             let called_here = |error: Diagnostic| error.also(call.callee.span, "in this call");
             self.diagnostics.extend(inside.diagnostics.into_iter().map(called_here));
@@ -118,7 +125,13 @@ impl Lowerer<'_> {
         }
         for (at, (arg, (ty, is_const))) in args.iter().zip(&signature.inputs).enumerate() {
             let span = if call.args.len() == args.len() { call.args[at].span } else { span };
-            self.assignable(&arg.ty, ty, span)?;
+            let wanted = ty.erased(self.keeps_ranges());
+            self.assignable(&arg.ty, &wanted, span)?;
+            // A callee under JKind's rules relies on typing for its subranges, and typing here does not ensure them.
+            if wanted != *ty {
+                let typed = self.conforms(arg, ty)?;
+                self.add_goal(Role::Obligation, ClaimKind::Type, "the argument has its type", span, typed);
+            }
             if *is_const && !self.is_constant(arg) {
                 return self.fail(span, format!("this input of `{name}` is `const`, so it cannot depend on a stream"));
             }

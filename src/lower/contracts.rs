@@ -3,7 +3,7 @@
 use super::*;
 use crate::diagnostic::counted;
 use crate::model::{ClaimKind, Role, StreamKind, Var};
-use crate::syntax::ast::{self, Expr, Item, Name, TypeExpr};
+use crate::syntax::ast::{self, Expr, Item, TypeExpr};
 
 pub(super) struct Mode {
     active: Term,
@@ -12,12 +12,20 @@ pub(super) struct Mode {
     declared: bool,
 }
 
+pub(super) fn reads_output(assumption: Span, output: &str) -> Diagnostic {
+    Diagnostic::error(assumption, format!("an assumption may not read the output `{output}` at the current step"))
+}
+
 impl Lowerer<'_> {
-    pub(super) fn contract(&mut self, items: &[Item]) {
-        self.contract_items(items);
+    /// A mode may be named before it is declared, so this comes last.
+    pub(super) fn check_mode_references(&mut self) {
         let unknown = self.modes.iter().filter(|(_, mode)| !mode.declared);
         self.diagnostics
             .extend(unknown.map(|(path, mode)| Diagnostic::error(mode.span, format!("unknown mode `{path}`"))));
+    }
+
+    pub(super) fn contract(&mut self, items: &[Item]) {
+        self.contract_items(items, self.declared.clone());
         let modes: Vec<_> = self.modes.iter().map(|(path, mode)| (path.clone(), mode.active, mode.span)).collect();
         let Some(&(_, _, span)) = modes.first() else { return };
         let some_mode = self.terms().disjoin(&modes.iter().map(|(_, active, _)| *active).collect::<Vec<_>>());
@@ -28,10 +36,9 @@ impl Lowerer<'_> {
         }
     }
 
-    /// The order of items means nothing, so all names are bound first.
-    fn contract_items(&mut self, items: &[Item]) {
+    /// The order of items means nothing, so all names are bound first. `declared` has those of the header.
+    fn contract_items(&mut self, items: &[Item], mut declared: FxHashMap<Text, Span>) {
         let outer = self.env.values.clone();
-        let mut declared = FxHashMap::default();
         for item in items {
             if let Item::Const(decl) = item {
                 self.bind(&decl.name, Binding::Const(decl.clone()), &mut declared);
@@ -66,8 +73,7 @@ impl Lowerer<'_> {
     }
 
     fn guarantee(&mut self, kind: ClaimKind, claim: &ast::Claim, condition: Term) -> Checked<()> {
-        let polarity = if self.decl.body.is_some() { Polarity::Proven } else { Polarity::Assumed };
-        let holds = self.sampled_claim(&claim.expr, Some(polarity))?;
+        let holds = self.sampled_claim(&claim.expr, Some(self.polarity_of(Role::Guarantee)))?;
         let holds = self.terms().implies(condition, holds);
         self.add_goal(Role::Guarantee, kind, &claim.name, claim.span, holds);
         Ok(())
@@ -80,22 +86,27 @@ impl Lowerer<'_> {
             let (ghost, ty) = ghost.ok_or(Reported)?;
             self.assignable(&val.ty, &ghost.ty, value.span)?;
             self.define(&ghost.scalars, &val.scalars);
-            self.type_goal(Role::Sanity, ClaimKind::Guarantee, &var.name, &ghost, &ty);
+            // An imported node is never checked on its own.
+            let role = if self.decl.body.is_some() { Role::Sanity } else { Role::Obligation };
+            self.type_goal(role, ClaimKind::PromisedType, &var.name, &ghost, &ty);
         }
         Ok(())
     }
 
-    pub(super) fn mode_reference(&mut self, path: &[Name], span: Span) -> Val {
+    pub(super) fn mode_reference(&mut self, path: &[Name], span: Span) -> Checked<Val> {
+        if self.env.is_global {
+            return self.fail(span, "a global type or constant cannot name a mode");
+        }
         let path = path.iter().fold(self.env.mode_path.clone(), |path, name| format!("{path}::{}", name.text));
         if !self.modes.contains_key(&path) {
             let active = self.add_var(Var::Oracle, &Type::Bool, path.as_str().into());
             self.modes.insert(path.clone(), Mode { active, span, declared: false });
         }
-        Val::bool(self.modes[&path].active)
+        Ok(Val::bool(self.modes[&path].active))
     }
 
     fn mode(&mut self, name: &Name, requires: &[ast::Claim], ensures: &[ast::Claim]) -> Checked<()> {
-        let active = self.mode_reference(std::slice::from_ref(name), name.span);
+        let active = self.mode_reference(std::slice::from_ref(name), name.span)?;
         let path = format!("{}::{}", self.env.mode_path, name.text);
         let known =
             std::mem::replace(&mut self.modes[&path], Mode { active: active.term(), span: name.span, declared: true });
@@ -137,6 +148,11 @@ impl Lowerer<'_> {
         }
         let pairs = || contract.inputs.iter().chain(&contract.outputs).zip(args.iter().chain(&results));
         let types = self.type_arguments(name, &contract.params, types, pairs().map(|(var, val)| (&var.ty, &val.ty)))?;
+        let types = self.closed_types(&types, name.span)?;
+        if let Some((var, _)) = pairs().find(|(var, val)| var.is_const && !self.is_constant(val)) {
+            let message = format!("`{}` of `{}` is `const`, so it cannot depend on a stream", var.name.text, name.text);
+            return self.fail(name.span, message);
+        }
         let mode_path = format!("{}::{}", self.env.mode_path, name.text);
         let env = Env {
             values: pairs().map(|(var, val)| (var.name.text.clone(), Binding::Value(val.clone()))).collect(),
@@ -153,10 +169,11 @@ impl Lowerer<'_> {
                 lowerer.assignable(&val.ty, &ty.erased(false), name.span)?;
                 match at < args.len() {
                     true => lowerer.type_assumption(&var.name, val, &ty),
-                    false => lowerer.type_goal(Role::Guarantee, ClaimKind::Guarantee, &var.name, val, &ty),
+                    false => lowerer.type_goal(Role::Guarantee, ClaimKind::PromisedType, &var.name, val, &ty),
                 }
             }
-            lowerer.contract_items(&contract.contract);
+            let header = pairs().map(|(var, _)| (var.name.text.clone(), var.name.span));
+            lowerer.contract_items(&contract.contract, header.collect());
             Ok(())
         });
         self.importing.pop();
@@ -164,7 +181,8 @@ impl Lowerer<'_> {
         imported
     }
 
-    /// An assumption is about what the environment does, so it may read outputs only under a `pre`.
+    /// An assumption is about what the environment does, so it may read outputs only under a `pre`. Calls and `any`
+    /// are looked into later, by `Part::Assumptions`.
     pub(super) fn check_assumptions(&mut self, outputs: &[Term]) {
         let (terms, definitions) = (&self.draft.node.terms, &self.draft.definitions);
         for (assumption, claim) in self.draft.node.assumptions.iter().zip(&self.assumptions) {
@@ -172,11 +190,7 @@ impl Lowerer<'_> {
             if let Some(output) =
                 outputs.iter().find(|output| read[output.index()]).and_then(|output| terms.as_var(*output))
             {
-                let name = &self.var_names[output].0;
-                self.diagnostics.push(Diagnostic::error(
-                    claim.span,
-                    format!("an assumption may not read the output `{name}` at the current step"),
-                ));
+                self.diagnostics.push(reads_output(claim.span, &self.var_names[output].0));
             }
         }
     }

@@ -4,7 +4,8 @@ use super::*;
 use crate::diagnostic::counted;
 use crate::limits;
 use crate::model::Sort;
-use crate::syntax::ast::{Binary, Expr, ExprKind, Name, TypeExpr, TypeKind};
+use crate::syntax::ast::{Binary, Expr, ExprKind, TypeExpr, TypeKind};
+use crate::syntax::mentions::{Mention, Mentions};
 use crate::typing::{Enum, Refinement};
 
 impl Lowerer<'_> {
@@ -50,6 +51,7 @@ impl Lowerer<'_> {
                         Some((_, ty)) => ty.clone(),
                         None => {
                             let args = self.resolve_all(args)?;
+                            let args = args.iter().map(|arg| self.closed(arg, &mut None)).collect();
                             self.global_type(name, args)?
                         }
                     }
@@ -79,6 +81,38 @@ impl Lowerer<'_> {
     fn refined(&self, base: Type, var: Text, predicate: Expr) -> Type {
         let global = self.env.is_global.then(|| self.env.types.clone());
         Type::Refined(Arc::new(Refinement { base, var, predicate, global }))
+    }
+
+    /// `ty` with each refinement that names nothing of this node made to mean the same anywhere. `open` gets a name
+    /// that keeps one from that.
+    fn closed(&self, ty: &Type, open: &mut Option<Name>) -> Type {
+        let Type::Refined(refined) = ty else { return ty.map_parts(|_, part| self.closed(part, open)) };
+        let local = |(mention, _): &(Mention, bool)| match *mention {
+            Mention::Name(name) if name.text == refined.var || !self.env.values.contains_key(&name.text) => None,
+            Mention::Name(name) => Some(name.clone()),
+            Mention::Mode(path) => path.last().cloned(),
+        };
+        let global = match &refined.global {
+            Some(types) => Some(types.iter().map(|(param, ty)| (param.clone(), self.closed(ty, open))).collect()),
+            None => match Mentions::of(&refined.predicate).found.iter().find_map(local) {
+                Some(name) => {
+                    *open = Some(name);
+                    None
+                }
+                None => Some(self.env.types.clone()),
+            },
+        };
+        let (base, var, predicate) = (self.closed(&refined.base, open), refined.var.clone(), refined.predicate.clone());
+        Type::Refined(Arc::new(Refinement { base, var, predicate, global }))
+    }
+
+    /// The type arguments of a call or an import, where the callee's names are in scope and the caller's are not.
+    pub(super) fn closed_types(&mut self, types: &[Type], call: Span) -> Checked<Vec<Type>> {
+        let mut open = None;
+        let closed = types.iter().map(|ty| self.closed(ty, &mut open)).collect();
+        let Some(name) = open else { return Ok(closed) };
+        let message = format!("a type argument can name only global constants, and `{}` is not one", name.text);
+        Err(self.report(Diagnostic::error(name.span, message).also(call, "in this call")))
     }
 
     pub(super) fn global_type(&mut self, name: &Name, args: Vec<Type>) -> Checked<Type> {
@@ -165,9 +199,12 @@ impl Lowerer<'_> {
             Type::Range(_) if !self.keeps_ranges() => Ok(self.in_bounds(val.term(), ty)),
             Type::Refined(refined) => {
                 let base = self.conforms(val, &refined.base)?;
-                let subject = Binding::Value(val.clone());
+                if refined.global.is_none() && self.env.is_global {
+                    let message = "a global type cannot test a value against a type that names a node's streams";
+                    return self.fail(refined.predicate.span, message);
+                }
                 let check = |lowerer: &mut Self| {
-                    lowerer.binding(&refined.var, subject, |lowerer| lowerer.condition(&refined.predicate))
+                    lowerer.binding(&refined.var, val, None, |lowerer| lowerer.condition(&refined.predicate))
                 };
                 let own = self.within(Context { guard: None, ..self.context }, |lowerer| match &refined.global {
                     Some(types) => {

@@ -6,7 +6,7 @@ use super::*;
 use crate::diagnostic::counted;
 use crate::limits;
 use crate::model::{ClaimKind, Role, Sort};
-use crate::syntax::ast::{Expr, ExprKind, Name, TypeExpr};
+use crate::syntax::ast::{Expr, ExprKind, TypeExpr};
 
 impl Lowerer<'_> {
     pub(super) fn spend(&mut self, amount: usize, span: Span) -> Checked<()> {
@@ -44,10 +44,10 @@ impl Lowerer<'_> {
             ExprKind::If { lazy, condition, yes, no } => return self.choice(*lazy, condition, [yes, no], polarity),
             ExprKind::Pre(operand, text) => return self.pre(expr, operand, text),
             ExprKind::Arrow(initial, later) => return self.arrow(expr, [initial, later], polarity),
-            ExprKind::When(operand, sampler) => return self.when(operand, sampler),
-            ExprKind::Current(operand) => return self.current(operand),
+            ExprKind::When(operand, sampler) => return self.when(expr, operand, sampler),
+            ExprKind::Current(operand) => return self.occurrence(expr, expr, |lowerer| lowerer.current(operand)),
             ExprKind::Merge(clock, branches) => return self.merge(clock, branches),
-            ExprKind::Call(call) => return self.call(expr, call),
+            ExprKind::Call(call) => return self.call(expr, call, Term::TRUE),
             ExprKind::Bool(truth) => Val::bool(if *truth { Term::TRUE } else { Term::FALSE }),
             ExprKind::Int(value) => {
                 let term = self.terms().constant(value.clone(), Sort::Int);
@@ -55,13 +55,16 @@ impl Lowerer<'_> {
             }
             ExprKind::Real(value) => Val::scalar(Type::Real, self.terms().constant(value.clone(), Sort::Real)),
             ExprKind::Name(name) => self.lookup(name)?,
-            ExprKind::Mode(path) => self.mode_reference(path, expr.span),
+            ExprKind::Mode(path) => self.mode_reference(path, expr.span)?,
             ExprKind::Unary(op, operand) => self.unary(*op, operand, polarity)?,
             ExprKind::Binary(op, left, right) => self.binary(*op, left, right, polarity)?,
             ExprKind::Cast(target, operand) => self.cast(target, operand)?,
             ExprKind::Bits(operand, high, low) => self.bits(operand, high, low)?,
             ExprKind::AtMostOne(parts) => self.at_most_one(parts)?,
-            ExprKind::Ascribe(operand, ty) => self.unguarded(|lowerer| lowerer.ascribe(operand, ty))?,
+            ExprKind::Ascribe(operand, ty) => {
+                let ascribe = |lowerer: &mut Self| Ok(smallvec![lowerer.ascribe(operand, ty)?]);
+                return self.occurrence(expr, expr, |lowerer| lowerer.unguarded(ascribe));
+            }
             ExprKind::Tuple(parts) => self.tuple(parts, expr.span)?,
             ExprKind::Array(parts) => self.array(parts, expr.span)?,
             ExprKind::Record(name, types, fields) => self.record(name, types, fields)?,
@@ -71,9 +74,12 @@ impl Lowerer<'_> {
             ExprKind::Update(whole, key, value) => self.update(whole, key, value)?,
             ExprKind::Repeat(element, size) => self.repeat(element, size)?,
             ExprKind::Quantified { universal, vars, body } => {
-                self.quantified(*universal, vars, body, polarity, expr.span)?
+                self.writing_out(|lowerer| lowerer.quantified(*universal, vars, body, polarity, expr.span))?
             }
-            ExprKind::Any { ty, repeatable } => self.any(ty, repeatable.as_deref())?,
+            ExprKind::Any { ty, repeatable } => {
+                let choose = |lowerer: &mut Self| Ok(smallvec![lowerer.any(ty, repeatable.as_ref(), expr.span)?]);
+                return self.occurrence(expr, expr, choose);
+            }
         };
         Ok(smallvec![val])
     }
@@ -131,10 +137,10 @@ impl Lowerer<'_> {
         [yes, no]: [&Expr; 2],
         polarity: Option<Polarity>,
     ) -> Checked<Vals> {
-        let tested = self.condition(condition);
+        // A lazy condition is a clock, which counts at the first step too.
+        let tested =
+            if lazy { self.unguarded(|lowerer| lowerer.condition(condition)) } else { self.condition(condition) };
         let condition = tested.unwrap_or(Term::TRUE);
-        // In `a[i] = if i = 0 then … else f(a[i - 1])`, the call for `i = 0` does not exist.
-        let lazy = lazy || self.context.in_element && self.terms().as_const(condition).is_some();
         let otherwise = self.terms().not(condition);
         self.context.polarity = polarity;
         let [yes_vals, no_vals] = [(yes, condition), (no, otherwise)].map(|(branch, taken)| {
@@ -171,31 +177,5 @@ impl Lowerer<'_> {
         let typed = self.conforms(&val, &ty)?;
         self.add_goal(Role::Obligation, ClaimKind::Type, "the value has its ascribed type", operand.span, typed);
         Ok(val)
-    }
-
-    fn any(&mut self, written: &TypeExpr, repeatable: Option<&[Name]>) -> Checked<Val> {
-        let ty = self.resolve(written)?;
-        let val = match repeatable {
-            None => self.oracle(&ty, "any"),
-            Some(mentioned) => {
-                let stream = |name: &Name| match self.env.values.get(&name.text) {
-                    Some(Binding::Value(val) | Binding::Defined(val, _)) if !self.is_bound_by(written, name) => {
-                        val.scalars.to_vec()
-                    }
-                    _ => Vec::new(),
-                };
-                let args: Vec<Term> = mentioned.iter().flat_map(stream).collect();
-                let name = self.distinct(&format!("{}.choose", self.decl.name.text));
-                self.apply(&name, &args, &ty)
-            }
-        };
-        let assumed = Context { polarity: Some(Polarity::Assumed), ..self.context };
-        let typed = self.within(assumed, |lowerer| lowerer.conforms(&val, &ty))?;
-        self.add_fact(typed);
-        Ok(val)
-    }
-
-    fn is_bound_by(&self, written: &TypeExpr, name: &Name) -> bool {
-        matches!(&*written.kind, crate::syntax::ast::TypeKind::Refined(var, ..) if var.text == name.text)
     }
 }

@@ -5,15 +5,20 @@
 
 mod aggregates;
 mod blocks;
+mod bound;
 mod calls;
+mod constants;
 mod contracts;
 mod declared;
 mod expressions;
+mod finish;
 mod names;
 mod node;
 mod operators;
 mod quantifiers;
+mod sampling;
 mod time;
+mod unknowns;
 
 use std::ops::Deref;
 use std::rc::Rc;
@@ -21,13 +26,15 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-pub use node::{Lowered, Part, check_globals, lower, signature};
+pub use constants::{RefinedConstant, check_globals, lower_constant, refined_constants};
+pub use finish::{Lowered, LoweredNode};
+pub use node::{Part, lower, output_in_assumption, signature, verbatim};
 
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::normalize::Draft;
 use crate::model::{Claim, Shape, Stream, Term, Value};
 use crate::syntax::Dialect;
-use crate::syntax::ast::{ConstDecl, Decl, Namespace, NodeDecl, Text};
+use crate::syntax::ast::{ConstDecl, Decl, Name, Namespace, NodeDecl, Text};
 use crate::typing::Type;
 use crate::typing::clocks::Clocks;
 
@@ -38,6 +45,10 @@ pub trait World {
     fn callee(&self, name: &Text) -> Option<Callee>;
     /// Nothing if the declaration is at fault, which is reported where it stands.
     fn signature(&self, name: &Text, arguments: &Arguments) -> Option<Arc<Signature>>;
+    /// The global constants with no value whose types bind every run, whether or not a node names them.
+    fn refined_constants(&self) -> Vec<Name>;
+    /// By JKind's rules, whether the assert with this expression counts where its node is the root.
+    fn keeps_assert(&self, span: Span) -> bool;
 }
 
 /// What a caller needs to know before it picks an instance. Only a generic node's has positions in it.
@@ -61,6 +72,8 @@ pub struct Signature {
     /// Each with whether it is `const`.
     pub inputs: Vec<(Type, bool)>,
     pub outputs: Vec<Type>,
+    /// Whether a caller also passes what each input was before the first step, as by JKind's rules.
+    pub takes_earlier_inputs: bool,
 }
 
 /// An error that is already on the list.
@@ -143,10 +156,22 @@ struct Frame {
 }
 
 /// What the claim around an expression does with it, where that lets a free value stand for a quantifier.
-#[derive(Clone, Copy, PartialEq)]
-enum Polarity {
-    Proven,
-    Assumed,
+#[derive(Clone, Copy)]
+struct Polarity {
+    /// Whether a run picks the value of a `forall`, and not that of an `exists`.
+    frees_universal: bool,
+    /// A goal fails at one step, so one value serves the whole run. A fact needs a value for each step.
+    is_goal: bool,
+}
+
+impl Polarity {
+    const PROVEN: Polarity = Polarity { frees_universal: true, is_goal: true };
+    const REACHED: Polarity = Polarity { frees_universal: false, is_goal: true };
+    const ASSUMED: Polarity = Polarity { frees_universal: false, is_goal: false };
+
+    fn negated(self) -> Polarity {
+        Polarity { frees_universal: !self.frees_universal, ..self }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -154,17 +179,40 @@ struct Context {
     frame: Frame,
     /// The condition of the lazy branches around the expression.
     taken: Term,
+    /// That the quantified variables which the expression depends on have their types.
+    in_domain: Term,
     /// The `first` that is false wherever the expression's value is used.
     guard: Option<Term>,
     polarity: Option<Polarity>,
-    in_element: bool,
+    /// The clock of the branch of a `merge` that the expression is in.
+    merge_clock: Option<Term>,
+    /// What the expression is a part of, if that may have no state.
+    stateless: Option<&'static str>,
     in_constant: bool,
+}
+
+impl Context {
+    /// For what is computed at each step of `frame`.
+    fn on(frame: Frame) -> Context {
+        Context {
+            frame,
+            taken: Term::TRUE,
+            in_domain: Term::TRUE,
+            guard: None,
+            polarity: None,
+            merge_clock: None,
+            stateless: None,
+            in_constant: false,
+        }
+    }
 }
 
 struct Lowerer<'a> {
     world: &'a dyn World,
     dialect: Dialect,
     decl: &'a NodeDecl,
+    arguments: &'a Arguments,
+    part: Part,
     clocks: Rc<Clocks>,
     draft: Draft,
     base: Frame,
@@ -176,9 +224,7 @@ struct Lowerer<'a> {
     /// Whether an error that is reported elsewhere has spoilt this node.
     broken: bool,
     fuel: usize,
-    /// How many memories, arrows and node calls have been met.
-    temporal: usize,
-    in_function: bool,
+    bound: bound::Bound,
 
     global_values: FxHashMap<Text, Binding>,
     global_types: FxHashMap<(Text, Vec<Type>), Option<Type>>,
@@ -203,7 +249,11 @@ struct Lowerer<'a> {
     assumptions: Vec<Claim>,
     calls: Vec<(Text, Arguments, Span)>,
     unguarded: Vec<(usize, Span)>,
-    has_assert: Option<Span>,
+    /// Each `assert` of the text.
+    asserts: Vec<(Span, Term)>,
+    has_root_asserts: bool,
+    choices: Vec<(Term, Vec<Term>)>,
+    evident: Vec<Span>,
     functions: Vec<(u64, Text)>,
 }
 
@@ -235,8 +285,14 @@ impl Lowerer<'_> {
 
     /// Whether the expression being lowered is computed at this step.
     fn is_computed(&mut self) -> Term {
-        let Context { frame, taken, .. } = self.context;
-        self.terms().and(frame.active, taken)
+        let Context { frame, taken, in_domain, .. } = self.context;
+        let in_branch = self.terms().and(frame.active, taken);
+        self.terms().and(in_branch, in_domain)
+    }
+
+    /// For a part of `whole`, which has no state.
+    fn stateless<T>(&mut self, whole: &'static str, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.within(Context { stateless: Some(whole), ..self.context }, work)
     }
 
     fn keeps_ranges(&self) -> bool {

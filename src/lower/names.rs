@@ -2,8 +2,8 @@
 
 use super::*;
 use crate::diagnostic::suggestion;
-use crate::model::{ClaimKind, Key, Op, Role, Sort, StreamKind, Var};
-use crate::syntax::ast::{Name, VarDecl};
+use crate::model::{ClaimKind, Role, Sort, StreamKind, Var};
+use crate::syntax::ast::VarDecl;
 
 impl Lowerer<'_> {
     /// Adds `#2` and so on where `name` is taken.
@@ -35,55 +35,12 @@ impl Lowerer<'_> {
         Val { scalars: named.map(|(scalar, (name, _))| self.add_var(var, scalar, name.into())).collect(), ty }
     }
 
-    /// A value that the model leaves open. It is one of its enum or subrange.
-    pub(super) fn oracle(&mut self, ty: &Type, name: &str) -> Val {
-        let name = self.distinct(name);
-        let free = self.add_vars(Var::Oracle, ty, &name);
-        self.inhabit(free)
-    }
-
-    /// Maps what lies outside the type's bounds to a bound, which needs no constraint.
-    pub(super) fn inhabit(&mut self, free: Val) -> Val {
-        let clamp = |(scalar, &term): (&Type, &Term)| {
-            let Some(bound) = scalar.bounds().into_iter().flatten().next() else { return term };
-            let (inside, bound) = (self.in_bounds(term, scalar), self.terms().constant(bound, Sort::Int));
-            self.terms().ite(inside, term, bound)
-        };
-        Val { scalars: free.ty.scalars().into_iter().zip(free.scalars.iter()).map(clamp).collect(), ty: free.ty }
-    }
-
-    /// The result of the unknown function `name` on `args`.
-    pub(super) fn apply(&mut self, name: &str, args: &[Term], ty: &Type) -> Val {
-        let ty = ty.erased(self.keeps_ranges());
-        let domain: Vec<Sort> = args.iter().map(|&arg| self.terms().sort(arg)).collect();
-        let scalar = |(name, shape): (String, Shape)| {
-            let function = Key::of("function", &(&name, &domain, shape.sort())).short();
-            if self.functions.iter().all(|(known, _)| *known != function) {
-                self.functions.push((function, name.into()));
-            }
-            self.terms().app(Op::Apply(function, shape.sort()), args)
-        };
-        let scalars = ty.shape().scalars(name).into_iter().map(scalar).collect();
-        self.inhabit(Val { ty, scalars })
-    }
-
     pub(super) fn bind(&mut self, name: &Name, binding: Binding, earlier: &mut FxHashMap<Text, Span>) {
         if let Some(first) = earlier.insert(name.text.clone(), name.span) {
             let error = Diagnostic::error(name.span, format!("`{}` is declared twice", name.text));
             self.report(error.also(first, "first declared here"));
         }
         self.env.values.insert(name.text.clone(), binding);
-    }
-
-    /// Runs `work` with `name` standing for `binding`.
-    pub(super) fn binding<T>(&mut self, name: &Text, binding: Binding, work: impl FnOnce(&mut Self) -> T) -> T {
-        let hidden = self.env.values.insert(name.clone(), binding);
-        let result = work(self);
-        match hidden {
-            Some(hidden) => self.env.values.insert(name.clone(), hidden),
-            None => self.env.values.remove(name),
-        };
-        result
     }
 
     pub(super) fn in_env<T>(&mut self, env: Env, work: impl FnOnce(&mut Self) -> T) -> T {
@@ -110,6 +67,7 @@ impl Lowerer<'_> {
             self.bind(&var.name, Binding::Broken, earlier);
             return None;
         };
+        self.check_declared_clock(var);
         let val = self.add_vars(Var::Oracle, &ty, &var.name.text);
         let stream = self.add_stream(&var.name, kind, &val);
         self.bind(&var.name, Binding::Defined(val.clone(), stream), earlier);
@@ -155,18 +113,7 @@ impl Lowerer<'_> {
                 .insert(name.text.clone(), binding);
         };
         remember(self, Binding::Evaluating);
-        let always = Context {
-            frame: self.base,
-            taken: Term::TRUE,
-            guard: None,
-            polarity: None,
-            in_element: false,
-            in_constant: true,
-        };
-        let val = self.within(always, |lowerer| match is_local {
-            true => lowerer.constant(&decl),
-            false => lowerer.in_env(Env { is_global: true, ..Env::default() }, |lowerer| lowerer.constant(&decl)),
-        });
+        let val = self.as_constant(!is_local, |lowerer| lowerer.constant(&decl));
         remember(self, val.clone().map_or(Binding::Broken, Binding::Value));
         val
     }
@@ -176,40 +123,6 @@ impl Lowerer<'_> {
         let Type::Enum(cases) = &ty else { return Err(Reported) };
         let number = cases.cases.iter().position(|known| *known == case.text).ok_or(Reported)?;
         Ok(Val::scalar(ty, self.terms().int(number as i64)))
-    }
-
-    fn constant(&mut self, decl: &ConstDecl) -> Checked<Val> {
-        let Name { text: name, span } = &decl.name;
-        let ty = decl.ty.as_ref().map(|ty| self.resolve(ty)).transpose()?;
-        let Some(value) = &decl.value else {
-            let ty = ty.ok_or(Reported)?;
-            let owner = if self.env.is_global { String::new() } else { format!("{}.", self.decl.name.text) };
-            let val = self.apply(&format!("{owner}{name}"), &[], &ty);
-            let typed = self.conforms(&val, &ty)?;
-            self.add_fact(typed);
-            return Ok(val);
-        };
-        let val = self.single(value)?;
-        if !self.is_constant(&val) {
-            return self.fail(value.span, format!("the constant `{name}` depends on a stream"));
-        }
-        let Some(ty) = ty else { return Ok(val) };
-        self.assignable(&val.ty, &ty.erased(self.keeps_ranges()), value.span)?;
-        match self.conforms(&val, &ty)? {
-            Term::TRUE => {}
-            Term::FALSE if self.env.is_global => {
-                return self.fail(value.span, format!("this is outside the type of `{name}`"));
-            }
-            _ if self.env.is_global => {}
-            typed => self.add_goal(Role::Obligation, ClaimKind::Type, &format!("{name} has its type"), *span, typed),
-        }
-        Ok(val)
-    }
-
-    pub(super) fn is_constant(&self, val: &Val) -> bool {
-        let terms = &self.draft.node.terms;
-        let is_fixed = |var: usize| self.const_inputs.iter().any(|&input| terms.as_var(input) == Some(var));
-        terms.vars_of(&val.scalars).into_iter().all(is_fixed)
     }
 
     pub(super) fn unknown(&mut self, namespace: Namespace, name: &Name) -> Reported {

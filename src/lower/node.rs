@@ -1,88 +1,73 @@
-//! A whole node: its header, its contract and its body, then the side table of names.
+//! A whole node: its header, its contract and its body.
 
 use super::blocks::Definitions;
 use super::*;
 use crate::limits;
-use crate::model::normalize::Normalized;
-use crate::model::{CallName, ClaimKind, Names, Node, Role, StreamKind, Var};
-use crate::syntax::ast::{Name, NodeKind, VarDecl};
-use crate::typing::causality::cycle_error;
+use crate::model::{ClaimKind, Role, StreamKind, Var};
+use crate::syntax::ast::{NodeKind, VarDecl};
+use crate::typing::asserts::Verbatim;
+use crate::typing::causality::Reads;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Part {
     Whole,
     /// The outputs are left free, and the goals are the first of the whole's.
     Contract,
-}
-
-#[derive(Debug, Default, PartialEq)]
-pub struct Lowered {
-    /// Nothing if there is an error.
-    pub node: Option<LoweredNode>,
-    pub diagnostics: Vec<Diagnostic>,
-    /// Whether the node can only be lowered for given values of its `const` inputs.
-    pub needs_sizes: bool,
-}
-
-#[derive(Debug, PartialEq)]
-pub struct LoweredNode {
-    pub observable: Arc<Node>,
-    pub whole: Arc<Node>,
-    pub names: Arc<Names>,
-    pub callees: Vec<(Text, Arguments)>,
-    pub assert: Option<Span>,
+    /// The outputs are further inputs, and the assumptions are the outputs. It shows what each assumption reads.
+    Assumptions,
+    /// The whole with nothing simplified. It shows what each equation names.
+    Verbatim,
+    /// No node, but the goal that a global constant has its type.
+    Constant,
 }
 
 /// A stream with its declared type.
 type Typed<'a> = (&'a VarDecl, Val, Type);
 
 pub fn signature(world: &dyn World, dialect: Dialect, decl: &NodeDecl, arguments: &Arguments) -> Option<Signature> {
-    let [inputs, outputs] = Lowerer::new(world, dialect, decl, arguments).header(arguments);
+    let [inputs, outputs] = Lowerer::new(world, dialect, decl, arguments, Part::Whole).header();
     ((inputs.len(), outputs.len()) == (decl.inputs.len(), decl.outputs.len())).then(|| Signature {
         inputs: inputs.into_iter().map(|(var, val, _)| (val.ty, var.is_const)).collect(),
         outputs: outputs.into_iter().map(|(_, val, _)| val.ty).collect(),
+        takes_earlier_inputs: dialect == Dialect::JKind,
     })
 }
 
 pub fn lower(world: &dyn World, dialect: Dialect, decl: &NodeDecl, arguments: &Arguments, part: Part) -> Lowered {
-    let mut lowerer = Lowerer::new(world, dialect, decl, arguments);
+    let mut lowerer = Lowerer::new(world, dialect, decl, arguments, part);
     if part == Part::Whole {
         lowerer.reserve();
     }
-    lowerer.node(arguments, part);
-    let node = lowerer.finish();
-    let mut diagnostics = lowerer.diagnostics;
-    diagnostics.sort();
-    diagnostics.dedup();
-    Lowered { node, diagnostics, needs_sizes: lowerer.symbolic_size && !decl.static_inputs.is_empty() }
+    lowerer.node();
+    lowerer.finish()
 }
 
-/// Checks the declarations that are not nodes. What is only unsupported is refused where a node uses it.
-pub fn check_globals(world: &dyn World, dialect: Dialect, decls: &[Decl]) -> Vec<Diagnostic> {
-    let (nowhere, mut errors) = (NodeDecl::default(), Vec::new());
-    let mut lowerer = Lowerer::new(world, dialect, &nowhere, &Arguments::default());
-    for decl in decls {
-        match decl {
-            Decl::Const(decl) => _ = lowerer.lookup(&decl.name),
-            Decl::Type(decl) => {
-                let abstract_types = decl.params.iter().map(|param| Type::Abstract(param.text.clone()));
-                lowerer.global_type(&decl.name, abstract_types.collect()).ok();
-            }
-            Decl::Node(contract) if contract.kind == NodeKind::Contract => {
-                let mut inside = Lowerer::new(world, dialect, contract, &Arguments::default());
-                inside.clocks = inside.infer_clocks(contract);
-                inside.header(&Arguments::default());
-                inside.contract(&contract.contract);
-                errors.extend(inside.diagnostics);
-            }
-            _ => {}
-        }
+/// The node with the callee of each of its calls. Nothing if it has an error.
+pub fn verbatim(
+    world: &dyn World,
+    dialect: Dialect,
+    decl: &NodeDecl,
+    arguments: &Arguments,
+) -> Option<(Verbatim, Vec<(Text, Arguments)>)> {
+    let mut lowerer = Lowerer::new(world, dialect, decl, arguments, Part::Verbatim);
+    lowerer.terms().keep_as_written();
+    lowerer.node();
+    if lowerer.has_failed() {
+        return None;
     }
-    errors
-        .into_iter()
-        .chain(lowerer.diagnostics)
-        .filter(|error| !error.message.ends_with(crate::diagnostic::UNSUPPORTED))
-        .collect()
+    let Lowerer { draft, streams, asserts, calls, .. } = lowerer;
+    let scalars = streams.iter().flat_map(|(stream, _)| stream.scalars.iter().map(|&term| (term, stream.kind)));
+    let callees = calls.into_iter().map(|(name, arguments, _)| (name, arguments));
+    Some((Verbatim { draft, streams: scalars.collect(), asserts }, callees.collect()))
+}
+
+/// The error of an assumption that reads a current output. `node` is the `Part::Assumptions` of a node that has
+/// `inputs` scalar inputs.
+pub fn output_in_assumption(node: &LoweredNode, reads: &Reads, inputs: usize) -> Option<Diagnostic> {
+    node.names.assumptions.iter().zip(&reads.inputs).find_map(|(claim, read)| {
+        let output = *read.iter().find(|&&input| input >= inputs)?;
+        Some(contracts::reads_output(claim.span, &node.names.vars[output].0))
+    })
 }
 
 impl<'a> Lowerer<'a> {
@@ -90,36 +75,35 @@ impl<'a> Lowerer<'a> {
         world: &'a dyn World,
         dialect: Dialect,
         decl: &'a NodeDecl,
-        arguments: &Arguments,
+        arguments: &'a Arguments,
+        part: Part,
     ) -> Lowerer<'a> {
         let mut draft = Draft::default();
         draft.node.terms = crate::model::Terms::with_capacity(56);
         let base = Frame { active: Term::TRUE, first: draft.node.first() };
         let given =
-            |at: usize, param: &Name| arguments.types.get(at).cloned().unwrap_or(Type::Abstract(param.text.clone()));
+            |at: usize, param: &Name| arguments.types.get(at).cloned().unwrap_or(Type::Parameter(param.text.clone()));
         let types = decl.params.iter().enumerate().map(|(at, param)| (param.text.clone(), given(at, param))).collect();
+        let stateless = (decl.kind == NodeKind::Function).then_some("a function");
         Lowerer {
             world,
             dialect,
             decl,
+            arguments,
+            part,
             draft,
             base,
-            context: Context {
-                frame: base,
-                taken: Term::TRUE,
-                guard: None,
-                polarity: None,
-                in_element: false,
-                in_constant: false,
-            },
+            context: Context { stateless, ..Context::on(base) },
             env: Env { types, ..Env::default() },
             fuel: limits::EXPANSION,
-            temporal: 0,
             imports: 0,
             symbolic_size: false,
             broken: false,
-            in_function: false,
-            has_assert: None,
+            has_root_asserts: false,
+            asserts: Default::default(),
+            bound: Default::default(),
+            choices: Default::default(),
+            evident: Default::default(),
             clocks: Default::default(),
             diagnostics: Default::default(),
             global_values: Default::default(),
@@ -155,8 +139,8 @@ impl<'a> Lowerer<'a> {
     }
 
     /// The inputs and the outputs, leaving out those whose type is at fault.
-    pub(super) fn header(&mut self, arguments: &Arguments) -> [Vec<Typed<'a>>; 2] {
-        let (decl, mut declared) = (self.decl, FxHashMap::default());
+    pub(super) fn header(&mut self) -> [Vec<Typed<'a>>; 2] {
+        let (decl, arguments, mut declared) = (self.decl, self.arguments, FxHashMap::default());
         let mut known = FxHashMap::default();
         for (at, values) in &arguments.values {
             let var = &decl.inputs[*at];
@@ -172,7 +156,7 @@ impl<'a> Lowerer<'a> {
         // A size may name a `const` input that is declared after it.
         for (at, var) in decl.inputs.iter().enumerate().filter(|(_, var)| var.is_const) {
             if !known.contains_key(&at) && decl.static_inputs.contains(&at) {
-                let unknown = self.apply(&var.name.text, &[], &Type::Int);
+                let unknown = self.apply(&var.name.text, "size", &[], &Type::Int);
                 self.env.values.insert(var.name.text.clone(), Binding::Value(unknown));
             }
         }
@@ -182,6 +166,7 @@ impl<'a> Lowerer<'a> {
                 self.bind(&var.name, Binding::Broken, &mut declared);
                 continue;
             };
+            self.check_declared_clock(var);
             let given = self.add_vars(Var::Input, &ty, &var.name.text);
             let val = known.remove(&at).unwrap_or_else(|| given.clone());
             self.const_inputs.extend(given.scalars.iter().filter(|_| var.is_const));
@@ -195,30 +180,42 @@ impl<'a> Lowerer<'a> {
         [inputs, outputs]
     }
 
-    fn node(&mut self, arguments: &Arguments, part: Part) {
+    fn node(&mut self) {
         let decl = self.decl;
         self.clocks = self.infer_clocks(decl);
-        let [inputs, outputs] = self.header(arguments);
+        let [inputs, outputs] = self.header();
         inputs.iter().for_each(|input| self.expect_of_input(input));
         self.draft.node.outputs = outputs.iter().flat_map(|(_, val, _)| val.scalars.iter().copied()).collect();
         let role = if decl.contract.is_empty() && decl.body.is_some() { Role::Obligation } else { Role::Guarantee };
-        outputs.iter().for_each(|(var, val, ty)| self.type_goal(role, ClaimKind::Guarantee, &var.name, val, ty));
+        outputs.iter().for_each(|(var, val, ty)| self.type_goal(role, ClaimKind::PromisedType, &var.name, val, ty));
         self.contract(&decl.contract);
         self.check_assumptions(&self.draft.node.outputs.clone());
-        match decl.body.as_ref().filter(|_| part == Part::Whole) {
-            Some(body) => {
-                let mut declared = std::mem::take(&mut self.declared);
-                decl.consts.iter().for_each(|own| self.bind(&own.name, Binding::Const(own.clone()), &mut declared));
-                self.declared = declared;
-                decl.consts.iter().for_each(|own| self.broken |= self.lookup(&own.name).is_err());
-                let locals = self.declare_locals(&decl.locals);
-                self.in_function = decl.kind == NodeKind::Function;
-                let mut definitions = self.block(body, &Default::default());
-                self.define_all(outputs.into_iter().chain(locals).collect(), &mut definitions);
-            }
-            None => self.leave_outputs_open(&inputs, &outputs),
+        match (self.part, &decl.body) {
+            (Part::Assumptions, _) => self.show_assumptions(&outputs),
+            (Part::Whole | Part::Verbatim, Some(body)) => self.body(body, outputs),
+            _ => self.leave_outputs_open(&inputs, &outputs),
         }
+        self.check_mode_references();
         self.settle_earlier_state();
+    }
+
+    fn body(&mut self, body: &[crate::syntax::ast::Statement], outputs: Vec<Typed<'a>>) {
+        let (decl, mut declared) = (self.decl, std::mem::take(&mut self.declared));
+        decl.consts.iter().for_each(|own| self.bind(&own.name, Binding::Const(own.clone()), &mut declared));
+        self.declared = declared;
+        decl.consts.iter().for_each(|own| self.broken |= self.lookup(&own.name).is_err());
+        let locals = self.declare_locals(&decl.locals);
+        let mut definitions = self.block(body, &Default::default());
+        self.define_all(outputs.into_iter().chain(locals).collect(), &mut definitions);
+        self.assume_unnamed_constants();
+    }
+
+    fn show_assumptions(&mut self, outputs: &[Typed]) {
+        for (var, val, _) in outputs {
+            let given = self.add_vars(Var::Input, &val.ty, &var.name.text);
+            self.define(&val.scalars, &given.scalars);
+        }
+        self.draft.node.outputs = self.draft.node.assumptions.clone();
     }
 
     fn expect_of_input(&mut self, (var, val, ty): &Typed) {
@@ -246,7 +243,12 @@ impl<'a> Lowerer<'a> {
 
     /// That a stream has its declared type whenever it is present, unless that is plain.
     fn has_type(&mut self, name: &Name, val: &Val, ty: &Type) -> Option<Term> {
-        let typed = self.conforms(val, ty).ok().filter(|typed| *typed != Term::TRUE)?;
+        let typed = self.conforms(val, ty).ok();
+        self.broken |= typed.is_none();
+        if typed == Some(Term::TRUE) && ty.is_constrained() {
+            self.evident.push(name.span);
+        }
+        let typed = typed.filter(|typed| *typed != Term::TRUE)?;
         let present = self.is_declared_present(name).ok()?;
         Some(self.terms().implies(present, typed))
     }
@@ -259,11 +261,16 @@ impl<'a> Lowerer<'a> {
 
     /// What a node says of the types of its outputs and ghosts is a guarantee, to Kind 2 as well.
     pub(super) fn type_goal(&mut self, role: Role, kind: ClaimKind, name: &Name, val: &Val, ty: &Type) {
-        let polarity = Some(if self.decl.body.is_some() { Polarity::Proven } else { Polarity::Assumed });
+        let polarity = Some(self.polarity_of(role));
         let typed = self.within(Context { polarity, ..self.context }, |lowerer| lowerer.has_type(name, val, ty));
         if let Some(typed) = typed {
             self.add_goal(role, kind, &format!("{} has its type", name.text), name.span, typed);
         }
+    }
+
+    /// The guarantees of a node with no body are facts.
+    pub(super) fn polarity_of(&self, role: Role) -> Polarity {
+        if role == Role::Guarantee && self.decl.body.is_none() { Polarity::ASSUMED } else { Polarity::PROVEN }
     }
 
     pub(super) fn declare_locals<'v>(&mut self, vars: &'v [VarDecl]) -> Vec<Typed<'v>> {
@@ -296,84 +303,20 @@ impl<'a> Lowerer<'a> {
         let args: Vec<Term> = inputs.iter().flat_map(|(_, val, _)| val.scalars.iter().copied()).collect();
         for (var, val, _) in outputs {
             let open = match is_mapping {
-                true => self.apply(&format!("{}.{}", self.decl.name.text, var.name.text), &args, &val.ty),
+                true => self.result_of_function(&var.name.text, &args, &val.ty),
                 false => self.oracle(&val.ty, &var.name.text),
             };
             self.define(&val.scalars, &open.scalars);
         }
         if self.decl.body.is_none() {
-            self.draft.node.assume_guarantees(|_| true, is_mapping);
-            self.goals.clear();
+            self.trust_guarantees(is_mapping);
         }
     }
 
-    fn finish(&mut self) -> Option<LoweredNode> {
-        self.name_unnamed_vars();
-        if self.broken || self.diagnostics.iter().any(Diagnostic::is_error) {
-            return None;
-        }
-        if let Some(cycle) = self.draft.cycle() {
-            let names: Vec<Text> = cycle.0.iter().map(|&var| self.var_names[var].0.clone()).collect();
-            let first = self.draft.node.terms.var(cycle.0[0], self.draft.node.vars[cycle.0[0]].1);
-            let declared = self.streams.iter().find(|(stream, _)| stream.scalars.contains(&first));
-            let mut error = cycle_error(declared.map_or(self.decl.name.span, |(_, span)| *span), &names);
-            if self.dialect != Dialect::JKind {
-                self.report(error);
-                return None;
-            }
-            error.severity = crate::diagnostic::Severity::Warning;
-            self.report(error);
-            self.draft.constrain_cycles();
-        }
-        if self.dialect == Dialect::JKind && self.has_assert.is_some() {
-            self.draft.drop_idle_premises();
-        }
-        let scalars: Vec<Term> = self.streams.iter().flat_map(|(stream, _)| stream.scalars.iter().copied()).collect();
-        let normalized = self.draft.normalize(&scalars);
-        let (names, whole) = (Arc::new(self.names(&normalized)), Arc::new(normalized.whole));
-        Some(LoweredNode {
-            names,
-            callees: normalized
-                .draft_calls
-                .iter()
-                .map(|&call| (self.calls[call].0.clone(), self.calls[call].1.clone()))
-                .collect(),
-            observable: normalized.observable.map_or_else(|| whole.clone(), Arc::new),
-            whole,
-            assert: self.has_assert,
-        })
-    }
-
-    fn names(&mut self, normalized: &Normalized) -> Names {
-        let mut scalars = normalized.streams.iter().copied();
-        let moved = |(stream, _): (Stream, Span)| Stream {
-            scalars: scalars.by_ref().take(stream.scalars.len()).collect(),
-            ..stream
-        };
-        let mut in_text_order: Vec<usize> = (0..self.calls.len()).collect();
-        in_text_order.sort_by_key(|&call| self.calls[call].2);
-        let (mut counts, mut ordinals) = (FxHashMap::<&Text, usize>::default(), vec![0; self.calls.len()]);
-        for call in in_text_order {
-            ordinals[call] = *counts.entry(&self.calls[call].0).and_modify(|count| *count += 1).or_insert(1);
-        }
-        let call_name = |&call: &usize| CallName {
-            name: format!("{}[{}]", self.calls[call].0, ordinals[call]).into(),
-            span: self.calls[call].2,
-        };
-        let kept: FxHashMap<usize, usize> = normalized.draft_vars.iter().copied().zip(0..).collect();
-        let still_unguarded = |(draft, span): &(usize, Span)| Some((*kept.get(draft)?, *span));
-        Names {
-            node: self.decl.name.text.clone(),
-            span: self.decl.name.span,
-            calls: normalized.draft_calls.iter().map(call_name).collect(),
-            streams: std::mem::take(&mut self.streams).into_iter().map(moved).collect(),
-            vars: normalized.draft_vars.iter().map(|&var| self.var_names[var].clone()).collect(),
-            unguarded: self.unguarded.iter().filter_map(still_unguarded).collect(),
-            goals: std::mem::take(&mut self.goals),
-            assumptions: std::mem::take(&mut self.assumptions),
-            functions: std::mem::take(&mut self.functions),
-            imported: self.decl.body.is_none(),
-            drops_unrelated_asserts: self.dialect == Dialect::JKind,
-        }
+    /// Obligations stay goals, which each caller answers for.
+    fn trust_guarantees(&mut self, at_each_step_alone: bool) {
+        let goals = self.draft.node.goals.clone().into_iter().zip(std::mem::take(&mut self.goals));
+        self.draft.node.assume_guarantees(|_| true, at_each_step_alone);
+        (self.draft.node.goals, self.goals) = goals.filter(|((role, _), _)| *role == Role::Obligation).unzip();
     }
 }

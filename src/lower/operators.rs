@@ -5,10 +5,6 @@ use crate::limits::MACHINE_INTEGER_BITS;
 use crate::model::{Op, Sort};
 use crate::syntax::ast::{Binary, Expr, TypeExpr, Unary};
 
-fn flipped(polarity: Option<Polarity>) -> Option<Polarity> {
-    polarity.map(|polarity| if polarity == Polarity::Proven { Polarity::Assumed } else { Polarity::Proven })
-}
-
 impl Lowerer<'_> {
     fn misfit<T>(&mut self, ty: &Type, span: Span) -> Checked<T> {
         self.fail(span, format!("this operator does not apply to `{}`", ty.erased(false)))
@@ -20,7 +16,7 @@ impl Lowerer<'_> {
 
     pub(super) fn unary(&mut self, op: Unary, operand: &Expr, polarity: Option<Polarity>) -> Checked<Val> {
         if op == Unary::Not {
-            let term = self.claim(operand, flipped(polarity))?;
+            let term = self.claim(operand, polarity.map(Polarity::negated))?;
             return Ok(Val::bool(self.terms().not(term)));
         }
         let val = self.single(operand)?;
@@ -64,13 +60,19 @@ impl Lowerer<'_> {
 
     fn connective(&mut self, op: Binary, left: &Expr, right: &Expr, polarity: Option<Polarity>) -> Checked<Term> {
         let implies = matches!(op, Binary::Implies | Binary::LazyImplies);
-        let a = self.claim(left, if implies { flipped(polarity) } else { polarity });
-        let needed = match (op, a) {
-            (Binary::AndThen | Binary::LazyImplies, Ok(a)) => a,
-            (Binary::OrElse, Ok(a)) => self.terms().not(a),
-            _ => Term::TRUE,
+        let is_lazy = matches!(op, Binary::AndThen | Binary::OrElse | Binary::LazyImplies);
+        // A lazy operator's first operand is a clock, which counts at the first step too.
+        let first = Context { guard: self.context.guard.filter(|_| !is_lazy), ..self.context };
+        let own = if implies { polarity.map(Polarity::negated) } else { polarity };
+        let a = self.within(first, |lowerer| lowerer.claim(left, own));
+        let b = match a {
+            Ok(a) if is_lazy => {
+                let needed = if op == Binary::OrElse { self.terms().not(a) } else { a };
+                let second = |lowerer: &mut Self| lowerer.lazily(needed, |lowerer| lowerer.claim(right, polarity));
+                self.stateless("the second operand of a lazy operator", second)?
+            }
+            _ => self.claim(right, polarity)?,
         };
-        let b = self.lazily(needed, |lowerer| lowerer.claim(right, polarity))?;
         Ok(match op {
             Binary::And | Binary::AndThen => self.terms().and(a?, b),
             _ if implies => self.terms().implies(a?, b),
@@ -155,12 +157,16 @@ impl Lowerer<'_> {
     fn divide(&mut self, op: Op, [dividend, divisor]: [Term; 2], ty: &Type, span: Span) -> Checked<Term> {
         let zero = self.terms().zero(ty.sort());
         let (by_zero, regular) = (self.terms().equal(divisor, zero), self.terms().app(op, &[dividend, divisor]));
-        match by_zero {
-            Term::FALSE => Ok(regular),
-            Term::TRUE if self.dialect == Dialect::JKind => self.fail(span, "division by zero"),
+        match self.terms().as_const(by_zero).map(Value::is_true) {
+            Some(false) => Ok(regular),
+            Some(true) if self.dialect == Dialect::JKind => self.fail(span, "division by zero"),
             _ => {
-                let unknown =
-                    self.apply(if op == Op::Div { "division by zero" } else { "remainder by zero" }, &[dividend], ty);
+                let unknown = self.apply(
+                    if op == Op::Div { "division by zero" } else { "remainder by zero" },
+                    "",
+                    &[dividend],
+                    ty,
+                );
                 Ok(self.terms().ite(by_zero, unknown.term(), regular))
             }
         }

@@ -49,6 +49,8 @@ struct Quantifier<'q> {
     vars: &'q [VarDecl],
     body: &'q Expr,
     polarity: Option<Polarity>,
+    /// Whether it is known to have no case.
+    is_empty: bool,
 }
 
 impl Lowerer<'_> {
@@ -61,7 +63,7 @@ impl Lowerer<'_> {
         span: Span,
     ) -> Checked<Val> {
         self.spend(COST_OF_A_PROBE, span)?;
-        let quantifier = Quantifier { universal, vars, body, polarity };
+        let quantifier = Quantifier { universal, vars, body, polarity, is_empty: false };
         let types: Vec<Type> = vars.iter().map(|var| self.resolve(&var.ty)).collect::<Checked<_>>()?;
         let free = |lowerer: &mut Self| {
             let probe = |(var, ty): (&VarDecl, &Type)| {
@@ -70,20 +72,18 @@ impl Lowerer<'_> {
             };
             vars.iter().zip(&types).map(probe).collect::<Vec<Val>>()
         };
-        let (probes, temporal) = (free(self), self.temporal);
-        let (probed, has_effects) = self.tentatively(|lowerer| lowerer.instance(&quantifier, &types, &probes))?;
-        let looks_back = self.temporal > temporal;
+        let probes = free(self);
+        let (probed, looks_back) = self
+            .watching_state(|lowerer| lowerer.tentatively(|lowerer| lowerer.instance(&quantifier, &types, &probes)));
+        let (probed, has_effects) = probed?;
         let ranges = self.ranges(&probes, probed, !universal, has_effects || looks_back);
         let cases = ranges.as_ref().map(|ranges| {
             ranges.iter().fold(1u128, |cases, &[low, high]| {
                 cases.saturating_mul((i128::from(high) - i128::from(low) + 1).max(0) as u128)
             })
         });
-        let may_be_free = match polarity {
-            Some(Polarity::Proven) => universal,
-            Some(Polarity::Assumed) => !universal && !looks_back,
-            None => false,
-        };
+        let may_be_free =
+            polarity.is_some_and(|polarity| polarity.frees_universal == universal && (polarity.is_goal || !looks_back));
         let term = match ranges {
             Some(ranges) if !may_be_free || cases <= Some(CASES_WORTH_WRITING) => {
                 self.spend(cases.and_then(|cases| cases.try_into().ok()).unwrap_or(usize::MAX), span)?;
@@ -96,7 +96,11 @@ impl Lowerer<'_> {
                 let chosen: Vec<Val> = chosen.collect();
                 self.instance(&quantifier, &types, &chosen)?
             }
-            _ => return Err(self.report(Diagnostic::unsupported(span, "unbounded quantifiers in this position"))),
+            _ => {
+                // A `const` input may bound it, once a call gives that a value.
+                self.symbolic_size = true;
+                return Err(self.report(Diagnostic::unsupported(span, "unbounded quantifiers in this position")));
+            }
         };
         Ok(Val::bool(term))
     }
@@ -106,7 +110,10 @@ impl Lowerer<'_> {
         let counts = |node: &crate::model::Node| [node.calls.len(), node.asserts.len(), node.goals.len()];
         let before @ [calls, asserts, goals] = counts(&self.draft.node);
         let (globals, locals) = (self.global_values.clone(), self.unevaluated_constants());
+        let (occurrences, choices) = (self.bound.occurrence_count(), self.choices.len());
         let term = work(self)?;
+        self.bound.forget_occurrences_from(occurrences);
+        self.choices.truncate(choices);
         let has_effects = counts(&self.draft.node) != before;
         self.global_values = globals;
         self.env.values.extend(locals);
@@ -149,6 +156,10 @@ impl Lowerer<'_> {
         probes: &[Val],
         ranges: &[[i64; 2]],
     ) -> Checked<Term> {
+        if ranges.iter().any(|[low, high]| low > high) {
+            // What ignores the variables still runs.
+            self.instance(&Quantifier { is_empty: true, ..*quantifier }, types, probes)?;
+        }
         let mut point: Vec<i64> = ranges.iter().map(|[low, _]| *low).collect();
         let mut cases = Vec::new();
         while ranges.iter().all(|[low, high]| low <= high) {
@@ -164,8 +175,7 @@ impl Lowerer<'_> {
                 }
             };
             let vals: Vec<Val> = probes.iter().map(&mut constant).collect();
-            let one_case = Context { in_element: true, ..self.context };
-            cases.push(self.within(one_case, |lowerer| lowerer.instance(quantifier, types, &vals))?);
+            cases.push(self.instance(quantifier, types, &vals)?);
             let Some(carry) = (0..point.len()).rfind(|&at| point[at] < ranges[at][1]) else { break };
             point[carry] += 1;
             (carry + 1..point.len()).for_each(|at| point[at] = ranges[at][0]);
@@ -180,9 +190,8 @@ impl Lowerer<'_> {
         let at = types.len() - vals.len();
         let guards = [self.well_typed(val), self.conforms(val, &types[at])?];
         let guard = self.terms().conjoin(&guards);
-        let body = self.binding(&quantifier.vars[at].name.text, Binding::Value(val.clone()), |lowerer| {
-            lowerer.lazily(guard, |lowerer| lowerer.instance(quantifier, types, rest))
-        })?;
+        let (name, in_domain) = (&quantifier.vars[at].name.text, if quantifier.is_empty { Term::FALSE } else { guard });
+        let body = self.binding(name, val, Some(in_domain), |lowerer| lowerer.instance(quantifier, types, rest))?;
         Ok(if quantifier.universal { self.terms().implies(guard, body) } else { self.terms().and(guard, body) })
     }
 }

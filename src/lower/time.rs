@@ -1,18 +1,19 @@
-//! `pre`, `->` and clocks.
+//! `pre`, `->` and memories.
 
 use super::*;
 use crate::limits::with_stack;
 use crate::model::{Kind, Var};
-use crate::syntax::ast::{Expr, ExprKind, Name, Sampler};
+use crate::syntax::ast::{Expr, ExprKind};
 
 impl Lowerer<'_> {
     pub(super) fn takes_time(&mut self, span: Span) -> Checked<()> {
-        self.temporal += 1;
-        if self.in_function {
-            self.fail(span, "a function has no state, so it cannot use `pre`, `->` or a node")
-        } else {
-            Ok(())
-        }
+        self.bound.has_state = true;
+        self.needs_state(span)
+    }
+
+    pub(super) fn needs_state(&mut self, span: Span) -> Checked<()> {
+        let Some(whole) = self.context.stateless else { return Ok(()) };
+        self.fail(span, format!("{whole} has no state, so it cannot use `pre`, `->`, `any`, a default or a node"))
     }
 
     /// A memory whose next value is given later, with `set_next`.
@@ -72,68 +73,9 @@ impl Lowerer<'_> {
         Frame { active, first }
     }
 
-    fn ticks(&mut self, stream: &Name, case: &Name) -> Checked<Term> {
-        let clock = self.lookup(stream)?;
-        let value = match &*case.text {
-            "true" => Val::bool(Term::TRUE),
-            "false" => Val::bool(Term::FALSE),
-            _ => self.lookup(case)?,
-        };
-        if !matches!(clock.ty, Type::Bool | Type::Enum(_)) || self.terms().as_const(value.term()).is_none() {
-            return self.fail(stream.span, "a clock is a `bool` or an enum, tested for one of its values");
-        }
-        self.assignable(&value.ty, &clock.ty, case.span)?;
-        Ok(self.terms().equal(clock.term(), value.term()))
-    }
-
-    /// By lustrec's rules, the clocks of a node or a contract.
-    pub(super) fn infer_clocks(&mut self, decl: &NodeDecl) -> Rc<Clocks> {
-        let mut clocks = Clocks::default();
-        if self.dialect == Dialect::Lustrec && decl.samples {
-            clocks = Clocks::infer(decl, &|name| self.world.callee(name).is_some_and(|callee| callee.takes_clock));
-            self.diagnostics.append(&mut clocks.errors);
-        }
-        Rc::new(clocks)
-    }
-
-    /// Sampling that inference has not seen, as in a type, would keep the wrong time.
-    pub(super) fn expect_clock(&mut self, expr: &Expr) -> Checked<()> {
-        if self.dialect == Dialect::Lustrec && !self.clocks.covers(expr) {
-            return Err(self.report(Diagnostic::unsupported(expr.span, "clocks in types and constants")));
-        }
-        Ok(())
-    }
-
-    fn all_tick(&mut self, samplers: Vec<&Sampler>) -> Checked<Term> {
-        let each = samplers.into_iter().map(|Sampler { stream, case }| self.ticks(stream, case));
-        let each: Vec<Term> = each.collect::<Checked<_>>()?;
-        Ok(self.terms().conjoin(&each))
-    }
-
-    /// Whether the clock that is inferred for `expr` ticks.
-    pub(super) fn is_present(&mut self, expr: &Expr) -> Checked<Term> {
-        self.all_tick(self.clocks.clone().of(expr))
-    }
-
-    /// The same for a stream, an automaton or a frame block.
-    pub(super) fn is_declared_present(&mut self, name: &Name) -> Checked<Term> {
-        self.all_tick(self.clocks.clone().of_declared(name))
-    }
-
-    pub(super) fn frame_of_block(&mut self, name: &Name) -> Checked<Frame> {
-        let present = self.is_declared_present(name)?;
-        Ok(self.subframe(self.context.frame, present, Term::FALSE))
-    }
-
-    pub(super) fn frame_of(&mut self, expr: &Expr) -> Checked<Frame> {
-        let present = self.is_present(expr)?;
-        Ok(self.subframe(self.context.frame, present, Term::FALSE))
-    }
-
-    /// A claim about sampled streams is made only on their clock.
-    pub(super) fn sampled_claim(&mut self, expr: &Expr, polarity: Option<Polarity>) -> Checked<Term> {
-        let (present, holds) = (self.is_present(expr)?, self.claim(expr, polarity)?);
-        Ok(self.terms().implies(present, holds))
+    /// The steps of `around` at which the lazy branches around the expression are taken.
+    pub(super) fn in_branch(&mut self, around: Frame) -> Frame {
+        self.subframe(around, self.context.taken, Term::FALSE)
     }
 
     pub(super) fn arrow(
@@ -142,8 +84,10 @@ impl Lowerer<'_> {
         [initial, later]: [&Expr; 2],
         polarity: Option<Polarity>,
     ) -> Checked<Vals> {
-        self.takes_time(expr.span)?;
-        let first = self.frame_of(expr)?.first;
+        self.needs_state(expr.span)?;
+        self.note_clock_in_use();
+        let around = self.frame_of(expr)?;
+        let first = self.in_branch(around).first;
         self.context.polarity = polarity;
         let at_first = self.values(initial);
         let afterwards = self.within(Context { guard: Some(first), ..self.context }, |lowerer| lowerer.values(later));
@@ -151,12 +95,23 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn pre(&mut self, expr: &Expr, operand: &Expr, text: &str) -> Checked<Vals> {
-        self.takes_time(expr.span)?;
-        let frame = self.frame_of(expr)?;
-        // What is remembered is computed at every step, also under a lazy branch.
-        let always = Context { guard: None, taken: Term::TRUE, ..self.context };
-        let vals = self.within(always, |lowerer| lowerer.values(operand))?;
-        Ok(vals.iter().map(|val| self.delay(val, frame, text, expr.span)).collect())
+        // Whatever `i` is, `pre a[i]` reads the one array that `a` was.
+        if let ExprKind::Index(array, key) = &*operand.kind
+            && self.bound.is_writing_out()
+            && self.is_steady(key)
+        {
+            let text = text.rsplit_once('[').map_or(text, |(array, _)| array);
+            let earlier = with_stack(|| self.pre(expr, array, text))?;
+            self.counts_as(earlier.len(), 1, array.span)?;
+            return Ok([self.element(&earlier[0], false, key)?].into());
+        }
+        self.occurrence(expr, operand, |lowerer| {
+            lowerer.takes_time(expr.span)?;
+            let around = lowerer.frame_of(expr)?;
+            let frame = lowerer.in_branch(around);
+            let vals = lowerer.unguarded(|lowerer| lowerer.values(operand))?;
+            Ok(vals.iter().map(|val| lowerer.delay(val, frame, text, expr.span)).collect())
+        })
     }
 
     pub(super) fn delay(&mut self, val: &Val, frame: Frame, text: &str, span: Span) -> Val {
@@ -242,50 +197,6 @@ impl Lowerer<'_> {
             let chain = std::iter::successors(Some(*var), |at| moved_to.get(at).copied());
             *var = chain.take(moved_to.len() + 1).last().unwrap_or(*var);
         }
-    }
-
-    /// By Kind 2's rules sampling changes only a call that it is applied to. By lustrec's, the operand is computed
-    /// on the faster clock.
-    pub(super) fn when(&mut self, operand: &Expr, sampler: &Sampler) -> Checked<Vals> {
-        let ticks = self.ticks(&sampler.stream, &sampler.case)?;
-        self.sampled(operand, ticks)
-    }
-
-    fn sampled(&mut self, operand: &Expr, ticks: Term) -> Checked<Vals> {
-        match &*operand.kind {
-            ExprKind::Call(call) if self.dialect != Dialect::Lustrec && call.active.is_none() => {
-                self.call_on(operand, call, ticks)
-            }
-            _ => self.values(operand),
-        }
-    }
-
-    pub(super) fn merge(&mut self, clock: &Name, branches: &[(Name, Expr)]) -> Checked<Vals> {
-        let mut merged: Option<Vals> = None;
-        let mut seen = Vec::new();
-        for (case, branch) in branches.iter().rev() {
-            let ticks = self.ticks(clock, case)?;
-            if seen.contains(&&case.text) {
-                return self.fail(case.span, format!("this merge has two branches for `{}`", case.text));
-            }
-            seen.push(&case.text);
-            let vals = self.sampled(branch, ticks)?;
-            merged = Some(match merged {
-                Some(rest) => self.select(ticks, &vals, &rest, branch.span)?,
-                None => vals,
-            });
-        }
-        let cases = if let Type::Enum(listed) = self.lookup(clock)?.ty { listed.cases.len() } else { 2 };
-        match merged.filter(|_| seen.len() == cases) {
-            Some(merged) => Ok(merged),
-            None => self.fail(clock.span, format!("this merge needs a branch for each value of `{}`", clock.text)),
-        }
-    }
-
-    pub(super) fn current(&mut self, operand: &Expr) -> Checked<Vals> {
-        self.takes_time(operand.span)?;
-        let (present, vals) = (self.is_present(operand)?, self.unguarded(|lowerer| lowerer.values(operand))?);
-        Ok(vals.iter().map(|val| self.hold(present, val, None, "current")).collect())
     }
 
     /// `val` when it is present, and otherwise what it last was. Before that, what `default` was at the first step.

@@ -3,25 +3,31 @@
 mod features;
 mod positions;
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use lsp_server::{Connection, ErrorCode, Message, Notification, Request, Response};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde_json::{Value as Json, json};
 
 use self::features::View;
 use self::positions::{path_of, uri_of};
 use crate::diagnostic::FileId;
-use crate::incremental::{Checker, Purpose, Settings};
+use crate::incremental::{Batch, Checker, Purpose, Saves, Settings};
 use crate::report::{Report, Reporter};
 
 /// Typing changes the text at every key, and most of those versions are not worth solving.
 const PAUSE: Duration = Duration::from_millis(60);
 const PUBLISH_EVERY: Duration = Duration::from_millis(100);
+
+struct Document {
+    text: String,
+    /// As the editor spells it.
+    uri: String,
+}
 
 struct Server<F> {
     sender: Box<dyn Fn(Message)>,
@@ -30,9 +36,16 @@ struct Server<F> {
     checker: Checker,
     reporter: Reporter,
     report: Report,
-    /// Each open document's text, and its URI as the editor spells it.
-    open: FxHashMap<PathBuf, (String, String)>,
-    published: FxHashMap<FileId, Json>,
+    /// Nothing where the system cannot watch. The disk is then looked at when the editor opens or saves.
+    saves: Option<Saves>,
+    /// By the editor's paths, which may have links in them.
+    open: BTreeMap<PathBuf, Document>,
+    /// The URIs of the open documents that each file stands behind today.
+    open_as: FxHashMap<FileId, Vec<String>>,
+    /// The diagnostics that the editor has, by URI.
+    published: FxHashMap<String, Json>,
+    /// The errors with no place that the user has been told of, and that still stand.
+    errors_shown: FxHashSet<String>,
     edited_at: Option<Instant>,
     /// How far the checker had got at the last report, and when that was.
     shown: Option<((usize, usize), bool, Instant)>,
@@ -53,8 +66,11 @@ pub fn serve(settings: impl Fn(&Path) -> Result<Settings>) -> Result<u8> {
         sender: Box::new(move |message| _ = sender.send(message)),
         report: Report::of_diagnostics([], None),
         reporter: Reporter::default(),
-        open: FxHashMap::default(),
+        saves: Saves::new(false, checker.waker()).ok(),
+        open: BTreeMap::new(),
+        open_as: FxHashMap::default(),
         published: FxHashMap::default(),
+        errors_shown: FxHashSet::default(),
         edited_at: Some(Instant::now()),
         shown: None,
         has_summarized: false,
@@ -87,25 +103,37 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
     }
 
     fn select(&mut self) {
-        let open: BTreeSet<&PathBuf> = self.open.keys().collect();
-        self.checker.workspace.select(&self.root.iter().chain(open).cloned().collect::<Vec<_>>());
+        self.overlay();
+        self.checker.workspace.select(&self.root.iter().chain(self.open.keys()).cloned().collect::<Vec<_>>());
+        self.saves.iter_mut().for_each(Saves::forget);
     }
 
-    /// Opening and saving are the moments to look at the disk again, where a branch may have been switched.
-    fn refresh(&mut self, near: &Path) {
-        match (self.settings)(self.root.as_deref().unwrap_or(near)) {
-            Ok(settings) if settings != *self.checker.settings() => {
-                let stale = std::mem::take(&mut self.published).into_keys().map(|file| self.uri(file));
-                stale.collect::<Vec<_>>().into_iter().for_each(|uri| {
-                    self.notify("textDocument/publishDiagnostics", json!({"uri": uri, "diagnostics": []}))
-                });
-                self.checker.reconfigure(settings);
-                self.open.iter().for_each(|(path, (text, _))| self.checker.workspace.overlay(path, Some(text)));
-            }
-            Ok(_) => self.checker.workspace.paths(0).iter().for_each(|path| _ = self.checker.workspace.reload(path)),
-            Err(error) => self.notify("window/showMessage", json!({"type": 1, "message": format!("{error:#}")})),
+    /// Puts each open document where its path leads today.
+    fn overlay(&mut self) {
+        let workspace = &mut self.checker.workspace;
+        workspace.overlay(self.open.iter().map(|(path, document)| (path.as_path(), document.text.as_str())));
+        self.open_as.clear();
+        for (path, document) in &self.open {
+            self.open_as.entry(workspace.file(path)).or_default().push(document.uri.clone());
         }
+    }
+
+    /// Looks at the whole disk again, where a branch may have been switched.
+    fn refresh(&mut self) {
+        let near = self.root.as_ref().or(self.open.keys().next());
+        match (self.settings)(near.map_or(Path::new("."), PathBuf::as_path)) {
+            Ok(settings) if settings != *self.checker.settings() => self.checker.reconfigure(settings),
+            Ok(_) => {}
+            Err(error) => self.show_error(&format!("{error:#}")),
+        }
+        self.checker.workspace.refresh();
         self.select();
+    }
+
+    fn show_error(&mut self, message: &str) {
+        if self.errors_shown.insert(message.into()) {
+            self.notify("window/showMessage", json!({"type": 1, "message": message}));
+        }
     }
 
     fn note(&mut self, Notification { method, params }: &Notification) {
@@ -114,21 +142,33 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         let text = document["text"].as_str().or_else(|| changes?.last()?["text"].as_str());
         match (method.rsplit('/').next().unwrap_or_default(), text) {
             ("didOpen" | "didChange", Some(text)) => {
-                self.checker.workspace.overlay(&path, Some(text));
-                let uri = document["uri"].as_str().unwrap_or_default();
-                if self.open.insert(path.clone(), (text.into(), uri.into())).is_none() {
-                    self.refresh(&path);
+                let uri = document["uri"].as_str().unwrap_or_default().into();
+                match self.open.insert(path, Document { text: text.into(), uri }) {
+                    Some(_) => self.overlay(),
+                    None => self.refresh(),
                 }
             }
             ("didClose", _) => {
                 self.open.remove(&path);
-                self.checker.workspace.overlay(&path, None);
-                self.refresh(&path);
+                self.refresh();
             }
-            ("didSave" | "didChangeWatchedFiles", _) => self.refresh(&path),
+            ("didSave" | "didChangeWatchedFiles", _) => self.refresh(),
             _ => return,
         }
         self.edited_at = Some(Instant::now());
+    }
+
+    /// Takes in what has changed on the disk, and says whether anything has.
+    fn follow_disk(&mut self) -> bool {
+        let (Some(saves), mut batch) = (&mut self.saves, Batch::default()) else { return false };
+        let workspace = &mut self.checker.workspace;
+        let has_events = saves.collect(&mut batch);
+        let changed = if has_events { saves.apply(&mut batch, workspace) } else { saves.follow(workspace) };
+        let changed = changed.unwrap_or_else(|_| self.saves.take().is_some());
+        if changed && (!has_events || batch.may_change_settings()) {
+            self.refresh();
+        }
+        changed
     }
 
     fn restart(&mut self) {
@@ -139,6 +179,9 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
     }
 
     fn work(&mut self) {
+        if self.follow_disk() {
+            self.edited_at = Some(Instant::now());
+        }
         match self.edited_at {
             Some(edited) if edited.elapsed() < PAUSE => {
                 return self.checker.wait(PAUSE.saturating_sub(edited.elapsed()));
@@ -151,7 +194,7 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         }
         // Summaries only serve hovers, so they come after verdicts, unless one of those is slow.
         if !self.has_summarized && (self.checker.is_done() || self.checker.started.elapsed() > 5 * PUBLISH_EVERY) {
-            let is_open = |file: FileId| self.open.contains_key(&self.checker.workspace.source(file).path);
+            let is_open = |file: FileId| self.open_as.contains_key(&file);
             let members: Vec<_> = self
                 .checker
                 .plan
@@ -165,9 +208,8 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         }
     }
 
-    fn uri(&self, file: FileId) -> String {
-        let path = self.checker.workspace.source(file).path;
-        self.open.get(&path).map_or_else(|| uri_of(&path), |(_, uri)| uri.clone())
+    fn uris(&self, file: FileId) -> Vec<String> {
+        self.open_as.get(&file).cloned().unwrap_or_else(|| vec![uri_of(&self.checker.workspace.source(file).path)])
     }
 
     fn publish(&mut self) {
@@ -181,14 +223,20 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         }
         self.report = self.reporter.report(&mut self.checker);
         let view = View { checker: &self.checker, report: &self.report };
-        let mut now = view.diagnostics(|file| self.open.contains_key(&self.checker.workspace.source(file).path));
-        self.published.keys().for_each(|&file| _ = now.entry(file).or_insert(json!([])));
-        for (&file, diagnostics) in
-            now.iter().filter(|(file, diagnostics)| self.published.get(file) != Some(diagnostics))
-        {
-            self.notify("textDocument/publishDiagnostics", json!({"uri": self.uri(file), "diagnostics": diagnostics}));
+        let mut now = FxHashMap::default();
+        for (file, diagnostics) in view.diagnostics(|file| self.open_as.contains_key(&file)) {
+            now.extend(self.uris(file).into_iter().map(|uri| (uri, diagnostics.clone())));
+        }
+        let gone = self.published.keys().filter(|uri| !now.contains_key(*uri)).map(|uri| (uri, json!([])));
+        let new = now.iter().filter(|(uri, diagnostics)| self.published.get(*uri) != Some(diagnostics));
+        for (uri, diagnostics) in gone.chain(new.map(|(uri, diagnostics)| (uri, diagnostics.clone()))) {
+            self.notify("textDocument/publishDiagnostics", json!({"uri": uri, "diagnostics": diagnostics}));
         }
         self.published = now;
+        let placeless = self.report.errors.iter().filter(|error| error.file.is_none());
+        let placeless: FxHashSet<String> = placeless.map(|error| error.message.clone()).collect();
+        placeless.iter().for_each(|message| self.show_error(message));
+        self.errors_shown = placeless;
     }
 
     fn answer(&mut self, Request { id, method, params }: Request) {
@@ -201,7 +249,11 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
             ("textDocument/hover", Some(file)) => view.hover(file, &params["position"]),
             ("textDocument/definition", Some(file)) => view.definition(file, &params["position"]),
             ("textDocument/documentSymbol", Some(file)) => Some(view.symbols(file)),
-            ("textDocument/codeAction", Some(file)) => view.actions(file, &params["range"]["start"], &self.uri(file)),
+            ("textDocument/codeAction", Some(file)) => view.actions(
+                file,
+                &params["range"]["start"],
+                params["textDocument"]["uri"].as_str().unwrap_or_default(),
+            ),
             (
                 "shutdown"
                 | "textDocument/hover"

@@ -8,8 +8,7 @@ use url::Url;
 use crate::diagnostic::Span;
 
 pub fn path_of(uri: &Json) -> Option<PathBuf> {
-    let path = Url::parse(uri.as_str()?).ok()?.to_file_path().ok()?;
-    Some(path.canonicalize().unwrap_or(path))
+    Url::parse(uri.as_str()?).ok()?.to_file_path().ok()
 }
 
 pub fn uri_of(path: &Path) -> String {

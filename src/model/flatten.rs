@@ -6,7 +6,6 @@ use rustc_hash::FxHashMap;
 
 use super::linked::label;
 use super::normalize::mix;
-use super::slice::Slicer;
 use super::term::Operands;
 use super::{Kind, Linked, Node, Sort, System, Term, Terms, Var};
 use crate::limits::{self, with_stack};
@@ -63,6 +62,8 @@ pub struct Flat {
     /// also outlast edits.
     pub labels: Vec<u64>,
     pub goals: FxHashMap<u64, Term>,
+    /// The equations of instantaneous cycles that are not among the constraints, each after its stream.
+    loops: Vec<[Term; 2]>,
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -83,31 +84,12 @@ impl Flat {
         Flat::inlined(root, &|node| node.whole.clone())
     }
 
-    /// The unit with every call inlined, under the constraints that its dialect counts.
+    /// The unit with every call inlined.
     pub fn inlined(root: &Arc<Linked>, body: &dyn Fn(&Linked) -> Arc<Node>) -> Result<Flat, TooLarge> {
         if root.instances > limits::INLINED_INSTANCES || root.terms > limits::TERMS as u64 {
             return Err(TooLarge);
         }
-        let mut flat = Flat::new(root, true, &|node, _| Stand::Body(body(node)))?;
-        if root.names.drops_unrelated_asserts {
-            flat.drop_unrelated_asserts();
-        }
-        Ok(flat)
-    }
-
-    /// JKind's rule. An assert that names no stream stays, but not one whose calls only turn out to read none.
-    fn drop_unrelated_asserts(&mut self) {
-        let body = self.instances[0].body.clone();
-        let is_nameless =
-            |premise: &&Term| body.terms.vars_of(&[**premise]).iter().all(|&var| body.vars[var].0 == Var::First);
-        let (nameless, named): (Vec<&Term>, Vec<&Term>) = body.premises.iter().partition(is_nameless);
-        let [nameless, named] = [nameless, named]
-            .map(|premises| Vec::from_iter(premises.into_iter().map(|&premise| self.term(0, premise))));
-        let (slicer, goals) = (Slicer::new(&self.system), Vec::from_iter(self.goals.values().copied()));
-        let mut related = slicer.related_constraints(&goals);
-        let streamless = slicer.related_constraints(&[]);
-        related.retain(|term| !streamless.contains(term) || nameless.contains(term) || !named.contains(term));
-        self.system.constraints = related;
+        Flat::new(root, true, &|node, _| Stand::Body(body(node)))
     }
 
     /// `stand` is asked about each instance, with its depth. `premised` assumes what the root expects of its inputs.
@@ -117,13 +99,28 @@ impl Flat {
         stand: &dyn Fn(&Arc<Linked>, usize) -> Stand,
     ) -> Result<Flat, TooLarge> {
         let system = System { terms: Terms::with_capacity(root.body.terms.count() + 28), ..System::default() };
-        let mut flat = Flat { system, instances: Vec::new(), labels: Vec::new(), goals: FxHashMap::default() };
+        let mut flat =
+            Flat { system, instances: Vec::new(), labels: Vec::new(), goals: FxHashMap::default(), loops: Vec::new() };
         flat.add_var(Var::First, Sort::Bool, 0);
         flat.instantiate(root, None, 0, stand, &mut 0)?;
         for at in 0..flat.instances.len() {
             flat.connect(at, premised);
         }
+        flat.constrain_needed_loops();
         Ok(flat)
+    }
+
+    /// The equation of a cycle counts only where a goal or a constraint depends on its stream, as in JKind.
+    fn constrain_needed_loops(&mut self) {
+        while !self.loops.is_empty() {
+            let roots = Vec::from_iter(self.goals.values().chain(&self.system.constraints).copied());
+            let cone = self.system.cone(&roots);
+            let needed = Vec::from_iter(self.loops.extract_if(.., |[stream, _]| cone[stream.index()]));
+            if needed.is_empty() {
+                return;
+            }
+            self.system.constraints.extend(needed.into_iter().map(|[_, equation]| equation));
+        }
     }
 
     fn add_var(&mut self, var: Var, sort: Sort, label: u64) -> usize {
@@ -205,7 +202,7 @@ impl Flat {
             self.system.next[memory] = Some(self.system.terms.ite(clock.active, next, kept));
         }
         let expected = body.premises.iter().chain(&body.assumptions).filter(|_| premised && caller.is_none());
-        for &constraint in body.asserts.iter().chain(expected) {
+        for &constraint in self.set_loops_aside(at).iter().chain(expected) {
             let constraint = self.while_active(at, constraint);
             self.system.constraints.extend((constraint != Term::TRUE).then_some(constraint));
         }
@@ -215,6 +212,25 @@ impl Flat {
             let goal = self.while_active(at, goal);
             self.goals.insert(label, goal);
         }
+    }
+
+    /// Gives the instance's other asserts.
+    fn set_loops_aside(&mut self, at: usize) -> Vec<Term> {
+        let Instance { node, body, is_summary, .. } = &self.instances[at];
+        let (loops, mut asserts) = (node.names.loops.clone(), body.asserts.clone());
+        if *is_summary {
+            return asserts;
+        }
+        let observed = node.body.terms.count();
+        for [stream, equation] in loops {
+            let Some(position) = asserts.iter().position(|assert| *assert == equation) else { continue };
+            asserts.remove(position);
+            if stream.index() < observed {
+                let pair = [self.term(at, stream), self.while_active(at, equation)];
+                self.loops.push(pair);
+            }
+        }
+        asserts
     }
 
     pub fn while_active(&mut self, at: usize, term: Term) -> Term {
@@ -281,7 +297,7 @@ impl Flat {
             }
         });
         if let Progress::Cut(free) = self.instances[at].copies[term.index()] {
-            self.system.constraints.push(self.system.terms.equal(free, copy));
+            self.loops.push([free, self.system.terms.equal(free, copy)]);
             copy = free;
         }
         self.instances[at].copies[term.index()] = Progress::Done(copy);

@@ -25,6 +25,9 @@ pub struct Linked {
     pub trusted: Vec<Arc<str>>,
     /// Whether the unknown first value of some `pre` gets out of the expression that it stands in.
     pub has_unguarded_pre: bool,
+    /// Whether an instantaneous cycle lies in it or under it. What such a unit assumes depends on what its goals
+    /// read, so nothing may stand in for one of its bodies.
+    pub has_loops: bool,
     /// Whether its inputs reach no memory and no goal.
     is_inert: bool,
     /// Tells apart call trees that differ in which nodes have contracts.
@@ -108,6 +111,7 @@ impl Linked {
         callees: Vec<Arc<Linked>>,
         contract: Option<Arc<Linked>>,
         [body_key, deep_key]: [Key; 2],
+        has_loop_through_call: bool,
     ) -> Linked {
         let total = |own: usize, part: fn(&Linked) -> u64| {
             callees.iter().fold(own as u64, |sum, callee| sum.saturating_add(part(callee)))
@@ -123,6 +127,9 @@ impl Linked {
         let mut linked = Linked {
             summarizable: total(0, |callee| callee.summarizable),
             trusted,
+            has_loops: has_loop_through_call
+                || !names.loops.is_empty()
+                || callees.iter().any(|callee| callee.has_loops),
             contract_layout: mix(callees
                 .iter()
                 .map(|callee| callee.contract_layout)
@@ -157,8 +164,13 @@ impl Linked {
         self.contract.is_none() && !self.names.imported && self.memories > 0 && self.terms >= FEWEST_TERMS && has_number
     }
 
-    pub fn deep_key(body: Key, callees: &[Key], drops_unrelated_asserts: bool) -> Key {
-        Key::of("deep", &(body, callees, drops_unrelated_asserts))
+    pub fn deep_key(body: Key, callees: &[Key], loops: &[[Term; 2]]) -> Key {
+        if loops.is_empty() {
+            // With `true` here, stores have verdicts under JKind's rules that may rest on the wrong asserts.
+            return Key::of("deep", &(body, callees, false));
+        }
+        let loops = Vec::from_iter(loops.iter().map(|pair| pair.map(Term::index)));
+        Key::of("deep with loops", &(body, callees, loops))
     }
 
     pub fn has_goals(&self) -> bool {

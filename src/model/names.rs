@@ -98,6 +98,8 @@ pub enum ClaimKind {
     Ensure,
     Assumption,
     Type,
+    /// What a node says of the type of an output or a ghost.
+    PromisedType,
     Modes,
     ModeReachable,
     /// That the condition of `check … provided` can hold.
@@ -105,6 +107,11 @@ pub enum ClaimKind {
 }
 
 impl ClaimKind {
+    /// Whether a caller may rely on the claim once it is proven.
+    pub fn is_promise(self) -> bool {
+        matches!(self, ClaimKind::Guarantee | ClaimKind::Ensure | ClaimKind::PromisedType)
+    }
+
     /// Whether the claim is met by a counterexample to its goal.
     pub fn seeks_witness(self) -> bool {
         matches!(self, ClaimKind::Reachable | ClaimKind::ModeReachable | ClaimKind::Provided)
@@ -141,6 +148,14 @@ pub struct Names {
     /// Unknown functions and constants, by their identifiers in terms.
     pub functions: Vec<(u64, Arc<str>)>,
     pub imported: bool,
-    /// Whether only the asserts that share streams with a property count, as in JKind.
-    pub drops_unrelated_asserts: bool,
+    /// As in `hold@<int>` or `delay(3)`, for an instance of a generic node.
+    pub instance: Option<Arc<str>>,
+    /// Whether the node has asserts that hold only where it is the root, as by JKind's rules.
+    pub has_root_asserts: bool,
+    /// The oracle of each `any`, with the streams that its type reads at the same step.
+    pub choices: Vec<(Term, Vec<Term>)>,
+    /// The equations of instantaneous cycles, each as its stream and the assert that stands for it.
+    pub loops: Vec<[Term; 2]>,
+    /// The claims about types that are true as they stand, and so have no goal.
+    pub evident: Vec<Span>,
 }

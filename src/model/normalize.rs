@@ -77,43 +77,28 @@ impl Draft {
         found
     }
 
-    /// Reads one equation of each cycle as a constraint on a free stream.
-    pub fn constrain_cycles(&mut self) {
-        let mut cut = Vec::new();
-        self.find_cycle(&mut |vars| {
-            if !vars.iter().any(|var| cut.contains(var)) {
-                cut.push(vars[0]);
+    /// Reads one equation of each cycle as an assert about a free stream. Gives those streams and asserts.
+    pub fn constrain_cycles(&mut self) -> Vec<[Term; 2]> {
+        let mut loops = Vec::new();
+        loop {
+            let mut cut = Vec::new();
+            self.find_cycle(&mut |vars| {
+                if !vars.iter().any(|var| cut.contains(var)) {
+                    cut.push(vars[0]);
+                }
+                true
+            });
+            if cut.is_empty() {
+                return loops;
             }
-            true
-        });
-        for &var in &cut {
-            let definition = self.definitions.remove(&var).expect("only defined streams are on a cycle");
-            let stream = self.node.terms.var(var, self.node.vars[var].1);
-            self.node.asserts.push(self.node.terms.equal(stream, definition));
+            for var in cut {
+                let definition = self.definitions.remove(&var).expect("only defined streams are on a cycle");
+                let stream = self.node.terms.var(var, self.node.vars[var].1);
+                let equation = self.node.terms.equal(stream, definition);
+                self.node.asserts.push(equation);
+                loops.push([stream, equation]);
+            }
         }
-        if !cut.is_empty() {
-            self.constrain_cycles();
-        }
-    }
-
-    /// Drops the premises about constant streams that no goal or call reads. Once those streams are written out, such
-    /// a premise cannot be told from one that names none, which JKind keeps.
-    pub fn drop_idle_premises(&mut self) {
-        let Draft { node, definitions } = self;
-        let cone = |roots: &[Term]| node.terms.reach(roots, |var| definitions.get(&var).copied().or(node.next[var]));
-        let goals = node.goals.iter().map(|(_, goal)| *goal);
-        let used = cone(&Vec::from_iter(goals.chain(node.calls.iter().flat_map(Call::terms))));
-        let is_idle = |premise: Term| {
-            let reached = cone(&[premise]);
-            let vars = node
-                .terms
-                .all()
-                .filter(|term| reached[term.index()])
-                .filter_map(|term| Some((term, node.terms.as_var(term)?)));
-            let mut streams = vars.filter(|(_, var)| node.vars[*var].0 != Var::First).peekable();
-            streams.peek().is_some() && streams.all(|(term, var)| definitions.contains_key(&var) && !used[term.index()])
-        };
-        node.premises = node.premises.iter().copied().filter(|&premise| !is_idle(premise)).collect();
     }
 
     /// The draft has no cycle. `streams` are further terms to carry over.
@@ -268,27 +253,28 @@ impl Hasher for Mixer {
     }
 }
 
+pub fn fingerprint(value: &impl std::hash::Hash) -> u64 {
+    let mut mixer = Mixer::default();
+    value.hash(&mut mixer);
+    mixer.finish()
+}
+
 /// A number for each term that depends on its structure but not on how variables other than inputs are numbered.
 /// It only orders lists whose order means nothing, so a tie costs a miss and no more.
 pub fn fingerprints(terms: &Terms, vars: &[(Var, super::Sort)], next: &[Option<Term>], calls: &[Call]) -> Vec<u64> {
-    fn plain(value: &impl std::hash::Hash) -> u64 {
-        let mut mixer = Mixer::default();
-        value.hash(&mut mixer);
-        mixer.finish()
-    }
     let mut prints = vec![0; terms.count()];
     for _round in 0..2 {
         let before = prints.clone();
         for term in terms.all() {
             prints[term.index()] = match terms.kind(term) {
-                Kind::Const(value) => plain(value),
-                Kind::App(op, operands) => mix(operands.iter().map(|at| prints[at.index()]).chain([plain(op)])),
+                Kind::Const(value) => fingerprint(value),
+                Kind::App(op, operands) => mix(operands.iter().map(|at| prints[at.index()]).chain([fingerprint(op)])),
                 Kind::Var(var) => match vars[*var].0 {
                     Var::Input => mix([*var as u64]),
                     Var::Result { call, output } => {
                         mix(calls[call as usize].terms().map(|at| before[at.index()]).chain([output.into()]))
                     }
-                    kind => mix([plain(&kind), next[*var].map_or(0, |next| before[next.index()])]),
+                    kind => mix([fingerprint(&kind), next[*var].map_or(0, |next| before[next.index()])]),
                 },
             };
         }

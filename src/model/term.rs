@@ -41,6 +41,8 @@ pub struct Terms {
     table: Table,
     /// For each small number, and each choice between such, its least and greatest value.
     ranges: Vec<Option<[i32; 2]>>,
+    /// Only in a table that keeps terms as they are written: the values of those that could be folded.
+    unfolded: Option<Box<rustc_hash::FxHashMap<Term, Value>>>,
 }
 
 impl Default for Terms {
@@ -57,10 +59,15 @@ impl PartialEq for Terms {
 
 impl Terms {
     pub fn with_capacity(capacity: usize) -> Terms {
-        let mut terms = Terms { table: Table::default(), ranges: Vec::new() };
+        let mut terms = Terms { table: Table::default(), ranges: Vec::new(), unfolded: None };
         terms.reserve(capacity);
         [false, true].into_iter().for_each(|truth| _ = terms.intern(Kind::Const(Value::Bool(truth)), Sort::Bool));
         terms
+    }
+
+    /// From now on nothing is simplified, though `as_const` still knows what a term of constants comes to.
+    pub fn keep_as_written(&mut self) {
+        self.unfolded = Some(Box::default());
     }
 
     pub fn reserve(&mut self, more: usize) {
@@ -93,7 +100,7 @@ impl Terms {
     }
 
     pub fn as_const(&self, term: Term) -> Option<&Value> {
-        if let Kind::Const(value) = self.kind(term) { Some(value) } else { None }
+        if let Kind::Const(value) = self.kind(term) { Some(value) } else { self.unfolded.as_ref()?.get(&term) }
     }
 
     pub fn as_var(&self, term: Term) -> Option<usize> {
@@ -185,7 +192,13 @@ impl Terms {
         let sort = result_sort(op, &sorts)?;
         let foldable = |&operand: &Term| self.as_const(operand).filter(|value| value.bits() < LARGEST_FOLDED_BITS);
         let values: Option<SmallVec<[&Value; 4]>> = operands.iter().map(foldable).collect();
-        if let Some(value) = values.and_then(|values| operate(op, &values, *sorts.last()?)) {
+        let folded = values.and_then(|values| operate(op, &values, *sorts.last()?));
+        if self.unfolded.is_some() {
+            let term = self.intern(Kind::App(op, operands.into()), sort);
+            self.unfolded.as_mut()?.extend(folded.map(|value| (term, value)));
+            return Some(term);
+        }
+        if let Some(value) = folded {
             return Some(self.constant(value, sort));
         }
         Some(self.rewrite(op, operands, sort).unwrap_or_else(|| self.intern(Kind::App(op, operands.into()), sort)))

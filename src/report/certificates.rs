@@ -8,13 +8,22 @@ use crate::certify::{Obligations, Step};
 use crate::horn::smtlib::{Printer, sort};
 use crate::model::{Op, System, Term};
 
+const SIMPLIFIED: &str = "; Its formula simplifies to true.";
+const INDUCTIVE: &str = "; The property and its lemmas hold by induction";
+
+/// The node and the file that a certificate is about, from its first two lines. Nothing for any other text.
+pub fn subject(heading: &[String]) -> Option<(&str, &str)> {
+    let [title, method] = heading else { return None };
+    let (claim, place) =
+        title.rsplit_once(", at ").filter(|_| method == SIMPLIFIED || method.starts_with(INDUCTIVE))?;
+    Some((claim.rsplit_once(" of ")?.1, place.rsplit_once(':')?.0))
+}
+
 /// With no proof, the property is true by the simplification of its terms alone.
 pub fn render(property: &Property, proof: Option<(Proof, cache_format::System)>) -> Option<String> {
     let title = printable(&format!("{} of {}, at {}:{}", property.name, property.node, property.file, property.line));
     let Some((proof, system)) = proof else {
-        return Some(format!(
-            "; {title}\n; Its formula simplifies to true.\n(set-logic ALL)\n(assert (not true))\n(check-sat)\n"
-        ));
+        return Some(format!("; {title}\n{SIMPLIFIED}\n(set-logic ALL)\n(assert (not true))\n(check-sat)\n"));
     };
     let mut system = System::decode(&system).ok()?;
     system.first();
@@ -25,10 +34,7 @@ pub fn render(property: &Property, proof: Option<(Proof, cache_format::System)>)
 
     let mut lines = vec![
         format!("; {title}"),
-        format!(
-            "; The property and its lemmas hold by induction over {} steps if every answer is unsat.",
-            proof.invariant.depth
-        ),
+        format!("{INDUCTIVE} over {} steps if every answer is unsat.", proof.invariant.depth),
         "(set-logic ALL)".into(),
     ];
     let (reached, mut declared) = (terms.reach(&roots, |_| None), Vec::new());

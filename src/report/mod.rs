@@ -24,6 +24,9 @@ use crate::incremental::{Checker, Finding, Outcome, Source, Unit, Workspace};
 use crate::model::{ClaimKind, Key, Linked, Site, Trace};
 use crate::prove::protocol::How;
 
+/// The exit code for a failure of lustrum itself.
+pub const OWN_FAULT: u8 = 70;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Verdict {
@@ -55,6 +58,8 @@ pub struct Property {
     pub file: Arc<str>,
     pub line: u32,
     pub node: Arc<str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub instance: Option<Arc<str>>,
     pub name: Arc<str>,
     pub kind: &'static str,
     pub verdict: Verdict,
@@ -74,6 +79,15 @@ pub struct Property {
     pub proof: Option<(Key, u32)>,
 }
 
+/// A claim of the sources that has no verdict and no error.
+#[derive(Serialize)]
+pub struct Unchecked {
+    pub file: Arc<str>,
+    pub line: u32,
+    pub name: Arc<str>,
+    pub reason: String,
+}
+
 #[derive(Serialize)]
 pub struct Message {
     pub file: Option<Arc<str>>,
@@ -87,6 +101,9 @@ pub struct Message {
 #[derive(Default, Serialize)]
 pub struct Stats {
     pub nodes: usize,
+    pub ignored_files: usize,
+    #[serde(skip)]
+    pub has_more_ignored: bool,
     pub solver_calls: u64,
     pub solver_seconds: f64,
     pub reverified: Vec<Arc<str>>,
@@ -98,6 +115,7 @@ pub struct Stats {
 pub struct Report {
     format: u32,
     pub properties: Vec<Property>,
+    pub unchecked: Vec<Unchecked>,
     pub errors: Vec<Message>,
     pub warnings: Vec<Message>,
     pub stats: Stats,
@@ -106,6 +124,8 @@ pub struct Report {
     pub sources: FxHashMap<FileId, Source>,
     #[serde(skip)]
     states_nothing: bool,
+    #[serde(skip)]
+    has_lost_a_claim: bool,
 }
 
 fn rounded(time: std::time::Duration) -> f64 {
@@ -159,7 +179,9 @@ impl Report {
             warnings,
             stats: Stats::default(),
             sources,
+            unchecked: Vec::new(),
             states_nothing: false,
+            has_lost_a_claim: false,
         }
     }
 
@@ -169,6 +191,7 @@ impl Report {
 
     pub fn exit_code(&self) -> u8 {
         match () {
+            _ if self.has_lost_a_claim => OWN_FAULT,
             _ if !self.errors.is_empty() => 2,
             _ if self.count(|property| property.verdict.is_failure()) > 0 => 1,
             _ if self.states_nothing || self.count(|property| !property.verdict.is_success()) > 0 => 3,
@@ -198,6 +221,9 @@ impl Reporter {
         for (unit, outcomes, is_vacuous) in checker.outcomes() {
             let (start, mut tabulator) = (properties.len(), None);
             for (site, outcome) in unit.node.sites(unit.is_root).iter().zip(outcomes) {
+                if !unit.reports(site) {
+                    continue;
+                }
                 let mut property = property(&checker.workspace, unit, site, outcome.as_ref());
                 if let Some(Outcome { finding: Finding::Falsified(trace), .. }) = outcome {
                     let id = (Arc::as_ptr(&unit.node), Arc::as_ptr(&trace), site.label);
@@ -224,19 +250,52 @@ impl Reporter {
                 Diagnostic::warning(unit.node.names.span, message)
             }));
         }
+        let audit = checker.plan.audit(&properties.iter().map(|property| property.span).collect());
+        let has_lost_a_claim = audit.has_lost_a_claim();
+        diagnostics.extend(audit.diagnostics);
         let states_nothing = !checker.has_goals && !diagnostics.iter().any(Diagnostic::is_error);
         diagnostics.extend(states_nothing.then(|| Diagnostic::warning(None, "the sources state no property to check")));
-        let usage = checker.usage();
-        let stats = Stats {
-            nodes: checker.plan.members.len(),
-            solver_calls: usage.solver_calls,
-            solver_seconds: rounded(usage.solver_time),
-            reverified: usage.reverified.iter().cloned().collect(),
-            workers: usage.workers_started,
-            seconds: rounded(checker.started.elapsed()),
-        };
-        Report { properties, stats, states_nothing, ..Report::of_diagnostics(diagnostics, Some(&checker.workspace)) }
+        let unchecked = audit.unchecked.into_iter().map(|claim| Unchecked {
+            file: checker.workspace.name(claim.span.file),
+            line: claim.span.line,
+            name: claim.name,
+            reason: claim.reason,
+        });
+        Report {
+            properties,
+            unchecked: unchecked.collect(),
+            stats: stats(checker),
+            states_nothing,
+            has_lost_a_claim,
+            ..Report::of_diagnostics(diagnostics, Some(&checker.workspace))
+        }
     }
+}
+
+fn stats(checker: &Checker) -> Stats {
+    let (usage, (ignored_files, has_more_ignored)) = (checker.usage(), checker.workspace.ignored_files());
+    Stats {
+        nodes: checker.plan.members.iter().filter(|member| !member.is_constant()).count(),
+        ignored_files,
+        has_more_ignored,
+        solver_calls: usage.solver_calls,
+        solver_seconds: rounded(usage.solver_time),
+        reverified: usage.reverified.iter().cloned().collect(),
+        workers: usage.workers_started,
+        seconds: rounded(checker.started.elapsed()),
+    }
+}
+
+/// The guarantees that the report's proofs may lean on, and that it does not list.
+pub fn supporting_guarantees(checker: &Checker) -> Vec<Property> {
+    let mut guarantees = Vec::new();
+    for (unit, outcomes) in checker.supporting_outcomes() {
+        let sites = unit.node.sites(false);
+        let own =
+            sites.iter().zip(&outcomes).filter(|(site, _)| site.prefix.is_empty() && site.claim.kind.is_promise());
+        guarantees.extend(own.map(|(site, outcome)| property(&checker.workspace, &unit, site, outcome.as_ref())));
+    }
+    guarantees
 }
 
 fn property(
@@ -250,10 +309,11 @@ fn property(
         file: workspace.name(claim.span.file),
         line: claim.span.line,
         node: unit.node.names.node.clone(),
+        instance: unit.node.names.instance.clone(),
         name: if prefix.is_empty() { claim.name.clone() } else { [prefix, &*claim.name].concat().into() },
         kind: match claim.kind {
             ClaimKind::Property | ClaimKind::Reachable => "property",
-            ClaimKind::Guarantee => "guarantee",
+            ClaimKind::Guarantee | ClaimKind::PromisedType => "guarantee",
             ClaimKind::Ensure => "ensure",
             ClaimKind::Assumption => "assumption",
             ClaimKind::Type => "type",

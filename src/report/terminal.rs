@@ -4,7 +4,7 @@ use annotate_snippets::{AnnotationKind, Element, Group, Level, Origin, Renderer,
 use anstyle::{AnsiColor, Style};
 
 use super::table::{Row, Table};
-use super::{Message, Property, Report, Verdict, printable};
+use super::{Message, Property, Report, Unchecked, Verdict, printable};
 use crate::diagnostic::{Span, counted};
 use crate::model::StreamKind;
 use crate::prove::protocol::How;
@@ -85,10 +85,10 @@ pub fn properties(report: &Report, layout: Layout) -> String {
     let mut out = String::new();
     let shown: Vec<&Property> =
         report.properties.iter().filter(|property| !layout.quiet || !property.verdict.is_success()).collect();
-    for unit in shown.chunk_by(|a, b| a.node == b.node) {
+    for unit in shown.chunk_by(|a, b| (&a.node, &a.instance) == (&b.node, &b.instance)) {
         let names: Vec<String> = unit.iter().map(|property| printable(&property.name)).collect();
         let aligned = names.iter().map(|name| width(name)).filter(|width| *width <= WIDEST_ALIGNED).max().unwrap_or(0);
-        out += &format!("{BOLD}{}{BOLD:#}\n", printable(&unit[0].node));
+        out += &format!("{BOLD}{}{BOLD:#}\n", printable(unit[0].instance.as_ref().unwrap_or(&unit[0].node)));
         for (property, name) in unit.iter().zip(names) {
             let ((sign, style), kind) =
                 (mark(property.verdict), Some(property.kind).filter(|kind| *kind != "property"));
@@ -108,6 +108,28 @@ pub fn properties(report: &Report, layout: Layout) -> String {
         );
     }
     out
+}
+
+/// A line for each reason, or with `--full` for each claim.
+pub fn unchecked(report: &Report, layout: Layout) -> String {
+    const MOST_REASONS: usize = 5;
+    if report.unchecked.is_empty() || layout.quiet {
+        return String::new();
+    }
+    let mut lines = Vec::new();
+    if layout.full {
+        let line = |own: &Unchecked| format!("{}  {}, {}:{}", own.name, own.reason, own.file, own.line);
+        lines.extend(report.unchecked.iter().map(line));
+    } else {
+        let mut counts = indexmap::IndexMap::<&str, usize>::new();
+        report.unchecked.iter().for_each(|claim| *counts.entry(&claim.reason).or_default() += 1);
+        let line = |(reason, count): (&&str, &usize)| format!("{}: {reason}", counted(*count, "claim"));
+        lines.extend(counts.iter().take(MOST_REASONS).map(line));
+        let rest = counts.values().skip(MOST_REASONS).sum();
+        lines.extend((rest > 0).then(|| format!("{}; --full shows all", counted(rest, "more claim"))));
+    }
+    let lines = lines.iter().map(|line| format!("  {DIM}- {}{DIM:#}\n", printable(line)));
+    format!("{BOLD}not checked{BOLD:#}\n{}", lines.collect::<String>())
 }
 
 /// Streams down and steps across, in as many bands as the width needs.
@@ -181,11 +203,16 @@ pub fn closing_line(report: &Report) -> String {
     let parts: Vec<String> = errors
         .into_iter()
         .chain([Falsified, Unreachable, Unknown, Pending, Valid, Reachable].into_iter().filter_map(part))
+        .chain((!report.unchecked.is_empty()).then(|| format!("{} unchecked", report.unchecked.len())))
         .collect();
     let (reused, stats) =
         (report.count(|property| matches!(property.how, How::Cached | How::Rechecked)), &report.stats);
+    let at_least = if stats.has_more_ignored { "at least " } else { "" };
+    let ignored =
+        (stats.ignored_files > 0).then(|| format!("{at_least}{} ignored, ", counted(stats.ignored_files, "file")));
+    let ignored = ignored.unwrap_or_default();
     format!(
-        "{}  {DIM}{reused} of {} reused, {} of {} reverified, {:.2} s{DIM:#}\n",
+        "{}  {DIM}{reused} of {} reused, {} of {} reverified, {ignored}{:.2} s{DIM:#}\n",
         if parts.is_empty() { "nothing checked".into() } else { parts.join(", ") },
         counted(report.properties.len(), "verdict"),
         stats.reverified.len(),

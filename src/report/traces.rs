@@ -8,6 +8,9 @@ use vcd::{SimulationCommand, TimescaleUnit, VarType};
 use super::table::{Row, Table};
 use crate::model::{Shape, Sort, StreamKind, Value};
 
+/// No stream can have this name.
+pub const STEP_COLUMN: &str = "step #";
+
 struct Column<'a> {
     name: String,
     shape: Shape,
@@ -36,8 +39,7 @@ pub fn inert(text: &str) -> String {
 
 pub fn csv(table: &Table) -> anyhow::Result<Vec<u8>> {
     let (columns, mut writer) = (columns(table), csv::Writer::from_writer(Vec::new()));
-    // No stream can have this name.
-    writer.write_record(["step #".into()].into_iter().chain(columns.iter().map(|column| inert(&column.name))))?;
+    writer.write_record([STEP_COLUMN.into()].into_iter().chain(columns.iter().map(|column| inert(&column.name))))?;
     for step in 0..table.steps {
         let cell =
             |column: &Column| column.values[step].map(|value| column.shape.show_scalar(value)).unwrap_or_default();

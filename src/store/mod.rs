@@ -22,14 +22,20 @@ pub struct Store {
     memory: FxHashMap<(Shelf, Key), Rc<Record>>,
     /// Packs that the project lists. They are read at the first miss.
     unread_packs: Vec<PathBuf>,
+    listed_packs: rustc_hash::FxHashSet<PathBuf>,
     read_only: bool,
     pub warnings: Vec<String>,
 }
 
 impl Store {
     /// With no folder, records last as long as the process.
-    pub fn new(folder: Option<&Path>, packs: Vec<PathBuf>, read_only: bool) -> Store {
-        Store { disk: folder.map(Disk::new), unread_packs: packs, read_only, ..Store::default() }
+    pub fn new(folder: Option<&Path>, read_only: bool) -> Store {
+        Store { disk: folder.map(Disk::new), read_only, ..Store::default() }
+    }
+
+    /// Each is read once, however often it is listed.
+    pub fn add_packs(&mut self, packs: Vec<PathBuf>) {
+        self.unread_packs.extend(packs.into_iter().filter(|pack| self.listed_packs.insert(pack.clone())));
     }
 
     pub fn prepare(&mut self) {

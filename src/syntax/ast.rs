@@ -99,13 +99,6 @@ pub struct NodeDecl {
     pub span: Span,
 }
 
-impl NodeDecl {
-    pub fn states_claims(&self) -> bool {
-        let is_property = |statement: &Statement| matches!(statement, Statement::Property(..));
-        self.body.as_ref().is_some_and(|body| !self.contract.is_empty() || body.iter().any(is_property))
-    }
-}
-
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct VarDecl {
     pub name: Name,
@@ -195,7 +188,8 @@ pub enum ExprKind {
     /// `choose` gives the same value whenever the streams that it mentions have the same values; `any` need not.
     Any {
         ty: TypeExpr,
-        repeatable: Option<Vec<Name>>,
+        /// For a `choose`, a name that no other in the program has.
+        repeatable: Option<Text>,
     },
 }
 

@@ -12,6 +12,7 @@ impl Parser<'_> {
     pub fn declarations(&mut self) {
         while !self.at_kind(Kind::End) {
             let start = self.position();
+            (self.declaration_start, self.choices) = (start, 0);
             if let Err(error) = self.declaration() {
                 if self.position() == start {
                     self.advance();

@@ -149,14 +149,15 @@ impl Parser<'_> {
     }
 
     fn bracketed(&mut self, left: Expr) -> Parsed<ExprKind> {
-        let first = self.expr()?;
+        let (known, first) = (self.used.len(), self.expr()?);
         let kind = if self.at(":=") {
             return self.updates(left, first, "]");
         } else if self.eat("..") {
-            self.static_names.extend(self.used.last().map(|(_, name)| name.clone()));
+            self.static_names.extend(self.used[known..].iter().map(|(_, name)| name.clone()));
             ExprKind::Slice(left, first, self.statically(Parser::expr)?)
         } else if self.eat(":") {
-            ExprKind::Bits(left, first, self.expr()?)
+            self.static_names.extend(self.used[known..].iter().map(|(_, name)| name.clone()));
+            ExprKind::Bits(left, first, self.statically(Parser::expr)?)
         } else {
             ExprKind::Index(left, first)
         };

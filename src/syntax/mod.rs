@@ -1,11 +1,13 @@
 //! From bytes to a syntax tree. One grammar reads every dialect, and nothing here knows types.
 
 pub mod ast;
+pub mod claims;
 mod contracts;
 mod declarations;
 mod decode;
 mod expressions;
 mod lexer;
+pub mod mentions;
 mod parser;
 mod primaries;
 mod statements;

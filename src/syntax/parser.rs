@@ -32,6 +32,11 @@ pub(super) struct Parser<'a> {
     pub static_names: FxHashSet<Text>,
     pub samples: bool,
     pub main: Option<Span>,
+    /// The token at which the declaration starts, and how many `choose` it has had.
+    pub declaration_start: usize,
+    pub choices: usize,
+    /// How many calls of `statically` are open.
+    static_depth: usize,
     pub stream_named_in: Option<Span>,
     pub has_kind2_contract: bool,
 }
@@ -51,6 +56,9 @@ pub fn parse(text: &str, file: FileId, dialect: Dialect) -> File {
         static_names: FxHashSet::default(),
         samples: false,
         main: None,
+        declaration_start: 0,
+        choices: 0,
+        static_depth: 0,
         stream_named_in: None,
         has_kind2_contract: false,
     };
@@ -225,9 +233,23 @@ impl<'a> Parser<'a> {
     /// Notes that the names in `part` may have to be known before the model runs.
     pub fn statically<T>(&mut self, part: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
         let start = self.used.len();
+        self.static_depth += 1;
         let parsed = part(self);
-        self.static_names.extend(self.used[start..].iter().map(|(_, name)| name.clone()));
+        self.static_depth -= 1;
+        if self.static_depth == 0 {
+            self.static_names.extend(self.used[start..].iter().map(|(_, name)| name.clone()));
+        }
         parsed
+    }
+
+    /// The keyword and the name that open the declaration being read. A node's contract may stand before them.
+    pub fn declaration_title(&self) -> String {
+        let mut words = self.tokens[self.declaration_start..].iter().map(|token| token.text).peekable();
+        let keyword = words
+            .next_if(|word| matches!(*word, "type" | "const" | "param" | "contract"))
+            .or_else(|| words.find(|word| matches!(*word, "node" | "function")));
+        words.next_if_eq(&"imported");
+        format!("{} {}", keyword.unwrap_or_default(), words.next().unwrap_or_default())
     }
 
     /// Records `error`, then skips to the first token that `stop` accepts.

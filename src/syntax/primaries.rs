@@ -96,11 +96,8 @@ impl Parser<'_> {
 
     pub fn arguments(&mut self) -> Parsed<Vec<Expr>> {
         self.expect("(")?;
-        let args = self.list(&[","], ")", Parser::expr)?;
         // A `const` input may be handed on to a callee that needs its value.
-        let names = args.iter().filter_map(|arg| if let ExprKind::Name(name) = &*arg.kind { Some(name) } else { None });
-        self.static_names.extend(names.map(|name| name.text.clone()));
-        Ok(args)
+        self.statically(|parser| parser.list(&[","], ")", Parser::expr))
     }
 
     fn named(&mut self) -> Parsed<ExprKind> {
@@ -201,14 +198,19 @@ impl Parser<'_> {
     }
 
     fn any(&mut self) -> Parsed<ExprKind> {
-        let (word, known) = (self.advance(), self.used.len());
+        let word = self.advance();
+        let repeatable = (word.text == "choose").then(|| self.name_of_choice());
         let ty = match self.type_arguments()?.as_slice() {
             [] => self.refinement().map(|kind| self.typed(kind, word.span))?,
             [only] => only.clone(),
             [_, second, ..] => return Err(Diagnostic::error(second.span, "expected one type")),
         };
-        let values = self.used[known..].iter().filter(|(namespace, _)| *namespace == Namespace::Value);
-        let mentioned = values.map(|(_, text)| Name { text: text.clone(), span: word.span });
-        Ok(ExprKind::Any { ty, repeatable: (word.text == "choose").then(|| mentioned.collect()) })
+        Ok(ExprKind::Any { ty, repeatable })
+    }
+
+    /// As in `node pump 2`, for the second `choose` in that declaration.
+    fn name_of_choice(&mut self) -> Text {
+        self.choices += 1;
+        format!("{} {}", self.declaration_title(), self.choices).into()
     }
 }

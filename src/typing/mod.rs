@@ -1,5 +1,6 @@
 //! Types, clocks and causality. Nothing here knows the solver.
 
+pub mod asserts;
 pub mod causality;
 pub mod clocks;
 mod types;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::model::{Shape, Sort, Value};
 use crate::syntax::ast::{Expr, Text};
+use crate::syntax::mentions;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Type {
@@ -19,6 +20,8 @@ pub enum Type {
     Enum(Arc<Enum>),
     /// Its values can only be compared, so integers stand for them.
     Abstract(Text),
+    /// The same for a type parameter, where a generic node is checked for every type.
+    Parameter(Text),
     Array(Arc<Type>, usize),
     Tuple(Arc<[Type]>),
     Record(Arc<Record>),
@@ -123,7 +126,7 @@ impl Type {
         }
     }
 
-    fn map_parts(&self, part: impl Fn(usize, &Type) -> Type) -> Type {
+    pub fn map_parts(&self, mut part: impl FnMut(usize, &Type) -> Type) -> Type {
         match self {
             Type::Array(element, length) => Type::Array(Arc::new(part(0, element)), *length),
             Type::Tuple(parts) => Type::Tuple(parts.iter().enumerate().map(|(at, ty)| part(at, ty)).collect()),
@@ -142,6 +145,34 @@ impl Type {
             Type::Range(_) if !keep_ranges => Type::Int,
             _ => self.map_parts(|_, part| part.erased(keep_ranges)),
         }
+    }
+
+    pub fn has_refinement(&self) -> bool {
+        matches!(self, Type::Refined(_)) || self.distinct_parts().into_iter().any(Type::has_refinement)
+    }
+
+    /// Whether it has a subrange or a refinement anywhere.
+    pub fn is_constrained(&self) -> bool {
+        matches!(self, Type::Range(_) | Type::Refined(_)) || self.distinct_parts().into_iter().any(Type::is_constrained)
+    }
+
+    /// Writes a text that tells this type from every other, and is the same wherever the type is written.
+    pub fn spell(&self, out: &mut String) {
+        out.push('(');
+        match self {
+            Type::Refined(refined) => {
+                out.push_str(&refined.var);
+                refined.base.spell(out);
+                mentions::spell(&refined.predicate, out);
+                refined.global.iter().flatten().for_each(|(_, ty)| ty.spell(out));
+            }
+            Type::Parameter(name) => out.push_str(&format!("parameter {name}")),
+            Type::Array(_, length) => out.push_str(&length.to_string()),
+            Type::Tuple(_) => out.push(','),
+            _ => out.push_str(&self.to_string()),
+        }
+        self.distinct_parts().into_iter().for_each(|part| part.spell(out));
+        out.push(')');
     }
 
     fn distinct_parts(&self) -> Vec<&Type> {
@@ -211,7 +242,7 @@ impl fmt::Display for Type {
                 write!(out, "subrange [{low}, {high}] of int")
             }
             Type::Enum(listed) => write!(out, "{}", listed.name),
-            Type::Abstract(name) => write!(out, "{name}"),
+            Type::Abstract(name) | Type::Parameter(name) => write!(out, "{name}"),
             Type::Array(element, length) => write!(out, "{element}^{length}"),
             Type::Tuple(parts) => write!(out, "[{}]", parts.iter().map(Type::to_string).collect::<Vec<_>>().join(", ")),
             Type::Record(record) => write!(out, "{}", record.name),

@@ -1,0 +1,134 @@
+//! From the draft of a node to its normal form, with the side table of names.
+
+use super::*;
+use crate::diagnostic::Severity;
+use crate::model::normalize::Normalized;
+use crate::model::{CallName, Names, Node};
+use crate::typing::causality::cycle_error;
+
+#[derive(Debug, Default, PartialEq)]
+pub struct Lowered {
+    /// Nothing if there is an error.
+    pub node: Option<LoweredNode>,
+    pub diagnostics: Vec<Diagnostic>,
+    /// Whether an error is only that a size or a range is not known.
+    pub lacks_sizes: bool,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct LoweredNode {
+    pub observable: Arc<Node>,
+    pub whole: Arc<Node>,
+    pub names: Arc<Names>,
+    pub callees: Vec<(Text, Arguments)>,
+    pub assert: Option<Span>,
+}
+
+impl Lowerer<'_> {
+    pub(super) fn has_failed(&self) -> bool {
+        self.broken || self.diagnostics.iter().any(Diagnostic::is_error)
+    }
+
+    pub(super) fn finish(mut self) -> Lowered {
+        self.name_unnamed_vars();
+        let loops = if self.has_failed() { Vec::new() } else { self.check_cycles() };
+        let node = (!self.has_failed()).then(|| self.normalize(loops));
+        self.diagnostics.sort();
+        self.diagnostics.dedup();
+        Lowered { node, diagnostics: self.diagnostics, lacks_sizes: self.symbolic_size }
+    }
+
+    /// By JKind's rules a cycle is no error, and this gives the equations that become constraints.
+    fn check_cycles(&mut self) -> Vec<[Term; 2]> {
+        let Some(cycle) = self.draft.cycle() else { return Vec::new() };
+        let names: Vec<Text> = cycle.0.iter().map(|&var| self.var_names[var].0.clone()).collect();
+        let first = self.draft.node.terms.var(cycle.0[0], self.draft.node.vars[cycle.0[0]].1);
+        let declared = self.streams.iter().find(|(stream, _)| stream.scalars.contains(&first));
+        let error = cycle_error(declared.map_or(self.decl.name.span, |(_, span)| *span), &names);
+        if self.dialect != Dialect::JKind {
+            self.report(error);
+            return Vec::new();
+        }
+        self.report(Diagnostic { severity: Severity::Warning, ..error });
+        self.draft.constrain_cycles()
+    }
+
+    fn normalize(&mut self, loops: Vec<[Term; 2]>) -> LoweredNode {
+        let scalars = self.streams.iter().flat_map(|(stream, _)| &stream.scalars);
+        let chosen = self.choices.iter().flat_map(|(oracle, read)| [oracle].into_iter().chain(read));
+        let carried: Vec<Term> = scalars.chain(chosen).chain(loops.iter().flatten()).copied().collect();
+        let normalized = self.draft.normalize(&carried);
+        let (names, whole) = (Arc::new(self.names(&normalized)), Arc::new(normalized.whole));
+        let callee = |&call: &usize| (self.calls[call].0.clone(), self.calls[call].1.clone());
+        LoweredNode {
+            names,
+            callees: normalized.draft_calls.iter().map(callee).collect(),
+            observable: normalized.observable.map_or_else(|| whole.clone(), Arc::new),
+            whole,
+            assert: self.asserts.first().map(|(span, _)| *span),
+        }
+    }
+
+    fn names(&mut self, normalized: &Normalized) -> Names {
+        let mut carried = normalized.streams.iter().copied();
+        let mut streams = Vec::with_capacity(self.streams.len());
+        for (stream, _) in std::mem::take(&mut self.streams) {
+            streams.push(Stream { scalars: carried.by_ref().take(stream.scalars.len()).collect(), ..stream });
+        }
+        let mut choices = Vec::new();
+        for (_, read) in &self.choices {
+            choices.extend(carried.next().map(|oracle| (oracle, carried.by_ref().take(read.len()).collect())));
+        }
+        let kept: FxHashMap<usize, usize> = normalized.draft_vars.iter().copied().zip(0..).collect();
+        let still_unguarded = |(draft, span): &(usize, Span)| Some((*kept.get(draft)?, *span));
+        Names {
+            node: self.decl.name.text.clone(),
+            span: self.decl.name.span,
+            instance: self.instance_name(),
+            calls: self.call_names(&normalized.draft_calls),
+            streams,
+            choices,
+            loops: std::iter::from_fn(|| Some([carried.next()?, carried.next()?])).collect(),
+            vars: normalized.draft_vars.iter().map(|&var| self.var_names[var].clone()).collect(),
+            unguarded: self.unguarded.iter().filter_map(still_unguarded).collect(),
+            goals: std::mem::take(&mut self.goals),
+            assumptions: std::mem::take(&mut self.assumptions),
+            functions: std::mem::take(&mut self.functions),
+            evident: std::mem::take(&mut self.evident),
+            imported: self.decl.body.is_none() && self.part == Part::Whole,
+            has_root_asserts: self.has_root_asserts,
+        }
+    }
+
+    /// The calls of one callee are numbered in the order of the text.
+    fn call_names(&self, calls: &[usize]) -> Vec<CallName> {
+        let mut in_text_order: Vec<usize> = (0..self.calls.len()).collect();
+        in_text_order.sort_by_key(|&call| self.calls[call].2);
+        let (mut counts, mut ordinals) = (FxHashMap::<&Text, usize>::default(), vec![0; self.calls.len()]);
+        for call in in_text_order {
+            ordinals[call] = *counts.entry(&self.calls[call].0).and_modify(|count| *count += 1).or_insert(1);
+        }
+        let name = |&call: &usize| CallName {
+            name: format!("{}[{}]", self.calls[call].0, ordinals[call]).into(),
+            span: self.calls[call].2,
+        };
+        calls.iter().map(name).collect()
+    }
+
+    fn instance_name(&self) -> Option<Text> {
+        let Arguments { types, values } = self.arguments;
+        let mut name = self.decl.name.text.to_string();
+        if !types.is_empty() {
+            let shown = |ty: &Type| if ty.has_refinement() { format!("subtype of {ty}") } else { ty.to_string() };
+            name += &format!("@<{}>", Vec::from_iter(types.iter().map(shown)).join(", "));
+        }
+        let given = |(at, scalars): &(usize, Vec<Value>)| match &scalars[..] {
+            [value] => format!("{} = {value}", self.decl.inputs[*at].name.text),
+            _ => format!("{} = …", self.decl.inputs[*at].name.text),
+        };
+        if !values.is_empty() {
+            name += &format!(" with {}", Vec::from_iter(values.iter().map(given)).join(", "));
+        }
+        (*self.arguments != Arguments::default()).then(|| name.into())
+    }
+}

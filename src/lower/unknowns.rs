@@ -1,0 +1,112 @@
+//! The values that a model leaves open, and which of them are one and the same.
+
+use super::*;
+use crate::model::{Key, Op, Sort, Var};
+use crate::syntax::ast::TypeExpr;
+use crate::syntax::mentions::{Mention, Mentions};
+
+impl Lowerer<'_> {
+    /// A value that is open at each step of each instance. It is one of its enum or subrange.
+    pub(super) fn oracle(&mut self, ty: &Type, name: &str) -> Val {
+        let name = self.distinct(name);
+        let free = self.add_vars(Var::Oracle, ty, &name);
+        self.inhabit(free)
+    }
+
+    /// Maps what lies outside the type's bounds to a bound, which needs no constraint.
+    pub(super) fn inhabit(&mut self, free: Val) -> Val {
+        let clamp = |(scalar, &term): (&Type, &Term)| {
+            let Some(bound) = scalar.bounds().into_iter().flatten().next() else { return term };
+            let (inside, bound) = (self.in_bounds(term, scalar), self.terms().constant(bound, Sort::Int));
+            self.terms().ite(inside, term, bound)
+        };
+        Val { scalars: free.ty.scalars().into_iter().zip(free.scalars.iter()).map(clamp).collect(), ty: free.ty }
+    }
+
+    /// The result of an unknown function on `args`. Throughout a program, it is one function for one `name` and
+    /// `owner`. Only the name is shown.
+    pub(super) fn apply(&mut self, name: &str, owner: &str, args: &[Term], ty: &Type) -> Val {
+        let ty = ty.erased(self.keeps_ranges());
+        let domain: Vec<Sort> = args.iter().map(|&arg| self.terms().sort(arg)).collect();
+        let scalar = |(name, shape): (String, Shape)| {
+            let function = match owner {
+                "" => Key::of("function", &(&name, &domain, shape.sort())).short(),
+                _ => Key::of("owned function", &(owner, &name, &domain, shape.sort())).short(),
+            };
+            if self.functions.iter().all(|(known, _)| *known != function) {
+                self.functions.push((function, name.into()));
+            }
+            self.terms().app(Op::Apply(function, shape.sort()), args)
+        };
+        let scalars = ty.shape().scalars(name).into_iter().map(scalar).collect();
+        self.inhabit(Val { ty, scalars })
+    }
+
+    /// `owner` at the type arguments in scope. Each instance of a generic declaration has unknowns of its own.
+    fn at_this_instance(&self, mut owner: String) -> String {
+        self.env.types.iter().for_each(|(_, ty)| ty.spell(&mut owner));
+        owner
+    }
+
+    /// An output of the function with no body that is being lowered.
+    pub(super) fn result_of_function(&mut self, output: &str, args: &[Term], ty: &Type) -> Val {
+        // With no argument, `f.y` could be the field of a constant.
+        let owner = self.at_this_instance(if args.is_empty() { "function" } else { "" }.into());
+        self.apply(&format!("{}.{output}", self.decl.name.text), &owner, args, ty)
+    }
+
+    /// A node's constant is the same at each call. Where its type names `const` inputs, it is a function of those.
+    pub(super) fn value_of_free_constant(&mut self, decl: &ConstDecl, written: &TypeExpr, ty: &Type) -> Checked<Val> {
+        if self.env.is_global {
+            return Ok(self.apply(&decl.name.text, "", &[], ty));
+        }
+        let is_in_body = self.decl.consts.iter().any(|own| own.name.span == decl.name.span);
+        let mut owner = if is_in_body { "body".into() } else { format!("contract{}", self.env.mode_path) };
+        self.arguments.types.iter().for_each(|ty| ty.spell(&mut owner));
+        let has_const_input = self.decl.inputs.iter().any(|input| input.is_const);
+        let args = if has_const_input { self.local_values_in(written, true)? } else { Vec::new() };
+        let name = format!("{}.{}", self.decl.name.text, decl.name.text);
+        Ok(self.apply(&name, &self.at_this_instance(owner), &args, ty))
+    }
+
+    /// `any`, which is open at each step, or the `choose` with this name, which is a function of what its type names.
+    pub(super) fn any(&mut self, written: &TypeExpr, repeatable: Option<&Text>, span: Span) -> Checked<Val> {
+        let ty = self.resolve(written)?;
+        let mut context = Context { polarity: Some(Polarity::ASSUMED), ..self.context };
+        let val = match repeatable {
+            Some(choice) => {
+                context.stateless = Some("a `choose`");
+                let (args, owner) = (self.local_values_in(written, true)?, self.at_this_instance(choice.to_string()));
+                let declaration = choice.split(' ').nth(1).unwrap_or_default();
+                self.apply(&format!("{declaration}.choose"), &owner, &args, &ty)
+            }
+            None => {
+                self.needs_state(span)?;
+                let (name, read) = (self.distinct("any"), self.local_values_in(written, false)?);
+                let free = self.add_vars(Var::Oracle, &ty, &name);
+                self.choices.extend(free.scalars.iter().filter(|_| !read.is_empty()).map(|&free| (free, read.clone())));
+                self.inhabit(free)
+            }
+        };
+        let typed = self.within(context, |lowerer| lowerer.conforms(&val, &ty))?;
+        self.add_fact(typed);
+        Ok(val)
+    }
+
+    /// The scalars of the node's streams and constants that a type names, under a `pre` too if `delayed_too`.
+    fn local_values_in(&mut self, written: &TypeExpr, delayed_too: bool) -> Checked<Vec<Term>> {
+        let (mentions, mut scalars, mut seen) = (Mentions::of_type(written), Vec::new(), Vec::new());
+        self.spend(mentions.work, written.span)?;
+        for (mention, _) in mentions.found.into_iter().filter(|(_, is_delayed)| delayed_too || !is_delayed) {
+            match mention {
+                Mention::Name(name) if seen.contains(&&name.text) || !self.env.values.contains_key(&name.text) => {}
+                Mention::Name(name) => {
+                    seen.push(&name.text);
+                    scalars.extend(self.lookup(name)?.scalars.iter());
+                }
+                Mention::Mode(path) => scalars.push(self.mode_reference(path, written.span)?.term()),
+            }
+        }
+        Ok(scalars)
+    }
+}
