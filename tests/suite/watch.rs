@@ -82,7 +82,7 @@ fn follows_includes_outside_the_folder_and_the_project_file() {
     project.write("one/k.lus", "const K: int = 0;");
     watcher.shows(&["a.p falsified@1"]);
     project.write("lustrum.toml", "include = ");
-    watcher.until(|report| report.list("errors").len() == 1 && report.verdicts().len() == 1);
+    watcher.until(|report| report.list("errors").len() == 1 && report.verdicts().is_empty());
 }
 
 #[test]

@@ -14,6 +14,7 @@ const UNKNOWN: u32 = u32::MAX;
 const CONST_INPUT: u32 = u32::MAX - 1;
 const STEPS: u32 = u32::MAX - 2;
 const ASSUMED_SO_FAR: u32 = u32::MAX - 3;
+const BRANCH: u32 = u32::MAX - 4;
 
 /// Where an expression stands: in an instance of a node, and perhaps in a state or a lazy branch there.
 #[derive(Clone)]
@@ -28,11 +29,24 @@ struct Place<'a> {
     first: bool,
     /// Whether a callee on the way here has a contract, and so answers for its own obligations.
     behind_contract: bool,
+    /// The values of the bound variables in scope, by the ids of their binders.
+    bound: Vec<(u32, i64)>,
 }
 
 impl<'a> Place<'a> {
     fn key(&self, parts: &[u32]) -> Vec<u32> {
         [&self.path, parts].concat()
+    }
+
+    /// An expression has one state for each value of the bound variables that it reads, and no more.
+    fn key_of(&self, expr: &Expr, parts: &[u32]) -> Vec<u32> {
+        let read = self.bound.iter().filter(|(binder, _)| expr.reads(*binder)).map(|(_, value)| *value as u32);
+        self.path.iter().copied().chain([expr.id]).chain(read).chain(parts.iter().copied()).collect()
+    }
+
+    /// For each value of the variable that `binder` binds.
+    fn cases(&'a self, binder: &Expr) -> [Place<'a>; 2] {
+        [0, 1].map(|value| Place { bound: [&self.bound[..], &[(binder.id, value)]].concat(), ..self.inside() })
     }
 
     fn inside(&'a self) -> Place<'a> {
@@ -75,6 +89,7 @@ pub fn step(program: &Program, root: usize, state: &State, inputs: [i64; 2], cho
         active: true,
         first,
         behind_contract: false,
+        bound: Vec::new(),
     });
     let work = step.streams.borrow().len() + step.next.borrow().len();
     let choices_made = step.chosen.borrow().len();
@@ -110,8 +125,8 @@ impl Step<'_> {
     }
 
     /// A place with a clock of its own, which is at its first step until it has run.
-    fn region<'p>(&self, at: &Place<'p>, parts: &[u32], runs: bool, restarts: bool) -> Place<'p> {
-        let (path, active) = (at.key(parts), at.active && runs);
+    fn region<'p>(&self, at: &Place<'p>, path: Vec<u32>, runs: bool, restarts: bool) -> Place<'p> {
+        let active = at.active && runs;
         Place { first: at.first || active && restarts || !self.state.contains_key(&path), path, active, ..at.clone() }
     }
 
@@ -123,31 +138,35 @@ impl Step<'_> {
             outer: None,
             caller: Some((&expr.args[call.first_input()..], at)),
             behind_contract: at.behind_contract || self.program.nodes[call.callee].contract.is_some(),
-            ..self.region(at, &[expr.id, 0], runs, restarts)
+            bound: Vec::new(),
+            ..self.region(at, at.key_of(expr, &[0]), runs, restarts)
         }
     }
 
     /// The place of an argument of a lazy operator, after the first.
     fn branch<'p>(&self, expr: &Expr, lazy: Lazy, number: usize, at: &'p Place<'p>) -> Place<'p> {
         let is_taken = self.holds(&expr.args[0], at) == (number == 1 && lazy != Lazy::OrElse);
-        Place { active: at.active && is_taken, ..at.inside() }
+        if !expr.args[number].has_state(self.program) {
+            return Place { active: at.active && is_taken, ..at.inside() };
+        }
+        self.region(&at.inside(), at.key_of(&expr.args[0], &[BRANCH, number as u32]), is_taken, false)
     }
 
     fn sampled<'p>(&self, expr: &Expr, at: &Place<'p>) -> Place<'p> {
-        self.region(at, &[expr.id, 0], self.holds(&expr.args[0], at), false)
+        self.region(at, at.key_of(expr, &[0]), self.holds(&expr.args[0], at), false)
     }
 
     /// For each state the places of its strong transition and of its body, and the state that runs.
     fn automaton<'p>(&self, expr: &Expr, restarts: [bool; 4], at: &'p Place<'p>) -> ([[Place<'p>; 2]; 2], usize) {
         let inside = at.inside();
-        let [entered, afresh] = if at.first { [0, 0] } else { self.stored(&at.key(&[expr.id])) };
-        let guards =
-            [0, 1].map(|state| self.region(&inside, &[expr.id, 1, state], entered == i64::from(state), afresh == 1));
+        let [entered, afresh] = if at.first { [0, 0] } else { self.stored(&at.key_of(expr, &[])) };
+        let guards = [0, 1]
+            .map(|state| self.region(&inside, at.key_of(expr, &[1, state]), entered == i64::from(state), afresh == 1));
         let entered = entered as usize;
         let leaves = self.holds(&expr.args[3 * entered + 1], &guards[entered]);
         let (running, afresh) = if leaves { (1 - entered, restarts[2 * entered]) } else { (entered, afresh == 1) };
         let places = [0, 1].map(|state| {
-            [guards[state].clone(), self.region(&inside, &[expr.id, 2, state as u32], running == state, afresh)]
+            [guards[state].clone(), self.region(&inside, at.key_of(expr, &[2, state as u32]), running == state, afresh)]
         });
         (places, running)
     }
@@ -169,12 +188,23 @@ impl Step<'_> {
 
     fn value(&self, expr: &Expr, at: &Place) -> Value {
         let arg = |number: usize| self.value(&expr.args[number], at);
-        let (is_on, chosen) = (|| arg(0)[0] == 1, || self.choose(at.key(&[expr.id]), at));
-        let held = |initial: &dyn Fn() -> Value| if at.first { initial() } else { self.stored(&at.key(&[expr.id])) };
+        let (is_on, chosen) = (|| arg(0)[0] == 1, || self.choose(at.key_of(expr, &[]), at));
+        let held = |initial: &dyn Fn() -> Value| if at.first { initial() } else { self.stored(&at.key_of(expr, &[])) };
         match expr.form {
             Form::Stream(stream) => self.stream(stream, at),
             Form::Pure(operator) => (operator.meaning)(&(0..expr.args.len()).map(arg).collect::<Vec<_>>()),
-            Form::If | Form::Lazy(Lazy::Choice) => arg(if is_on() { 1 } else { 2 }),
+            Form::If => arg(if is_on() { 1 } else { 2 }),
+            Form::Lazy(Lazy::Choice) => {
+                let number = if is_on() { 1 } else { 2 };
+                self.value(&expr.args[number], &self.branch(expr, Lazy::Choice, number, at))
+            }
+            Form::Bound(binder) => [at.bound.iter().find(|(own, _)| *own == binder).unwrap().1, 0],
+            Form::Elements => at.cases(expr).map(|case| self.value(&expr.args[0], &case)[0]),
+            Form::Quantified(Quantifier { universal, .. }) => {
+                let [zero, one] = at.cases(expr).map(|case| self.value(&expr.args[0], &case)[0]);
+                [if universal { zero & one } else { zero | one }, 0]
+            }
+            Form::Delayed(steps) => self.delayed(expr, steps, at),
             Form::Lazy(Lazy::AndThen) => arg(usize::from(is_on())),
             Form::Lazy(Lazy::OrElse) => arg(usize::from(!is_on())),
             Form::Lazy(Lazy::Implies) => [(!is_on() || arg(1)[0] == 1).into(), 0],
@@ -183,19 +213,19 @@ impl Step<'_> {
             Form::Unguarded => held(&chosen),
             Form::Any => [arg(0)[0] + chosen()[0], 0],
             Form::Free => chosen(),
-            Form::Unknown => {
-                let key = vec![UNKNOWN, expr.args.first().map_or(2, |_| arg(0)[0] as u32)];
+            Form::Unknown(which) => {
+                let key = vec![UNKNOWN, which as u32, expr.args.first().map_or(2, |_| arg(0)[0] as u32)];
                 let value = self.state.get(&key).copied().unwrap_or_else(|| self.choose(key.clone(), at));
                 self.next.borrow_mut().extend(at.active.then_some((key, value)));
-                value
+                [UNKNOWNS[which].least + value[0], 0]
             }
             Form::Sampled if !is_on() => arg(3),
             Form::Sampled if self.sampled(expr, at).first => arg(1),
-            Form::Sampled => self.stored(&at.key(&[expr.id])),
+            Form::Sampled => self.stored(&at.key_of(expr, &[])),
             Form::Current if is_on() => arg(1),
             Form::Current => held(&chosen),
-            Form::Framed if arg(1)[0] == 1 => arg(2),
-            Form::Framed => held(&|| arg(0)),
+            Form::Framed | Form::Latched if arg(1)[0] == 1 => arg(2),
+            Form::Framed | Form::Latched => held(&|| arg(0)),
             Form::Call(Call { gate: Gate::Merge, .. }) if !is_on() => arg(1),
             Form::Call(Call { gate: Gate::Condact, .. }) if !is_on() => held(&|| arg(1)),
             Form::Call(call) => self.stream(call.output, &self.callee(expr, call, at)),
@@ -203,6 +233,14 @@ impl Step<'_> {
                 let (places, running) = self.automaton(expr, restarts, at);
                 self.value(&expr.args[3 * running], &places[running][1])
             }
+        }
+    }
+
+    fn delayed(&self, expr: &Expr, steps: u32, at: &Place) -> Value {
+        match steps {
+            0 => self.value(&expr.args[1], at),
+            _ if at.first => self.value(&expr.args[0], at),
+            _ => self.stored(&at.key_of(expr, &[steps])),
         }
     }
 
@@ -216,10 +254,18 @@ impl Step<'_> {
     }
 
     fn commit(&self, expr: &Expr, at: &Place) {
-        let key = at.key(&[expr.id]);
+        let key = at.key_of(expr, &[]);
         match expr.form {
             Form::Follows | Form::Unguarded => self.remember(key, at, || self.value(expr.args.last().unwrap(), at)),
-            Form::Current | Form::Framed => self.remember(key, at, || self.value(expr, at)),
+            Form::Current | Form::Framed | Form::Latched => self.remember(key, at, || self.value(expr, at)),
+            Form::Delayed(steps) => {
+                for step in 1..=steps {
+                    self.remember(at.key_of(expr, &[step]), at, || self.delayed(expr, step - 1, at));
+                }
+            }
+            Form::Elements | Form::Quantified(_) => {
+                return at.cases(expr).iter().for_each(|case| self.commit(&expr.args[0], case));
+            }
             Form::Sampled => {
                 let slow = self.sampled(expr, at);
                 self.note_start(&slow);
@@ -235,7 +281,14 @@ impl Step<'_> {
             }
             Form::Lazy(lazy) => {
                 self.commit(&expr.args[0], at);
-                return (1..expr.args.len()).for_each(|n| self.commit(&expr.args[n], &self.branch(expr, lazy, n, at)));
+                for (number, arg) in expr.args.iter().enumerate().skip(1) {
+                    let branch = self.branch(expr, lazy, number, at);
+                    if branch.path != at.path {
+                        self.note_start(&branch);
+                    }
+                    self.commit(arg, &branch);
+                }
+                return;
             }
             Form::Automaton { restarts } => {
                 let (places, running) = self.automaton(expr, restarts, at);

@@ -2,6 +2,7 @@
 
 mod evaluate;
 mod generate;
+mod mutants;
 mod operators;
 mod prelude;
 mod print;
@@ -50,6 +51,11 @@ fn claim_name(property: &serde_json::Value) -> String {
 fn answers(report: &Report) -> Answers {
     let mut answers = Answers::new();
     for property in report.list("properties") {
+        // The prelude's helpers have the types that they declare.
+        if claim_name(property) == "y" {
+            assert!(property["verdict"] != "falsified", "{property}");
+            continue;
+        }
         search::note(&mut answers, claim_name(property), property["steps"].as_u64().map(|steps| steps as usize));
     }
     let open = report.list("properties").iter().filter(|property| property["verdict"] == "unknown");

@@ -21,6 +21,12 @@ type duo = [bool, int];
 const SECRET: bool;
 function imported mystery(x: bool) returns (y: bool);
 function either<T>(c: bool; a, b: T) returns (y: T); let y = if c then a else b; tel;
+type low = subtype { v: int | 0 <= v and v <= 1 };
+type high = subtype { v: int | 2 <= v and v <= 3 };
+const FLOOR: int;
+const ROOF: subtype { v: int | 0 <= FLOOR and FLOOR < v and v < 3 };
+function imported preset<T>(x: bool) returns (y: T);
+node latch<T>(first: T; c: bool; x: T) returns (y: T); let y = if c then x else (first -> pre y); tel;
 function small_duo(x: duo) returns (y: duo); let y = '(x[0], x[1] mod 2); tel;
 function small_row(x: int^2) returns (y: int^2); let y[i] = x[i] mod 3; tel;
 ";
@@ -36,6 +42,15 @@ function is_triple(x: int) returns (y: bool); let y = exists (i: subrange [0, 2]
 function residue(x: int) returns (y: int); let y = x mod (-3) + x div (-2); tel;
 function total(const n: int; x: int^n) returns (y: int); var sums: int^n;
 let sums[i] = if i = 0 then x[0] else sums[i - 1] + x[i]; y = sums[n - 1]; tel;
+node shift<T>(const n: int; first, x: T) returns (y: T); var line: T^n;
+let line[i] = if i = 0 then x else (first -> pre line[i - 1]); y = line[n - 1]; tel;
+node delayed<T>(const n: int; first, x: T) returns (y: T); let y = shift(n + 1, first, x); tel;
+function picked<T>(x: bool) returns (y: T); let y = choose@<T>; tel;
+function setting<T>(x: bool) returns (y: T); const value: T; let y = value; tel;
+contract near(x: bool) returns (y: int^2); let const margin: low; guarantee y[0] = margin; tel
+contract far(x: bool) returns (y: int^2); let const margin: high; guarantee y[1] = margin; tel
+function imported margins(x: bool) returns (y: int^2);
+(*@contract import near(x) returns (y); import far(x) returns (y); *)
 ";
 
 pub fn prelude(reader: Reader) -> String {

@@ -33,6 +33,8 @@ struct Printer<'a> {
     random: Rng,
     node: usize,
     helpers: Helpers,
+    /// The ids of the quantifiers and equations by element around what is being printed.
+    binders: Vec<u32>,
     declarations: Vec<String>,
 }
 
@@ -43,7 +45,8 @@ pub fn print(program: &Program, style: u64) -> String {
 
 pub fn print_as(program: &Program, style: u64, shape: Shape) -> String {
     let (random, helpers) = (Rng::with_seed(style), Helpers::default());
-    let mut printer = Printer { program, style, shape, random, node: 0, helpers, declarations: Vec::new() };
+    let mut printer =
+        Printer { program, style, shape, random, node: 0, helpers, binders: Vec::new(), declarations: Vec::new() };
     (0..program.nodes.len()).for_each(|node| printer.add_node(node));
     printer.random.shuffle(&mut printer.declarations);
     prelude(program.reader) + &printer.declarations.concat()
@@ -55,6 +58,17 @@ fn small_range() -> String {
 
 fn var_section(locals: &[String]) -> String {
     if locals.is_empty() { String::new() } else { format!("var {};\n", locals.join("; ")) }
+}
+
+fn quantified(Quantifier { universal, is_unbounded, is_dual }: Quantifier, var: &str, body: &str) -> String {
+    let (not, is_forall) = (if is_dual { "not " } else { "" }, universal != is_dual);
+    let (keyword, joint) = if is_forall { ("forall", "=>") } else { ("exists", "and") };
+    let range = match is_unbounded {
+        true => format!("({var}: int) ({var} = 0 or {var} = 1) {joint}"),
+        false if is_dual => format!("({var}: int) (0 <= {var} and {var} < 2) {joint}"),
+        false => format!("({var}: subrange [0, 1] of int)"),
+    };
+    format!("({not}({keyword} {range} {not}({body})))")
 }
 
 impl Printer<'_> {
@@ -141,9 +155,13 @@ impl Printer<'_> {
         let mut claims = Vec::new();
         for (number, (demand, expr)) in node.properties.iter().enumerate() {
             let name = format!("p{}_{number}", self.node);
-            locals.push(format!("{name}: {}", if expr.ty == Type::Int { small_range() } else { "bool".into() }));
-            statements.push(format!("{name} = {};", self.expr(expr)));
-            claims.extend(self.claim(&name, demand));
+            let mut claimed = self.expr(expr);
+            // A stream is no claim, so it cannot have a witness.
+            if !expr.has_witness() {
+                locals.push(format!("{name}: {}", if expr.ty == Type::Int { small_range() } else { "bool".into() }));
+                statements.push(format!("{name} = {};", std::mem::replace(&mut claimed, name.clone())));
+            }
+            claims.extend(self.claim(&name, &claimed, demand));
         }
         claims.extend((self.node == self.program.main()).then(|| "--%MAIN;".into()));
         locals.append(&mut self.helpers.locals);
@@ -153,19 +171,19 @@ impl Printer<'_> {
         format!("{}let\n  {}\ntel;\n", var_section(&locals), [statements, claims].concat().join("\n  "))
     }
 
-    fn claim(&mut self, name: &str, demand: &Demand) -> Option<String> {
+    fn claim(&mut self, name: &str, claimed: &str, demand: &Demand) -> Option<String> {
         Some(match demand {
             Demand::InRange => return None,
             Demand::Always if self.program.reader == Reader::JKind => format!("--%PROPERTY {name};"),
-            Demand::Always => format!("check \"{name}\" {name};"),
-            Demand::Provided(condition) => format!("check \"{name}\" {name} provided {};", self.expr(condition)),
+            Demand::Always => format!("check \"{name}\" {claimed};"),
+            Demand::Provided(condition) => format!("check \"{name}\" {claimed} provided {};", self.expr(condition)),
             Demand::Reachable { from, within } => {
                 let steps = match within {
                     Some(within) if within == from => format!("at {from}"),
                     Some(within) => format!("from {from} within {within}"),
                     None => format!("from {from}"),
                 };
-                format!("check reachable \"{name}\" {name} {steps};")
+                format!("check reachable \"{name}\" {claimed} {steps};")
             }
         })
     }
@@ -188,6 +206,7 @@ impl Printer<'_> {
                 let args = self.args(value);
                 format!("when {} then {name} = {}; else {name} = {}; end", args[0], args[1], args[2])
             }
+            Form::Elements => format!("{name}[q{}] = {};", value.id, self.args(value)[0]),
             Form::Framed => {
                 let args = self.args(value);
                 format!("frame ({name}) {name} = {}; let if {} then {name} = {}; fi tel", args[0], args[1], args[2])
@@ -216,17 +235,19 @@ impl Printer<'_> {
 
     fn args(&mut self, expr: &Expr) -> Vec<String> {
         let is_lazy = |at: usize| at > 0 && matches!(expr.form, Form::Lazy(_));
-        expr.args
-            .iter()
-            .enumerate()
-            .map(|(at, arg)| if is_lazy(at) { self.closed(arg) } else { self.expr(arg) })
-            .collect()
+        let outer = self.binders.len();
+        self.binders.extend(matches!(expr.form, Form::Elements | Form::Quantified(_)).then_some(expr.id));
+        let args = expr.args.iter().enumerate();
+        let texts = args.map(|(at, arg)| if is_lazy(at) { self.closed(arg) } else { self.expr(arg) }).collect();
+        self.binders.truncate(outer);
+        texts
     }
 
     fn expr(&mut self, expr: &Expr) -> String {
         let name = format!("h{}", expr.id);
         match self.shape {
-            _ if expr.args.is_empty() => self.nested(expr),
+            _ if expr.args.is_empty() || expr.has_witness() => self.nested(expr),
+            _ if self.binders.iter().any(|&binder| expr.reads(binder)) => self.nested(expr),
             Shape::Hoisted if !self.helpers.is_closed => {
                 let (declared, text) = (self.typed(&name, expr.ty), self.nested(expr));
                 if let Some(ghosts) = &mut self.helpers.ghosts {
@@ -240,7 +261,11 @@ impl Printer<'_> {
             Shape::Outlined if expr.id.is_multiple_of(3) && self.helpers.ghosts.is_none() => {
                 let ((names, typed), result) = (self.streams(), self.typed("y", expr.ty));
                 let (text, own) = self.with_helpers(Helpers::default(), |this| this.nested(expr));
-                let keyword = if self.program.nodes[self.node].kind == Kind::Function { "function" } else { "node" };
+                let keyword = if self.program.reader == Reader::JKind || expr.has_state(self.program) {
+                    "node"
+                } else {
+                    "function"
+                };
                 self.declarations.push(format!(
                     "{keyword} {name}({}) returns ({result});\n{}let y = {text}; {} tel;\n",
                     typed.join("; "),
@@ -273,9 +298,14 @@ impl Printer<'_> {
             Form::Follows => "(#0 -> pre (#1))",
             Form::Unguarded => "(pre #0)",
             Form::Any => "(any { v: int | v = #0 or v = #0 + 1 })",
-            Form::Unknown if args.is_empty() => "SECRET",
-            Form::Unknown => "mystery(#0)",
-            Form::Free | Form::Framed | Form::Automaton { .. } => unreachable!("it is a whole equation"),
+            Form::Unknown(which) => UNKNOWNS[which].text,
+            Form::Bound(binder) => return format!("q{binder}"),
+            Form::Quantified(quantifier) => return quantified(quantifier, &format!("q{}", expr.id), &args[0]),
+            Form::Delayed(steps) => return format!("delayed({steps}, {}, {})", args[0], args[1]),
+            Form::Latched => "latch(#0, #1, #2)",
+            Form::Free | Form::Framed | Form::Elements | Form::Automaton { .. } => {
+                unreachable!("it is a whole equation")
+            }
         };
         args.iter().enumerate().fold(template.into(), |text: String, (at, arg)| text.replace(&format!("#{at}"), arg))
     }

@@ -48,8 +48,17 @@ pub enum Form {
     Unguarded,
     /// The argument or its successor, freely at each step.
     Any,
-    /// A Boolean constant with no value, or with an argument, a Boolean function with no body.
-    Unknown,
+    /// One of `UNKNOWNS`, with its argument if it takes one.
+    Unknown(usize),
+    /// The variable of the quantifier or the equation by element with this id. It is 0 or 1.
+    Bound(u32),
+    /// Only as a whole equation: a row whose element is the argument.
+    Elements,
+    Quantified(Quantifier),
+    /// A first value and a stream, which a node with this size delays by as many steps.
+    Delayed(u32),
+    /// `Framed` as a call of a polymorphic node.
+    Latched,
     /// The output of an imported node.
     Free,
     /// After a clock: a first value and a next one, which keep that clock's time, and the value off the clock.
@@ -63,6 +72,63 @@ pub enum Form {
     Automaton {
         restarts: [bool; 4],
     },
+}
+
+/// Over 0 and 1, however it is written.
+#[derive(Clone, Copy)]
+pub struct Quantifier {
+    pub universal: bool,
+    /// Written over all integers with a guard that gives no range, so that a run has to pick a witness.
+    pub is_unbounded: bool,
+    /// Written as the other quantifier between two `not`.
+    pub is_dual: bool,
+}
+
+/// A value that is open once for a whole run, or once for each value of a Boolean argument.
+pub struct Unknown {
+    /// With `#0` for the argument.
+    pub text: &'static str,
+    pub ty: Type,
+    /// It is this or the next number.
+    pub least: i64,
+}
+
+pub const UNKNOWNS: [Unknown; 12] = [
+    Unknown { text: "mystery(#0)", ty: Type::Bool, least: 0 },
+    Unknown { text: "SECRET", ty: Type::Bool, least: 0 },
+    Unknown { text: "preset@<bool>(#0)", ty: Type::Bool, least: 0 },
+    Unknown { text: "preset@<low>(#0)", ty: Type::Int, least: 0 },
+    Unknown { text: "preset@<high>(#0)", ty: Type::Int, least: 2 },
+    Unknown { text: "picked@<low>(true)", ty: Type::Int, least: 0 },
+    Unknown { text: "picked@<high>(true)", ty: Type::Int, least: 2 },
+    Unknown { text: "FLOOR", ty: Type::Int, least: 0 },
+    Unknown { text: "setting@<low>(true)", ty: Type::Int, least: 0 },
+    Unknown { text: "setting@<high>(true)", ty: Type::Int, least: 2 },
+    Unknown { text: "margins(true)[0]", ty: Type::Int, least: 0 },
+    Unknown { text: "margins(true)[1]", ty: Type::Int, least: 2 },
+];
+
+impl Expr {
+    fn any_part(&self, is_it: &impl Fn(&Expr) -> bool) -> bool {
+        is_it(self) || self.args.iter().any(|arg| arg.any_part(is_it))
+    }
+
+    pub fn reads(&self, binder: u32) -> bool {
+        self.any_part(&|part| matches!(part.form, Form::Bound(own) if own == binder))
+    }
+
+    pub fn has_witness(&self) -> bool {
+        self.any_part(&|part| matches!(part.form, Form::Quantified(quantifier) if quantifier.is_unbounded))
+    }
+
+    pub fn has_state(&self, program: &Program) -> bool {
+        use Form::*;
+        self.any_part(&|part| match part.form {
+            Stream(_) | Pure(_) | If | Lazy(_) | Unknown(_) | Bound(_) | Elements | Quantified(_) => false,
+            Call(call) => program.nodes[call.callee].kind != Kind::Function,
+            _ => true,
+        })
+    }
 }
 
 /// The first argument decides which of the others is computed.

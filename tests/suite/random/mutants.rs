@@ -1,0 +1,113 @@
+//! Generated programs with one fault put in, and with one token changed at random.
+
+use fastrand::Rng;
+use lustrum::incremental::Workspace;
+
+use super::generate::generate;
+use super::print::print;
+use super::program::Reader;
+use super::{dialect, seeds};
+use crate::project::Project;
+
+/// Statements for the main node, declarations for the file, and a part of the error. `CLOCK` is a Boolean input.
+const FAULTS: &[(&str, &str, &str)] = &[
+    ("assert merge(CLOCK; true when not CLOCK; true when CLOCK);", "", "on another clock"),
+    ("assert merge(CLOCK; (activate n0_0 every not CLOCK)(1) > 0; true);", "", "on another clock"),
+    ("assert (activate n0_0 every CLOCK)(1) >= 0;", "", "only in a `merge`"),
+    ("assert (true when CLOCK);", "", "can only end a branch"),
+    ("assert ::typo;", "", "unknown mode"),
+    ("assert CLOCK and then (true -> false);", "", "has no state"),
+    ("assert preset@<subtype { v: bool | v = CLOCK }>(true);", "", "only global constants"),
+    ("", "function imported f() returns (y: int); con guarantee y = (0 -> pre y + 1); noc", "has no state"),
+    ("", "function imported f() returns (y: int); con guarantee y = n0_0(y); noc", "has no state"),
+    ("", "function f() returns (y: int); let y = any { v: int | v > 0 }; tel", "has no state"),
+    ("", "node f(x: int) returns (y: int); con assume halved(y) > 0; noc let y = x; tel", "may not read the output"),
+    ("", "node f() returns (y: int); let y = any { v: int | v > halved(y) }; tel", "instantaneous cycle"),
+    ("", "node f(x: int) returns (); const k: subtype { v: int | v = x }; let tel", "depends on a stream"),
+    ("", "const ONCE: subtype { v: bool | v -> false };", "has no state"),
+    ("", "const FEW: low = 7;", "outside the type"),
+];
+
+const STAND_INS: &[&[&str]] = &[
+    &["int", "bool", "real", "colour", "pair"],
+    &["node", "function"],
+    &["+", "-", "*", "div", "and", "or", "=", "<", "->", "=>"],
+    &["not", "pre", "-", ""],
+    &["0", "1", "2", "true", "0.5", "Red", "TWO"],
+    &["assume", "guarantee"],
+    &["forall", "exists"],
+    &[",", ";"],
+];
+
+fn with_fault(source: &str, main: usize, (statement, declaration, _): (&str, &str, &str)) -> String {
+    let statement = statement.replace("CLOCK", &format!("s{main}_0"));
+    source.replace("--%MAIN;", &format!("{statement}\n  --%MAIN;")) + declaration + "\n"
+}
+
+/// Words, numbers, the signs of two characters that `STAND_INS` has, and single characters.
+fn tokens(source: &str) -> Vec<&str> {
+    let (mut tokens, mut rest) = (Vec::new(), source);
+    while !rest.is_empty() {
+        let word = rest.find(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_').unwrap_or(rest.len());
+        let sign = if rest.starts_with("->") || rest.starts_with("=>") { 2 } else { 1 };
+        let (token, after) = rest.split_at(if word > 0 { word } else { sign });
+        tokens.push(token);
+        rest = after;
+    }
+    tokens
+}
+
+/// A name becomes one that stands near it, and another token one of its kind.
+fn with_changed_token(source: &str, random: &mut Rng) -> String {
+    let mut tokens = tokens(source);
+    let is_name = |token: &&str| token.contains('_');
+    loop {
+        let at = random.usize(..tokens.len());
+        let near = &tokens[at.saturating_sub(400)..tokens.len().min(at + 400)];
+        let stand_in = match STAND_INS.iter().find(|kind| kind.contains(&tokens[at])) {
+            Some(kind) if kind[0] != "," || random.u8(..8) == 0 => random.choice(kind.iter().copied()),
+            None if is_name(&tokens[at]) => random.choice(Vec::from_iter(near.iter().copied().filter(is_name))),
+            _ => None,
+        };
+        if let Some(stand_in) = stand_in.filter(|stand_in| *stand_in != tokens[at]) {
+            tokens[at] = stand_in;
+            return tokens.concat();
+        }
+    }
+}
+
+/// The errors in the source. `LUSTRUM_TEST_FOLDER` gets a copy, to try on the peers.
+fn errors(source: &str, reader: Reader, name: &str) -> Vec<String> {
+    if let Some(folder) = std::env::var_os("LUSTRUM_TEST_FOLDER") {
+        let folder = std::path::Path::new(&folder).join(format!("{}-mutants", reader.dialect()));
+        std::fs::create_dir_all(&folder).unwrap();
+        std::fs::write(folder.join(format!("{name}.lus")), source).unwrap();
+    }
+    let (project, mut workspace) = (Project::of(source), Workspace::new(Some(dialect(reader)), &[]));
+    workspace.select(&[project.path("")]);
+    let plan = workspace.plan(None);
+    let sites = plan.units.iter().flat_map(|unit| unit.node.sites(unit.is_root));
+    assert!(!plan.audit(&sites.map(|site| site.claim.span).collect()).has_lost_a_claim(), "{source}");
+    plan.diagnostics.into_iter().filter(|found| found.is_error()).map(|error| error.message).collect()
+}
+
+#[test]
+fn a_program_with_a_fault_is_refused() {
+    for seed in seeds(4) {
+        let (program, fault) = (generate(seed + 6_000_000, Reader::Kind2), FAULTS[seed as usize % FAULTS.len()]);
+        let source = with_fault(&print(&program, 0), program.main(), fault);
+        let errors = errors(&source, Reader::Kind2, &format!("fault-{seed}"));
+        assert!(errors.iter().any(|error| error.contains(fault.2)), "{errors:?} in\n{source}");
+    }
+}
+
+#[test]
+fn a_changed_token_loses_no_claim() {
+    let mut refused = 0;
+    for seed in seeds(1) {
+        let reader = [Reader::Kind2, Reader::JKind][seed as usize % 2];
+        let source = with_changed_token(&print(&generate(seed + 7_000_000, reader), 0), &mut Rng::with_seed(seed));
+        refused += usize::from(!errors(&source, reader, &format!("token-{seed}")).is_empty());
+    }
+    assert!(0 < refused && refused < seeds(1).count(), "{refused} are refused");
+}
