@@ -103,7 +103,7 @@ struct Screen<'a> {
     /// As last shown.
     verdicts: Option<FxHashMap<NodeAndProperty, Verdict>>,
     saved: Vec<String>,
-    /// Why the run's `lustrum.toml` is not in force. The store and the limits from before it stay.
+    /// Why the run's `lustrum.toml` is not in force. Until it is, that is all that `check` would say.
     project_error: Option<String>,
 }
 
@@ -123,11 +123,10 @@ impl Screen<'_> {
     }
 
     fn report(&mut self, checker: &mut Checker) -> Report {
-        let mut report = self.reporter.report(checker);
-        let is_new = |error: &&String| report.errors.iter().all(|known| known.message != **error);
-        let error = self.project_error.as_ref().filter(is_new).map(|error| Diagnostic::error(None, error));
-        report.errors.extend(Report::of_diagnostics(error, None).errors);
-        report
+        match &self.project_error {
+            Some(error) => Report::of_diagnostics([Diagnostic::error(None, error)], None),
+            None => self.reporter.report(checker),
+        }
     }
 
     fn show_progress(&mut self, checker: &mut Checker) {

@@ -101,7 +101,9 @@ fn scope_errors(db: &dyn Db, file: File, dialect: Dialect) -> Vec<Diagnostic> {
                 .also(first?.span, "first declared here"),
         )
     });
-    let unread = scope(db, file).unread.iter().filter_map(|((file, at), why)| {
+    // Settings with a fault name no include folders, and that fault is reported already.
+    let unread = scope(db, file).unread.iter().filter(|((file, _), _)| project(db, *file).is_ok());
+    let unread = unread.filter_map(|((file, at), why)| {
         let name = parsed(db, *file, dialect).includes.get(*at)?;
         Some(Diagnostic::error(name.span, format!("cannot include \"{}\": {why}", name.text)))
     });

@@ -149,10 +149,6 @@ impl Lowerer<'_> {
         let pairs = || contract.inputs.iter().chain(&contract.outputs).zip(args.iter().chain(&results));
         let types = self.type_arguments(name, &contract.params, types, pairs().map(|(var, val)| (&var.ty, &val.ty)))?;
         let types = self.closed_types(&types, name.span)?;
-        if let Some((var, _)) = pairs().find(|(var, val)| var.is_const && !self.is_constant(val)) {
-            let message = format!("`{}` of `{}` is `const`, so it cannot depend on a stream", var.name.text, name.text);
-            return self.fail(name.span, message);
-        }
         let mode_path = format!("{}::{}", self.env.mode_path, name.text);
         let env = Env {
             values: pairs().map(|(var, val)| (var.name.text.clone(), Binding::Value(val.clone()))).collect(),

@@ -141,9 +141,17 @@ fn scan(text: &str, file: FileId, dialect: Dialect, comments_nest: bool) -> Toke
             Ok(comment @ (Kind::LineComment | Kind::BlockComment)) => {
                 out.marks.kind2 |= opener.starts_with('/');
                 let Some((kind, length)) = annotation(opener, rest, dialect) else {
+                    let is_list = matches!(rest.strip_prefix('%').map(leading_word), Some("IVC" | "REALIZABLE"));
+                    out.marks.jkind |= is_list;
+                    if is_list
+                        && dialect == Dialect::JKind
+                        && let Some(length) = list_length(rest)
+                    {
+                        lexer.bump(length);
+                        continue;
+                    }
                     let closed = skip_comment(&mut lexer, comments_nest);
                     let (span, said) = (span_of(lexer.span()), &lexer.slice()[2..]);
-                    out.marks.jkind |= matches!(said.strip_prefix('%').map(leading_word), Some("IVC" | "REALIZABLE"));
                     out.diagnostics.extend(comment_diagnostic(span, said, closed, dialect));
                     continue;
                 };
@@ -172,6 +180,22 @@ fn scan(text: &str, file: FileId, dialect: Dialect, comments_nest: bool) -> Toke
     let last = out.tokens.last().map_or(span_of(text.len()..text.len()), |token| token.span);
     out.tokens.push(Token { kind: Kind::End, text: "", span: Span { start: last.end, ..last } });
     out
+}
+
+/// From the `%` of JKind's `--%IVC a, b;` to its semicolon, if only names, commas and line comments lie between.
+fn list_length(rest: &str) -> Option<usize> {
+    let (mut length, mut names) = (1 + leading_word(&rest[1..]).len(), String::new());
+    for line in rest[length..].split_inclusive('\n') {
+        let code = line.split("--").next().unwrap_or_default();
+        let end = code.find(';');
+        names.extend([&code[..end.unwrap_or(code.len())], " "]);
+        if let Some(end) = end {
+            let is_list = names.split(',').all(|name| name.split_whitespace().count() <= 1);
+            return is_list.then_some(length + end + 1);
+        }
+        length += line.len();
+    }
+    None
 }
 
 fn nested_comment_length(rest: &str) -> Option<usize> {

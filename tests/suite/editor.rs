@@ -1,22 +1,53 @@
 //! The language server, over its standard input and output.
 
 use std::io::BufReader;
-use std::process::{Child, ChildStdout, Stdio};
+use std::process::{Child, Stdio};
+use std::sync::mpsc::{self, Receiver};
+use std::time::Duration;
 
 use lsp_server::{Message, Notification, Request};
 use serde_json::{Value as Json, json};
 
 use crate::project::{HARD, Project, eventually};
 
-struct Client(Child, BufReader<ChildStdout>);
+pub struct Client(Child, Receiver<Json>);
+
+impl Drop for Client {
+    fn drop(&mut self) {
+        self.0.kill().ok();
+        self.0.wait().ok();
+    }
+}
 
 impl Client {
+    pub fn start(project: &Project, root: &str, words: &[&str]) -> Client {
+        let mut command = project.command(&[&["lsp"], words].concat());
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let (mut out, (sender, messages)) = (BufReader::new(child.stdout.take().unwrap()), mpsc::channel());
+        std::thread::spawn(move || {
+            std::iter::from_fn(|| Message::read(&mut out).ok()?).try_for_each(|message| sender.send(json!(message)))
+        });
+        let mut client = Client(child, messages);
+        client.ask("initialize", json!({"rootUri": uri(project, root), "capabilities": {}}));
+        client.tell("initialized", json!({}));
+        client
+    }
+
+    pub fn id(&self) -> u32 {
+        self.0.id()
+    }
+
+    /// Nothing if no message comes. The limit only keeps a failure from hanging the suite.
+    pub fn next(&self) -> Option<Json> {
+        self.1.recv_timeout(Duration::from_secs(60)).ok()
+    }
+
     fn tell(&mut self, method: &str, params: Json) {
         Message::from(Notification::new(method.into(), params)).write(self.0.stdin.as_mut().unwrap()).unwrap();
     }
 
     fn until(&mut self, wanted: impl Fn(&Json) -> bool) -> Json {
-        std::iter::repeat_with(|| json!(Message::read(&mut self.1).unwrap().unwrap())).find(wanted).unwrap()
+        std::iter::from_fn(|| self.next()).find(wanted).expect("the message comes")
     }
 
     fn ask(&mut self, method: &str, params: Json) -> Json {
@@ -36,6 +67,10 @@ impl Client {
     }
 }
 
+pub fn uri(project: &Project, name: &str) -> String {
+    url::Url::from_file_path(project.path("").canonicalize().unwrap().join(name)).unwrap().into()
+}
+
 #[test]
 fn an_editing_session_while_a_hard_job_runs() {
     let project = Project::new(&[
@@ -46,21 +81,12 @@ fn an_editing_session_while_a_hard_job_runs() {
         ),
         ("top.lus", ""),
     ]);
-    let uri = |name: &str| url::Url::from_file_path(project.path(name).canonicalize().unwrap()).unwrap().to_string();
+    let uri = |name: &str| uri(&project, name);
     let at = |name: &str, line: u32, character: u32| {
         let position = json!({"line": line, "character": character});
         json!({"textDocument": {"uri": uri(name)}, "position": position, "range": {"start": position, "end": position}})
     };
-    let mut child = project
-        .command(&["lsp", "--node-timeout", "1000"])
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .spawn()
-        .unwrap();
-    let out = BufReader::new(child.stdout.take().unwrap());
-    let mut client = Client(child, out);
-    client.ask("initialize", json!({"rootUri": uri(""), "capabilities": {}}));
-    client.tell("initialized", json!({}));
+    let mut client = Client::start(&project, "", &["--node-timeout", "1000"]);
 
     let text = "include \"lib é.lus\"\nnode top(up: bool) returns ();\nlet (* 🙂é *) check ramp(upp) < 2; tel";
     client.tell("textDocument/didOpen", json!({"textDocument": {"uri": uri("top.lus"), "text": text}}));

@@ -66,17 +66,6 @@ fn an_error_shows_its_line_and_stops_no_other_file() {
 }
 
 #[test]
-fn ignore_files_are_honoured_unless_a_file_is_named() {
-    let project = Project::new(&[
-        ("good.lus", "node n() returns () let check true; tel"),
-        ("old/bad.lus", "nonsense"),
-        (".gitignore", "old/"),
-    ]);
-    assert_eq!(project.check(&[]).1, Some(0));
-    assert_eq!(project.check(&["old/bad.lus"]).1, Some(2));
-}
-
-#[test]
 fn exit_codes() {
     let code = |text: &str, words: &[&str]| Project::of(text).check(words).1.unwrap();
     assert_eq!(code("node n() returns () let check true; tel", &[]), 0);

@@ -4,42 +4,59 @@
 
 use std::fs;
 
-use crate::project::{Project, repository, text, verdict};
+use serde_json::Value as Json;
+
+use crate::project::{Project, Report, repository, text, verdict};
+
+fn read(file: &str) -> String {
+    fs::read_to_string(repository("tests/models").join(file)).unwrap()
+}
 
 fn run(file: &str) {
-    let (source, mut lines_before) = (fs::read_to_string(repository("tests/models").join(file)).unwrap(), 0);
-    for program in source.split_inclusive("-- ====\n") {
-        let program = "\n".repeat(lines_before) + program;
-        lines_before = program.lines().count();
+    let mut lines_before = 0;
+    for program in read(file).split_inclusive("-- ====\n") {
         let dialect = program.lines().find_map(|line| line.strip_prefix("-- dialect: ")).unwrap_or("auto");
-        for tactics in [&[][..], &["--no-slicing", "--no-summaries", "--jobs", "1"]] {
-            let report = Project::of(&program).check(&[&["--no-cache", "--dialect", dialect], tactics].concat());
-            let place = |json: &serde_json::Value| json["line"].as_u64().unwrap_or(0) as usize;
-            let mut found: Vec<(usize, String)> =
-                report.list("properties").iter().map(|property| (place(property), verdict(property))).collect();
-            for (field, word) in [("errors", "error"), ("warnings", "warning")] {
-                found.extend(
-                    report
-                        .list(field)
-                        .iter()
-                        .map(|message| (place(message), format!("{word}: {}", text(&message["message"])))),
-                );
+        run_program(file, &("\n".repeat(lines_before) + program), dialect);
+        lines_before += program.lines().count();
+    }
+}
+
+/// Each line that opens with the name of a peer's check is a program.
+fn run_lines(file: &str, dialect: &str) {
+    for (lines_before, line) in read(file).lines().enumerate().filter(|(_, line)| line.starts_with("(* ")) {
+        assert!(line.contains("--> "), "{line} expects nothing");
+        run_program(file, &("\n".repeat(lines_before) + line), dialect);
+    }
+}
+
+/// All that the report says, by line. What has no place is put on the last.
+fn findings(report: &Report, last_line: usize) -> Vec<(usize, String)> {
+    let place = |json: &Json| json["line"].as_u64().map_or(last_line, |line| line as usize);
+    let mut found = Vec::from_iter(report.list("properties").iter().map(|each| (place(each), verdict(each))));
+    for (field, word) in [("errors", "error"), ("warnings", "warning")] {
+        let finding = |message: &Json| (place(message), format!("{word}: {}", text(&message["message"])));
+        found.extend(report.list(field).iter().map(finding));
+    }
+    found
+}
+
+fn fits(said: &str, expected: &str) -> bool {
+    expected.split_once(": ").map_or(said == expected, |(word, part)| said.starts_with(word) && said.contains(part))
+}
+
+fn run_program(file: &str, program: &str, dialect: &str) {
+    for tactics in [&[][..], &["--no-slicing", "--no-summaries", "--jobs", "1"]] {
+        let report = Project::of(program).check(&[&["--no-cache", "--dialect", dialect], tactics].concat());
+        let mut found = findings(&report, program.lines().count());
+        for (number, line) in (1..).zip(program.lines()) {
+            for expected in line.split("--> ").skip(1).map(str::trim) {
+                let Some(at) = found.iter().position(|(line, said)| *line == number && fits(said, expected)) else {
+                    panic!("{file}:{number}: expected {expected}, but what is left is {found:#?}");
+                };
+                found.remove(at);
             }
-            for (number, line) in (1..).zip(program.lines()) {
-                for expected in line.split("--> ").skip(1).map(str::trim) {
-                    let fits = |said: &str| {
-                        expected
-                            .split_once(": ")
-                            .map_or(said == expected, |(word, part)| said.starts_with(word) && said.contains(part))
-                    };
-                    let at = found.iter().position(|(line, said)| *line == number && fits(said));
-                    found.remove(at.unwrap_or_else(|| {
-                        panic!("{file}:{number}: expected {expected}, but what is left is {found:#?}")
-                    }));
-                }
-            }
-            assert_eq!(found, [], "{file} does not expect these");
         }
+        assert_eq!(found, [], "{file} does not expect these");
     }
 }
 
@@ -71,6 +88,26 @@ fn contracts() {
 #[test]
 fn jkind_rules() {
     run("jkind.lus");
+}
+
+#[test]
+fn identity_of_unknowns() {
+    run("unknowns.lus");
+}
+
+#[test]
+fn claims_that_are_easily_lost() {
+    run("claims.lus");
+}
+
+#[test]
+fn static_checks_of_kind2() {
+    run_lines("kind2_checks.lus", "kind2");
+}
+
+#[test]
+fn static_checks_of_jkind() {
+    run_lines("jkind_checks.lus", "jkind");
 }
 
 #[test]

@@ -170,3 +170,33 @@ fn help_completions_and_the_manual_page() {
     assert!(project.run(&["completions", "bash"]).out.contains("--node-timeout"));
     assert!(project.run(&["man"]).out.contains(".TH lustrum 1"));
 }
+
+const CALLER_AND_CALLEE: &str = "node part(x: int) returns (y: int); con guarantee \"g\" y >= 0; noc
+let y = 0 -> pre y + 1; tel
+node top(x: int) returns (); let check \"p\" part(if x < 0 then 0 else x) > -1; tel";
+
+#[test]
+fn a_trace_is_replayed_on_the_node_that_it_is_of() {
+    let project = Project::of(&CALLER_AND_CALLEE.replace("0 -> pre y + 1", "x"));
+    assert_eq!(project.check(&["--traces", "out"]).verdicts(), ["part.g falsified@1", "top.p valid"]);
+    fs::copy(project.path("out/part.g.csv"), project.path("renamed.csv")).unwrap();
+    let code = |words: &[&str]| project.run(&[&["simulate", "model.lus", "--inputs"], words].concat()).code;
+    assert_eq!([code(&["out/part.g.csv"]), code(&["renamed.csv"])], [Some(1), Some(1)]);
+    assert_eq!(code(&["out/part.g.csv", "--node", "top"]), Some(0));
+}
+
+#[test]
+fn certificates_cover_what_a_proof_leans_on_and_nothing_that_is_now_false() {
+    let project = Project::of(CALLER_AND_CALLEE);
+    project.write("out/mine.smt2", "(check-sat)");
+    let certificates = |words: &[&str]| {
+        project.check(&[&["--certificates", "out"], words].concat());
+        let entries = fs::read_dir(project.path("out")).unwrap();
+        let mut names = Vec::from_iter(entries.map(|entry| entry.unwrap().file_name()));
+        names.sort();
+        names
+    };
+    assert_eq!(certificates(&["--node", "top"]), ["mine.smt2", "part.g.smt2", "top.p.smt2"]);
+    project.replace("model.lus", "+ 1", "- 1");
+    assert_eq!(certificates(&[]), ["mine.smt2"]);
+}

@@ -188,3 +188,17 @@ fn the_cache_commands() {
     assert_eq!(project.run(&["cache", "clear"]).code, Some(0));
     assert_eq!((project.read(".store/notes.txt"), warm(&project).hows()), ("mine".into(), vec!["solved".into()]));
 }
+
+#[test]
+fn an_equivalent_body_does_not_keep_an_assert_that_jkind_now_drops() {
+    let project = Project::of(
+        "node gate(x, fuel: int) returns (y: int); let y = x + fuel - fuel; tel
+         node main() returns (ok: bool); var fuel, far: int;
+         let fuel = 2 -> pre fuel - 1; assert fuel > 0; far = 0 -> pre far + 1; ok = gate(far, fuel) < 4;
+         --%PROPERTY ok;
+         tel",
+    );
+    assert_eq!(project.check(&["--dialect", "jkind"]).verdicts(), ["main.ok valid"]);
+    project.replace("model.lus", "x + fuel - fuel", "x");
+    assert_eq!(project.check(&["--dialect", "jkind"]).verdicts(), ["main.ok falsified@5"]);
+}

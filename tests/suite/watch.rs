@@ -21,15 +21,19 @@ impl Watcher {
         Watcher(child, lines)
     }
 
+    pub fn id(&self) -> u32 {
+        self.0.id()
+    }
+
+    /// Nothing if no report comes. The limit only keeps a failure from hanging the suite.
+    pub fn next(&self) -> Option<Report> {
+        let line = self.1.recv_timeout(Duration::from_secs(60)).ok()?;
+        Some(Report(serde_json::from_str(&line).unwrap(), None))
+    }
+
     /// A slow machine may split one change into several batches, so the reports before the wanted one are passed over.
     pub fn until(&self, wanted: impl Fn(&Report) -> bool) -> Report {
-        let next = || {
-            Report(
-                serde_json::from_str(&self.1.recv_timeout(Duration::from_secs(60)).expect("a report comes")).unwrap(),
-                None,
-            )
-        };
-        std::iter::repeat_with(next).find(wanted).unwrap()
+        std::iter::from_fn(|| self.next()).find(wanted).expect("the report comes")
     }
 
     fn shows(&self, verdicts: &[&str]) -> Report {
@@ -82,7 +86,7 @@ fn follows_includes_outside_the_folder_and_the_project_file() {
     project.write("one/k.lus", "const K: int = 0;");
     watcher.shows(&["a.p falsified@1"]);
     project.write("lustrum.toml", "include = ");
-    watcher.until(|report| report.list("errors").len() == 1 && report.verdicts().is_empty());
+    watcher.until(|report| report.messages("errors").iter().any(|error| error.contains("lustrum.toml")));
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Seeded tests on generated programs. `LUSTRUM_TEST_PROGRAMS` and `LUSTRUM_TEST_SEED` make them run longer.
 
+mod disk;
 mod evaluate;
 mod generate;
 mod mutants;
