@@ -8,12 +8,12 @@ use lustrum::report::{Report, terminal};
 use lustrum::syntax::{Dialect, decode};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let dialect = [None, None, Some(Dialect::JKind), Some(Dialect::Lustrec)][bytes.len() % 4];
+    let dialect = [None, None, Some(Dialect::JKind), Some(Dialect::Lustrec), Some(Dialect::Kind2V1)][bytes.len() % 5];
     let (text, path) = (decode(bytes), PathBuf::from("/nonexistent/fuzzed.lus"));
-    // An `include` would have the fuzzer read this machine's files.
-    if !text.contains("include") {
+    // An `include` or an `#open` would have the fuzzer read this machine's files.
+    if !text.contains("include") && !text.contains("open") {
         let mut workspace = Workspace::new(dialect, &[]);
-        workspace.overlay(&path, Some(&text));
+        workspace.overlay([(path.as_path(), &*text)].into_iter());
         workspace.select(&[path]);
         terminal::messages(&Report::of_diagnostics(workspace.plan(None).diagnostics, Some(&workspace)));
     }

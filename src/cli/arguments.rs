@@ -159,7 +159,7 @@ pub struct Look {
     /// Show callees' streams in counterexamples
     #[arg(long)]
     pub callees: bool,
-    /// Show every stream and step of long counterexamples, and witnesses too
+    /// Show every message and property, every stream and step of long counterexamples, and witnesses too
     #[arg(long)]
     pub full: bool,
     /// Leave out the properties that hold

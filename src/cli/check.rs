@@ -14,7 +14,7 @@ use super::{catch_interrupts, complain, config, is_interrupted, print, print_jso
 use crate::diagnostic::Diagnostic;
 use crate::incremental::{Checker, Purpose};
 use crate::report::terminal::{self, Layout};
-use crate::report::{Property, Report, Reporter, html, junit, sarif, traces};
+use crate::report::{Property, Report, Reporter, html, junit, messages, sarif, traces};
 
 pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, extracts: bool) -> Result<u8> {
     let mut checker = verify(options, paths, outputs.purpose())?;
@@ -70,6 +70,10 @@ impl Look {
     pub fn layout(&self) -> Layout {
         Layout { width: terminal_size().map_or(120, |(columns, _)| columns), quiet: self.quiet, full: self.full }
     }
+
+    pub fn messages(&self, report: &Report) -> String {
+        if self.full { messages::all(report) } else { messages::by_cause(report) }
+    }
 }
 
 impl Outputs {
@@ -83,7 +87,7 @@ pub fn show(report: &Report, json: bool, look: &Look) -> bool {
     if json {
         return print_json(report);
     }
-    complain(&terminal::messages(report));
+    complain(&look.messages(report));
     let properties = terminal::properties(report, look.layout()) + &terminal::unchecked(report, look.layout());
     let gap = if properties.is_empty() || properties.ends_with("\n\n") { "" } else { "\n" };
     print(&format!("{properties}{gap}{}", terminal::closing_line(report)))

@@ -59,6 +59,13 @@ pub fn run(options: &Options, paths: &[PathBuf]) -> Result<u8> {
             reasons.iter().map(move |reason| printable(&format!("{node}: {reason}")) + "\n")
         });
         let closing = match redone.len() {
+            0 if !report.errors.is_empty() => {
+                format!(
+                    "{} to mend first; the store answers for the {} without\n",
+                    counted(report.errors.len(), "error"),
+                    counted(units, "unit")
+                )
+            }
             0 => format!("nothing to redo: the store answers for {}\n", counted(units, "unit")),
             count => format!("at most {count} of {} to redo\n", counted(units, "unit")),
         };

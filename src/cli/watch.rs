@@ -12,7 +12,7 @@ use super::{catch_interrupts, check, config, is_interrupted, print, terminal_siz
 use crate::diagnostic::{Diagnostic, counted};
 use crate::incremental::{Batch, Checker, Saves};
 use crate::report::terminal::{self, BOLD, DIM, Layout};
-use crate::report::{Report, Reporter, Verdict, printable};
+use crate::report::{Property, Report, Reporter, Verdict, printable};
 
 /// Work starts after a short silence, and is reported after a longer one, so that it overlaps the wait for the rest
 /// of a batch.
@@ -94,14 +94,19 @@ fn start(checker: &mut Checker, saves: &mut Saves) -> Result<()> {
     Ok(())
 }
 
-type NodeAndProperty = (Arc<str>, Arc<str>);
+/// A property by its node's file, its node and its name.
+type Identity = [Arc<str>; 3];
+
+fn identity(property: &Property) -> Identity {
+    [property.node_file.clone(), property.node.clone(), property.name.clone()]
+}
 
 struct Screen<'a> {
     options: &'a Options,
     outputs: &'a Outputs,
     reporter: Reporter,
     /// As last shown.
-    verdicts: Option<FxHashMap<NodeAndProperty, Verdict>>,
+    verdicts: Option<FxHashMap<Identity, Verdict>>,
     saved: Vec<String>,
     /// Why the run's `lustrum.toml` is not in force. Until it is, that is all that `check` would say.
     project_error: Option<String>,
@@ -160,21 +165,22 @@ impl Screen<'_> {
                 &items.into_iter().chain((more > 0).then(|| format!("{more} more"))).collect::<Vec<_>>().join(", "),
             )
         };
-        let now: FxHashMap<_, _> = report
-            .properties
-            .iter()
-            .map(|property| ((property.node.clone(), property.name.clone()), property.verdict))
-            .collect();
+        let now: FxHashMap<_, _> =
+            report.properties.iter().map(|property| (identity(property), property.verdict)).collect();
         let Some(before) = &mut self.verdicts else {
             self.verdicts = Some(now);
             return String::new();
         };
         let changed = report.properties.iter().filter_map(|property| {
-            let old = before
-                .get(&(property.node.clone(), property.name.clone()))
-                .map_or("new".into(), |verdict| verdict.word());
-            (old != property.verdict.word())
-                .then(|| format!("{}.{} {old} → {}", property.node, property.name, property.verdict.word()))
+            let old = before.get(&identity(property)).map_or("new".into(), |verdict| verdict.word());
+            (old != property.verdict.word()).then(|| {
+                format!(
+                    "{}.{} {old} → {}",
+                    property.node,
+                    terminal::first_line(&property.name),
+                    property.verdict.word()
+                )
+            })
         });
         let changed: Vec<String> = changed.collect();
         // What an error hides has not gone.
@@ -197,7 +203,7 @@ impl Screen<'_> {
 
     /// The present state on one screen. Properties that hold give way when there is no room.
     fn draw(&self, report: &Report, news: &str, (columns, lines): (usize, usize)) -> bool {
-        let (layout, messages) = (self.outputs.look.layout(), terminal::messages(report));
+        let (layout, messages) = (self.outputs.look.layout(), self.outputs.look.messages(report));
         let footer = format!("\n{news}{}{DIM}watching; Ctrl-C stops{DIM:#}", terminal::closing_line(report));
         let height =
             |line: &str| anstream::adapter::strip_str(line).to_string().chars().count().div_ceil(columns).max(1);

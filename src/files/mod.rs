@@ -2,6 +2,7 @@
 //! here keeps anything from one look to the next.
 
 mod ignores;
+pub mod library;
 pub mod links;
 pub mod project;
 pub mod walk;

@@ -13,6 +13,7 @@ pub const FILE_NAME: &str = "lustrum.toml";
 pub enum DialectChoice {
     Auto,
     Kind2,
+    Kind2v1,
     Jkind,
     Lustrec,
 }
@@ -22,6 +23,7 @@ impl DialectChoice {
         match self {
             DialectChoice::Auto => None,
             DialectChoice::Kind2 => Some(Dialect::Kind2),
+            DialectChoice::Kind2v1 => Some(Dialect::Kind2V1),
             DialectChoice::Jkind => Some(Dialect::JKind),
             DialectChoice::Lustrec => Some(Dialect::Lustrec),
         }
@@ -32,6 +34,7 @@ impl From<Dialect> for DialectChoice {
     fn from(dialect: Dialect) -> DialectChoice {
         match dialect {
             Dialect::Kind2 => DialectChoice::Kind2,
+            Dialect::Kind2V1 => DialectChoice::Kind2v1,
             Dialect::JKind => DialectChoice::Jkind,
             Dialect::Lustrec => DialectChoice::Lustrec,
         }

@@ -93,7 +93,7 @@ impl Inlined {
             Vec::new(),
             None,
             [root.body_key, root.deep_key],
-            false,
+            &crate::model::Cycle::None,
         ))
     }
 }

@@ -72,6 +72,9 @@ pub struct Database {
 }
 
 pub fn read(path: &Path) -> Contents {
+    if let Some(text) = crate::files::library::text(path) {
+        return Ok(text.into());
+    }
     let read = || match fs::metadata(path)? {
         metadata if !metadata.is_file() => Err(io::Error::other("it is not a file")),
         metadata if metadata.len() > limits::FILE_BYTES => {

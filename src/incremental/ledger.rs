@@ -13,11 +13,10 @@ use super::database::{Db, File};
 use super::plan::Plan;
 use super::program::Program;
 use super::queries::{Origin, Surroundings};
-use super::scope::{dialect_of, parsed};
+use super::scope::{Reading, dialect_of, parsed};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::lower::World;
 use crate::model::Linked;
-use crate::syntax::Dialect;
 use crate::syntax::ast::{Decl, Name, NodeKind, Text};
 use crate::syntax::claims::{Duty, Lister, Stated};
 
@@ -49,10 +48,10 @@ impl Host {
 }
 
 #[salsa::tracked(returns(ref))]
-pub fn hosts(db: &dyn Db, file: File, scope: File, dialect: Dialect) -> Arc<[Host]> {
-    let origin = Origin::nowhere(scope, dialect);
+pub fn hosts(db: &dyn Db, file: File, scope: File, reading: Reading) -> Arc<[Host]> {
+    let origin = Origin::nowhere(scope, reading);
     let lookup = |namespace, name: &Text| Surroundings(db, &origin).decl(namespace, name);
-    let mut lister = Lister::new(&lookup, dialect_of(db, file, dialect));
+    let mut lister = Lister::new(&lookup, dialect_of(db, file, reading));
     let host = |decl: &Decl| {
         let kind = match decl {
             Decl::Node(node) if node.kind == NodeKind::Contract => HostKind::Contract,
@@ -64,7 +63,7 @@ pub fn hosts(db: &dyn Db, file: File, scope: File, dialect: Dialect) -> Arc<[Hos
         let claims = lister.claims_of(decl);
         (!claims.is_empty()).then(|| Host { name: decl.name().1.clone(), kind, claims })
     };
-    parsed(db, file, dialect).decls.iter().filter_map(host).collect()
+    parsed(db, file, reading).decls.iter().filter_map(host).collect()
 }
 
 #[derive(Clone, Default)]

@@ -9,6 +9,7 @@ mod equivalence;
 mod interfaces;
 mod ladder;
 mod ledger;
+mod other_dialect;
 mod plan;
 mod pool;
 mod process;

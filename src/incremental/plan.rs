@@ -68,7 +68,22 @@ impl Plan {
         }
         plan.diagnostics.sort();
         plan.diagnostics.dedup();
+        plan.name_other_dialects(programs);
         plan
+    }
+
+    fn name_other_dialects(&mut self, programs: &[&Program]) {
+        let mut readers = FxHashMap::default();
+        for program in programs {
+            let errors = program.diagnostics.iter().filter(|found| found.is_error());
+            readers
+                .extend(program.other_dialect.iter().flat_map(|dialect| errors.clone().map(move |own| (own, dialect))));
+        }
+        for error in self.diagnostics.iter_mut().filter(|error| !error.message.contains("--dialect")) {
+            if let Some(dialect) = readers.get(error).map(|dialect| dialect.name()) {
+                error.message += &format!("; `--dialect {dialect}` reads this file");
+            }
+        }
     }
 
     /// A node that several programs have is one member, with the highest standing that any gives it.

@@ -7,12 +7,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::call_graph::CallGraph;
 use super::database::{Db, File};
 use super::ledger::{Host, hosts};
+use super::other_dialect::dialect_that_reads;
 use super::queries::{
     Instance, Origin, callees, contract_part, declaration, global_errors, home, linked, lowered, reads, resolve,
 };
-use super::scope::{decl_at, outline, parsed, scope};
+use super::scope::{Reading, decl_at, is_standard_library, outline, parsed, scope};
 use super::settings::{chosen_dialect, project};
-use super::warnings::{ambiguity, unguarded_pre};
+use super::warnings::{ambiguity, freed_streams, unguarded_pre};
 use crate::diagnostic::{Diagnostic, FileId, Span, UNSUPPORTED, abridge};
 use crate::files::project::Project;
 use crate::limits;
@@ -20,7 +21,7 @@ use crate::lower::{Arguments, Part};
 use crate::model::Linked;
 use crate::model::flatten::TooLarge;
 use crate::syntax::Dialect;
-use crate::syntax::ast::{Decl, Namespace, NodeKind};
+use crate::syntax::ast::{Decl, Include, IncludeKind, Namespace, NodeKind};
 use crate::typing::Type;
 
 #[derive(Clone, PartialEq)]
@@ -74,28 +75,22 @@ pub struct Program {
     pub diagnostics: Vec<Diagnostic>,
     /// A construct that Kind 2 and JKind both read, but differently.
     pub ambiguity: Option<(Span, &'static str)>,
+    /// If the program has errors, a dialect by whose rules it has none.
+    pub other_dialect: Option<Dialect>,
 }
 
 /// Errors in reading the file or its settings. They stop every file that includes it.
 #[salsa::tracked(returns(ref))]
-fn file_diagnostics(db: &dyn Db, file: File, dialect: Dialect) -> Vec<Diagnostic> {
+pub(super) fn file_diagnostics(db: &dyn Db, file: File, reading: Reading) -> Vec<Diagnostic> {
     match project(db, file) {
-        Ok(_) => parsed(db, file, dialect).diagnostics.clone(),
+        Ok(_) => parsed(db, file, reading).diagnostics.clone(),
         Err(fault) => vec![Diagnostic::error(None, fault)],
     }
 }
 
-fn scope_errors(db: &dyn Db, file: File, dialect: Dialect) -> Vec<Diagnostic> {
-    let name_of = |file: &File| file.path(db).file_name().unwrap_or_default().to_string_lossy().into_owned();
-    let loops = scope(db, file).loops.iter().filter_map(|((file, at), way)| {
-        let way: Vec<String> = way.iter().chain(way.first()).map(name_of).collect();
-        Some(Diagnostic::error(
-            parsed(db, *file, dialect).includes.get(*at)?.span,
-            format!("include loop: {}", way.join(" → ")),
-        ))
-    });
+fn scope_errors(db: &dyn Db, file: File, reading: Reading) -> Vec<Diagnostic> {
     let conflicts = scope(db, file).conflicts.iter().filter_map(|places| {
-        let [later, first] = places.map(|place| decl_at(db, place, dialect).map(|decl| decl.name().1));
+        let [later, first] = places.map(|place| decl_at(db, place, reading).map(|decl| decl.name().1));
         Some(
             Diagnostic::error(later?.span, format!("`{}` is declared twice", later?.text))
                 .also(first?.span, "first declared here"),
@@ -104,39 +99,47 @@ fn scope_errors(db: &dyn Db, file: File, dialect: Dialect) -> Vec<Diagnostic> {
     // Settings with a fault name no include folders, and that fault is reported already.
     let unread = scope(db, file).unread.iter().filter(|((file, _), _)| project(db, *file).is_ok());
     let unread = unread.filter_map(|((file, at), why)| {
-        let name = parsed(db, *file, dialect).includes.get(*at)?;
-        Some(Diagnostic::error(name.span, format!("cannot include \"{}\": {why}", name.text)))
+        let Include { name, kind } = parsed(db, *file, reading).includes.get(*at)?;
+        let what = if *kind == IncludeKind::File { ["include", ""] } else { ["open", ".lusi"] };
+        Some(Diagnostic::error(name.span, format!("cannot {} \"{}{}\": {why}", what[0], name.text, what[1])))
     });
-    loops.chain(conflicts).chain(unread).collect()
+    conflicts.chain(unread).collect()
 }
 
 #[salsa::tracked(returns(ref))]
 pub fn program(db: &dyn Db, entry: File) -> Program {
     let known = chosen_dialect(db, entry).or(scope(db, entry).marks.dialect());
-    let mut builder = Builder {
-        db,
-        entry,
-        dialect: known.unwrap_or(Dialect::Kind2),
-        graph: CallGraph::new(db),
-        unknown_sizes: FxHashMap::default(),
-        program: Program::default(),
-    };
-    let declared = builder.read_files();
-    declared.iter().for_each(|(node, _)| _ = builder.graph.visit(*node));
-    builder.add_members(&declared);
-    let Builder { mut program, mut graph, dialect, .. } = builder;
+    let reading = Reading::Inherited(known.unwrap_or(Dialect::Kind2));
+    let mut program = read_as(db, entry, reading);
     if known.is_none() {
-        program.ambiguity = ambiguity(db, &program, parsed(db, entry, dialect).ambiguous_minus);
+        program.ambiguity = ambiguity(db, &program, parsed(db, entry, reading).ambiguous_minus);
     }
-    program.diagnostics.append(&mut graph.diagnostics);
+    if reading.dialect() == Dialect::Kind2V1 {
+        program.diagnostics.extend(freed_streams(db, &program));
+    }
     abridge(&mut program.diagnostics);
+    if program.diagnostics.iter().any(Diagnostic::is_error) {
+        program.other_dialect = dialect_that_reads(db, entry, reading, &program.diagnostics);
+    }
     program
+}
+
+pub(super) fn read_as(db: &dyn Db, entry: File, reading: Reading) -> Program {
+    let (graph, unknown_sizes) = (CallGraph::new(db), FxHashMap::default());
+    let mut builder = Builder { db, entry, reading, graph, unknown_sizes, program: Program::default() };
+    let declared = builder.read_files();
+    for (node, _) in &declared {
+        builder.graph.visit(*node);
+    }
+    builder.add_members(&declared);
+    builder.program.diagnostics.append(&mut builder.graph.diagnostics);
+    builder.program
 }
 
 struct Builder<'db> {
     db: &'db dyn Db,
     entry: File,
-    dialect: Dialect,
+    reading: Reading,
     graph: CallGraph<'db>,
     /// The instances that need a value for one more `const` input, each with the error that shows it.
     unknown_sizes: FxHashMap<Instance<'db>, Diagnostic>,
@@ -146,21 +149,21 @@ struct Builder<'db> {
 impl<'db> Builder<'db> {
     /// Gives the nodes and the constants with claims, of the files that no error stops.
     fn read_files(&mut self) -> Vec<(Instance<'db>, File)> {
-        let (db, dialect, whole) = (self.db, self.dialect, scope(self.db, self.entry));
+        let (db, reading, whole) = (self.db, self.reading, scope(self.db, self.entry));
         let errors = &mut self.program.diagnostics;
-        errors.extend(scope_errors(db, self.entry, dialect));
-        errors.extend(whole.files.iter().flat_map(|&file| file_diagnostics(db, file, dialect).iter().cloned()));
+        errors.extend(scope_errors(db, self.entry, reading));
+        errors.extend(whole.files.iter().flat_map(|&file| file_diagnostics(db, file, reading).iter().cloned()));
         let all_sound = !errors.iter().any(Diagnostic::is_error);
         let mut declared = Vec::new();
-        for &file in &whole.files {
+        for &file in whole.files.iter().filter(|&&file| !is_standard_library(db, file)) {
             let used = outline(db, file).uses.iter().filter(|(namespace, _)| *namespace == Namespace::Node);
             self.program.called.extend(used.filter_map(|name| Some((whole.names.get(name)?.0.id(db), name.1.clone()))));
             let settings = project(db, file).clone().ok().filter(|own| !self.program.projects.contains(own));
             self.program.projects.extend(settings);
-            let home = home(db, self.entry, file, dialect);
-            self.program.hosts.push(hosts(db, file, home, dialect).clone());
+            let home = home(db, self.entry, file, reading);
+            self.program.hosts.push(hosts(db, file, home, reading).clone());
             if all_sound || self.is_sound(home) {
-                self.program.diagnostics.extend(global_errors(db, file, home, dialect).iter().cloned());
+                self.program.diagnostics.extend(global_errors(db, file, home, reading).iter().cloned());
                 declared.extend(self.declarations(file, home).into_iter().map(|node| (node, file)));
             }
         }
@@ -168,30 +171,30 @@ impl<'db> Builder<'db> {
     }
 
     fn is_sound(&self, file: File) -> bool {
-        let has_error = |&part: &File| file_diagnostics(self.db, part, self.dialect).iter().any(Diagnostic::is_error);
-        !scope(self.db, file).files.iter().any(has_error) && scope_errors(self.db, file, self.dialect).is_empty()
+        let has_error = |&part: &File| file_diagnostics(self.db, part, self.reading).iter().any(Diagnostic::is_error);
+        !scope(self.db, file).files.iter().any(has_error) && scope_errors(self.db, file, self.reading).is_empty()
     }
 
     fn declarations(&self, file: File, home: File) -> Vec<Instance<'db>> {
-        let (db, dialect) = (self.db, self.dialect);
+        let (db, reading) = (self.db, self.reading);
         let node = |decl: &Decl| match decl {
             Decl::Node(node) if node.kind != NodeKind::Contract => {
-                resolve(db, home, dialect, &node.name.text, &Arguments::default())
+                resolve(db, home, reading, &node.name.text, &Arguments::default())
             }
             _ => None,
         };
         let constant = |host: &Host| {
             let origin =
-                Origin { name: host.name.text.clone(), part: Part::Constant, ..Origin::nowhere(home, dialect) };
+                Origin { name: host.name.text.clone(), part: Part::Constant, ..Origin::nowhere(home, reading) };
             host.is_constant().then(|| Instance::new(db, origin))
         };
-        let constants = hosts(db, file, home, dialect).iter().filter_map(constant);
-        constants.chain(parsed(db, file, dialect).decls.iter().filter_map(node)).collect()
+        let constants = hosts(db, file, home, reading).iter().filter_map(constant);
+        constants.chain(parsed(db, file, reading).decls.iter().filter_map(node)).collect()
     }
 
     fn add_members(&mut self, declared: &[(Instance<'db>, File)]) {
         let db = self.db;
-        let standings = standings(db, self.entry, self.dialect, declared, &mut self.program.diagnostics);
+        let standings = standings(db, self.entry, self.reading, declared, &mut self.program.diagnostics);
         let called: FxHashSet<Arc<str>> = self.program.called.iter().map(|(_, name)| name.clone()).collect();
         for node in self.graph.finished.clone() {
             let is_candidate = |role: &Standing| *role == Standing::Main || !called.contains(&node.origin(db).name);
@@ -275,7 +278,7 @@ impl<'db> Builder<'db> {
         if origin.arguments == Arguments::default() {
             return OwnClaims::All;
         }
-        let generic = resolve(self.db, origin.scope, origin.dialect, &origin.name, &Arguments::default());
+        let generic = resolve(self.db, origin.scope, origin.reading, &origin.name, &Arguments::default());
         match generic.is_some_and(|generic| self.graph.is_finite(generic) && linked(self.db, generic).is_some()) {
             false => OwnClaims::All,
             true if origin.arguments.types.iter().any(Type::is_constrained) => OwnClaims::Types,
@@ -294,7 +297,7 @@ fn is_template(db: &dyn Db, node: Instance) -> bool {
 fn standings<'db>(
     db: &'db dyn Db,
     entry: File,
-    dialect: Dialect,
+    reading: Reading,
     declared: &[(Instance<'db>, File)],
     diagnostics: &mut Vec<Diagnostic>,
 ) -> FxHashMap<Instance<'db>, Standing> {
@@ -303,7 +306,7 @@ fn standings<'db>(
         declared.iter().filter_map(|&(node, file)| Some((node, file, decl(node)?.main?))).collect();
     let mut standings: FxHashMap<Instance, Standing> =
         marked.iter().map(|(node, ..)| (*node, Standing::Main)).collect();
-    match (dialect, &marked[..]) {
+    match (reading.dialect(), &marked[..]) {
         (Dialect::JKind, []) => {
             let last = declared
                 .iter()

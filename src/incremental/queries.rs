@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::database::{Db, File};
 use super::root_asserts::kept_asserts;
-use super::scope::{decl_at, dialect_of, is_closed, parsed, scope};
+use super::scope::{Reading, decl_at, dialect_of, is_closed, parsed, scope};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::horn::{self, Projection, State};
 use crate::limits::with_stack;
@@ -22,7 +22,7 @@ use crate::typing::causality::{self, Reads};
 pub struct Origin {
     pub scope: File,
     /// That of the program. The node's own file may have another.
-    pub dialect: Dialect,
+    pub reading: Reading,
     pub name: Text,
     pub arguments: Arguments,
     pub part: Part,
@@ -36,8 +36,8 @@ pub struct Instance<'db> {
 
 impl Origin {
     /// For what lies in a scope and in no node.
-    pub fn nowhere(scope: File, dialect: Dialect) -> Origin {
-        Origin { scope, dialect, name: "".into(), arguments: Arguments::default(), part: Part::Whole }
+    pub fn nowhere(scope: File, reading: Reading) -> Origin {
+        Origin { scope, reading, name: "".into(), arguments: Arguments::default(), part: Part::Whole }
     }
 }
 
@@ -48,27 +48,27 @@ impl<'db> Instance<'db> {
 }
 
 /// The file in whose scope the nodes of `file` are read, when it is reached from `outer`.
-pub fn home(db: &dyn Db, outer: File, file: File, dialect: Dialect) -> File {
+pub fn home(db: &dyn Db, outer: File, file: File, reading: Reading) -> File {
     // The type of a constant in `outer` may bound one that `file` declares.
-    let bounds = |file: File| refined_constants(db, file, dialect).iter().filter(|own| own.binds_others).count();
+    let bounds = |file: File| refined_constants(db, file, reading).iter().filter(|own| own.binds_others).count();
     if file == outer || is_closed(db, file) && bounds(outer) == bounds(file) { file } else { outer }
 }
 
 #[salsa::tracked(returns(ref))]
-fn refined_constants(db: &dyn Db, file: File, dialect: Dialect) -> Vec<RefinedConstant> {
-    let constant = |&location| match decl_at(db, location, dialect)? {
+fn refined_constants(db: &dyn Db, file: File, reading: Reading) -> Vec<RefinedConstant> {
+    let constant = |&location| match decl_at(db, location, reading)? {
         Decl::Const(constant) => Some(constant.clone()),
         _ => None,
     };
     let free = Vec::from_iter(scope(db, file).free_constants.iter().filter_map(constant));
-    lower::refined_constants(&Surroundings(db, &Origin::nowhere(file, dialect)), dialect_of(db, file, dialect), &free)
+    lower::refined_constants(&Surroundings(db, &Origin::nowhere(file, reading)), dialect_of(db, file, reading), &free)
 }
 
 /// The node that `name` means inside `outer`.
 pub fn resolve<'db>(
     db: &'db dyn Db,
     outer: File,
-    dialect: Dialect,
+    reading: Reading,
     name: &Text,
     arguments: &Arguments,
 ) -> Option<Instance<'db>> {
@@ -76,8 +76,8 @@ pub fn resolve<'db>(
     // A refinement may name constants that only the caller sees.
     let needs_outer = arguments.types.iter().any(Type::has_refinement);
     let origin = Origin {
-        scope: if needs_outer { outer } else { home(db, outer, file, dialect) },
-        dialect,
+        scope: if needs_outer { outer } else { home(db, outer, file, reading) },
+        reading,
         name: name.clone(),
         arguments: arguments.clone(),
         part: Part::Whole,
@@ -90,7 +90,7 @@ pub struct Surroundings<'db>(pub &'db dyn Db, pub &'db Origin);
 impl World for Surroundings<'_> {
     fn decl(&self, namespace: Namespace, name: &Text) -> Option<Decl> {
         let Surroundings(db, origin) = *self;
-        decl_at(db, *scope(db, origin.scope).names.get(&(namespace, name.clone()))?, origin.dialect).cloned()
+        decl_at(db, *scope(db, origin.scope).names.get(&(namespace, name.clone()))?, origin.reading).cloned()
     }
 
     fn names(&self, namespace: Namespace) -> Vec<Text> {
@@ -101,15 +101,21 @@ impl World for Surroundings<'_> {
     }
 
     fn callee(&self, name: &Text) -> Option<Callee> {
-        callee(self.0, resolve(self.0, self.1.scope, self.1.dialect, name, &Arguments::default())?).clone()
+        callee(self.0, resolve(self.0, self.1.scope, self.1.reading, name, &Arguments::default())?).clone()
     }
 
     fn signature(&self, name: &Text, arguments: &Arguments) -> Option<Arc<Signature>> {
-        signature(self.0, resolve(self.0, self.1.scope, self.1.dialect, name, arguments)?).clone()
+        signature(self.0, resolve(self.0, self.1.scope, self.1.reading, name, arguments)?).clone()
+    }
+
+    fn inside(&self, name: &Text, arguments: &Arguments) -> Option<lower::Inside<'_>> {
+        let (db, node) = (self.0, resolve(self.0, self.1.scope, self.1.reading, name, arguments)?);
+        let world = Box::new(Surroundings(db, node.origin(db)));
+        Some(lower::Inside { world, dialect: rules(db, node), decl: declaration(db, node).clone()? })
     }
 
     fn refined_constants(&self) -> Vec<Name> {
-        refined_constants(self.0, self.1.scope, self.1.dialect).iter().map(|own| own.name.clone()).collect()
+        refined_constants(self.0, self.1.scope, self.1.reading).iter().map(|own| own.name.clone()).collect()
     }
 
     fn keeps_assert(&self, span: Span) -> bool {
@@ -124,7 +130,7 @@ pub fn rules<'db>(db: &'db dyn Db, node: Instance<'db>) -> Dialect {
     let origin = node.origin(db);
     let namespace = if origin.part == Part::Constant { Namespace::Value } else { Namespace::Node };
     let declared = scope(db, origin.scope).names.get(&(namespace, origin.name.clone()));
-    declared.map_or(origin.dialect, |&(file, _)| dialect_of(db, file, origin.dialect))
+    declared.map_or(origin.reading.dialect(), |&(file, _)| dialect_of(db, file, origin.reading))
 }
 
 #[salsa::tracked(returns(ref))]
@@ -166,9 +172,9 @@ pub fn lowered<'db>(db: &'db dyn Db, node: Instance<'db>) -> Lowered {
 
 /// The errors in a file's constants, types and contracts, which no node need use.
 #[salsa::tracked(returns(ref))]
-pub fn global_errors(db: &dyn Db, file: File, scope: File, dialect: Dialect) -> Vec<Diagnostic> {
-    let (origin, own) = (Origin::nowhere(scope, dialect), dialect_of(db, file, dialect));
-    lower::check_globals(&Surroundings(db, &origin), own, &parsed(db, file, dialect).decls)
+pub fn global_errors(db: &dyn Db, file: File, scope: File, reading: Reading) -> Vec<Diagnostic> {
+    let (origin, own) = (Origin::nowhere(scope, reading), dialect_of(db, file, reading));
+    lower::check_globals(&Surroundings(db, &origin), own, &parsed(db, file, reading).decls)
 }
 
 #[salsa::tracked(returns(ref))]
@@ -180,7 +186,7 @@ fn normalized<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Arc<Node>> {
 #[salsa::tracked(returns(ref))]
 pub fn callees<'db>(db: &'db dyn Db, node: Instance<'db>) -> Vec<Instance<'db>> {
     let (origin, calls) = (node.origin(db), lowered(db, node).node.iter().flat_map(|node| &node.callees));
-    calls.filter_map(|(name, arguments)| resolve(db, origin.scope, origin.dialect, name, arguments)).collect()
+    calls.filter_map(|(name, arguments)| resolve(db, origin.scope, origin.reading, name, arguments)).collect()
 }
 
 #[salsa::tracked(returns(ref))]
@@ -216,11 +222,14 @@ pub fn reads<'db>(db: &'db dyn Db, node: Instance<'db>) -> Result<Reads, Option<
     let own = lowered(db, node).node.as_ref().ok_or(None)?;
     let inner: Option<Vec<&Reads>> =
         with_stack(|| callees(db, node).iter().map(|&callee| reads(db, callee).as_ref().ok()).collect());
-    let is_jkinds = rules(db, node) == Dialect::JKind;
-    let found = causality::reads(&own.whole, &own.names, &inner.ok_or(None)?, is_jkinds).map_err(Some)?;
+    let (inner, dialect) = (inner.ok_or(None)?, rules(db, node));
+    if let Some((_, call)) = inner.iter().zip(&own.names.calls).find(|(callee, _)| callee.assumes_witness) {
+        return Err(Some(Diagnostic::unsupported(call.span, "calls that must prove an unbounded `exists`")));
+    }
+    let found = causality::reads(&own.whole, &own.names, &inner, dialect).map_err(Some)?;
     if node.origin(db).part == Part::Whole {
         check_assumptions(db, node, own)?;
-        if is_jkinds && own.assert.is_some() && kept_asserts(db, node).is_none() {
+        if dialect == Dialect::JKind && own.assert.is_some() && kept_asserts(db, node).is_none() {
             return Err(Some(Diagnostic::error(own.names.span, format!("`{}`: {TooLarge}", own.names.node))));
         }
     }
@@ -247,7 +256,7 @@ pub fn contract_part<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Instan
 
 #[salsa::tracked(returns(ref))]
 pub fn linked<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Arc<Linked>> {
-    let (has_loop, own) = (reads(db, node).as_ref().ok()?.has_loop, lowered(db, node).node.as_ref()?);
+    let (cycle, own) = (&reads(db, node).as_ref().ok()?.cycle, lowered(db, node).node.as_ref()?);
     let inner =
         with_stack(|| callees(db, node).iter().map(|&callee| linked(db, callee).clone()).collect::<Option<_>>())?;
     let contract = match contract_part(db, node) {
@@ -255,7 +264,7 @@ pub fn linked<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Arc<Linked>> 
         None => None,
     };
     let (bodies, keys) = ([own.observable.clone(), own.whole.clone()], [body_key(db, node)?, deep_key(db, node)?]);
-    Some(Arc::new(Linked::new(bodies, own.names.clone(), inner, contract, keys, has_loop)))
+    Some(Arc::new(Linked::new(bodies, own.names.clone(), inner, contract, keys, cycle)))
 }
 
 /// What the store keeps of a node's own stages.

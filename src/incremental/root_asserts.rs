@@ -51,7 +51,7 @@ impl<'db> Trees<'db> {
         let (own, calls) = verbatim(db, node).as_ref()?;
         self.open.push(&origin.name);
         let callee = |(name, arguments): &(Text, Arguments)| {
-            with_stack(|| self.of(resolve(db, origin.scope, origin.dialect, name, arguments)?))
+            with_stack(|| self.of(resolve(db, origin.scope, origin.reading, name, arguments)?))
         };
         let callees = calls.iter().map(callee).collect::<Option<_>>()?;
         self.open.pop();

@@ -7,12 +7,32 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::database::{Db, File};
 use super::settings::{chosen_dialect, include_folders};
-use crate::syntax::ast::{self, Decl, Namespace, Text};
-use crate::syntax::{Dialect, Marks, parse};
+use crate::files::library;
+use crate::syntax::ast::{self, Decl, IncludeKind, Namespace, Text};
+use crate::syntax::{Dialect, Marks, parse, parse_interface};
+
+/// By whose rules the files of a program are read.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Reading {
+    /// For each file whose settings choose no dialect.
+    Inherited(Dialect),
+    /// For all of them, as a flag would have it.
+    Forced(Dialect),
+}
+
+impl Reading {
+    /// How a file is read before its program's dialect is known.
+    pub const FIRST: Reading = Reading::Inherited(Dialect::Kind2);
+
+    pub fn dialect(self) -> Dialect {
+        let (Reading::Inherited(dialect) | Reading::Forced(dialect)) = self;
+        dialect
+    }
+}
 
 #[salsa::tracked(returns(ref))]
 fn parsed_first(db: &dyn Db, file: File) -> ast::File {
-    parse_as(db, file, dialect_of(db, file, Dialect::Kind2))
+    parse_as(db, file, dialect_of(db, file, Reading::FIRST))
 }
 
 #[salsa::tracked(returns(ref))]
@@ -20,25 +40,37 @@ fn parsed_again(db: &dyn Db, file: File, dialect: Dialect) -> ast::File {
     parse_as(db, file, dialect)
 }
 
-/// The rules for a file in a program whose dialect is `inherited`.
-pub fn dialect_of(db: &dyn Db, file: File, inherited: Dialect) -> Dialect {
-    chosen_dialect(db, file).unwrap_or(inherited)
+pub fn dialect_of(db: &dyn Db, file: File, reading: Reading) -> Dialect {
+    match reading {
+        Reading::Inherited(dialect) => chosen_dialect(db, file).unwrap_or(dialect),
+        Reading::Forced(dialect) => dialect,
+    }
 }
 
 fn parse_as(db: &dyn Db, file: File, dialect: Dialect) -> ast::File {
+    let is_interface = file.path(db).extension().is_some_and(|end| end.eq_ignore_ascii_case("lusi"));
+    let parse = if is_interface { parse_interface } else { parse };
     file.contents(db).as_ref().map(|text| parse(text, file.id(db), dialect)).unwrap_or_default()
 }
 
 /// A file is read once to tell its dialect, and again only if that is not Kind 2's.
-pub fn parsed(db: &dyn Db, file: File, inherited: Dialect) -> &ast::File {
-    let is_settled = inherited == Dialect::Kind2 || chosen_dialect(db, file).is_some();
-    if is_settled { parsed_first(db, file) } else { parsed_again(db, file, inherited) }
+pub fn parsed(db: &dyn Db, file: File, reading: Reading) -> &ast::File {
+    let dialect = dialect_of(db, file, reading);
+    if dialect == dialect_of(db, file, Reading::FIRST) {
+        parsed_first(db, file)
+    } else {
+        parsed_again(db, file, dialect)
+    }
+}
+
+pub fn is_standard_library(db: &dyn Db, file: File) -> bool {
+    library::text(file.path(db)).is_some()
 }
 
 /// What other files can tell of a file. An edit inside a node leaves it equal.
 #[derive(PartialEq)]
 pub struct Outline {
-    pub includes: Vec<Text>,
+    includes: Vec<(Text, IncludeKind)>,
     declared: Vec<(Namespace, Text)>,
     /// The places in `declared` of the constants with no value.
     free_constants: Vec<usize>,
@@ -52,7 +84,7 @@ pub fn outline(db: &dyn Db, file: File) -> Outline {
     let is_free = |at: &usize| matches!(&tree.decls[*at], Decl::Const(constant) if constant.value.is_none());
     Outline {
         free_constants: (0..tree.decls.len()).filter(is_free).collect(),
-        includes: tree.includes.iter().map(|path| path.text.clone()).collect(),
+        includes: tree.includes.iter().map(|include| (include.name.text.clone(), include.kind)).collect(),
         declared: tree.decls.iter().map(Decl::name).map(|(namespace, name)| (namespace, name.text.clone())).collect(),
         uses: tree.uses.clone(),
         marks: if chosen_dialect(db, file).is_some() { Marks::default() } else { tree.marks },
@@ -75,28 +107,37 @@ fn beside(file: &Path, relative: &Path) -> PathBuf {
     path
 }
 
-fn written_path(name: &str) -> PathBuf {
-    name.replace('\\', "/").into()
+/// The paths that an `include` or an `#open` may mean, from the likeliest. lustrec makes a module's interface from its
+/// source where it has none.
+fn written_paths((name, kind): &(Text, IncludeKind)) -> Vec<PathBuf> {
+    let endings: &[&str] = if *kind == IncludeKind::File { &[""] } else { &[".lusi", ".lus"] };
+    endings.iter().map(|ending| (name.replace('\\', "/") + ending).into()).collect()
 }
 
-fn in_include_folders(db: &dyn Db, file: File, name: &str) -> Option<File> {
-    include_folders(db, file).map(|folder| db.file(&folder.join(written_path(name)))).find(|&found| exists(db, found))
+fn in_include_folders(db: &dyn Db, file: File, paths: &[PathBuf]) -> Option<File> {
+    let places = include_folders(db, file).flat_map(|folder| paths.iter().map(|path| folder.join(path)));
+    places.map(|place| db.file(&place)).find(|&found| exists(db, found))
 }
 
-/// One file for each `include`: the first that exists beside the file or in one of its include folders.
+/// One file for each `include` and `#open`: the first that exists beside the file or in one of its include folders.
+/// A standard library goes before those if it is named in angle brackets, and otherwise after them.
 #[salsa::tracked(returns(ref))]
 pub fn includes(db: &dyn Db, file: File) -> Vec<File> {
-    let resolve = |name: &Text| {
-        let near = db.file(&beside(file.path(db), &written_path(name)));
-        if exists(db, near) { near } else { in_include_folders(db, file, name).unwrap_or(near) }
+    let resolve = |include @ (name, kind): &(Text, IncludeKind)| {
+        let paths = written_paths(include);
+        let near = |path: &PathBuf| db.file(&beside(file.path(db), path));
+        let standard = || library::path(name).filter(|_| *kind != IncludeKind::File).map(|path| db.file(&path));
+        let own = || paths.iter().map(near).find(|&found| exists(db, found));
+        let first = if *kind == IncludeKind::Library { standard().or_else(own) } else { own() };
+        first.or_else(|| in_include_folders(db, file, &paths)).or_else(standard).unwrap_or_else(|| near(&paths[0]))
     };
     outline(db, file).includes.iter().map(resolve).collect()
 }
 
 /// The same where `entry` includes the file, and lends it its own include folders.
 fn includes_under(db: &dyn Db, file: File, entry: File) -> impl Iterator<Item = File> {
-    let lent = move |(&own, name): (&File, &Text)| {
-        if exists(db, own) { own } else { in_include_folders(db, entry, name).unwrap_or(own) }
+    let lent = move |(&own, include): (&File, &(Text, IncludeKind))| {
+        if exists(db, own) { own } else { in_include_folders(db, entry, &written_paths(include)).unwrap_or(own) }
     };
     includes(db, file).iter().zip(&outline(db, file).includes).map(lent)
 }
@@ -116,13 +157,11 @@ pub type Location = (File, usize);
 
 #[derive(Default, PartialEq)]
 pub struct Scope {
-    /// Each after those that it includes.
+    /// Each once, and after those that it includes unless they include it too.
     pub files: Vec<File>,
     pub names: FxHashMap<(Namespace, Text), Location>,
     /// Later and first declarations of one name.
     pub conflicts: Vec<[Location; 2]>,
-    /// Each `include` that leads back to a file that is being included, with the files on the way.
-    pub loops: Vec<(Location, Vec<File>)>,
     /// Each `include` that cannot be read, and why.
     pub unread: Vec<(Location, String)>,
     pub free_constants: Vec<Location>,
@@ -133,26 +172,30 @@ pub struct Scope {
 
 #[salsa::tracked(returns(ref))]
 pub fn scope(db: &dyn Db, file: File) -> Scope {
-    fn visit(db: &dyn Db, file: File, open: &mut Vec<File>, seen: &mut FxHashSet<File>, scope: &mut Scope) {
-        open.push(file);
-        for (at, included) in includes_under(db, file, open[0]).enumerate() {
+    fn visit(db: &dyn Db, [file, entry]: [File; 2], seen: &mut FxHashSet<File>, scope: &mut Scope) {
+        for (at, included) in includes_under(db, file, entry).enumerate() {
             scope.unread.extend(unreadable(db, included).clone().map(|why| ((file, at), why)));
             if seen.insert(included) {
-                crate::limits::with_stack(|| visit(db, included, open, seen, scope));
-            } else if let Some(start) = open.iter().position(|&open| open == included) {
-                scope.loops.push(((file, at), open[start..].into()));
+                crate::limits::with_stack(|| visit(db, [included, entry], seen, scope));
             }
         }
-        scope.files.extend(open.pop());
+        scope.files.push(file);
     }
     let mut scope = Scope::default();
-    visit(db, file, &mut Vec::new(), &mut FxHashSet::from_iter([file]), &mut scope);
-    for &file in &scope.files {
+    visit(db, [file, file], &mut FxHashSet::from_iter([file]), &mut scope);
+    let (standard, own): (Vec<File>, Vec<File>) = scope.files.iter().partition(|&&file| is_standard_library(db, file));
+    for file in own {
         scope.marks = scope.marks.union(outline(db, file).marks);
         scope.free_constants.extend(outline(db, file).free_constants.iter().map(|&at| (file, at)));
         for (at, name) in outline(db, file).declared.iter().enumerate() {
             let first = *scope.names.entry(name.clone()).or_insert((file, at));
             scope.conflicts.extend((first != (file, at)).then_some([(file, at), first]));
+        }
+    }
+    // The libraries have grown over the years, so a model may well declare one of their names itself.
+    for file in standard {
+        for (at, name) in outline(db, file).declared.iter().enumerate() {
+            scope.names.entry(name.clone()).or_insert((file, at));
         }
     }
     let is_known =
@@ -162,10 +205,10 @@ pub fn scope(db: &dyn Db, file: File) -> Scope {
     scope
 }
 
-pub fn decl_at(db: &dyn Db, (file, at): Location, dialect: Dialect) -> Option<&Decl> {
+pub fn decl_at(db: &dyn Db, (file, at): Location, reading: Reading) -> Option<&Decl> {
     let (namespace, name) = outline(db, file).declared.get(at)?;
     let is_it = |decl: &&Decl| decl.name().0 == *namespace && decl.name().1.text == *name;
-    let decls = &parsed(db, file, dialect).decls;
+    let decls = &parsed(db, file, reading).decls;
     decls.get(at).filter(is_it).or_else(|| decls.iter().find(is_it))
 }
 

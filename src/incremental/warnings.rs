@@ -7,9 +7,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::database::Db;
 use super::program::{Member, Program, Standing};
 use super::queries::{Instance, linked, lowered};
+use super::scope::scope;
+use super::settings::chosen_dialect;
 use crate::diagnostic::{Diagnostic, Span, abridge};
 use crate::model::flatten::Flat;
 use crate::model::{Linked, Term, Var};
+use crate::syntax::ast::{Name, Namespace};
 
 pub fn ambiguity(db: &dyn Db, program: &Program, minus: Option<Span>) -> Option<(Span, &'static str)> {
     let nodes = program.members.iter().filter(|member| !member.is_constant());
@@ -32,6 +35,21 @@ pub fn ambiguity(db: &dyn Db, program: &Program, minus: Option<Span>) -> Option<
         ),
     ];
     candidates.into_iter().find_map(|(span, what)| Some((span?, what)))
+}
+
+/// A warning for each stream that is left free by rules that nobody chose.
+pub fn freed_streams(db: &dyn Db, program: &Program) -> Vec<Diagnostic> {
+    let mut warnings = Vec::new();
+    for Member { origin, .. } in &program.members {
+        let declared = scope(db, origin.scope).names.get(&(Namespace::Node, origin.name.clone()));
+        let is_chosen = declared.is_none_or(|&(file, _)| chosen_dialect(db, file).is_some());
+        let node = lowered(db, Instance::new(db, origin.clone())).node.iter().filter(|_| !is_chosen);
+        warnings.extend(node.flat_map(|node| &node.freed).map(|Name { text, span }| {
+            let message = format!("no equation defines `{text}`, so it is free, as in Kind 2 before 2.0");
+            Diagnostic::warning(*span, message + "; `--dialect kind2v1` says that this is meant")
+        }));
+    }
+    warnings
 }
 
 fn unrelated_assert(root: &Arc<Linked>) -> bool {

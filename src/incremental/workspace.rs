@@ -11,7 +11,7 @@ use super::database::{Contents, Database, Db, File, Options, read};
 use super::plan::Plan;
 use super::program::{Member, program};
 use super::queries::{Instance, invariant, record};
-use super::scope::{decl_at, includes, outline, parsed, scope, unreadable};
+use super::scope::{Reading, decl_at, includes, outline, parsed, scope, unreadable};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::files::links::real_path;
 use crate::files::project::DialectChoice;
@@ -207,7 +207,7 @@ impl Workspace {
     }
 
     pub fn syntax(&self, id: FileId) -> &ast::File {
-        parsed(&self.db, self.by_id(id), Dialect::Kind2)
+        parsed(&self.db, self.by_id(id), Reading::FIRST)
     }
 
     pub fn included_files(&self, id: FileId) -> Vec<FileId> {
@@ -223,7 +223,7 @@ impl Workspace {
             .map(|&outer| scope(db, outer))
             .filter(|scope| scope.files.contains(&file));
         let location = scopes.find_map(|scope| scope.names.get(&(namespace, name.into())))?;
-        Some(decl_at(db, *location, Dialect::Kind2)?.name().1.span)
+        Some(decl_at(db, *location, Reading::FIRST)?.name().1.span)
     }
 
     pub fn record(&self, member: &Member) -> Option<cache_format::Node> {

@@ -3,15 +3,14 @@
 use indexmap::IndexMap;
 
 use super::*;
-use crate::diagnostic::suggestion;
-use crate::model::{ClaimKind, Op, Role, StreamKind};
-use crate::syntax::ast::{Claim, Demand, Expr, State, Statement, Target, Transition};
+use crate::model::{ClaimKind, Op, Role};
+use crate::syntax::ast::{Claim, Demand, Expr, Statement, Target};
 
 /// By the stream's place in `Lowerer::streams`. An equation with an error defines its streams as themselves.
 pub(super) type Definitions = IndexMap<usize, (Val, Span), rustc_hash::FxBuildHasher>;
 
 /// What a stream of a frame block is where nothing defines it.
-type Fallbacks = FxHashMap<usize, Val>;
+pub(super) type Fallbacks = FxHashMap<usize, Val>;
 
 impl Lowerer<'_> {
     pub(super) fn block(&mut self, statements: &[Statement], fallbacks: &Fallbacks) -> Definitions {
@@ -190,7 +189,7 @@ impl Lowerer<'_> {
     }
 
     /// Each stream takes its value from the first case whose condition holds, or else from the last.
-    fn combine(
+    pub(super) fn combine(
         &mut self,
         cases: Vec<(Term, Definitions)>,
         fallbacks: &Fallbacks,
@@ -235,64 +234,5 @@ impl Lowerer<'_> {
         }
         all.extend(defined);
         Ok(all)
-    }
-
-    /// `unless` is tested before the body and takes effect at once. `until` is tested after it, for the next step.
-    fn automaton(&mut self, name: &Name, states: &[State]) -> Checked<Definitions> {
-        self.takes_time(name.span)?;
-        let cases = states.iter().map(|state| state.name.text.clone()).collect();
-        let state_type = Type::Enum(Arc::new(crate::typing::Enum { name: name.text.clone(), cases }));
-        let position_type = Type::Tuple([state_type.clone(), Type::Bool].into());
-        let (around, start) = (self.context.frame, [self.terms().int(0), Term::FALSE]);
-        let remembered = self.memory(&position_type, &name.text);
-        let entered =
-            self.pick(around.first, &Val { ty: position_type, scalars: start.into_iter().collect() }, &remembered);
-
-        let mut running = entered.clone();
-        for (number, state) in states.iter().enumerate().filter(|(_, state)| !state.unless.is_empty()) {
-            let (here, target) =
-                self.in_state(&entered, number, |lowerer| lowerer.follow(&state.unless, states, &entered));
-            running = self.pick(here, &target?, &running);
-        }
-        self.add_stream(name, StreamKind::Local, &Val::scalar(state_type, running.term()));
-
-        let staying = Val { ty: running.ty.clone(), scalars: [running.term(), Term::FALSE].into_iter().collect() };
-        let (mut next, mut cases) = (staying.clone(), Vec::new());
-        for (number, state) in states.iter().enumerate() {
-            let (here, (definitions, target)) = self.in_state(&running, number, |lowerer| {
-                let outer = lowerer.env.values.clone();
-                let (locals, mut definitions) =
-                    (lowerer.declare_locals(&state.locals), lowerer.block(&state.body, &Fallbacks::default()));
-                lowerer.define_all(locals, &mut definitions);
-                let target = lowerer.follow(&state.until, states, &staying);
-                lowerer.env.values = outer;
-                (definitions, target)
-            });
-            next = self.pick(here, &target?, &next);
-            cases.push((here, definitions));
-        }
-        self.set_next(&remembered.scalars, &next.scalars, around);
-        Ok(self.combine(cases, &Fallbacks::default(), name.span, "state"))
-    }
-
-    /// Runs `work` on the clock of one state. `position` is a state and whether it restarts.
-    fn in_state<T>(&mut self, position: &Val, number: usize, work: impl FnOnce(&mut Self) -> T) -> (Term, T) {
-        let number = self.terms().int(number as i64);
-        let here = self.terms().equal(position.term(), number);
-        let frame = self.subframe(self.context.frame, here, position.scalars[1]);
-        (here, self.within(Context { frame, ..self.context }, work))
-    }
-
-    /// The position that the first transition to fire leads to.
-    fn follow(&mut self, transitions: &[Transition], states: &[State], otherwise: &Val) -> Checked<Val> {
-        transitions.iter().rev().try_fold(otherwise.clone(), |rest, Transition { condition, restarts, target }| {
-            let Some(number) = states.iter().position(|state| state.name.text == target.text) else {
-                let near = suggestion(&target.text, states.iter().map(|state| &state.name.text));
-                return self.fail(target.span, format!("unknown state `{}`{near}", target.text));
-            };
-            let scalars = [self.terms().int(number as i64), if *restarts { Term::TRUE } else { Term::FALSE }];
-            let fires = self.condition(condition)?;
-            Ok(self.pick(fires, &Val { ty: rest.ty.clone(), scalars: scalars.into_iter().collect() }, &rest))
-        })
     }
 }

@@ -131,6 +131,7 @@ impl Lowerer<'_> {
                 .fail(written.span, format!("the type of the constant `{}` depends on a stream", decl.name.text));
         }
         self.add_fact(typed);
+        self.quantifiers.type_claims.push(typed);
         Ok(val)
     }
 

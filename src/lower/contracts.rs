@@ -55,7 +55,7 @@ impl Lowerer<'_> {
             let lowered = match item {
                 Item::Const(decl) => self.lookup(&decl.name).map(drop),
                 Item::Ghost(vars, value) => self.ghost(vars, ghosts, value),
-                Item::Assume(claim) => self.sampled_claim(&claim.expr, None).map(|holds| {
+                Item::Assume(claim) => self.sampled_claim(&claim.expr, Some(Polarity::EXPECTED)).map(|holds| {
                     self.add_assumption(ClaimKind::Assumption, &claim.name, claim.span, holds);
                 }),
                 Item::Guarantee(claim) => self.guarantee(ClaimKind::Guarantee, claim, Term::TRUE),

@@ -8,6 +8,8 @@ use crate::syntax::ast::{Binary, Expr, ExprKind, TypeExpr, TypeKind};
 use crate::syntax::mentions::{Mention, Mentions};
 use crate::typing::{Enum, Refinement};
 
+const MOST_ALIASES: usize = 16;
+
 impl Lowerer<'_> {
     pub(super) fn resolve(&mut self, written: &TypeExpr) -> Checked<Type> {
         self.resolve_as(written, None)
@@ -230,32 +232,31 @@ impl Lowerer<'_> {
         self.fail(span, format!("expected `{wanted}`, found `{found}`"))
     }
 
-    /// Finds the type parameters in `written` from the type that stands in its place.
-    pub(super) fn infer(&self, written: &TypeExpr, actual: &Type, found: &mut [(Text, Option<Type>)]) {
+    /// Finds the type parameters in `written` from the type that stands in its place. `aliases` counts those that
+    /// have been followed with no step into that type, since one may be defined by itself.
+    fn infer(&self, written: &TypeExpr, actual: &Type, found: &mut [(Text, Option<Type>)], aliases: usize) {
         let mut each = |written: Vec<&TypeExpr>| {
-            written.into_iter().zip(actual.parts()).for_each(|(written, actual)| self.infer(written, actual, found));
+            for (written, actual) in written.into_iter().zip(actual.parts()) {
+                self.infer(written, actual, found, 0);
+            }
         };
         match &*written.kind {
             TypeKind::Array(element, _) => each(vec![element]),
             TypeKind::Tuple(parts) => each(parts.iter().collect()),
             TypeKind::Record(fields) => each(fields.iter().map(|field| &field.ty).collect()),
-            TypeKind::Refined(_, base, _) => self.infer(base, actual, found),
+            TypeKind::Refined(_, base, _) => self.infer(base, actual, found, aliases),
             TypeKind::Named(name, args) if args.is_empty() => {
                 if let Some((_, ty)) = found.iter_mut().find(|(param, _)| *param == name.text) {
                     ty.get_or_insert_with(|| actual.erased(false));
                 }
             }
-            TypeKind::Named(name, args) => {
+            TypeKind::Named(name, args) if aliases < MOST_ALIASES => {
                 let Some(Decl::Type(decl)) = self.world.decl(Namespace::Type, &name.text) else { return };
-                // An alias of an alias gets no nearer to the actual type, and might never end.
-                let is_structure = |ty: &&TypeExpr| {
-                    !matches!(&*ty.kind, TypeKind::Refined(..))
-                        && !matches!(&*ty.kind, TypeKind::Named(_, args) if !args.is_empty())
-                };
+                let Some(definition) = &decl.definition else { return };
                 let mut inner: Vec<_> = decl.params.iter().map(|param| (param.text.clone(), None)).collect();
-                decl.definition.iter().filter(is_structure).for_each(|ty| self.infer(ty, actual, &mut inner));
-                for (arg, (_, ty)) in args.iter().zip(inner) {
-                    ty.into_iter().for_each(|ty| self.infer(arg, &ty, found));
+                limits::with_stack(|| self.infer(definition, actual, &mut inner, aliases + 1));
+                for (arg, ty) in args.iter().zip(inner).filter_map(|(arg, (_, ty))| Some((arg, ty?))) {
+                    self.infer(arg, &ty, found, aliases + 1);
                 }
             }
             _ => {}
@@ -271,7 +272,8 @@ impl Lowerer<'_> {
         uses: impl Iterator<Item = (&'t TypeExpr, &'t Type)>,
     ) -> Checked<Vec<Type>> {
         let mut found: Vec<_> = params.iter().map(|param| (param.text.clone(), None)).collect();
-        uses.take_while(|_| !params.is_empty()).for_each(|(written, actual)| self.infer(written, actual, &mut found));
+        uses.take_while(|_| !params.is_empty())
+            .for_each(|(written, actual)| self.infer(written, actual, &mut found, 0));
         let inferred: Option<Vec<Type>> = found.into_iter().map(|(_, ty)| ty).collect();
         match inferred {
             _ if written.len() == params.len() => self.resolve_all(written),

@@ -43,6 +43,9 @@ impl Lowerer<'_> {
             ExprKind::List(parts) => return self.all_values(parts),
             ExprKind::If { lazy, condition, yes, no } => return self.choice(*lazy, condition, [yes, no], polarity),
             ExprKind::Pre(operand, text) => return self.pre(expr, operand, text),
+            ExprKind::Last(operand, text) => {
+                return self.within(Context::on(self.base), |lowerer| lowerer.pre(expr, operand, text));
+            }
             ExprKind::Arrow(initial, later) => return self.arrow(expr, [initial, later], polarity),
             ExprKind::When(operand, sampler) => return self.when(expr, operand, sampler),
             ExprKind::Current(operand) => return self.occurrence(expr, expr, |lowerer| lowerer.current(operand)),

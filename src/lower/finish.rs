@@ -22,6 +22,8 @@ pub struct LoweredNode {
     pub names: Arc<Names>,
     pub callees: Vec<(Text, Arguments)>,
     pub assert: Option<Span>,
+    /// The streams that no equation defines, at some step or at all.
+    pub freed: Vec<Name>,
 }
 
 impl Lowerer<'_> {
@@ -65,6 +67,7 @@ impl Lowerer<'_> {
             callees: normalized.draft_calls.iter().map(callee).collect(),
             observable: normalized.observable.map_or_else(|| whole.clone(), Arc::new),
             whole,
+            freed: std::mem::take(&mut self.freed),
             assert: self.asserts.first().map(|(span, _)| *span),
         }
     }
@@ -96,6 +99,8 @@ impl Lowerer<'_> {
             functions: std::mem::take(&mut self.functions),
             evident: std::mem::take(&mut self.evident),
             imported: self.decl.body.is_none() && self.part == Part::Whole,
+            is_external: self.decl.is_external,
+            assumes_witness: self.quantifiers.assumes_witness,
             has_root_asserts: self.has_root_asserts,
         }
     }

@@ -4,6 +4,7 @@
 //! end here.
 
 mod aggregates;
+mod automata;
 mod blocks;
 mod bound;
 mod calls;
@@ -12,10 +13,12 @@ mod contracts;
 mod declared;
 mod expressions;
 mod finish;
+mod guards;
 mod names;
 mod node;
 mod operators;
 mod quantifiers;
+mod ranges;
 mod sampling;
 mod time;
 mod unknowns;
@@ -45,10 +48,19 @@ pub trait World {
     fn callee(&self, name: &Text) -> Option<Callee>;
     /// Nothing if the declaration is at fault, which is reported where it stands.
     fn signature(&self, name: &Text, arguments: &Arguments) -> Option<Arc<Signature>>;
+    /// For the few callers that must look into a callee's body.
+    fn inside(&self, name: &Text, arguments: &Arguments) -> Option<Inside<'_>>;
     /// The global constants with no value whose types bind every run, whether or not a node names them.
     fn refined_constants(&self) -> Vec<Name>;
     /// By JKind's rules, whether the assert with this expression counts where its node is the root.
     fn keeps_assert(&self, span: Span) -> bool;
+}
+
+/// A node with what it takes to lower it.
+pub struct Inside<'a> {
+    pub world: Box<dyn World + 'a>,
+    pub dialect: Dialect,
+    pub decl: Arc<NodeDecl>,
 }
 
 /// What a caller needs to know before it picks an instance. Only a generic node's has positions in it.
@@ -162,12 +174,15 @@ struct Polarity {
     frees_universal: bool,
     /// A goal fails at one step, so one value serves the whole run. A fact needs a value for each step.
     is_goal: bool,
+    /// An assumption is also a goal of each call, where a free value is wrong. So it gets one only if all else fails.
+    is_assumption: bool,
 }
 
 impl Polarity {
-    const PROVEN: Polarity = Polarity { frees_universal: true, is_goal: true };
-    const REACHED: Polarity = Polarity { frees_universal: false, is_goal: true };
-    const ASSUMED: Polarity = Polarity { frees_universal: false, is_goal: false };
+    const PROVEN: Polarity = Polarity { frees_universal: true, is_goal: true, is_assumption: false };
+    const REACHED: Polarity = Polarity { frees_universal: false, ..Polarity::PROVEN };
+    const ASSUMED: Polarity = Polarity { frees_universal: false, is_goal: false, is_assumption: false };
+    const EXPECTED: Polarity = Polarity { is_assumption: true, ..Polarity::ASSUMED };
 
     fn negated(self) -> Polarity {
         Polarity { frees_universal: !self.frees_universal, ..self }
@@ -225,6 +240,7 @@ struct Lowerer<'a> {
     broken: bool,
     fuel: usize,
     bound: bound::Bound,
+    quantifiers: quantifiers::Quantifiers,
 
     global_values: FxHashMap<Text, Binding>,
     global_types: FxHashMap<(Text, Vec<Type>), Option<Type>>,
@@ -242,6 +258,9 @@ struct Lowerer<'a> {
     streams: Vec<(Stream, Span)>,
     /// Where the names of the header stand, until the locals are declared.
     declared: FxHashMap<Text, Span>,
+    /// By the rules of Kind 2 before 2.0: the declared type of each stream that may be left free, and those that are.
+    stream_types: FxHashMap<usize, Type>,
+    freed: Vec<Name>,
     var_names: Vec<(Text, Shape)>,
     var_types: Vec<Type>,
     name_counts: FxHashMap<Text, usize>,

@@ -70,6 +70,9 @@ impl Lowerer<'_> {
         self.check_declared_clock(var);
         let val = self.add_vars(Var::Oracle, &ty, &var.name.text);
         let stream = self.add_stream(&var.name, kind, &val);
+        if self.dialect == Dialect::Kind2V1 {
+            self.stream_types.insert(stream, ty.clone());
+        }
         self.bind(&var.name, Binding::Defined(val.clone(), stream), earlier);
         Some((val, ty))
     }

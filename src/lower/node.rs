@@ -17,6 +17,8 @@ pub enum Part {
     Assumptions,
     /// The whole with nothing simplified. It shows what each equation names.
     Verbatim,
+    /// The whole, lowered for what its outputs say of a quantified variable.
+    Guard,
     /// No node, but the goal that a global constant has its type.
     Constant,
 }
@@ -102,6 +104,9 @@ impl<'a> Lowerer<'a> {
             has_root_asserts: false,
             asserts: Default::default(),
             bound: Default::default(),
+            quantifiers: Default::default(),
+            stream_types: Default::default(),
+            freed: Default::default(),
             choices: Default::default(),
             evident: Default::default(),
             clocks: Default::default(),
@@ -180,7 +185,7 @@ impl<'a> Lowerer<'a> {
         [inputs, outputs]
     }
 
-    fn node(&mut self) {
+    pub(super) fn node(&mut self) {
         let decl = self.decl;
         self.clocks = self.infer_clocks(decl);
         let [inputs, outputs] = self.header();
@@ -192,7 +197,7 @@ impl<'a> Lowerer<'a> {
         self.check_assumptions(&self.draft.node.outputs.clone());
         match (self.part, &decl.body) {
             (Part::Assumptions, _) => self.show_assumptions(&outputs),
-            (Part::Whole | Part::Verbatim, Some(body)) => self.body(body, outputs),
+            (Part::Whole | Part::Verbatim | Part::Guard, Some(body)) => self.body(body, outputs),
             _ => self.leave_outputs_open(&inputs, &outputs),
         }
         self.check_mode_references();
@@ -250,7 +255,9 @@ impl<'a> Lowerer<'a> {
         }
         let typed = typed.filter(|typed| *typed != Term::TRUE)?;
         let present = self.is_declared_present(name).ok()?;
-        Some(self.terms().implies(present, typed))
+        let typed = self.terms().implies(present, typed);
+        self.quantifiers.type_claims.push(typed);
+        Some(typed)
     }
 
     pub(super) fn type_assumption(&mut self, name: &Name, val: &Val, ty: &Type) {
@@ -289,6 +296,10 @@ impl<'a> Lowerer<'a> {
                 Some((value, _)) if value.scalars.len() == val.scalars.len() => {
                     self.define(&val.scalars, &value.scalars)
                 }
+                None if self.dialect == Dialect::Kind2V1 => match self.leave_free(stream, &val) {
+                    Ok(free) => self.define(&val.scalars, &free.scalars),
+                    Err(Reported) => self.broken = true,
+                },
                 None if !self.broken => {
                     _ = self.fail::<()>(var.name.span, format!("`{}` is never defined", var.name.text))
                 }

@@ -1,56 +1,68 @@
 //! Quantifiers: written out over a finite range, or left to a free value where the claim allows it.
 
+use super::guards::TentativeCall;
+use super::ranges::{Intervals, Linear, Literal, conjuncts};
 use super::*;
 use crate::model::{Op, Sort, Terms, Var};
 use crate::syntax::ast::{Expr, VarDecl};
 
 /// Past this many cases a free value is the cheaper way.
-const CASES_WORTH_WRITING: u128 = 4_096;
+const CASES_WORTH_WRITING: usize = 4_096;
 
 /// In expressions: about what it takes to find one quantifier's range.
 const COST_OF_A_PROBE: usize = 50;
 
-type Interval = [Option<i64>; 2];
+/// The least and the greatest value of each scalar of the variables.
+type Ranges = Vec<[i64; 2]>;
 
-/// Narrows the intervals of `probes` by what `term` having the value `truth` implies.
-fn narrow(terms: &Terms, term: Term, truth: bool, probes: &[Term], intervals: &mut [Interval]) {
-    let mut at_most = |small: Term, large: Term, gap: i64| {
-        let position = |term: Term| probes.iter().position(|probe| *probe == term);
-        let bound = |term: Term, side: usize, intervals: &[Interval]| match position(term) {
-            Some(at) => intervals[at][side],
-            None => terms.as_const(term)?.small(),
-        };
-        if let (Some(at), Some(limit)) =
-            (position(small), bound(large, 1, intervals).and_then(|high| high.checked_sub(gap)))
-        {
-            intervals[at][1] = Some(intervals[at][1].map_or(limit, |high| high.min(limit)));
-        }
-        if let (Some(at), Some(limit)) =
-            (position(large), bound(small, 0, intervals).and_then(|low| low.checked_add(gap)))
-        {
-            intervals[at][0] = Some(intervals[at][0].map_or(limit, |low| low.max(limit)));
-        }
-    };
-    match (terms.as_app(term), truth) {
-        (Some((Op::Not, &[inner])), _) => narrow(terms, inner, !truth, probes, intervals),
-        (Some((Op::And, both)), true) | (Some((Op::Or, both)), false) => {
-            crate::limits::with_stack(|| both.iter().for_each(|&part| narrow(terms, part, truth, probes, intervals)));
-        }
-        (Some((_, &[a, _])), _) if terms.sort(a) != Sort::Int => {}
-        (Some((op @ (Op::Le | Op::Lt), &[a, b])), true) => at_most(a, b, (op == Op::Lt).into()),
-        (Some((op @ (Op::Le | Op::Lt), &[a, b])), false) => at_most(b, a, (op == Op::Le).into()),
-        (Some((Op::Eq, &[a, b])), true) => [(a, b), (b, a)].into_iter().for_each(|(a, b)| at_most(a, b, 0)),
-        _ => {}
-    }
+/// What a node's quantifiers share.
+#[derive(Default)]
+pub(super) struct Quantifiers {
+    /// That the streams and constants so far have their types. Most of that is still to be proven.
+    pub type_claims: Vec<Term>,
+    /// The nodes whose guards have led to this one being lowered.
+    pub expanding: Vec<Text>,
+    pub assumes_witness: bool,
+    /// Whether the variables around have no values yet, so that a range need not be found.
+    is_probing: bool,
+    /// Whether one was not found, and an unknown stands for its quantifier.
+    has_open_range: bool,
 }
 
+#[derive(Clone, Copy)]
 struct Quantifier<'q> {
     universal: bool,
     vars: &'q [VarDecl],
-    body: &'q Expr,
+    types: &'q [Type],
+    /// Nothing to have only what the types ask.
+    body: Option<&'q Expr>,
     polarity: Option<Polarity>,
     /// Whether it is known to have no case.
     is_empty: bool,
+}
+
+/// A quantifier's body with its variables left free.
+struct Probe {
+    vals: Vec<Val>,
+    scalars: Vec<Term>,
+    /// The body has its value in `cases` for the values that decide the quantifier, and all those are in `domain`.
+    cases: Literal,
+    domain: Literal,
+    calls: Vec<TentativeCall>,
+    /// Whether the term is not all that lowering the body gives: there are calls, facts, goals or unknowns too.
+    has_effects: bool,
+    looks_back: bool,
+    has_open_range: bool,
+}
+
+fn case_count(ranges: &Ranges) -> usize {
+    let width = |&[low, high]: &[i64; 2]| usize::try_from((i128::from(high) - i128::from(low) + 1).max(0));
+    ranges.iter().fold(1, |cases, range| cases.saturating_mul(width(range).unwrap_or(usize::MAX)))
+}
+
+fn bounded(terms: &Terms, given: &[Literal], scalars: &[Term]) -> Option<Ranges> {
+    let intervals = Intervals::implied(terms, given, scalars);
+    scalars.iter().map(|&scalar| intervals.of(scalar)).map(|[low, high]| Some([low?, high?])).collect()
 }
 
 impl Lowerer<'_> {
@@ -63,38 +75,28 @@ impl Lowerer<'_> {
         span: Span,
     ) -> Checked<Val> {
         self.spend(COST_OF_A_PROBE, span)?;
-        let quantifier = Quantifier { universal, vars, body, polarity, is_empty: false };
         let types: Vec<Type> = vars.iter().map(|var| self.resolve(&var.ty)).collect::<Checked<_>>()?;
-        let free = |lowerer: &mut Self| {
-            let probe = |(var, ty): (&VarDecl, &Type)| {
-                let name = lowerer.distinct(&var.name.text);
-                lowerer.add_vars(Var::Oracle, ty, &name)
-            };
-            vars.iter().zip(&types).map(probe).collect::<Vec<Val>>()
-        };
-        let probes = free(self);
-        let (probed, looks_back) = self
-            .watching_state(|lowerer| lowerer.tentatively(|lowerer| lowerer.instance(&quantifier, &types, &probes)));
-        let (probed, has_effects) = probed?;
-        let ranges = self.ranges(&probes, probed, !universal, has_effects || looks_back);
-        let cases = ranges.as_ref().map(|ranges| {
-            ranges.iter().fold(1u128, |cases, &[low, high]| {
-                cases.saturating_mul((i128::from(high) - i128::from(low) + 1).max(0) as u128)
-            })
-        });
-        let may_be_free =
-            polarity.is_some_and(|polarity| polarity.frees_universal == universal && (polarity.is_goal || !looks_back));
-        let term = match ranges {
-            Some(ranges) if !may_be_free || cases <= Some(CASES_WORTH_WRITING) => {
-                self.spend(cases.and_then(|cases| cases.try_into().ok()).unwrap_or(usize::MAX), span)?;
-                self.write_out(&quantifier, &types, &probes, &ranges)?
+        let quantifier = Quantifier { universal, vars, types: &types, body: Some(body), polarity, is_empty: false };
+        let probe = self.probe(quantifier)?;
+        let frees = polarity.filter(|own| own.frees_universal == universal && (own.is_goal || !probe.looks_back));
+        // A quantifier inside may need the values of these variables for its own range.
+        let prefers_witness = frees.is_some_and(|own| !own.is_assumption) && !probe.has_open_range;
+        let exact = match self.plain_ranges(&probe) {
+            Some(ranges) if !prefers_witness || case_count(&ranges) <= CASES_WORTH_WRITING => {
+                Some(self.write_out(quantifier, &probe, &ranges, span)?)
             }
-            _ if may_be_free => {
-                let chosen = probes.iter().map(|probe| {
-                    if looks_back { self.hold(Term::FALSE, probe, Some(probe), "chosen") } else { probe.clone() }
-                });
-                let chosen: Vec<Val> = chosen.collect();
-                self.instance(&quantifier, &types, &chosen)?
+            _ if prefers_witness => None,
+            _ => self.without_plain_ranges(quantifier, &probe, span)?,
+        };
+        let term = match (exact, frees) {
+            (Some(term), _) => term,
+            (None, Some(own)) if !own.is_assumption || !self.quantifiers.is_probing => {
+                self.quantifiers.assumes_witness |= own.is_assumption;
+                self.with_witness(quantifier, &probe)?
+            }
+            _ if self.quantifiers.is_probing => {
+                self.quantifiers.has_open_range = true;
+                self.oracle(&Type::Bool, "quantifier").term()
             }
             _ => {
                 // A `const` input may bound it, once a call gives that a value.
@@ -105,24 +107,49 @@ impl Lowerer<'_> {
         Ok(Val::bool(term))
     }
 
-    /// Lowers for the term's sake alone, and says whether calls, facts or goals were left out.
-    fn tentatively(&mut self, work: impl FnOnce(&mut Self) -> Checked<Term>) -> Checked<(Term, bool)> {
-        let counts = |node: &crate::model::Node| [node.calls.len(), node.asserts.len(), node.goals.len()];
-        let before @ [calls, asserts, goals] = counts(&self.draft.node);
+    /// Also says whether a quantifier in `work` has found no range.
+    fn probing<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> (T, bool) {
+        let was_probing = std::mem::replace(&mut self.quantifiers.is_probing, true);
+        let was_open = std::mem::take(&mut self.quantifiers.has_open_range);
+        let result = work(self);
+        self.quantifiers.is_probing = was_probing;
+        (result, std::mem::replace(&mut self.quantifiers.has_open_range, was_open))
+    }
+
+    /// Lowers the body for its term alone, and takes back its calls, facts and goals.
+    fn probe(&mut self, quantifier: Quantifier) -> Checked<Probe> {
+        let mut vals = Vec::new();
+        for (var, ty) in quantifier.vars.iter().zip(quantifier.types) {
+            let name = self.distinct(&var.name.text);
+            vals.push(self.add_vars(Var::Oracle, ty, &name));
+        }
+        let counts = |own: &Self| {
+            let node = &own.draft.node;
+            [node.calls.len(), node.asserts.len(), node.goals.len(), own.unguarded.len()]
+        };
+        let before @ [calls, asserts, goals, _] = counts(self);
         let (globals, locals) = (self.global_values.clone(), self.unevaluated_constants());
         let (occurrences, choices) = (self.bound.occurrence_count(), self.choices.len());
-        let term = work(self)?;
+        let both = |lowerer: &mut Self| {
+            Ok([
+                lowerer.instance(quantifier, &vals)?,
+                lowerer.instance(Quantifier { body: None, ..quantifier }, &vals)?,
+            ])
+        };
+        let ((terms, has_open_range), looks_back) = self.watching_state(|lowerer| lowerer.probing(both));
+        let [cases, domain] = terms?.map(|term| (term, !quantifier.universal));
+        let has_effects = counts(self) != before || has_open_range;
         self.bound.forget_occurrences_from(occurrences);
         self.choices.truncate(choices);
-        let has_effects = counts(&self.draft.node) != before;
         self.global_values = globals;
         self.env.values.extend(locals);
-        self.draft.node.calls.truncate(calls);
         self.draft.node.asserts.truncate(asserts);
         self.draft.node.goals.truncate(goals);
-        self.calls.truncate(calls);
         self.goals.truncate(goals);
-        Ok((term, has_effects))
+        let calls = self.draft.node.calls.drain(calls..).zip(self.calls.drain(calls..));
+        let calls = calls.map(|(call, (callee, arguments, _))| TentativeCall { call, callee, arguments }).collect();
+        let scalars = vals.iter().flat_map(|val| val.scalars.iter().copied()).collect();
+        Ok(Probe { vals, scalars, cases, domain, calls, has_effects, looks_back, has_open_range })
     }
 
     fn unevaluated_constants(&self) -> Vec<(Text, Binding)> {
@@ -130,52 +157,91 @@ impl Lowerer<'_> {
         pending.map(|(name, binding)| (name.clone(), binding.clone())).collect()
     }
 
-    /// The values of each scalar that can give the body the value `truth`, if they are finitely many.
-    fn ranges(&self, probes: &[Val], body: Term, truth: bool, reads_all: bool) -> Option<Vec<[i64; 2]>> {
+    /// The ranges that the types and the guard give as they stand. One value serves for a scalar that is not read.
+    fn plain_ranges(&self, probe: &Probe) -> Option<Ranges> {
         let terms = &self.draft.node.terms;
-        let scalars: Vec<Term> = probes.iter().flat_map(|probe| probe.scalars.iter().copied()).collect();
-        let by_sort = |&scalar: &Term| match terms.sort(scalar) {
-            Sort::Bool => [Some(0), Some(1)],
-            Sort::Bits(width) if width < 63 => [Some(0), Some((1 << width) - 1)],
-            _ => [None, None],
-        };
-        let mut intervals: Vec<Interval> = scalars.iter().map(by_sort).collect();
-        (0..scalars.len().min(8)).for_each(|_| narrow(terms, body, truth, &scalars, &mut intervals));
-        let read = terms.vars_of(&[body]);
-        let range = |(&scalar, [low, high]): (&Term, Interval)| match terms.as_var(scalar) {
-            Some(var) if !reads_all && !read.contains(&var) => Some([0, 0]),
-            _ => Some([low?, high?]),
-        };
-        scalars.iter().zip(intervals).map(range).collect()
+        let reached = terms.reach(&[probe.cases.0], |_| None);
+        let is_read = |scalar: &Term| probe.has_effects || probe.looks_back || reached[scalar.index()];
+        let read = Vec::from_iter(probe.scalars.iter().copied().filter(is_read));
+        let mut ranges = bounded(terms, &[probe.cases, probe.domain], &read)?.into_iter();
+        probe.scalars.iter().map(|scalar| if is_read(scalar) { ranges.next() } else { Some([0, 0]) }).collect()
     }
 
-    fn write_out(
-        &mut self,
-        quantifier: &Quantifier,
-        types: &[Type],
-        probes: &[Val],
-        ranges: &[[i64; 2]],
-    ) -> Checked<Term> {
-        if ranges.iter().any(|[low, high]| low > high) {
+    /// The ranges with calls looked into, given that `facts` hold.
+    fn ranges_through_calls(&self, probe: &Probe, facts: &[Term]) -> Option<Ranges> {
+        let given =
+            Vec::from_iter([probe.cases, probe.domain].into_iter().chain(facts.iter().map(|&fact| (fact, true))));
+        let roots = Vec::from_iter(given.iter().map(|(term, _)| *term).chain(probe.scalars.iter().copied()));
+        let (terms, copies) = self.expand_calls(&roots, &probe.calls);
+        let (formulas, scalars) = copies.split_at(given.len());
+        bounded(&terms, &Vec::from_iter(formulas.iter().zip(given).map(|(&copy, (_, truth))| (copy, truth))), scalars)
+    }
+
+    fn without_plain_ranges(&mut self, quantifier: Quantifier, probe: &Probe, span: Span) -> Checked<Option<Term>> {
+        if let Some(solved) = self.solve_for_variables(probe) {
+            return Ok(Some(solved));
+        }
+        if let Some(ranges) = self.ranges_through_calls(probe, &[]) {
+            return self.write_out(quantifier, probe, &ranges, span).map(Some);
+        }
+        let claims = self.type_claims_about(probe);
+        let Some(ranges) = self.ranges_through_calls(probe, &claims) else { return Ok(None) };
+        // A stream that leaves its type breaks a goal of its own. Nothing is known then of the further cases.
+        let (written, further) =
+            (self.write_out(quantifier, probe, &ranges, span)?, self.oracle(&Type::Bool, "further cases"));
+        let terms = self.terms();
+        let (is_typed, none) = (terms.conjoin(&claims), if quantifier.universal { Term::TRUE } else { Term::FALSE });
+        let further = terms.ite(is_typed, none, further.term());
+        Ok(Some(if quantifier.universal { terms.and(written, further) } else { terms.or(written, further) }))
+    }
+
+    /// The claims about types that read nothing but what the body does.
+    fn type_claims_about(&self, probe: &Probe) -> Vec<Term> {
+        let terms = &self.draft.node.terms;
+        let args = probe.calls.iter().flat_map(|own| own.call.terms());
+        let read = terms.reach(&Vec::from_iter(args.chain([probe.cases.0, probe.domain.0])), |_| None);
+        let mut is_about = Vec::with_capacity(terms.count());
+        for term in terms.all() {
+            let is_made_of_such = terms.operands(term).iter().all(|operand| is_about[operand.index()]);
+            is_about.push(read[term.index()] || terms.as_var(term).is_none() && is_made_of_such);
+        }
+        let claims = self.quantifiers.type_claims.iter().flat_map(|&claim| terms.conjuncts(claim));
+        claims.filter(|claim| is_about[claim.index()]).collect()
+    }
+
+    /// Where an equation leaves each variable one value, as in `exists (k: int) x = 4 * k`, the body at those values.
+    fn solve_for_variables(&mut self, probe: &Probe) -> Option<Term> {
+        let ((mut body, truth), terms) = (probe.cases, &mut self.draft.node.terms);
+        if probe.has_effects || probe.looks_back {
+            return None;
+        }
+        for &scalar in &probe.scalars {
+            if terms.reach(&[body], |_| None)[scalar.index()] {
+                let equations = conjuncts(terms, &[(body, truth)]).into_iter().filter(|(_, holds)| *holds);
+                let value = equations.into_iter().find_map(|(equation, _)| solve(terms, equation, scalar))?;
+                body = terms.substitute(body, &mut FxHashMap::from_iter([(scalar, value)]), &mut |_, _| None);
+            }
+        }
+        Some(body)
+    }
+
+    fn with_witness(&mut self, quantifier: Quantifier, probe: &Probe) -> Checked<Term> {
+        let held = |val: &Val| self.hold(Term::FALSE, val, Some(val), "chosen");
+        let witnesses = if probe.looks_back { probe.vals.iter().map(held).collect() } else { probe.vals.clone() };
+        self.instance(quantifier, &witnesses)
+    }
+
+    fn write_out(&mut self, quantifier: Quantifier, probe: &Probe, ranges: &Ranges, span: Span) -> Checked<Term> {
+        self.spend(case_count(ranges), span)?;
+        if case_count(ranges) == 0 {
             // What ignores the variables still runs.
-            self.instance(&Quantifier { is_empty: true, ..*quantifier }, types, probes)?;
+            self.probing(|lowerer| lowerer.instance(Quantifier { is_empty: true, ..quantifier }, &probe.vals)).0?;
         }
         let mut point: Vec<i64> = ranges.iter().map(|[low, _]| *low).collect();
         let mut cases = Vec::new();
         while ranges.iter().all(|[low, high]| low <= high) {
-            let mut numbers = point.iter();
-            let mut constant = |probe: &Val| {
-                let scalar = |(ty, &number): (&Type, &i64)| {
-                    let value = if ty.sort() == Sort::Bool { Value::Bool(number == 1) } else { Value::Small(number) };
-                    self.terms().constant(value, ty.sort())
-                };
-                Val {
-                    ty: probe.ty.clone(),
-                    scalars: probe.ty.scalars().into_iter().zip(&mut numbers).map(scalar).collect(),
-                }
-            };
-            let vals: Vec<Val> = probes.iter().map(&mut constant).collect();
-            cases.push(self.instance(quantifier, types, &vals)?);
+            let vals = self.values_at(&probe.vals, &point);
+            cases.push(self.instance(quantifier, &vals)?);
             let Some(carry) = (0..point.len()).rfind(|&at| point[at] < ranges[at][1]) else { break };
             point[carry] += 1;
             (carry + 1..point.len()).for_each(|at| point[at] = ranges[at][0]);
@@ -183,15 +249,53 @@ impl Lowerer<'_> {
         Ok(if quantifier.universal { self.terms().conjoin(&cases) } else { self.terms().disjoin(&cases) })
     }
 
+    /// Constants of the types of `like`, with a number of `point` for each scalar.
+    fn values_at(&mut self, like: &[Val], point: &[i64]) -> Vec<Val> {
+        let mut numbers = point.iter();
+        let constant = |like: &Val| {
+            let scalar = |(ty, &number): (&Type, &i64)| {
+                let value = if ty.sort() == Sort::Bool { Value::Bool(number == 1) } else { Value::Small(number) };
+                self.terms().constant(value, ty.sort())
+            };
+            Val { ty: like.ty.clone(), scalars: like.ty.scalars().into_iter().zip(&mut numbers).map(scalar).collect() }
+        };
+        like.iter().map(constant).collect()
+    }
+
     /// The body for these values of the last variables, on condition that they are of their types. A type
     /// sees the variables before it.
-    fn instance(&mut self, quantifier: &Quantifier, types: &[Type], vals: &[Val]) -> Checked<Term> {
-        let Some((val, rest)) = vals.split_first() else { return self.claim(quantifier.body, quantifier.polarity) };
-        let at = types.len() - vals.len();
-        let guards = [self.well_typed(val), self.conforms(val, &types[at])?];
+    fn instance(&mut self, quantifier: Quantifier, vals: &[Val]) -> Checked<Term> {
+        let Some((val, rest)) = vals.split_first() else {
+            let deciding = if quantifier.universal { Term::FALSE } else { Term::TRUE };
+            return quantifier.body.map_or(Ok(deciding), |body| self.claim(body, quantifier.polarity));
+        };
+        let at = quantifier.types.len() - vals.len();
+        let guards = [self.well_typed(val), self.conforms(val, &quantifier.types[at])?];
         let guard = self.terms().conjoin(&guards);
         let (name, in_domain) = (&quantifier.vars[at].name.text, if quantifier.is_empty { Term::FALSE } else { guard });
-        let body = self.binding(name, val, Some(in_domain), |lowerer| lowerer.instance(quantifier, types, rest))?;
+        let body = self.binding(name, val, Some(in_domain), |lowerer| lowerer.instance(quantifier, rest))?;
         Ok(if quantifier.universal { self.terms().implies(guard, body) } else { self.terms().and(guard, body) })
     }
+}
+
+/// The one value of `unknown` that can meet the equation.
+fn solve(terms: &mut Terms, equation: Term, unknown: Term) -> Option<Term> {
+    let (Op::Eq, &[a, b]) = terms.as_app(equation)? else { return None };
+    let is_free_of_it = |terms: &Terms, term: Term| !terms.reach(&[term], |_| None)[unknown.index()];
+    if terms.sort(a) != Sort::Int {
+        let other = [(a, b), (b, a)].into_iter().find(|(side, _)| *side == unknown)?.1;
+        return is_free_of_it(terms, other).then_some(other);
+    }
+    let Linear { parts, constant } = Linear::difference(terms, a, b)?;
+    let &(_, own_factor) = parts.iter().find(|(part, _)| *part == unknown)?;
+    let mut rest = terms.int(constant);
+    for (part, factor) in parts.into_iter().filter(|(part, _)| *part != unknown) {
+        let factor = terms.int(factor);
+        let multiple = terms.app(Op::Mul, &[factor, part]);
+        rest = terms.app(Op::Add, &[rest, multiple]);
+    }
+    let rest = if own_factor > 0 { terms.app(Op::Neg, &[rest]) } else { rest };
+    let divisor = terms.int(own_factor.checked_abs()?);
+    let value = if own_factor.abs() == 1 { rest } else { terms.app(Op::Div, &[rest, divisor]) };
+    is_free_of_it(terms, value).then_some(value)
 }

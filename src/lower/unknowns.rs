@@ -1,8 +1,8 @@
 //! The values that a model leaves open, and which of them are one and the same.
 
 use super::*;
-use crate::model::{Key, Op, Sort, Var};
-use crate::syntax::ast::TypeExpr;
+use crate::model::{Key, Op, Sort, StreamKind, Var};
+use crate::syntax::ast::{NodeKind, TypeExpr};
 use crate::syntax::mentions::{Mention, Mentions};
 
 impl Lowerer<'_> {
@@ -53,6 +53,26 @@ impl Lowerer<'_> {
         // With no argument, `f.y` could be the field of a constant.
         let owner = self.at_this_instance(if args.is_empty() { "function" } else { "" }.into());
         self.apply(&format!("{}.{output}", self.decl.name.text), &owner, args, ty)
+    }
+
+    /// Any value of its type, for a stream that no equation defines. In a function it depends on the inputs alone.
+    pub(super) fn leave_free(&mut self, stream: usize, like: &Val) -> Checked<Val> {
+        let (Stream { name, .. }, span) = self.streams[stream].clone();
+        let free = if self.decl.kind == NodeKind::Function {
+            let inputs = self.streams.iter().filter(|(input, _)| input.kind == StreamKind::Input);
+            let args = Vec::from_iter(inputs.flat_map(|(input, _)| input.scalars.iter().copied()));
+            self.result_of_function(&name, &args, &like.ty)
+        } else {
+            self.oracle(&like.ty, &format!("any {name}"))
+        };
+        let (ty, as_fact) = (self.stream_types[&stream].clone(), Some(Polarity::ASSUMED));
+        let typed =
+            self.within(Context { polarity: as_fact, ..self.context }, |lowerer| lowerer.conforms(&free, &ty))?;
+        if typed != Term::TRUE {
+            self.add_fact(typed);
+        }
+        self.freed.push(Name { text: name, span });
+        Ok(free)
     }
 
     /// A node's constant is the same at each call. Where its type names `const` inputs, it is a function of those.

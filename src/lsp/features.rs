@@ -80,10 +80,10 @@ impl View<'_> {
     fn target(&self, file: FileId, position: &Json) -> Option<Span> {
         let (workspace, text) = (&self.checker.workspace, self.checker.workspace.source(file).text);
         let at = offset(&text, position)?;
-        if let Some(include) = workspace.syntax(file).includes.iter().position(|path| contains(path.span, at)) {
+        if let Some(include) = workspace.syntax(file).includes.iter().position(|own| contains(own.name.span, at)) {
             return Some(Span { file: *workspace.included_files(file).get(include)?, line: 1, ..Span::default() });
         }
-        let is_name = |letter: char| letter.is_alphanumeric() || "_~".contains(letter);
+        let is_name = |letter: char| letter.is_alphanumeric() || "_~!".contains(letter);
         let (before, after) = (text[..at].trim_end_matches(is_name), text[at..].trim_start_matches(is_name));
         let word = &text[before.len()..text.len() - after.len()];
         let order = match after.trim_start().starts_with(['(', '@']) {

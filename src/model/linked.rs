@@ -5,6 +5,16 @@ use std::sync::Arc;
 use super::normalize::mix;
 use super::{Claim, Key, Names, Node, Op, Role, Sort, Term, Var};
 
+/// An instantaneous cycle through a node's calls, where its dialect allows one.
+#[derive(Debug, PartialEq)]
+pub enum Cycle {
+    None,
+    /// Its equations are constraints, as by JKind's rules.
+    Equations,
+    /// These calls, of which one is imported. No equation closes it, and only the contracts say whether a delay does.
+    Ring(String),
+}
+
 #[derive(Debug)]
 pub struct Linked {
     pub body: Arc<Node>,
@@ -21,7 +31,7 @@ pub struct Linked {
     pub terms: u64,
     pub memories: u64,
     pub summarizable: u64,
-    /// The imported nodes under this one whose contracts are taken on trust.
+    /// What is taken on trust in it or under it, in words.
     pub trusted: Vec<Arc<str>>,
     /// Whether the unknown first value of some `pre` gets out of the expression that it stands in.
     pub has_unguarded_pre: bool,
@@ -43,6 +53,7 @@ impl PartialEq for Linked {
         self.deep_key == other.deep_key
             && self.names == other.names
             && self.whole == other.whole
+            && self.trusted == other.trusted
             && parts(self) == parts(other)
     }
 }
@@ -104,6 +115,16 @@ fn leaks_unguarded_pre(body: &Node, names: &Names, callees: &[Arc<Linked>]) -> b
     names.unguarded.iter().any(|(var, _)| read[*var])
 }
 
+fn own_trust(body: &Node, names: &Names, cycle: &Cycle) -> Option<String> {
+    let node = &names.node;
+    match cycle {
+        Cycle::Ring(calls) => Some(format!("that the contracts in the ring {calls} of `{node}` can be met together")),
+        _ if names.imported && !body.asserts.is_empty() => Some(format!("the contract of the imported `{node}`")),
+        _ if names.is_external => Some(format!("that the external `{node}` may give any result")),
+        _ => None,
+    }
+}
+
 impl Linked {
     pub fn new(
         [body, whole]: [Arc<Node>; 2],
@@ -111,7 +132,7 @@ impl Linked {
         callees: Vec<Arc<Linked>>,
         contract: Option<Arc<Linked>>,
         [body_key, deep_key]: [Key; 2],
-        has_loop_through_call: bool,
+        cycle: &Cycle,
     ) -> Linked {
         let total = |own: usize, part: fn(&Linked) -> u64| {
             callees.iter().fold(own as u64, |sum, callee| sum.saturating_add(part(callee)))
@@ -121,13 +142,13 @@ impl Linked {
             !callee.body.assumptions.is_empty() || callee.has_obligations && callee.contract.is_none()
         };
         let mut trusted: Vec<Arc<str>> = callees.iter().flat_map(|callee| callee.trusted.iter().cloned()).collect();
-        trusted.extend((names.imported && !body.asserts.is_empty()).then(|| names.node.clone()));
+        trusted.extend(own_trust(&body, &names, cycle).map(Arc::from));
         trusted.sort();
         trusted.dedup();
         let mut linked = Linked {
             summarizable: total(0, |callee| callee.summarizable),
             trusted,
-            has_loops: has_loop_through_call
+            has_loops: *cycle == Cycle::Equations
                 || !names.loops.is_empty()
                 || callees.iter().any(|callee| callee.has_loops),
             contract_layout: mix(callees

@@ -17,7 +17,7 @@ mod value;
 
 pub use cache_format::{Key, Op, Role, Sort, Var};
 pub use encode::{Encoder, Malformed, decode_formulas, encode_formulas};
-pub use linked::{Linked, Site};
+pub use linked::{Cycle, Linked, Site};
 pub use names::{CallName, Claim, ClaimKind, Names, Shape, Stream, StreamKind};
 pub use node::{Call, Node};
 pub use system::{System, Trace};

@@ -148,6 +148,10 @@ pub struct Names {
     /// Unknown functions and constants, by their identifiers in terms.
     pub functions: Vec<(u64, Arc<str>)>,
     pub imported: bool,
+    /// Whether it has a body that lustrum does not see, as in an interface file.
+    pub is_external: bool,
+    /// Whether an assumption has an unbounded `exists`, whose witness is left to the run.
+    pub assumes_witness: bool,
     /// As in `hold@<int>` or `delay(3)`, for an instance of a generic node.
     pub instance: Option<Arc<str>>,
     /// Whether the node has asserts that hold only where it is the root, as by JKind's rules.

@@ -5,19 +5,21 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use serde_json::{Value as Json, json};
 
+use super::headings::Headings;
 use super::table::Row;
 use super::terminal::detail;
 use super::{Property, Report};
 use crate::incremental::{Checker, Member};
 use crate::model::{Linked, Shape, Sort};
 
-fn property(property: &Property) -> Json {
+fn property(property: &Property, headings: &Headings) -> Json {
     let row = |row: &Row| {
         let cells: Vec<String> = (0..row.values.len()).map(|step| row.cell(step)).collect();
         json!({"name": row.name, "kind": row.kind, "cause": row.is_cause, "digital": row.shape == Shape::Scalar(Sort::Bool), "cells": cells})
     };
     json!({
-        "node": property.node, "name": property.name, "kind": property.kind, "verdict": property.verdict, "how": property.how,
+        "node": headings.of_node(property), "owner": format!("{}:{}", property.node_file, property.node),
+        "name": property.name, "kind": property.kind, "verdict": property.verdict, "how": property.how,
         "place": format!("{}:{}", property.file, property.line), "detail": detail(property), "assumes": property.assumes,
         "steps": property.steps, "rows": property.trace.as_ref().map(|trace| trace.rows.iter().map(row).collect::<Vec<_>>()),
     })
@@ -25,7 +27,7 @@ fn property(property: &Property) -> Json {
 
 /// Guarantees that are proven are a node's invariant too; the page takes those from the properties.
 pub fn render(report: &Report, checker: &Checker, seconds_by_node: &FxHashMap<Arc<str>, f64>) -> String {
-    let members = &checker.plan.members;
+    let (members, headings) = (&checker.plan.members, Headings::of(report));
     let numbers: FxHashMap<*const Linked, usize> =
         members.iter().map(|member| Arc::as_ptr(&member.node)).zip(0..).collect();
     let node = |member: &Member| {
@@ -35,6 +37,7 @@ pub fn render(report: &Report, checker: &Checker, seconds_by_node: &FxHashMap<Ar
         callees.sort_unstable();
         callees.dedup();
         json!({
+            "id": format!("{}:{}", checker.workspace.name(names.span.file), names.node),
             "name": names.node, "place": format!("{}:{}", checker.workspace.name(names.span.file), names.span.line), "callees": callees,
             "redone": report.stats.reverified.binary_search(&names.node).is_ok(), "seconds": seconds_by_node.get(&names.node),
             "invariant": checker.workspace.invariant(member).unwrap_or_default(),
@@ -42,7 +45,7 @@ pub fn render(report: &Report, checker: &Checker, seconds_by_node: &FxHashMap<Ar
     };
     let data = json!({
         "nodes": members.iter().map(node).collect::<Vec<_>>(),
-        "properties": report.properties.iter().map(property).collect::<Vec<_>>(),
+        "properties": report.properties.iter().map(|own| property(own, &headings)).collect::<Vec<_>>(),
         "errors": report.errors, "warnings": report.warnings, "stats": report.stats,
     });
     let page = include_str!("page/page.html")

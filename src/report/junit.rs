@@ -2,10 +2,11 @@
 
 use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
 
+use super::headings::Headings;
 use super::terminal::{Layout, detail, table};
 use super::{Property, Report, printable};
 
-fn case(property: &Property) -> TestCase {
+fn case(property: &Property, heading: &str) -> TestCase {
     let mut status = match property.verdict {
         verdict if verdict.is_success() => TestCaseStatus::success(),
         verdict if verdict.is_failure() => TestCaseStatus::non_success(NonSuccessKind::Failure),
@@ -17,16 +18,18 @@ fn case(property: &Property) -> TestCase {
     status.set_message(detail(property)).set_type(property.verdict.word());
     status.set_description(format!("{}:{}\n{trace}", printable(&property.file), property.line));
     let mut case = TestCase::new(printable(&property.name), status);
-    case.set_classname(printable(&property.node)).set_time(std::time::Duration::ZERO);
+    case.set_classname(heading).set_time(std::time::Duration::ZERO);
     case
 }
 
 pub fn render(report: &Report) -> anyhow::Result<String> {
     let mut junit = quick_junit::Report::new("lustrum");
     junit.set_time(std::time::Duration::from_secs_f64(report.stats.seconds));
-    for unit in report.properties.chunk_by(|a, b| a.node == b.node) {
-        let mut suite = TestSuite::new(printable(&unit[0].node));
-        suite.add_test_cases(unit.iter().map(case));
+    let headings = Headings::of(report);
+    for unit in report.properties.chunk_by(Property::is_beside) {
+        let heading = printable(&headings.of_node(&unit[0]));
+        let mut suite = TestSuite::new(heading.as_str());
+        suite.add_test_cases(unit.iter().map(|property| case(property, &heading)));
         junit.add_test_suite(suite);
     }
     if !report.errors.is_empty() {

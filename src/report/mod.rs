@@ -4,9 +4,12 @@ mod cause;
 pub mod certificates;
 mod contract;
 pub mod formula;
+mod headings;
 pub mod html;
 pub mod invariants;
 pub mod junit;
+pub mod messages;
+mod overview;
 pub mod sarif;
 pub mod table;
 pub mod terminal;
@@ -77,6 +80,16 @@ pub struct Property {
     pub span: Span,
     #[serde(skip)]
     pub proof: Option<(Key, u32)>,
+    /// Where `node` is declared. The claim may stand in a callee's file.
+    #[serde(skip)]
+    pub node_file: Arc<str>,
+}
+
+impl Property {
+    /// Whether both are of one node.
+    pub fn is_beside(&self, other: &Property) -> bool {
+        self.node == other.node && self.node_file == other.node_file
+    }
 }
 
 /// A claim of the sources that has no verdict and no error.
@@ -332,8 +345,9 @@ fn property(
         engine: outcome.filter(|outcome| outcome.how != How::Cached).and_then(|outcome| outcome.engine.clone()),
         reason: if let Some(Finding::Unknown(why)) = finding { Some(why.clone()) } else { None },
         proof: if let Some(Finding::Valid(proof)) = finding { *proof } else { None },
-        assumes: unit.node.trusted.iter().map(|name| format!("the contract of the imported `{name}`")).collect(),
+        assumes: unit.node.trusted.iter().map(|trusted| trusted.to_string()).collect(),
         span: claim.span,
+        node_file: workspace.name(unit.node.names.span.file),
         steps: None,
         trace: None,
     }

@@ -1,11 +1,11 @@
 //! The report for a person. It is written with colours, which the output stream strips where they do not belong.
 
-use annotate_snippets::{AnnotationKind, Element, Group, Level, Origin, Renderer, Snippet};
 use anstyle::{AnsiColor, Style};
 
+use super::headings::Headings;
 use super::table::{Row, Table};
-use super::{Message, Property, Report, Unchecked, Verdict, printable};
-use crate::diagnostic::{Span, counted};
+use super::{Property, Report, Unchecked, Verdict, overview, printable};
+use crate::diagnostic::counted;
 use crate::model::StreamKind;
 use crate::prove::protocol::How;
 
@@ -20,11 +20,11 @@ pub struct Layout {
     pub width: usize,
     /// Leaves out the properties that hold.
     pub quiet: bool,
-    /// Shows every stream of a counterexample, however many.
+    /// Leaves out no message, property or stream, however many there are.
     pub full: bool,
 }
 
-fn width(text: &str) -> usize {
+pub(super) fn width(text: &str) -> usize {
     text.chars().count()
 }
 
@@ -33,7 +33,7 @@ fn padding(text: &str, to: usize) -> String {
     " ".repeat(to - width(text))
 }
 
-fn mark(verdict: Verdict) -> (&'static str, Style) {
+pub(super) fn mark(verdict: Verdict) -> (&'static str, Style) {
     match verdict {
         Verdict::Valid | Verdict::Reachable => ("✓", GREEN),
         Verdict::Falsified | Verdict::Unreachable => ("✗", RED),
@@ -42,33 +42,17 @@ fn mark(verdict: Verdict) -> (&'static str, Style) {
     }
 }
 
-pub fn message(report: &Report, message: &Message) -> String {
-    const LONGEST_QUOTED: usize = 10_000;
-    let level = if message.diagnostic.is_error() { Level::ERROR } else { Level::WARNING };
-    let snippet = |span: Span, kind: AnnotationKind, label: &str| {
-        let source = report.sources.get(&span.file).filter(|source| !source.text.is_empty())?;
-        // Only the first line is quoted, since a span can be a whole node.
-        let start = source.text.get(..span.start as usize)?.rfind('\n').map_or(0, |at| at + 1);
-        let line = source.text[start..].split('\n').next()?;
-        if line.len() > LONGEST_QUOTED {
-            let origin = Origin::path(printable(&source.name)).line(span.line as usize);
-            return Some(origin.char_column(super::column(&source.text, span.start)).into());
-        }
-        let range = span.start as usize - start..(span.end as usize - start).min(line.len());
-        let annotation = kind.span(range).label((!label.is_empty()).then(|| printable(label)));
-        let quoted = Snippet::source(line).line_start(span.line as usize).path(printable(&source.name));
-        Some(Element::from(quoted.annotation(annotation)))
-    };
-    let primary = message.diagnostic.span.and_then(|span| snippet(span, AnnotationKind::Primary, ""));
-    let related =
-        message.diagnostic.related.as_deref().and_then(|(span, note)| snippet(*span, AnnotationKind::Context, note));
-    let group = Group::with_title(level.primary_title(printable(&message.message)))
-        .elements(primary.into_iter().chain(related));
-    Renderer::styled().render(&[group]) + "\n"
+/// Errors and warnings, each cause once.
+pub fn messages(report: &Report) -> String {
+    super::messages::by_cause(report)
 }
 
-pub fn messages(report: &Report) -> String {
-    report.warnings.iter().chain(&report.errors).map(|each| message(report, each) + "\n").collect()
+/// A name over several lines is known by its first.
+pub fn first_line(name: &str) -> String {
+    match name.trim().split_once('\n') {
+        Some((first, _)) => printable(first.trim_end()) + " …",
+        None => printable(name),
+    }
 }
 
 /// What follows the verdict: when it fails, or why it is open.
@@ -81,31 +65,61 @@ pub fn detail(property: &Property) -> String {
 }
 
 pub fn properties(report: &Report, layout: Layout) -> String {
+    if overview::is_long(report) && !layout.full {
+        return overview::render(report, layout);
+    }
+    let shown = report.properties.iter().filter(|property| !layout.quiet || !property.verdict.is_success());
+    listing(report, &Vec::from_iter(shown), layout, usize::MAX)
+}
+
+/// These properties under their nodes' headings, with the first `traces` counterexamples.
+pub(super) fn listing(report: &Report, shown: &[&Property], layout: Layout, mut traces: usize) -> String {
     const WIDEST_ALIGNED: usize = 44;
-    let mut out = String::new();
-    let shown: Vec<&Property> =
-        report.properties.iter().filter(|property| !layout.quiet || !property.verdict.is_success()).collect();
-    for unit in shown.chunk_by(|a, b| (&a.node, &a.instance) == (&b.node, &b.instance)) {
-        let names: Vec<String> = unit.iter().map(|property| printable(&property.name)).collect();
+    let (mut out, headings) = (String::new(), Headings::of(report));
+    for unit in shown.chunk_by(|a, b| a.is_beside(b) && a.instance == b.instance) {
+        let name = |property: &&Property| {
+            if layout.full {
+                property.name.split_whitespace().map(printable).collect::<Vec<_>>().join(" ")
+            } else {
+                first_line(&property.name)
+            }
+        };
+        let names: Vec<String> = unit.iter().map(name).collect();
         let aligned = names.iter().map(|name| width(name)).filter(|width| *width <= WIDEST_ALIGNED).max().unwrap_or(0);
-        out += &format!("{BOLD}{}{BOLD:#}\n", printable(unit[0].instance.as_ref().unwrap_or(&unit[0].node)));
+        out += &format!("{BOLD}{}{BOLD:#}\n", printable(&headings.of_instance(unit[0])));
         for (property, name) in unit.iter().zip(names) {
-            let ((sign, style), kind) =
-                (mark(property.verdict), Some(property.kind).filter(|kind| *kind != "property"));
-            let how = Some(property.how).filter(|how| *how != How::Solved).map(|how| format!("{how:?}").to_lowercase());
-            let place = format!("{}:{}", printable(&property.file), property.line);
-            let notes = kind.map(String::from).into_iter().chain([place]).chain(how).collect::<Vec<_>>().join(", ");
-            out += &format!(
-                "  {style}{sign}{style:#} {name:aligned$}  {style}{}{style:#}  {DIM}{notes}{DIM:#}\n",
-                detail(property)
-            );
-            if let Some(trace) = property.trace.as_ref().filter(|_| property.verdict.is_failure() || layout.full) {
+            let ((sign, style), detail, notes) = (mark(property.verdict), detail(property), notes(property));
+            out +=
+                &format!("  {style}{sign}{style:#} {name:aligned$}  {style}{detail}{style:#}  {DIM}{notes}{DIM:#}\n");
+            let trace = property.trace.as_ref().filter(|_| property.verdict.is_failure() || layout.full);
+            if let Some(trace) = trace.filter(|_| traces > 0) {
                 out += &format!("\n{}\n", table(trace, layout, 6));
+                traces -= 1;
             }
         }
-        out.extend(
-            unit[0].assumes.iter().map(|trusted| format!("  {DIM}takes on trust {}{DIM:#}\n", printable(trusted))),
-        );
+        if layout.full || !overview::is_long(report) {
+            out += &trust(&Vec::from_iter(&unit[0].assumes), layout);
+        }
+    }
+    out
+}
+
+fn notes(property: &Property) -> String {
+    let kind = Some(property.kind).filter(|kind| *kind != "property");
+    let how = Some(property.how).filter(|how| *how != How::Solved).map(|how| format!("{how:?}").to_lowercase());
+    let place = format!("{}:{}", printable(&property.file), property.line);
+    kind.map(String::from).into_iter().chain([place]).chain(how).collect::<Vec<_>>().join(", ")
+}
+
+pub(super) fn trust(assumed: &[&String], layout: Layout) -> String {
+    const MOST_LINES: usize = 6;
+    let count = if layout.full || assumed.len() <= MOST_LINES { assumed.len() } else { MOST_LINES - 1 };
+    let mut out = String::new();
+    for trusted in &assumed[..count] {
+        out += &format!("  {DIM}takes on trust {}{DIM:#}\n", printable(trusted));
+    }
+    if count < assumed.len() {
+        out += &format!("  {DIM}takes on trust {} more; --full shows all{DIM:#}\n", assumed.len() - count);
     }
     out
 }
@@ -193,18 +207,23 @@ pub fn table(table: &Table, layout: Layout, indent: usize) -> String {
     out
 }
 
-pub fn closing_line(report: &Report) -> String {
+/// `2 errors`, `1 falsified` and so on, from the worst.
+pub(super) fn counts(errors: usize, verdicts: impl Fn(Verdict) -> usize) -> Vec<String> {
     use Verdict::*;
     let part = |verdict: Verdict| {
-        let (count, (_, style)) = (report.count(|property| property.verdict == verdict), mark(verdict));
+        let (count, (_, style)) = (verdicts(verdict), mark(verdict));
         (count > 0).then(|| format!("{style}{count} {}{style:#}", verdict.word()))
     };
-    let errors = (!report.errors.is_empty()).then(|| format!("{RED}{}{RED:#}", counted(report.errors.len(), "error")));
-    let parts: Vec<String> = errors
-        .into_iter()
-        .chain([Falsified, Unreachable, Unknown, Pending, Valid, Reachable].into_iter().filter_map(part))
-        .chain((!report.unchecked.is_empty()).then(|| format!("{} unchecked", report.unchecked.len())))
-        .collect();
+    let errors = (errors > 0).then(|| format!("{RED}{}{RED:#}", counted(errors, "error")));
+    let verdicts = [Falsified, Unreachable, Unknown, Pending, Valid, Reachable].into_iter().filter_map(part);
+    errors.into_iter().chain(verdicts).collect()
+}
+
+pub fn closing_line(report: &Report) -> String {
+    let mut parts = counts(report.errors.len(), |verdict| report.count(|property| property.verdict == verdict));
+    if !report.unchecked.is_empty() {
+        parts.push(format!("{} unchecked", report.unchecked.len()));
+    }
     let (reused, stats) =
         (report.count(|property| matches!(property.how, How::Cached | How::Rechecked)), &report.stats);
     let at_least = if stats.has_more_ignored { "at least " } else { "" };

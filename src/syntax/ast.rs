@@ -16,7 +16,7 @@ pub struct Name {
 
 #[derive(Debug, Default, PartialEq)]
 pub struct File {
-    pub includes: Vec<Name>,
+    pub includes: Vec<Include>,
     pub decls: Vec<Decl>,
     /// The global names that the file refers to.
     pub uses: Vec<(Namespace, Text)>,
@@ -24,6 +24,22 @@ pub struct File {
     /// A unary minus before `div` or `mod`, which Kind 2 and JKind read differently.
     pub ambiguous_minus: Option<Span>,
     pub diagnostics: Vec<Diagnostic>,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Include {
+    pub name: Name,
+    pub kind: IncludeKind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum IncludeKind {
+    /// `include "file.lus"`.
+    File,
+    /// `#open "module"`.
+    OwnModule,
+    /// `#open <module>`.
+    Library,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -91,6 +107,8 @@ pub struct NodeDecl {
     pub locals: Vec<VarDecl>,
     /// Nothing for an imported node or an uninterpreted function.
     pub body: Option<Vec<Statement>>,
+    /// Whether an interface file declares it, so that its body is elsewhere.
+    pub is_external: bool,
     pub main: Option<Span>,
     /// The `const` inputs that a size or a range may depend on.
     pub static_inputs: Vec<usize>,
@@ -169,6 +187,8 @@ pub enum ExprKind {
     },
     /// With the operand's text, which names the memory.
     Pre(Expr, Text),
+    /// In an automaton, `pre` on the node's own clock.
+    Last(Expr, Text),
     Arrow(Expr, Expr),
     When(Expr, Sampler),
     Current(Expr),
@@ -265,8 +285,18 @@ pub enum Statement {
     Equation(Vec<Target>, Expr),
     Assert(Expr),
     Property(Claim, Demand),
-    If { lazy: bool, branches: Vec<(Expr, Vec<Statement>)>, otherwise: Vec<Statement>, span: Span },
-    Frame { vars: Vec<Name>, inits: Vec<Statement>, body: Vec<Statement> },
+    If {
+        lazy: bool,
+        branches: Vec<(Expr, Vec<Statement>)>,
+        otherwise: Vec<Statement>,
+        span: Span,
+    },
+    Frame {
+        vars: Vec<Name>,
+        inits: Vec<Statement>,
+        body: Vec<Statement>,
+    },
+    /// The initial state comes first.
     Automaton(Name, Vec<State>),
 }
 
@@ -282,8 +312,33 @@ pub struct State {
 #[derive(Debug, PartialEq)]
 pub struct Transition {
     pub condition: Expr,
-    pub restarts: bool,
-    pub target: Name,
+    pub action: Action,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Action {
+    Enter {
+        state: Name,
+        restarts: bool,
+    },
+    /// The first whose condition holds. With none, the automaton stays where it is.
+    Branch(Vec<Transition>),
+}
+
+impl Transition {
+    /// The conditions of these transitions and of those inside them.
+    pub fn conditions(transitions: &[Transition]) -> Vec<&Expr> {
+        let (mut conditions, mut pending) = (Vec::new(), vec![transitions]);
+        while let Some(transitions) = pending.pop() {
+            for Transition { condition, action } in transitions {
+                conditions.push(condition);
+                if let Action::Branch(inner) = action {
+                    pending.push(inner);
+                }
+            }
+        }
+        conditions
+    }
 }
 
 #[derive(Debug, PartialEq)]

@@ -117,7 +117,11 @@ impl<'a> Lister<'a> {
                 for state in states {
                     self.streams(&state.locals, Duty::Promise, params);
                     self.statements(&state.body, params);
-                    state.unless.iter().chain(&state.until).for_each(|exit| self.ascriptions(&exit.condition));
+                    for condition in
+                        [&state.unless, &state.until].into_iter().flat_map(|all| Transition::conditions(all))
+                    {
+                        self.ascriptions(condition);
+                    }
                 }
             }
         }

@@ -65,9 +65,13 @@ impl Parser<'_> {
                 let claim = self.claim(span)?;
                 if matches!(word, "assume" | "requires") { Item::Assume(claim) } else { Item::Guarantee(claim) }
             }
-            "observer" | "assumption_vars" => {
-                return Err(Diagnostic::unsupported(span, &format!("`{}` items", self.peek(0).text)));
+            // It only steers Kind 2's search for assumptions.
+            "assumption_vars" => {
+                self.advance();
+                self.commas(Parser::name)?;
+                return self.expect(";").map(|()| Vec::new());
             }
+            "observer" => return Err(Diagnostic::unsupported(span, "`observer` items")),
             _ => return Err(self.expected("`assume`, `guarantee`, `mode`, `var`, `const` or `import`")),
         };
         self.expect(";")?;

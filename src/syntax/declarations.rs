@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::Dialect;
 use super::ast::*;
 use super::lexer::Kind;
 use super::parser::{Parsed, Parser};
@@ -27,7 +28,9 @@ impl Parser<'_> {
     }
 
     pub fn at_declaration(&self) -> bool {
-        self.at_any(&["node", "function", "type", "include"]) || self.at("contract") && self.peek(2).text == "("
+        self.at_any(&["node", "function", "type"])
+            || self.at("include") && !self.is_name(0)
+            || self.at("contract") && self.is_name(1) && self.peek(2).text == "("
     }
 
     fn declaration(&mut self) -> Parsed<()> {
@@ -48,7 +51,7 @@ impl Parser<'_> {
                 self.file.decls.extend(consts.into_iter().map(Decl::Const));
                 Ok(())
             }
-            "#" if self.peek(1).text == "open" => Err(Diagnostic::unsupported(self.span(), "`#open` directives")),
+            "#" if self.peek(1).text == "open" => self.open(),
             "package" | "model" => Err(Diagnostic::unsupported(self.span(), "packages")),
             _ => Err(self.expected("`node`, `function`, `contract`, `type`, `const` or `include`")),
         }
@@ -60,19 +63,51 @@ impl Parser<'_> {
             return Err(self.expected("a file name in quotes"));
         }
         let path = self.advance();
-        self.file.includes.push(Name { text: path.text.trim_matches('"').into(), span: path.span });
+        let name = Name { text: path.text.trim_matches('"').into(), span: path.span };
+        self.file.includes.push(Include { name, kind: IncludeKind::File });
         self.file.marks.kind2 = true;
         self.eat(";");
         Ok(())
+    }
+
+    /// lustrec's `#open <conv>` and `#open "parts/valve"`.
+    fn open(&mut self) -> Parsed<()> {
+        self.advance();
+        self.advance();
+        let (start, first) = (self.span(), self.position() + 1);
+        let (text, kind) = if self.at_kind(Kind::Quoted) {
+            (self.advance().text.trim_matches('"').into(), IncludeKind::OwnModule)
+        } else if self.eat("<") {
+            while self.at_kind(Kind::Word) || self.at_any(&[".", "..", "/"]) {
+                self.advance();
+            }
+            let text = self.text_since(first);
+            self.expect(">")?;
+            (text.into(), IncludeKind::Library)
+        } else {
+            return Err(self.expected("a module, as in `<conv>` or `\"parts\"`"));
+        };
+        self.file.includes.push(Include { name: Name { text, span: self.since(start) }, kind });
+        self.file.marks.lustrec = true;
+        Ok(())
+    }
+
+    /// The machine integers came with Kind 2 1.2, so to all other tools their names are free.
+    fn check_type_name(&mut self, Name { text, span }: &Name) {
+        let Some(built_in) = built_in_type(text) else { return };
+        let is_machine = matches!(built_in, TypeKind::Machine { .. });
+        self.file.marks.jkind |= is_machine;
+        if !is_machine || self.dialect == Dialect::Kind2 {
+            let message = format!("`{text}` is a reserved word: it is a built-in type");
+            self.file.diagnostics.push(Diagnostic::error(*span, message));
+        }
     }
 
     fn type_declarations(&mut self) -> Parsed<()> {
         self.advance();
         loop {
             let names = self.commas(Parser::name)?;
-            if let Some(Name { text, span }) = names.iter().find(|name| built_in_type(&name.text).is_some()) {
-                return Err(Diagnostic::error(*span, format!("`{text}` is a reserved word: it is a built-in type")));
-            }
+            names.iter().for_each(|name| self.check_type_name(name));
             let params = self.type_parameters()?;
             let definition = self.eat("=").then(|| self.type_expr()).transpose()?;
             self.expect(";")?;
@@ -127,7 +162,7 @@ impl Parser<'_> {
     pub fn var_group(&mut self) -> Parsed<Vec<VarDecl>> {
         let is_const = self.eat("const");
         self.file.marks.kind2 |= is_const;
-        let names = self.commas(|parser| parser.binder(Namespace::Value))?;
+        let names = self.commas(Parser::stream_binder)?;
         self.expect(":")?;
         let ty = self.type_of(&names)?;
         let is_clock = self.eat("clock");
@@ -144,11 +179,15 @@ impl Parser<'_> {
         Ok(self.list(&[";"], ")", Parser::var_group)?.concat())
     }
 
+    fn at_param(&self) -> bool {
+        self.at("param") && self.is_name(1)
+    }
+
     /// `var` and all that it declares.
     pub fn locals(&mut self) -> Parsed<Vec<VarDecl>> {
         self.advance();
         let mut locals = Vec::new();
-        while self.is_name(0) {
+        while self.is_name(0) && !self.at_param() {
             locals.extend(self.var_group()?);
             if !self.at("let") {
                 self.expect(";")?;
@@ -160,23 +199,29 @@ impl Parser<'_> {
     fn node(&mut self, kind: NodeKind, mut contract: Vec<Item>) -> Parsed<()> {
         let start = self.advance().span;
         let imported = self.is_name(1) && self.eat("imported");
-        let (name, params, inputs) = (self.name()?, self.type_parameters()?, self.var_list()?);
+        let (name, params) = (self.declared_name()?, self.type_parameters()?);
+        if self.at("=") {
+            return Err(Diagnostic::unsupported(self.span(), "nodes that are declared as instances of others"));
+        }
+        let inputs = self.var_list()?;
         self.expect("returns")?;
         let outputs = self.var_list()?;
+        self.link_clauses()?;
         self.eat(";");
         let header = self.since(start);
         self.file.marks.kind2 |= imported || kind == NodeKind::Contract;
         self.has_kind2_contract |= kind == NodeKind::Contract;
-        let bodiless = imported || kind == NodeKind::Function && self.lacks_body();
+        let is_external = self.is_interface && kind != NodeKind::Contract && self.lacks_body();
+        let bodiless = imported || is_external || kind == NodeKind::Function && self.lacks_body();
         // What follows a bodiless declaration in lustrec's form belongs to the next node.
-        if !(bodiless && self.at_kind(Kind::ContractLine)) {
+        if !(is_external || bodiless && self.at_kind(Kind::ContractLine)) {
             contract.extend(self.annotated_contract()?);
         }
         let (mut consts, mut locals, mut body) = (Vec::new(), Vec::new(), None);
         if bodiless {
-            self.file.marks.jkind |= !imported;
+            self.file.marks.jkind |= !imported && !is_external;
         } else {
-            while self.at_any(&["var", "const"]) {
+            while self.at_any(&["var", "const"]) || self.at_param() {
                 match self.at("var") {
                     true => locals.extend(self.locals()?),
                     false => consts.extend(self.constants(|parser| parser.binder(Namespace::Value))?),
@@ -203,12 +248,22 @@ impl Parser<'_> {
             consts,
             locals,
             body,
+            is_external,
             main,
             static_inputs,
             samples,
             header,
             span,
         })));
+        Ok(())
+    }
+
+    /// `prototype C lib m`, which tells lustrec how to link a function.
+    fn link_clauses(&mut self) -> Parsed<()> {
+        while self.is_interface && self.at_any(&["prototype", "lib"]) {
+            self.advance();
+            self.name()?;
+        }
         Ok(())
     }
 

@@ -28,6 +28,12 @@ pub(super) mod level {
     pub const POSTFIX: u8 = 13;
 }
 
+/// The prefix operators that are a name to some tool.
+fn is_prefix(word: &str) -> bool {
+    matches!(word, "when" | "with" | "last" | "current" | "forall" | "exists")
+        || matches!(built_in_type(word), Some(TypeKind::Machine { .. }))
+}
+
 impl ExprKind {
     pub fn parts(&self) -> smallvec::SmallVec<[&Expr; 3]> {
         use ExprKind::*;
@@ -35,7 +41,14 @@ impl ExprKind {
             Bool(_) | Int(_) | Real(_) | Name(_) | Mode(_) | Any { .. } => Default::default(),
             List(parts) | Tuple(parts) | Array(parts) | AtMostOne(parts) => parts.iter().collect(),
             Record(_, _, parts) | Merge(_, parts) => parts.iter().map(|(_, part)| part).collect(),
-            Unary(_, a) | Cast(_, a) | Ascribe(a, _) | Pre(a, _) | When(a, _) | Current(a) | Field(a, _) => {
+            Unary(_, a)
+            | Cast(_, a)
+            | Ascribe(a, _)
+            | Pre(a, _)
+            | Last(a, _)
+            | When(a, _)
+            | Current(a)
+            | Field(a, _) => {
                 smallvec::smallvec![a]
             }
             Quantified { body, .. } => smallvec::smallvec![body],
@@ -71,6 +84,17 @@ impl Parser<'_> {
             }
             Ok(left)
         })
+    }
+
+    /// The size in `int^2*N`, with the operators from `least` on. Another `^` goes on with the type.
+    pub fn array_size(&mut self, least: u8) -> Parsed<Expr> {
+        let (start, mut left) = (self.span(), self.expr_from(level::POSTFIX)?);
+        while let Some((op, level)) = self.binary_operator().filter(|(_, own)| (least..=level::PRODUCT).contains(own)) {
+            self.advance();
+            let right = self.array_size(level + 1)?;
+            left = self.build(ExprKind::Binary(op, left, right), start)?;
+        }
+        Ok(left)
     }
 
     fn binary_operator(&self) -> Option<(Binary, u8)> {
@@ -119,7 +143,7 @@ impl Parser<'_> {
         let operator = self.peek(0).text;
         let applies = match operator {
             "->" | "fby" => least <= level::ARROW,
-            "when" => least == level::WHEN,
+            "when" | "whennot" => least == level::WHEN,
             "^" => least <= level::REPEAT,
             "in" => return Err(Diagnostic::unsupported(self.span(), "maps and sets, and so tests with `in`,")),
             _ => matches!(operator, "[" | "." | ".%") || operator == "{" && self.peek(2).text == ":=",
@@ -136,6 +160,11 @@ impl Parser<'_> {
                 ExprKind::Arrow(left, self.delayed(self.span(), level::ARROW)?)
             }
             "when" => ExprKind::When(left, self.sampler()?),
+            "whennot" => {
+                (self.samples, self.file.marks.lustrec) = (true, true);
+                let case = Name { text: self.intern("false"), span: self.span() };
+                ExprKind::When(left, Sampler { stream: self.reference(Namespace::Value)?, case })
+            }
             "^" => ExprKind::Repeat(left, self.statically(|parser| parser.expr_from(level::POSTFIX))?),
             "." => ExprKind::Field(left, self.name()?),
             ".%" => ExprKind::Index(left, self.primary()?),
@@ -208,7 +237,7 @@ impl Parser<'_> {
     pub fn starts_operand(&self, ahead: usize) -> bool {
         let token = self.peek(ahead);
         let joins = ["and", "or", "xor", "div", "mod", "then", "else", "when", "fby", "every", "restart", "resume"];
-        let follows_name = || self.bound.contains(&(Namespace::Value, self.peek(ahead - 1).text.into()));
+        let follows_name = || self.is_declared(Namespace::Value, self.peek(ahead - 1).text);
         match token.text {
             "(" | "#" | "'" | "::" | "!" => true,
             "-" | "[" => !follows_name(),
@@ -229,9 +258,17 @@ impl Parser<'_> {
             }
             "-" => self.negation()?,
             "if" => self.choice(false)?,
+            _ if is_prefix(word) && self.is_own_name(0) => return self.primary(),
             "when" if self.starts_operand(1) => self.choice(true)?,
             "with" if self.starts_operand(1) => return Err(Diagnostic::unsupported(start, "`with` expressions")),
-            "current" if self.starts_operand(1) && !self.bound.contains(&(Namespace::Value, word.into())) => {
+            "last" if self.in_state && (self.is_name(1) || self.peek(1).text == "'") && self.starts_operand(1) => {
+                self.advance();
+                self.eat("'");
+                self.file.marks.kind2v1 = true;
+                let text = self.intern(self.peek(0).text);
+                ExprKind::Last(self.primary()?, text)
+            }
+            "current" if self.starts_operand(1) && !self.is_declared(Namespace::Value, word) => {
                 self.advance();
                 (self.samples, self.file.marks.lustrec) = (true, true);
                 ExprKind::Current(self.expr_from(level::REPEAT)?)
@@ -242,9 +279,16 @@ impl Parser<'_> {
                 let (vars, body) = (self.var_list()?, self.statically(|parser| parser.expr_from(level::IMPLIES))?);
                 ExprKind::Quantified { universal: word == "forall", vars, body }
             }
+            "forall" | "exists" if self.is_name(1) && matches!(self.peek(2).text, ":" | ",") => {
+                self.advance();
+                self.file.marks.lustrec = true;
+                let vars = self.var_group()?;
+                self.expect(";")?;
+                ExprKind::Quantified { universal: word == "forall", vars, body: self.statically(Parser::expr)? }
+            }
             "uint" | "sint" if self.peek(1).text == "@" => {
                 let target = self.sized_machine_type()?;
-                ExprKind::Cast(self.typed(target, start), self.expr()?)
+                ExprKind::Cast(self.typed(target, start), self.expr_from(level::SUM)?)
             }
             _ => match built_in_type(word).filter(|_| word != "bool") {
                 Some(target) => {
@@ -261,7 +305,8 @@ impl Parser<'_> {
     fn negation(&mut self) -> Parsed<ExprKind> {
         let sign = self.advance().span;
         let first = self.span();
-        let operand = self.expr_from(if self.dialect == Dialect::Kind2 { level::PRODUCT } else { level::REPEAT })?;
+        let is_loose = matches!(self.dialect, Dialect::Kind2 | Dialect::Kind2V1);
+        let operand = self.expr_from(if is_loose { level::PRODUCT } else { level::REPEAT })?;
         if matches!(*operand.kind, ExprKind::Binary(Binary::Div | Binary::Mod, ..)) && operand.span.start == first.start
         {
             self.file.ambiguous_minus.get_or_insert(sign);

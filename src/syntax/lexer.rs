@@ -3,7 +3,6 @@
 use logos::{Lexer, Logos};
 
 use super::Dialect;
-use super::parser::MOST_ERRORS;
 use crate::diagnostic::{Diagnostic, FileId, Span};
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,7 +15,7 @@ pub enum Kind {
     Word,
     #[regex(r"\.?[0-9]", number)]
     Number,
-    #[regex(r#""[^"\n]*""#)]
+    #[token("\"", quoted)]
     Quoted,
     #[regex(r"->|=>|==>|<=|>=|<>|!=|:=|::|\.\.|\.%|\+\+|&&|\|\||\*\)|\*/|[-+*/=<>(){}\[\],;:.^|!@#']")]
     Sign,
@@ -34,6 +33,8 @@ pub enum Kind {
     ContractLine,
     /// The end of the block comment that holds an annotation.
     AnnotationEnd,
+    /// A character that starts no token, or a quote that nothing closes.
+    Stray,
     End,
 }
 
@@ -43,6 +44,59 @@ fn primes(lexer: &mut Lexer<Kind>) {
     if !rest.starts_with('(') {
         lexer.bump(lexer.remainder().len() - rest.len());
     }
+}
+
+/// A string may run over line ends, and a backslash takes the next character with it.
+fn quoted(lexer: &mut Lexer<Kind>) -> bool {
+    let mut bytes = lexer.remainder().bytes().enumerate();
+    while let Some((at, byte)) = bytes.next() {
+        match byte {
+            b'\\' => _ = bytes.next(),
+            b'"' => {
+                lexer.bump(at + 1);
+                return true;
+            }
+            _ => {}
+        }
+    }
+    false
+}
+
+/// The text between the quotes of a string, with its escapes read.
+pub fn unquoted(string: &str) -> String {
+    let (mut text, mut letters) = (String::new(), string[1..string.len() - 1].chars());
+    while let Some(letter) = letters.next() {
+        text.push(match letter.eq(&'\\').then(|| letters.next()).flatten() {
+            Some('n') => '\n',
+            Some('r') => '\r',
+            Some('t') => '\t',
+            Some('b') => '\u{8}',
+            escaped => escaped.unwrap_or(letter),
+        });
+    }
+    text
+}
+
+/// To JKind `!` is a letter. Elsewhere it is one only inside a word that no operand can follow. Says whether the
+/// token has become such a name.
+fn take_exclamation_marks(lexer: &mut Lexer<Kind>, dialect: Dialect) -> bool {
+    const BEFORE_OPERANDS: [&str; 14] =
+        ["not", "pre", "and", "or", "xor", "div", "mod", "lsh", "rsh", "if", "then", "else", "assert", "check"];
+    let (start, rest) = (lexer.slice(), lexer.remainder());
+    let takes_operand = || BEFORE_OPERANDS.contains(&start) || super::types::built_in_type(start).is_some();
+    let is_name = match start {
+        "!" => dialect == Dialect::JKind,
+        _ => rest.starts_with('!') && !rest.starts_with("!=") && (dialect == Dialect::JKind || !takes_operand()),
+    };
+    let length = rest.find(|letter: char| !letter.is_ascii_alphanumeric() && !"_~!".contains(letter));
+    let length = length.unwrap_or(rest.len());
+    // In `a!b!=c` the last mark belongs to the operator.
+    let length = length - usize::from(rest[..length].ends_with('!') && rest[length..].starts_with('='));
+    let is_name = is_name && length > 0;
+    if is_name {
+        lexer.bump(length);
+    }
+    is_name
 }
 
 /// Takes all that could belong to a number; the parser says whether it is one.
@@ -91,6 +145,9 @@ fn annotation(opener: &str, rest: &str, dialect: Dialect) -> Option<(Kind, usize
     let indented = after.trim_start_matches(|letter: char| letter == ' ' || !in_line && letter.is_whitespace());
     match (sign, leading_word(after)) {
         ("%" | "!", "PROPERTY") => Some((Kind::Property, 9)),
+        ("%", word) if word.starts_with("PROPERTY") && after[word.len()..].starts_with(';') => {
+            Some((Kind::Property, 9))
+        }
         ("%" | "!", "MAIN") => Some((Kind::Main, 5)),
         ("@", _) if !in_line && leading_word(indented) == "contract" => {
             Some((Kind::ContractStart, rest.len() - indented.len() + "contract".len()))
@@ -134,7 +191,7 @@ fn scan(text: &str, file: FileId, dialect: Dialect, comments_nest: bool) -> Toke
         counted = range.start;
         Span { file, start: range.start as u32, end: range.end as u32, line }
     };
-    let (mut open_annotation, mut strays) = (None, 0);
+    let mut open_annotation = None;
     while let Some(kind) = lexer.next() {
         let (opener, rest) = (lexer.slice(), lexer.remainder());
         let kind = match kind {
@@ -162,17 +219,12 @@ fn scan(text: &str, file: FileId, dialect: Dialect, comments_nest: bool) -> Toke
                 kind
             }
             Ok(Kind::Sign) if matches!(opener, "*)" | "*/") && open_annotation.take().is_some() => Kind::AnnotationEnd,
-            Ok(kind) => kind,
-            Err(()) if strays == MOST_ERRORS => continue,
-            Err(()) => {
-                strays += 1;
-                let message = match opener.chars().next() {
-                    Some('"') => "this string does not end on its line".into(),
-                    other => format!("unexpected character {:?}", other.unwrap_or_default()),
-                };
-                out.diagnostics.push(Diagnostic::error(span_of(lexer.span()), message));
-                continue;
+            Ok(kind) if (kind == Kind::Word || opener == "!") && take_exclamation_marks(&mut lexer, dialect) => {
+                out.marks.jkind = true;
+                Kind::Word
             }
+            Ok(kind) => kind,
+            Err(()) => Kind::Stray,
         };
         out.tokens.push(Token { kind, text: lexer.slice(), span: span_of(lexer.span()) });
     }

@@ -52,7 +52,7 @@ impl<'a> Mentions<'a> {
             ExprKind::Name(name) | ExprKind::Merge(name, _) => self.name(name),
             ExprKind::When(_, sampler) => self.name(&sampler.stream),
             ExprKind::Mode(path) => self.found.push((Mention::Mode(path), delays > 0)),
-            ExprKind::Pre(..) => self.delays += 1,
+            ExprKind::Pre(..) | ExprKind::Last(..) => self.delays += 1,
             _ => {}
         }
         with_stack(|| {

@@ -1,6 +1,7 @@
 //! From bytes to a syntax tree. One grammar reads every dialect, and nothing here knows types.
 
 pub mod ast;
+mod automata;
 pub mod claims;
 mod contracts;
 mod declarations;
@@ -8,13 +9,14 @@ mod decode;
 mod expressions;
 mod lexer;
 pub mod mentions;
+mod names;
 mod parser;
 mod primaries;
 mod statements;
 mod types;
 
 pub use decode::decode;
-pub use parser::parse;
+pub use parser::{parse, parse_interface};
 
 /// Whose rules give a program its meaning.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -22,6 +24,17 @@ pub enum Dialect {
     Kind2,
     JKind,
     Lustrec,
+    /// Kind 2 before 2.0.
+    Kind2V1,
+}
+
+impl Dialect {
+    pub const ALL: [Dialect; 4] = [Dialect::Kind2, Dialect::Kind2V1, Dialect::JKind, Dialect::Lustrec];
+
+    /// As `--dialect` takes it.
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
 }
 
 /// Which tools' own syntax a text has.
@@ -30,6 +43,7 @@ pub struct Marks {
     pub kind2: bool,
     pub jkind: bool,
     pub lustrec: bool,
+    pub kind2v1: bool,
 }
 
 impl Marks {
@@ -38,16 +52,27 @@ impl Marks {
             kind2: self.kind2 | other.kind2,
             jkind: self.jkind | other.jkind,
             lustrec: self.lustrec | other.lustrec,
+            kind2v1: self.kind2v1 | other.kind2v1,
         }
     }
 
     /// Nothing where both Kind 2 and JKind could read the text.
     pub fn dialect(self) -> Option<Dialect> {
         match self {
+            Marks { kind2v1: true, .. } => Some(Dialect::Kind2V1),
             Marks { lustrec: true, .. } => Some(Dialect::Lustrec),
             Marks { kind2: true, .. } => Some(Dialect::Kind2),
             Marks { jkind: true, .. } => Some(Dialect::JKind),
             _ => None,
+        }
+    }
+
+    /// Whether the text could have been written for the tool, though lustrum reads more under its rules.
+    pub fn fits(self, dialect: Dialect) -> bool {
+        match dialect {
+            Dialect::JKind => !self.kind2 && !self.lustrec && !self.kind2v1,
+            Dialect::Lustrec => !self.kind2v1,
+            Dialect::Kind2 | Dialect::Kind2V1 => true,
         }
     }
 }

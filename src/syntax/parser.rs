@@ -3,34 +3,38 @@
 use rustc_hash::FxHashSet;
 
 use super::Dialect;
-use super::ast::{File, Name, Namespace, Text};
+use super::ast::{File, Namespace, Text};
 use super::lexer::{Kind, Token, tokenize};
+use super::names::declared_globals;
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::limits;
 
 pub(super) type Parsed<T> = Result<T, Diagnostic>;
 
-/// The words that no dialect lets a model use as a name.
-const RESERVED: [&str; 17] = [
-    "if", "then", "else", "pre", "not", "true", "false", "let", "tel", "node", "function", "var", "const", "returns",
-    "assert", "type", "include",
-];
-pub(super) const MOST_ERRORS: usize = 50;
+const MOST_ERRORS: usize = 50;
 
 pub(super) struct Parser<'a> {
     pub dialect: Dialect,
+    /// Whether the file is one of lustrec's `.lusi`, whose nodes need no bodies.
+    pub is_interface: bool,
     pub file: File,
     tokens: Vec<Token<'a>>,
     at: usize,
     depth: usize,
     errors: usize,
     names: FxHashSet<Text>,
+    /// The names of the file's nodes, types, constants and enum cases.
+    pub globals: FxHashSet<(Namespace, &'a str)>,
+    /// Whether a stream or a function has a dot or an index in its name.
+    pub has_compound_names: bool,
     /// What the declaration being read refers to and binds.
     pub used: Vec<(Namespace, Text)>,
     pub bound: FxHashSet<(Namespace, Text)>,
     /// The names that occur where a value must be known before the model runs.
     pub static_names: FxHashSet<Text>,
     pub samples: bool,
+    /// Whether a state of an automaton is being read.
+    pub in_state: bool,
     pub main: Option<Span>,
     /// The token at which the declaration starts, and how many `choose` it has had.
     pub declaration_start: usize,
@@ -42,9 +46,21 @@ pub(super) struct Parser<'a> {
 }
 
 pub fn parse(text: &str, file: FileId, dialect: Dialect) -> File {
+    read(text, file, dialect, false)
+}
+
+pub fn parse_interface(text: &str, file: FileId, dialect: Dialect) -> File {
+    read(text, file, dialect, true)
+}
+
+fn read(text: &str, file: FileId, dialect: Dialect, is_interface: bool) -> File {
     let lexed = tokenize(text, file, dialect);
+    let globals = declared_globals(text, &lexed.tokens);
     let mut parser = Parser {
         dialect,
+        is_interface,
+        has_compound_names: globals.iter().any(|(_, name)| name.contains(['.', '['])),
+        globals,
         file: File { diagnostics: lexed.diagnostics, marks: lexed.marks, ..File::default() },
         tokens: lexed.tokens,
         at: 0,
@@ -55,6 +71,7 @@ pub fn parse(text: &str, file: FileId, dialect: Dialect) -> File {
         bound: FxHashSet::default(),
         static_names: FxHashSet::default(),
         samples: false,
+        in_state: false,
         main: None,
         declaration_start: 0,
         choices: 0,
@@ -81,6 +98,11 @@ impl<'a> Parser<'a> {
 
     pub fn position(&self) -> usize {
         self.at
+    }
+
+    /// Goes back to an earlier `position`, to read the tokens another way.
+    pub fn rewind(&mut self, position: usize) {
+        self.at = position;
     }
 
     pub fn span(&self) -> Span {
@@ -121,10 +143,6 @@ impl<'a> Parser<'a> {
         self.at(word) && !matches!(self.peek(1).text, "=" | "," | ":")
     }
 
-    pub fn is_name(&self, ahead: usize) -> bool {
-        self.peek(ahead).kind == Kind::Word && !RESERVED.contains(&self.peek(ahead).text)
-    }
-
     pub fn eat(&mut self, text: &str) -> bool {
         self.at(text) && {
             self.advance();
@@ -142,8 +160,12 @@ impl<'a> Parser<'a> {
 
     pub fn expected(&self, what: &str) -> Diagnostic {
         let (found, last) = (self.peek(0), self.tokens[self.at.saturating_sub(1)].span);
-        let shown =
-            if found.kind == Kind::End { "the end of the file".into() } else { format!("`{:.40}`", found.text) };
+        let shown = match (found.kind, found.text.chars().next().unwrap_or_default()) {
+            (Kind::Stray, '"') => return Diagnostic::error(found.span, "this string is never closed"),
+            (Kind::Stray, stray) => return Diagnostic::error(found.span, format!("unexpected character {stray:?}")),
+            (Kind::End, _) => "the end of the file".into(),
+            _ => format!("`{:.40}`", found.text.lines().next().unwrap_or_default()),
+        };
         // A missing terminator belongs to the line that lacks it.
         let span = if what == "`;`" && last.line < found.span.line { last } else { found.span };
         Diagnostic::error(span, format!("expected {what}, found {shown}"))
@@ -155,31 +177,6 @@ impl<'a> Parser<'a> {
             self.names.insert(text.clone());
             text
         })
-    }
-
-    /// Takes any token as a name.
-    pub fn word(&mut self) -> Name {
-        let token = self.advance();
-        Name { text: self.intern(token.text), span: token.span }
-    }
-
-    pub fn name(&mut self) -> Parsed<Name> {
-        if self.is_name(0) { Ok(self.word()) } else { Err(self.expected("a name")) }
-    }
-
-    pub fn reference(&mut self, namespace: Namespace) -> Parsed<Name> {
-        let name = self.name()?;
-        self.used.push((namespace, name.text.clone()));
-        Ok(name)
-    }
-
-    pub fn binder(&mut self, namespace: Namespace) -> Parsed<Name> {
-        let name = self.name()?;
-        self.bound.insert((namespace, name.text.clone()));
-        if &*name.text == "in" {
-            self.stream_named_in.get_or_insert(name.span);
-        }
-        Ok(name)
     }
 
     /// The tokens from `start` on, with one space wherever the source has a gap or a comment.
@@ -255,7 +252,12 @@ impl<'a> Parser<'a> {
     /// Records `error`, then skips to the first token that `stop` accepts.
     pub fn recover(&mut self, error: Diagnostic, stop: impl Fn(&Self) -> bool) {
         self.errors += 1;
-        if self.errors <= 4 * MOST_ERRORS && self.file.diagnostics.last().is_none_or(|last| last.span != error.span) {
+        // What is missing at the end has gone with a comment that was never closed, or with an earlier recovery.
+        let follows_from_earlier = self.at_kind(Kind::End) && self.file.diagnostics.iter().any(Diagnostic::is_error);
+        if !follows_from_earlier
+            && self.errors <= 4 * MOST_ERRORS
+            && self.file.diagnostics.last().is_none_or(|last| last.span != error.span)
+        {
             self.file.diagnostics.push(error);
         }
         while !self.at_kind(Kind::End) && !stop(self) {

@@ -1,5 +1,6 @@
 //! Literals, names, calls and the other expressions that need no precedence.
 
+use super::Dialect;
 use super::ast::*;
 use super::lexer::Kind;
 use super::parser::{Parsed, Parser};
@@ -30,7 +31,7 @@ impl Parser<'_> {
         let kind = match (token.text, next) {
             _ if token.kind == Kind::Number => self.literal()?,
             ("true" | "false", _) => ExprKind::Bool(self.advance().text == "true"),
-            ("(", "restart" | "activate") if self.is_name(2) || self.peek(2).text == "(" => {
+            ("(", "restart" | "activate") if (self.is_name(2) || self.peek(2).text == "(") && !self.is_own_name(1) => {
                 let call = self.controlled_callee()?;
                 self.finish_call(call)?
             }
@@ -54,10 +55,13 @@ impl Parser<'_> {
                 }
                 ExprKind::Mode(path)
             }
-            ("{", _) => return Err(Diagnostic::unsupported(token.span, "sets")),
-            ("map", "[") if !self.bound.contains(&(Namespace::Value, "map".into())) => {
-                return Err(Diagnostic::unsupported(token.span, "maps"));
+            ("{", _) if self.dialect == Dialect::Kind2V1 => {
+                self.advance();
+                ExprKind::Tuple(self.list(&[","], "}", Parser::expr)?)
             }
+            ("map" | "fby" | "any" | "choose", _) if self.is_own_name(0) => self.named()?,
+            ("{", _) => return Err(Diagnostic::unsupported(token.span, "sets")),
+            ("map", "[") => return Err(Diagnostic::unsupported(token.span, "maps")),
             ("fby", "(") => return Err(Diagnostic::unsupported(token.span, "delays of the form `fby(x, n, y)`")),
             ("any" | "choose", "{" | "@") => self.any()?,
             ("condact", "(") => self.condact()?,
@@ -101,7 +105,7 @@ impl Parser<'_> {
     }
 
     fn named(&mut self) -> Parsed<ExprKind> {
-        let (name, types) = (self.word(), self.type_arguments()?);
+        let (name, types) = (self.used_name()?, self.type_arguments()?);
         if self.at("{") && self.peek(2).text != ":=" {
             self.advance();
             self.used.push((Namespace::Type, name.text.clone()));
@@ -129,7 +133,7 @@ impl Parser<'_> {
     /// `f`, `(restart f every r)` or `(activate f every c initial default d restart every r)`.
     fn controlled_callee(&mut self) -> Parsed<Call> {
         if !self.eat("(") {
-            let (name, types) = (self.name()?, self.type_arguments()?);
+            let (name, types) = (self.used_name()?, self.type_arguments()?);
             return Ok(self.plain_callee(name, types));
         }
         self.file.marks.kind2 = true;
@@ -145,7 +149,8 @@ impl Parser<'_> {
         }
         if !restarts && self.eat("initial") {
             self.expect("default")?;
-            call.defaults = self.commas(Parser::expr)?;
+            let is_empty = self.at(")") || self.at("restart") && self.peek(1).text == "every";
+            call.defaults = if is_empty { Vec::new() } else { self.commas(Parser::expr)? };
         }
         if call.restart.is_none() && self.eat("restart") {
             self.expect("every")?;

@@ -1,7 +1,7 @@
 //! The body of a node.
 
 use super::ast::*;
-use super::lexer::Kind;
+use super::lexer::{Kind, Token, unquoted};
 use super::parser::{Parsed, Parser};
 use crate::diagnostic::{Diagnostic, Span};
 
@@ -38,8 +38,11 @@ impl Parser<'_> {
                 assertion
             }
             "if" => self.conditional_block(false, "fi")?,
-            _ if matches!(next, "=" | ",") => self.equation()?,
-            "check" if next != "[" || !self.bound.contains(&(Namespace::Value, "check".into())) => self.property()?,
+            _ if matches!(next, "=" | "," | ".") => self.equation()?,
+            word if next == "[" && (self.has_compound_names || self.is_declared(Namespace::Value, word)) => {
+                self.equation()?
+            }
+            "check" => self.property()?,
             "when" => self.conditional_block(true, "end")?,
             "cond" if next == "|" => self.cond_block()?,
             "frame" if next == "(" => self.frame()?,
@@ -50,19 +53,20 @@ impl Parser<'_> {
     }
 
     fn main_annotation(&mut self) -> Parsed<()> {
-        let span = self.advance().span;
+        let Token { span, text, .. } = self.advance();
         let colon = self.eat(":");
         if !(colon && self.eat("false")) {
             self.main = Some(span);
         }
         self.eat("true");
-        self.file.marks.jkind |= !self.eat(";") && !colon;
+        self.file.marks.jkind |= !self.eat(";") && !colon && text == "--%MAIN";
         Ok(())
     }
 
     /// An optional label and an expression.
     pub fn claim(&mut self, span: Span) -> Parsed<Claim> {
-        let label = self.at_kind(Kind::Quoted).then(|| self.advance().text.trim_matches('"'));
+        let label = self.at_kind(Kind::Quoted).then(|| unquoted(self.advance().text));
+        self.eat(":");
         let (start, expr) = (self.position(), self.expr()?);
         self.file.marks.kind2 |= label.is_some() || !matches!(*expr.kind, ExprKind::Name(_));
         Ok(Claim { name: label.map_or_else(|| self.text_since(start).into(), Text::from), expr, span })
@@ -102,7 +106,7 @@ impl Parser<'_> {
     }
 
     fn target(&mut self) -> Parsed<Target> {
-        let (name, mut indexes) = (self.name()?, Vec::new());
+        let (name, mut indexes) = (self.used_name()?, Vec::new());
         while self.at("[") && self.is_name(1) {
             self.advance();
             indexes.push(self.binder(Namespace::Value)?);
@@ -157,41 +161,11 @@ impl Parser<'_> {
         Ok(Statement::Frame { vars, inits, body: self.let_block()? })
     }
 
-    fn let_block(&mut self) -> Parsed<Vec<Statement>> {
+    pub fn let_block(&mut self) -> Parsed<Vec<Statement>> {
         self.expect("let")?;
         let body = self.statements(&[]);
         self.expect("tel")?;
         self.eat(";");
         Ok(body)
-    }
-
-    fn automaton(&mut self) -> Parsed<Statement> {
-        self.advance();
-        self.file.marks.lustrec = true;
-        let (name, mut states) = (self.name()?, Vec::new());
-        while self.eat_keyword("state") {
-            let name = self.name()?;
-            self.expect(":")?;
-            let unless = self.transitions("unless")?;
-            let locals = if self.at("var") { self.locals()? } else { Vec::new() };
-            states.push(State { name, unless, locals, body: self.let_block()?, until: self.transitions("until")? });
-        }
-        if states.is_empty() {
-            return Err(self.expected("`state`"));
-        }
-        Ok(Statement::Automaton(name, states))
-    }
-
-    fn transitions(&mut self, word: &str) -> Parsed<Vec<Transition>> {
-        let mut transitions = Vec::new();
-        while self.eat_keyword(word) {
-            let (condition, restarts) = (self.expr()?, self.eat("restart"));
-            if !restarts && !self.eat("resume") {
-                return Err(self.expected("`restart` or `resume`"));
-            }
-            transitions.push(Transition { condition, restarts, target: self.name()? });
-            self.eat(";");
-        }
-        Ok(transitions)
     }
 }

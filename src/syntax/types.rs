@@ -49,7 +49,7 @@ impl Parser<'_> {
         for _ in 0..limits::NESTING {
             let size = if self.eat("^") {
                 self.file.marks.kind2 = true;
-                self.statically(|parser| parser.expr_from(level::POSTFIX))?
+                self.statically(|parser| parser.array_size(level::SUM))?
             } else if self.eat("[") {
                 self.file.marks.jkind = true;
                 let size = self.statically(Parser::expr)?;
@@ -64,7 +64,10 @@ impl Parser<'_> {
     }
 
     fn simple_type(&mut self) -> Parsed<TypeKind> {
-        if let Some(kind) = built_in_type(self.peek(0).text) {
+        let word = self.peek(0).text;
+        let is_hidden =
+            |kind: &TypeKind| matches!(kind, TypeKind::Machine { .. }) && self.is_declared(Namespace::Type, word);
+        if let Some(kind) = built_in_type(word).filter(|kind| !is_hidden(kind)) {
             self.file.marks.kind2 |= matches!(kind, TypeKind::Machine { .. });
             self.advance();
             return Ok(kind);
@@ -151,9 +154,12 @@ impl Parser<'_> {
     /// The items after a `<`, and the `>` that closes them.
     pub fn angled<T>(&mut self, mut item: impl FnMut(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
         self.file.marks.kind2 = true;
-        let mut items = vec![item(self)?];
-        while self.eat(",") || self.eat(";") {
+        let mut items = Vec::new();
+        while !self.at_any(&[">", ">="]) {
             items.push(item(self)?);
+            if !self.eat(",") && !self.eat(";") {
+                break;
+            }
         }
         match self.at(">=") {
             true => self.split_sign(),

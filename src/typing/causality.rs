@@ -4,27 +4,36 @@ use rustc_hash::FxHashMap;
 
 use crate::diagnostic::{Diagnostic, Span};
 use crate::limits::with_stack;
-use crate::model::{Kind, Names, Node, Term, Var};
+use crate::model::{Cycle, Kind, Names, Node, Term, Var};
+use crate::syntax::Dialect;
 
 #[derive(PartialEq)]
 pub struct Reads {
-    /// For each output, the inputs that it reads at once.
+    /// For each output, the inputs that it reads at once. An imported node is taken to read them all.
     pub inputs: Vec<Vec<usize>>,
-    /// Whether a call closes an instantaneous cycle, where the dialect allows that.
-    pub has_loop: bool,
+    /// The same through equations alone, if an imported node makes that differ.
+    by_equations: Option<Vec<Vec<usize>>>,
+    pub cycle: Cycle,
+    /// Whether a caller would have to find the witness that an assumption takes as given.
+    pub assumes_witness: bool,
 }
 
-pub fn cycle_error(span: Span, streams: &[impl AsRef<str>]) -> Diagnostic {
+fn round_trip(streams: &[impl AsRef<str>]) -> String {
     const MOST_SHOWN: usize = 12;
     let mut shown: Vec<String> = streams.iter().take(MOST_SHOWN).map(|name| format!("`{}`", name.as_ref())).collect();
     shown.extend((streams.len() > MOST_SHOWN).then(|| "…".into()));
     shown.extend(shown.first().cloned());
-    Diagnostic::error(span, format!("instantaneous cycle, with no `pre` to break it: {}", shown.join(" → ")))
+    shown.join(" → ")
+}
+
+pub fn cycle_error(span: Span, streams: &[impl AsRef<str>]) -> Diagnostic {
+    Diagnostic::error(span, format!("instantaneous cycle, with no `pre` to break it: {}", round_trip(streams)))
 }
 
 struct Search<'a> {
     node: &'a Node,
-    callees: &'a [&'a Reads],
+    /// What the outputs of each call read.
+    callees: Vec<&'a [Vec<usize>]>,
     choices: FxHashMap<Term, &'a [Term]>,
     open: Vec<Term>,
     /// Nothing for a term that is not yet seen, and an empty set while it is open.
@@ -32,9 +41,26 @@ struct Search<'a> {
     finished: Vec<bool>,
 }
 
-/// `whole` has no cycle of its own. One through a call or an `any` is an error, unless `tolerant`.
-pub fn reads(whole: &Node, names: &Names, callees: &[&Reads], tolerant: bool) -> Result<Reads, Diagnostic> {
+/// `whole` has no cycle of its own. One through a call or an `any` is an error, unless the dialect has a meaning for it.
+pub fn reads(whole: &Node, names: &Names, callees: &[&Reads], dialect: Dialect) -> Result<Reads, Diagnostic> {
     let everything = || vec![(0..whole.input_count()).collect(); whole.outputs.len()];
+    let mut by_equations = None;
+    if dialect == Dialect::Kind2V1 && (names.imported || callees.iter().any(|callee| callee.by_equations.is_some())) {
+        let inner = callees.iter().map(|callee| callee.by_equations.as_deref().unwrap_or(&callee.inputs));
+        by_equations = Some(search(whole, names, inner.collect()).map_err(|cycle| describe(whole, names, &cycle))?);
+    }
+    let (inputs, cycle) = match search(whole, names, callees.iter().map(|callee| &callee.inputs[..]).collect()) {
+        Ok(_) if names.imported => (everything(), Cycle::None),
+        Ok(inputs) => (inputs, Cycle::None),
+        Err(cycle) if by_equations.is_some() => (everything(), Cycle::Ring(ring(whole, names, &cycle))),
+        Err(_) if dialect == Dialect::JKind => (everything(), Cycle::Equations),
+        Err(cycle) => return Err(describe(whole, names, &cycle)),
+    };
+    Ok(Reads { inputs, by_equations, cycle, assumes_witness: names.assumes_witness })
+}
+
+/// The inputs that each output reads, or else a cycle.
+fn search(whole: &Node, names: &Names, callees: Vec<&[Vec<usize>]>) -> Result<Vec<Vec<usize>>, Vec<Term>> {
     let (count, choices) = (whole.terms.count(), names.choices.iter().map(|(oracle, read)| (*oracle, &read[..])));
     let mut search = Search {
         node: whole,
@@ -48,15 +74,11 @@ pub fn reads(whole: &Node, names: &Names, callees: &[&Reads], tolerant: bool) ->
         |term: &Term| whole.terms.as_var(*term).is_some_and(|var| matches!(whole.vars[var].0, Var::Result { .. }));
     let chosen = names.choices.iter().map(|(oracle, _)| *oracle);
     for term in whole.terms.all().filter(is_result).chain(chosen).chain(whole.outputs.iter().copied()) {
-        match search.visit(term) {
-            Err(cycle) if !tolerant => return Err(describe(whole, names, &cycle)),
-            Err(_) => return Ok(Reads { inputs: everything(), has_loop: true }),
-            Ok(()) => {}
-        }
+        search.visit(term)?;
     }
     let members = |set: &[u64]| (0..set.len() * 64).filter(|input| set[input / 64] >> (input % 64) & 1 == 1).collect();
     let found = whole.outputs.iter().map(|output| members(search.inputs[output.index()].as_deref().unwrap_or(&[])));
-    Ok(Reads { inputs: if names.imported { everything() } else { found.collect() }, has_loop: false })
+    Ok(found.collect())
 }
 
 impl Search<'_> {
@@ -76,8 +98,7 @@ impl Search<'_> {
                     Default::default()
                 }
                 Var::Result { call, output } => {
-                    let (read, call) =
-                        (&self.callees[call as usize].inputs[output as usize], &self.node.calls[call as usize]);
+                    let (read, call) = (&self.callees[call as usize][output as usize], &self.node.calls[call as usize]);
                     read.iter().map(|&input| call.args[input]).chain([call.active, call.restart]).collect()
                 }
                 _ => self.choices.get(&term).copied().unwrap_or_default().into(),
@@ -95,6 +116,15 @@ impl Search<'_> {
         (self.inputs[term.index()], self.finished[term.index()]) = (Some(set), true);
         Ok(())
     }
+}
+
+/// The calls on a cycle.
+fn ring(whole: &Node, names: &Names, cycle: &[Term]) -> String {
+    let call = |term: &Term| match whole.vars[whole.terms.as_var(*term)?].0 {
+        Var::Result { call, .. } => Some(&names.calls[call as usize].name),
+        _ => None,
+    };
+    round_trip(&Vec::from_iter(cycle.iter().filter_map(call)))
 }
 
 fn describe(whole: &Node, names: &Names, cycle: &[Term]) -> Diagnostic {

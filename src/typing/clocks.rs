@@ -197,11 +197,11 @@ impl Clocks {
             }
             Statement::Automaton(name, states) => {
                 for state in states {
-                    slots.extend(state.unless.iter().map(|transition| self.expr(&transition.condition, inside)));
+                    slots.extend(Transition::conditions(&state.unless).iter().map(|test| self.expr(test, inside)));
                     self.with_streams(&state.locals, |clocks| {
                         let is_shared = |name: &&Name| state.locals.iter().all(|own| own.name.text != name.text);
                         defined.extend(clocks.statements(&state.body, inside).into_iter().filter(is_shared));
-                        slots.extend(state.until.iter().map(|transition| clocks.expr(&transition.condition, inside)));
+                        slots.extend(Transition::conditions(&state.until).iter().map(|test| clocks.expr(test, inside)));
                     });
                 }
                 name.span

@@ -1,9 +1,9 @@
 "use strict";
 /**
  * @typedef {{name: string, kind: string, cause: boolean, digital: boolean, cells: string[]}} Row
- * @typedef {{node: string, name: string, kind: string, verdict: string, how: string, place: string, detail: string,
+ * @typedef {{node: string, owner: string, name: string, kind: string, verdict: string, how: string, place: string, detail: string,
  *   assumes: string[], steps: ?number, rows: ?Row[]}} Property
- * @typedef {{name: string, place: string, callees: number[], redone: boolean, seconds: ?number, invariant: string[]}} Part
+ * @typedef {{id: string, name: string, place: string, callees: number[], redone: boolean, seconds: ?number, invariant: string[]}} Part
  * @typedef {{file: ?string, line: ?number, message: string}} Message
  */
 
@@ -36,11 +36,11 @@ const tone = ({ verdict }) => (["valid", "reachable"].includes(verdict) ? "good"
 const chip = (kind, text) => make("span", { class: `chip ${kind}` }, text);
 
 /** @type {Map<string, Property[]>} */
-const propertiesOf = new Map(report.nodes.map((node) => [node.name, []]));
-for (const property of report.properties) propertiesOf.get(property.node)?.push(property);
+const propertiesOf = new Map(report.nodes.map((node) => [node.id, []]));
+for (const property of report.properties) propertiesOf.get(property.owner)?.push(property);
 
 /** @param {Part} node */
-const nodeTone = (node) => TONES.find((kind) => propertiesOf.get(node.name)?.some((property) => tone(property) === kind)) ?? "";
+const nodeTone = (node) => TONES.find((kind) => propertiesOf.get(node.id)?.some((property) => tone(property) === kind)) ?? "";
 
 /**
  * A box that is drawn when it is first opened, which keeps large reports quick.
@@ -91,7 +91,7 @@ function timingDiagram(property) {
 
 /** @param {Part} node */
 function showNode(node) {
-  const proven = (propertiesOf.get(node.name) ?? []).filter((property) => property.verdict === "valid" && property.kind !== "assumption");
+  const proven = (propertiesOf.get(node.id) ?? []).filter((property) => property.verdict === "valid" && property.kind !== "assumption");
   const lines = (/** @type {string} */ title, /** @type {string[]} */ texts) =>
     texts.length ? [make("p", { class: "faint" }, title), ...texts.map((text) => make("code", {}, text))] : [];
   const facts = [...lines("Inferred invariant, for any inputs", node.invariant), ...lines("Proven", proven.map((property) => property.name))];
