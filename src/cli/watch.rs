@@ -177,7 +177,7 @@ impl Screen<'_> {
                 format!(
                     "{}.{} {old} → {}",
                     property.node,
-                    terminal::first_line(&property.name),
+                    terminal::one_line(&property.name, false),
                     property.verdict.word()
                 )
             })

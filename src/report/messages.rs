@@ -1,7 +1,8 @@
 //! Errors and warnings for a person: each cause once, with the line that it is about.
 
 use annotate_snippets::{AnnotationKind, Element, Group, Level, Origin, Renderer, Snippet};
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
+use rustc_hash::FxHashMap;
 
 use super::{Message, Report, printable};
 use crate::diagnostic::{Span, counted};
@@ -21,9 +22,16 @@ pub fn by_cause(report: &Report) -> String {
 }
 
 fn grouped(report: &Report, messages: &[Message], noun: &str) -> String {
+    let mut alike_in_file = FxHashMap::<_, usize>::default();
+    for message in messages {
+        *alike_in_file.entry((&message.file, wording(message))).or_default() += 1;
+    }
     let mut causes = IndexMap::<String, Vec<&Message>>::new();
     for message in messages {
-        causes.entry(cause(message)).or_default().push(message);
+        // Each name in an error is a thing to mend, until there are so many that they must have one cause.
+        let is_one_of_many = alike_in_file[&(&message.file, wording(message))] > MOST_PLACES;
+        let names_matter = message.file.is_none() || message.diagnostic.is_error() && !is_one_of_many;
+        causes.entry(if names_matter { message.message.clone() } else { wording(message) }).or_default().push(message);
     }
     let mut out = String::new();
     for alike in causes.values().take(MOST_CAUSES) {
@@ -37,22 +45,17 @@ fn grouped(report: &Report, messages: &[Message], noun: &str) -> String {
     out
 }
 
-/// Warnings are one if they differ only in the names that they quote. Each name in an error is a thing to mend.
-fn cause(message: &Message) -> String {
-    if message.diagnostic.is_error() || message.file.is_none() {
-        return message.message.clone();
-    }
+/// The message without the names that it quotes.
+fn wording(message: &Message) -> String {
     message.message.split('`').step_by(2).collect()
 }
 
 fn repeats(others: &[&Message]) -> Option<String> {
-    if others.is_empty() {
-        return None;
-    }
     let place = |message: &&Message| Some(format!("{}:{}", printable(message.file.as_ref()?), message.line?));
-    let places: Vec<String> = others.iter().take(MOST_PLACES).filter_map(place).collect();
-    let rest = if others.len() > places.len() { ", …; --full shows all" } else { "" };
-    Some(format!("{} more like this: {}{rest}", others.len(), places.join(", ")))
+    let places: IndexSet<String> = others.iter().filter_map(place).collect();
+    let first = places.iter().take(MOST_PLACES).map(|place| format!("\n{place}"));
+    let hint = if others.len() > MOST_PLACES { "; --full shows all" } else { "" };
+    (!others.is_empty()).then(|| format!("{} more like this{hint}{}", others.len(), first.collect::<String>()))
 }
 
 fn quote(report: &Report, message: &Message, note: Option<String>) -> String {

@@ -17,6 +17,7 @@ const MOST_PLACES: usize = 30;
 pub fn is_long(report: &Report) -> bool {
     report.properties.len() > MOST_PROPERTIES_IN_FULL
         || report.count(|property| property.verdict.is_failure()) > MOST_FAILURES_IN_FULL
+        || tallies_by_file(report).len() > MOST_PLACES
 }
 
 pub fn render(report: &Report, layout: Layout) -> String {
@@ -94,8 +95,7 @@ fn by_folder<'a>(files: &BTreeMap<&'a str, Tally>) -> BTreeMap<&'a str, Tally> {
     folders
 }
 
-fn places(report: &Report) -> String {
-    const WIDEST_ALIGNED: usize = 70;
+fn tallies_by_file(report: &Report) -> BTreeMap<&str, Tally> {
     let mut files = BTreeMap::<&str, Tally>::new();
     for property in &report.properties {
         files.entry(&property.node_file).or_default().verdicts.push(property.verdict);
@@ -103,7 +103,12 @@ fn places(report: &Report) -> String {
     for file in report.errors.iter().filter_map(|error| error.file.as_deref()) {
         files.entry(file).or_default().errors += 1;
     }
-    let mut shown = Vec::from_iter(by_folder(&files));
+    files
+}
+
+fn places(report: &Report) -> String {
+    const WIDEST_ALIGNED: usize = 70;
+    let mut shown = Vec::from_iter(by_folder(&tallies_by_file(report)));
     let noun = if shown.iter().any(|(place, _)| place.ends_with('/')) { "folder" } else { "file" };
     shown.sort_by_key(|(_, tally)| (tally.worst() != Verdict::Falsified, tally.worst() == Verdict::Valid));
     let rest = shown.split_off(shown.len().min(MOST_PLACES));
@@ -128,5 +133,5 @@ fn trust(report: &Report, layout: Layout) -> String {
     if assumed.is_empty() {
         return String::new();
     }
-    format!("{BOLD}one verdict or more{BOLD:#}\n{}", terminal::trust(&Vec::from_iter(assumed), layout))
+    format!("{BOLD}taken on trust{BOLD:#}\n{}", terminal::trust(&Vec::from_iter(assumed), "-", layout))
 }

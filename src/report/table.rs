@@ -8,7 +8,7 @@ use serde_json::Value as Json;
 
 use super::cause;
 use crate::model::flatten::Flat;
-use crate::model::interpret::Machine;
+use crate::model::interpret::{Machine, first_failure};
 use crate::model::{Linked, Op, Shape, Sort, StreamKind, Term, Trace, Value, Var};
 
 pub struct Row {
@@ -157,7 +157,25 @@ impl Tabulator {
     /// The table of a counterexample to the goal with this label.
     pub fn explain(&self, label: u64, trace: &Trace) -> Table {
         let goal = self.flat.goals.get(&label).copied().unwrap_or(Term::FALSE);
-        self.run(&cause::simplified(&self.flat.system, goal, self.flat.localize(trace)), Some(goal))
+        let simplified = cause::simplified(&self.flat.system, goal, self.flat.localize(trace));
+        self.run(&self.with_named_cases(simplified, goal), Some(goal))
+    }
+
+    /// A free enum is any number, and one that is no case acts as the first. It is shown so, if the run stays the same.
+    fn with_named_cases(&self, trace: Trace, goal: Term) -> Trace {
+        let (system, mut named) = (&self.flat.system, trace.clone());
+        for stream in self.streams.iter().filter(|stream| stream.kind == StreamKind::Choice) {
+            let (Shape::Enum(_, cases), Some(var)) = (&stream.shape, system.terms.as_var(stream.scalars[0])) else {
+                continue;
+            };
+            for value in named.columns.get_mut(&(var as u64)).into_iter().flatten() {
+                if value.small().is_none_or(|at| !(0..cases.len() as i64).contains(&at)) {
+                    *value = Value::Small(0);
+                }
+            }
+        }
+        let fails_alike = || first_failure(system, goal, &named) == Some(trace.steps - 1);
+        if named != trace && fails_alike() { named } else { trace }
     }
 
     /// `trace` goes by the numbers of the variables.

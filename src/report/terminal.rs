@@ -47,11 +47,16 @@ pub fn messages(report: &Report) -> String {
     super::messages::by_cause(report)
 }
 
-/// A name over several lines is known by its first.
-pub fn first_line(name: &str) -> String {
-    match name.trim().split_once('\n') {
-        Some((first, _)) => printable(first.trim_end()) + " …",
-        None => printable(name),
+/// A name on one line. One that was written over several is cut short, unless it is wanted `whole`.
+pub fn one_line(name: &str, whole: bool) -> String {
+    const MOST_LETTERS: usize = 72;
+    if !name.contains('\n') {
+        return printable(name);
+    }
+    let joined = printable(&name.split_whitespace().collect::<Vec<_>>().join(" "));
+    match joined.char_indices().nth(MOST_LETTERS).filter(|_| !whole) {
+        Some((cut, _)) => format!("{}…", &joined[..cut]),
+        None => joined,
     }
 }
 
@@ -75,16 +80,9 @@ pub fn properties(report: &Report, layout: Layout) -> String {
 /// These properties under their nodes' headings, with the first `traces` counterexamples.
 pub(super) fn listing(report: &Report, shown: &[&Property], layout: Layout, mut traces: usize) -> String {
     const WIDEST_ALIGNED: usize = 44;
-    let (mut out, headings) = (String::new(), Headings::of(report));
+    let (mut out, headings, is_long) = (String::new(), Headings::of(report), overview::is_long(report));
     for unit in shown.chunk_by(|a, b| a.is_beside(b) && a.instance == b.instance) {
-        let name = |property: &&Property| {
-            if layout.full {
-                property.name.split_whitespace().map(printable).collect::<Vec<_>>().join(" ")
-            } else {
-                first_line(&property.name)
-            }
-        };
-        let names: Vec<String> = unit.iter().map(name).collect();
+        let names: Vec<String> = unit.iter().map(|property| one_line(&property.name, layout.full)).collect();
         let aligned = names.iter().map(|name| width(name)).filter(|width| *width <= WIDEST_ALIGNED).max().unwrap_or(0);
         out += &format!("{BOLD}{}{BOLD:#}\n", printable(&headings.of_instance(unit[0])));
         for (property, name) in unit.iter().zip(names) {
@@ -97,8 +95,8 @@ pub(super) fn listing(report: &Report, shown: &[&Property], layout: Layout, mut 
                 traces -= 1;
             }
         }
-        if layout.full || !overview::is_long(report) {
-            out += &trust(&Vec::from_iter(&unit[0].assumes), layout);
+        if layout.full || !is_long {
+            out += &trust(&Vec::from_iter(&unit[0].assumes), "takes on trust", layout);
         }
     }
     out
@@ -111,15 +109,15 @@ fn notes(property: &Property) -> String {
     kind.map(String::from).into_iter().chain([place]).chain(how).collect::<Vec<_>>().join(", ")
 }
 
-pub(super) fn trust(assumed: &[&String], layout: Layout) -> String {
+pub(super) fn trust(assumed: &[&String], lead: &str, layout: Layout) -> String {
     const MOST_LINES: usize = 6;
     let count = if layout.full || assumed.len() <= MOST_LINES { assumed.len() } else { MOST_LINES - 1 };
     let mut out = String::new();
     for trusted in &assumed[..count] {
-        out += &format!("  {DIM}takes on trust {}{DIM:#}\n", printable(trusted));
+        out += &format!("  {DIM}{lead} {}{DIM:#}\n", printable(trusted));
     }
     if count < assumed.len() {
-        out += &format!("  {DIM}takes on trust {} more; --full shows all{DIM:#}\n", assumed.len() - count);
+        out += &format!("  {DIM}{lead} {} more; --full shows all{DIM:#}\n", assumed.len() - count);
     }
     out
 }
@@ -143,14 +141,15 @@ pub fn unchecked(report: &Report, layout: Layout) -> String {
         lines.extend((rest > 0).then(|| format!("{}; --full shows all", counted(rest, "more claim"))));
     }
     let lines = lines.iter().map(|line| format!("  {DIM}- {}{DIM:#}\n", printable(line)));
-    format!("{BOLD}not checked{BOLD:#}\n{}", lines.collect::<String>())
+    let gap = if overview::is_long(report) && !layout.full { "\n" } else { "" };
+    format!("{gap}{BOLD}not checked{BOLD:#}\n{}", lines.collect::<String>())
 }
 
 /// Streams down and steps across, in as many bands as the width needs.
 pub fn table(table: &Table, layout: Layout, indent: usize) -> String {
     const MOST_ROWS: usize = 24;
     const MOST_STEPS: usize = 48;
-    const WIDEST_CELL: usize = 200;
+    const LEAST_ROOM_FOR_A_CELL: usize = 40;
     let is_telling = |row: &&Row| layout.full || row.is_cause || row.kind != StreamKind::Choice;
     let telling: Vec<&Row> = table.rows.iter().filter(is_telling).collect();
     let causes = telling.iter().filter(|row| row.is_cause).count();
@@ -162,10 +161,11 @@ pub fn table(table: &Table, layout: Layout, indent: usize) -> String {
     let (rows, names): (Vec<&Row>, Vec<String>) =
         telling[..count].iter().map(|row| (*row, printable(&row.name))).unzip();
     let first_step = if layout.full { 0 } else { table.steps.saturating_sub(MOST_STEPS) };
+    let margin = names.iter().map(|name| width(name)).max().unwrap_or(0).max(4);
+    let room = layout.width.saturating_sub(indent + margin + 3).max(LEAST_ROOM_FOR_A_CELL);
     let cell = |row: &Row, step: usize| {
         let whole = row.cell(step);
-        let cut =
-            whole.char_indices().nth(WIDEST_CELL).filter(|_| !layout.full).map(|(at, _)| format!("{}…", &whole[..at]));
+        let cut = whole.char_indices().nth(room).filter(|_| !layout.full).map(|(at, _)| format!("{}…", &whole[..at]));
         cut.unwrap_or(whole)
     };
     let column =
@@ -173,7 +173,6 @@ pub fn table(table: &Table, layout: Layout, indent: usize) -> String {
     let columns: Vec<Vec<String>> = (first_step..table.steps).map(column).collect();
     let widths: Vec<usize> =
         columns.iter().map(|cells| cells.iter().map(|cell| width(cell)).max().unwrap_or(0)).collect();
-    let margin = names.iter().map(|name| width(name)).max().unwrap_or(0).max(4);
 
     let (mut out, mut start) = (String::new(), 0);
     while start < columns.len() {

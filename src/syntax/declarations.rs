@@ -160,18 +160,44 @@ impl Parser<'_> {
 
     /// `a, b: int`.
     pub fn var_group(&mut self) -> Parsed<Vec<VarDecl>> {
+        if self.at("(") {
+            return self.groups_on_one_clock();
+        }
         let is_const = self.eat("const");
         self.file.marks.kind2 |= is_const;
         let names = self.commas(Parser::stream_binder)?;
         self.expect(":")?;
         let ty = self.type_of(&names)?;
         let is_clock = self.eat("clock");
-        let clock = self.eat("when").then(|| self.sampler()).transpose()?;
-        self.file.marks.lustrec |= is_clock || clock.is_some();
+        let clock = if self.eat("when") { self.declared_clock()? } else { None };
+        self.file.marks.lustrec |= is_clock;
         Ok(names
             .into_iter()
             .map(|name| VarDecl { name, ty: ty.clone(), is_const, is_clock, clock: clock.clone() })
             .collect())
+    }
+
+    /// `(a: int; b: bool) when c`.
+    fn groups_on_one_clock(&mut self) -> Parsed<Vec<VarDecl>> {
+        self.advance();
+        let plain =
+            |parser: &mut Self| if parser.at("(") { Err(parser.expected("a name")) } else { parser.var_group() };
+        let (vars, span) = (self.list(&[";"], ")", plain)?.concat(), self.span());
+        self.expect("when")?;
+        if vars.iter().any(|var| var.clock.is_some()) {
+            return Err(Diagnostic::error(span, "a stream in this list has a clock already"));
+        }
+        let clock = self.declared_clock()?;
+        Ok(vars.into_iter().map(|var| VarDecl { clock: clock.clone(), ..var }).collect())
+    }
+
+    /// What follows `when` in a declaration. `true` is the base clock.
+    fn declared_clock(&mut self) -> Parsed<Option<Sampler>> {
+        if self.peek(1).text != "(" && self.eat("true") {
+            return Ok(None);
+        }
+        self.file.marks.lustrec = true;
+        self.sampler().map(Some)
     }
 
     pub fn var_list(&mut self) -> Parsed<Vec<VarDecl>> {
@@ -187,7 +213,7 @@ impl Parser<'_> {
     pub fn locals(&mut self) -> Parsed<Vec<VarDecl>> {
         self.advance();
         let mut locals = Vec::new();
-        while self.is_name(0) && !self.at_param() {
+        while self.is_name(0) && !self.at_param() || self.at("(") {
             locals.extend(self.var_group()?);
             if !self.at("let") {
                 self.expect(";")?;

@@ -46,9 +46,30 @@ fn includes_take_backslashes_and_folders_and_may_lean_on_their_includer() {
 }
 
 #[test]
-fn an_include_loop_is_named() {
-    let report = Project::new(&[("a.lus", "include \"b.lus\""), ("b.lus", "include \"a.lus\"")]).check(&[]);
-    assert_eq!(report.messages("errors"), ["include loop: a.lus → b.lus → a.lus"]);
+fn files_that_include_each_other_are_read_once() {
+    let project = Project::new(&[
+        ("a.lus", "include \"b.lus\" const ONE = 1; node top() returns (); let check \"p\" two() = 2; tel"),
+        ("b.lus", "include \"a.lus\" node two() returns (y: int); let y = ONE + ONE; tel"),
+    ]);
+    for path in [".", "a.lus", "b.lus"] {
+        assert_eq!(project.check(&[path]).verdicts(), ["top.p valid"]);
+    }
+}
+
+#[test]
+fn open_reads_an_interface_and_lists_what_it_takes_on_trust() {
+    let project = Project::new(&[
+        ("parts.lusi", "function gain(x: real) returns (y: real) prototype C lib m;\nconst LIMIT: int;"),
+        (
+            "top.lus",
+            "#open \"parts\"\n#open <math>\nnode top(x: real) returns (ok: bool);\n\
+             let ok = gain(x) + cos(x) = cos(x) + gain(x) and LIMIT = LIMIT; --%PROPERTY ok;\ntel",
+        ),
+    ]);
+    let report = project.check(&[]);
+    assert_eq!(report.verdicts(), ["top.ok valid"]);
+    let assumes = report.property("ok")["assumes"].to_string();
+    assert!(assumes.contains("`gain`") && assumes.contains("`cos`") && !assumes.contains("`sin`"), "{assumes}");
 }
 
 #[test]

@@ -8,6 +8,7 @@ mod folders;
 mod invariants;
 mod ledger;
 mod limits;
+mod long_reports;
 mod mended;
 mod models;
 mod outputs;

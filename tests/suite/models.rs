@@ -111,6 +111,26 @@ fn static_checks_of_jkind() {
 }
 
 #[test]
+fn grammar_of_kind2() {
+    run_lines("kind2_grammar.lus", "kind2");
+}
+
+#[test]
+fn grammar_of_jkind() {
+    run_lines("jkind_grammar.lus", "jkind");
+}
+
+#[test]
+fn kind2_before_version_2() {
+    run("kind2v1.lus");
+}
+
+#[test]
+fn finite_quantifiers_and_standard_libraries() {
+    run("quantifiers.lus");
+}
+
+#[test]
 fn spacer_knows_that_a_function_is_one_mapping() {
     let project = Project::of(
         "function imported f(x: bool) returns (y: bool);
