@@ -69,7 +69,10 @@ pub fn check_globals(world: &dyn World, dialect: Dialect, decls: &[Decl]) -> Vec
 impl Lowerer<'_> {
     fn check_type(&mut self, name: &Name, params: &[Name]) {
         let params = params.iter().map(|param| Type::Parameter(param.text.clone()));
-        self.global_type(name, params.collect()).ok();
+        if let Some(ty) = self.global_type(name, params.collect()).ok().filter(Type::has_refinement) {
+            let value = self.oracle(&ty, &name.text);
+            self.conforms(&value, &ty).ok();
+        }
     }
 
     fn check_contract(&mut self) {

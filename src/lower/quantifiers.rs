@@ -3,8 +3,9 @@
 use super::guards::TentativeCall;
 use super::ranges::{Intervals, Linear, Literal, conjuncts};
 use super::*;
+use crate::limits::with_stack;
 use crate::model::{Op, Sort, Terms, Var};
-use crate::syntax::ast::{Expr, VarDecl};
+use crate::syntax::ast::{Binary, Expr, ExprKind, VarDecl};
 
 /// Past this many cases a free value is the cheaper way.
 const CASES_WORTH_WRITING: usize = 4_096;
@@ -184,6 +185,9 @@ impl Lowerer<'_> {
         if let Some(ranges) = self.ranges_through_calls(probe, &[]) {
             return self.write_out(quantifier, probe, &ranges, span).map(Some);
         }
+        if let Some(ranges) = self.ranges_of_folded_guard(quantifier, probe)? {
+            return self.write_out(quantifier, probe, &ranges, span).map(Some);
+        }
         let claims = self.type_claims_about(probe);
         let Some(ranges) = self.ranges_through_calls(probe, &claims) else { return Ok(None) };
         // A stream that leaves its type breaks a goal of its own. Nothing is known then of the further cases.
@@ -193,6 +197,22 @@ impl Lowerer<'_> {
         let (is_typed, none) = (terms.conjoin(&claims), if quantifier.universal { Term::TRUE } else { Term::FALSE });
         let further = terms.ite(is_typed, none, further.term());
         Ok(Some(if quantifier.universal { terms.and(written, further) } else { terms.or(written, further) }))
+    }
+
+    /// A body that folds to a constant takes its guard along, though its calls still need the guard's range.
+    fn ranges_of_folded_guard(&mut self, quantifier: Quantifier, probe: &Probe) -> Checked<Option<Ranges>> {
+        let guard = match (quantifier.body.map(|body| &*body.kind), quantifier.universal) {
+            _ if self.draft.node.terms.as_const(probe.cases.0).is_none() => return Ok(None),
+            (Some(ExprKind::Binary(Binary::Implies | Binary::LazyImplies, guard, _)), true) => guard,
+            (Some(ExprKind::Binary(Binary::And | Binary::AndThen, guard, _)), false) => guard,
+            _ => return Ok(None),
+        };
+        let guard_alone = Quantifier { universal: false, body: Some(guard), polarity: None, ..quantifier };
+        let probe = self.probe(guard_alone)?;
+        match self.ranges_through_calls(&probe, &[]) {
+            None => with_stack(|| self.ranges_of_folded_guard(guard_alone, &probe)),
+            ranges => Ok(ranges),
+        }
     }
 
     /// The claims about types that read nothing but what the body does.

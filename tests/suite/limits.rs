@@ -102,7 +102,8 @@ fn a_flood_of_errors_on_one_line_is_cut_short() {
     let errors = capped(&project).messages("errors");
     assert_eq!((errors.len(), &errors[1_000][..19]), (1_001, "19000 more messages"));
     assert!(run_capped(&project, &["check"]).err.len() < 200_000);
-    assert_eq!(capped(&Project::of(&"$ ? ".repeat(1_000_000))).messages("errors").len(), 50);
+    assert_eq!(capped(&Project::of(&"$ ? ".repeat(1_000_000))).messages("errors").len(), 1);
+    assert_eq!(capped(&Project::of(&"node $ ".repeat(500_000))).messages("errors").len(), 50);
 }
 
 #[test]
