@@ -1,5 +1,6 @@
-//! Finds a Z3 library, and makes the binary remember where it is.
+//! Finds a Z3 library, and makes the binary remember where it is and which sources it was built from.
 
+mod sources;
 mod wheel;
 
 use std::env;
@@ -10,7 +11,8 @@ const FOLDER_VARIABLE: &str = "LUSTRUM_Z3_DIR";
 const OLDEST_Z3: [u32; 2] = [4, 15];
 
 fn main() {
-    println!("cargo:rerun-if-changed=src/build");
+    println!("cargo:rerun-if-changed=src");
+    println!("cargo:rustc-env=LUSTRUM_SOURCE_HASH={}", sources::hash().expect("the sources can be read"));
     println!("cargo:rerun-if-env-changed={FOLDER_VARIABLE}");
     match find() {
         Ok(folder) => {

@@ -1,79 +1,34 @@
-//! The trusted part: plain queries that confirm an invariant, and the interpreter that confirms a trace.
+//! The only maker of a verdict. It never searches.
 //!
-//! Engines may be wrong. Only this module makes a `Proven` or a `Refuted`, and only those become verdicts.
+//! Each type here has private fields, names what it is about, and is built only from the one before it:
+//!
+//! 1. In a worker, plain queries and the interpreter confirm what an engine proposes, and give an `Attestation`.
+//! 2. The `Archive` turns that into a `Fact` about a goal key, and alone writes and reads the records of those.
+//! 3. A `StandIn` takes a callee's place in a `View` only with the facts or verdicts that justify it.
+//! 4. `UnitVerdicts` takes a fact about a goal of a view of its own node, and gives a `Verdict`.
 
-mod corridor;
+mod archive;
+mod attestation;
+mod bounds;
+mod equivalences;
+mod induction;
 mod obligations;
+mod problem;
 mod runs;
+mod stand_in;
+mod step_bounds;
+mod verdicts;
+mod view;
 
-use std::time::Duration;
-
-pub use corridor::StateBounds;
+pub use archive::{Archive, Stored};
+pub use attestation::{Attestation, Attested, Subject};
+pub use bounds::{Outputs, ProvenBounds};
+pub use equivalences::{Comparison, Equivalences};
+pub use induction::{Proven, Rejected, invariant};
 pub use obligations::{Obligations, Path, Step, bound_goals};
+pub use problem::{Fact, Problem};
 pub use runs::{Outcome, Refuted, Runs};
-
-use crate::model::{System, Term};
-use crate::smt::{Answer, Solver};
-
-/// Formulas that hold at every step of every run.
-pub struct Proven {
-    facts: Vec<Term>,
-    depth: usize,
-}
-
-impl Proven {
-    pub fn facts(&self) -> &[Term] {
-        &self.facts
-    }
-
-    pub fn depth(&self) -> usize {
-        self.depth
-    }
-}
-
-#[derive(Debug, PartialEq, Eq)]
-pub enum Rejected {
-    NotInductive,
-    Undecided(String),
-}
-
-/// A deeper induction than this is forged, since no engine gets there.
-const MOST_DEPTH: usize = 10_000;
-
-/// Confirms that `facts` together hold by induction over `depth` steps.
-pub fn invariant(system: &System, facts: &[Term], depth: usize, limit: Duration) -> Result<Proven, Rejected> {
-    if depth > MOST_DEPTH {
-        return Err(Rejected::NotInductive);
-    }
-    let obligations = Obligations::new(system, facts, depth);
-    // What holds for any function in the place of a product holds for the product, and is far cheaper to show.
-    match discharge(&obligations, true, limit) {
-        Err(Rejected::NotInductive) if !obligations.terms.has_nonlinear() => return Err(Rejected::NotInductive),
-        Err(_) => discharge(&obligations, false, limit)?,
-        Ok(()) => {}
-    }
-    Ok(Proven { facts: facts.to_vec(), depth })
-}
-
-fn discharge(obligations: &Obligations, linearize: bool, limit: Duration) -> Result<(), Rejected> {
-    let mut solver = Solver::for_size(obligations.terms.count() / 4, obligations.terms.clone(), linearize);
-    solver.limit(limit);
-    for case in [&obligations.inductive, &obligations.base] {
-        solver.push();
-        for step in case {
-            match *step {
-                Step::Assume(fact) => solver.assert(fact),
-                Step::Show(claim) => {
-                    let fails = solver.terms.not(claim);
-                    match solver.check_with(&[], fails) {
-                        Answer::Unsat => solver.assert(claim),
-                        Answer::Sat(_) => return Err(Rejected::NotInductive),
-                        Answer::Unknown(why) => return Err(Rejected::Undecided(why)),
-                    }
-                }
-            }
-        }
-        solver.pop();
-    }
-    Ok(())
-}
+pub use stand_in::{Conformance, StandIn};
+pub use step_bounds::StateBounds;
+pub use verdicts::{Goal, UnitVerdicts, Verdict};
+pub use view::View;

@@ -3,13 +3,15 @@
 
 use std::time::Duration;
 
-use super::corridor::{Corridor, StateBounds, within};
+use super::attestation::{Attestation, Attested, Subject};
 use super::obligations::Path;
+use super::step_bounds::{StateBounds, StepBounds, within};
 use crate::model::interpret::first_failure;
-use crate::model::{System, Term, Trace};
+use crate::model::{Key, System, Term, Trace};
 use crate::smt::{Answer, Solver};
 
 pub struct Refuted {
+    subject: Option<Key>,
     goal: usize,
     trace: Trace,
 }
@@ -22,6 +24,12 @@ impl Refuted {
     pub fn trace(&self) -> &Trace {
         &self.trace
     }
+
+    /// Nothing if the runs were not those of a `Subject`.
+    pub fn attestation(&self) -> Option<Attestation> {
+        let attested = Attested::Falsified { goal: self.goal as u32, trace: self.trace.encode() };
+        Some(Attestation { system: self.subject?, attested })
+    }
 }
 
 pub enum Outcome {
@@ -33,13 +41,14 @@ pub enum Outcome {
 
 pub struct Runs<'a> {
     system: &'a System,
+    subject: Option<Key>,
     solver: Solver,
     path: Path<'a>,
     /// For each step, a literal that asserts the constraints up to it. A run may end at any step.
     alive: Vec<Term>,
     /// For each goal, how many steps it is known to hold for.
     cleared: Vec<usize>,
-    corridor: Option<Corridor<'a>>,
+    step_bounds: Option<StepBounds<'a>>,
 }
 
 impl<'a> Runs<'a> {
@@ -48,7 +57,12 @@ impl<'a> Runs<'a> {
             Solver::for_size(system.terms.count(), Default::default(), !system.terms.has_nonlinear()),
             Path::new(system, true),
         );
-        Runs { system, solver, path, alive: Vec::new(), cleared: vec![0; system.goals.len()], corridor: None }
+        let cleared = vec![0; system.goals.len()];
+        Runs { system, subject: None, solver, path, alive: Vec::new(), cleared, step_bounds: None }
+    }
+
+    pub fn of(subject: &'a Subject) -> Runs<'a> {
+        Runs { subject: Some(subject.key), ..Runs::new(subject.system()) }
     }
 
     pub fn cleared(&self, goal: usize) -> usize {
@@ -60,8 +74,11 @@ impl<'a> Runs<'a> {
         let steps = self.cleared[goal] + 1;
         let mut trace = Trace { steps: steps.min(trace.steps), ..trace.clone() };
         trace.columns.values_mut().for_each(|column| column.truncate(steps));
-        (first_failure(self.system, self.system.goals[goal], &trace) == Some(steps - 1))
-            .then_some(Refuted { goal, trace })
+        (first_failure(self.system, self.system.goals[goal], &trace) == Some(steps - 1)).then_some(Refuted {
+            subject: self.subject,
+            goal,
+            trace,
+        })
     }
 
     /// Looks one step further for `goals`, which are all cleared equally far.
@@ -102,13 +119,13 @@ impl<'a> Runs<'a> {
 
     /// Takes bounds on the state after one more step, the first time after one step, if the solver confirms them.
     pub fn bound_next_step(&mut self, bounds: StateBounds, limit: Duration) -> bool {
-        self.corridor.get_or_insert_with(|| Corridor::new(self.system)).extend(bounds, limit)
+        self.step_bounds.get_or_insert_with(|| StepBounds::new(self.system)).extend(bounds, limit)
     }
 
     /// Clears the goal's next step with no unrolling, if that step's bounds imply the goal.
     pub fn clear_by_bounds(&mut self, goal: usize, limit: Duration) -> bool {
         let (step, term) = (self.cleared[goal], self.system.goals[goal]);
-        let holds = self.corridor.as_mut().is_some_and(|corridor| corridor.implies(step, term, limit));
+        let holds = self.step_bounds.as_mut().is_some_and(|step_bounds| step_bounds.implies(step, term, limit));
         self.cleared[goal] += usize::from(holds);
         holds
     }
@@ -117,7 +134,7 @@ impl<'a> Runs<'a> {
         let [equations, constraints] = self.path.extend(&mut self.solver.terms);
         equations.into_iter().for_each(|equation| self.solver.assert(equation));
         let step = self.alive.len();
-        if let Some(bounds) = self.corridor.as_ref().and_then(|corridor| corridor.steps().get(step)) {
+        if let Some(bounds) = self.step_bounds.as_ref().and_then(|step_bounds| step_bounds.steps().get(step)) {
             let holds = within(&mut self.solver.terms, bounds, |_, var| self.path.vars[step][var]);
             let learnt = self.solver.terms.implies(self.alive.last().copied().unwrap_or(Term::TRUE), holds);
             self.solver.assert(learnt);

@@ -7,7 +7,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::files::project::DialectChoice;
 use crate::horn::print::Format;
-use crate::incremental::Engines;
+use crate::worker::Engines;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -171,6 +171,9 @@ pub struct Look {
 pub struct Outputs {
     #[command(flatten)]
     pub look: Look,
+    /// Print a line of JSON for each verdict as it is found or changes, in the place of the report
+    #[arg(long)]
+    pub events: bool,
     /// Also write JUnit XML
     #[arg(long, value_name = "FILE")]
     pub junit: Option<PathBuf>,

@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use rustc_hash::FxHashSet;
 
 use super::check::{self, FileNames};
-use crate::incremental::Checker;
+use crate::driver::Checker;
 use crate::report::{Property, Report, Verdict, certificates, printable, supporting_guarantees};
 
 pub fn write(report: &Report, checker: &Checker, folder: &Path) -> Result<()> {
@@ -17,8 +17,10 @@ pub fn write(report: &Report, checker: &Checker, folder: &Path) -> Result<()> {
     let mut outdated = earlier_certificates(folder, &analysed, checker);
     let mut names = FileNames::default();
     let mut write_one = |property: &Property| {
-        let proof =
-            property.proof.map(|(key, _)| checker.proof(key).context("a proof is gone from the store")).transpose()?;
+        let proof = property
+            .proof
+            .map(|(key, _)| checker.archive().proof(key).context("a proof is gone from the store"))
+            .transpose()?;
         let script = certificates::render(property, proof).context("a stored proof is not well formed")?;
         let path = folder.join(format!("{}.smt2", names.stem(property)));
         check::write(&path, script)?;

@@ -1,26 +1,36 @@
 //! `lustrum check`, and the outputs that `watch` shares with it.
 
 use std::fs;
-use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use indicatif::{ProgressBar, ProgressStyle};
 use rustc_hash::FxHashSet;
 
 use super::arguments::{Look, Options, Outputs};
+use super::events::Follower;
+use super::progress::Progress;
 use super::{catch_interrupts, complain, config, is_interrupted, print, print_json, terminal_size};
 use crate::diagnostic::Diagnostic;
-use crate::incremental::{Checker, Purpose};
+use crate::driver::{Checker, Purpose, Settings};
 use crate::report::terminal::{self, Layout};
-use crate::report::{Property, Report, Reporter, html, junit, messages, sarif, traces};
+use crate::report::{Property, Report, html, junit, messages, sarif, traces};
 
 pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, extracts: bool) -> Result<u8> {
-    let mut checker = verify(options, paths, outputs.purpose())?;
-    let mut report = Reporter::new(outputs.look.callees).report(&mut checker);
+    let mut checker = start(outputs.settings(options, &paths[0])?, paths, outputs.purpose());
+    let mut events = outputs.events.then(Follower::default);
+    let mut progress = Progress::new(events.is_none());
+    wait(&mut checker, |checker| match &mut events {
+        Some(events) => _ = events.print_verdicts(checker),
+        None => progress.show(checker),
+    });
+    drop(progress);
+    let mut report = Report::of(&mut checker);
     write_outputs(&mut report, &mut checker, outputs);
-    show(&report, options.json, &outputs.look);
+    match &mut events {
+        Some(events) => events.print_done(Some(&mut checker), &report),
+        None => show(&report, options.json, &outputs.look),
+    };
     if extracts {
         checker.extract_interfaces();
         finish(&mut checker);
@@ -29,40 +39,34 @@ pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, extracts: bo
     Ok(report.exit_code())
 }
 
-pub fn verify(options: &Options, paths: &[PathBuf], purpose: Purpose) -> Result<Checker> {
-    let mut checker = Checker::new(config::settings(options, &paths[0])?, purpose);
-    checker.prestart();
+fn start(settings: Settings, paths: &[PathBuf], purpose: Purpose) -> Checker {
+    let mut checker = Checker::new(settings, purpose);
     catch_interrupts();
-    checker.workspace.select(paths);
+    checker.open(paths);
     checker.start();
+    checker
+}
+
+pub fn verify(options: &Options, paths: &[PathBuf], purpose: Purpose) -> Result<Checker> {
+    let mut checker = start(config::settings(options, &paths[0])?, paths, purpose);
     finish(&mut checker);
     Ok(checker)
 }
 
 /// Waits for all that has been started, with a progress bar if that takes long.
 pub fn finish(checker: &mut Checker) {
-    const BAR_AFTER: Duration = Duration::from_millis(400);
-    let (mut bar, mut next_update) = (None, BAR_AFTER);
+    let mut progress = Progress::new(false);
+    wait(checker, |checker| progress.show(checker));
+}
+
+fn wait(checker: &mut Checker, mut meanwhile: impl FnMut(&mut Checker)) {
     while !checker.is_done() || checker.is_inferring() {
         if is_interrupted() {
             checker.stop("the run was interrupted");
         }
+        meanwhile(checker);
         checker.wait(Duration::MAX);
-        if checker.started.elapsed() > next_update && std::io::stderr().is_terminal() {
-            let style = || {
-                ProgressStyle::with_template("{spinner} {bar:30} {pos} of {len} settled, {elapsed}")
-                    .expect("the template is right")
-            };
-            let (bar, (settled, all)) =
-                (bar.get_or_insert_with(|| ProgressBar::no_length().with_style(style())), checker.progress());
-            bar.update(|state| {
-                state.set_len(all as u64);
-                state.set_pos(settled as u64);
-            });
-            next_update = checker.started.elapsed() + Duration::from_millis(100);
-        }
     }
-    bar.iter().for_each(ProgressBar::finish_and_clear);
     checker.flush();
 }
 
@@ -77,6 +81,14 @@ impl Look {
 }
 
 impl Outputs {
+    pub fn settings(&self, options: &Options, near: &Path) -> Result<Settings> {
+        Ok(Settings { shows_callees: self.look.callees, ..config::settings(options, near)? })
+    }
+
+    pub fn writes_files(&self) -> bool {
+        [&self.junit, &self.sarif, &self.html, &self.traces, &self.certificates].iter().any(|path| path.is_some())
+    }
+
     pub fn purpose(&self) -> Purpose {
         if self.certificates.is_some() { Purpose::Proofs } else { Purpose::Verdicts }
     }
@@ -148,8 +160,8 @@ fn write_traces(report: &Report, folder: &Path) -> Result<()> {
 /// The page shows each node's invariant, which the verdicts may not have needed.
 fn write_page(report: &Report, checker: &mut Checker, path: &Path) -> Result<()> {
     let seconds = checker.usage().time_by_node.iter().map(|(node, time)| (node.clone(), time.as_secs_f64())).collect();
-    let members = checker.plan.members.clone();
+    let members = checker.plan().members;
     checker.summarize(members.iter());
     finish(checker);
-    write(path, html::render(report, checker, &seconds))
+    write(path, html::render(report, (&checker.workspace, &members), &seconds))
 }

@@ -8,14 +8,16 @@ use anyhow::{Context, Result, bail, ensure};
 use super::arguments::{InvariantFormat, Invariants, Options, Via};
 use super::{BAD_INPUT, catch_interrupts, complain, config, is_interrupted, print, print_json};
 use crate::diagnostic::{Diagnostic, counted};
+use crate::driver::{Checker, Purpose};
 use crate::horn::print::{Format, clauses, definitions};
 use crate::horn::{Encoding, Inlined};
-use crate::incremental::{Checker, Purpose, Workspace};
 use crate::model::{Linked, Value};
-use crate::prove::protocol::Event;
+use crate::project::Workspace;
 use crate::report::invariants::Solved;
 use crate::report::{Report, printable, terminal};
 use crate::synthesis::{Failure, Request, Route};
+use crate::worker::Job;
+use crate::worker::protocol::Event;
 
 /// The nodes that could be meant, best last. With errors there are none, and they have been shown.
 pub fn roots(workspace: &mut Workspace, options: &Options, file: &Path) -> Result<Option<Vec<Arc<Linked>>>> {
@@ -90,8 +92,8 @@ pub fn invariants(options: &Options, asked: &Invariants) -> Result<u8> {
         (_, Some(Via::Monolithic)) => Route::Monolithic,
         _ => Route::Modular,
     };
-    let job = Request::job(&encoding, &mut inlined, route, asked.minimize, limit.mul_f64(0.95));
-    let (events, ending) = checker.run(&root, job, is_interrupted);
+    let request = Request::new(&encoding, &mut inlined, route, asked.minimize, limit.mul_f64(0.95));
+    let (events, ending) = checker.run(&root, Job::Synthesize(Box::new(request)), is_interrupted);
     let best = events
         .into_iter()
         .filter_map(|event| if let Event::Solution(found) = event { Some(found) } else { None })

@@ -7,8 +7,10 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use super::arguments::{Options, duration};
+use crate::driver::Settings;
 use crate::files::project::Project;
-use crate::incremental::{Launch, Settings, Tactics};
+use crate::reuse::Tactics;
+use crate::schedule::Launch;
 use crate::store::remote::Address;
 
 fn remote(options: &Options, project: &Project) -> Result<Option<Address>> {
@@ -36,7 +38,10 @@ fn remote(options: &Options, project: &Project) -> Result<Option<Address>> {
 
 /// The store, the workers and the time limits are those of the project that `near` lies in.
 pub fn settings(options: &Options, near: &Path) -> Result<Settings> {
-    let project = Project::around(near).map_err(anyhow::Error::msg)?;
+    settings_under(options, Project::around(near).map_err(anyhow::Error::msg)?)
+}
+
+pub fn settings_under(options: &Options, project: Project) -> Result<Settings> {
     let default_cache = || Some(dirs::cache_dir()?.join("lustrum"));
     Ok(Settings {
         dialect: options.dialect,
@@ -66,5 +71,6 @@ pub fn settings(options: &Options, near: &Path) -> Result<Settings> {
             no_slicing: options.no_slicing,
             no_summaries: options.no_summaries,
         },
+        shows_callees: false,
     })
 }

@@ -1,6 +1,7 @@
 //! `lustrum explain`: a run in which every job is turned away, and why each was asked for.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use anyhow::Result;
 use serde_json::json;
@@ -8,21 +9,22 @@ use serde_json::json;
 use super::arguments::Options;
 use super::{BAD_INPUT, check, complain, print, print_json};
 use crate::diagnostic::counted;
-use crate::incremental::{Change, Checker, Finding, Outcome, Purpose, Unit};
+use crate::driver::{Checker, Purpose};
 use crate::model::Linked;
 use crate::report::{Report, printable, terminal};
+use crate::reuse::{Change, Outcome};
 
-fn reasons(checker: &Checker, unit: &Unit) -> Vec<String> {
+fn reasons(checker: &Checker, unit: &Arc<Linked>) -> Vec<String> {
     const MOST_NAMED: usize = 4;
-    let change = |node: &Linked| checker.changes.get(&node.names.span).copied();
+    let change = |node: &Linked| Some(checker.change(node)).filter(|change| *change != Change::None);
     let place = |node: &Linked| format!("{}:{}", checker.workspace.name(node.names.span.file), node.names.span.line);
-    if change(&unit.node) == Some(Change::New) {
-        return vec![format!("not checked before ({})", place(&unit.node))];
+    if change(unit) == Some(Change::New) {
+        return vec![format!("not checked before ({})", place(unit))];
     }
-    let below = unit.node.descendants();
-    let reason = |node: &std::sync::Arc<Linked>| {
+    let below = unit.descendants();
+    let reason = |node: &Arc<Linked>| {
         let what = if change(node)? == Change::New { "is new" } else { "changed" };
-        if std::ptr::eq(&**node, &*unit.node) {
+        if std::ptr::eq(&**node, &**unit) {
             return Some(format!("{what} ({})", place(node)));
         }
         let firewall = if node.contract.is_some() { "; not redone if that keeps its contract" } else { "" };
@@ -37,17 +39,15 @@ fn reasons(checker: &Checker, unit: &Unit) -> Vec<String> {
 
 pub fn run(options: &Options, paths: &[PathBuf]) -> Result<u8> {
     let mut checker = check::verify(options, paths, Purpose::DryRun)?;
-    let sites = checker.plan.units.iter().flat_map(|unit| unit.node.sites(unit.is_root));
-    let audit = checker.plan.audit(&sites.map(|site| site.claim.span).collect());
-    let diagnostics = [checker.plan.diagnostics.clone(), audit.diagnostics, checker.diagnostics()].concat();
-    let report = Report::of_diagnostics(diagnostics, Some(&checker.workspace));
-    let is_open = |outcome: &Option<Outcome>| {
-        outcome.as_ref().is_none_or(|outcome| matches!(outcome.finding, Finding::Unknown(_)))
-    };
-    let open = checker.outcomes().filter(|(_, outcomes, _)| outcomes.iter().any(is_open));
-    let redone: Vec<(&str, Vec<String>)> =
-        open.map(|(unit, ..)| (&*unit.node.names.node, reasons(&checker, unit))).collect();
-    let units = checker.plan.units.len();
+    let report = Report::without_properties(&mut checker);
+    let is_open = |outcome: Option<Outcome>| outcome.is_none_or(|outcome| outcome.verdict().is_none());
+    let mut redone: Vec<(&str, Vec<String>)> = Vec::new();
+    for unit in checker.planner().units().map(|planned| checker.answered(planned)) {
+        if let Some(node) = unit.node().filter(|_| unit.outcomes().any(is_open)) {
+            redone.push((&unit.planned.node.name, reasons(&checker, node)));
+        }
+    }
+    let units = checker.planner().units().count();
     if options.json {
         let redo: Vec<_> = redone.iter().map(|(node, reasons)| json!({"node": node, "reasons": reasons})).collect();
         print_json(

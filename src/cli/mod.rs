@@ -6,8 +6,10 @@ mod certificates;
 mod check;
 mod clauses;
 mod config;
+mod events;
 mod explain;
 mod pack;
+mod progress;
 mod simulate;
 mod spreadsheet;
 mod watch;
@@ -21,6 +23,7 @@ use clap::{CommandFactory, Parser};
 
 use self::arguments::{Cli, Command};
 use crate::diagnostic::Diagnostic;
+use crate::report::events::Event;
 use crate::report::{OWN_FAULT, Report, terminal};
 
 const BAD_INPUT: u8 = 2;
@@ -76,7 +79,8 @@ pub fn main() -> ExitCode {
 }
 
 fn run() -> u8 {
-    let wants_json = std::env::args_os().any(|word| word == "--json");
+    let wants_events = std::env::args_os().any(|word| word == "--events");
+    let wants_json = wants_events || std::env::args_os().any(|word| word == "--json");
     let outcome = match Cli::try_parse() {
         Ok(cli) => dispatch(cli),
         Err(usage) if usage.use_stderr() && wants_json => Err(anyhow::anyhow!(
@@ -90,12 +94,13 @@ fn run() -> u8 {
     };
     outcome.unwrap_or_else(|error| {
         let report = Report::of_diagnostics([Diagnostic::error(None, format!("{error:#}"))], None);
-        if wants_json {
-            _ = print_json(&report)
+        if wants_events {
+            print_json(&Event::done(&report));
+        } else if wants_json {
+            print_json(&report);
         } else {
-            complain(terminal::messages(&report).trim_end_matches('\n'))
+            complain(&format!("{}\n", terminal::messages(&report).trim_end_matches('\n')));
         }
-        complain(if wants_json { "" } else { "\n" });
         BAD_INPUT
     })
 }
@@ -110,7 +115,9 @@ fn dispatch(Cli { command, options }: Cli) -> Result<u8> {
         Command::Simulate { file, inputs, look } => simulate::run(&options, &file, &inputs, &look),
         Command::Pack(command) => pack::run(&options, &command),
         Command::Cache(command) => cache::run(&options, &command),
-        Command::Lsp { .. } => crate::lsp::serve(|root| config::settings(&options, root)),
+        Command::Lsp { .. } => crate::lsp::serve(config::settings_under(&options, Default::default())?, |root| {
+            config::settings(&options, root)
+        }),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "lustrum", &mut script);
@@ -124,6 +131,6 @@ fn dispatch(Cli { command, options }: Cli) -> Result<u8> {
         Command::Man { folder: None } => {
             Ok(clap_mangen::Man::new(Cli::command()).render(&mut std::io::stdout()).map(|()| 0)?)
         }
-        Command::Worker { memory } => crate::prove::worker::serve(memory),
+        Command::Worker { memory } => crate::worker::serve(memory),
     }
 }

@@ -9,8 +9,8 @@ use serde_json::json;
 use super::arguments::{Look, Options, PackCommand};
 use super::{BAD_INPUT, check, config, is_interrupted, print, print_json};
 use crate::diagnostic::counted;
-use crate::incremental::Purpose;
-use crate::report::Reporter;
+use crate::driver::Purpose;
+use crate::report::Report;
 use crate::store::{Shelf, Store, packs};
 
 pub fn run(options: &Options, command: &PackCommand) -> Result<u8> {
@@ -23,15 +23,15 @@ pub fn run(options: &Options, command: &PackCommand) -> Result<u8> {
 /// What is not yet proven is proven first. A falsified property does not stop the export, since its trace is worth sharing.
 fn export(options: &Options, out: &Path, paths: &[PathBuf]) -> Result<u8> {
     let mut checker = check::verify(options, paths, Purpose::Proofs)?;
-    let members = checker.plan.members.clone();
+    let members = checker.plan().members;
     checker.summarize(members.iter().filter(|member| member.node.is_summarizable()));
     check::finish(&mut checker);
-    let report = Reporter::default().report(&mut checker);
+    let report = Report::of(&mut checker);
     if !report.errors.is_empty() || is_interrupted() {
         check::show(&report, options.json, &Look { quiet: true, ..Look::default() });
         return Ok(BAD_INPUT);
     }
-    let pack = checker.pack();
+    let pack = checker.archive().pack();
     let bytes = packs::write(out, &pack)?;
     check::show(&report, options.json, &Look { quiet: true, ..Look::default() });
     if !options.json {

@@ -11,14 +11,14 @@ use super::check::tame;
 use super::spreadsheet::Sheet;
 use super::{BAD_INPUT, clauses, complain, config, print, print_json};
 use crate::diagnostic::counted;
-use crate::incremental::Workspace;
 use crate::model::flatten::TooLarge;
 use crate::model::interpret::{Machine, first_failure};
 use crate::model::{Linked, Op, Site, StreamKind, Term, Trace, Value};
+use crate::project::Workspace;
 use crate::report::printable;
-use crate::report::table::Tabulator;
 use crate::report::terminal::{self, Layout};
 use crate::report::traces::STEP_COLUMN;
+use crate::trace::Tabulator;
 
 /// The name of every scalar that a trace of the node may have a column for.
 fn column_names(tabulator: &Tabulator) -> Vec<String> {

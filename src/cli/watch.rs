@@ -8,11 +8,12 @@ use anyhow::Result;
 use rustc_hash::FxHashMap;
 
 use super::arguments::{Options, Outputs};
-use super::{catch_interrupts, check, config, is_interrupted, print, terminal_size};
+use super::events::Follower;
+use super::{catch_interrupts, check, is_interrupted, print, terminal_size};
 use crate::diagnostic::{Diagnostic, counted};
-use crate::incremental::{Batch, Checker, Saves};
+use crate::driver::{Batch, Checker, Saves};
 use crate::report::terminal::{self, BOLD, DIM, Layout};
-use crate::report::{Property, Report, Reporter, Verdict, printable};
+use crate::report::{Property, Report, Verdict, printable};
 
 /// Work starts after a short silence, and is reported after a longer one, so that it overlaps the wait for the rest
 /// of a batch.
@@ -24,33 +25,17 @@ const REDRAW_EVERY: Duration = Duration::from_millis(250);
 pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, poll: bool) -> Result<u8> {
     // The working folder may be removed and made again.
     let paths = &paths.iter().map(std::path::absolute).collect::<Result<Vec<_>, _>>()?;
-    let mut checker = Checker::new(config::settings(options, &paths[0])?, outputs.purpose());
+    let mut checker = Checker::new(outputs.settings(options, &paths[0])?, outputs.purpose());
     let mut saves = Saves::new(poll, checker.waker())?;
-    let mut screen = Screen {
-        options,
-        outputs,
-        reporter: Reporter::new(outputs.look.callees),
-        verdicts: None,
-        saved: Vec::new(),
-        project_error: None,
-    };
+    let events = outputs.events.then(Follower::default);
+    let mut screen = Screen { options, outputs, events, verdicts: None, saved: Vec::new(), project_error: None };
     catch_interrupts();
     checker.prestart();
-    checker.workspace.select(paths);
+    checker.open(paths);
     start(&mut checker, &mut saves)?;
-    let (mut batch, mut batch_began, mut last_event) =
-        (Batch::default(), None::<Instant>, Instant::now() - REPORT_AFTER);
-    let (mut owes_report, mut drawn, mut code) = (true, Instant::now(), 3);
+    let (mut debounce, mut owes_report, mut drawn, mut code) = (Debounce::default(), true, Instant::now(), None);
     while !is_interrupted() {
-        if saves.collect(&mut batch) {
-            last_event = Instant::now();
-            batch_began.get_or_insert(last_event);
-        }
-        if batch_began
-            .take_if(|began| last_event.elapsed() >= START_AFTER || began.elapsed() >= LONGEST_BATCH)
-            .is_some()
-        {
-            let mut batch = std::mem::take(&mut batch);
+        if let Some(mut batch) = debounce.next_batch(&mut saves) {
             let has_changed = saves.apply(&mut batch, &mut checker.workspace)?;
             let is_reconfigured = batch.may_change_settings() && screen.reconfigure(&mut checker, &mut saves, paths);
             if has_changed || is_reconfigured {
@@ -64,25 +49,65 @@ pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, poll: bool) 
                 (owes_report, drawn) = (true, Instant::now());
             }
         }
-        let patience = match batch_began {
-            Some(_) => START_AFTER.saturating_sub(last_event.elapsed()),
-            None if owes_report && checker.is_done() => REPORT_AFTER.saturating_sub(last_event.elapsed()),
-            None => Duration::MAX,
-        };
-        if owes_report && batch_began.is_none() && patience.is_zero() {
+        let patience = debounce.patience(owes_report && checker.is_done());
+        if owes_report && !debounce.is_gathering() && patience.is_zero() {
             let Some(published) = screen.publish(&mut checker) else { break };
-            (owes_report, code) = (false, published);
             checker.flush();
+            if code.replace(published).is_none() {
+                checker.write_index();
+            }
             checker.extract_interfaces();
             checker.stand_by();
-        } else if owes_report && drawn.elapsed() > REDRAW_EVERY {
-            screen.show_progress(&mut checker);
-            drawn = Instant::now();
+            owes_report = false;
+        } else if owes_report && !screen.show_progress(&mut checker, &mut drawn) {
+            break;
         }
         checker.wait(patience.min(saves.patience()));
     }
+    // Events leave out what has not changed, so their exit code takes a whole report.
+    let code = match &screen.events {
+        Some(_) => screen.report(&mut checker, true).exit_code(),
+        None => code.unwrap_or(3),
+    };
     checker.leave();
     Ok(code)
+}
+
+/// Gathers the events of one save, or of one switch of branch.
+#[derive(Default)]
+struct Debounce {
+    batch: Batch,
+    began: Option<Instant>,
+    last_event: Option<Instant>,
+}
+
+impl Debounce {
+    fn silence(&self) -> Duration {
+        self.last_event.map_or(Duration::MAX, |last| last.elapsed())
+    }
+
+    fn is_gathering(&self) -> bool {
+        self.began.is_some()
+    }
+
+    fn next_batch(&mut self, saves: &mut Saves) -> Option<Batch> {
+        if saves.collect(&mut self.batch) {
+            self.last_event = Some(Instant::now());
+            self.began = self.began.or(self.last_event);
+        }
+        let is_silent = self.silence() >= START_AFTER;
+        self.began.take_if(|began| is_silent || began.elapsed() >= LONGEST_BATCH)?;
+        Some(std::mem::take(&mut self.batch))
+    }
+
+    /// How long it is until the batch is to be started on, or the report to be given.
+    fn patience(&self, has_report: bool) -> Duration {
+        match self.began {
+            Some(_) => START_AFTER.saturating_sub(self.silence()),
+            None if has_report => REPORT_AFTER.saturating_sub(self.silence()),
+            None => Duration::MAX,
+        }
+    }
 }
 
 /// Planning finds more files to watch, and one of those may have changed since it was read.
@@ -104,7 +129,7 @@ fn identity(property: &Property) -> Identity {
 struct Screen<'a> {
     options: &'a Options,
     outputs: &'a Outputs,
-    reporter: Reporter,
+    events: Option<Follower>,
     /// As last shown.
     verdicts: Option<FxHashMap<Identity, Verdict>>,
     saved: Vec<String>,
@@ -115,36 +140,53 @@ struct Screen<'a> {
 impl Screen<'_> {
     /// Reads the settings of the run again, and says whether they or their error changed.
     fn reconfigure(&mut self, checker: &mut Checker, saves: &mut Saves, paths: &[PathBuf]) -> bool {
-        let settings = config::settings(self.options, &paths[0]).map_err(|error| format!("{error:#}"));
+        let settings = self.outputs.settings(self.options, &paths[0]).map_err(|error| format!("{error:#}"));
         let error = settings.as_ref().err().cloned();
         let has_other_error = std::mem::replace(&mut self.project_error, error) != self.project_error;
-        let Some(settings) = settings.ok().filter(|settings| settings != checker.settings()) else {
+        // The reader of events has been told that all is gone, and only a new checker tells of it all again.
+        let starts_anew = has_other_error && self.events.is_some();
+        let Some(settings) = settings.ok().filter(|settings| starts_anew || settings != checker.settings()) else {
             return has_other_error;
         };
+        if let Some(events) = &mut self.events {
+            events.log.doubt_all();
+        }
         checker.reconfigure(settings);
-        checker.workspace.select(paths);
+        checker.open(paths);
         saves.forget();
         true
     }
 
-    fn report(&mut self, checker: &mut Checker) -> Report {
+    fn report(&self, checker: &mut Checker, has_properties: bool) -> Report {
         match &self.project_error {
             Some(error) => Report::of_diagnostics([Diagnostic::error(None, error)], None),
-            None => self.reporter.report(checker),
+            None if has_properties => Report::of(checker),
+            None => Report::without_properties(checker),
         }
     }
 
-    fn show_progress(&mut self, checker: &mut Checker) {
-        if let Some(size) = terminal_size().filter(|_| !self.options.json) {
-            let report = self.report(checker);
-            self.draw(&report, "", size);
+    /// Says whether anybody is still reading.
+    fn show_progress(&mut self, checker: &mut Checker, drawn: &mut Instant) -> bool {
+        if let Some(events) = &mut self.events {
+            return self.project_error.is_some() || events.print_verdicts(checker);
         }
+        if drawn.elapsed() > REDRAW_EVERY {
+            if let Some(size) = terminal_size().filter(|_| !self.options.json) {
+                self.draw(&self.report(checker, true), "", size);
+            }
+            *drawn = Instant::now();
+        }
+        true
     }
 
-    /// Gives the exit code that `check` would, or nothing if nobody is reading any more.
+    /// Gives the report's exit code, or nothing if nobody is reading any more.
     fn publish(&mut self, checker: &mut Checker) -> Option<u8> {
-        let mut report = self.report(checker);
+        let mut report = self.report(checker, self.events.is_none() || self.outputs.writes_files());
         check::write_outputs(&mut report, checker, self.outputs);
+        if let Some(events) = &mut self.events {
+            let checker = Some(checker).filter(|_| self.project_error.is_none());
+            return events.print_done(checker, &report).then(|| report.exit_code());
+        }
         let news = if self.options.json { String::new() } else { self.news(&report) };
         let is_read = match terminal_size().filter(|_| !self.options.json) {
             Some(size) => self.draw(&report, &news, size),

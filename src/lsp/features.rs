@@ -5,7 +5,7 @@ use serde_json::{Value as Json, json};
 
 use super::positions::{offset, range, uri_of};
 use crate::diagnostic::{FileId, Span};
-use crate::incremental::Checker;
+use crate::driver::Checker;
 use crate::report::terminal::{Layout, detail, table};
 use crate::report::{Property, Report, Verdict};
 use crate::syntax::ast::{Decl, Item, Name, Namespace, NodeDecl, NodeKind};
@@ -107,9 +107,8 @@ impl View<'_> {
 
     /// Nothing until it is inferred.
     fn summary(&self, name: Span) -> Option<&[String]> {
-        self.checker
-            .workspace
-            .invariant(self.checker.plan.members.iter().find(|member| member.node.names.span == name)?)
+        let member = self.checker.members_in(name.file).find(|member| member.node.names.span == name)?;
+        self.checker.workspace.invariant(member)
     }
 
     pub fn hover(&self, file: FileId, position: &Json) -> Option<Json> {

@@ -16,8 +16,8 @@ use serde_json::{Value as Json, json};
 use self::features::View;
 use self::positions::{path_of, uri_of};
 use crate::diagnostic::FileId;
-use crate::incremental::{Batch, Checker, Purpose, Saves, Settings};
-use crate::report::{Report, Reporter};
+use crate::driver::{Batch, Checker, Purpose, Saves, Settings};
+use crate::report::Report;
 
 /// Typing changes the text at every key, and most of those versions are not worth solving.
 const PAUSE: Duration = Duration::from_millis(60);
@@ -34,7 +34,6 @@ struct Server<F> {
     settings: F,
     root: Option<PathBuf>,
     checker: Checker,
-    reporter: Reporter,
     report: Report,
     /// Nothing where the system cannot watch. The disk is then looked at when the editor opens or saves.
     saves: Option<Saves>,
@@ -52,20 +51,21 @@ struct Server<F> {
     has_summarized: bool,
 }
 
-pub fn serve(settings: impl Fn(&Path) -> Result<Settings>) -> Result<u8> {
+/// `defaults` serve while the root's `lustrum.toml` has a fault, which is then reported like any other.
+pub fn serve(defaults: Settings, settings: impl Fn(&Path) -> Result<Settings>) -> Result<u8> {
     let (connection, _threads) = Connection::stdio();
     let client = connection.initialize(json!({
         "textDocumentSync": {"openClose": true, "change": 1, "save": true},
         "hoverProvider": true, "definitionProvider": true, "documentSymbolProvider": true, "codeActionProvider": true,
     }))?;
     let root = path_of(&client["rootUri"]).or_else(|| path_of(&client["workspaceFolders"][0]["uri"]));
-    let checker = Checker::new(settings(root.as_deref().unwrap_or(Path::new(".")))?, Purpose::Verdicts);
+    let checker =
+        Checker::new(settings(root.as_deref().unwrap_or(Path::new("."))).unwrap_or(defaults), Purpose::Verdicts);
     let (Connection { sender, receiver }, waker, (forward, inbox)) = (connection, checker.waker(), mpsc::channel());
     std::thread::spawn(move || receiver.iter().try_for_each(|message| forward.send(message).map(|()| waker.wake())));
     let mut server = Server {
         sender: Box::new(move |message| _ = sender.send(message)),
         report: Report::of_diagnostics([], None),
-        reporter: Reporter::default(),
         saves: Saves::new(false, checker.waker()).ok(),
         open: BTreeMap::new(),
         open_as: FxHashMap::default(),
@@ -194,22 +194,14 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         }
         // Summaries only serve hovers, so they come after verdicts, unless one of those is slow.
         if !self.has_summarized && (self.checker.is_done() || self.checker.started.elapsed() > 5 * PUBLISH_EVERY) {
-            let is_open = |file: FileId| self.open_as.contains_key(&file);
-            let members: Vec<_> = self
-                .checker
-                .plan
-                .members
-                .iter()
-                .filter(|member| is_open(member.node.names.span.file))
-                .cloned()
-                .collect();
+            let members = Vec::from_iter(self.open_as.keys().flat_map(|&file| self.checker.members_in(file)).cloned());
             self.checker.summarize(members.iter());
             self.has_summarized = true;
         }
     }
 
     fn uris(&self, file: FileId) -> Vec<String> {
-        self.open_as.get(&file).cloned().unwrap_or_else(|| vec![uri_of(&self.checker.workspace.source(file).path)])
+        self.open_as.get(&file).cloned().unwrap_or_else(|| vec![uri_of(&self.checker.workspace.path(file))])
     }
 
     fn publish(&mut self) {
@@ -221,7 +213,7 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         {
             return;
         }
-        self.report = self.reporter.report(&mut self.checker);
+        self.report = Report::of(&mut self.checker);
         let view = View { checker: &self.checker, report: &self.report };
         let mut now = FxHashMap::default();
         for (file, diagnostics) in view.diagnostics(|file| self.open_as.contains_key(&file)) {

@@ -4,6 +4,7 @@ use cache_format as disk;
 use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, Zero};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::operate::is_supported;
 use super::term::Operands;
@@ -230,5 +231,17 @@ impl Trace {
             columns: columns.collect::<Result<_, _>>()?,
             points: points.collect::<Result<_, _>>()?,
         })
+    }
+}
+
+impl Serialize for Value {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.encode().serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Value {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Value, D::Error> {
+        Value::decode(&disk::Value::deserialize(deserializer)?).map_err(serde::de::Error::custom)
     }
 }

@@ -6,7 +6,7 @@ use super::normalize::mix;
 use super::{Claim, Key, Names, Node, Op, Role, Sort, Term, Var};
 
 /// An instantaneous cycle through a node's calls, where its dialect allows one.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, PartialEq, serde::Serialize)]
 pub enum Cycle {
     None,
     /// Its equations are constraints, as by JKind's rules.
@@ -40,8 +40,6 @@ pub struct Linked {
     pub has_loops: bool,
     /// Whether its inputs reach no memory and no goal.
     is_inert: bool,
-    /// Tells apart call trees that differ in which nodes have contracts.
-    pub contract_layout: u64,
     has_properties: bool,
     has_obligations: bool,
 }
@@ -151,10 +149,6 @@ impl Linked {
             has_loops: *cycle == Cycle::Equations
                 || !names.loops.is_empty()
                 || callees.iter().any(|callee| callee.has_loops),
-            contract_layout: mix(callees
-                .iter()
-                .map(|callee| callee.contract_layout)
-                .chain([contract.is_some().into()])),
             is_inert: body.memories().next().is_none()
                 && body.goals.is_empty()
                 && body.assumptions.is_empty()

@@ -2,6 +2,7 @@
 
 mod encode;
 pub mod flatten;
+pub mod formula;
 pub mod interpret;
 mod linked;
 mod names;

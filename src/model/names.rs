@@ -6,7 +6,7 @@ use super::{Sort, Term, Value};
 use crate::diagnostic::Span;
 
 /// How the scalars of a stream make up its value.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Shape {
     Scalar(Sort),
     Signed(u32),
@@ -69,7 +69,7 @@ impl Shape {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum StreamKind {
     Input,
@@ -89,7 +89,7 @@ pub struct Stream {
     pub scalars: Vec<Term>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum ClaimKind {
     Property,
     /// The goal is that this never happens; a counterexample is the witness.

@@ -51,8 +51,8 @@ impl Sampler {
         Sampler { random: fastrand::Rng::with_seed(1), constants: constants(system), bounds, free, bias: [128, 0] }
     }
 
-    /// Runs differ in temper: protocols need rare events, and timers need steady inputs.
-    pub fn change_temper(&mut self) {
+    /// Runs differ in bias: protocols need rare events, and timers need steady inputs.
+    pub fn change_bias(&mut self) {
         self.bias = [[128, 128, 24, 232, 64][self.random.usize(..5)], [0, 0, 128, 240][self.random.usize(..4)]];
     }
 
@@ -85,7 +85,7 @@ impl Sampler {
         let before = machine.vars.clone();
         (0..tries).any(|attempt| {
             if attempt > 0 {
-                self.change_temper();
+                self.change_bias();
             }
             for at in 0..self.free.len() {
                 let (var, sort) = self.free[at];

@@ -49,7 +49,7 @@ impl System {
 }
 
 /// The choices that make one run. What is not listed is false or zero.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Trace {
     pub steps: usize,
     /// By the number of the variable, or by its label where the trace belongs to a unit.

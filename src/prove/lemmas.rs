@@ -80,7 +80,7 @@ impl Search {
 
     /// Adds the states of a random run from the machine's state.
     fn wander(&mut self, system: &System, machine: &mut Machine, steps: usize) {
-        self.sampler.change_temper();
+        self.sampler.change_bias();
         let first = system.vars.iter().position(|(var, _)| *var == Var::First);
         for _ in 0..steps {
             let allowed = self.sampler.step(machine, 4);

@@ -4,14 +4,16 @@ use std::time::{Duration, Instant};
 
 use cache_format::Invariant;
 
-use super::protocol::{Event, How, Order};
-use crate::certify::{self, Refuted, Rejected};
+use super::messages::{Finding, How, News};
+use crate::certify::{Attestation, Refuted, Rejected, Subject};
 use crate::model::{Sort, System, Term, encode_formulas};
 
 /// Certification is never cut short from inside. The parent ends a worker that takes too long.
 pub const UNLIMITED: Duration = Duration::from_secs(1 << 20);
 
 pub struct Session<'a> {
+    pub subject: &'a Subject,
+    /// A copy of the subject's, for the engines to add terms to.
     pub system: System,
     pub open: Vec<usize>,
     /// Facts that engines have found to hold, by induction over `depth` steps.
@@ -20,29 +22,28 @@ pub struct Session<'a> {
     pub how: How,
     /// When the engines are to give up, if they are not run in a process of their own.
     pub deadline: Option<Instant>,
-    news: &'a mut dyn FnMut() -> Option<Order>,
-    pub report: &'a mut dyn FnMut(Event),
+    news: &'a mut dyn FnMut() -> Option<News>,
+    report: &'a mut dyn FnMut(Finding),
 }
 
 impl<'a> Session<'a> {
     pub fn new(
-        mut system: System,
+        subject: &'a Subject,
         mut open: Vec<usize>,
-        news: &'a mut dyn FnMut() -> Option<Order>,
-        report: &'a mut dyn FnMut(Event),
+        news: &'a mut dyn FnMut() -> Option<News>,
+        report: &'a mut dyn FnMut(Finding),
     ) -> Session<'a> {
+        let system = subject.system().clone();
         open.retain(|&goal| system.goals.get(goal).is_some_and(|&term| system.terms.sort(term) == Sort::Bool));
-        system.first();
-        Session { system, open, lemmas: Vec::new(), depth: 0, how: How::Solved, deadline: None, news, report }
+        Session { subject, system, open, lemmas: Vec::new(), depth: 0, how: How::Solved, deadline: None, news, report }
     }
 
     /// Takes in what other lanes have found, and says whether there is work left.
     pub fn goes_on(&mut self) -> bool {
-        while let Some(order) = (self.news)() {
-            match order {
-                Order::Share(invariant) => self.adopt(&invariant),
-                Order::Drop(settled) => self.open.retain(|&goal| !settled.contains(&(goal as u32))),
-                Order::Start(_) => {}
+        while let Some(news) = (self.news)() {
+            match news {
+                News::Lemmas(invariant) => self.adopt(&invariant),
+                News::Settled(settled) => self.open.retain(|&goal| !settled.contains(&(goal as u32))),
             }
         }
         !self.open.is_empty() && self.deadline.is_none_or(|deadline| Instant::now() < deadline)
@@ -70,7 +71,7 @@ impl<'a> Session<'a> {
     pub fn learn(&mut self, lemmas: &[Term], depth: usize) {
         if self.add(lemmas, depth) {
             let all = self.encode(&self.lemmas, self.depth);
-            (self.report)(Event::Lemmas(all));
+            (self.report)(Finding::Lemmas(all));
         }
     }
 
@@ -89,34 +90,28 @@ impl<'a> Session<'a> {
 
     /// Reports the goals among `facts`, if these are certified.
     fn announce(&mut self, facts: &[Term], depth: usize, engine: &str) -> Result<(), Rejected> {
-        let proven = super::logged(
+        let lemmas: Vec<Term> = facts.iter().copied().filter(|fact| !self.system.goals.contains(fact)).collect();
+        let is_among = |goal: &u32| facts.contains(&self.system.goals[*goal as usize]);
+        let goals: Vec<u32> = (0..self.system.goals.len() as u32).filter(is_among).collect();
+        let attestation = super::logged(
             |_| format!("certifying {} facts over {depth}", facts.len()),
-            || certify::invariant(&self.system, facts, depth, UNLIMITED),
+            || self.subject.confirm_proof(goals.clone(), self.encode(&lemmas, depth), UNLIMITED),
         )?;
-        let lemmas: Vec<Term> =
-            proven.facts().iter().copied().filter(|fact| !self.system.goals.contains(fact)).collect();
-        let invariant = self.encode(&lemmas, proven.depth());
-        let is_proven = |goal: usize| proven.facts().contains(&self.system.goals[goal]);
-        self.open.retain(|&goal| !is_proven(goal));
-        let goals = (0..self.system.goals.len()).filter(|&goal| is_proven(goal)).map(|goal| goal as u32).collect();
-        (self.report)(Event::Valid { goals, invariant, how: self.how, engine: engine.into() });
+        self.open.retain(|&goal| !goals.contains(&(goal as u32)));
+        self.attest(attestation, self.how, Some(engine));
         Ok(())
     }
 
     pub fn refute(&mut self, refuted: &Refuted, how: How) {
         self.open.retain(|&goal| goal != refuted.goal());
-        (self.report)(Event::Falsified { goal: refuted.goal() as u32, trace: refuted.trace().encode(), how });
+        self.attest(refuted.attestation().expect("the engines run on the subject"), how, None);
+    }
+
+    pub fn attest(&mut self, attestation: Attestation, how: How, engine: Option<&str>) {
+        (self.report)(Finding::Certified { attestation, how, engine: engine.map(String::from) });
     }
 
     pub fn stuck(&mut self, goal: usize, why: impl Into<String>) {
-        (self.report)(Event::Stuck(goal as u32, why.into()));
-    }
-
-    pub fn recheck(&mut self, invariant: &Invariant) {
-        let goals = self.open.clone();
-        let mut facts = self.system.read_lemmas(&invariant.lemmas);
-        facts.extend(self.goal_terms(&goals));
-        self.how = How::Rechecked;
-        self.announce(&facts, invariant.depth as usize, "recheck").ok();
+        (self.report)(Finding::Stuck(goal as u32, why.into()));
     }
 }

@@ -16,7 +16,7 @@ pub fn counterexamples(system: &System, goals: &[usize], effort: usize) -> FxHas
     for length in [4, 8, 16, 8, 64, 16, 1024].into_iter().cycle() {
         let mut trace = Trace::default();
         machine.restart();
-        sampler.change_temper();
+        sampler.change_bias();
         while trace.steps < length && machine.vars.iter().all(|value| value.bits() <= MOST_BITS) {
             let Some(left) = steps_left.checked_sub(1) else { return found };
             steps_left = left;

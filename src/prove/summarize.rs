@@ -6,9 +6,8 @@ use cache_format::Summary;
 
 use super::induction::Unrolling;
 use super::lemmas::{Progress, Search};
-use super::protocol::Event;
+use super::messages::How;
 use super::session::{Session, UNLIMITED};
-use crate::certify;
 use crate::model::{Op, Sort, System, Term, Value, sample};
 use crate::smt::Answer;
 
@@ -32,15 +31,8 @@ pub fn summarize(session: &mut Session) {
     };
     let bounds = (0..system.goals.len()).map(&mut bounds).collect();
     let summary = Summary { bounds, invariant: session.encode(&lemmas, usize::from(!lemmas.is_empty())) };
-    recheck(session, summary);
-}
-
-/// Reports the summary if it is certified.
-pub fn recheck(session: &mut Session, summary: Summary) {
-    let Ok(mut facts) = certify::bound_goals(&mut session.system, &summary.bounds) else { return };
-    facts.extend(session.system.read_lemmas(&summary.invariant.lemmas));
-    if certify::invariant(&session.system, &facts, summary.invariant.depth as usize, UNLIMITED).is_ok() {
-        (session.report)(Event::Summary(summary));
+    if let Ok(attestation) = session.subject.confirm_bounds(summary, UNLIMITED) {
+        session.attest(attestation, How::Solved, None);
     }
 }
 

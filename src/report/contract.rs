@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::formula::{Writer, literal, type_name};
 use crate::horn::{Encoding, Entry, Purpose};
 use crate::model::flatten::Flat;
+use crate::model::formula::{Writer, literal, type_name};
 use crate::model::{Op, Shape, StreamKind, Term, Terms, Value, Var};
 
 const LARGEST_REPEATED: usize = 12;

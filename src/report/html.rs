@@ -6,11 +6,11 @@ use rustc_hash::FxHashMap;
 use serde_json::{Value as Json, json};
 
 use super::headings::Headings;
-use super::table::Row;
 use super::terminal::detail;
 use super::{Property, Report};
-use crate::incremental::{Checker, Member};
 use crate::model::{Linked, Shape, Sort};
+use crate::project::{Member, Workspace};
+use crate::trace::Row;
 
 fn property(property: &Property, headings: &Headings) -> Json {
     let row = |row: &Row| {
@@ -26,21 +26,24 @@ fn property(property: &Property, headings: &Headings) -> Json {
 }
 
 /// Guarantees that are proven are a node's invariant too; the page takes those from the properties.
-pub fn render(report: &Report, checker: &Checker, seconds_by_node: &FxHashMap<Arc<str>, f64>) -> String {
-    let (members, headings) = (&checker.plan.members, Headings::of(report));
-    let numbers: FxHashMap<*const Linked, usize> =
-        members.iter().map(|member| Arc::as_ptr(&member.node)).zip(0..).collect();
+pub fn render(
+    report: &Report,
+    (workspace, members): (&Workspace, &[Member]),
+    seconds_by_node: &FxHashMap<Arc<str>, f64>,
+) -> String {
+    let (headings, identity) = (Headings::of(report), |node: &Linked| (node.names.span, node.deep_key));
+    let numbers: FxHashMap<_, usize> = members.iter().map(|member| identity(&member.node)).zip(0..).collect();
     let node = |member: &Member| {
         let names = &member.node.names;
         let mut callees: Vec<usize> =
-            member.node.callees.iter().filter_map(|callee| numbers.get(&Arc::as_ptr(callee)).copied()).collect();
+            member.node.callees.iter().filter_map(|callee| numbers.get(&identity(callee)).copied()).collect();
         callees.sort_unstable();
         callees.dedup();
         json!({
-            "id": format!("{}:{}", checker.workspace.name(names.span.file), names.node),
-            "name": names.node, "place": format!("{}:{}", checker.workspace.name(names.span.file), names.span.line), "callees": callees,
+            "id": format!("{}:{}", workspace.name(names.span.file), names.node),
+            "name": names.node, "place": format!("{}:{}", workspace.name(names.span.file), names.span.line), "callees": callees,
             "redone": report.stats.reverified.binary_search(&names.node).is_ok(), "seconds": seconds_by_node.get(&names.node),
-            "invariant": checker.workspace.invariant(member).unwrap_or_default(),
+            "invariant": workspace.invariant(member).unwrap_or_default(),
         })
     };
     let data = json!({

@@ -3,8 +3,8 @@
 use serde_json::{Value as Json, json};
 
 use super::contract::contract;
-use super::formula::Writer;
 use crate::horn::{Encoding, Entry, Param, Purpose, Slot};
+use crate::model::formula::Writer;
 use crate::model::{Term, Terms, decode_formulas};
 use crate::synthesis::{Member, Rank, Solution, members, rank};
 

@@ -1,17 +1,16 @@
 //! What people and tools see. Nothing here decides a verdict.
 
-mod cause;
 pub mod certificates;
 mod contract;
-pub mod formula;
+pub mod events;
 mod headings;
 pub mod html;
 pub mod invariants;
 pub mod junit;
 pub mod messages;
 mod overview;
+mod properties;
 pub mod sarif;
-pub mod table;
 pub mod terminal;
 pub mod traces;
 
@@ -21,11 +20,13 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-use self::table::Table;
+pub use self::properties::{properties_in, supporting_guarantees};
 use crate::diagnostic::{Diagnostic, FileId, Span};
-use crate::incremental::{Checker, Finding, Outcome, Source, Unit, Workspace};
-use crate::model::{ClaimKind, Key, Linked, Site, Trace};
-use crate::prove::protocol::How;
+use crate::driver::Checker;
+use crate::model::Key;
+use crate::project::{Source, Workspace};
+use crate::prove::How;
+use crate::trace::Table;
 
 /// The exit code for a failure of lustrum itself.
 pub const OWN_FAULT: u8 = 70;
@@ -75,7 +76,7 @@ pub struct Property {
     pub steps: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trace: Option<Rc<Table>>,
-    pub assumes: Vec<String>,
+    pub assumes: Vec<Arc<str>>,
     #[serde(skip)]
     pub span: Span,
     #[serde(skip)]
@@ -114,6 +115,7 @@ pub struct Message {
 #[derive(Default, Serialize)]
 pub struct Stats {
     pub nodes: usize,
+    pub files_parsed: usize,
     pub ignored_files: usize,
     #[serde(skip)]
     pub has_more_ignored: bool,
@@ -211,84 +213,49 @@ impl Report {
             _ => 0,
         }
     }
-}
 
-/// Makes reports, and keeps the tables of counterexamples from one to the next.
-#[derive(Default)]
-pub struct Reporter {
-    pub shows_callees: bool,
-    tables: FxHashMap<(*const Linked, *const Trace, u64), KeptTable>,
-}
-
-/// The node and the trace are held so that their addresses stay theirs.
-type KeptTable = (Arc<Linked>, Arc<Trace>, Option<Rc<Table>>);
-
-impl Reporter {
-    pub fn new(shows_callees: bool) -> Reporter {
-        Reporter { shows_callees, ..Reporter::default() }
+    pub fn of(checker: &mut Checker) -> Report {
+        let mut report = Report::without_properties(checker);
+        for unit in checker.planner().units() {
+            properties::add_unit(checker, unit, &mut report.properties);
+        }
+        report.stats.seconds = rounded(checker.started.elapsed());
+        report
     }
 
-    pub fn report(&mut self, checker: &mut Checker) -> Report {
-        let mut diagnostics = [checker.plan.diagnostics.clone(), checker.diagnostics()].concat();
-        let (mut properties, mut previous) = (Vec::new(), std::mem::take(&mut self.tables));
-        for (unit, outcomes, is_vacuous) in checker.outcomes() {
-            let (start, mut tabulator) = (properties.len(), None);
-            for (site, outcome) in unit.node.sites(unit.is_root).iter().zip(outcomes) {
-                if !unit.reports(site) {
-                    continue;
-                }
-                let mut property = property(&checker.workspace, unit, site, outcome.as_ref());
-                if let Some(Outcome { finding: Finding::Falsified(trace), .. }) = outcome {
-                    let id = (Arc::as_ptr(&unit.node), Arc::as_ptr(&trace), site.label);
-                    let (.., table) = self.tables.entry(id).or_insert(previous.remove(&id).unwrap_or_else(|| {
-                        let tabulator =
-                            tabulator.get_or_insert_with(|| table::Tabulator::new(&unit.node, self.shows_callees));
-                        (
-                            unit.node.clone(),
-                            trace.clone(),
-                            tabulator.as_ref().map(|tabulator| tabulator.explain(site.label, &trace).into()),
-                        )
-                    }));
-                    (property.steps, property.trace) = (Some(trace.steps), table.clone());
-                }
-                properties.push(property);
-            }
-            properties[start..]
-                .sort_by_key(|property| (property.span.file != unit.node.names.span.file, property.span));
-            diagnostics.extend(is_vacuous.then(|| {
-                let message = format!(
-                    "no run of `{}` satisfies its asserts and assumptions, so every property holds vacuously",
-                    unit.node.names.node
-                );
-                Diagnostic::warning(unit.node.names.span, message)
-            }));
-        }
-        let audit = checker.plan.audit(&properties.iter().map(|property| property.span).collect());
+    /// Costs nothing for a unit or a file that has no message.
+    pub fn without_properties(checker: &mut Checker) -> Report {
+        let mut diagnostics = checker.source_diagnostics();
+        let audit = checker.planner().audit(&diagnostics);
         let has_lost_a_claim = audit.has_lost_a_claim();
+        diagnostics.extend(checker.diagnostics());
         diagnostics.extend(audit.diagnostics);
-        let states_nothing = !checker.has_goals && !diagnostics.iter().any(Diagnostic::is_error);
-        diagnostics.extend(states_nothing.then(|| Diagnostic::warning(None, "the sources state no property to check")));
+        let states_nothing = !checker.planner().has_goals() && !diagnostics.iter().any(Diagnostic::is_error);
+        if states_nothing {
+            diagnostics.push(Diagnostic::warning(None, "the sources state no property to check"));
+        }
+        let workspace = &checker.workspace;
         let unchecked = audit.unchecked.into_iter().map(|claim| Unchecked {
-            file: checker.workspace.name(claim.span.file),
+            file: workspace.name(claim.span.file),
             line: claim.span.line,
             name: claim.name,
             reason: claim.reason,
         });
-        Report {
-            properties,
-            unchecked: unchecked.collect(),
-            stats: stats(checker),
-            states_nothing,
-            has_lost_a_claim,
-            ..Report::of_diagnostics(diagnostics, Some(&checker.workspace))
-        }
+        let mut unchecked = Vec::from_iter(unchecked);
+        // A file's id depends on when it was first seen, which the order of a report must not.
+        unchecked.sort_by(|a, b| a.file.cmp(&b.file));
+        diagnostics.sort_by_cached_key(|own| own.span.map(|span| (workspace.name(span.file), span.start)));
+        let messages = Report::of_diagnostics(diagnostics, Some(workspace));
+        Report { unchecked, stats: stats(checker), states_nothing, has_lost_a_claim, ..messages }
     }
 }
 
 fn stats(checker: &Checker) -> Stats {
-    let (usage, (ignored_files, has_more_ignored)) = (checker.usage(), checker.workspace.ignored_files());
+    let (usage, (ignored_files, has_more_ignored)) =
+        (checker.usage(), checker.workspace.ignored_files(checker.planner()));
     Stats {
-        nodes: checker.plan.members.iter().filter(|member| !member.is_constant()).count(),
+        nodes: checker.planner().node_count(),
+        files_parsed: checker.workspace.files_parsed(),
         ignored_files,
         has_more_ignored,
         solver_calls: usage.solver_calls,
@@ -296,59 +263,5 @@ fn stats(checker: &Checker) -> Stats {
         reverified: usage.reverified.iter().cloned().collect(),
         workers: usage.workers_started,
         seconds: rounded(checker.started.elapsed()),
-    }
-}
-
-/// The guarantees that the report's proofs may lean on, and that it does not list.
-pub fn supporting_guarantees(checker: &Checker) -> Vec<Property> {
-    let mut guarantees = Vec::new();
-    for (unit, outcomes) in checker.supporting_outcomes() {
-        let sites = unit.node.sites(false);
-        let own =
-            sites.iter().zip(&outcomes).filter(|(site, _)| site.prefix.is_empty() && site.claim.kind.is_promise());
-        guarantees.extend(own.map(|(site, outcome)| property(&checker.workspace, &unit, site, outcome.as_ref())));
-    }
-    guarantees
-}
-
-fn property(
-    workspace: &Workspace,
-    unit: &Unit,
-    Site { prefix, claim, .. }: &Site,
-    outcome: Option<&Outcome>,
-) -> Property {
-    let finding = outcome.map(|outcome| &outcome.finding);
-    Property {
-        file: workspace.name(claim.span.file),
-        line: claim.span.line,
-        node: unit.node.names.node.clone(),
-        instance: unit.node.names.instance.clone(),
-        name: if prefix.is_empty() { claim.name.clone() } else { [prefix, &*claim.name].concat().into() },
-        kind: match claim.kind {
-            ClaimKind::Property | ClaimKind::Reachable => "property",
-            ClaimKind::Guarantee | ClaimKind::PromisedType => "guarantee",
-            ClaimKind::Ensure => "ensure",
-            ClaimKind::Assumption => "assumption",
-            ClaimKind::Type => "type",
-            ClaimKind::Modes | ClaimKind::ModeReachable => "modes",
-            ClaimKind::Provided => "provided",
-        },
-        verdict: match (finding, claim.kind.seeks_witness()) {
-            (None, _) => Verdict::Pending,
-            (Some(Finding::Unknown(_)), _) => Verdict::Unknown,
-            (Some(Finding::Valid(_)), false) => Verdict::Valid,
-            (Some(Finding::Valid(_)), true) => Verdict::Unreachable,
-            (Some(Finding::Falsified(_)), false) => Verdict::Falsified,
-            (Some(Finding::Falsified(_)), true) => Verdict::Reachable,
-        },
-        how: outcome.map_or(How::Solved, |outcome| outcome.how),
-        engine: outcome.filter(|outcome| outcome.how != How::Cached).and_then(|outcome| outcome.engine.clone()),
-        reason: if let Some(Finding::Unknown(why)) = finding { Some(why.clone()) } else { None },
-        proof: if let Some(Finding::Valid(proof)) = finding { *proof } else { None },
-        assumes: unit.node.trusted.iter().map(|trusted| trusted.to_string()).collect(),
-        span: claim.span,
-        node_file: workspace.name(unit.node.names.span.file),
-        steps: None,
-        trace: None,
     }
 }

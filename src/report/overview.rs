@@ -129,7 +129,7 @@ fn places(report: &Report) -> String {
 }
 
 fn trust(report: &Report, layout: Layout) -> String {
-    let assumed: IndexSet<&String> = report.properties.iter().flat_map(|property| &property.assumes).collect();
+    let assumed: IndexSet<_> = report.properties.iter().flat_map(|property| &property.assumes).collect();
     if assumed.is_empty() {
         return String::new();
     }

@@ -1,13 +1,15 @@
 //! The report for a person. It is written with colours, which the output stream strips where they do not belong.
 
+use std::sync::Arc;
+
 use anstyle::{AnsiColor, Style};
 
 use super::headings::Headings;
-use super::table::{Row, Table};
 use super::{Property, Report, Unchecked, Verdict, overview, printable};
 use crate::diagnostic::counted;
 use crate::model::StreamKind;
-use crate::prove::protocol::How;
+use crate::prove::How;
+use crate::trace::{Row, Table};
 
 pub const BOLD: Style = Style::new().bold();
 pub const DIM: Style = Style::new().dimmed();
@@ -69,6 +71,13 @@ pub fn detail(property: &Property) -> String {
     }
 }
 
+/// One line, for while the run goes on.
+pub fn failure(property: &Property) -> String {
+    let ((sign, style), detail) = (mark(property.verdict), detail(property));
+    let (node, name) = (printable(&property.node), one_line(&property.name, false));
+    format!("{style}{sign}{style:#} {node}.{name}  {style}{detail}{style:#}  {DIM}{}{DIM:#}\n", notes(property))
+}
+
 pub fn properties(report: &Report, layout: Layout) -> String {
     if overview::is_long(report) && !layout.full {
         return overview::render(report, layout);
@@ -109,7 +118,7 @@ fn notes(property: &Property) -> String {
     kind.map(String::from).into_iter().chain([place]).chain(how).collect::<Vec<_>>().join(", ")
 }
 
-pub(super) fn trust(assumed: &[&String], lead: &str, layout: Layout) -> String {
+pub(super) fn trust(assumed: &[&Arc<str>], lead: &str, layout: Layout) -> String {
     const MOST_LINES: usize = 6;
     let count = if layout.full || assumed.len() <= MOST_LINES { assumed.len() } else { MOST_LINES - 1 };
     let mut out = String::new();

@@ -5,8 +5,8 @@ use std::io;
 use num_traits::ToPrimitive;
 use vcd::{SimulationCommand, TimescaleUnit, VarType};
 
-use super::table::{Row, Table};
 use crate::model::{Shape, Sort, StreamKind, Value};
+use crate::trace::{Row, Table};
 
 /// No stream can have this name.
 pub const STEP_COLUMN: &str = "step #";

@@ -164,8 +164,10 @@ impl Disk {
 
     /// Opens the database on another thread, while the sources are read.
     pub fn prepare(&mut self) {
-        let folder = self.folder.clone();
-        self.opening = std::thread::Builder::new().spawn(move || claim_and_open(&folder)).ok();
+        if self.usable && self.held.is_none() && self.opening.is_none() {
+            let folder = self.folder.clone();
+            self.opening = std::thread::Builder::new().spawn(move || claim_and_open(&folder)).ok();
+        }
     }
 
     fn hold(&mut self) -> Result<()> {

@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use cache_format::Record;
 
 use super::disk::{DATABASE, SET_ASIDE, Shelf, claim, guarded, open, today, unpack};
+use super::index;
 
 #[derive(Default, serde::Serialize)]
 pub struct Census {
@@ -22,6 +23,10 @@ fn size_on_disk(path: &Path) -> u64 {
         Ok(entries) => entries.flatten().map(|entry| size_on_disk(&entry.path())).sum(),
         Err(_) => fs::metadata(path).map_or(0, |metadata| metadata.len()),
     }
+}
+
+fn size_of_indexes(folder: &Path) -> u64 {
+    index::files(folder).map(|entry| size_on_disk(&entry.path())).sum()
 }
 
 /// `is_well_formed` is asked of each record whose checksum is right.
@@ -46,6 +51,7 @@ pub fn census(folder: &Path, is_well_formed: impl Fn(&Record) -> bool) -> Result
         });
         census.damaged += u64::from(scan.is_err());
         census.bytes_on_disk = [DATABASE, SET_ASIDE].iter().map(|name| size_on_disk(&folder.join(name))).sum();
+        census.bytes_on_disk += size_of_indexes(folder);
     }
     Ok(census)
 }
@@ -64,7 +70,8 @@ pub fn collect(folder: &Path, days: u32, bytes: Option<u64>) -> Result<Collected
         return Ok(Collected { removed: 0, kept: 0, bytes: [0, 0] });
     }
     let _lease = claim(folder)?;
-    let before = size_on_disk(&current) + size_on_disk(&folder.join(SET_ASIDE));
+    let before = size_on_disk(&current) + size_on_disk(&folder.join(SET_ASIDE)) + size_of_indexes(folder);
+    index::remove_if(folder, |_| true);
     let all: Vec<(sled::IVec, sled::IVec)> =
         guarded(|| open(&current)?.iter().collect()).context("it is damaged; `check` rebuilds it")?;
     let age = |(entry, value): &(sled::IVec, sled::IVec)| Some(today().saturating_sub(unpack(entry, value).ok()?.1));
@@ -90,7 +97,9 @@ pub fn collect(folder: &Path, days: u32, bytes: Option<u64>) -> Result<Collected
     fs::remove_dir_all(&old).ok();
     fs::rename(&current, &old)?;
     fs::rename(&new, &current)?;
-    [old, folder.join(SET_ASIDE)].iter().for_each(|gone| _ = fs::remove_dir_all(gone));
+    for gone in [old, folder.join(SET_ASIDE)] {
+        fs::remove_dir_all(gone).ok();
+    }
     Ok(Collected { removed: all.len() - kept.len(), kept: kept.len(), bytes: [before, size_on_disk(&current)] })
 }
 
@@ -101,10 +110,12 @@ pub fn clear(folder: &Path) -> Result<u64> {
         .into_iter()
         .filter(|path| path.exists())
         .collect();
-    if own.is_empty() {
+    if own.is_empty() && index::files(folder).next().is_none() {
         return Ok(0);
     }
-    let (_lease, bytes) = (claim(folder)?, own.iter().map(|path| size_on_disk(path)).sum());
+    let _lease = claim(folder)?;
+    let bytes = own.iter().map(|path| size_on_disk(path)).sum::<u64>() + size_of_indexes(folder);
+    index::remove_if(folder, |_| true);
     own.iter().filter(|path| path.exists()).try_for_each(fs::remove_dir_all)?;
     Ok(bytes)
 }

@@ -1,6 +1,7 @@
 //! Where records are kept: sled on this machine, packs, and a remote cache. Nothing here interprets a proof.
 
 mod disk;
+pub mod index;
 mod lock;
 pub mod maintenance;
 pub mod packs;

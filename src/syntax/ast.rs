@@ -8,7 +8,7 @@ use crate::model::Value;
 
 pub type Text = Arc<str>;
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Name {
     pub text: Text,
     pub span: Span,
@@ -23,6 +23,7 @@ pub struct File {
     pub marks: Marks,
     /// A unary minus before `div` or `mod`, which Kind 2 and JKind read differently.
     pub ambiguous_minus: Option<Span>,
+    pub has_quantifiers: bool,
     pub diagnostics: Vec<Diagnostic>,
 }
 
@@ -32,7 +33,7 @@ pub struct Include {
     pub kind: IncludeKind,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum IncludeKind {
     /// `include "file.lus"`.
     File,
@@ -42,7 +43,7 @@ pub enum IncludeKind {
     Library,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
 pub enum Namespace {
     Type,
     Value,

@@ -8,7 +8,7 @@ use crate::diagnostic::Span;
 use crate::limits::with_stack;
 
 /// Where a claim has to be checked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Duty {
     /// Under each root that reaches its node.
     Property,
@@ -18,7 +18,7 @@ pub enum Duty {
     Expectation,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Stated {
     pub name: Text,
     /// The span that the claim's goals have.

@@ -275,13 +275,13 @@ impl Parser<'_> {
             }
             "forall" | "exists" if self.peek(1).text == "(" && matches!(self.peek(3).text, ":" | ",") => {
                 self.advance();
-                self.file.marks.kind2 = true;
+                (self.file.has_quantifiers, self.file.marks.kind2) = (true, true);
                 let (vars, body) = (self.var_list()?, self.statically(|parser| parser.expr_from(level::IMPLIES))?);
                 ExprKind::Quantified { universal: word == "forall", vars, body }
             }
             "forall" | "exists" if self.is_name(1) && matches!(self.peek(2).text, ":" | ",") => {
                 self.advance();
-                self.file.marks.lustrec = true;
+                (self.file.has_quantifiers, self.file.marks.lustrec) = (true, true);
                 let vars = self.var_group()?;
                 self.expect(";")?;
                 ExprKind::Quantified { universal: word == "forall", vars, body: self.statically(Parser::expr)? }

@@ -16,10 +16,11 @@ mod statements;
 mod types;
 
 pub use decode::decode;
+pub use lexer::tokenize;
 pub use parser::{parse, parse_interface};
 
 /// Whose rules give a program its meaning.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub enum Dialect {
     Kind2,
     JKind,
@@ -38,7 +39,7 @@ impl Dialect {
 }
 
 /// Which tools' own syntax a text has.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Marks {
     pub kind2: bool,
     pub jkind: bool,

@@ -5,25 +5,29 @@ use std::time::{Duration, Instant};
 use cache_format::Invariant;
 
 use super::Failure;
+use crate::certify::{Attested, Subject};
 use crate::model::{System, Term};
-use crate::prove::protocol::{Event, Lane, Seeds};
-use crate::prove::{Session, prove};
+use crate::prove::{Finding, Lane, Seeds, Session, prove};
 
 /// Certified facts that include the first goal, and the depth of their induction.
 pub fn decide(system: &mut System, deadline: Instant) -> Result<(Vec<Term>, usize), Failure> {
     let (mut outcome, mut shared) = (None, Invariant::default());
     let mut slice = Duration::from_millis(300);
     system.first();
+    let subject = Subject::decode(&system.encode()).map_err(|error| Failure::Unknown(error.to_string()))?;
     for round in 0.. {
         let seeds = Seeds { shared: shared.clone(), ..Seeds::default() };
-        let mut listen = |event| match event {
-            Event::Valid { invariant, .. } => outcome = Some(Ok(invariant)),
-            Event::Falsified { trace, .. } => outcome = Some(Err(Failure::Falsified(trace.steps as usize))),
-            Event::Lemmas(lemmas) => shared = lemmas,
-            _ => {}
+        let mut listen = |finding| match finding {
+            Finding::Certified { attestation, .. } => match attestation.attested() {
+                Attested::Valid { invariant, .. } => outcome = Some(Ok(invariant.clone())),
+                Attested::Falsified { trace, .. } => outcome = Some(Err(Failure::Falsified(trace.steps as usize))),
+                Attested::Bounds(_) => {}
+            },
+            Finding::Lemmas(lemmas) => shared = lemmas,
+            Finding::Stuck(..) => {}
         };
         let mut no_news = || None;
-        let mut session = Session::new(system.clone(), vec![0], &mut no_news, &mut listen);
+        let mut session = Session::new(&subject, vec![0], &mut no_news, &mut listen);
         session.deadline = Some(deadline.min(Instant::now() + slice));
         prove(&mut session, if round % 2 == 0 { Lane::Induction } else { Lane::Spacer(round / 2) }, &seeds);
         if outcome.is_some() || Instant::now() >= deadline {

@@ -24,9 +24,10 @@ pub type Rank = [u64; 2];
 /// A member of one node's state: the node's entry, and the slot.
 pub type Member = (usize, usize);
 
-/// The job's system is the unit inlined, with one goal.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Request {
+    /// The unit inlined, with one goal.
+    pub system: cache_format::System,
     pub clauses: Wire,
     /// The terms of the system that `Main` is applied to.
     pub arguments: Formulas,
@@ -96,7 +97,8 @@ impl Problem<'_> {
 }
 
 /// Reports each solution that is better than the one before, so that a time limit still leaves the best so far.
-pub fn synthesize(mut system: System, request: &Request, report: &mut dyn FnMut(Result<Solution, Failure>)) {
+pub fn synthesize(request: &Request, report: &mut dyn FnMut(Result<Solution, Failure>)) {
+    let Ok(mut system) = System::decode(&request.system) else { return };
     let arguments = decode_formulas(&mut system.terms, &request.arguments, |var, _| Some(var)).into_iter().collect();
     let (Some(arguments), Some(clauses)) = (arguments, Clauses::decode(&request.clauses)) else { return };
     let problem = Problem { system, arguments, clauses, request, deadline: Instant::now() + request.limit };

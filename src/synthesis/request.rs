@@ -1,11 +1,10 @@
-//! The job that asks a worker for a unit's invariants. This part runs in the parent.
+//! The request that asks a worker for a unit's invariants. This part runs in the parent.
 
 use std::time::Duration;
 
 use super::{Member, Rank, Request, Route};
 use crate::horn::{Encoding, Inlined, Param, Purpose};
 use crate::model::{Shape, Sort, encode_formulas};
-use crate::prove::protocol::{Job, Lane, Seeds, Task};
 
 pub fn rank(shape: &Shape) -> Rank {
     match (shape, shape.sort()) {
@@ -36,12 +35,13 @@ fn memories(encoding: &Encoding) -> Vec<(Rank, Vec<Member>)> {
 }
 
 impl Request {
-    pub fn job(encoding: &Encoding, inlined: &mut Inlined, route: Route, minimize: bool, limit: Duration) -> Job {
+    pub fn new(encoding: &Encoding, inlined: &mut Inlined, route: Route, minimize: bool, limit: Duration) -> Request {
         let arguments = inlined.main_arguments(encoding);
         let system = &mut inlined.flat.system;
         system.goals = vec![inlined.ok];
         let (clauses, arguments) = (encoding.clauses.encode(), encode_formulas(&system.terms, &arguments));
-        let request = Request {
+        Request {
+            system: system.encode(),
             clauses,
             arguments,
             route,
@@ -49,13 +49,6 @@ impl Request {
             limit,
             members: members(encoding),
             memories: memories(encoding),
-        };
-        Job {
-            system: system.encode(),
-            task: Task::Synthesize(Box::new(request)),
-            lane: Lane::Induction,
-            goals: vec![0],
-            seeds: Seeds::default(),
         }
     }
 }

@@ -7,7 +7,7 @@ use crate::limits::with_stack;
 use crate::model::{Cycle, Kind, Names, Node, Term, Var};
 use crate::syntax::Dialect;
 
-#[derive(PartialEq)]
+#[derive(PartialEq, serde::Serialize)]
 pub struct Reads {
     /// For each output, the inputs that it reads at once. An imported node is taken to read them all.
     pub inputs: Vec<Vec<usize>>,

@@ -2,9 +2,11 @@
 
 mod certify;
 mod editor;
+mod events;
 mod faults;
 mod files;
 mod folders;
+mod index;
 mod invariants;
 mod ledger;
 mod limits;
@@ -17,4 +19,5 @@ mod queries;
 mod random;
 mod reuse;
 mod sharing;
+mod structure;
 mod watch;

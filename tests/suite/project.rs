@@ -73,6 +73,11 @@ pub fn counters(count: usize) -> String {
     (0..count).map(node).collect()
 }
 
+/// A comment that makes a project large enough to get an index.
+pub fn padding() -> String {
+    format!("-- {}\n", "padding ".repeat(2_100))
+}
+
 pub struct Project(tempfile::TempDir);
 
 impl Project {
@@ -208,6 +213,28 @@ impl Report {
 
     pub fn reverified(&self) -> Vec<String> {
         self.0["stats"]["reverified"].as_array().unwrap().iter().map(text).collect()
+    }
+
+    pub fn files_parsed(&self) -> u64 {
+        self.0["stats"]["files_parsed"].as_u64().unwrap()
+    }
+
+    /// All that does not depend on the store, the engines or the choice of a counterexample, in the report's order.
+    pub fn findings(&self) -> Vec<String> {
+        let property = |own: &Json| {
+            let mut streams = Vec::from_iter(own["trace"].as_object().into_iter().flat_map(|trace| trace.keys()));
+            streams.sort();
+            let fields =
+                ["file", "line", "node", "instance", "name", "kind", "assumes"].map(|field| own[field].to_string());
+            format!("{} {} {streams:?}", fields.join(" "), verdict(own))
+        };
+        let others = ["errors", "warnings", "unchecked"].iter().flat_map(|list| self.list(list)).map(Json::to_string);
+        self.list("properties")
+            .iter()
+            .map(property)
+            .chain(others)
+            .chain([self.0["stats"]["nodes"].to_string()])
+            .collect()
     }
 
     pub fn solver_calls(&self) -> u64 {

@@ -196,3 +196,28 @@ fn a_launched_worker_keeps_its_place_in_the_queue() {
     let report = project.check(&["--jobs", "2", "--launcher", "sh queue.sh"]);
     assert_eq!((report.1, report.0["stats"]["workers"].as_u64()), (Some(0), Some(2)));
 }
+
+#[test]
+fn a_lie_in_a_batch_costs_only_its_own_proof() {
+    let project = Project::of(&counters(40).replace("y <= 9;", "y <= 9 and y <> -5;"));
+    let mut forged = exported(&project);
+    let needs_lemmas =
+        |record: &Record| matches!(record, Record::Proof(proof) if !proof.invariant.lemmas.roots.is_empty());
+    let (&key, Record::Proof(proof)) = forged.iter().find(|(_, record)| needs_lemmas(record)).unwrap() else {
+        unreachable!()
+    };
+    let bare = Proof { invariant: Invariant::default(), ..proof.clone() };
+    for record in forged.values_mut() {
+        if let Record::Verdict(Verdict::Valid { proof, .. }) = record
+            && *proof == key
+        {
+            *proof = Key::of("proof", &bare);
+        }
+    }
+    forged.insert(Key::of("proof", &bare), Record::Proof(bare));
+    project.write("forged.pack", pack::write(&forged));
+    project.run(&["pack", "import", "forged.pack"]);
+    let report = project.check(&[]);
+    let rechecked = report.list("properties").iter().filter(|property| property["how"] == "rechecked").count();
+    assert_eq!((report.1, rechecked, report.list("warnings").len(), report.reverified().len()), (Some(0), 39, 1, 40));
+}

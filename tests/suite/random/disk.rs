@@ -9,7 +9,7 @@ use serde_json::Value as Json;
 
 use super::seeds;
 use crate::editor::{Client, uri};
-use crate::project::{Project, Report, signal, text, verdict};
+use crate::project::{Project, Report, padding, signal, text, verdict};
 use crate::watch::Watcher;
 
 /// Only `top/root` is checked. Its models reach the others by links, includes and settings.
@@ -54,7 +54,7 @@ impl Disk {
     fn contents(&mut self, path: &str) -> String {
         let far = self.project.path("side/now").display().to_string();
         match path.rsplit('/').next().unwrap() {
-            "k.lus" => format!("const K: int = {};", self.random.u8(..4)),
+            "k.lus" => format!("const K: int = {};\n{}", self.random.u8(..4), padding()),
             ".gitignore" => self.choose(&["a/", "n.lus", "deep\nb", "*.lus\n!m.lus", ""]),
             "lustrum.toml" => {
                 self.choose(&["dialect = 'jkind'", "dialect = 'kind2'", &format!("include = ['{far}']"), "include = "])

@@ -8,8 +8,10 @@ mod operators;
 mod prelude;
 mod print;
 mod program;
+mod repository;
 mod search;
 mod theorem;
+mod views;
 
 use std::collections::HashMap;
 

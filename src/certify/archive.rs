@@ -1,0 +1,180 @@
+//! The store, of which only this module writes the records that are trusted when they are read again.
+
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use cache_format::pack::Pack;
+use cache_format::{Hint, Node, Proof, Record, System, Verdict};
+use rustc_hash::FxHashSet;
+
+use super::attestation::Attestation;
+use super::problem::{Fact, Problem};
+use crate::model::Key;
+use crate::store::remote::Remote;
+use crate::store::{Shelf, Store};
+
+pub enum Stored<T> {
+    Trusted(T),
+    /// To be certified before it is used.
+    Claimed(Rc<Record>),
+}
+
+pub struct Archive {
+    store: RefCell<Store>,
+    remote: Option<Rc<Remote>>,
+    /// Under `--recheck`, the keys whose records this process has certified. Only those are trusted.
+    certified: Option<RefCell<FxHashSet<Key>>>,
+    /// The verdicts and summaries that have been used, for a pack.
+    used: Option<RefCell<BTreeSet<Key>>>,
+}
+
+impl Archive {
+    pub fn new(store: Store, remote: Option<Rc<Remote>>, recheck: bool, collects_proofs: bool) -> Archive {
+        let (certified, used) = (recheck.then(RefCell::default), collects_proofs.then(RefCell::default));
+        Archive { store: RefCell::new(store), remote, certified, used }
+    }
+
+    /// Whether to use the records that stand for proofs without naming them: those of units and of equivalences.
+    pub fn takes_shortcuts(&self) -> bool {
+        self.certified.is_none() && self.used.is_none()
+    }
+
+    pub fn read(&self, shelf: Shelf, key: Key) -> Option<Rc<Record>> {
+        self.store.borrow_mut().get(shelf, key)
+    }
+
+    pub fn read_if_used_today(&self, key: Key) -> Option<Rc<Record>> {
+        self.store.borrow_mut().get_if_used_today(key)
+    }
+
+    /// With `upload`, also to the remote cache.
+    pub(super) fn write(&self, key: Key, record: Record, upload: bool) {
+        if let Some(remote) = self.remote.as_ref().filter(|_| upload) {
+            remote.put(key, &record);
+        }
+        if let Some(certified) = &self.certified {
+            certified.borrow_mut().insert(key);
+        }
+        self.note_use(key, &record);
+        let is_bulk = matches!(record, Record::Node(_) | Record::System(_) | Record::Proof(_));
+        self.store.borrow_mut().put(if is_bulk { Shelf::Bulk } else { Shelf::Index }, key, record);
+    }
+
+    fn note_use(&self, key: Key, record: &Record) {
+        if let (Some(used), Record::Verdict(_) | Record::Summary(_)) = (&self.used, record) {
+            used.borrow_mut().insert(key);
+        }
+    }
+
+    /// A verdict or a summary of this machine, or one that was imported. `trusted` reads the kind that is wanted.
+    pub(super) fn find<T>(&self, key: Key, trusted: impl FnOnce(&Record) -> Option<T>) -> Option<Stored<T>> {
+        let was_used_today = self.read_if_used_today(key);
+        let Some(record) = was_used_today.clone().or_else(|| self.read(Shelf::Index, key)) else {
+            return self.read(Shelf::Foreign, key).map(Stored::Claimed);
+        };
+        // Reading a verdict's proof keeps it from `gc`. A pack or a certificate cannot do without it.
+        if (was_used_today.is_none() || self.used.is_some())
+            && let Record::Verdict(Verdict::Valid { proof, .. }) = *record
+            && self.proof(proof).is_none()
+            && self.used.is_some()
+        {
+            return None;
+        }
+        self.note_use(key, &record);
+        let is_trusted = self.certified.as_ref().is_none_or(|certified| certified.borrow().contains(&key));
+        Some(trusted(&record).filter(|_| is_trusted).map_or(Stored::Claimed(record), Stored::Trusted))
+    }
+
+    pub fn fact(&self, key: Key) -> Option<Stored<Fact>> {
+        self.find(key, |record| match record {
+            Record::Verdict(verdict) => Some(Fact { key, verdict: verdict.clone() }),
+            _ => None,
+        })
+    }
+
+    /// Stores what the attestation shows of the problem's cones, and gives each fact with the place of its cone.
+    pub fn admit(&self, problem: &Problem, attestation: &Attestation, upload: bool) -> Vec<(usize, Fact)> {
+        let (proof, facts) = problem.facts(attestation);
+        if let Some((key, proof)) = proof {
+            if !problem.is_stored.replace(true) {
+                self.write(problem.key(), Record::System(problem.system().clone()), upload);
+            }
+            self.write(key, Record::Proof(proof), upload);
+        }
+        for (_, fact) in &facts {
+            self.write(fact.key, Record::Verdict(fact.verdict.clone()), upload);
+        }
+        facts
+    }
+
+    pub fn proof(&self, key: Key) -> Option<(Proof, System)> {
+        let Record::Proof(proof) = &*self.read(Shelf::Bulk, key)? else { return None };
+        let Record::System(system) = &*self.read(Shelf::Bulk, proof.system)? else { return None };
+        Some((proof.clone(), system.clone()))
+    }
+
+    pub fn write_hint(&self, key: Key, hint: Hint) {
+        self.store.borrow_mut().put(Shelf::Index, key, Record::Hint(hint));
+    }
+
+    /// A body is held to its key when it is read.
+    pub fn write_node(&self, body_key: Key, node: Node) {
+        self.store.borrow_mut().put(Shelf::Bulk, body_key, Record::Node(Box::new(node)));
+    }
+
+    pub fn discard(&self, key: Key, warning: String) {
+        let mut store = self.store.borrow_mut();
+        store.remove(Shelf::Foreign, key);
+        store.remove(Shelf::Index, key);
+        store.warnings.push(warning);
+    }
+
+    /// All that has been used, with the proofs behind it.
+    pub fn pack(&self) -> Pack {
+        let mut pack = Pack::new();
+        for key in self.used.iter().flat_map(|used| used.borrow().clone()) {
+            let Some(record) = self.read(Shelf::Index, key) else { continue };
+            if let Record::Verdict(Verdict::Valid { proof: proof_key, .. }) = *record
+                && let Some((proof, system)) = self.proof(proof_key)
+            {
+                pack.extend([(proof.system, Record::System(system)), (proof_key, Record::Proof(proof))]);
+            }
+            pack.insert(key, (*record).clone());
+        }
+        pack
+    }
+
+    pub fn add_packs(&self, packs: Vec<PathBuf>) {
+        self.store.borrow_mut().add_packs(packs);
+    }
+
+    /// Opens the store on another thread.
+    pub fn prepare(&self) {
+        self.store.borrow_mut().prepare();
+    }
+
+    /// To be called often.
+    pub fn tend(&self) {
+        self.store.borrow_mut().tend();
+    }
+
+    /// Makes what has been written durable, here and on the remote cache.
+    pub fn flush(&self) {
+        self.store.borrow_mut().flush();
+        if let Some(remote) = &self.remote {
+            remote.finish();
+        }
+    }
+
+    pub fn close(&self) {
+        self.store.take();
+    }
+
+    pub fn take_warnings(&self) -> Vec<String> {
+        let mut warnings = self.store.borrow_mut().take_warnings();
+        warnings.extend(self.remote.as_deref().and_then(Remote::take_warning));
+        warnings
+    }
+}

@@ -1,0 +1,70 @@
+//! Plain queries that confirm an invariant.
+
+use std::time::Duration;
+
+use super::obligations::{Obligations, Step};
+use crate::model::{System, Term};
+use crate::smt::{Answer, Solver};
+
+/// Formulas that hold at every step of every run.
+pub struct Proven {
+    facts: Vec<Term>,
+    depth: usize,
+}
+
+impl Proven {
+    pub fn facts(&self) -> &[Term] {
+        &self.facts
+    }
+
+    pub fn depth(&self) -> usize {
+        self.depth
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum Rejected {
+    NotInductive,
+    Undecided(String),
+}
+
+/// A deeper induction than this is forged, since no engine gets there.
+const MOST_DEPTH: usize = 10_000;
+
+/// Confirms that `facts` together hold by induction over `depth` steps.
+pub fn invariant(system: &System, facts: &[Term], depth: usize, limit: Duration) -> Result<Proven, Rejected> {
+    if depth > MOST_DEPTH {
+        return Err(Rejected::NotInductive);
+    }
+    let obligations = Obligations::new(system, facts, depth);
+    // What holds for any function in the place of a product holds for the product, and is far cheaper to show.
+    match discharge(&obligations, true, limit) {
+        Err(Rejected::NotInductive) if !obligations.terms.has_nonlinear() => return Err(Rejected::NotInductive),
+        Err(_) => discharge(&obligations, false, limit)?,
+        Ok(()) => {}
+    }
+    Ok(Proven { facts: facts.to_vec(), depth })
+}
+
+fn discharge(obligations: &Obligations, linearize: bool, limit: Duration) -> Result<(), Rejected> {
+    let mut solver = Solver::for_size(obligations.terms.count() / 4, obligations.terms.clone(), linearize);
+    solver.limit(limit);
+    for case in [&obligations.inductive, &obligations.base] {
+        solver.push();
+        for step in case {
+            match *step {
+                Step::Assume(fact) => solver.assert(fact),
+                Step::Show(claim) => {
+                    let fails = solver.terms.not(claim);
+                    match solver.check_with(&[], fails) {
+                        Answer::Unsat => solver.assert(claim),
+                        Answer::Sat(_) => return Err(Rejected::NotInductive),
+                        Answer::Unknown(why) => return Err(Rejected::Undecided(why)),
+                    }
+                }
+            }
+        }
+        solver.pop();
+    }
+    Ok(())
+}

@@ -1,0 +1,136 @@
+//! From an attestation about a system with several goals to a fact about each goal's cone.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use cache_format as disk;
+
+use super::attestation::{Attestation, Attested};
+use crate::goals::{Cone, inward, outward};
+use crate::model::slice::{Slice, slice};
+use crate::model::{Key, System, Term, Trace};
+
+/// The verdict on the system that has this goal key.
+pub struct Fact {
+    pub(super) key: Key,
+    pub(super) verdict: disk::Verdict,
+}
+
+impl Fact {
+    pub fn is_valid(&self) -> bool {
+        self.proof().is_some()
+    }
+
+    /// The stored proof, and the goal's number in it.
+    pub fn proof(&self) -> Option<(Key, u32)> {
+        match self.verdict {
+            disk::Verdict::Valid { proof, goal } => Some((proof, goal)),
+            disk::Verdict::Falsified(_) => None,
+        }
+    }
+
+    pub(super) fn proves(&self, cone: &Cone) -> bool {
+        self.key == cone.key() && self.is_valid()
+    }
+}
+
+/// A system for a worker, in which some goals are known to have these cones.
+pub struct Problem {
+    system: disk::System,
+    key: Key,
+    /// For each variable, that of the cones' whole. Nothing for a system from elsewhere.
+    vars: Option<Vec<usize>>,
+    /// Each with its goal's number.
+    cones: Vec<(u32, Rc<Cone>)>,
+    /// The proofs of one system share its record.
+    pub(super) is_stored: Cell<bool>,
+    /// For each cone, whether it has had its fact. A later proof repeats the goals of the earlier ones.
+    is_answered: Vec<Cell<bool>>,
+}
+
+/// The whole, the goals and the constraints of cones that have the first and the last in common.
+fn shared(cones: &[Rc<Cone>]) -> (&System, Vec<Term>, &[Term]) {
+    let (whole, constraints) = (cones[0].whole(), cones[0].constraints());
+    assert!(cones.iter().all(|cone| Rc::ptr_eq(cone.whole(), whole) && cone.constraints() == constraints));
+    (whole, cones.iter().map(|cone| cone.goal()).collect(), constraints)
+}
+
+impl Problem {
+    fn new(Slice { system, vars }: Slice, cones: Vec<Rc<Cone>>) -> Problem {
+        Problem::numbered(system, Some(vars), (0..).zip(cones).collect())
+    }
+
+    fn numbered(system: disk::System, vars: Option<Vec<usize>>, cones: Vec<(u32, Rc<Cone>)>) -> Problem {
+        let (is_stored, is_answered) = (Cell::new(false), vec![Cell::new(false); cones.len()]);
+        Problem { key: Key::of("system", &system), system, vars, cones, is_stored, is_answered }
+    }
+
+    /// The cones are of one system, under the same constraints.
+    pub fn sliced(cones: Vec<Rc<Cone>>) -> Problem {
+        let (whole, goals, constraints) = shared(&cones);
+        Problem::new(slice(whole, &goals, constraints), cones)
+    }
+
+    /// The same with every variable of the whole.
+    pub fn unsliced(cones: Vec<Rc<Cone>>) -> Problem {
+        let (whole, goals, constraints) = shared(&cones);
+        let system = System { goals, constraints: constraints.to_vec(), ..whole.clone() }.encode();
+        Problem::new(Slice { system, vars: (0..whole.vars.len()).collect() }, cones)
+    }
+
+    /// A system from anywhere, if each cone is that of the goal whose number it comes with.
+    pub fn imported(system: disk::System, cones: Vec<(u32, Rc<Cone>)>) -> Option<Problem> {
+        let decoded = System::decode(&system).ok()?;
+        let is_its_cone = |(goal, cone): &(u32, Rc<Cone>)| {
+            let goal = decoded.goals.get(*goal as usize);
+            goal.is_some_and(|&goal| slice(&decoded, &[goal], &decoded.constraints).key("goal") == cone.key())
+        };
+        cones.iter().all(is_its_cone).then(|| Problem::numbered(system, None, cones))
+    }
+
+    pub fn system(&self) -> &disk::System {
+        &self.system
+    }
+
+    pub fn key(&self) -> Key {
+        self.key
+    }
+
+    /// Whether the cone at this place has had its fact.
+    pub fn is_answered(&self, at: usize) -> bool {
+        self.is_answered[at].get()
+    }
+
+    pub fn vars(&self) -> &[usize] {
+        self.vars.as_deref().unwrap_or_default()
+    }
+
+    /// The proof, if there is one, and the new facts, each with the place of its cone.
+    pub(super) fn facts(&self, attestation: &Attestation) -> (Option<(Key, disk::Proof)>, Vec<(usize, Fact)>) {
+        let (mut stored, mut facts) = (None, Vec::new());
+        match &attestation.attested {
+            _ if attestation.system != self.key => {}
+            Attested::Valid { goals, invariant } => {
+                let proof = disk::Proof { system: self.key, goals: goals.clone(), invariant: invariant.clone() };
+                let key = Key::of("proof", &proof);
+                for (at, (goal, cone)) in self.cones.iter().enumerate().filter(|(_, own)| goals.contains(&own.0)) {
+                    facts.push((
+                        at,
+                        Fact { key: cone.key(), verdict: disk::Verdict::Valid { proof: key, goal: *goal } },
+                    ));
+                }
+                stored = Some((key, proof));
+            }
+            Attested::Falsified { goal, trace } => facts.extend(self.refutation(*goal as usize, trace)),
+            Attested::Bounds(_) => {}
+        }
+        facts.retain(|(at, _)| !self.is_answered[*at].replace(true));
+        (stored, facts)
+    }
+
+    fn refutation(&self, goal: usize, trace: &disk::Trace) -> Option<(usize, Fact)> {
+        let (vars, (_, cone)) = (self.vars.as_ref()?, self.cones.get(goal)?);
+        let trace = inward(&outward(&Trace::decode(trace).ok()?, vars), cone.vars());
+        Some((goal, Fact { key: cone.key(), verdict: disk::Verdict::Falsified(trace.encode()) }))
+    }
+}

@@ -1,0 +1,199 @@
+//! The verdicts on one unit's goals.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use cache_format::{self as disk, Record};
+use serde::{Deserialize, Serialize};
+
+use super::archive::Archive;
+use super::equivalences::Equivalences;
+use super::problem::Fact;
+use super::view::View;
+use crate::goals::{Cone, Constraints, cones, goal_labels, outward, unit_key};
+use crate::model::{Key, Linked, Term, Trace};
+
+/// Nothing outside this module can make one:
+///
+/// ```compile_fail,E0451
+/// lustrum::certify::Verdict { counterexample: None, proof: None };
+/// ```
+///
+/// It is read back only from the store's own checksummed index.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Verdict {
+    counterexample: Option<Arc<Trace>>,
+    proof: Option<(Key, u32)>,
+}
+
+impl Verdict {
+    fn valid(proof: Option<(Key, u32)>) -> Verdict {
+        Verdict { counterexample: None, proof }
+    }
+
+    fn falsified(trace: Trace) -> Verdict {
+        Verdict { counterexample: Some(Arc::new(trace)), proof: None }
+    }
+
+    pub fn is_valid(&self) -> bool {
+        self.counterexample.is_none()
+    }
+
+    /// A shortest one. Its columns go by label.
+    pub fn counterexample(&self) -> Option<&Arc<Trace>> {
+        self.counterexample.as_ref()
+    }
+
+    /// The stored proof and its goal, unless the goal is plainly true or a shortcut gave the answer.
+    pub fn proof(&self) -> Option<(Key, u32)> {
+        self.proof
+    }
+}
+
+/// One goal of a unit under one view.
+#[derive(Clone)]
+pub struct Goal {
+    view: Rc<View>,
+    label: u64,
+    at: usize,
+    cone: Rc<Cone>,
+}
+
+impl Goal {
+    /// Its place among the unit's goals.
+    pub fn at(&self) -> usize {
+        self.at
+    }
+
+    pub fn cone(&self) -> &Rc<Cone> {
+        &self.cone
+    }
+}
+
+pub struct UnitVerdicts {
+    node: Arc<Linked>,
+    pub(super) deep_key: Key,
+    key: Key,
+    /// By label: the unit's sites in order, then the goal that it has no run.
+    goals: Vec<(u64, OnceCell<Verdict>)>,
+}
+
+impl UnitVerdicts {
+    /// With every goal open.
+    pub fn new(node: &Arc<Linked>, is_root: bool, equivalences: &Equivalences) -> UnitVerdicts {
+        let (deep_key, labels) = (equivalences.deep_key(node), goal_labels(node, is_root));
+        let key = unit_key(deep_key, &labels);
+        let goals = labels.into_iter().map(|label| (label, OnceCell::new())).collect();
+        UnitVerdicts { node: node.clone(), deep_key, key, goals }
+    }
+
+    pub fn node(&self) -> &Arc<Linked> {
+        &self.node
+    }
+
+    /// Units with one key have the same verdicts.
+    pub fn key(&self) -> Key {
+        self.key
+    }
+
+    pub fn label(&self, goal: usize) -> u64 {
+        self.goals[goal].0
+    }
+
+    pub fn get(&self, goal: usize) -> Option<&Verdict> {
+        self.goals[goal].1.get()
+    }
+
+    /// The place of the goal that the unit has no run, which is also the number of its other goals.
+    pub fn vacuity(&self) -> usize {
+        self.goals.len() - 1
+    }
+
+    pub(super) fn is_valid(&self, label: u64) -> bool {
+        self.goals.iter().any(|(own, verdict)| *own == label && verdict.get().is_some_and(Verdict::is_valid))
+    }
+
+    /// Two certified verdicts that disagree mean a fault in lustrum or in Z3, and neither is to be shown.
+    fn settle(&self, goal: usize, verdict: Verdict) {
+        let is_valid = verdict.is_valid();
+        let known = self.goals[goal].1.get_or_init(|| verdict);
+        assert_eq!(known.is_valid(), is_valid, "two verdicts on a goal of `{}` disagree", self.node.names.node);
+    }
+
+    fn expect_own(&self, view: &View) {
+        assert!(Arc::ptr_eq(&view.root, &self.node), "a view of another node");
+    }
+
+    /// Those of `goals` that the view has. One that it shows to be plainly true is settled instead.
+    pub fn pose(&self, view: &Rc<View>, goals: &[usize], constraints: Constraints) -> Vec<Goal> {
+        self.expect_own(view);
+        let (mut posed, mut terms) = (Vec::new(), Vec::new());
+        for &at in goals {
+            match view.goal(self.label(at)) {
+                Some(Term::TRUE) => self.settle(at, Verdict::valid(None)),
+                Some(term) => {
+                    posed.push(at);
+                    terms.push(term);
+                }
+                None => {}
+            }
+        }
+        let goal = |(at, cone)| Goal { view: view.clone(), label: self.label(at), at, cone };
+        posed.into_iter().zip(cones(view.system(), &terms, constraints)).map(goal).collect()
+    }
+
+    /// Says whether the fact settles the goal. A trace counts only if it replays on the `inlined` unit under every
+    /// constraint. It is then the shortest, since a view or a cone only adds runs.
+    pub fn accept(&self, goal: &Goal, fact: &Fact, inlined: impl FnOnce() -> Option<Rc<View>>) -> bool {
+        self.expect_own(&goal.view);
+        assert!(fact.key == goal.cone.key() && self.label(goal.at) == goal.label, "a fact about another goal");
+        let replay = |trace: &disk::Trace| {
+            let inlined = inlined()?;
+            self.expect_own(&inlined);
+            let trace = outward(&Trace::decode(trace).ok()?, goal.cone.vars());
+            inlined.replay(goal.label, &trace.renamed(|var| goal.view.labels().get(var as usize).copied()))
+        };
+        let verdict = match &fact.verdict {
+            disk::Verdict::Valid { .. } => Some(Verdict::valid(fact.proof())),
+            disk::Verdict::Falsified(trace) => replay(trace).map(Verdict::falsified),
+        };
+        let Some(verdict) = verdict else { return false };
+        self.settle(goal.at, verdict);
+        true
+    }
+
+    /// Leaves unasked whether the unit has a run. No verdict rests on that: it only leads to a warning.
+    pub fn waive_vacuity(&self) {
+        self.settle(self.vacuity(), Verdict::falsified(Trace::default()));
+    }
+
+    /// Takes all the verdicts from the unit's record, and says whether there is one.
+    pub fn recall(&self, archive: &Archive) -> bool {
+        let record = archive.takes_shortcuts().then(|| archive.read_if_used_today(self.key)).flatten();
+        let Some(Record::Unit(traces)) = record.as_deref() else { return false };
+        let verdict = |trace: &Option<disk::Trace>| match trace {
+            Some(trace) => Trace::decode(trace).ok().map(Verdict::falsified),
+            None => Some(Verdict::valid(None)),
+        };
+        let verdicts: Option<Vec<Verdict>> = traces.iter().map(verdict).collect();
+        let Some(verdicts) = verdicts.filter(|verdicts| verdicts.len() == self.goals.len()) else { return false };
+        for (goal, verdict) in verdicts.into_iter().enumerate() {
+            self.settle(goal, verdict);
+        }
+        true
+    }
+
+    pub fn is_complete(&self) -> bool {
+        self.goals.iter().all(|(_, verdict)| verdict.get().is_some())
+    }
+
+    /// Writes the unit's record, if no goal is open.
+    pub fn record(&self, archive: &Archive) {
+        let trace =
+            |(_, verdict): &(u64, OnceCell<Verdict>)| Some(verdict.get()?.counterexample().map(|trace| trace.encode()));
+        if let Some(traces) = self.goals.iter().map(trace).collect() {
+            archive.write(self.key, Record::Unit(traces), false);
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! A unit as one system that has all of its runs, and perhaps more.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::equivalences::Equivalences;
+use super::stand_in::{StandIn, stands};
+use crate::goals::{Depths, VACUITY, flatten};
+use crate::horn::{Encoding, Inlined};
+use crate::model::flatten::{Flat, TooLarge};
+use crate::model::interpret::first_failure;
+use crate::model::sample::Sampler;
+use crate::model::{Linked, System, Term, Trace};
+
+pub struct View {
+    pub(super) root: Arc<Linked>,
+    system: Rc<System>,
+    labels: Vec<u64>,
+    goals: FxHashMap<u64, Term>,
+    has_stand_ins: bool,
+}
+
+impl View {
+    fn of(root: &Arc<Linked>, flat: Flat) -> View {
+        let has_stand_ins = flat.instances.iter().any(|instance| instance.is_summary);
+        View { root: root.clone(), system: Rc::new(flat.system), labels: flat.labels, goals: flat.goals, has_stand_ins }
+    }
+
+    pub fn inlined(root: &Arc<Linked>, equivalences: &Equivalences) -> Result<View, TooLarge> {
+        let body = |node: &Linked| if root.has_loops { node.body.clone() } else { equivalences.body(node) };
+        Ok(View::of(root, Flat::inlined(root, &body)?))
+    }
+
+    pub fn with_stand_ins(
+        root: &Arc<Linked>,
+        stand_ins: &[StandIn],
+        depths: Depths,
+        equivalences: &Equivalences,
+    ) -> Result<View, TooLarge> {
+        Ok(View::of(root, flatten(root, true, (&stands(stand_ins), depths), &|node| equivalences.body(node))?))
+    }
+
+    /// The inlined unit that goes with its Horn clauses, and the terms that `Main` is applied to.
+    pub fn beside_clauses(root: &Arc<Linked>, encoding: &Encoding) -> Result<(View, Vec<Term>), TooLarge> {
+        let mut inlined = Inlined::new(root)?;
+        let arguments = inlined.main_arguments(encoding);
+        Ok((View::of(root, inlined.flat), arguments))
+    }
+
+    pub fn system(&self) -> &Rc<System> {
+        &self.system
+    }
+
+    /// For each variable, a label that it keeps in other views.
+    pub fn labels(&self) -> &[u64] {
+        &self.labels
+    }
+
+    /// Nothing for a goal inside a callee that has a stand-in.
+    pub fn goal(&self, label: u64) -> Option<Term> {
+        if label == VACUITY { Some(Term::FALSE) } else { self.goals.get(&label).copied() }
+    }
+
+    pub fn has_stand_ins(&self) -> bool {
+        self.has_stand_ins
+    }
+
+    /// The whole run, if this view has the real bodies and the trace first breaks the goal at its last step. Both go
+    /// by labels.
+    pub(super) fn replay(&self, label: u64, trace: &Trace) -> Option<Trace> {
+        let goal = self.goal(label).filter(|_| !self.has_stand_ins)?;
+        let numbers: FxHashMap<u64, u64> = self.system.free_vars().map(|var| (self.labels[var], var as u64)).collect();
+        let mut replayed = trace.renamed(|label| numbers.get(&label).copied());
+        Sampler::new(&self.system).complete(&mut replayed);
+        let fails_last = first_failure(&self.system, goal, &replayed)? + 1 == trace.steps;
+        fails_last.then(|| replayed.renamed(|var| Some(self.labels[var as usize])))
+    }
+}

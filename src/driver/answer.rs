@@ -1,0 +1,148 @@
+//! What is known of one planned unit.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::certify::Verdict;
+use crate::model::Linked;
+use crate::project::PlannedUnit;
+use crate::prove::How;
+use crate::reuse::{Outcome, Progress};
+use crate::trace::{Row, Table, Tabulator};
+
+pub struct Answer {
+    pub is_root: bool,
+    /// Nothing for one from the index.
+    pub node: Option<Arc<Linked>>,
+    /// For each site. Nothing while it is being worked on.
+    outcomes: Vec<Option<Outcome>>,
+    /// The counterexamples that have been asked for, by site.
+    tables: RefCell<Vec<(usize, Rc<Table>)>>,
+    pub is_done: bool,
+    /// Whether the unit's constraints allow no run.
+    pub is_vacuous: bool,
+    pub is_too_large: bool,
+    /// The report that it was last looked up for. For a later one it counts as reused.
+    round: u64,
+}
+
+/// An answer with no open goal, as the index has it.
+#[derive(Serialize, Deserialize)]
+pub struct SavedAnswer {
+    is_root: bool,
+    is_vacuous: bool,
+    verdicts: Vec<Verdict>,
+    tables: Vec<(usize, usize, Vec<Row>)>,
+}
+
+impl Answer {
+    pub fn pending(unit: &PlannedUnit, node: Arc<Linked>) -> Answer {
+        Answer {
+            is_root: unit.is_root,
+            node: Some(node),
+            outcomes: vec![None; unit.sites.len()],
+            tables: RefCell::default(),
+            is_done: false,
+            is_vacuous: false,
+            is_too_large: false,
+            round: 0,
+        }
+    }
+
+    pub fn update(&mut self, progress: &Progress, round: u64) {
+        assert_eq!(progress.verdicts.vacuity(), self.outcomes.len(), "a unit has other goals than were planned");
+        for (goal, outcome) in self.outcomes.iter_mut().enumerate() {
+            *outcome = progress.outcome(goal);
+        }
+        (self.is_done, self.is_vacuous) = (progress.is_done(), progress.is_vacuous());
+        (self.is_too_large, self.round) = (progress.is_too_large(), round);
+    }
+
+    fn verdicts(&self) -> impl Iterator<Item = Option<&Verdict>> {
+        self.outcomes.iter().map(|outcome| outcome.as_ref()?.verdict())
+    }
+
+    pub fn is_proven(&self) -> bool {
+        self.is_done && self.verdicts().all(|verdict| verdict.is_some_and(Verdict::is_valid))
+    }
+
+    /// How many goals have an outcome, of how many.
+    pub fn progress(&self) -> (usize, usize) {
+        (self.outcomes.iter().flatten().count(), self.outcomes.len())
+    }
+
+    /// Makes the table of each counterexample that has none yet.
+    fn tabulate(&self, shows_callees: bool) {
+        let mut tables = self.tables.borrow_mut();
+        let traces = self.verdicts().enumerate().filter_map(|(site, own)| Some((site, own?.counterexample()?)));
+        let new = Vec::from_iter(traces.filter(|(site, _)| tables.binary_search_by_key(site, |own| own.0).is_err()));
+        let Some(node) = self.node.as_ref().filter(|_| !new.is_empty()) else { return };
+        let Some(tabulator) = Tabulator::new(node, shows_callees) else { return };
+        let sites = node.sites(self.is_root);
+        tables.extend(new.into_iter().map(|(site, trace)| (site, tabulator.explain(sites[site].label, trace).into())));
+        tables.sort_by_key(|(site, _)| *site);
+    }
+
+    /// Nothing if a goal has no verdict.
+    pub fn save(&self, shows_callees: bool) -> Option<SavedAnswer> {
+        let verdicts =
+            self.verdicts().map(|verdict| verdict.cloned()).collect::<Option<_>>().filter(|_| self.is_done)?;
+        self.tabulate(shows_callees);
+        let tables = self.tables.borrow().iter().map(|(site, own)| (*site, own.steps, own.rows.clone())).collect();
+        Some(SavedAnswer { is_root: self.is_root, is_vacuous: self.is_vacuous, verdicts, tables })
+    }
+
+    pub fn restore(saved: SavedAnswer) -> Answer {
+        let outcome = |verdict| Some(Outcome::Settled { verdict, how: How::Cached, engine: None });
+        let table = |(site, steps, rows)| (site, Rc::new(Table { steps, rows }));
+        Answer {
+            is_root: saved.is_root,
+            node: None,
+            outcomes: saved.verdicts.into_iter().map(outcome).collect(),
+            tables: RefCell::new(saved.tables.into_iter().map(table).collect()),
+            is_done: true,
+            is_vacuous: saved.is_vacuous,
+            is_too_large: false,
+            round: 0,
+        }
+    }
+}
+
+/// A unit with what is known of its goals.
+pub struct AnsweredUnit<'a> {
+    pub planned: PlannedUnit<'a>,
+    /// Nothing while it is not known whether an edit reaches the unit.
+    pub(super) answer: Option<&'a Answer>,
+    pub(super) round: u64,
+    pub(super) shows_callees: bool,
+}
+
+impl AnsweredUnit<'_> {
+    /// For each site. A goal that is still being worked on has none.
+    pub fn outcomes(&self) -> impl Iterator<Item = Option<Outcome>> {
+        (0..self.planned.sites.len()).map(|site| {
+            let answer = self.answer?;
+            Some(match answer.outcomes[site].clone()? {
+                Outcome::Settled { verdict, .. } if answer.round < self.round => {
+                    Outcome::Settled { verdict, how: How::Cached, engine: None }
+                }
+                outcome => outcome,
+            })
+        })
+    }
+
+    /// The table of each counterexample, by site.
+    pub fn tables(&self) -> Vec<(usize, Rc<Table>)> {
+        let Some(answer) = self.answer else { return Vec::new() };
+        answer.tabulate(self.shows_callees);
+        answer.tables.borrow().clone()
+    }
+
+    /// Nothing if it has not had to be lowered.
+    pub fn node(&self) -> Option<&Arc<Linked>> {
+        self.answer?.node.as_ref()
+    }
+}

@@ -1,0 +1,216 @@
+//! The answers for all planned units. Each operation touches only those that an edit or a worker has reached.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::answer::{Answer, SavedAnswer};
+use crate::diagnostic::FileId;
+use crate::model::{Key, Linked};
+use crate::project::{Member, Planner, UnitId};
+use crate::reuse::{Ladder, Progress, is_worth_extracting};
+
+pub type SavedAnswers = Vec<(FileId, Vec<(usize, SavedAnswer)>)>;
+
+#[derive(Default)]
+pub struct Answers {
+    /// By entry, and by planned node.
+    programs: FxHashMap<FileId, BTreeMap<usize, Answer>>,
+    /// The units that the ladder has not been asked about.
+    unstarted: FxHashSet<UnitId>,
+    working: FxHashMap<UnitId, Rc<Progress>>,
+    /// Those of `working`, by the key of their progress. Some may have left it.
+    waiting_on: FxHashMap<Key, Vec<UnitId>>,
+    /// The units that have a warning or an error.
+    remarkable: FxHashSet<UnitId>,
+    /// Units that have been proven with their callees inlined.
+    flat_proofs: FxHashMap<UnitId, Rc<Progress>>,
+    /// The files whose units have other outcomes than when that was last asked.
+    pub changed_files: FxHashSet<FileId>,
+    /// Counts the reports.
+    pub round: u64,
+    /// The goals of the units that have been finished in this round.
+    goals_done: usize,
+}
+
+impl Answers {
+    pub fn get(&self, id: UnitId) -> Option<&Answer> {
+        self.programs.get(&id.entry)?.get(&id.node)
+    }
+
+    pub fn next_round(&mut self) {
+        self.round += 1;
+        self.goals_done = 0;
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.unstarted.is_empty() && self.working.is_empty()
+    }
+
+    pub fn is_proven(&self, entry: FileId) -> bool {
+        self.programs.get(&entry).is_some_and(|answers| answers.values().all(Answer::is_proven))
+    }
+
+    /// Whether each of the program's units has an answer, given that its plan is the same as before.
+    pub fn covers(&self, entry: FileId, planner: &Planner) -> bool {
+        planner.units_of(entry).all(|unit| self.get(unit.id).is_some_and(|answer| answer.is_root == unit.is_root))
+    }
+
+    /// Takes the program's answers out, each with its flat proof if it has one.
+    fn take_program(&mut self, entry: FileId) -> Vec<(usize, Answer, Option<Rc<Progress>>)> {
+        let mut taken = Vec::new();
+        for (node, answer) in self.programs.remove(&entry).unwrap_or_default() {
+            let id = UnitId { entry, node };
+            self.unstarted.remove(&id);
+            self.working.remove(&id);
+            self.remarkable.remove(&id);
+            taken.push((node, answer, self.flat_proofs.remove(&id)));
+        }
+        taken
+    }
+
+    fn put(&mut self, id: UnitId, answer: Answer, flat_proof: Option<Rc<Progress>>) {
+        if !answer.is_done {
+            self.unstarted.insert(id);
+        }
+        if answer.is_vacuous || answer.is_too_large {
+            self.remarkable.insert(id);
+        }
+        if let Some(proof) = flat_proof {
+            self.flat_proofs.insert(id, proof);
+        }
+        self.programs.entry(id.entry).or_default().insert(id.node, answer);
+    }
+
+    pub fn remove_program(&mut self, entry: FileId) {
+        self.take_program(entry);
+    }
+
+    /// For a program with the same plan as before. `members` are needed unless it `covers` its units.
+    pub fn keep_program(&mut self, entry: FileId, planner: &Planner, members: &[Member]) {
+        let taken = self.take_program(entry).into_iter();
+        let mut old: FxHashMap<_, _> = taken.map(|(node, own, proof)| ((node, own.is_root), (own, proof))).collect();
+        self.programs.insert(entry, BTreeMap::new());
+        for unit in planner.units_of(entry) {
+            let pending = || (Answer::pending(&unit, members[unit.member()].node.clone()), None);
+            let (answer, proof) = old.remove(&(unit.id.node, unit.is_root)).unwrap_or_else(pending);
+            self.put(unit.id, answer, proof);
+        }
+    }
+
+    /// For a program that has been planned again. A node that salsa has kept whole keeps its answer.
+    pub fn renew_program(&mut self, entry: FileId, planner: &Planner, members: &[Member]) {
+        let mut old = FxHashMap::default();
+        for (_, answer, proof) in self.take_program(entry) {
+            if let Some(address) = answer.node.as_ref().map(Arc::as_ptr) {
+                old.insert((address, answer.is_root), (answer, proof));
+            }
+        }
+        self.programs.insert(entry, BTreeMap::new());
+        for unit in planner.units_of(entry) {
+            let node = &members[unit.member()].node;
+            let pending = || (Answer::pending(&unit, node.clone()), None);
+            let (answer, proof) = old.remove(&(Arc::as_ptr(node), unit.is_root)).unwrap_or_else(pending);
+            self.put(unit.id, answer, proof);
+        }
+    }
+
+    pub fn has_unstarted(&self) -> bool {
+        !self.unstarted.is_empty()
+    }
+
+    /// Asks the ladder about each new unit, callees first.
+    pub fn start(&mut self, ladder: &Rc<Ladder>, planner: &Planner) {
+        let mut unstarted = Vec::from_iter(std::mem::take(&mut self.unstarted));
+        unstarted.sort_by_key(|id| (id.entry, id.node));
+        for id in unstarted {
+            let answer = &self.programs[&id.entry][&id.node];
+            let progress = ladder.unit(answer.node.as_ref().expect("an open unit is lowered"), answer.is_root);
+            if !progress.is_done() {
+                self.waiting_on.entry(progress.verdicts.key()).or_default().push(id);
+            }
+            self.working.insert(id, progress);
+            self.update(id, ladder, planner);
+        }
+    }
+
+    /// Takes in what the ladder has found.
+    pub fn collect(&mut self, ladder: &Ladder, planner: &Planner) {
+        for key in ladder.take_changed() {
+            let mut waiting = self.waiting_on.remove(&key).unwrap_or_default();
+            waiting.sort_by_key(|id| (id.entry, id.node));
+            waiting.dedup();
+            for &id in &waiting {
+                self.update(id, ladder, planner);
+            }
+            waiting.retain(|id| self.working.get(id).is_some_and(|progress| progress.verdicts.key() == key));
+            if !waiting.is_empty() {
+                self.waiting_on.insert(key, waiting);
+            }
+        }
+    }
+
+    fn update(&mut self, id: UnitId, ladder: &Ladder, planner: &Planner) {
+        let answer = self.programs.get_mut(&id.entry).and_then(|answers| answers.get_mut(&id.node));
+        let (Some(progress), Some(answer)) = (self.working.get(&id).cloned(), answer) else { return };
+        answer.update(&progress, self.round);
+        self.changed_files.extend(planner.unit(id).map(|unit| unit.node.span.file));
+        if !answer.is_done {
+            return;
+        }
+        self.working.remove(&id);
+        self.goals_done += answer.progress().1;
+        if answer.is_vacuous || answer.is_too_large {
+            self.remarkable.insert(id);
+        }
+        if is_worth_extracting(&ladder.context, &progress) {
+            self.flat_proofs.insert(id, progress);
+        }
+    }
+
+    /// The nodes of the units that are being worked on.
+    pub fn open_nodes(&self) -> impl Iterator<Item = &Arc<Linked>> {
+        self.working.values().map(|progress| progress.node())
+    }
+
+    /// How many goals of this round have an outcome, of how many.
+    pub fn progress(&self) -> (usize, usize) {
+        let open = self.unstarted.iter().chain(self.working.keys()).filter_map(|&id| self.get(id));
+        open.map(Answer::progress).fold((self.goals_done, self.goals_done), |sum, own| (sum.0 + own.0, sum.1 + own.1))
+    }
+
+    pub fn remarkable(&self) -> impl Iterator<Item = (UnitId, &Answer)> {
+        self.remarkable.iter().filter_map(|&id| Some((id, self.get(id)?)))
+    }
+
+    /// Those that no interfaces have been extracted from.
+    pub fn flat_proofs(&mut self, ladder: &Ladder) -> Vec<Rc<Progress>> {
+        self.flat_proofs.retain(|_, progress| is_worth_extracting(&ladder.context, progress));
+        let mut proofs = Vec::from_iter(&self.flat_proofs);
+        proofs.sort_by_key(|(id, _)| (id.entry, id.node));
+        proofs.into_iter().map(|(_, progress)| progress.clone()).collect()
+    }
+
+    /// Gives back the room that a large run has left in the tables that each save goes through.
+    pub fn shrink(&mut self) {
+        self.working.shrink_to_fit();
+        self.waiting_on.retain(|_, waiting| waiting.iter().any(|id| self.working.contains_key(id)));
+        self.waiting_on.shrink_to_fit();
+    }
+
+    pub fn save(&self, shows_callees: bool) -> SavedAnswers {
+        let saved = |(&node, answer): (&usize, &Answer)| Some((node, answer.save(shows_callees)?));
+        self.programs.iter().map(|(&entry, answers)| (entry, answers.iter().filter_map(saved).collect())).collect()
+    }
+
+    pub fn restore(&mut self, saved: SavedAnswers) {
+        for (entry, answers) in saved {
+            self.programs.insert(entry, BTreeMap::new());
+            for (node, answer) in answers {
+                self.put(UnitId { entry, node }, Answer::restore(answer), None);
+            }
+        }
+    }
+}

@@ -1,0 +1,391 @@
+//! One loop over the workers' messages, around a workspace and a ladder that outlive each save.
+
+use std::cell::Ref;
+use std::path::PathBuf;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use futures::FutureExt;
+use futures::executor::LocalPool;
+use rustc_hash::FxHashSet;
+
+use super::admissions::Admissions;
+use super::answer::AnsweredUnit;
+use super::answers::Answers;
+use super::index::ProjectIndex;
+use super::settings::{Purpose, Settings};
+use super::side_work::SideWork;
+use crate::certify::Archive;
+use crate::diagnostic::{Diagnostic, FileId};
+use crate::model::flatten::TooLarge;
+use crate::model::{Key, Linked};
+use crate::project::{Catalog, Member, Plan, PlannedUnit, Planner, Program, Workspace};
+use crate::reuse::{Change, Ladder, Progress};
+use crate::schedule::{Inbox, Update, Usage, Waker};
+use crate::worker::Job;
+use crate::worker::protocol::Event;
+
+pub struct Checker {
+    pub workspace: Workspace,
+    pub started: Instant,
+    settings: Settings,
+    purpose: Purpose,
+    catalog: Catalog,
+    admissions: Admissions,
+    answers: Answers,
+    index: Option<ProjectIndex>,
+    side_work: SideWork,
+    ladder: Rc<Ladder>,
+    executor: LocalPool,
+    inbox: Inbox,
+    /// Whether the work that the last edits outdated is still to be stopped.
+    has_outdated_work: bool,
+    warnings: Vec<String>,
+}
+
+impl Checker {
+    pub fn new(settings: Settings, purpose: Purpose) -> Checker {
+        Checker::on(Inbox::default(), settings, purpose)
+    }
+
+    /// Starts again with other settings, and with no files. Wakers go on working.
+    pub fn reconfigure(&mut self, settings: Settings) {
+        *self = Checker::on(std::mem::take(&mut self.inbox), settings, self.purpose);
+    }
+
+    fn on(inbox: Inbox, settings: Settings, purpose: Purpose) -> Checker {
+        let executor = LocalPool::new();
+        let ladder = Rc::new(Ladder::new(settings.context(purpose, inbox.waker()), executor.spawner()));
+        Checker {
+            workspace: Workspace::with_flags(settings.dialect, &settings.include_folders),
+            started: Instant::now(),
+            catalog: Catalog::new(settings.selection()),
+            admissions: Admissions::new(ladder.clone(), settings.cache.is_some()),
+            answers: Answers::default(),
+            index: None,
+            side_work: SideWork::default(),
+            ladder,
+            has_outdated_work: false,
+            warnings: Vec::new(),
+            settings,
+            purpose,
+            executor,
+            inbox,
+        }
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    pub fn waker(&self) -> Waker {
+        self.inbox.waker()
+    }
+
+    pub fn planner(&self) -> &Planner {
+        &self.catalog.planner
+    }
+
+    pub fn archive(&self) -> &Archive {
+        &self.ladder.context.archive
+    }
+
+    /// Selects these paths in a new checker, starting from their index if the store has one.
+    pub fn open(&mut self, paths: &[PathBuf]) {
+        self.index = ProjectIndex::new(&self.settings, paths).filter(|_| self.archive().takes_shortcuts());
+        if let Some((table, catalog, answers)) = self.index.as_ref().and_then(ProjectIndex::read) {
+            self.workspace.restore(table, paths);
+            self.catalog.restore(catalog);
+            self.answers.restore(answers);
+        } else {
+            self.prestart();
+            self.workspace.select(paths);
+        }
+    }
+
+    /// Opens the store while the sources are read. With none there is sure to be work, so a worker starts instead.
+    pub fn prestart(&self) {
+        self.archive().prepare();
+        if self.settings.cache.is_none() {
+            self.ladder.context.pool.borrow_mut().prestart(1);
+        }
+    }
+
+    /// After a report, does now what the next save would otherwise have to wait for.
+    pub fn stand_by(&mut self) {
+        self.ladder.context.pool.borrow_mut().prestart(2);
+        self.ladder.count_as_reused();
+        self.answers.shrink();
+    }
+
+    /// Forgets the time and the work so far, and counts what is settled as reused from now on.
+    pub fn reset_usage(&mut self) {
+        if self.side_work.cancel() {
+            self.executor.run_until_stalled();
+            self.ladder.context.pool.borrow_mut().stop_unwanted();
+        }
+        self.started = Instant::now();
+        self.ladder.context.pool.borrow_mut().usage = Usage::default();
+        self.warnings.clear();
+        self.workspace.reset_files_parsed();
+        self.ladder.count_as_reused();
+        self.answers.next_round();
+    }
+
+    /// Starts on the workspace as it is now. Work that the last edits left valid goes on.
+    pub fn start(&mut self) {
+        self.ladder.begin_revision();
+        self.admissions.forget_changes();
+        self.replan();
+        self.advance();
+    }
+
+    /// Follows the changes up to the programs that they reach, and lowers those that have a unit with no answer.
+    fn replan(&mut self) {
+        let (mut replanned, mut revised) = (FxHashSet::default(), FxHashSet::default());
+        loop {
+            self.catalog.update(&self.workspace, &|entry| self.answers.is_proven(entry) && !replanned.contains(&entry));
+            let revisions = self.catalog.planner.take_revisions();
+            self.answers.changed_files.extend(revisions.files);
+            replanned.extend(revisions.replanned);
+            revised.extend(revisions.programs);
+            if self.answer_programs(&revised, &replanned) {
+                break;
+            }
+        }
+        for edit in self.catalog.body_edits() {
+            self.admissions.admit_edit(&self.workspace, edit);
+        }
+        self.has_outdated_work = true;
+    }
+
+    /// Gives each unit of the `revised` programs its old answer or a pending one. Does nothing, and says so, if a plan
+    /// turns out not to be that of its program's files.
+    fn answer_programs(&mut self, revised: &FxHashSet<FileId>, replanned: &FxHashSet<FileId>) -> bool {
+        let (present, gone): (Vec<FileId>, Vec<FileId>) =
+            revised.iter().partition(|&&own| self.catalog.has_program(own));
+        let needs_nodes = |entry: &FileId| replanned.contains(entry) || !self.answers.covers(*entry, self.planner());
+        let (mut lowered, covered): (Vec<FileId>, Vec<FileId>) = present.into_iter().partition(needs_nodes);
+        lowered.sort();
+        let programs: Option<Vec<&Program>> = self.catalog.load(&self.workspace, &lowered).into_iter().collect();
+        let Some(programs) = programs.filter(|_| !self.workspace.with_table(|table| table.has_changes())) else {
+            return false;
+        };
+        let planner = &self.catalog.planner;
+        for entry in gone {
+            self.answers.remove_program(entry);
+        }
+        for entry in covered {
+            self.answers.keep_program(entry, planner, &[]);
+        }
+        for (entry, program) in lowered.iter().zip(&programs) {
+            if replanned.contains(entry) {
+                self.answers.renew_program(*entry, planner, &program.members);
+            } else {
+                self.answers.keep_program(*entry, planner, &program.members);
+            }
+        }
+        if let Some(index) = &mut self.index {
+            index.is_behind |= !lowered.is_empty();
+        }
+        self.admissions.admit_programs(&self.workspace, &programs);
+        true
+    }
+
+    fn run_tasks(&mut self) {
+        self.executor.run_until_stalled();
+        while self.ladder.send_claims() {
+            self.executor.run_until_stalled();
+        }
+        self.admissions.forget_finished_comparisons();
+    }
+
+    fn advance(&mut self) {
+        self.run_tasks();
+        while !self.is_comparing() && self.catalog.body_edits().next().is_some() {
+            let context = &self.ladder.context;
+            self.catalog.resolve_body_edits(|edit| {
+                context.equivalences.are_alike([edit.old, edit.node.body_key], &context.archive)
+            });
+            self.replan();
+            self.run_tasks();
+        }
+        if !self.is_comparing() && (self.answers.has_unstarted() || self.has_outdated_work) {
+            // New units go first, so that they take over the jobs that they share with outdated ones.
+            self.answers.start(&self.ladder, &self.catalog.planner);
+            self.run_tasks();
+            // What an error hides for now is likely to come back.
+            if std::mem::take(&mut self.has_outdated_work)
+                && self.ladder.has_been_edited()
+                && !self.planner().has_errors()
+            {
+                self.ladder.retain(self.answers.open_nodes());
+                self.run_tasks();
+            }
+        }
+        self.answers.collect(&self.ladder, &self.catalog.planner);
+        for (key, bounds) in self.side_work.take_inferred() {
+            self.workspace.set_solution(key, bounds);
+        }
+    }
+
+    /// Whether it is not yet known which units the last edits reach.
+    pub fn is_comparing(&self) -> bool {
+        self.admissions.is_comparing()
+    }
+
+    pub fn is_done(&self) -> bool {
+        !self.is_comparing() && self.answers.is_done()
+    }
+
+    pub fn is_inferring(&self) -> bool {
+        self.side_work.is_running()
+    }
+
+    /// How many of the goals that needed looking up have an outcome, of how many.
+    pub fn progress(&self) -> (usize, usize) {
+        self.answers.progress()
+    }
+
+    /// Waits for one round of messages, but not for longer than `patience`.
+    pub fn wait(&mut self, patience: Duration) {
+        let is_late = |limit: &Duration| self.started.elapsed() >= *limit && (!self.is_done() || self.is_inferring());
+        if let Some(limit) = self.settings.timeout.filter(is_late) {
+            self.stop(&format!("the run used its {} s", limit.as_secs_f64()));
+        }
+        let was_busy = !self.is_done();
+        let soon = self.ladder.context.pool.borrow_mut().tick();
+        self.advance();
+        self.archive().tend();
+        let patience = if was_busy && self.is_done() { Duration::ZERO } else { patience.min(soon) };
+        self.ladder.context.pool.borrow_mut().listen(&self.inbox, patience);
+        self.advance();
+    }
+
+    /// What is open becomes unknown for this reason.
+    pub fn stop(&mut self, why: &str) {
+        self.ladder.context.stop(why);
+        self.advance();
+    }
+
+    /// Lowers every node.
+    pub fn plan(&self) -> Plan {
+        Plan::of(&self.workspace, self.settings.selection())
+    }
+
+    /// The file's own nodes without errors.
+    pub fn members_in(&self, file: FileId) -> impl Iterator<Item = &Member> {
+        let members = self.planner().entry_above(file).map_or(&[][..], |entry| self.workspace.members(entry));
+        members.iter().filter(move |member| member.node.names.span.file == file)
+    }
+
+    /// Infers bounds for these nodes' outputs, which `Workspace::invariant` then has. `reset_usage` ends it.
+    pub fn summarize<'a>(&mut self, members: impl Iterator<Item = &'a Member>) {
+        let nodes = Vec::from_iter(members.map(|member| member.node.clone()));
+        for node in Linked::closure(&nodes) {
+            self.admissions.name_file(&self.workspace, node.names.span.file);
+        }
+        self.side_work.infer_bounds(&self.ladder, nodes);
+        self.advance();
+    }
+
+    /// Extracts interfaces from the flat proofs just made. It only serves later edits, so `reset_usage` ends it.
+    pub fn extract_interfaces(&mut self) {
+        self.side_work.extract_interfaces(&self.ladder, self.answers.flat_proofs(&self.ladder));
+        self.advance();
+    }
+
+    /// Runs one job of the caller's own to its end, or until `interrupted`.
+    pub fn run(&mut self, node: &Linked, job: Job, interrupted: impl Fn() -> bool) -> (Vec<Event>, String) {
+        let context = &self.ladder.context;
+        let mut ticket = context.submit(Key::of("own", &job), &context.account(node, false), || job.clone());
+        let mut events = Vec::new();
+        loop {
+            match ticket.next().now_or_never() {
+                Some(Update::Event(event)) => events.push(event),
+                Some(Update::Over(why)) => return (events, why.to_string()),
+                Some(Update::Slow) => {}
+                None if interrupted() => self.stop("the run was interrupted"),
+                None => self.wait(Duration::MAX),
+            }
+        }
+    }
+
+    pub fn answered<'a>(&'a self, planned: PlannedUnit<'a>) -> AnsweredUnit<'a> {
+        let answer = self.answers.get(planned.id).filter(|_| !self.is_comparing());
+        AnsweredUnit { planned, answer, round: self.answers.round, shows_callees: self.settings.shows_callees }
+    }
+
+    /// The files whose units, or their outcomes, may be others than at the last call.
+    pub fn take_changed_files(&mut self) -> FxHashSet<FileId> {
+        std::mem::take(&mut self.answers.changed_files)
+    }
+
+    /// How the node's body stands to the one that was last seen under its name.
+    pub fn change(&self, node: &Linked) -> Change {
+        self.admissions.change(node)
+    }
+
+    /// The node's unit on its own, if that has been analysed for a caller's sake or its own.
+    pub fn contract_unit(&self, node: &Arc<Linked>) -> Option<Rc<Progress>> {
+        self.ladder.contract_unit(node)
+    }
+
+    pub fn source_diagnostics(&self) -> Vec<Diagnostic> {
+        self.catalog.diagnostics(&self.workspace)
+    }
+
+    /// What the sources alone do not show: the store's and the workers' troubles, and units past a limit or with no run.
+    pub fn diagnostics(&mut self) -> Vec<Diagnostic> {
+        self.warnings.extend(self.ladder.context.archive.take_warnings());
+        self.warnings.append(&mut self.ladder.context.pool.borrow_mut().usage.warnings);
+        self.warnings.sort();
+        self.warnings.dedup();
+        let mut diagnostics = Vec::from_iter(self.warnings.iter().map(|warning| Diagnostic::warning(None, warning)));
+        for (id, answer) in self.answers.remarkable() {
+            let Some(PlannedUnit { node, .. }) = self.planner().unit(id) else { continue };
+            diagnostics.push(if answer.is_too_large {
+                Diagnostic::error(node.span, format!("`{}`: {TooLarge}", node.name))
+            } else {
+                let what = "satisfies its asserts and assumptions, so every property holds vacuously";
+                Diagnostic::warning(node.span, format!("no run of `{}` {what}", node.name))
+            });
+        }
+        diagnostics.sort();
+        diagnostics
+    }
+
+    pub fn usage(&self) -> Ref<'_, Usage> {
+        Ref::map(self.ladder.context.pool.borrow(), |pool| &pool.usage)
+    }
+
+    /// Makes what has been proven durable, here and on the remote cache.
+    pub fn flush(&mut self) {
+        self.archive().flush();
+    }
+
+    /// Leaves the files' records and the answers for the next process. It takes as long as the project is large.
+    pub fn write_index(&mut self) {
+        if let Some(index) = self.index.as_mut().filter(|_| self.purpose == Purpose::Verdicts) {
+            index.write(&self.workspace, &self.catalog, &self.answers, self.settings.shows_callees);
+        }
+    }
+
+    /// For the end of the process, which frees memory far sooner than destructors do.
+    pub fn leave(mut self) {
+        self.flush();
+        self.ladder.context.pool.borrow_mut().dismiss();
+        self.write_index();
+        std::mem::forget(self);
+    }
+}
+
+/// Tasks hold the ladder and the ladder holds tasks, so the workers and the store are let go by hand.
+impl Drop for Checker {
+    fn drop(&mut self) {
+        self.ladder.context.pool.borrow_mut().dismiss();
+        self.archive().close();
+        self.ladder.retain([]);
+    }
+}

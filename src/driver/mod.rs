@@ -1,0 +1,15 @@
+//! One loop for `check`, `watch` and the language server: from a change on the disk to an answer for each unit.
+
+mod admissions;
+mod answer;
+mod answers;
+mod checker;
+mod index;
+mod saves;
+mod settings;
+mod side_work;
+
+pub use answer::AnsweredUnit;
+pub use checker::Checker;
+pub use saves::{Batch, Saves};
+pub use settings::{Purpose, Settings};

@@ -1,0 +1,59 @@
+//! What a run is asked for, and the store and workers that go with it.
+
+use std::path::PathBuf;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::certify::Archive;
+use crate::files::project::DialectChoice;
+use crate::project::Selection;
+use crate::reuse::{Context, Tactics};
+use crate::schedule::{Launch, Pool, Waker};
+use crate::store::Store;
+use crate::store::remote::{Address, Remote};
+
+#[derive(Clone, PartialEq)]
+pub struct Settings {
+    /// From the flags and the environment. Without them, each file's own `lustrum.toml` decides.
+    pub dialect: Option<DialectChoice>,
+    pub include_folders: Vec<PathBuf>,
+    pub node: Option<String>,
+    /// Which part, from 1, of how many.
+    pub shard: Option<(u64, u64)>,
+    pub cache: Option<PathBuf>,
+    pub remote: Option<Address>,
+    pub recheck: bool,
+    pub jobs: usize,
+    pub launch: Launch,
+    pub timeout: Option<Duration>,
+    pub node_timeout: Duration,
+    pub tactics: Tactics,
+    /// Whether counterexamples show the streams of callees.
+    pub shows_callees: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Verdicts,
+    /// Every verdict comes with a proof that stands on its own, for a pack or for certificates.
+    Proofs,
+    /// Nothing is solved and nothing is written.
+    DryRun,
+}
+
+impl Settings {
+    pub(super) fn selection(&self) -> Selection {
+        Selection { only: self.node.as_deref().map(Arc::from), shard: self.shard }
+    }
+
+    pub(super) fn context(&self, purpose: Purpose, waker: Waker) -> Context {
+        let is_dry = purpose == Purpose::DryRun;
+        let jobs = if is_dry { 0 } else { self.jobs };
+        let pool = Pool::new(jobs, self.launch.clone(), self.tactics.engines, self.node_timeout, waker.clone());
+        let remote = self.remote.clone().filter(|_| !is_dry).map(|address| Rc::new(Remote::new(address)));
+        let store = Store::new(self.cache.as_deref(), is_dry);
+        let archive = Archive::new(store, remote.clone(), self.recheck, purpose == Purpose::Proofs);
+        Context::new(archive, remote, pool, waker, self.tactics)
+    }
+}

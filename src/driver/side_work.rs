@@ -1,0 +1,66 @@
+//! Work that no verdict waits for.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use cache_format::Bounds;
+use futures::future::{RemoteHandle, join_all};
+
+use crate::model::{Key, Linked};
+use crate::reuse::{Ladder, Progress, extract};
+
+#[derive(Default)]
+pub struct SideWork {
+    tasks: Vec<RemoteHandle<()>>,
+    /// Each task holds a copy while it runs.
+    token: Rc<()>,
+    /// By deep key.
+    inferred: Rc<RefCell<Vec<(Key, Vec<Bounds>)>>>,
+}
+
+impl SideWork {
+    fn spawn(&mut self, ladder: &Ladder, task: impl Future<Output = ()> + 'static) {
+        let token = self.token.clone();
+        self.tasks.push(ladder.spawn(async move {
+            task.await;
+            drop(token);
+        }));
+    }
+
+    pub fn is_running(&self) -> bool {
+        Rc::strong_count(&self.token) > 1
+    }
+
+    /// Says whether there was anything to end.
+    pub fn cancel(&mut self) -> bool {
+        self.tasks.clear();
+        self.is_running()
+    }
+
+    pub fn infer_bounds(&mut self, ladder: &Rc<Ladder>, nodes: Vec<Arc<Linked>>) {
+        let (own, inferred) = (ladder.clone(), self.inferred.clone());
+        self.spawn(ladder, async move {
+            let infer = async |node: &Arc<Linked>| {
+                if let Some(proven) = own.tightest_bounds(node).await {
+                    inferred.borrow_mut().push((node.deep_key, proven.bounds().to_vec()));
+                }
+            };
+            join_all(nodes.iter().map(infer)).await;
+        });
+    }
+
+    pub fn take_inferred(&self) -> Vec<(Key, Vec<Bounds>)> {
+        self.inferred.take()
+    }
+
+    /// One unit at a time.
+    pub fn extract_interfaces(&mut self, ladder: &Rc<Ladder>, units: Vec<Rc<Progress>>) {
+        let own = ladder.clone();
+        self.spawn(ladder, async move {
+            for unit in units {
+                extract(&own.context, &unit).await;
+            }
+        });
+    }
+}

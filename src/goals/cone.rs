@@ -1,0 +1,71 @@
+//! A goal in its cone of influence, and the way between the cone's variables and those of the whole.
+
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use crate::model::slice::Slicer;
+use crate::model::{Key, System, Term, Trace};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Constraints {
+    /// Those that share streams with the goal.
+    Related,
+    /// A proof on a slice holds for the whole, but an assert outside the slice can end a trace.
+    All,
+}
+
+pub struct Cone {
+    whole: Rc<System>,
+    goal: Term,
+    constraints: Vec<Term>,
+    key: Key,
+    vars: Vec<usize>,
+}
+
+impl Cone {
+    pub fn whole(&self) -> &Rc<System> {
+        &self.whole
+    }
+
+    pub fn goal(&self) -> Term {
+        self.goal
+    }
+
+    pub fn constraints(&self) -> &[Term] {
+        &self.constraints
+    }
+
+    /// The goal key.
+    pub fn key(&self) -> Key {
+        self.key
+    }
+
+    /// For each variable of the cone, that of the whole.
+    pub fn vars(&self) -> &[usize] {
+        &self.vars
+    }
+}
+
+pub fn cones(whole: &Rc<System>, goals: &[Term], wanted: Constraints) -> Vec<Rc<Cone>> {
+    let slicer = Slicer::new(whole);
+    let cone = |&goal: &Term| {
+        let constraints = match wanted {
+            Constraints::Related => slicer.related_constraints(&[goal]),
+            Constraints::All => slicer.all_constraints(),
+        };
+        let slice = slicer.slice(&[goal], &constraints);
+        Rc::new(Cone { whole: whole.clone(), goal, constraints, key: slice.key("goal"), vars: slice.vars })
+    };
+    goals.iter().map(cone).collect()
+}
+
+/// From the variables of a slice to those of what it was cut from.
+pub fn outward(trace: &Trace, vars: &[usize]) -> Trace {
+    trace.renamed(|var| vars.get(var as usize).map(|&var| var as u64))
+}
+
+pub fn inward(trace: &Trace, vars: &[usize]) -> Trace {
+    let numbers: FxHashMap<u64, u64> = vars.iter().zip(0..).map(|(&var, number)| (var as u64, number)).collect();
+    trace.renamed(|var| numbers.get(&var).copied())
+}

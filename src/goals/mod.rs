@@ -1,0 +1,15 @@
+//! Pure functions from a unit to its proof obligations: stand-ins, views, cones of influence and keys. Nothing here
+//! waits or keeps state.
+//!
+//! A view or a cone only adds runs to what it is made from, if what its stand-ins say of their callees is true.
+
+mod comparison;
+mod cone;
+mod keys;
+pub mod stand_ins;
+mod view;
+
+pub use comparison::comparison;
+pub use cone::{Cone, Constraints, cones, inward, outward};
+pub use keys::{VACUITY, goal_labels, unit_key};
+pub use view::{ANY_DEPTH, Depths, Stands, flatten};

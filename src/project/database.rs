@@ -1,0 +1,209 @@
+//! The salsa database and its inputs. A file is read when a query first asks for it.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::thread;
+
+use rustc_hash::FxHashMap;
+use salsa::Setter;
+
+use super::file_table::{Contents, FileTable, LookupId, Snapshot};
+use crate::diagnostic::FileId;
+use crate::files::links::real_path;
+use crate::files::project::DialectChoice;
+use crate::limits;
+use crate::model::Key;
+
+#[salsa::input]
+pub struct File {
+    #[returns(copy)]
+    pub id: FileId,
+    #[returns(ref)]
+    pub path: PathBuf,
+    #[returns(ref)]
+    pub contents: Contents,
+}
+
+/// Where a path leads. That is an input too, since a link on the way can change.
+#[salsa::input]
+pub struct Lookup {
+    #[returns(copy)]
+    pub file: File,
+}
+
+/// The flags, which go before each file's `lustrum.toml`.
+#[salsa::input(singleton)]
+pub struct Options {
+    #[returns(copy)]
+    pub dialect: Option<DialectChoice>,
+    #[returns(ref)]
+    pub include_folders: Vec<PathBuf>,
+}
+
+/// What a worker found for the nodes with one deep key, once it is certified. No query waits for a solver.
+#[salsa::input]
+pub struct Solution {
+    #[returns(ref)]
+    pub bounds: Option<Vec<cache_format::Bounds>>,
+}
+
+#[salsa::db]
+pub trait Db: salsa::Database {
+    /// Adds the lookup to `asked`, which is what the caller's answer then rests on.
+    fn source_at(&self, path: &Path, asked: &mut Vec<LookupId>) -> File;
+    /// Any answer may rest on a setting.
+    fn setting_at(&self, path: &Path) -> File;
+    fn solution(&self, deep_key: Key) -> Solution;
+    fn count_parse(&self);
+}
+
+#[derive(Default)]
+pub struct Inputs {
+    pub table: FileTable,
+    pub files_parsed: usize,
+    /// Those that a query has needed, or that were read anyway.
+    files: FxHashMap<FileId, File>,
+    lookups: FxHashMap<LookupId, Lookup>,
+    solutions: FxHashMap<Key, Solution>,
+}
+
+#[salsa::db]
+#[derive(Clone, Default)]
+pub struct Database {
+    storage: salsa::Storage<Database>,
+    inputs: Arc<Mutex<Inputs>>,
+}
+
+impl Database {
+    /// A database that tells `executed` of each query that it runs.
+    pub fn observed(executed: impl Fn(salsa::DatabaseKeyIndex) + Send + Sync + 'static) -> Database {
+        let listener = move |event: salsa::Event| {
+            if let salsa::EventKind::WillExecute { database_key } = event.kind {
+                executed(database_key);
+            }
+        };
+        Database { storage: salsa::Storage::new(Some(Box::new(listener))), inputs: Arc::default() }
+    }
+
+    /// `work` on each item, on as many threads as pay.
+    pub fn in_parallel<T: Sync, R: Send>(&self, items: &[T], work: impl Fn(&Database, &T) -> R + Sync) -> Vec<R> {
+        const FEWEST_FOR_A_THREAD: usize = 8;
+        let run = |db: &Database, part: &[T]| Vec::from_iter(part.iter().map(|item| work(db, item)));
+        let threads = match items.len() / FEWEST_FOR_A_THREAD {
+            ..2 => return run(self, items),
+            most => most.min(thread::available_parallelism().map_or(1, usize::from)),
+        };
+        thread::scope(|scope| {
+            let mut parts = items.chunks(items.len().div_ceil(threads));
+            let (own, run) = (parts.next().unwrap_or_default(), &run);
+            let spawn = |part| {
+                let (db, builder) = (self.clone(), thread::Builder::new().stack_size(limits::STACK_BYTES));
+                (part, builder.spawn_scoped(scope, move || run(&db, part)))
+            };
+            let others: Vec<_> = parts.map(spawn).collect();
+            let mut results = run(self, own);
+            for (part, thread) in others {
+                results.extend(match thread {
+                    Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+                    Err(_) => run(self, part),
+                });
+            }
+            results
+        })
+    }
+
+    pub fn inputs(&self) -> MutexGuard<'_, Inputs> {
+        self.inputs.lock().expect("no holder panics")
+    }
+
+    /// `path` has no links in it. `read` is asked only if the file is new.
+    pub fn id_of(&self, path: &Path, read: impl FnOnce() -> Snapshot) -> FileId {
+        let mut inputs = self.inputs();
+        inputs.table.id(path).unwrap_or_else(|| {
+            let Snapshot { contents, record } = read();
+            let id = inputs.table.add(path, record);
+            inputs.files.insert(id, File::new(self, id, path.into(), contents));
+            id
+        })
+    }
+
+    pub fn id_behind(&self, path: &Path) -> FileId {
+        let real = real_path(path);
+        self.id_of(&real, || Snapshot::of_path(&real))
+    }
+
+    /// A file that only the table knows is read now. If it has changed meanwhile, the table notes that.
+    pub fn file(&self, id: FileId) -> File {
+        let mut inputs = self.inputs();
+        inputs.files.get(&id).copied().unwrap_or_else(|| {
+            let path = inputs.table.path(id).to_path_buf();
+            let Snapshot { contents, record } = Snapshot::of_path(&path);
+            inputs.table.update(id, record);
+            *inputs.files.entry(id).or_insert(File::new(self, id, path, contents))
+        })
+    }
+
+    /// Says whether the content is another. A setter counts as a change even with an equal value.
+    pub fn update(&mut self, id: FileId, Snapshot { contents, record }: Snapshot) -> bool {
+        let mut inputs = self.inputs();
+        if !inputs.table.update(id, record) {
+            return false;
+        }
+        if let Some(file) = inputs.files.get(&id).copied() {
+            drop(inputs);
+            _ = file.set_contents(self).to(contents);
+        } else {
+            let file = File::new(self, id, inputs.table.path(id).into(), contents);
+            inputs.files.insert(id, file);
+        }
+        true
+    }
+
+    /// Has a known path lead to another file.
+    pub fn redirect(&mut self, path: &Path, file: FileId) {
+        let id = self.inputs().table.set_lookup(path, file);
+        let lookup = self.inputs().lookups.get(&id).copied();
+        if let Some(lookup) = lookup {
+            let file = self.file(file);
+            lookup.set_file(self).to(file);
+        }
+    }
+
+    fn look_up(&self, path: &Path) -> (LookupId, File) {
+        let known = self.inputs().table.lookup(path);
+        let (id, file) = known.unwrap_or_else(|| {
+            let file = self.id_behind(path);
+            (self.inputs().table.set_lookup(path, file), file)
+        });
+        let file = self.file(file);
+        let lookup = *self.inputs().lookups.entry(id).or_insert_with(|| Lookup::new(self, file));
+        (id, lookup.file(self))
+    }
+}
+
+#[salsa::db]
+impl salsa::Database for Database {}
+
+#[salsa::db]
+impl Db for Database {
+    fn source_at(&self, path: &Path, asked: &mut Vec<LookupId>) -> File {
+        let (lookup, file) = self.look_up(path);
+        asked.push(lookup);
+        file
+    }
+
+    fn setting_at(&self, path: &Path) -> File {
+        let (lookup, file) = self.look_up(path);
+        let id = file.id(self);
+        self.inputs().table.mark_as_setting(lookup, id);
+        file
+    }
+
+    fn count_parse(&self) {
+        self.inputs().files_parsed += 1;
+    }
+
+    fn solution(&self, deep_key: Key) -> Solution {
+        *self.inputs().solutions.entry(deep_key).or_insert_with(|| Solution::new(self, None))
+    }
+}

@@ -1,0 +1,209 @@
+//! Every claim of the sources ends as a verdict, as an error, or as a line that says why it is not checked.
+//!
+//! The claims come from the syntax tree, and the reasons from the call graph. Neither looks at the goals that
+//! lowering made, so a claim that was lost on the way has no reason, and that is a failure of lustrum.
+
+use std::collections::hash_map::Entry;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::hosts::{Host, HostKind};
+use crate::diagnostic::{Diagnostic, FileId, Span, abridge};
+use crate::syntax::ast::{Name, Text};
+use crate::syntax::claims::{Duty, Stated};
+
+/// What some program says of a claim, or of a node by the span of its name.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+pub enum Mark {
+    HasVerdict,
+    Evident,
+    InOtherShard,
+    Lowered,
+    Template,
+    TooLarge,
+    UnderRoot,
+    UnderUnit,
+    CalledUnderUnit,
+}
+
+/// A claim that may have no verdict.
+#[derive(Clone)]
+struct OpenClaim {
+    claim: Stated,
+    host: Name,
+    kind: HostKind,
+    /// Whether a program that has the host has an error.
+    is_beside_errors: bool,
+}
+
+#[derive(Clone, Default)]
+pub struct Ledger {
+    /// With how often each is given.
+    marks: FxHashMap<(Span, Mark), u32>,
+    /// By the file of the host.
+    open: FxHashMap<FileId, Vec<OpenClaim>>,
+}
+
+pub struct Unchecked {
+    pub span: Span,
+    pub name: Text,
+    pub reason: String,
+}
+
+#[derive(Default)]
+pub struct Audit {
+    pub unchecked: Vec<Unchecked>,
+    /// Warnings where a skipped claim would look like a pass, and an error for each claim that is lost.
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+impl Audit {
+    pub fn has_lost_a_claim(&self) -> bool {
+        self.diagnostics.iter().any(Diagnostic::is_error)
+    }
+}
+
+/// Why a host's claim has no verdict, from the least telling.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Excuse {
+    NotImported,
+    Trusted,
+    NotSelected,
+    NotReached,
+    NoSizes,
+    Stopped,
+    OtherShard,
+    Lost,
+}
+
+impl Ledger {
+    pub fn add(&mut self, marks: &[(Span, Mark)]) {
+        for mark in marks {
+            *self.marks.entry(*mark).or_default() += 1;
+        }
+    }
+
+    pub fn remove(&mut self, marks: &[(Span, Mark)]) {
+        for mark in marks {
+            match self.marks.entry(*mark) {
+                Entry::Occupied(mut count) if *count.get() > 1 => *count.get_mut() -= 1,
+                Entry::Occupied(count) => _ = count.remove(),
+                Entry::Vacant(_) => {}
+            }
+        }
+    }
+
+    pub fn keep_verdicts(&mut self, with_verdict: &FxHashSet<Span>) {
+        self.marks.retain(|(span, mark), _| *mark != Mark::HasVerdict || with_verdict.contains(span));
+    }
+
+    fn has(&self, span: Span, mark: Mark) -> bool {
+        self.marks.contains_key(&(span, mark))
+    }
+
+    fn is_answered(&self, claim: &Stated) -> bool {
+        self.has(claim.span, Mark::HasVerdict) || self.has(claim.span, Mark::Evident)
+    }
+
+    /// Goes through a file's claims again. Each host comes with whether its program has an error. A claim that stands
+    /// in another file stays open, since that file's marks may change while this one's do not.
+    pub fn review<'a>(
+        &mut self,
+        file: FileId,
+        hosts: impl Iterator<Item = (&'a Host, bool)>,
+        is_called: impl Fn(&Text) -> bool,
+    ) {
+        let mut open = FxHashMap::<[Span; 2], OpenClaim>::default();
+        for (host, has_errors) in hosts {
+            for claim in &host.claims {
+                // An assumption of a node that nobody calls is only assumed.
+                let is_only_assumed = || {
+                    claim.duty == Duty::Expectation && (host.kind == HostKind::Contract || !is_called(&host.name.text))
+                };
+                if claim.span.file == file && self.is_answered(claim) || is_only_assumed() {
+                    continue;
+                }
+                let (claim, kind) = (claim.clone(), host.kind);
+                let new = OpenClaim { claim, host: host.name.clone(), kind, is_beside_errors: false };
+                open.entry([host.name.span, new.claim.span]).or_insert(new).is_beside_errors |= has_errors;
+            }
+        }
+        if open.is_empty() {
+            self.open.remove(&file);
+        } else {
+            self.open.insert(file, open.into_values().collect());
+        }
+    }
+
+    /// `only` is the one node to analyse, if the user has named one.
+    fn excuse(&self, open: &OpenClaim, only: Option<&str>) -> Excuse {
+        let host_is = |mark: Mark| self.has(open.host.span, mark);
+        let is_left_out = only.is_some_and(|only| *only != *open.host.text);
+        let not_reached = if only.is_some() { Excuse::NotSelected } else { Excuse::NotReached };
+        match (open.claim.duty, open.kind) {
+            _ if self.has(open.claim.span, Mark::InOtherShard) => Excuse::OtherShard,
+            (_, HostKind::Contract) => Excuse::NotImported,
+            (Duty::Promise, HostKind::Imported) => Excuse::Trusted,
+            _ if !host_is(Mark::Lowered) => match (open.is_beside_errors, host_is(Mark::Template)) {
+                (true, _) => Excuse::Stopped,
+                (_, true) if is_left_out => Excuse::NotSelected,
+                (_, true) => Excuse::NoSizes,
+                // What is too large to be a root is no error until one reaches it.
+                _ if host_is(Mark::TooLarge) => not_reached,
+                _ => Excuse::Lost,
+            },
+            (Duty::Property, _) if !host_is(Mark::UnderRoot) => not_reached,
+            (Duty::Promise, _) if is_left_out => Excuse::NotSelected,
+            (Duty::Promise, HostKind::Node) if !host_is(Mark::UnderUnit) => not_reached,
+            (Duty::Expectation, _) if only.is_some() || !host_is(Mark::CalledUnderUnit) => not_reached,
+            _ => Excuse::Lost,
+        }
+    }
+
+    /// Accounts for the claims that have no verdict, beside these diagnostics.
+    pub fn audit(&self, only: Option<&str>, diagnostics: &[Diagnostic]) -> Audit {
+        let unanswered = self.open.values().flatten().filter(|open| !self.is_answered(&open.claim));
+        let mut excused = Vec::from_iter(unanswered.map(|open| (self.excuse(open, only), open)));
+        excused.sort_by_key(|&(excuse, open)| (open.claim.span, std::cmp::Reverse(excuse), &open.host.text));
+        excused.dedup_by_key(|(_, open)| open.claim.span);
+        describe(&excused, diagnostics)
+    }
+}
+
+fn describe(excused: &[(Excuse, &OpenClaim)], diagnostics: &[Diagnostic]) -> Audit {
+    let errors = diagnostics.iter().filter(|found| found.is_error());
+    let lines: FxHashSet<_> = errors.clone().filter_map(|error| error.span).map(|at| (at.file, at.line)).collect();
+    let (has_errors, mut audit, mut warned) = (errors.count() > 0, Audit::default(), FxHashSet::default());
+    for &(excuse, OpenClaim { claim, host, .. }) in excused {
+        let node = &host.text;
+        let reason = match excuse {
+            Excuse::Stopped if lines.contains(&(claim.span.file, claim.span.line)) => continue,
+            Excuse::Stopped => format!("an error stops `{node}`"),
+            Excuse::NotReached if has_errors => format!("no main node without errors calls `{node}`"),
+            Excuse::NotReached => format!("no main node calls `{node}`"),
+            Excuse::NoSizes => format!("no call gives `{node}` its sizes"),
+            Excuse::NotSelected => "`--node` leaves it out".into(),
+            Excuse::OtherShard => "it is in another shard".into(),
+            Excuse::Trusted => format!("`{node}` is imported, so it is taken on trust"),
+            Excuse::NotImported => format!("no node imports the contract `{node}`"),
+            Excuse::Lost => {
+                let message = format!("internal error, please report it: `{}` has no verdict", claim.name);
+                audit.diagnostics.push(Diagnostic::error(claim.span, message));
+                continue;
+            }
+        };
+        let warning = match (excuse, claim.duty) {
+            (Excuse::NotReached, Duty::Property) if !has_errors => {
+                Some(format!("{reason}, so its properties are not checked; `--node {node}` checks them"))
+            }
+            (Excuse::NoSizes, Duty::Property | Duty::Promise) => Some(format!("{reason}, so it is not checked")),
+            _ => None,
+        };
+        if let Some(warning) = warning.filter(|_| warned.insert(host.span)) {
+            audit.diagnostics.push(Diagnostic::warning(claim.span, warning));
+        }
+        audit.unchecked.push(Unchecked { span: claim.span, name: claim.name.clone(), reason });
+    }
+    abridge(&mut audit.diagnostics);
+    audit
+}

@@ -1,0 +1,32 @@
+//! From files to units of work: the salsa database, each node's stages, the claims, and what an edit outdates.
+//! Nothing here knows the store or a worker.
+//!
+//! A *program* is a named file that no other includes, its *entry*, with all that it includes.
+
+mod call_graph;
+mod catalog;
+mod database;
+mod exports;
+mod file_table;
+mod hosts;
+mod ledger;
+mod other_dialect;
+mod plan;
+mod planner;
+mod program;
+mod program_plan;
+mod queries;
+mod root_asserts;
+mod scope;
+mod settings;
+mod warnings;
+mod workspace;
+
+pub use catalog::{BodyEdit, Catalog, SavedCatalog};
+pub use file_table::FileTable;
+pub use ledger::Audit;
+pub use plan::{Plan, Unit};
+pub use planner::{PlannedUnit, Planner, Selection, UnitId};
+pub use program::{Member, Program};
+pub use program_plan::{PlannedNode, PlannedSite};
+pub use workspace::{Source, Workspace};

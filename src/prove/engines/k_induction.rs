@@ -1,0 +1,75 @@
+//! k-induction under the lemmas known so far, to the depth that bounded model checking has cleared.
+
+use super::queue::Queue;
+use super::{Board, Engine};
+use crate::model::System;
+use crate::prove::induction::Induction;
+use crate::prove::{Session, logged};
+
+pub struct KInduction {
+    induction: Induction,
+    linearize: bool,
+    queue: Queue,
+    depth: usize,
+    /// The goals that are tried at this depth, and how many lemmas there were.
+    tried: Vec<usize>,
+    lemmas: usize,
+}
+
+impl KInduction {
+    pub fn new(system: &System, linearize: bool) -> KInduction {
+        let depth = usize::from(system.memories().next().is_some());
+        KInduction {
+            induction: Induction::new(system, linearize),
+            linearize,
+            queue: Queue::new(),
+            depth,
+            tried: Vec::new(),
+            lemmas: 0,
+        }
+    }
+}
+
+impl Engine for KInduction {
+    fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool {
+        // New lemmas often make a short induction do, which is also the cheapest to certify.
+        if session.lemmas.len() > self.lemmas {
+            self.depth = self.depth.max(1);
+            if self.depth > 1 {
+                (self.induction, self.depth) = (Induction::new(&session.system, self.linearize), 1);
+            }
+            (self.tried, self.lemmas) = (Vec::new(), session.lemmas.len());
+        }
+        let mut untried = board.provable(session);
+        untried.retain(|goal| !self.queue.given_up.contains(goal));
+        if !untried.is_empty() && untried.iter().all(|goal| self.tried.contains(goal)) {
+            (self.depth, self.tried) = (self.depth + 1 + self.depth / 4, Vec::new());
+        }
+        untried.retain(|goal| !self.tried.contains(goal));
+        let based = |goal: &usize| board.cleared[*goal] > self.depth;
+        if !untried.iter().any(based) {
+            return false;
+        }
+        self.tried.extend(untried.extract_if(.., |goal| !based(goal)));
+        let Some((goals, limit)) = self.queue.next(&untried, |_| 0) else { return false };
+        let survivors = || {
+            self.induction.survivors(&session.system, &session.lemmas, session.goal_terms(&goals), self.depth, limit)
+        };
+        match logged(|_| format!("induction over {} with {} lemmas", self.depth, session.lemmas.len()), survivors) {
+            Ok(kept) => {
+                let proven: Vec<usize> =
+                    goals.iter().copied().filter(|&goal| kept.contains(&session.system.goals[goal])).collect();
+                let engine = if session.lemmas.is_empty() { "k-induction" } else { "k-induction with lemmas" };
+                if !proven.is_empty() {
+                    session.conclude(&proven, &[], self.depth, engine).ok();
+                }
+                self.tried.extend(goals);
+            }
+            Err(why) => {
+                self.queue.failed(&goals, &why);
+                self.tried.extend(goals.first().filter(|_| goals.len() == 1));
+            }
+        }
+        true
+    }
+}

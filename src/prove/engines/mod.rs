@@ -1,0 +1,56 @@
+//! The engines that take short turns on one worker.
+
+mod bmc;
+mod k_induction;
+mod lemma_search;
+mod queue;
+mod simulation;
+
+use std::time::{Duration, Instant};
+
+use rustc_hash::FxHashMap;
+
+pub use self::bmc::Bmc;
+pub use self::k_induction::KInduction;
+pub use self::lemma_search::LemmaSearch;
+pub use self::simulation::Simulation;
+use super::messages::How;
+use super::session::Session;
+use crate::model::Trace;
+
+/// The time that a query gets at its first try.
+pub const FIRST_LIMIT: Duration = Duration::from_millis(250);
+
+pub trait Engine {
+    /// Says whether there was anything to do.
+    fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool;
+}
+
+/// What the engines tell each other about the goals.
+pub struct Board {
+    /// Counterexamples that may not be the shortest, and how they were come by.
+    witnesses: FxHashMap<usize, (Trace, How)>,
+    /// How many steps each goal is known to hold for.
+    cleared: Vec<usize>,
+    pub started: Instant,
+}
+
+impl Board {
+    pub fn new(goals: usize) -> Board {
+        Board { witnesses: FxHashMap::default(), cleared: vec![0; goals], started: Instant::now() }
+    }
+
+    /// The open goals that no run is known to break.
+    pub fn provable(&self, session: &Session) -> Vec<usize> {
+        session.open.iter().copied().filter(|goal| !self.witnesses.contains_key(goal)).collect()
+    }
+
+    /// Keeps the trace if it is the shortest so far, and says whether it is.
+    pub fn offer_witness(&mut self, goal: usize, trace: Trace, how: How) -> bool {
+        let is_shorter = self.witnesses.get(&goal).is_none_or(|(known, _)| known.steps > trace.steps);
+        if is_shorter {
+            self.witnesses.insert(goal, (trace, how));
+        }
+        is_shorter
+    }
+}

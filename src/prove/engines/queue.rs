@@ -1,0 +1,42 @@
+//! Which goals an engine asks the solver about next.
+
+use std::time::Duration;
+
+use rustc_hash::FxHashMap;
+
+use super::FIRST_LIMIT;
+
+/// Goals go to the solver together until it times out on them, and from then on one by one.
+pub struct Queue {
+    apart: bool,
+    limits: FxHashMap<usize, Duration>,
+    pub given_up: Vec<usize>,
+}
+
+impl Queue {
+    pub fn new() -> Queue {
+        Queue { apart: false, limits: FxHashMap::default(), given_up: Vec::new() }
+    }
+
+    /// The goals to work on next, and the time for each query.
+    pub fn next(&self, goals: &[usize], progress: impl Fn(usize) -> usize) -> Option<(Vec<usize>, Duration)> {
+        let rank = |goal: usize| (self.limits.get(&goal).copied().unwrap_or(FIRST_LIMIT), progress(goal));
+        let live = goals.iter().copied().filter(|goal| !self.given_up.contains(goal));
+        let least = live.clone().map(rank).min()?;
+        Some((
+            live.filter(|&goal| rank(goal) == least).take(if self.apart { 1 } else { usize::MAX }).collect(),
+            least.0,
+        ))
+    }
+
+    /// Says whether the goal is given up.
+    pub fn failed(&mut self, goals: &[usize], why: &str) -> bool {
+        let timed_out = why == crate::smt::TIMED_OUT;
+        match goals {
+            [goal] if timed_out => *self.limits.entry(*goal).or_insert(FIRST_LIMIT) *= 3,
+            [goal] => self.given_up.push(*goal),
+            _ => self.apart = true,
+        }
+        goals.len() == 1 && !timed_out
+    }
+}

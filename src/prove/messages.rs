@@ -1,0 +1,61 @@
+//! What the engines are told, and what they say.
+
+use cache_format::{Invariant, Trace};
+use serde::{Deserialize, Serialize};
+
+use crate::certify::Attestation;
+
+/// A mix of engines for one worker. Lanes of one job run side by side where there are workers to spare.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Lane {
+    /// Bounded model checking, simulation, lemmas and k-induction.
+    Induction,
+    /// Spacer in each of its settings in turn, from this one on.
+    Spacer(u32),
+    Bounded,
+}
+
+impl Lane {
+    /// The lane after it has been stopped so many times. Spacer cannot go on where it was, so it tries other settings.
+    pub fn restarted(self, restarts: u32) -> Lane {
+        if let Lane::Spacer(setting) = self { Lane::Spacer(setting + restarts) } else { self }
+    }
+}
+
+/// What earlier work suggests. None of it is trusted.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Seeds {
+    /// From before an edit.
+    pub old: Option<Invariant>,
+    pub traces: Vec<Trace>,
+    /// From other lanes of this job.
+    pub shared: Invariant,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum How {
+    Cached,
+    Rechecked,
+    Repaired,
+    Solved,
+}
+
+/// What another lane of the job has found.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum News {
+    Lemmas(Invariant),
+    Settled(Vec<u32>),
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Finding {
+    Certified {
+        attestation: Attestation,
+        how: How,
+        engine: Option<String>,
+    },
+    Lemmas(Invariant),
+    /// Why a goal is still open, in case it stays so.
+    Stuck(u32, String),
+}

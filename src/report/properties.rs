@@ -1,0 +1,115 @@
+//! From a unit's goals and their outcomes to the properties of a report.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
+
+use super::{Property, Verdict};
+use crate::diagnostic::{FileId, Span};
+use crate::driver::Checker;
+use crate::model::{ClaimKind, Linked};
+use crate::project::{PlannedSite, PlannedUnit, Workspace};
+use crate::prove::How;
+use crate::reuse::Outcome;
+
+/// What the properties of one unit have in common.
+struct Owner<'a> {
+    name: &'a Arc<str>,
+    instance: &'a Option<Arc<str>>,
+    span: Span,
+    trusted: &'a [Arc<str>],
+}
+
+/// Those in the node's own file first, in the order of the text.
+pub(super) fn add_unit(checker: &Checker, planned: PlannedUnit, properties: &mut Vec<Property>) {
+    let (node, unit, start) = (planned.node, checker.answered(planned), properties.len());
+    let owner = Owner { name: &node.name, instance: &node.instance, span: node.span, trusted: &node.trusted };
+    let mut tables = unit.tables().into_iter().peekable();
+    for ((at, site), outcome) in planned.sites.iter().enumerate().zip(unit.outcomes()) {
+        let trace = tables.next_if(|(own, _)| *own == at).map(|(_, table)| table);
+        if planned.reports(site) {
+            properties.push(Property { trace, ..property(&checker.workspace, &owner, site, outcome) });
+        }
+    }
+    let place = |own: &Property| (own.span.file != node.span.file, own.file.clone(), own.span);
+    properties[start..].sort_by_key(place);
+}
+
+/// Those of the units that the file declares.
+pub fn properties_in(checker: &Checker, file: FileId) -> Vec<Property> {
+    let mut properties = Vec::new();
+    for unit in checker.planner().units_in(file) {
+        add_unit(checker, unit, &mut properties);
+    }
+    properties
+}
+
+/// The guarantees that the report's proofs may lean on, and that it does not list.
+pub fn supporting_guarantees(checker: &Checker) -> Vec<Property> {
+    let (units, identity) = (checker.plan().units, |node: &Linked| (node.names.span, node.deep_key));
+    let listed = units.iter().filter(|unit| !unit.has_only_types);
+    let mut seen: FxHashSet<_> = listed.map(|unit| identity(&unit.node)).collect();
+    let mut guarantees = Vec::new();
+    for node in Linked::closure(units.iter().flat_map(|unit| &unit.node.callees)) {
+        let is_unlisted = node.contract.is_some() && seen.insert(identity(&node));
+        let Some(progress) = is_unlisted.then(|| checker.contract_unit(&node)).flatten() else { continue };
+        let names = &node.names;
+        let owner = Owner { name: &names.node, instance: &names.instance, span: names.span, trusted: &node.trusted };
+        for (at, site) in node.sites(false).iter().enumerate() {
+            if site.prefix.is_empty() && site.claim.kind.is_promise() {
+                guarantees.push(property(&checker.workspace, &owner, &PlannedSite::of(site), progress.outcome(at)));
+            }
+        }
+    }
+    guarantees
+}
+
+fn kind_name(kind: ClaimKind) -> &'static str {
+    match kind {
+        ClaimKind::Property | ClaimKind::Reachable => "property",
+        ClaimKind::Guarantee | ClaimKind::PromisedType => "guarantee",
+        ClaimKind::Ensure => "ensure",
+        ClaimKind::Assumption => "assumption",
+        ClaimKind::Type => "type",
+        ClaimKind::Modes | ClaimKind::ModeReachable => "modes",
+        ClaimKind::Provided => "provided",
+    }
+}
+
+fn property(workspace: &Workspace, owner: &Owner, site: &PlannedSite, outcome: Option<Outcome>) -> Property {
+    let pending = Property {
+        file: workspace.name(site.span.file),
+        line: site.span.line,
+        node: owner.name.clone(),
+        instance: owner.instance.clone(),
+        name: site.name.clone(),
+        kind: kind_name(site.kind),
+        verdict: Verdict::Pending,
+        how: How::Solved,
+        engine: None,
+        reason: None,
+        steps: None,
+        trace: None,
+        assumes: owner.trusted.to_vec(),
+        span: site.span,
+        proof: None,
+        node_file: workspace.name(owner.span.file),
+    };
+    match outcome {
+        None => pending,
+        Some(Outcome::Unknown(why)) => Property { verdict: Verdict::Unknown, reason: Some(why), ..pending },
+        Some(Outcome::Settled { verdict, how, engine }) => Property {
+            verdict: match (verdict.is_valid(), site.kind.seeks_witness()) {
+                (true, false) => Verdict::Valid,
+                (true, true) => Verdict::Unreachable,
+                (false, false) => Verdict::Falsified,
+                (false, true) => Verdict::Reachable,
+            },
+            steps: verdict.counterexample().map(|trace| trace.steps),
+            proof: verdict.proof(),
+            how,
+            engine,
+            ..pending
+        },
+    }
+}

@@ -1,0 +1,80 @@
+//! Notices which bodies are new, and whether one behaves as the body that it replaces.
+//!
+//! If so the old body stands for it from then on, and every dependent hits, even those that inlined it.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use cache_format::{Hint, Record};
+use futures::FutureExt;
+use futures::future::LocalBoxFuture;
+
+use super::hints::Topic;
+use super::ladder::Ladder;
+use crate::certify::Comparison;
+use crate::goals::Cone;
+use crate::model::Linked;
+use crate::model::interpret::Machine;
+use crate::model::sample::Sampler;
+use crate::store::Shelf;
+
+/// How a node's body stands to the one that was last seen under its name.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Change {
+    None,
+    New,
+    Edited,
+}
+
+/// Most edits change behaviour, and a few random values show it without a solver.
+fn differs_at_random(cone: &Cone) -> bool {
+    let system = cone.whole();
+    let (mut machine, mut sampler) = (Machine::new(system), Sampler::new(system));
+    (0..(100_000 / system.terms.count()).clamp(4, 64)).any(|_| {
+        sampler.change_bias();
+        sampler.step(&mut machine, 1) && !machine.holds(cone.goal())
+    })
+}
+
+/// Records the node under its name. The comparison, if there is one, is with the body before it; units must wait for
+/// that.
+pub fn admit(
+    ladder: &Rc<Ladder>,
+    node: &Arc<Linked>,
+    is_called: impl FnOnce() -> bool,
+    record: impl FnOnce() -> Option<cache_format::Node>,
+) -> (Change, Option<LocalBoxFuture<'static, ()>>) {
+    let (context, key) = (&ladder.context, node.body_key);
+    let archive = &context.archive;
+    if archive.read_if_used_today(context.hints.key(Topic::Body, node)).as_deref()
+        == Some(&Record::Hint(Hint::Body(key)))
+    {
+        return (Change::None, None);
+    }
+    let last = if let Some(Hint::Body(last)) = context.hint(Topic::Body, node) { Some(last) } else { None };
+    if let Some(old) = context.equivalences.recall(key, archive) {
+        return (if last == Some(old) { Change::None } else { Change::Edited }, None);
+    }
+    let change = last.map_or(Change::New, |last| if last == key { Change::None } else { Change::Edited });
+    let is_unknown = archive.read(Shelf::Bulk, key).is_none();
+    if is_unknown && let Some(record) = record() {
+        archive.write_node(key, record);
+    }
+    let is_worth_comparing = change == Change::Edited && is_unknown && archive.takes_shortcuts() && is_called();
+    let comparison = last.filter(|_| is_worth_comparing).and_then(|last| Comparison::new(node, last, archive));
+    match comparison.filter(|comparison| !differs_at_random(comparison.cone())) {
+        Some(comparison) => (change, Some(compare(ladder.clone(), node.clone(), comparison).boxed_local())),
+        None => {
+            context.write_hint(Topic::Body, node, Hint::Body(key));
+            (change, None)
+        }
+    }
+}
+
+async fn compare(ladder: Rc<Ladder>, node: Arc<Linked>, comparison: Comparison) {
+    let context = &ladder.context;
+    let fact = context.decide_quickly(comparison.cone(), &context.account(&node, true)).await;
+    if !fact.is_some_and(|fact| context.equivalences.accept(comparison, &fact, &context.archive)) {
+        context.write_hint(Topic::Body, &node, Hint::Body(node.body_key));
+    }
+}

@@ -1,0 +1,128 @@
+//! What every rung works with: the store, the workers and the hints.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use cache_format::{Hint, Record};
+
+use super::downloads::Downloads;
+use super::hints::{Hints, Topic};
+use crate::certify::{Archive, Equivalences, Fact, Problem, Stored};
+use crate::goals::Cone;
+use crate::model::{Key, Linked};
+use crate::prove::{Finding, Seeds};
+use crate::schedule::{Account, Pool, Ticket, Update, Waker};
+use crate::store::Shelf;
+use crate::store::remote::Remote;
+use crate::worker::protocol::Event;
+use crate::worker::{Engines, Job, Search};
+
+/// Switches for measuring and testing. No verdict depends on them.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Tactics {
+    pub engines: Engines,
+    pub no_slicing: bool,
+    pub no_summaries: bool,
+}
+
+pub struct Context {
+    pub archive: Archive,
+    pub equivalences: Equivalences,
+    pub hints: Hints,
+    pub pool: RefCell<Pool>,
+    pub tactics: Tactics,
+    downloads: Downloads,
+    /// Counts the saves. The work for a later one goes first.
+    revision: Cell<i64>,
+}
+
+impl Context {
+    pub fn new(archive: Archive, remote: Option<Rc<Remote>>, pool: Pool, waker: Waker, tactics: Tactics) -> Context {
+        Context {
+            archive,
+            equivalences: Equivalences::default(),
+            hints: Hints::default(),
+            pool: RefCell::new(pool),
+            tactics,
+            downloads: Downloads::new(remote, waker),
+            revision: Cell::new(0),
+        }
+    }
+
+    pub(super) fn revision(&self) -> i64 {
+        self.revision.get()
+    }
+
+    pub(super) fn begin_revision(&self) {
+        self.revision.update(|revision| revision + 1);
+        self.pool.borrow_mut().reopen();
+        self.downloads.resume();
+    }
+
+    /// Ends every job and download, and turns new ones away until the next revision.
+    pub fn stop(&self, why: &str) {
+        self.pool.borrow_mut().close(why);
+        self.downloads.abandon();
+    }
+
+    pub fn account(&self, node: &Linked, is_urgent: bool) -> Rc<Account> {
+        let priority = -2 * self.revision.get() - i64::from(is_urgent);
+        Rc::new(Account { node: node.names.node.clone(), spent: Cell::default(), priority })
+    }
+
+    /// Jobs with one key are one job.
+    pub fn submit(&self, key: Key, account: &Rc<Account>, job: impl FnOnce() -> Job) -> Ticket {
+        self.pool.borrow_mut().submit(key, account, job)
+    }
+
+    pub(super) fn hint(&self, topic: Topic, node: &Linked) -> Option<Hint> {
+        self.hints.read(topic, node, &self.archive)
+    }
+
+    pub(super) fn write_hint(&self, topic: Topic, node: &Linked, hint: Hint) {
+        self.archive.write_hint(self.hints.key(topic, node), hint);
+    }
+
+    /// What this machine has, and else what the remote cache claims.
+    pub(super) async fn or_download<T>(&self, key: Key, local: Option<Stored<T>>) -> Option<Stored<T>> {
+        match local {
+            None => self.downloads.get(key).await.map(Stored::Claimed),
+            found => found,
+        }
+    }
+
+    /// A proof or a system from anywhere.
+    pub(super) async fn fetch(&self, key: Key) -> Option<Rc<Record>> {
+        match self.archive.read(Shelf::Bulk, key).or_else(|| self.archive.read(Shelf::Foreign, key)) {
+            None => self.downloads.get(key).await,
+            found => found,
+        }
+    }
+
+    /// A claim that has failed is dropped, so that it costs time once.
+    pub(super) fn discard(&self, key: Key, node: &Linked) {
+        let node = &node.names.node;
+        let warning = format!("a stored or imported answer for `{node}` does not check out; it is solved afresh");
+        self.archive.discard(key, warning);
+        self.downloads.refuse(key);
+    }
+
+    /// Decides a goal that only serves reuse, by the store or by a quick job.
+    pub(super) async fn decide_quickly(&self, cone: &Rc<Cone>, account: &Rc<Account>) -> Option<Fact> {
+        if let Some(Stored::Trusted(fact)) = self.archive.fact(cone.key()) {
+            return Some(fact);
+        }
+        let problem = Problem::sliced(vec![cone.clone()]);
+        let search = || Search { system: problem.system().clone(), goals: vec![0], seeds: Seeds::default() };
+        let mut ticket = self.submit(problem.key(), account, || Job::Prove(search()));
+        loop {
+            match ticket.next().await {
+                Update::Event(Event::Found(Finding::Certified { attestation, .. })) => {
+                    return self.archive.admit(&problem, &attestation, false).pop().map(|(_, fact)| fact);
+                }
+                Update::Event(_) => {}
+                Update::Slow | Update::Over(_) => return None,
+            }
+        }
+    }
+}

@@ -1,0 +1,51 @@
+//! What was last seen under a node's name. A wrong hint costs time.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use cache_format::{Hint, Record};
+use rustc_hash::FxHashMap;
+
+use crate::certify::Archive;
+use crate::diagnostic::FileId;
+use crate::model::{Key, Linked};
+use crate::store::Shelf;
+
+#[derive(Clone, Copy)]
+pub enum Topic {
+    Body,
+    /// The proofs and traces of the node as a root.
+    Root,
+    /// The same for the node on its own.
+    Contract,
+    Published,
+    Interfaces,
+}
+
+/// Hints go by the name of the file and of the node, so that they outlast a move to another folder.
+#[derive(Default)]
+pub struct Hints {
+    file_names: RefCell<FxHashMap<FileId, Arc<str>>>,
+}
+
+impl Hints {
+    pub fn name_file(&self, file: FileId, name: impl FnOnce() -> Arc<str>) {
+        self.file_names.borrow_mut().entry(file).or_insert_with(name);
+    }
+
+    pub(super) fn key(&self, topic: Topic, node: &Linked) -> Key {
+        let domain = match topic {
+            Topic::Body => "body",
+            Topic::Root => "root",
+            Topic::Contract => "contract",
+            Topic::Published => "published",
+            Topic::Interfaces => "interfaces",
+        };
+        Key::of(domain, &(self.file_names.borrow().get(&node.names.span.file), &node.names.node))
+    }
+
+    pub(super) fn read(&self, topic: Topic, node: &Linked, archive: &Archive) -> Option<Hint> {
+        let record = archive.read(Shelf::Index, self.key(topic, node))?;
+        if let Record::Hint(hint) = &*record { Some(hint.clone()) } else { None }
+    }
+}

@@ -1,0 +1,155 @@
+//! The units and the summaries that are being worked on, each once however many callers ask for it.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use cache_format::{Evidence, Hint};
+use futures::FutureExt;
+use futures::executor::LocalSpawner;
+use futures::future::{LocalBoxFuture, RemoteHandle, Shared};
+use futures::task::LocalSpawnExt;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::climb::climb;
+use super::context::Context;
+use super::hints::Topic;
+use super::progress::{Changed, Progress};
+use super::rechecks::{self, Rechecks};
+use super::summaries::{Tightness, infer};
+use crate::certify::{ProvenBounds, UnitVerdicts};
+use crate::limits::with_stack;
+use crate::model::{Key, Linked};
+
+type Inference = Shared<LocalBoxFuture<'static, Option<ProvenBounds>>>;
+
+/// By deep key.
+#[derive(Default)]
+struct Summaries {
+    found: FxHashMap<(Key, Tightness), ProvenBounds>,
+    /// Those that are running, and those that have failed since the last save.
+    sought: FxHashMap<(Key, Tightness), Inference>,
+}
+
+pub struct Ladder {
+    pub context: Context,
+    pub(super) rechecks: Rechecks,
+    spawner: LocalSpawner,
+    units: RefCell<FxHashMap<Key, Rc<Progress>>>,
+    summaries: RefCell<Summaries>,
+    changed: Changed,
+}
+
+impl Ladder {
+    pub fn new(context: Context, spawner: LocalSpawner) -> Ladder {
+        let (rechecks, units, summaries, changed) = Default::default();
+        Ladder { context, rechecks, spawner, units, summaries, changed }
+    }
+
+    /// The task ends when its handle is dropped.
+    pub fn spawn(&self, task: impl Future<Output = ()> + 'static) -> RemoteHandle<()> {
+        self.spawner.spawn_local_with_handle(task).expect("the executor outlives the ladder")
+    }
+
+    /// The unit's progress. Work on it starts if it has not.
+    pub fn unit(self: &Rc<Self>, node: &Arc<Linked>, is_root: bool) -> Rc<Progress> {
+        let verdicts = UnitVerdicts::new(node, is_root, &self.context.equivalences);
+        if let Some(known) = self.units.borrow().get(&verdicts.key()) {
+            return known.clone();
+        }
+        let (is_stored, topic) =
+            (verdicts.recall(&self.context.archive), if is_root { Topic::Root } else { Topic::Contract });
+        let before = match (!is_stored).then(|| self.context.hint(topic, node)) {
+            Some(Some(Hint::Evidence(evidence))) => evidence,
+            _ => Evidence::default(),
+        };
+        let account = self.context.account(node, !before.traces.is_empty());
+        let unit = Rc::new(Progress::new(verdicts, account, (topic, before), self.changed.clone()));
+        self.units.borrow_mut().insert(unit.verdicts.key(), unit.clone());
+        if !is_stored {
+            unit.add_task(self.spawn(climb(self.clone(), unit.clone())));
+        }
+        unit
+    }
+
+    /// The node's unit on its own, if something has asked for it.
+    pub fn contract_unit(&self, node: &Arc<Linked>) -> Option<Rc<Progress>> {
+        self.units.borrow().get(&UnitVerdicts::new(node, false, &self.context.equivalences).key()).cloned()
+    }
+
+    pub async fn tightest_bounds(self: &Rc<Self>, node: &Arc<Linked>) -> Option<ProvenBounds> {
+        self.bounds(node, Tightness::Tightest).await
+    }
+
+    pub(super) async fn bounds(self: &Rc<Self>, node: &Arc<Linked>, tightness: Tightness) -> Option<ProvenBounds> {
+        let key = (self.context.equivalences.deep_key(node), tightness);
+        if let Some(found) = self.summaries.borrow().found.get(&key) {
+            return Some(found.clone());
+        }
+        let start = || self.start_inference(node.clone(), tightness);
+        let inference = self.summaries.borrow_mut().sought.entry(key).or_insert_with(start).clone();
+        let found = inference.await?;
+        let mut summaries = self.summaries.borrow_mut();
+        summaries.sought.remove(&key);
+        summaries.found.insert(key, found.clone());
+        Some(found)
+    }
+
+    fn start_inference(self: &Rc<Self>, node: Arc<Linked>, tightness: Tightness) -> Inference {
+        let ladder = self.clone();
+        let mut work = Box::pin(async move { infer(&ladder, &node, tightness).await });
+        // Each level of a deep call chain is polled from the one above it.
+        std::future::poll_fn(move |context| with_stack(|| work.as_mut().poll(context))).boxed_local().shared()
+    }
+
+    /// Sends the claims that have gathered to the workers, and says whether there were any.
+    pub fn send_claims(self: &Rc<Self>) -> bool {
+        let batches = self.rechecks.take_batches(self.context.pool.borrow().jobs());
+        let has_claims = !batches.is_empty();
+        for batch in batches {
+            let ladder = self.clone();
+            self.spawn(async move { rechecks::rule(&ladder.context, batch).await }).forget();
+        }
+        has_claims
+    }
+
+    /// The keys of the units that have got further since the last call.
+    pub fn take_changed(&self) -> FxHashSet<Key> {
+        self.changed.take().into_iter().collect()
+    }
+
+    pub fn begin_revision(&self) {
+        self.context.begin_revision();
+        self.rechecks.forget_rulings();
+        self.summaries.borrow_mut().sought.retain(|_, inference| inference.peek().is_none());
+    }
+
+    pub fn has_been_edited(&self) -> bool {
+        self.context.revision() > 1
+    }
+
+    /// Counts what is settled as reused from now on. A unit that the store answers for whole is left to the store, so
+    /// that a save has only the open ones to go through.
+    pub fn count_as_reused(&self) {
+        let mut units = self.units.borrow_mut();
+        if self.context.archive.takes_shortcuts() {
+            units.retain(|_, unit| !unit.is_done() || !unit.verdicts.is_complete());
+            units.shrink_to_fit();
+        }
+        for unit in units.values() {
+            unit.count_as_reused();
+        }
+        self.summaries.borrow_mut().sought.shrink_to_fit();
+    }
+
+    /// Stops all work that none of these nodes can need.
+    pub fn retain<'a>(&self, wanted: impl IntoIterator<Item = &'a Arc<Linked>>) {
+        let equivalences = &self.context.equivalences;
+        let live: FxHashSet<Key> = Linked::closure(wanted).iter().map(|node| equivalences.deep_key(node)).collect();
+        let is_outdated = |unit: &Progress| !unit.is_done() && !live.contains(&equivalences.deep_key(unit.node()));
+        for (_, outdated) in self.units.borrow_mut().extract_if(|_, unit| is_outdated(unit)) {
+            outdated.cancel();
+        }
+        self.summaries.borrow_mut().sought.retain(|(key, _), _| live.contains(key));
+    }
+}

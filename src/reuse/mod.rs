@@ -1,0 +1,21 @@
+//! Chooses what to try next: the rungs, the views and the hints. It cannot make a verdict, so a fault here costs time.
+
+mod attempt;
+mod bodies;
+mod climb;
+mod context;
+mod downloads;
+mod hints;
+mod interfaces;
+mod ladder;
+mod progress;
+mod rechecks;
+mod seeds;
+mod summaries;
+mod views;
+
+pub use bodies::{Change, admit};
+pub use context::{Context, Tactics};
+pub use interfaces::{extract, is_worth_extracting};
+pub use ladder::Ladder;
+pub use progress::{Outcome, Progress};

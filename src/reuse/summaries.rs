@@ -1,0 +1,74 @@
+//! Bounds on the numeric outputs of a node that has no contract.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use cache_format::{Hint, Record};
+
+use super::hints::Topic;
+use super::ladder::Ladder;
+use super::rechecks::Ruling;
+use super::views::{self, Detail};
+use crate::certify::{Outputs, ProvenBounds, Stored};
+use crate::model::{Key, Linked};
+use crate::prove::Finding;
+use crate::schedule::Update;
+use crate::worker::protocol::Event;
+use crate::worker::{Claim, Job};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Tightness {
+    /// The bounds that callers last relied on, if they still hold.
+    AsPublished,
+    Tightest,
+}
+
+pub async fn infer(ladder: &Rc<Ladder>, node: &Arc<Linked>, tightness: Tightness) -> Option<ProvenBounds> {
+    let (context, is_tightest) = (&ladder.context, tightness == Tightness::Tightest);
+    let stand_ins =
+        views::stand_ins(ladder, node, if is_tightest { Detail::Inferred } else { Detail::Published }).await;
+    let outputs = Outputs::new(node, &stand_ins, &context.equivalences)?;
+    drop(stand_ins);
+    let tightest = find(ladder, node, &outputs).await?;
+    if !context.archive.takes_shortcuts() {
+        return Some(tightest);
+    }
+    if let Some(Hint::Published(old)) = context.hint(Topic::Published, node)
+        && (!is_tightest || old == tightest.bounds())
+        && let Some(published) = tightest.weakened(&old)
+    {
+        return Some(published);
+    }
+    context.write_hint(Topic::Published, node, Hint::Published(tightest.bounds().to_vec()));
+    Some(tightest)
+}
+
+/// From the store, from a claim, or from a worker.
+async fn find(ladder: &Ladder, node: &Linked, outputs: &Outputs) -> Option<ProvenBounds> {
+    let (context, key) = (&ladder.context, outputs.key());
+    let account = context.account(node, false);
+    match context.or_download(key, outputs.recall(&context.archive)).await {
+        Some(Stored::Trusted(bounds)) => return Some(bounds),
+        Some(Stored::Claimed(record)) => {
+            if let Record::Summary(summary) = &*record {
+                let claim = || Claim::Bounds { system: outputs.system().clone(), summary: summary.clone() };
+                match ladder.rechecks.ask(Key::of("claim", &(key, summary)), &account, claim).await {
+                    Ruling::Confirmed(attestation) => return outputs.admit(&attestation, &context.archive, false),
+                    Ruling::Refused => context.discard(key, node),
+                    Ruling::Undecided => return None,
+                }
+            }
+        }
+        None => {}
+    }
+    let mut ticket = context.submit(key, &account, || Job::Summarize(outputs.system().clone()));
+    loop {
+        match ticket.next().await {
+            Update::Event(Event::Found(Finding::Certified { attestation, .. })) => {
+                return outputs.admit(&attestation, &context.archive, true);
+            }
+            Update::Over(_) => return None,
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! Workers, time and priorities, for jobs that are not looked into. Nothing here knows Lustre.
+
+mod account;
+mod inbox;
+mod pool;
+mod process;
+mod ticket;
+
+pub use account::{Account, Usage};
+pub use inbox::{Inbox, Waker};
+pub use pool::Pool;
+pub use process::Launch;
+pub use ticket::{Ending, Ticket, Update};

@@ -1,0 +1,358 @@
+//! The scheduler: which lane of which job each worker runs.
+//!
+//! Every job's first lane goes before any job's second. A lane that has used its slice gives way to those waiting,
+//! and starts again later with a longer one, so that one hard node holds up no other.
+
+use std::collections::BTreeMap;
+use std::process::Child;
+use std::rc::{Rc, Weak};
+use std::time::{Duration, Instant};
+
+use cache_format::Key;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::account::{Account, Usage};
+use super::inbox::{Inbox, Message, Waker};
+use super::process::{Launch, Process};
+use super::ticket::{Ending, Submission, Ticket, Update};
+use crate::worker::protocol::{Event, Order, Report};
+use crate::worker::{Engines, Job};
+
+/// Most jobs are over before a second worker could start on them.
+const HEAD_START: Duration = Duration::from_millis(12);
+const FIRST_SLICE: Duration = Duration::from_millis(600);
+/// A worker reports four times a second while it is busy.
+const SILENCE: Duration = Duration::from_secs(5);
+/// A launched worker waits in a cluster's queue, so it is given this long to end a job before it is replaced.
+const LAUNCHED_PATIENCE: Duration = Duration::from_secs(5);
+const MOST_CRASHES: u32 = 3;
+
+/// The place in the queue of one lane of one job.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    is_spare: bool,
+    restarts: u32,
+    lane: usize,
+    priority: i64,
+    arrival: u64,
+}
+
+struct Worker {
+    id: u64,
+    process: Process,
+    task: Option<(Rank, Weak<Submission>, Instant)>,
+    last_heard: Option<Instant>,
+}
+
+pub struct Pool {
+    /// With none, every job is turned away.
+    jobs: usize,
+    launch: Launch,
+    engines: Engines,
+    node_limit: Duration,
+    waker: Waker,
+    workers: Vec<Worker>,
+    dying: Vec<Child>,
+    queue: BTreeMap<Rank, Weak<Submission>>,
+    submissions: FxHashMap<Key, Weak<Submission>>,
+    /// Jobs that used up their node's time. `watch` does not spend it again on each save.
+    abandoned: FxHashMap<Key, Rc<str>>,
+    closed: Option<Rc<str>>,
+    serial: u64,
+    last_tick: Instant,
+    pub usage: Usage,
+}
+
+impl Pool {
+    pub fn new(jobs: usize, launch: Launch, engines: Engines, node_limit: Duration, waker: Waker) -> Pool {
+        Pool {
+            jobs,
+            launch,
+            engines,
+            node_limit,
+            waker,
+            workers: Vec::new(),
+            dying: Vec::new(),
+            queue: BTreeMap::new(),
+            submissions: FxHashMap::default(),
+            abandoned: FxHashMap::default(),
+            closed: (jobs == 0).then(|| "it has not been solved".into()),
+            serial: 0,
+            last_tick: Instant::now(),
+            usage: Usage::default(),
+        }
+    }
+
+    pub fn jobs(&self) -> usize {
+        self.jobs
+    }
+
+    /// Jobs with one key are one job.
+    pub fn submit(&mut self, key: Key, account: &Rc<Account>, job: impl FnOnce() -> Job) -> Ticket {
+        if let Some(submission) = self.submissions.get(&key).and_then(Weak::upgrade) {
+            return Ticket::new(submission);
+        }
+        let job = job();
+        let lanes = job.lanes(self.engines);
+        let submission = Rc::new(Submission::new(key, job, lanes, account.clone()));
+        match self.closed.as_ref().or(self.abandoned.get(&key)) {
+            Some(why) => submission.announce(Update::Over(Ending::CutShort(why.clone()))),
+            None => {
+                self.submissions.insert(key, Rc::downgrade(&submission));
+                self.queue_lanes(&submission, 1);
+            }
+        }
+        Ticket::new(submission)
+    }
+
+    fn queue_lanes(&mut self, submission: &Rc<Submission>, up_to: usize) {
+        for lane in submission.lanes_queued.replace(up_to.max(submission.lanes_queued.get()))..up_to {
+            self.serial += 1;
+            let (is_spare, priority) = (lane >= submission.regular, submission.account.priority);
+            let rank = Rank { is_spare, restarts: 0, lane, priority, arrival: self.serial };
+            self.queue.insert(rank, Rc::downgrade(submission));
+        }
+    }
+
+    /// Starts workers before there are jobs for them, unless they would wait in a cluster's queue.
+    pub fn prestart(&mut self, count: usize) {
+        let wanted = if self.launch.is_queued() { 0 } else { count.min(self.jobs) };
+        for _ in self.workers.len()..wanted {
+            self.start_worker().ok();
+        }
+    }
+
+    fn start_worker(&mut self) -> std::io::Result<()> {
+        // A killed worker counts against `--jobs` until it is gone. A launcher's may take long, and is not ours.
+        if !self.launch.is_queued() {
+            for mut child in self.dying.drain(..) {
+                child.wait().ok();
+            }
+        }
+        // A worker of an earlier pool may still have messages in the channel.
+        let id = fastrand::u64(..);
+        let process = Process::start(&self.launch, id, self.waker.clone())?;
+        self.workers.push(Worker { id, process, task: None, last_heard: None });
+        self.usage.workers_started += 1;
+        Ok(())
+    }
+
+    fn stop_worker(&mut self, at: usize) -> Option<(Rank, Rc<Submission>)> {
+        let mut worker = self.workers.swap_remove(at);
+        self.dying.extend(worker.process.kill());
+        let (rank, submission, _) = worker.task?;
+        Some((rank, submission.upgrade().filter(|submission| !submission.is_over())?))
+    }
+
+    fn finish(&mut self, submission: &Submission, cut_short: Option<&str>) {
+        if !submission.is_over() {
+            submission.announce(Update::Over(cut_short.map_or(Ending::Completed, |why| Ending::CutShort(why.into()))));
+            self.submissions.remove(&submission.key);
+        }
+    }
+
+    /// Ends every job, and turns new ones away until `reopen`.
+    pub fn close(&mut self, why: &str) {
+        self.closed = Some(why.into());
+        for submission in std::mem::take(&mut self.submissions).values().filter_map(Weak::upgrade) {
+            self.finish(&submission, Some(why));
+        }
+    }
+
+    /// Ends the workers whose jobs nobody waits for, with no grace.
+    pub fn stop_unwanted(&mut self) {
+        while let Some(at) = self
+            .workers
+            .iter()
+            .position(|worker| worker.task.as_ref().is_some_and(|(_, submission, _)| submission.strong_count() == 0))
+        {
+            self.stop_worker(at);
+        }
+    }
+
+    /// Ends every worker.
+    pub fn dismiss(&mut self) {
+        self.workers.clear();
+    }
+
+    pub fn reopen(&mut self) {
+        self.closed = self.closed.take().filter(|_| self.jobs == 0);
+        self.submissions.retain(|_, submission| submission.strong_count() > 0);
+    }
+
+    /// Waits for one round of messages, but not for longer than `patience`.
+    pub fn listen(&mut self, inbox: &Inbox, patience: Duration) {
+        for message in inbox.take(patience) {
+            if let Message::Worker(id, report) = message {
+                self.receive(id, report);
+            }
+        }
+    }
+
+    /// `report` is nothing when the worker has gone.
+    fn receive(&mut self, id: u64, report: Option<Report>) {
+        let Some(at) = self.workers.iter().position(|worker| worker.id == id) else { return };
+        let Some((event, (calls, time))) = report else { return self.crashed(at) };
+        let Worker { last_heard, task, .. } = &mut self.workers[at];
+        let has_left_queue = last_heard.replace(Instant::now()).is_none() && self.launch.is_queued();
+        if let Some((_, _, started)) = task.as_mut().filter(|_| has_left_queue) {
+            *started = Instant::now();
+        }
+        self.usage.solver_calls += calls;
+        self.usage.solver_time += time;
+        let task =
+            if matches!(event, Event::Done) { self.workers[at].task.take() } else { self.workers[at].task.clone() };
+        let Some((rank, submission, started)) = task else { return };
+        let Some(submission) = submission.upgrade().filter(|submission| !submission.is_over()) else { return };
+        if calls > 0 {
+            self.usage.reverified.insert(submission.account.node.clone());
+        }
+        if matches!(event, Event::Done) || !event.is_internal() {
+            *self.usage.time_by_node.entry(submission.account.node.clone()).or_default() +=
+                started.elapsed().min(self.last_tick.elapsed());
+        }
+        if matches!(event, Event::Done) {
+            return self.lane_ended(&submission, rank);
+        }
+        if let Event::Found(finding) = &event
+            && let Some(news) = submission.job.borrow_mut().absorb(finding)
+        {
+            self.tell(&submission, id, || Order::Tell(news.clone()));
+        }
+        if !event.is_internal() {
+            submission.announce(Update::Event(event));
+        }
+        if submission.job.borrow().is_settled() {
+            self.finish(&submission, None);
+        }
+    }
+
+    fn tell(&self, submission: &Rc<Submission>, except: u64, order: impl Fn() -> Order) {
+        let is_on_it = |worker: &&Worker| {
+            worker.id != except
+                && worker.task.as_ref().is_some_and(|(_, own, _)| own.as_ptr() == Rc::as_ptr(submission))
+        };
+        self.workers.iter().filter(is_on_it).for_each(|worker| worker.process.order(order()));
+    }
+
+    fn lane_ended(&mut self, submission: &Rc<Submission>, Rank { lane, .. }: Rank) {
+        self.queue_lanes(submission, submission.regular);
+        if lane < submission.regular.max(1) && submission.lanes_left.replace(submission.lanes_left.get() - 1) == 1 {
+            self.finish(
+                submission,
+                (submission.crashes.get() >= MOST_CRASHES)
+                    .then_some("its worker kept crashing, hanging or running out of memory"),
+            );
+        }
+    }
+
+    fn crashed(&mut self, at: usize) {
+        let never_spoke = self.workers[at].last_heard.is_none();
+        let Some((rank, submission)) = self.stop_worker(at) else { return };
+        submission.crashes.set(submission.crashes.get() + 1);
+        match submission.crashes.get() {
+            ..MOST_CRASHES => _ = self.queue.insert(rank, Rc::downgrade(&submission)),
+            _ if never_spoke && self.launch.is_queued() && self.usage.solver_calls == 0 => {
+                self.cannot_start("the launcher ends without starting one")
+            }
+            _ => self.lane_ended(&submission, rank),
+        }
+    }
+
+    fn cannot_start(&mut self, why: &str) {
+        let why = format!("no worker can be started: {why}");
+        self.close(&why);
+        self.usage.warnings.push(why);
+    }
+
+    /// Applies the limits and gives out work. Says how soon it wants to be called again.
+    pub fn tick(&mut self) -> Duration {
+        let elapsed = std::mem::replace(&mut self.last_tick, Instant::now()).elapsed();
+        self.dying.retain_mut(|child| matches!(child.try_wait(), Ok(None)));
+        let (mut charged, mut soon) = (FxHashSet::default(), Duration::from_millis(25));
+        for at in (0..self.workers.len()).rev() {
+            let Worker { task: Some((rank, submission, started)), last_heard, .. } = &self.workers[at] else {
+                continue;
+            };
+            let (rank, ran, silent) = (*rank, started.elapsed(), last_heard.map(|heard| heard.max(*started).elapsed()));
+            let is_costly = self.launch.is_queued() && (silent.is_none() || ran < LAUNCHED_PATIENCE);
+            let Some(submission) = submission.upgrade().filter(|submission| !submission.is_over()) else {
+                // The lane that settled the job is about to say so, and its worker is worth keeping.
+                if !is_costly && silent.is_none_or(|silent| silent > Duration::from_millis(15)) {
+                    self.stop_worker(at);
+                }
+                soon = Duration::from_millis(4);
+                continue;
+            };
+            let account = &submission.account;
+            if charged.insert(Rc::as_ptr(account)) {
+                account.spent.set(account.spent.get() + elapsed.min(ran));
+                *self.usage.time_by_node.entry(account.node.clone()).or_default() += elapsed.min(ran);
+            }
+            if ran > FIRST_SLICE && !submission.is_slow() {
+                submission.announce(Update::Slow);
+            }
+            let lanes = if ran > FIRST_SLICE / 4 {
+                submission.lanes.len()
+            } else if ran > HEAD_START {
+                submission.regular
+            } else {
+                0
+            };
+            self.queue_lanes(&submission, lanes);
+            soon = soon.min(HEAD_START.checked_sub(ran).unwrap_or(soon));
+            if account.spent.get() > self.node_limit {
+                let why = format!("its node used its {} s", self.node_limit.as_secs_f64());
+                self.abandoned.insert(submission.key, why.as_str().into());
+                self.finish(&submission, Some(&why));
+            } else if silent.is_some_and(|silent| silent > SILENCE) && elapsed < SILENCE / 2 {
+                self.crashed(at);
+            } else if !is_costly && self.must_give_way(rank, ran) {
+                self.stop_worker(at);
+                self.queue.insert(Rank { restarts: rank.restarts + 1, ..rank }, Rc::downgrade(&submission));
+                self.dispatch();
+                return Duration::ZERO;
+            }
+        }
+        self.dispatch();
+        soon
+    }
+
+    fn must_give_way(&mut self, Rank { is_spare, restarts, .. }: Rank, ran: Duration) -> bool {
+        let is_full = self.workers.len() >= self.jobs && self.workers.iter().all(|worker| worker.task.is_some());
+        let first_waiting = self.first_waiting().filter(|(rank, _)| is_full && !rank.is_spare);
+        first_waiting.is_some_and(|(waiting, _)| {
+            // A job that has not run at all is probably quick, and may be what the user has just saved.
+            let is_untried = (waiting.restarts, waiting.lane) == (0, 0);
+            is_spare || ran > FIRST_SLICE.saturating_mul(if is_untried { 1 } else { 4u32.saturating_pow(restarts) })
+        })
+    }
+
+    fn first_waiting(&mut self) -> Option<(Rank, Rc<Submission>)> {
+        loop {
+            let entry = self.queue.first_entry()?;
+            match entry.get().upgrade().filter(|submission| !submission.is_over()) {
+                Some(submission) => return Some((*entry.key(), submission)),
+                None => _ = entry.remove(),
+            }
+        }
+    }
+
+    fn dispatch(&mut self) {
+        while let Some((rank, submission)) = self.first_waiting() {
+            let Some(worker) = self.workers.iter_mut().find(|worker| worker.task.is_none()) else {
+                if self.workers.len() >= self.jobs {
+                    return;
+                }
+                if let Err(error) = self.start_worker() {
+                    self.cannot_start(&error.to_string());
+                }
+                continue;
+            };
+            self.queue.remove(&rank);
+            let lane = submission.lanes[rank.lane].restarted(rank.restarts);
+            worker.process.order(Order::Start(Box::new(submission.job.borrow().clone()), lane));
+            worker.task = Some((rank, Rc::downgrade(&submission), Instant::now()));
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! The worker process. It lives until its standard input closes, so it cannot outlive its parent.
+
+mod job;
+pub mod protocol;
+
+use std::io::{self, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc;
+use std::thread;
+use std::time::Duration;
+
+pub use self::job::{Claim, Engines, Job, Search};
+use self::protocol::{Event, GREETING, Order};
+use crate::certify::{Attestation, Rejected, Subject};
+use crate::prove::{self, Lane, News, Session, UNLIMITED, spacer};
+use crate::smt;
+use crate::synthesis::synthesize;
+
+const HEARTBEAT: Duration = Duration::from_millis(250);
+static BUSY: AtomicBool = AtomicBool::new(false);
+
+fn report(event: Event) {
+    if protocol::send(&mut io::stdout().lock(), &(event, smt::take_usage())).is_err() {
+        quit();
+    }
+}
+
+/// Leaves at once: Z3's destructors are slow, and its other threads may be running.
+fn quit() -> ! {
+    unsafe { libc::_exit(0) }
+}
+
+pub fn serve(memory_mebibytes: Option<u64>) -> ! {
+    if let Some(bytes) = memory_mebibytes.map(|limit| limit.saturating_mul(1 << 20) as libc::rlim_t) {
+        unsafe { libc::setrlimit(libc::RLIMIT_DATA, &libc::rlimit { rlim_cur: bytes, rlim_max: bytes }) };
+    }
+    // A worker that is stopped or wedged cannot notice its input closing.
+    #[cfg(target_os = "linux")]
+    unsafe {
+        libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL)
+    };
+    io::stdout().write_all(GREETING.as_bytes()).ok();
+    let (sender, orders) = mpsc::channel();
+    thread::spawn(move || {
+        let mut input = io::stdin().lock();
+        while protocol::receive::<Order>(&mut input).is_ok_and(|order| sender.send(order).is_ok()) {}
+        quit()
+    });
+    thread::spawn(|| {
+        loop {
+            thread::sleep(HEARTBEAT);
+            if BUSY.load(Ordering::Relaxed) {
+                report(Event::Heartbeat);
+            }
+        }
+    });
+    smt::warm_up();
+    while let Ok(order) = orders.recv() {
+        if let Order::Start(job, lane) = order {
+            BUSY.store(true, Ordering::Relaxed);
+            let mut news = || if let Order::Tell(news) = orders.try_recv().ok()? { Some(news) } else { None };
+            run(*job, lane, &mut news);
+            BUSY.store(false, Ordering::Relaxed);
+            report(Event::Done);
+        }
+    }
+    quit()
+}
+
+/// Does one lane of a job. `news` gives what other lanes have found meanwhile.
+fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
+    let mut in_session = |system: &cache_format::System, goals: &[u32], work: &dyn Fn(&mut Session)| {
+        let Ok(subject) = Subject::decode(system) else { return };
+        let open = goals.iter().map(|&goal| goal as usize).collect();
+        work(&mut Session::new(&subject, open, news, &mut |finding| report(Event::Found(finding))));
+    };
+    match job {
+        Job::Prove(Search { system, goals, seeds }) => {
+            in_session(&system, &goals, &|session| prove::prove(session, lane, &seeds));
+        }
+        Job::Modular(Search { system, goals, .. }, clauses, arguments) => {
+            in_session(&system, &goals, &|session| spacer::modular(session, &clauses, &arguments));
+        }
+        Job::Summarize(system) => in_session(&system, &[], &prove::summarize),
+        Job::Recheck(claims, limit) => {
+            let each = claims.into_iter().map(|claim| recheck(claim, limit.unwrap_or(UNLIMITED)));
+            report(Event::Rechecked(each.collect()));
+        }
+        Job::Synthesize(request) => synthesize(&request, &mut |solution| report(Event::Solution(solution))),
+    }
+}
+
+fn recheck(claim: Claim, limit: Duration) -> Result<Attestation, Rejected> {
+    let subject = |system| Subject::decode(system).map_err(|_| Rejected::NotInductive);
+    match claim {
+        Claim::Proof { ref system, goals, invariant } => subject(system)?.confirm_proof(goals, invariant, limit),
+        Claim::Bounds { ref system, summary } => subject(system)?.confirm_bounds(summary, limit),
+    }
+}

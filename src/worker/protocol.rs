@@ -1,0 +1,53 @@
+//! What passes between lustrum and a worker: postcard messages, each after its length.
+
+use std::io::{self, Read, Write};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::job::Job;
+use crate::certify::{Attestation, Rejected};
+use crate::prove::{Finding, Lane, News};
+use crate::synthesis::{Failure, Solution};
+
+/// A worker's first words, so that another version, or a launcher's chatter, is not taken for an answer.
+pub const GREETING: &str = concat!("lustrum worker ", env!("CARGO_PKG_VERSION"), "\n");
+
+#[derive(Serialize, Deserialize)]
+pub enum Order {
+    Start(Box<Job>, Lane),
+    Tell(News),
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Event {
+    Found(Finding),
+    /// For each claim of the job.
+    Rechecked(Vec<Result<Attestation, Rejected>>),
+    Solution(Result<Solution, Failure>),
+    Heartbeat,
+    Done,
+}
+
+impl Event {
+    /// Whether it only concerns the job's lanes and their scheduler.
+    pub fn is_internal(&self) -> bool {
+        matches!(self, Event::Heartbeat | Event::Done | Event::Found(Finding::Lemmas(_)))
+    }
+}
+
+/// An event, with the number of solver queries since the last and the time in them.
+pub type Report = (Event, (u64, std::time::Duration));
+
+pub fn send(out: &mut impl Write, message: &impl Serialize) -> io::Result<()> {
+    let bytes = postcard::to_stdvec(message).map_err(io::Error::other)?;
+    out.write_all(&[&(bytes.len() as u64).to_le_bytes(), bytes.as_slice()].concat())?;
+    out.flush()
+}
+
+pub fn receive<T: DeserializeOwned>(source: &mut impl Read) -> io::Result<T> {
+    let (mut length, mut bytes) = ([0; 8], Vec::new());
+    source.read_exact(&mut length)?;
+    source.take(u64::from_le_bytes(length)).read_to_end(&mut bytes)?;
+    postcard::from_bytes(&bytes).map_err(io::Error::other)
+}
