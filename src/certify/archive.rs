@@ -41,6 +41,10 @@ impl Archive {
         self.certified.is_none() && self.used.is_none()
     }
 
+    pub fn collects_proofs(&self) -> bool {
+        self.used.is_some()
+    }
+
     pub fn read(&self, shelf: Shelf, key: Key) -> Option<Rc<Record>> {
         self.store.borrow_mut().get(shelf, key)
     }

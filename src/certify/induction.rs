@@ -50,13 +50,17 @@ fn discharge(obligations: &Obligations, linearize: bool, limit: Duration) -> Res
     let mut solver = Solver::for_size(obligations.terms.count() / 4, obligations.terms.clone(), linearize);
     solver.limit(limit);
     for case in [&obligations.inductive, &obligations.base] {
+        // What comes after the last claim that is not plainly true need not reach the solver.
+        let is_in_doubt = |step: &Step| matches!(step, Step::Show(claim) if *claim != Term::TRUE);
+        let Some(last) = case.iter().rposition(is_in_doubt) else { continue };
         solver.push();
-        for step in case {
+        for (at, step) in case[..=last].iter().enumerate() {
             match *step {
                 Step::Assume(fact) => solver.assert(fact),
                 Step::Show(claim) => {
                     let fails = solver.terms.not(claim);
                     match solver.check_with(&[], fails) {
+                        Answer::Unsat if at == last => {}
                         Answer::Unsat => solver.assert(claim),
                         Answer::Sat(_) => return Err(Rejected::NotInductive),
                         Answer::Unknown(why) => return Err(Rejected::Undecided(why)),

@@ -14,7 +14,7 @@ mod simulate;
 mod spreadsheet;
 mod watch;
 
-use std::io::{IsTerminal, Write};
+use std::io::{BufWriter, IsTerminal, Write};
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -51,9 +51,8 @@ fn print(text: &str) -> bool {
 }
 
 fn print_json(value: &impl serde::Serialize) -> bool {
-    let mut line = serde_json::to_vec(value).expect("reports are plain data");
-    line.push(b'\n');
-    std::io::stdout().lock().write_all(&line).is_ok()
+    let mut out = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
+    serde_json::to_writer(&mut out, value).is_ok() && out.write_all(b"\n").and_then(|()| out.flush()).is_ok()
 }
 
 fn complain(text: &str) {

@@ -31,7 +31,7 @@ fn export(options: &Options, out: &Path, paths: &[PathBuf]) -> Result<u8> {
         check::show(&report, options.json, &Look { quiet: true, ..Look::default() });
         return Ok(BAD_INPUT);
     }
-    let pack = checker.archive().pack();
+    let pack = checker.pack(is_interrupted);
     let bytes = packs::write(out, &pack)?;
     check::show(&report, options.json, &Look { quiet: true, ..Look::default() });
     if !options.json {

@@ -13,6 +13,9 @@ use crate::model::{Key, Linked};
 use crate::project::{BodyEdit, Program, Workspace};
 use crate::reuse::{Change, Ladder, admit};
 
+/// With so many new bodies there is sure to be work, and workers can start while the rest are admitted.
+const CHANGES_WORTH_WORKERS: usize = 64;
+
 pub struct Admissions {
     ladder: Rc<Ladder>,
     /// Without one there are no old bodies.
@@ -72,6 +75,9 @@ impl Admissions {
         let (change, comparison) = admit(&self.ladder, node, is_called, record);
         if change != Change::None {
             self.changes.insert(span, change);
+            if self.changes.len() == CHANGES_WORTH_WORKERS {
+                self.ladder.context.pool.borrow_mut().prestart(2);
+            }
         }
         if let Some(comparison) = comparison {
             self.comparisons.push(self.ladder.spawn(comparison));

@@ -1,5 +1,6 @@
 //! The answers for all planned units. Each operation touches only those that an edit or a worker has reached.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -20,6 +21,10 @@ pub struct Answers {
     programs: FxHashMap<FileId, BTreeMap<usize, Answer>>,
     /// The units that the ladder has not been asked about.
     unstarted: FxHashSet<UnitId>,
+    /// Those of `unstarted` that are due, the next one last. Some may have left it.
+    backlog: Vec<UnitId>,
+    /// Those that the last edit has added. They go before the backlog.
+    arrivals: Vec<UnitId>,
     working: FxHashMap<UnitId, Rc<Progress>>,
     /// Those of `working`, by the key of their progress. Some may have left it.
     waiting_on: FxHashMap<Key, Vec<UnitId>>,
@@ -74,6 +79,7 @@ impl Answers {
     fn put(&mut self, id: UnitId, answer: Answer, flat_proof: Option<Rc<Progress>>) {
         if !answer.is_done {
             self.unstarted.insert(id);
+            self.arrivals.push(id);
         }
         if answer.is_vacuous || answer.is_too_large {
             self.remarkable.insert(id);
@@ -121,11 +127,17 @@ impl Answers {
         !self.unstarted.is_empty()
     }
 
-    /// Asks the ladder about each new unit, callees first.
-    pub fn start(&mut self, ladder: &Rc<Ladder>, planner: &Planner) {
-        let mut unstarted = Vec::from_iter(std::mem::take(&mut self.unstarted));
-        unstarted.sort_by_key(|id| (id.entry, id.node));
-        for id in unstarted {
+    /// Asks the ladder about some more units, the latest edit's first and callees before callers. A few at a time let
+    /// the workers begin at once, and keep the rest out of memory.
+    pub fn start_some(&mut self, ladder: &Rc<Ladder>, planner: &Planner) {
+        const MOST_AT_ONCE: usize = 128;
+        self.arrivals.sort_by_key(|id| Reverse((id.entry, id.node)));
+        self.backlog.extend(std::mem::take(&mut self.arrivals));
+        let due = self.backlog.split_off(self.backlog.len().saturating_sub(MOST_AT_ONCE));
+        for id in due.into_iter().rev() {
+            if !self.unstarted.remove(&id) {
+                continue;
+            }
             let answer = &self.programs[&id.entry][&id.node];
             let progress = ladder.unit(answer.node.as_ref().expect("an open unit is lowered"), answer.is_root);
             if !progress.is_done() {
@@ -170,15 +182,20 @@ impl Answers {
         }
     }
 
-    /// The nodes of the units that are being worked on.
+    fn open(&self) -> impl Iterator<Item = &Answer> {
+        self.unstarted.iter().chain(self.working.keys()).filter_map(|&id| self.get(id))
+    }
+
+    /// The nodes of the units that are not done.
     pub fn open_nodes(&self) -> impl Iterator<Item = &Arc<Linked>> {
-        self.working.values().map(|progress| progress.node())
+        self.open().filter_map(|answer| answer.node.as_ref())
     }
 
     /// How many goals of this round have an outcome, of how many.
     pub fn progress(&self) -> (usize, usize) {
-        let open = self.unstarted.iter().chain(self.working.keys()).filter_map(|&id| self.get(id));
-        open.map(Answer::progress).fold((self.goals_done, self.goals_done), |sum, own| (sum.0 + own.0, sum.1 + own.1))
+        self.open()
+            .map(Answer::progress)
+            .fold((self.goals_done, self.goals_done), |sum, own| (sum.0 + own.0, sum.1 + own.1))
     }
 
     pub fn remarkable(&self) -> impl Iterator<Item = (UnitId, &Answer)> {
@@ -195,6 +212,7 @@ impl Answers {
 
     /// Gives back the room that a large run has left in the tables that each save goes through.
     pub fn shrink(&mut self) {
+        self.unstarted.shrink_to_fit();
         self.working.shrink_to_fit();
         self.waiting_on.retain(|_, waiting| waiting.iter().any(|id| self.working.contains_key(id)));
         self.waiting_on.shrink_to_fit();

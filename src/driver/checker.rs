@@ -6,6 +6,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use cache_format::pack::Pack;
 use futures::FutureExt;
 use futures::executor::LocalPool;
 use rustc_hash::FxHashSet;
@@ -21,7 +22,7 @@ use crate::diagnostic::{Diagnostic, FileId};
 use crate::model::flatten::TooLarge;
 use crate::model::{Key, Linked};
 use crate::project::{Catalog, Member, Plan, PlannedUnit, Planner, Program, Workspace};
-use crate::reuse::{Change, Ladder, Progress};
+use crate::reuse::{Change, Ladder, Progress, lean_pack};
 use crate::schedule::{Inbox, Update, Usage, Waker};
 use crate::worker::Job;
 use crate::worker::protocol::Event;
@@ -94,14 +95,17 @@ impl Checker {
     /// Selects these paths in a new checker, starting from their index if the store has one.
     pub fn open(&mut self, paths: &[PathBuf]) {
         self.index = ProjectIndex::new(&self.settings, paths).filter(|_| self.archive().takes_shortcuts());
-        if let Some((table, catalog, answers)) = self.index.as_ref().and_then(ProjectIndex::read) {
-            self.workspace.restore(table, paths);
-            self.catalog.restore(catalog);
-            self.answers.restore(answers);
-        } else {
+        let Some(index) = self.index.as_ref().filter(|index| index.exists()) else {
             self.prestart();
             self.workspace.select(paths);
-        }
+            return;
+        };
+        self.workspace.restore(paths, || {
+            let (table, catalog, answers) = index.read()?;
+            self.catalog.restore(catalog);
+            self.answers.restore(answers);
+            Some(table)
+        });
     }
 
     /// Opens the store while the sources are read. With none there is sure to be work, so a worker starts instead.
@@ -201,6 +205,10 @@ impl Checker {
         self.admissions.forget_finished_comparisons();
     }
 
+    fn can_start_units(&self) -> bool {
+        self.answers.has_unstarted() && !self.is_comparing() && self.ladder.context.pool.borrow().has_room()
+    }
+
     fn advance(&mut self) {
         self.run_tasks();
         while !self.is_comparing() && self.catalog.body_edits().next().is_some() {
@@ -211,9 +219,9 @@ impl Checker {
             self.replan();
             self.run_tasks();
         }
-        if !self.is_comparing() && (self.answers.has_unstarted() || self.has_outdated_work) {
+        if !self.is_comparing() && (self.can_start_units() || self.has_outdated_work) {
             // New units go first, so that they take over the jobs that they share with outdated ones.
-            self.answers.start(&self.ladder, &self.catalog.planner);
+            self.answers.start_some(&self.ladder, &self.catalog.planner);
             self.run_tasks();
             // What an error hides for now is likely to come back.
             if std::mem::take(&mut self.has_outdated_work)
@@ -258,7 +266,8 @@ impl Checker {
         let soon = self.ladder.context.pool.borrow_mut().tick();
         self.advance();
         self.archive().tend();
-        let patience = if was_busy && self.is_done() { Duration::ZERO } else { patience.min(soon) };
+        let has_news = was_busy && self.is_done() || self.can_start_units();
+        let patience = if has_news { Duration::ZERO } else { patience.min(soon) };
         self.ladder.context.pool.borrow_mut().listen(&self.inbox, patience);
         self.advance();
     }
@@ -300,12 +309,30 @@ impl Checker {
     pub fn run(&mut self, node: &Linked, job: Job, interrupted: impl Fn() -> bool) -> (Vec<Event>, String) {
         let context = &self.ladder.context;
         let mut ticket = context.submit(Key::of("own", &job), &context.account(node, false), || job.clone());
-        let mut events = Vec::new();
+        let follow = async move {
+            let mut events = Vec::new();
+            loop {
+                match ticket.next().await {
+                    Update::Event(event) => events.push(event),
+                    Update::Over(why) => return (events, why.to_string()),
+                    Update::Slow => {}
+                }
+            }
+        };
+        self.block_on(follow, interrupted)
+    }
+
+    /// All the proofs that the run has used, made cheap to certify.
+    pub fn pack(&mut self, interrupted: impl Fn() -> bool) -> Pack {
+        let ladder = self.ladder.clone();
+        self.block_on(async move { lean_pack(&ladder.context).await }, interrupted)
+    }
+
+    fn block_on<T>(&mut self, work: impl Future<Output = T>, interrupted: impl Fn() -> bool) -> T {
+        let mut work = std::pin::pin!(work);
         loop {
-            match ticket.next().now_or_never() {
-                Some(Update::Event(event)) => events.push(event),
-                Some(Update::Over(why)) => return (events, why.to_string()),
-                Some(Update::Slow) => {}
+            match work.as_mut().now_or_never() {
+                Some(result) => return result,
                 None if interrupted() => self.stop("the run was interrupted"),
                 None => self.wait(Duration::MAX),
             }

@@ -32,6 +32,10 @@ impl ProjectIndex {
         Some(ProjectIndex { index: Index::new(settings.cache.as_ref()?, &subject), revision: 0, is_behind: false })
     }
 
+    pub fn exists(&self) -> bool {
+        self.index.exists()
+    }
+
     pub fn read(&self) -> Option<(FileTable, SavedCatalog, SavedAnswers)> {
         postcard::from_bytes(&self.index.read()?).ok()
     }

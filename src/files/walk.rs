@@ -46,6 +46,15 @@ struct Walk<'a> {
 }
 
 impl Listing {
+    /// These files, and all that is under these folders.
+    pub fn of(paths: &[PathBuf]) -> Listing {
+        let mut listing = Listing::default();
+        for real in paths.iter().map(|path| real_path(path)) {
+            if real.is_dir() { listing.add_folder(&real) } else { listing.sources.push(real) }
+        }
+        listing
+    }
+
     /// Adds all that is under `root`, which has no links in it.
     pub fn add_folder(&mut self, root: &Path) {
         let (start, rules) = (self.sources.len(), Rules::above(root, &mut self.consulted));

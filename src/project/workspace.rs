@@ -93,10 +93,10 @@ impl Workspace {
     /// changes what is found.
     pub fn select(&mut self, paths: &[PathBuf]) -> bool {
         self.selected = paths.iter().map(|path| self.here.join(path)).collect();
-        let mut listing = Listing::default();
-        for real in self.selected.iter().map(|path| real_path(path)) {
-            if real.is_dir() { listing.add_folder(&real) } else { listing.sources.push(real) }
-        }
+        self.take_listing(Listing::of(&self.selected))
+    }
+
+    fn take_listing(&mut self, listing: Listing) -> bool {
         let named = self.take_in(&listing.sources);
         let has_other_files = std::mem::replace(&mut self.named, named) != self.named;
         if has_other_files {
@@ -116,11 +116,19 @@ impl Workspace {
         known.into_iter().filter_map(|id| id.or_else(|| added.next())).filter(|id| seen.insert(*id)).collect()
     }
 
-    /// Selects `paths` in a new workspace, and finds out how the disk differs from what an earlier process knew.
-    pub fn restore(&mut self, table: FileTable, paths: &[PathBuf]) {
-        self.db.inputs().table = table;
-        self.selected = paths.to_vec();
-        self.refresh();
+    /// Selects `paths` in a new workspace, and finds out how the disk differs from what an earlier process knew. The
+    /// folders are read while that is.
+    pub fn restore(&mut self, paths: &[PathBuf], read_table: impl FnOnce() -> Option<FileTable>) {
+        let selected = Vec::from_iter(paths.iter().map(|path| self.here.join(path)));
+        let listing = std::thread::scope(|scope| {
+            let walk = scope.spawn(|| Listing::of(&selected));
+            self.db.inputs().table = read_table().unwrap_or_default();
+            self.refresh_files();
+            walk.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        });
+        self.selected = selected;
+        self.take_listing(listing);
+        self.refresh_lookups();
     }
 
     /// How many times a file has been parsed.
@@ -165,7 +173,13 @@ impl Workspace {
             let doubtful = table.lookups().filter(|&(path, file)| !is_direct(path, file));
             Vec::from_iter(doubtful.map(|(path, file)| (path.clone(), file)))
         });
-        let targets = self.db.in_parallel(&doubtful, |_, (path, _)| real_path(path));
+        let folders: FxHashSet<&Path> = self.listing.folders.iter().map(PathBuf::as_path).collect();
+        let targets = self.db.in_parallel(&doubtful, |_, (path, _)| {
+            let is_real = path.parent().is_some_and(|own| folders.contains(own))
+                && path.file_name().is_some()
+                && !path.is_symlink();
+            if is_real { path.clone() } else { real_path(path) }
+        });
         let mut has_changed = false;
         for ((path, before), target) in doubtful.into_iter().zip(targets) {
             let now = self.db.id_of(&target, || Snapshot::of_path(&target));

@@ -13,11 +13,13 @@ mod session;
 mod simulate;
 pub(crate) mod spacer;
 mod summarize;
+mod trim;
 
 pub use messages::{Finding, How, Lane, News, Seeds};
 pub(crate) use portfolio::prove;
 pub(crate) use session::{Session, UNLIMITED};
 pub(crate) use summarize::summarize;
+pub(crate) use trim::trim;
 
 /// If this is set, workers write each engine's turns to standard error.
 pub const LOG_VARIABLE: &str = "LUSTRUM_LOG";

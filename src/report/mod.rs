@@ -216,6 +216,7 @@ impl Report {
 
     pub fn of(checker: &mut Checker) -> Report {
         let mut report = Report::without_properties(checker);
+        report.properties.reserve(checker.planner().units().map(|unit| unit.sites.len()).sum());
         for unit in checker.planner().units() {
             properties::add_unit(checker, unit, &mut report.properties);
         }

@@ -2,8 +2,10 @@
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
+use std::sync::Arc;
 
-use cache_format::{Hint, Record};
+use cache_format::{Hint, Record, System};
+use rustc_hash::FxHashMap;
 
 use super::downloads::Downloads;
 use super::hints::{Hints, Topic};
@@ -31,6 +33,8 @@ pub struct Context {
     pub hints: Hints,
     pub pool: RefCell<Pool>,
     pub tactics: Tactics,
+    /// For a pack, the system behind each summary. No record has it.
+    pub(super) summarized: RefCell<FxHashMap<Key, System>>,
     downloads: Downloads,
     /// Counts the saves. The work for a later one goes first.
     revision: Cell<i64>,
@@ -44,6 +48,7 @@ impl Context {
             hints: Hints::default(),
             pool: RefCell::new(pool),
             tactics,
+            summarized: RefCell::default(),
             downloads: Downloads::new(remote, waker),
             revision: Cell::new(0),
         }
@@ -66,8 +71,12 @@ impl Context {
     }
 
     pub fn account(&self, node: &Linked, is_urgent: bool) -> Rc<Account> {
+        self.account_named(node.names.node.clone(), is_urgent)
+    }
+
+    pub(super) fn account_named(&self, node: Arc<str>, is_urgent: bool) -> Rc<Account> {
         let priority = -2 * self.revision.get() - i64::from(is_urgent);
-        Rc::new(Account { node: node.names.node.clone(), spent: Cell::default(), priority })
+        Rc::new(Account { node, spent: Cell::default(), priority })
     }
 
     /// Jobs with one key are one job.

@@ -5,6 +5,7 @@ mod bodies;
 mod climb;
 mod context;
 mod downloads;
+mod export;
 mod hints;
 mod interfaces;
 mod ladder;
@@ -16,6 +17,7 @@ mod views;
 
 pub use bodies::{Change, admit};
 pub use context::{Context, Tactics};
+pub use export::lean_pack;
 pub use interfaces::{extract, is_worth_extracting};
 pub use ladder::Ladder;
 pub use progress::{Outcome, Progress};

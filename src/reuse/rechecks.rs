@@ -60,10 +60,7 @@ impl Rechecks {
 
     /// The claims that have come since the last call, in enough batches to keep `workers` busy.
     pub fn take_batches(&self, workers: usize) -> Vec<Vec<Request>> {
-        let is_small = |request: &Request| {
-            let (Claim::Proof { system, .. } | Claim::Bounds { system, .. }) = &request.claim;
-            system.terms.len() <= MOST_TERMS_IN_A_BATCH
-        };
+        let is_small = |request: &Request| request.claim.system().terms.len() <= MOST_TERMS_IN_A_BATCH;
         let (mut small, large): (Vec<Request>, Vec<Request>) = self.waiting.take().into_iter().partition(is_small);
         let size = (small.len() / (2 * workers.max(1))).clamp(1, LARGEST_BATCH);
         let mut batches = Vec::from_iter(large.into_iter().map(|request| vec![request]));

@@ -47,6 +47,9 @@ pub async fn infer(ladder: &Rc<Ladder>, node: &Arc<Linked>, tightness: Tightness
 async fn find(ladder: &Ladder, node: &Linked, outputs: &Outputs) -> Option<ProvenBounds> {
     let (context, key) = (&ladder.context, outputs.key());
     let account = context.account(node, false);
+    if context.archive.collects_proofs() {
+        context.summarized.borrow_mut().insert(key, outputs.system().clone());
+    }
     match context.or_download(key, outputs.recall(&context.archive)).await {
         Some(Stored::Trusted(bounds)) => return Some(bounds),
         Some(Stored::Claimed(record)) => {

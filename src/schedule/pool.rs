@@ -37,6 +37,12 @@ struct Rank {
     arrival: u64,
 }
 
+impl Rank {
+    fn is_untried(self) -> bool {
+        !self.is_spare && self.restarts == 0 && self.lane == 0
+    }
+}
+
 struct Worker {
     id: u64,
     process: Process,
@@ -85,6 +91,14 @@ impl Pool {
 
     pub fn jobs(&self) -> usize {
         self.jobs
+    }
+
+    /// Whether the workers could soon run out of jobs that have not been tried at all.
+    pub fn has_room(&self) -> bool {
+        const JOBS_AHEAD: usize = 32;
+        let untried = self.queue.iter().take_while(|(rank, _)| rank.is_untried());
+        let mut wanted = untried.filter(|(_, waiting)| waiting.upgrade().is_some_and(|own| !own.is_over()));
+        wanted.nth(JOBS_AHEAD * self.jobs).is_none()
     }
 
     /// Jobs with one key are one job.
@@ -187,6 +201,8 @@ impl Pool {
                 self.receive(id, report);
             }
         }
+        // An untried job is next whatever the caller makes of the messages, so a worker need not wait for that.
+        self.dispatch_while(Rank::is_untried);
     }
 
     /// `report` is nothing when the worker has gone.
@@ -323,7 +339,7 @@ impl Pool {
         let first_waiting = self.first_waiting().filter(|(rank, _)| is_full && !rank.is_spare);
         first_waiting.is_some_and(|(waiting, _)| {
             // A job that has not run at all is probably quick, and may be what the user has just saved.
-            let is_untried = (waiting.restarts, waiting.lane) == (0, 0);
+            let is_untried = waiting.is_untried();
             is_spare || ran > FIRST_SLICE.saturating_mul(if is_untried { 1 } else { 4u32.saturating_pow(restarts) })
         })
     }
@@ -339,7 +355,11 @@ impl Pool {
     }
 
     fn dispatch(&mut self) {
-        while let Some((rank, submission)) = self.first_waiting() {
+        self.dispatch_while(|_| true);
+    }
+
+    fn dispatch_while(&mut self, is_due: impl Fn(Rank) -> bool) {
+        while let Some((rank, submission)) = self.first_waiting().filter(|(rank, _)| is_due(*rank)) {
             let Some(worker) = self.workers.iter_mut().find(|worker| worker.task.is_none()) else {
                 if self.workers.len() >= self.jobs {
                     return;

@@ -33,6 +33,10 @@ impl Index {
         *blake3::keyed_hash(&self.key.0, bytes).as_bytes()
     }
 
+    pub fn exists(&self) -> bool {
+        self.path().is_some_and(|path| path.exists())
+    }
+
     /// Nothing if it is not there or not whole.
     pub fn read(&self) -> Option<Vec<u8>> {
         let mut bytes = fs::read(self.path()?).ok()?;

@@ -39,6 +39,13 @@ pub enum Claim {
     Bounds { system: System, summary: Summary },
 }
 
+impl Claim {
+    pub fn system(&self) -> &System {
+        let (Claim::Proof { system, .. } | Claim::Bounds { system, .. }) = self;
+        system
+    }
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Job {
     Prove(Search),
@@ -48,6 +55,8 @@ pub enum Job {
     Summarize(System),
     /// Only says whether each claim is true, with this limit on a query.
     Recheck(Vec<Claim>, Option<Duration>),
+    /// The same, after dropping the lemmas that each can do without.
+    Trim(Vec<Claim>),
     Synthesize(Box<Request>),
 }
 

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 pub use self::job::{Claim, Engines, Job, Search};
 use self::protocol::{Event, GREETING, Order};
-use crate::certify::{Attestation, Rejected, Subject};
+use crate::certify::{Attestation, Rejected, Subject, bound_goals};
 use crate::prove::{self, Lane, News, Session, UNLIMITED, spacer};
 use crate::smt;
 use crate::synthesis::synthesize;
@@ -86,14 +86,32 @@ fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
             let each = claims.into_iter().map(|claim| recheck(claim, limit.unwrap_or(UNLIMITED)));
             report(Event::Rechecked(each.collect()));
         }
+        Job::Trim(claims) => {
+            let each =
+                claims.into_iter().map(|claim| recheck(trimmed(claim).ok_or(Rejected::NotInductive)?, UNLIMITED));
+            report(Event::Rechecked(each.collect()));
+        }
         Job::Synthesize(request) => synthesize(&request, &mut |solution| report(Event::Solution(solution))),
     }
 }
 
 fn recheck(claim: Claim, limit: Duration) -> Result<Attestation, Rejected> {
-    let subject = |system| Subject::decode(system).map_err(|_| Rejected::NotInductive);
+    let subject = Subject::decode(claim.system()).map_err(|_| Rejected::NotInductive)?;
     match claim {
-        Claim::Proof { ref system, goals, invariant } => subject(system)?.confirm_proof(goals, invariant, limit),
-        Claim::Bounds { ref system, summary } => subject(system)?.confirm_bounds(summary, limit),
+        Claim::Proof { goals, invariant, .. } => subject.confirm_proof(goals, invariant, limit),
+        Claim::Bounds { summary, .. } => subject.confirm_bounds(summary, limit),
     }
+}
+
+/// Nothing if the claim is not well formed.
+fn trimmed(mut claim: Claim) -> Option<Claim> {
+    let mut system = Subject::decode(claim.system()).ok()?.system().clone();
+    let (goals, invariant) = match &mut claim {
+        Claim::Proof { goals, invariant, .. } => {
+            (goals.iter().map(|&goal| system.goals.get(goal as usize).copied()).collect::<Option<_>>()?, invariant)
+        }
+        Claim::Bounds { summary, .. } => (bound_goals(&mut system, &summary.bounds).ok()?, &mut summary.invariant),
+    };
+    *invariant = prove::trim(&mut system, &goals, std::mem::take(invariant));
+    Some(claim)
 }

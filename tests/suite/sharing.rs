@@ -199,7 +199,7 @@ fn a_launched_worker_keeps_its_place_in_the_queue() {
 
 #[test]
 fn a_lie_in_a_batch_costs_only_its_own_proof() {
-    let project = Project::of(&counters(40).replace("y <= 9;", "y <= 9 and y <> -5;"));
+    let project = Project::of(&counters(40).replace("y <= 9;", "y <= 9 and y <> -500;"));
     let mut forged = exported(&project);
     let needs_lemmas =
         |record: &Record| matches!(record, Record::Proof(proof) if !proof.invariant.lemmas.roots.is_empty());
@@ -220,4 +220,21 @@ fn a_lie_in_a_batch_costs_only_its_own_proof() {
     let report = project.check(&[]);
     let rechecked = report.list("properties").iter().filter(|property| property["how"] == "rechecked").count();
     assert_eq!((report.1, rechecked, report.list("warnings").len(), report.reverified().len()), (Some(0), 39, 1, 40));
+}
+
+#[test]
+fn a_pack_has_one_proof_for_goals_that_overlap_and_only_the_lemmas_that_it_needs() {
+    let project = Project::of(
+        "node n(go: bool) returns (); var x, left: int;
+         let x = 0 -> if go and pre left > 0 then pre x + 1 else pre x;
+         left = 600 -> if go and pre left > 0 then pre left - 1 else pre left;
+         check \"low\" x >= 0; check \"high\" x <= 600; tel",
+    );
+    let proofs = exported(&project).into_values().filter_map(|record| match record {
+        Record::Proof(proof) => Some((proof.goals.len(), proof.invariant.lemmas.roots.len())),
+        _ => None,
+    });
+    assert!(matches!(Vec::from_iter(proofs)[..], [(2, 1..=2)]));
+    project.run(&["pack", "import", "all.pack"]);
+    assert_eq!(project.check(&[]).hows(), ["rechecked"]);
 }

@@ -11,9 +11,10 @@ use crate::events::until_done;
 use crate::project::{Project, Report, padding, verdict};
 use crate::watch::Watcher;
 
-const ROUNDS: usize = 30;
+const ROUNDS: usize = 40;
+const USUAL: usize = 3;
 
-/// Each file's text is a row of choices. The first few of a list are the usual ones, and differ in little or nothing.
+/// Each file's text is a row of choices. The first `USUAL` of a list differ in little or nothing.
 type Template = &'static [&'static [&'static str]];
 
 const BASE: Template = &[
@@ -39,7 +40,14 @@ const BASE: Template = &[
         "t = y; y = t;",
     ],
     &["\ntel\nnode keep(x: int) returns (y: int); let y = "],
-    &["x", "cap(x) - cap(x) + x", "if x > 0 then x else x + 0", "0 -> pre x", "cap(x)"],
+    &[
+        "x",
+        "if x >= 0 and x < 1 then 0 else x",
+        "if x = 7 then 7 else x",
+        "cap(x) - cap(x) + x",
+        "0 -> pre x",
+        "cap(x)",
+    ],
     &["; tel\n"],
 ];
 
@@ -104,11 +112,15 @@ impl Repository {
             std::fs::remove_file(self.project.path(&format!("{}.lus", FILES[file].0))).ok();
             return self.history += &format!("== {} is removed\n", FILES[file].0);
         }
-        for (at, choices) in self.rows[file].iter_mut().zip(FILES[file].1) {
-            if self.random.bool() {
-                let among = if self.random.u8(..3) == 0 { choices.len() } else { choices.len().min(3) };
-                *at = self.random.usize(..among);
-            }
+        let template = FILES[file].1;
+        // Most of the time the repository is to be free of errors and failures, since those outdate every program.
+        for at in self.rows[file].iter_mut().filter(|at| **at >= USUAL) {
+            *at = 0;
+        }
+        for _ in 0..2 {
+            let place = self.random.usize(..template.len());
+            let among = template[place].len().min(if self.random.u8(..4) == 0 { usize::MAX } else { USUAL });
+            self.rows[file][place] = self.random.usize(..among);
         }
         self.save(file);
     }

@@ -10,15 +10,14 @@ use lustrum::certify::Path;
 use lustrum::goals::{Constraints, Stands, cones, flatten, stand_ins};
 use lustrum::model::flatten::{Flat, Instance, Stand};
 use lustrum::model::interpret::Machine;
-use lustrum::model::sample::Sampler;
 use lustrum::model::slice::slice;
-use lustrum::model::{Linked, Role, Sort, System, Term, Terms, Value, encode_formulas};
+use lustrum::model::{Linked, Role, Sort, System, Term, Terms, Trace, Value, encode_formulas};
 use lustrum::smt::{Answer, Solver};
 
 use super::generate::generate;
 use super::{main_node, reader, seeds};
 
-const STEPS: usize = 5;
+const STEPS: usize = 4;
 
 /// What is watched of one instance.
 struct Watched {
@@ -37,6 +36,30 @@ struct Run {
     vars: Vec<Vec<Value>>,
 }
 
+/// As many steps as the constraints allow, with as many random values as they allow.
+fn random_trace(system: &System, random: &mut Rng) -> Trace {
+    let mut solver = Solver::new(Terms::default(), !system.terms.has_nonlinear());
+    let (mut path, mut trace) = (Path::new(system, true), Trace::default());
+    solver.limit(Duration::from_secs(1));
+    for step in 0..STEPS {
+        let facts = path.extend(&mut solver.terms).concat();
+        facts.into_iter().for_each(|fact| solver.assert(fact));
+        for var in system.free_vars() {
+            let sort = system.vars[var].1;
+            let value = if sort == Sort::Bool { Value::Bool(random.bool()) } else { Value::Small(random.i64(0..3)) };
+            let value = solver.terms.constant(value, sort);
+            let wish = solver.terms.equal(path.vars[step][var], value);
+            if matches!(solver.check_with(&[], wish), Answer::Sat(_)) {
+                solver.assert(wish);
+            }
+        }
+        let Answer::Sat(model) = solver.check(&[]) else { break };
+        let columns = system.free_vars().map(|var| (var, path.vars.iter().map(|vars| vars[var]).collect()));
+        trace = solver.trace(&model, step + 1, columns).unwrap_or(trace);
+    }
+    trace
+}
+
 impl Run {
     fn of(root: &Arc<Linked>, random: &mut Rng) -> Run {
         let mut flat = Flat::inlined(root, &|node| node.body.clone()).unwrap();
@@ -47,12 +70,11 @@ impl Run {
             Watched { node, active: flat.is_active(at), outputs, goals }
         };
         let instances = (0..root.instances as usize).map(watch).collect();
-        let (mut machine, mut sampler) = (Machine::new(&flat.system), Sampler::new(&flat.system));
-        for _ in 0..random.usize(..8) {
-            sampler.change_bias();
-        }
-        let (mut values, mut vars) = (Vec::new(), Vec::new());
-        while values.len() < STEPS && sampler.step(&mut machine, 64) {
+        let trace = random_trace(&flat.system, random);
+        let (mut machine, mut values, mut vars) = (Machine::new(&flat.system), Vec::new(), Vec::new());
+        for step in 0..trace.steps {
+            machine.choose(&trace, step);
+            assert!(machine.evaluate());
             values.push(machine.values().to_vec());
             vars.push(machine.vars.clone());
             machine.advance();

@@ -1,0 +1,102 @@
+//! Makes a pack cheap to certify: one proof where several overlap, and no lemma that is not needed.
+
+use std::collections::BTreeMap;
+
+use cache_format::pack::Pack;
+use cache_format::{Proof, Record, Verdict};
+use futures::future::join_all;
+
+use super::context::Context;
+use crate::certify::Attested;
+use crate::model::Key;
+use crate::schedule::Update;
+use crate::worker::protocol::Event;
+use crate::worker::{Claim, Job};
+
+const CLAIMS_IN_A_JOB: usize = 16;
+/// In terms. A larger system is left as it is.
+const LARGEST_TRIMMED: usize = 5_000;
+
+/// All that the run has used. What cannot be trimmed in time stays as it is.
+pub async fn lean_pack(context: &Context) -> Pack {
+    let mut pack = context.archive.pack();
+    drop_subsumed_proofs(&mut pack);
+    let claims =
+        Vec::from_iter(pack.iter().filter_map(|(&key, record)| Some((key, claim(context, &pack, key, record)?))));
+    let mut renamed = BTreeMap::new();
+    for (key, attested) in join_all(claims.chunks(CLAIMS_IN_A_JOB).map(|some| trim(context, some))).await.concat() {
+        match (pack.get_mut(&key), attested) {
+            (Some(Record::Summary(summary)), Attested::Bounds(trimmed)) => *summary = trimmed,
+            (Some(Record::Proof(proof)), Attested::Valid { invariant, .. }) => {
+                let trimmed = Proof { invariant, ..proof.clone() };
+                renamed.insert(key, Key::of("proof", &trimmed));
+                pack.remove(&key);
+                pack.insert(renamed[&key], Record::Proof(trimmed));
+            }
+            _ => {}
+        }
+    }
+    redirect(&mut pack, &renamed);
+    pack
+}
+
+fn redirect(pack: &mut Pack, proofs: &BTreeMap<Key, Key>) {
+    for record in pack.values_mut() {
+        if let Record::Verdict(Verdict::Valid { proof, .. }) = record {
+            *proof = proofs.get(proof).copied().unwrap_or(*proof);
+        }
+    }
+}
+
+/// A job's later proofs repeat the goals of its earlier ones.
+fn drop_subsumed_proofs(pack: &mut Pack) {
+    let mut by_system = BTreeMap::<Key, Vec<(Key, &Proof)>>::new();
+    for (&key, record) in pack.iter() {
+        if let Record::Proof(proof) = record {
+            by_system.entry(proof.system).or_default().push((key, proof));
+        }
+    }
+    let mut replaced = BTreeMap::new();
+    for proofs in by_system.values_mut() {
+        proofs.sort_by_key(|(_, proof)| std::cmp::Reverse(proof.goals.len()));
+        for (at, (key, proof)) in proofs.iter().enumerate() {
+            let covers = |(_, other): &&(Key, &Proof)| proof.goals.iter().all(|goal| other.goals.contains(goal));
+            if let Some((larger, _)) = proofs[..at].iter().find(covers) {
+                replaced.insert(*key, *larger);
+            }
+        }
+    }
+    pack.retain(|key, _| !replaced.contains_key(key));
+    redirect(pack, &replaced);
+}
+
+/// Nothing for a record that has nothing to trim.
+fn claim(context: &Context, pack: &Pack, key: Key, record: &Record) -> Option<Claim> {
+    let claim = match record {
+        Record::Proof(Proof { system, goals, invariant }) if !invariant.lemmas.roots.is_empty() => {
+            let Record::System(system) = pack.get(system)? else { return None };
+            Claim::Proof { system: system.clone(), goals: goals.clone(), invariant: invariant.clone() }
+        }
+        Record::Summary(summary) if !summary.invariant.lemmas.roots.is_empty() => {
+            Claim::Bounds { system: context.summarized.borrow().get(&key)?.clone(), summary: summary.clone() }
+        }
+        _ => return None,
+    };
+    Some(claim).filter(|claim| claim.system().terms.len() <= LARGEST_TRIMMED)
+}
+
+async fn trim(context: &Context, claims: &[(Key, Claim)]) -> Vec<(Key, Attested)> {
+    let (keys, claims): (Vec<Key>, Vec<Claim>) = claims.iter().cloned().unzip();
+    let mut ticket =
+        context.submit(Key::of("trim", &keys), &context.account_named("the pack".into(), false), || Job::Trim(claims));
+    loop {
+        match ticket.next().await {
+            Update::Event(Event::Rechecked(results)) => {
+                let confirmed = keys.into_iter().zip(results).filter_map(|(key, result)| Some((key, result.ok()?)));
+                return confirmed.map(|(key, attestation)| (key, attestation.attested().clone())).collect();
+            }
+            Update::Over(_) => return Vec::new(),
+            _ => {}
+        }
+    }
+}
