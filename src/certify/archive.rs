@@ -49,7 +49,12 @@ impl Archive {
         self.store.borrow_mut().get(shelf, key)
     }
 
-    pub fn read_if_used_today(&self, key: Key) -> Option<Rc<Record>> {
+    /// A small record, and whether it had been used today.
+    pub fn read_with_use(&self, key: Key) -> Option<(Rc<Record>, bool)> {
+        self.store.borrow_mut().get_with_use(Shelf::Index, key)
+    }
+
+    pub(super) fn read_if_used_today(&self, key: Key) -> Option<Rc<Record>> {
         self.store.borrow_mut().get_if_used_today(key)
     }
 
@@ -74,12 +79,11 @@ impl Archive {
 
     /// A verdict or a summary of this machine, or one that was imported. `trusted` reads the kind that is wanted.
     pub(super) fn find<T>(&self, key: Key, trusted: impl FnOnce(&Record) -> Option<T>) -> Option<Stored<T>> {
-        let was_used_today = self.read_if_used_today(key);
-        let Some(record) = was_used_today.clone().or_else(|| self.read(Shelf::Index, key)) else {
+        let Some((record, was_used_today)) = self.read_with_use(key) else {
             return self.read(Shelf::Foreign, key).map(Stored::Claimed);
         };
         // Reading a verdict's proof keeps it from `gc`. A pack or a certificate cannot do without it.
-        if (was_used_today.is_none() || self.used.is_some())
+        if (!was_used_today || self.used.is_some())
             && let Record::Verdict(Verdict::Valid { proof, .. }) = *record
             && self.proof(proof).is_none()
             && self.used.is_some()

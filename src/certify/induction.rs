@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::obligations::{Obligations, Step};
 use crate::model::{System, Term};
-use crate::smt::{Answer, Solver};
+use crate::smt::{Answer, Solver, Use};
 
 /// Formulas that hold at every step of every run.
 pub struct Proven {
@@ -47,7 +47,8 @@ pub fn invariant(system: &System, facts: &[Term], depth: usize, limit: Duration)
 }
 
 fn discharge(obligations: &Obligations, linearize: bool, limit: Duration) -> Result<(), Rejected> {
-    let mut solver = Solver::for_size(obligations.terms.count() / 4, obligations.terms.clone(), linearize);
+    let mut solver =
+        Solver::for_use(Use::Certificate, obligations.terms.count() / 4, obligations.terms.clone(), linearize);
     solver.limit(limit);
     for case in [&obligations.inductive, &obligations.base] {
         // What comes after the last claim that is not plainly true need not reach the solver.

@@ -26,11 +26,13 @@ pub struct Path<'a> {
     pub vars: Vec<Vec<Term>>,
     copies: Vec<Vec<Option<Term>>>,
     from_start: bool,
+    /// Whether each step's state gets variables of its own, which keeps the terms of a long path shallow.
+    names_states: bool,
 }
 
 impl<'a> Path<'a> {
     pub fn new(system: &'a System, from_start: bool) -> Path<'a> {
-        Path { system, vars: Vec::new(), copies: Vec::new(), from_start }
+        Path { system, vars: Vec::new(), copies: Vec::new(), from_start, names_states: true }
     }
 
     /// Adds a step. Gives the equations for its state, and its constraints.
@@ -44,7 +46,8 @@ impl<'a> Path<'a> {
                 (_, Some(_)) if self.from_start && step == 0 => terms.zero(sort),
                 (_, Some(next)) if step > 0 => {
                     let value = self.at(terms, step - 1, *next);
-                    let named = if terms.operands(value).is_empty() { value } else { terms.fresh(sort) };
+                    let is_named = self.names_states && !terms.operands(value).is_empty();
+                    let named = if is_named { terms.fresh(sort) } else { value };
                     equations.push(terms.equal(named, value));
                     named
                 }
@@ -63,9 +66,10 @@ impl<'a> Path<'a> {
 
 impl Obligations {
     pub fn new(system: &System, facts: &[Term], depth: usize) -> Obligations {
-        let mut terms = Terms::default();
+        const MOST_TERMS_UNNAMED: usize = 300;
+        let (mut terms, names_states) = (Terms::default(), depth > 1 || system.terms.count() > MOST_TERMS_UNNAMED);
         let [base, inductive] = [true, false].map(|from_start| {
-            let (mut path, mut steps) = (Path::new(system, from_start), Vec::new());
+            let (mut path, mut steps) = (Path { names_states, ..Path::new(system, from_start) }, Vec::new());
             for step in 0..=depth {
                 steps.extend(path.extend(&mut terms).concat().into_iter().map(Step::Assume));
                 let now: Vec<Term> = facts.iter().map(|&fact| path.at(&mut terms, step, fact)).collect();

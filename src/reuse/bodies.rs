@@ -46,12 +46,12 @@ pub fn admit(
 ) -> (Change, Option<LocalBoxFuture<'static, ()>>) {
     let (context, key) = (&ladder.context, node.body_key);
     let archive = &context.archive;
-    if archive.read_if_used_today(context.hints.key(Topic::Body, node)).as_deref()
-        == Some(&Record::Hint(Hint::Body(key)))
-    {
-        return (Change::None, None);
-    }
-    let last = if let Some(Hint::Body(last)) = context.hint(Topic::Body, node) { Some(last) } else { None };
+    let hint = archive.read_with_use(context.hints.key(Topic::Body, node));
+    let last = match hint.as_ref().map(|(record, was_used_today)| (&**record, *was_used_today)) {
+        Some((&Record::Hint(Hint::Body(last)), true)) if last == key => return (Change::None, None),
+        Some((&Record::Hint(Hint::Body(last)), _)) => Some(last),
+        _ => None,
+    };
     if let Some(old) = context.equivalences.recall(key, archive) {
         return (if last == Some(old) { Change::None } else { Change::Edited }, None);
     }

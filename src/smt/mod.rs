@@ -7,7 +7,7 @@ mod read;
 mod solver;
 
 pub use fixedpoint::{Reachability, eliminate, parse_definition, spacer};
-pub use solver::{Answer, Model, Solver, TIMED_OUT};
+pub use solver::{Answer, Model, Solver, TIMED_OUT, Use};
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};

@@ -30,14 +30,23 @@ pub struct Solver {
     limit: Duration,
     /// The switch of the last `check_with`. Turning it off at once would lose the core.
     spent: Option<Term>,
-    is_reusable: bool,
+    /// The spares that it goes back to, if it is to be used again.
+    spares: Option<Use>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Use {
+    /// Many queries about the same assertions.
+    Search,
+    /// A few queries, which Z3's passes over the assertions would take longer than.
+    Certificate,
 }
 
 impl Drop for Solver {
     fn drop(&mut self) {
-        if self.is_reusable {
+        if let Some(spares) = self.spares {
             unsafe { Z3_solver_pop(context(), self.raw, Z3_solver_get_num_scopes(context(), self.raw)) };
-            SPARE.with_borrow_mut(|spare| spare.push(self.raw));
+            SPARE.with_borrow_mut(|spare| spare[spares as usize].push(self.raw));
         } else {
             unsafe { Z3_solver_dec_ref(context(), self.raw) }
         }
@@ -45,15 +54,18 @@ impl Drop for Solver {
 }
 
 thread_local! {
-    static SPARE: std::cell::RefCell<Vec<Z3_solver>> = const { std::cell::RefCell::new(Vec::new()) };
+    static SPARE: std::cell::RefCell<[Vec<Z3_solver>; 2]> = const { std::cell::RefCell::new([Vec::new(), Vec::new()]) };
 }
 
-fn make(linearize: bool) -> Z3_solver {
+fn make(linearize: bool, used_for: Use) -> Z3_solver {
     // The default solver builds a tree of tactics, which costs more than most of our queries.
     let raw = made(unsafe { Z3_mk_simple_solver(context()) });
     unsafe { Z3_solver_inc_ref(context(), raw) };
     // The older simplex is the quicker one on small linear queries.
-    let options = [("relevancy", "0"), ("arith.solver", if linearize { "2" } else { "6" })];
+    let mut options = vec![("relevancy", "0"), ("arith.solver", if linearize { "2" } else { "6" })];
+    if used_for == Use::Certificate {
+        options.push(("propagate_values", "false"));
+    }
     with_params(&options, |params| unsafe { Z3_solver_set_params(context(), raw, params) });
     raw
 }
@@ -62,19 +74,24 @@ impl Solver {
     /// With `linearize`, nonlinear operators are unknown functions, so for terms that have any only `Unsat` can be
     /// believed.
     pub fn new(terms: Terms, linearize: bool) -> Solver {
-        Solver::around(make(linearize), terms, linearize)
+        Solver::around(make(linearize, Use::Search), terms, linearize)
     }
 
     /// A solver that is to grow with `size` terms at a time. Setting one up costs more than most small queries, so
     /// for those Z3's are emptied and used again.
     pub fn for_size(size: usize, terms: Terms, linearize: bool) -> Solver {
+        Solver::for_use(Use::Search, size, terms, linearize)
+    }
+
+    pub fn for_use(used_for: Use, size: usize, terms: Terms, linearize: bool) -> Solver {
         const LARGEST_REUSED: usize = 250;
         if !linearize || size > LARGEST_REUSED {
             return Solver::new(terms, linearize);
         }
-        let mut solver = Solver::around(SPARE.with_borrow_mut(Vec::pop).unwrap_or_else(|| make(true)), terms, true);
+        let spare = SPARE.with_borrow_mut(|spare| spare[used_for as usize].pop());
+        let mut solver = Solver::around(spare.unwrap_or_else(|| make(true, used_for)), terms, true);
         solver.push();
-        solver.is_reusable = true;
+        solver.spares = Some(used_for);
         solver
     }
 
@@ -85,7 +102,7 @@ impl Solver {
             translation: Translation::new(linearize),
             limit: Duration::from_secs(1 << 20),
             spent: None,
-            is_reusable: false,
+            spares: None,
         }
     }
 
@@ -143,7 +160,9 @@ impl Solver {
         unsafe {
             let query = || Z3_solver_check_assumptions(c, self.raw, assumed.len() as u32, assumed.as_ptr());
             let (outcome, is_late) = super::alarm::limited(self.raw, self.limit, query);
-            self.is_reusable &= outcome != Z3_L_UNDEF && !is_late;
+            if outcome == Z3_L_UNDEF || is_late {
+                self.spares = None;
+            }
             match (outcome, last_error()) {
                 (Z3_L_UNDEF, _) if is_late => Answer::Unknown(TIMED_OUT.into()),
                 (_, Some(error)) => Answer::Unknown(error),

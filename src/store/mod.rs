@@ -48,20 +48,21 @@ impl Store {
     }
 
     pub fn get(&mut self, shelf: Shelf, key: Key) -> Option<Rc<Record>> {
-        self.read(shelf, key, false)
+        self.get_with_use(shelf, key).map(|(record, _)| record)
     }
 
     /// Misses once a day for each record that stands for others, so that those count as used too.
     pub fn get_if_used_today(&mut self, key: Key) -> Option<Rc<Record>> {
-        self.read(Shelf::Index, key, true)
+        self.get_with_use(Shelf::Index, key).filter(|(_, was_used_today)| *was_used_today).map(|(record, _)| record)
     }
 
-    fn read(&mut self, shelf: Shelf, key: Key, only_fresh: bool) -> Option<Rc<Record>> {
+    /// The record, and whether it had been used today.
+    pub fn get_with_use(&mut self, shelf: Shelf, key: Key) -> Option<(Rc<Record>, bool)> {
         if shelf == Shelf::Foreign {
             self.read_packs();
         }
         if let Some(known) = self.memory.get(&(shelf, key)) {
-            return Some(known.clone());
+            return Some((known.clone(), true));
         }
         let (record, is_fresh) = self.disk.as_mut()?.get(shelf, key)?;
         if !is_fresh && !self.read_only {
@@ -71,7 +72,7 @@ impl Store {
         if shelf == Shelf::Index && is_fresh {
             self.memory.insert((shelf, key), record.clone());
         }
-        (is_fresh || !only_fresh).then_some(record)
+        Some((record, is_fresh))
     }
 
     fn read_packs(&mut self) {
