@@ -50,7 +50,9 @@ impl<'a> StepBounds<'a> {
         let next = |_: &mut Terms, var: usize| self.system.next[var].expect("only a memory has bounds");
         let claim = within(&mut self.solver.terms, &bounds, next);
         let follows = self.implies(self.steps.len() - 1, claim, limit);
-        self.steps.extend(follows.then_some(bounds));
+        if follows {
+            self.steps.push(bounds);
+        }
         follows
     }
 

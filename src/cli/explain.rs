@@ -32,8 +32,12 @@ fn reasons(checker: &Checker, unit: &Arc<Linked>) -> Vec<String> {
     };
     let mut reasons: Vec<String> = below.iter().rev().filter_map(reason).collect();
     let more = reasons.split_off(reasons.len().min(MOST_NAMED)).len();
-    reasons.extend((more > 0).then(|| format!("and {}", counted(more, "more callee"))));
-    reasons.extend(reasons.is_empty().then(|| "no certified verdict is stored".into()));
+    if more > 0 {
+        reasons.push(format!("and {}", counted(more, "more callee")));
+    }
+    if reasons.is_empty() {
+        reasons.push("no certified verdict is stored".into());
+    }
     reasons
 }
 

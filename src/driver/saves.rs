@@ -199,7 +199,9 @@ impl Saves {
             changed |= workspace.refresh();
             self.forget();
         } else {
-            batch.files.iter().for_each(|path| _ = workspace.reload(path));
+            for path in &batch.files {
+                workspace.reload(path);
+            }
         }
         if let Source::Polling { next, .. } = &mut self.source {
             *next = Instant::now() + POLL_EVERY;

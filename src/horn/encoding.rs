@@ -151,7 +151,9 @@ impl Encoding {
         let mut state: Vec<Slot> =
             own.map(|(name, shape)| Slot { name: name.to_string(), shape: shape.clone(), inner: None }).collect();
         for ((callee, call), clocked) in node.callees.iter().zip(&node.names.calls).zip(instances) {
-            state.extend(clocked.then(|| Slot { name: format!("{}.started", call.name), shape: BOOL, inner: None }));
+            if clocked {
+                state.push(Slot { name: format!("{}.started", call.name), shape: BOOL, inner: None });
+            }
             let entry = self.numbers[&Arc::as_ptr(callee)];
             let nested = |(at, slot): (usize, &Slot)| Slot {
                 name: format!("{}.{}", call.name, slot.name),
@@ -206,7 +208,9 @@ impl Encoding {
         let numbered = (1..).map(|count| if count == 1 { name.to_owned() } else { format!("{name}.{count}") });
         let name = numbered.into_iter().find(|name| rule.taken.insert(name.clone())).expect("numbers do not run out");
         let var = *self.vars.entry((name.clone(), sort)).or_insert(self.var_names.len());
-        self.var_names.extend((var == self.var_names.len()).then_some(name));
+        if var == self.var_names.len() {
+            self.var_names.push(name);
+        }
         self.clauses.terms.var(var, sort)
     }
 

@@ -138,7 +138,9 @@ impl Printer<'_> {
             self.bound.insert(part, symbol);
         }
         out += &self.text(term);
-        shared.iter().for_each(|part| _ = self.bound.remove(part));
+        for part in &shared {
+            self.bound.remove(part);
+        }
         out + &")".repeat(shared.len())
     }
 
@@ -165,12 +167,16 @@ impl Printer<'_> {
                     *out += &if encloses { format!("({name} ") } else { name };
                 }
                 for (at, &operand) in operands.iter().enumerate() {
-                    out.extend((at > 0).then_some(' '));
+                    if at > 0 {
+                        out.push(' ');
+                    }
                     with_stack(|| {
                         self.write(operand, Some(*op).filter(|op| matches!(op, Op::And | Op::Or | Op::Add)), out)
                     });
                 }
-                out.extend(encloses.then_some(')'));
+                if encloses {
+                    out.push(')');
+                }
             }
         }
     }

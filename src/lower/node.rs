@@ -235,7 +235,9 @@ impl<'a> Lowerer<'a> {
             let fixed = terms.or(first, same);
             premise = terms.and(premise, fixed);
         }
-        self.draft.node.premises.extend((premise != Term::TRUE).then_some(premise));
+        if premise != Term::TRUE {
+            self.draft.node.premises.push(premise);
+        }
         self.type_assumption(&var.name, val, ty);
         if self.dialect == Dialect::JKind {
             // Callers also pass what the input was before the first step.

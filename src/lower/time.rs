@@ -182,7 +182,9 @@ impl Lowerer<'_> {
             let value = match (copied, source) {
                 (Some(constant), _) if self.terms().as_const(constant).is_some() => constant,
                 (_, Some(source)) if !matches!(self.draft.node.vars[source].0, Var::Memory | Var::First) => {
-                    pending.extend((!self.earlier.contains_key(&source)).then_some(source));
+                    if !self.earlier.contains_key(&source) {
+                        pending.push(source);
+                    }
                     self.earlier_var(source)
                 }
                 _ => self.oracle(&self.var_types[var].clone(), &format!("pre {}", self.var_names[var].0)).term(),

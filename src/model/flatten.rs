@@ -204,7 +204,9 @@ impl Flat {
         let expected = body.premises.iter().chain(&body.assumptions).filter(|_| premised && caller.is_none());
         for &constraint in self.set_loops_aside(at).iter().chain(expected) {
             let constraint = self.while_active(at, constraint);
-            self.system.constraints.extend((constraint != Term::TRUE).then_some(constraint));
+            if constraint != Term::TRUE {
+                self.system.constraints.push(constraint);
+            }
         }
         let goals = body.goals.iter().enumerate().map(|(index, (_, goal))| (label::goal(label, index), *goal));
         let asked = body.assumptions.iter().enumerate().map(|(index, term)| (label::assumption(label, index), *term));

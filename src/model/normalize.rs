@@ -44,7 +44,9 @@ impl Draft {
         let mut marks = vec![Mark::New; terms.count()];
         let mut path: Vec<(Term, usize)> = Vec::new();
         for root in terms.all() {
-            path.extend((marks[root.index()] == Mark::New).then_some((root, 0)));
+            if marks[root.index()] == Mark::New {
+                path.push((root, 0));
+            }
             while let Some((term, done)) = path.last_mut() {
                 marks[term.index()] = Mark::Open;
                 let definition = terms.as_var(*term).and_then(|var| self.definitions.get(&var));

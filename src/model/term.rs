@@ -61,7 +61,9 @@ impl Terms {
     pub fn with_capacity(capacity: usize) -> Terms {
         let mut terms = Terms { table: Table::default(), ranges: Vec::new(), unfolded: None };
         terms.reserve(capacity);
-        [false, true].into_iter().for_each(|truth| _ = terms.intern(Kind::Const(Value::Bool(truth)), Sort::Bool));
+        for truth in [false, true] {
+            terms.intern(Kind::Const(Value::Bool(truth)), Sort::Bool);
+        }
         terms
     }
 
@@ -150,7 +152,9 @@ impl Terms {
             _ => None,
         };
         let term = Term(self.table.insert((kind, sort)));
-        self.ranges.extend((term.index() == self.ranges.len()).then_some(range));
+        if term.index() == self.ranges.len() {
+            self.ranges.push(range);
+        }
         term
     }
 

@@ -255,7 +255,10 @@ impl<'db> Builder<'db> {
         if linked.instances > limits::INLINED_INSTANCES && linked.has_goals_in_callees() {
             let error = Diagnostic::error(linked.names.span, format!("`{}`: {TooLarge}", origin.name));
             self.program.too_large.push(linked.names.span);
-            return self.program.diagnostics.extend(is_unit.then_some(error));
+            if is_unit {
+                self.program.diagnostics.push(error);
+            }
+            return;
         }
         let warnings = if is_unit { unguarded_pre(db, node).clone() } else { Vec::new() };
         let (own_claims, origin) = (self.own_claims(origin), origin.clone());

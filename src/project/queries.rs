@@ -3,15 +3,17 @@
 
 use std::sync::Arc;
 
+use cache_format::Formulas;
+
 use super::database::{Db, File};
 use super::root_asserts::kept_asserts;
 use super::scope::{Reading, decl_at, dialect_of, is_closed, parsed, scope};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::horn::{self, Projection, State};
+use crate::horn::{self, State};
 use crate::limits::with_stack;
 use crate::lower::{self, Arguments, Callee, Lowered, Part, RefinedConstant, Signature, World};
 use crate::model::flatten::TooLarge;
-use crate::model::{Key, Linked, Node};
+use crate::model::{Key, Linked, Node, encode_formulas};
 use crate::syntax::Dialect;
 use crate::syntax::ast::{Decl, Name, Namespace, NodeDecl, NodeKind, Text};
 use crate::typing::Type;
@@ -195,8 +197,9 @@ fn state<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<State> {
 }
 
 #[salsa::tracked(returns(ref))]
-fn horn_clauses<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<[Projection; 2]> {
-    normalized(db, node).as_deref().map(horn::project)
+fn horn_clauses<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<[Formulas; 2]> {
+    let rules = horn::project(normalized(db, node).as_deref()?);
+    Some(rules.map(|rule| encode_formulas(&rule.terms, &rule.roots)))
 }
 
 #[salsa::tracked(returns(copy))]
@@ -275,10 +278,7 @@ pub fn record(db: &dyn Db, origin: &Origin) -> Option<cache_format::Node> {
     Some(cache_format::Node {
         normalized: normalized(db, node).as_ref()?.encode(),
         state: (memories.iter().map(|&var| var as u32).collect(), clocked.collect()),
-        horn: horn_clauses(db, node)
-            .as_ref()?
-            .each_ref()
-            .map(|rule| crate::model::encode_formulas(&rule.terms, &rule.roots)),
+        horn: horn_clauses(db, node).clone()?,
     })
 }
 

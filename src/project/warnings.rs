@@ -88,7 +88,9 @@ pub fn unguarded_pre<'db>(db: &'db dyn Db, node: Instance<'db>) -> Vec<Diagnosti
         let node = flat.instances[at].node.clone();
         for &(var, span) in node.names.unguarded.iter().filter(|(var, _)| *var < node.body.vars.len()) {
             let unknown = flat.var(at, var, node.body.vars[var].1);
-            spans.extend(flat.system.terms.vars_of(&[unknown]).iter().any(|var| read.contains(var)).then_some(span));
+            if flat.system.terms.vars_of(&[unknown]).iter().any(|var| read.contains(var)) {
+                spans.push(span);
+            }
         }
     }
     let message = "no `->` guards this `pre`, and its unknown first value can reach a property";

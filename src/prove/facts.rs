@@ -257,7 +257,9 @@ impl Region {
             for &b in implied.iter().filter(|&&b| a / 2 < b / 2) {
                 if !implied.iter().any(|&between| between != b && implies(between, b)) {
                     let [a, b] = [a, b].map(|at| literal(terms, at));
-                    facts.extend((!excludes_by_value(terms, a, b)).then(|| terms.implies(a, b)));
+                    if !excludes_by_value(terms, a, b) {
+                        facts.push(terms.implies(a, b));
+                    }
                 }
             }
         }

@@ -50,7 +50,9 @@ fn guards(system: &mut System) -> Vec<Term> {
     let all = system.terms.conjoin(&guards);
     guards.truncate(MOST_GUARDS - 1);
     guards.insert(0, Term::TRUE);
-    guards.extend((!guards.contains(&all)).then_some(all));
+    if !guards.contains(&all) {
+        guards.push(all);
+    }
     guards
 }
 
@@ -99,7 +101,9 @@ impl Search {
         for region in &self.regions {
             for fact in region.facts(&self.vocabulary, &mut system.terms) {
                 let guarded = system.terms.implies(region.guard(), fact);
-                guess.extend((!seen.contains(&fact) && seen.insert(guarded)).then_some(guarded));
+                if !seen.contains(&fact) && seen.insert(guarded) {
+                    guess.push(guarded);
+                }
             }
         }
         guess

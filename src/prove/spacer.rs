@@ -127,7 +127,9 @@ pub fn invariant(
         let [state, next, mut body] =
             [&state, &next, &assumed].map(|list| list.iter().map(|&term| now(terms, term)).collect::<Vec<_>>());
         let holds = now(terms, goal);
-        body.extend((!at_start).then(|| terms.app(Op::Apply(0, Sort::Bool), &state)));
+        if !at_start {
+            body.push(terms.app(Op::Apply(0, Sort::Bool), &state));
+        }
         let after: Vec<Term> = next.iter().map(|&next| terms.fresh(terms.sort(next))).collect();
         let equations: Vec<Term> = after.iter().zip(&next).map(|(&after, &next)| terms.equal(after, next)).collect();
         let fails = terms.not(holds);

@@ -60,7 +60,9 @@ pub fn render(property: &Property, proof: Option<(Proof, cache_format::System)>)
                 matches!(step, Step::Show(_))
                     .then(|| format!("(push 1)\n(assert (not {}))\n(check-sat)\n(pop 1)", printer.text(term))),
             );
-            lines.extend((term != Term::TRUE).then(|| format!("(assert {})", printer.text(term))));
+            if term != Term::TRUE {
+                lines.push(format!("(assert {})", printer.text(term)));
+            }
         }
         lines.push("(pop 1)".into());
     }

@@ -160,7 +160,9 @@ pub fn contract(encoding: &Encoding, entry: &Entry, terms: &Terms, formulas: &[T
             .filter(|conjunct| !init.contains(conjunct))
             .map(|&conjunct| format!("guarantee true -> {};", write(conjunct, false))),
     );
-    lines.extend(init.iter().chain(&step).next().is_none().then(|| "guarantee true;".into()));
+    if init.iter().chain(&step).next().is_none() {
+        lines.push("guarantee true;".into());
+    }
     lines.extend(
         (left_out > 0).then(|| format!("-- Left out: {left_out} that rest on values which the body leaves open.")),
     );

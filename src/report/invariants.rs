@@ -58,7 +58,9 @@ impl<'a> Solved<'a> {
         let writer = Writer { terms: &self.terms, name: &name, first: None };
         let mut lines: Vec<String> =
             self.terms.conjuncts(self.formulas[predicate]).into_iter().map(|conjunct| writer.text(conjunct)).collect();
-        lines.extend(lines.is_empty().then(|| "true".into()));
+        if lines.is_empty() {
+            lines.push("true".into());
+        }
         lines
     }
 

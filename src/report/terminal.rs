@@ -147,7 +147,9 @@ pub fn unchecked(report: &Report, layout: Layout) -> String {
         let line = |(reason, count): (&&str, &usize)| format!("{}: {reason}", counted(*count, "claim"));
         lines.extend(counts.iter().take(MOST_REASONS).map(line));
         let rest = counts.values().skip(MOST_REASONS).sum();
-        lines.extend((rest > 0).then(|| format!("{}; --full shows all", counted(rest, "more claim"))));
+        if rest > 0 {
+            lines.push(format!("{}; --full shows all", counted(rest, "more claim")));
+        }
     }
     let lines = lines.iter().map(|line| format!("  {DIM}- {}{DIM:#}\n", printable(line)));
     let gap = if overview::is_long(report) && !layout.full { "\n" } else { "" };
@@ -191,7 +193,9 @@ pub fn table(table: &Table, layout: Layout, indent: usize) -> String {
             used <= layout.width
         });
         let band = start..start + fitting.count().max(1);
-        out.extend((start > 0).then_some('\n'));
+        if start > 0 {
+            out.push('\n');
+        }
         for (line, name) in ["step"].into_iter().chain(names.iter().map(String::as_str)).enumerate() {
             let is_minor = line == 0 || causes > 0 && !rows[line - 1].is_cause;
             let style = if is_minor { DIM } else { Style::new() };

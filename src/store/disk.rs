@@ -65,9 +65,9 @@ pub fn guarded<T>(work: impl FnOnce() -> sled::Result<T>) -> sled::Result<T> {
 /// sled writes a snapshot under a temporary name, but takes one that a kill has left unfinished for the latest.
 fn remove_unfinished_snapshots(path: &Path) {
     let files = fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path());
-    files
-        .filter(|file| file.extension().is_some_and(|end| end == "generating"))
-        .for_each(|file| _ = fs::remove_file(file));
+    for file in files.filter(|file| file.extension().is_some_and(|end| end == "generating")) {
+        fs::remove_file(file).ok();
+    }
 }
 
 /// The caller holds the lease.

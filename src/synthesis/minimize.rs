@@ -152,7 +152,9 @@ impl Cheapest<'_> {
             let (rank, path) = &self.memories[at];
             let added: Vec<Member> = path.iter().copied().filter(|&member| members.insert(member)).collect();
             self.extend(members, [0, 1].map(|part| cost[part] + rank[part] * added.len() as u64), barred)?;
-            added.iter().for_each(|member| _ = members.remove(member));
+            for member in &added {
+                members.remove(member);
+            }
             barred.push(at);
         }
         barred.truncate(barred_before);

@@ -21,7 +21,9 @@ pub struct Reads {
 fn round_trip(streams: &[impl AsRef<str>]) -> String {
     const MOST_SHOWN: usize = 12;
     let mut shown: Vec<String> = streams.iter().take(MOST_SHOWN).map(|name| format!("`{}`", name.as_ref())).collect();
-    shown.extend((streams.len() > MOST_SHOWN).then(|| "…".into()));
+    if streams.len() > MOST_SHOWN {
+        shown.push("…".into());
+    }
     shown.extend(shown.first().cloned());
     shown.join(" → ")
 }

@@ -143,7 +143,9 @@ impl Clocks {
                     }
                     Item::Import { args, results, .. } => args.iter().chain(results).collect(),
                 };
-                exprs.into_iter().for_each(|expr| _ = clocks.expr(expr, inside));
+                for expr in exprs {
+                    clocks.expr(expr, inside);
+                }
             }
         });
     }
@@ -190,7 +192,9 @@ impl Clocks {
                 *span
             }
             Statement::Frame { vars, inits, body } => {
-                [inits, body].into_iter().for_each(|part| _ = self.statements(part, inside));
+                for part in [inits, body] {
+                    self.statements(part, inside);
+                }
                 defined.extend(vars);
                 let Some(first) = vars.first() else { return defined };
                 first.span
