@@ -10,7 +10,7 @@ use cache_format::{Hint, Node, Proof, Record, System, Verdict};
 use rustc_hash::FxHashSet;
 
 use super::attestation::Attestation;
-use super::problem::{Fact, Problem};
+use super::problem::{Conclusions, Fact, Problem};
 use crate::model::Key;
 use crate::store::remote::Remote;
 use crate::store::{Shelf, Store};
@@ -104,7 +104,7 @@ impl Archive {
 
     /// Stores what the attestation shows of the problem's cones, and gives each fact with the place of its cone.
     pub fn admit(&self, problem: &Problem, attestation: &Attestation, upload: bool) -> Vec<(usize, Fact)> {
-        let (proof, facts) = problem.facts(attestation);
+        let Conclusions { proof, facts } = problem.conclusions(attestation);
         if let Some((key, proof)) = proof {
             if !problem.is_stored.replace(true) {
                 self.write(problem.key(), Record::System(problem.system().clone()), upload);

@@ -34,6 +34,13 @@ impl Fact {
     }
 }
 
+/// What one attestation shows of a problem.
+pub(super) struct Conclusions {
+    pub proof: Option<(Key, disk::Proof)>,
+    /// The new ones, each with the place of its cone.
+    pub facts: Vec<(usize, Fact)>,
+}
+
 /// A system for a worker, in which some goals are known to have these cones.
 pub struct Problem {
     system: disk::System,
@@ -105,8 +112,7 @@ impl Problem {
         self.vars.as_deref().unwrap_or_default()
     }
 
-    /// The proof, if there is one, and the new facts, each with the place of its cone.
-    pub(super) fn facts(&self, attestation: &Attestation) -> (Option<(Key, disk::Proof)>, Vec<(usize, Fact)>) {
+    pub(super) fn conclusions(&self, attestation: &Attestation) -> Conclusions {
         let (mut stored, mut facts) = (None, Vec::new());
         match &attestation.attested {
             _ if attestation.system != self.key => {}
@@ -125,7 +131,7 @@ impl Problem {
             Attested::Bounds(_) => {}
         }
         facts.retain(|(at, _)| !self.is_answered[*at].replace(true));
-        (stored, facts)
+        Conclusions { proof: stored, facts }
     }
 
     fn refutation(&self, goal: usize, trace: &disk::Trace) -> Option<(usize, Fact)> {

@@ -10,13 +10,15 @@ use futures::future::{RemoteHandle, join_all};
 use crate::model::{Key, Linked};
 use crate::reuse::{Ladder, Progress, extract};
 
+/// The bounds of each node's outputs, by deep key.
+type Inferred = Vec<(Key, Vec<Bounds>)>;
+
 #[derive(Default)]
 pub struct SideWork {
     tasks: Vec<RemoteHandle<()>>,
     /// Each task holds a copy while it runs.
     token: Rc<()>,
-    /// By deep key.
-    inferred: Rc<RefCell<Vec<(Key, Vec<Bounds>)>>>,
+    inferred: Rc<RefCell<Inferred>>,
 }
 
 impl SideWork {
@@ -50,7 +52,7 @@ impl SideWork {
         });
     }
 
-    pub fn take_inferred(&self) -> Vec<(Key, Vec<Bounds>)> {
+    pub fn take_inferred(&self) -> Inferred {
         self.inferred.take()
     }
 
