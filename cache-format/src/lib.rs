@@ -6,11 +6,13 @@
 mod envelope;
 mod key;
 pub mod pack;
+mod progress;
 mod record;
 mod term;
 
 pub use envelope::{MAX_RECORD_BYTES, decode, encode};
 pub use key::Key;
+pub use progress::*;
 pub use record::*;
 pub use term::*;
 

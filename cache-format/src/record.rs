@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Key, Sort, Term, Value};
+use crate::{History, Key, OpenGoal, Sort, Term, Value};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Record {
@@ -16,6 +16,8 @@ pub enum Record {
     /// For each goal of a unit, its counterexample, or nothing when it is valid.
     Unit(Vec<Option<Trace>>),
     Hint(Hint),
+    /// A goal holds at this many steps from the start of every run.
+    Cleared(u32),
 }
 
 impl Record {
@@ -28,6 +30,7 @@ impl Record {
             Record::Verdict(_) => "verdicts",
             Record::Summary(_) => "summaries",
             Record::Unit(_) => "units",
+            Record::Hint(Hint::OpenGoal(_)) | Record::Cleared(_) => "open goals",
             Record::Hint(_) => "hints",
         }
     }
@@ -144,8 +147,12 @@ pub enum Hint {
     Body(Key),
     /// The bounds that callers' proofs rest on.
     Published(Vec<Bounds>),
+    /// Still read, but written as a `History`.
     Evidence(Evidence),
     Interfaces(Vec<Interface>),
+    History(Box<History>),
+    /// This one goes by a goal key.
+    OpenGoal(Box<OpenGoal>),
 }
 
 /// What a flat proof needed of one callee.

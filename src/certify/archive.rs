@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 use cache_format::pack::Pack;
-use cache_format::{Hint, Node, Proof, Record, System, Verdict};
+use cache_format::{Hint, Invariant, Node, Proof, Record, System, Verdict};
 use rustc_hash::FxHashSet;
 
 use super::attestation::Attestation;
@@ -91,8 +91,20 @@ impl Archive {
             return None;
         }
         self.note_use(key, &record);
-        let is_trusted = self.certified.as_ref().is_none_or(|certified| certified.borrow().contains(&key));
-        Some(trusted(&record).filter(|_| is_trusted).map_or(Stored::Claimed(record), Stored::Trusted))
+        Some(trusted(&record).filter(|_| self.trusts(key)).map_or(Stored::Claimed(record), Stored::Trusted))
+    }
+
+    fn trusts(&self, key: Key) -> bool {
+        self.certified.as_ref().is_none_or(|certified| certified.borrow().contains(&key))
+    }
+
+    /// The steps that the goal with this key is known to hold for.
+    pub fn cleared(&self, goal_key: Key) -> u32 {
+        let key = Key::of("cleared", &goal_key);
+        match self.read(Shelf::Index, key).as_deref() {
+            Some(&Record::Cleared(steps)) if self.trusts(key) => steps,
+            _ => 0,
+        }
     }
 
     pub fn fact(&self, key: Key) -> Option<Stored<Fact>> {
@@ -104,7 +116,10 @@ impl Archive {
 
     /// Stores what the attestation shows of the problem's cones, and gives each fact with the place of its cone.
     pub fn admit(&self, problem: &Problem, attestation: &Attestation, upload: bool) -> Vec<(usize, Fact)> {
-        let Conclusions { proof, facts } = problem.conclusions(attestation);
+        let Conclusions { proof, facts, cleared } = problem.conclusions(attestation, |key| self.cleared(key));
+        for (key, steps) in cleared {
+            self.write(Key::of("cleared", &key), Record::Cleared(steps), false);
+        }
         if let Some((key, proof)) = proof {
             if !problem.is_stored.replace(true) {
                 self.write(problem.key(), Record::System(problem.system().clone()), upload);
@@ -125,6 +140,14 @@ impl Archive {
 
     pub fn write_hint(&self, key: Key, hint: Hint) {
         self.store.borrow_mut().put(Shelf::Index, key, Record::Hint(hint));
+    }
+
+    /// No verdict names such a record, so its lemmas are only ever candidates.
+    pub fn write_lemmas(&self, system: Key, invariant: Invariant) -> Key {
+        let lemmas = Proof { system, goals: Vec::new(), invariant };
+        let key = Key::of("lemmas", &lemmas);
+        self.store.borrow_mut().put(Shelf::Bulk, key, Record::Proof(lemmas));
+        key
     }
 
     /// A body is held to its key when it is read.

@@ -15,12 +15,15 @@ pub enum Attested {
         goals: Vec<u32>,
         invariant: Invariant,
     },
-    /// With a shortest trace.
+    /// The trace is a shortest one, if the goal holds for the `assumed` steps.
     Falsified {
         goal: u32,
         trace: disk::Trace,
+        assumed: u32,
     },
     Bounds(Summary),
+    /// For each goal: if it holds for the first number of steps, it holds for the second.
+    Cleared(Vec<[u32; 2]>),
 }
 
 #[derive(Clone, Serialize, Deserialize)]

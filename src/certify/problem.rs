@@ -39,6 +39,8 @@ pub(super) struct Conclusions {
     pub proof: Option<(Key, disk::Proof)>,
     /// The new ones, each with the place of its cone.
     pub facts: Vec<(usize, Fact)>,
+    /// Goal keys that hold for more steps than was known.
+    pub cleared: Vec<(Key, u32)>,
 }
 
 /// A system for a worker, in which some goals are known to have these cones.
@@ -112,8 +114,9 @@ impl Problem {
         self.vars.as_deref().unwrap_or_default()
     }
 
-    pub(super) fn conclusions(&self, attestation: &Attestation) -> Conclusions {
-        let (mut stored, mut facts) = (None, Vec::new());
+    /// `known` gives the steps that a goal key is known to hold for. An attestation may assume no more.
+    pub(super) fn conclusions(&self, attestation: &Attestation, known: impl Fn(Key) -> u32) -> Conclusions {
+        let (mut stored, mut facts, mut cleared) = (None, Vec::new(), Vec::new());
         match &attestation.attested {
             _ if attestation.system != self.key => {}
             Attested::Valid { goals, invariant } => {
@@ -127,11 +130,22 @@ impl Problem {
                 }
                 stored = Some((key, proof));
             }
-            Attested::Falsified { goal, trace } => facts.extend(self.refutation(*goal as usize, trace)),
+            Attested::Falsified { goal, trace, assumed } => {
+                let is_founded = |(_, fact): &(usize, Fact)| *assumed == 0 || *assumed <= known(fact.key);
+                facts.extend(self.refutation(*goal as usize, trace).filter(is_founded));
+            }
+            Attested::Cleared(steps) => {
+                for (goal, cone) in &self.cones {
+                    let Some(&[assumed, reached]) = steps.get(*goal as usize) else { continue };
+                    if (assumed..reached).contains(&known(cone.key())) {
+                        cleared.push((cone.key(), reached));
+                    }
+                }
+            }
             Attested::Bounds(_) => {}
         }
         facts.retain(|(at, _)| !self.is_answered[*at].replace(true));
-        Conclusions { proof: stored, facts }
+        Conclusions { proof: stored, facts, cleared }
     }
 
     fn refutation(&self, goal: usize, trace: &disk::Trace) -> Option<(usize, Fact)> {

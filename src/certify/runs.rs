@@ -14,6 +14,7 @@ pub struct Refuted {
     subject: Option<Key>,
     goal: usize,
     trace: Trace,
+    assumed: u32,
 }
 
 impl Refuted {
@@ -27,7 +28,8 @@ impl Refuted {
 
     /// Nothing if the runs were not those of a `Subject`.
     pub fn attestation(&self) -> Option<Attestation> {
-        let attested = Attested::Falsified { goal: self.goal as u32, trace: self.trace.encode() };
+        let attested =
+            Attested::Falsified { goal: self.goal as u32, trace: self.trace.encode(), assumed: self.assumed };
         Some(Attestation { system: self.subject?, attested })
     }
 }
@@ -48,6 +50,8 @@ pub struct Runs<'a> {
     alive: Vec<Term>,
     /// For each goal, how many steps it is known to hold for.
     cleared: Vec<usize>,
+    /// How many of those were cleared elsewhere. Each attestation says so.
+    assumed: Vec<u32>,
     step_bounds: Option<StepBounds<'a>>,
 }
 
@@ -57,12 +61,23 @@ impl<'a> Runs<'a> {
             Solver::for_size(system.terms.count(), Default::default(), !system.terms.has_nonlinear()),
             Path::new(system, true),
         );
-        let cleared = vec![0; system.goals.len()];
-        Runs { system, subject: None, solver, path, alive: Vec::new(), cleared, step_bounds: None }
+        let (cleared, assumed) = (vec![0; system.goals.len()], vec![0; system.goals.len()]);
+        Runs { system, subject: None, solver, path, alive: Vec::new(), cleared, assumed, step_bounds: None }
     }
 
-    pub fn of(subject: &'a Subject) -> Runs<'a> {
-        Runs { subject: Some(subject.key), ..Runs::new(subject.system()) }
+    /// Goes on after the steps that each goal is `assumed` to hold for.
+    pub fn of(subject: &'a Subject, assumed: &[u32]) -> Runs<'a> {
+        let mut runs = Runs { subject: Some(subject.key), ..Runs::new(subject.system()) };
+        for (goal, &steps) in assumed.iter().enumerate().take(runs.cleared.len()) {
+            (runs.assumed[goal], runs.cleared[goal]) = (steps, steps as usize);
+        }
+        runs
+    }
+
+    /// Nothing if the runs are not those of a `Subject`.
+    pub fn attest_cleared(&self) -> Option<Attestation> {
+        let steps = self.assumed.iter().zip(&self.cleared).map(|(&assumed, &cleared)| [assumed, cleared as u32]);
+        Some(Attestation { system: self.subject?, attested: Attested::Cleared(steps.collect()) })
     }
 
     pub fn cleared(&self, goal: usize) -> usize {
@@ -72,12 +87,12 @@ impl<'a> Runs<'a> {
     /// Accepts a trace from anywhere, if it breaks the goal at the first step that is not cleared.
     pub fn confirm(&self, goal: usize, trace: &Trace) -> Option<Refuted> {
         let steps = self.cleared[goal] + 1;
-        let mut trace = Trace { steps: steps.min(trace.steps), ..trace.clone() };
-        trace.columns.values_mut().for_each(|column| column.truncate(steps));
+        let trace = trace.prefix(steps);
         (first_failure(self.system, self.system.goals[goal], &trace) == Some(steps - 1)).then_some(Refuted {
             subject: self.subject,
             goal,
             trace,
+            assumed: self.assumed[goal],
         })
     }
 

@@ -1,6 +1,7 @@
 //! The verdicts on one unit's goals.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
+use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -17,30 +18,36 @@ use crate::model::{Key, Linked, Term, Trace};
 /// Nothing outside this module can make one:
 ///
 /// ```compile_fail,E0451
-/// lustrum::certify::Verdict { counterexample: None, proof: None };
+/// lustrum::certify::Verdict { counterexample: None, is_final: true, proof: None };
 /// ```
 ///
 /// It is read back only from the store's own checksummed index.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Verdict {
     counterexample: Option<Arc<Trace>>,
+    is_final: bool,
     proof: Option<(Key, u32)>,
 }
 
 impl Verdict {
     fn valid(proof: Option<(Key, u32)>) -> Verdict {
-        Verdict { counterexample: None, proof }
+        Verdict { counterexample: None, is_final: true, proof }
     }
 
     fn falsified(trace: Trace) -> Verdict {
-        Verdict { counterexample: Some(Arc::new(trace)), proof: None }
+        Verdict { counterexample: Some(Arc::new(trace)), is_final: true, proof: None }
     }
 
     pub fn is_valid(&self) -> bool {
         self.counterexample.is_none()
     }
 
-    /// A shortest one. Its columns go by label.
+    /// It is not while a shorter counterexample may exist.
+    pub fn is_final(&self) -> bool {
+        self.is_final
+    }
+
+    /// Its columns go by label.
     pub fn counterexample(&self) -> Option<&Arc<Trace>> {
         self.counterexample.as_ref()
     }
@@ -69,6 +76,18 @@ impl Goal {
     pub fn cone(&self) -> &Rc<Cone> {
         &self.cone
     }
+
+    /// A trace of the cone, by labels.
+    pub fn labelled(&self, trace: &Trace) -> Trace {
+        outward(trace, self.cone.vars()).renamed(|var| self.view.labels().get(var as usize).copied())
+    }
+}
+
+/// What is known of a goal that has no final verdict.
+#[derive(Default)]
+struct Partial {
+    holds_for: u32,
+    witness: Option<Verdict>,
 }
 
 pub struct UnitVerdicts {
@@ -77,6 +96,7 @@ pub struct UnitVerdicts {
     key: Key,
     /// By label: the unit's sites in order, then the goal that it has no run.
     goals: Vec<(u64, OnceCell<Verdict>)>,
+    partial: RefCell<BTreeMap<usize, Partial>>,
 }
 
 impl UnitVerdicts {
@@ -85,7 +105,7 @@ impl UnitVerdicts {
         let (deep_key, labels) = (equivalences.deep_key(node), goal_labels(node, is_root));
         let key = unit_key(deep_key, &labels);
         let goals = labels.into_iter().map(|label| (label, OnceCell::new())).collect();
-        UnitVerdicts { node: node.clone(), deep_key, key, goals }
+        UnitVerdicts { node: node.clone(), deep_key, key, goals, partial: RefCell::default() }
     }
 
     pub fn node(&self) -> &Arc<Linked> {
@@ -101,8 +121,13 @@ impl UnitVerdicts {
         self.goals[goal].0
     }
 
-    pub fn get(&self, goal: usize) -> Option<&Verdict> {
-        self.goals[goal].1.get()
+    pub fn get(&self, goal: usize) -> Option<Verdict> {
+        self.goals[goal].1.get().cloned().or_else(|| self.partial.borrow().get(&goal)?.witness.clone())
+    }
+
+    /// The steps that a goal with no verdict is known to hold for.
+    pub fn holds_for(&self, goal: usize) -> u32 {
+        self.partial.borrow().get(&goal).map_or(0, |partial| partial.holds_for)
     }
 
     /// The place of the goal that the unit has no run, which is also the number of its other goals.
@@ -115,10 +140,15 @@ impl UnitVerdicts {
     }
 
     /// Two certified verdicts that disagree mean a fault in lustrum or in Z3, and neither is to be shown.
+    fn expect_agreement(&self, goal: usize, is_valid: bool) {
+        let agrees = self.get(goal).is_none_or(|known| known.is_valid() == is_valid);
+        assert!(agrees, "two verdicts on a goal of `{}` disagree", self.node.names.node);
+    }
+
     fn settle(&self, goal: usize, verdict: Verdict) {
-        let is_valid = verdict.is_valid();
-        let known = self.goals[goal].1.get_or_init(|| verdict);
-        assert_eq!(known.is_valid(), is_valid, "two verdicts on a goal of `{}` disagree", self.node.names.node);
+        self.expect_agreement(goal, verdict.is_valid());
+        self.goals[goal].1.get_or_init(|| verdict);
+        self.partial.borrow_mut().remove(&goal);
     }
 
     fn expect_own(&self, view: &View) {
@@ -151,8 +181,8 @@ impl UnitVerdicts {
         let replay = |trace: &disk::Trace| {
             let inlined = inlined()?;
             self.expect_own(&inlined);
-            let trace = outward(&Trace::decode(trace).ok()?, goal.cone.vars());
-            inlined.replay(goal.label, &trace.renamed(|var| goal.view.labels().get(var as usize).copied()))
+            let trace = goal.labelled(&Trace::decode(trace).ok()?);
+            inlined.replay(goal.label, &trace).filter(|replayed| replayed.steps == trace.steps)
         };
         let verdict = match &fact.verdict {
             disk::Verdict::Valid { .. } => Some(Verdict::valid(fact.proof())),
@@ -161,6 +191,28 @@ impl UnitVerdicts {
         let Some(verdict) = verdict else { return false };
         self.settle(goal.at, verdict);
         true
+    }
+
+    /// Takes a run from anywhere, by labels, and says whether it breaks the goal on the `inlined` unit.
+    pub fn accept_witness(&self, goal: usize, run: &Trace, inlined: &View) -> bool {
+        self.expect_own(inlined);
+        let Some(run) = inlined.replay(self.label(goal), run) else { return false };
+        self.expect_agreement(goal, false);
+        let known = self.get(goal).and_then(|known| known.counterexample);
+        if known.is_none_or(|known| run.steps < known.steps) {
+            let witness = Verdict { is_final: false, ..Verdict::falsified(run) };
+            self.partial.borrow_mut().entry(goal).or_default().witness = Some(witness);
+        }
+        true
+    }
+
+    /// What holds for some steps of a view's runs holds for as many of the unit's.
+    pub fn accept_cleared(&self, goal: &Goal, archive: &Archive) {
+        self.expect_own(&goal.view);
+        let steps = archive.cleared(goal.cone.key());
+        if steps > self.holds_for(goal.at) {
+            self.partial.borrow_mut().entry(goal.at).or_default().holds_for = steps;
+        }
     }
 
     /// Leaves unasked whether the unit has a run. No verdict rests on that: it only leads to a warning.
@@ -188,7 +240,7 @@ impl UnitVerdicts {
         self.goals.iter().all(|(_, verdict)| verdict.get().is_some())
     }
 
-    /// Writes the unit's record, if no goal is open.
+    /// Writes the unit's record, if each verdict is final.
     pub fn record(&self, archive: &Archive) {
         let trace =
             |(_, verdict): &(u64, OnceCell<Verdict>)| Some(verdict.get()?.counterexample().map(|trace| trace.encode()));

@@ -67,14 +67,14 @@ impl View {
         self.has_stand_ins
     }
 
-    /// The whole run, if this view has the real bodies and the trace first breaks the goal at its last step. Both go
-    /// by labels.
+    /// The whole run up to where it first breaks the goal, if it does and this view has the real bodies. Both go by
+    /// labels.
     pub(super) fn replay(&self, label: u64, trace: &Trace) -> Option<Trace> {
         let goal = self.goal(label).filter(|_| !self.has_stand_ins)?;
         let numbers: FxHashMap<u64, u64> = self.system.free_vars().map(|var| (self.labels[var], var as u64)).collect();
         let mut replayed = trace.renamed(|label| numbers.get(&label).copied());
         Sampler::new(&self.system).complete(&mut replayed);
-        let fails_last = first_failure(&self.system, goal, &replayed)? + 1 == trace.steps;
-        fails_last.then(|| replayed.renamed(|var| Some(self.labels[var as usize])))
+        let steps = first_failure(&self.system, goal, &replayed)? + 1;
+        Some(replayed.prefix(steps).renamed(|var| Some(self.labels[var as usize])))
     }
 }

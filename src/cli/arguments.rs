@@ -238,6 +238,9 @@ pub struct Options {
     /// Check each stored proof again with the solver
     #[arg(long, global = true)]
     pub recheck: bool,
+    /// Give open goals their time again, going on from where they stopped
+    #[arg(long, global = true)]
+    pub retry: bool,
     /// Whose rules apply [default: auto]
     #[arg(long, global = true, value_enum, env = "LUSTRUM_DIALECT")]
     pub dialect: Option<DialectChoice>,

@@ -51,6 +51,7 @@ pub fn settings_under(options: &Options, project: Project) -> Result<Settings> {
         shard: options.shard,
         cache: options.cache.clone().or(project.cache).or_else(default_cache).filter(|_| !options.no_cache),
         recheck: options.recheck,
+        retry: options.retry,
         jobs: options
             .jobs
             .or(project.jobs)

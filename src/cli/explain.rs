@@ -11,6 +11,7 @@ use super::{BAD_INPUT, check, complain, print, print_json};
 use crate::diagnostic::counted;
 use crate::driver::{Checker, Purpose};
 use crate::model::Linked;
+use crate::prove::How;
 use crate::report::{Report, printable, terminal};
 use crate::reuse::{Change, Outcome};
 
@@ -44,7 +45,11 @@ fn reasons(checker: &Checker, unit: &Arc<Linked>) -> Vec<String> {
 pub fn run(options: &Options, paths: &[PathBuf]) -> Result<u8> {
     let mut checker = check::verify(options, paths, Purpose::DryRun)?;
     let report = Report::without_properties(&mut checker);
-    let is_open = |outcome: Option<Outcome>| outcome.is_none_or(|outcome| outcome.verdict().is_none());
+    let is_open = |outcome: Option<Outcome>| match outcome {
+        Some(Outcome::Settled { verdict, how, .. }) => !verdict.is_final() && how != How::Cached,
+        Some(Outcome::Unknown(unknown)) => !unknown.is_remembered,
+        None => true,
+    };
     let mut redone: Vec<(&str, Vec<String>)> = Vec::new();
     for unit in checker.planner().units().map(|planned| checker.answered(planned)) {
         if let Some(node) = unit.node().filter(|_| unit.outcomes().any(is_open)) {

@@ -58,7 +58,11 @@ pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, poll: bool) 
             }
             checker.extract_interfaces();
             checker.stand_by();
+            checker.retry_open_goals();
             owes_report = false;
+        } else if !owes_report && checker.take_news_of_retries() {
+            let Some(published) = screen.publish(&mut checker) else { break };
+            code = Some(published);
         } else if owes_report && !screen.show_progress(&mut checker, &mut drawn) {
             break;
         }

@@ -7,10 +7,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::certify::Verdict;
-use crate::model::Linked;
+use crate::model::{Linked, Trace};
 use crate::project::PlannedUnit;
 use crate::prove::How;
-use crate::reuse::{Outcome, Progress};
+use crate::reuse::{Outcome, Progress, Unknown};
 use crate::trace::{Row, Table, Tabulator};
 
 pub struct Answer {
@@ -38,6 +38,10 @@ pub struct SavedAnswer {
     tables: Vec<(usize, usize, Vec<Row>)>,
 }
 
+fn trace_address(outcome: &Option<Outcome>) -> Option<*const Trace> {
+    Some(Arc::as_ptr(outcome.as_ref()?.verdict()?.counterexample()?))
+}
+
 impl Answer {
     pub fn pending(unit: &PlannedUnit, node: Arc<Linked>) -> Answer {
         Answer {
@@ -55,7 +59,10 @@ impl Answer {
     pub fn update(&mut self, progress: &Progress, round: u64) {
         assert_eq!(progress.verdicts.vacuity(), self.outcomes.len(), "a unit has other goals than were planned");
         for (goal, outcome) in self.outcomes.iter_mut().enumerate() {
-            *outcome = progress.outcome(goal);
+            let old = std::mem::replace(outcome, progress.outcome(goal));
+            if trace_address(&old) != trace_address(outcome) {
+                self.tables.get_mut().retain(|(site, _)| *site != goal);
+            }
         }
         (self.is_done, self.is_vacuous) = (progress.is_done(), progress.is_vacuous());
         (self.is_too_large, self.round) = (progress.is_too_large(), round);
@@ -67,6 +74,15 @@ impl Answer {
 
     pub fn is_proven(&self) -> bool {
         self.is_done && self.verdicts().all(|verdict| verdict.is_some_and(Verdict::is_valid))
+    }
+
+    pub fn is_unfinished(&self) -> bool {
+        self.verdicts().any(|verdict| verdict.is_none_or(|verdict| !verdict.is_final()))
+    }
+
+    /// For each goal, whether it has a verdict and whether that is final.
+    pub fn standings(&self) -> Vec<Option<bool>> {
+        self.verdicts().map(|verdict| verdict.map(Verdict::is_final)).collect()
     }
 
     /// How many goals have an outcome, of how many.
@@ -86,10 +102,10 @@ impl Answer {
         tables.sort_by_key(|(site, _)| *site);
     }
 
-    /// Nothing if a goal has no verdict.
+    /// Nothing if a goal has no final verdict.
     pub fn save(&self, shows_callees: bool) -> Option<SavedAnswer> {
-        let verdicts =
-            self.verdicts().map(|verdict| verdict.cloned()).collect::<Option<_>>().filter(|_| self.is_done)?;
+        let verdicts = self.verdicts().map(|verdict| verdict.filter(|own| own.is_final()).cloned());
+        let verdicts = verdicts.collect::<Option<_>>().filter(|_| self.is_done)?;
         self.tabulate(shows_callees);
         let tables = self.tables.borrow().iter().map(|(site, own)| (*site, own.steps, own.rows.clone())).collect();
         Some(SavedAnswer { is_root: self.is_root, is_vacuous: self.is_vacuous, verdicts, tables })
@@ -129,9 +145,16 @@ impl AnsweredUnit<'_> {
                 Outcome::Settled { verdict, .. } if answer.round < self.round => {
                     Outcome::Settled { verdict, how: How::Cached, engine: None }
                 }
+                Outcome::Unknown(unknown) if answer.round < self.round => {
+                    Outcome::Unknown(Rc::new(Unknown { is_remembered: true, ..Unknown::clone(&unknown) }))
+                }
                 outcome => outcome,
             })
         })
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.answer.is_some_and(|answer| answer.is_done)
     }
 
     /// The table of each counterexample, by site.

@@ -30,6 +30,10 @@ pub struct Answers {
     waiting_on: FxHashMap<Key, Vec<UnitId>>,
     /// The units that have a warning or an error.
     remarkable: FxHashSet<UnitId>,
+    /// The units that are done, and that more time could take further.
+    unfinished: FxHashSet<UnitId>,
+    /// Those of `unfinished` that are having their time again.
+    retried: Vec<(UnitId, Rc<Progress>)>,
     /// Units that have been proven with their callees inlined.
     flat_proofs: FxHashMap<UnitId, Rc<Progress>>,
     /// The files whose units have other outcomes than when that was last asked.
@@ -47,6 +51,7 @@ impl Answers {
 
     pub fn next_round(&mut self) {
         self.round += 1;
+        self.retried.clear();
         self.goals_done = 0;
     }
 
@@ -71,6 +76,7 @@ impl Answers {
             self.unstarted.remove(&id);
             self.working.remove(&id);
             self.remarkable.remove(&id);
+            self.unfinished.remove(&id);
             taken.push((node, answer, self.flat_proofs.remove(&id)));
         }
         taken
@@ -80,6 +86,8 @@ impl Answers {
         if !answer.is_done {
             self.unstarted.insert(id);
             self.arrivals.push(id);
+        } else if answer.is_unfinished() {
+            self.unfinished.insert(id);
         }
         if answer.is_vacuous || answer.is_too_large {
             self.remarkable.insert(id);
@@ -174,12 +182,45 @@ impl Answers {
         }
         self.working.remove(&id);
         self.goals_done += answer.progress().1;
+        if answer.is_unfinished() {
+            self.unfinished.insert(id);
+        }
         if answer.is_vacuous || answer.is_too_large {
             self.remarkable.insert(id);
         }
         if is_worth_extracting(&ladder.context, &progress) {
             self.flat_proofs.insert(id, progress);
         }
+    }
+
+    /// The units that more time could take further, each once. `collect_retried` then looks after their answers.
+    pub fn start_retries(&mut self, ladder: &Rc<Ladder>) -> Vec<Rc<Progress>> {
+        let unit = |&id: &UnitId| {
+            let answer = self.get(id)?;
+            Some((id, ladder.unit(answer.node.as_ref()?, answer.is_root)))
+        };
+        self.retried = self.unfinished.iter().filter_map(unit).filter(|(_, unit)| unit.is_done()).collect();
+        self.retried.sort_by_key(|(id, _)| (id.entry, id.node));
+        let mut seen = FxHashSet::default();
+        self.retried.iter().map(|(_, unit)| unit.clone()).filter(|unit| seen.insert(unit.verdicts.key())).collect()
+    }
+
+    /// Says whether a retry has given a verdict, or a shortest trace.
+    pub fn collect_retried(&mut self, planner: &Planner) -> bool {
+        let mut has_news = false;
+        for (id, progress) in &self.retried {
+            let Some(answer) = self.programs.get_mut(&id.entry).and_then(|own| own.get_mut(&id.node)) else { continue };
+            let before = answer.standings();
+            answer.update(progress, self.round);
+            if answer.standings() != before {
+                self.changed_files.extend(planner.unit(*id).map(|unit| unit.node.span.file));
+                has_news = true;
+            }
+            if !answer.is_unfinished() {
+                self.unfinished.remove(id);
+            }
+        }
+        has_news
     }
 
     fn open(&self) -> impl Iterator<Item = &Answer> {

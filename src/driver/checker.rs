@@ -305,6 +305,17 @@ impl Checker {
         self.advance();
     }
 
+    /// Gives the open goals their time again, until `reset_usage`.
+    pub fn retry_open_goals(&mut self) {
+        self.side_work.retry(&self.ladder, self.answers.start_retries(&self.ladder));
+        self.advance();
+    }
+
+    /// Whether that has changed a verdict since the last call.
+    pub fn take_news_of_retries(&mut self) -> bool {
+        self.answers.collect_retried(&self.catalog.planner)
+    }
+
     /// Runs one job of the caller's own to its end, or until `interrupted`.
     pub fn run(&mut self, node: &Linked, job: Job, interrupted: impl Fn() -> bool) -> (Vec<Event>, String) {
         let context = &self.ladder.context;
@@ -401,6 +412,8 @@ impl Checker {
 
     /// For the end of the process, which frees memory far sooner than destructors do.
     pub fn leave(mut self) {
+        // Searches store how far they are as they end.
+        self.stop("the run was interrupted");
         self.flush();
         self.ladder.context.pool.borrow_mut().dismiss();
         self.write_index();

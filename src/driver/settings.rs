@@ -24,6 +24,7 @@ pub struct Settings {
     pub cache: Option<PathBuf>,
     pub remote: Option<Address>,
     pub recheck: bool,
+    pub retry: bool,
     pub jobs: usize,
     pub launch: Launch,
     pub timeout: Option<Duration>,
@@ -54,6 +55,6 @@ impl Settings {
         let remote = self.remote.clone().filter(|_| !is_dry).map(|address| Rc::new(Remote::new(address)));
         let store = Store::new(self.cache.as_deref(), is_dry);
         let archive = Archive::new(store, remote.clone(), self.recheck, purpose == Purpose::Proofs);
-        Context::new(archive, remote, pool, waker, self.tactics)
+        Context::new(archive, remote, pool, waker, self.tactics, self.retry)
     }
 }

@@ -8,7 +8,7 @@ use cache_format::Bounds;
 use futures::future::{RemoteHandle, join_all};
 
 use crate::model::{Key, Linked};
-use crate::reuse::{Ladder, Progress, extract};
+use crate::reuse::{Ladder, Progress, extract, retry};
 
 /// The bounds of each node's outputs, by deep key.
 type Inferred = Vec<(Key, Vec<Bounds>)>;
@@ -54,6 +54,12 @@ impl SideWork {
 
     pub fn take_inferred(&self) -> Inferred {
         self.inferred.take()
+    }
+
+    pub fn retry(&mut self, ladder: &Rc<Ladder>, units: Vec<Rc<Progress>>) {
+        for unit in units {
+            self.spawn(ladder, retry(ladder.clone(), unit));
+        }
     }
 
     /// One unit at a time.

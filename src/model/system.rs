@@ -58,6 +58,12 @@ pub struct Trace {
 }
 
 impl Trace {
+    /// At most the first `steps`.
+    pub fn prefix(&self, steps: usize) -> Trace {
+        let columns = self.columns.iter().map(|(name, values)| (*name, values[..steps.min(values.len())].to_vec()));
+        Trace { steps: steps.min(self.steps), columns: columns.collect(), points: self.points.clone() }
+    }
+
     /// Moves each column to the name that `rename` gives it, and drops it if there is none.
     pub fn renamed(&self, rename: impl Fn(u64) -> Option<u64>) -> Trace {
         let columns = self.columns.iter().filter_map(|(name, values)| Some((rename(*name)?, values.clone())));

@@ -1,6 +1,6 @@
 //! What the engines are told, and what they say.
 
-use cache_format::{Invariant, Trace};
+use cache_format::{Effort, Invariant, Trace};
 use serde::{Deserialize, Serialize};
 
 use crate::certify::Attestation;
@@ -13,6 +13,8 @@ pub enum Lane {
     /// Spacer in each of its settings in turn, from this one on.
     Spacer(u32),
     Bounded,
+    /// Bounded model checking of goals that are known to be broken.
+    Shortening,
 }
 
 impl Lane {
@@ -25,11 +27,14 @@ impl Lane {
 /// What earlier work suggests. None of it is trusted.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Seeds {
-    /// From before an edit.
+    /// From before an edit, or from an earlier run.
     pub old: Option<Invariant>,
     pub traces: Vec<Trace>,
-    /// From other lanes of this job.
-    pub shared: Invariant,
+    /// From other lanes of this job. Each part is inductive given those before it.
+    pub shared: Vec<Invariant>,
+    /// For each goal, where to go on from. Empty lists start at the beginning.
+    pub cleared: Vec<u32>,
+    pub efforts: Vec<Effort>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -55,7 +60,14 @@ pub enum Finding {
         how: How,
         engine: Option<String>,
     },
+    /// Those that are new.
     Lemmas(Invariant),
+    /// The old lemmas have all been kept or dropped.
+    Repaired,
+    /// Runs that break goals, and may not be the shortest. The job has no more to do with those goals.
+    Witnesses(Vec<(u32, Trace, How)>),
+    /// For each goal. This is the time to store what the job has found.
+    Checkpoint(Vec<Effort>),
     /// Why a goal is still open, in case it stays so.
     Stuck(u32, String),
 }

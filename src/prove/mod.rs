@@ -1,6 +1,7 @@
 //! The engines. They read no files and no store, and only propose: `certify` confirms what they find.
 
 mod affine;
+mod checkpoints;
 mod engines;
 mod facts;
 pub(crate) mod houdini;
@@ -9,6 +10,7 @@ mod intervals;
 mod lemmas;
 mod messages;
 mod portfolio;
+mod repair;
 mod session;
 mod simulate;
 pub(crate) mod spacer;

@@ -2,11 +2,12 @@
 
 use std::time::{Duration, Instant};
 
-use super::engines::{Bmc, Board, Engine, FIRST_LIMIT, KInduction, LemmaSearch, Simulation};
-use super::messages::{How, Lane, Seeds};
+use super::checkpoints::Checkpoints;
+use super::engines::{Bmc, Board, Engine, KInduction, LemmaSearch, Simulation};
+use super::messages::{Finding, How, Lane, Seeds};
+use super::repair::repair;
 use super::session::Session;
-use super::{houdini, spacer};
-use crate::certify::Subject;
+use super::spacer;
 use crate::model::Trace;
 use crate::model::interpret::first_failure;
 
@@ -21,31 +22,45 @@ fn seat<'a>(engine: impl Engine + 'a, share: u32, handicap_micros: u64) -> Seat<
     Seat { engine: Box::new(engine), share, used: Duration::from_micros(handicap_micros) }
 }
 
-fn seats(subject: &Subject, lane: Lane) -> Vec<Seat<'_>> {
-    let mut seats = vec![seat(Bmc::new(subject), 3, 0)];
+fn seats<'a>(session: &Session<'a>, board: &Board, lane: Lane) -> Vec<Seat<'a>> {
+    let mut seats = vec![seat(Bmc::new(session, &board.runs), 3, 0)];
     if lane == Lane::Induction {
-        seats.push(seat(KInduction::new(subject.system(), true), 2, 0));
-        seats.push(seat(LemmaSearch::default(), 3, 500));
-        seats.push(seat(Simulation::default(), 1, 2_000));
-        if subject.system().terms.has_nonlinear() {
-            seats.push(seat(KInduction::new(subject.system(), false), 1, 2_000));
+        seats.push(seat(KInduction::new(session, true), 2, 0));
+        seats.push(seat(LemmaSearch::new(session), 3, 500));
+        seats.push(seat(Simulation::new(session), 1, 2_000));
+        if session.system.terms.has_nonlinear() {
+            seats.push(seat(KInduction::new(session, false), 1, 2_000));
         }
     }
     seats
 }
 
 pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
-    session.adopt(&seeds.shared);
+    for lemmas in &seeds.shared {
+        session.adopt(lemmas);
+    }
+    for (effort, earlier) in session.efforts.iter_mut().zip(&seeds.efforts) {
+        *effort = *earlier;
+    }
     if let Lane::Spacer(setting) = lane {
         return spacer::flat(session, setting as usize);
     }
-    let mut board = Board::new(session.system.goals.len());
+    let mut board = Board::new(session.subject, &seeds.cleared);
     replay(session, &seeds.traces, &mut board);
-    if lane == Lane::Induction {
-        repair(session, seeds, &board);
+    if let Some(old) = seeds.old.as_ref().filter(|_| lane == Lane::Induction) {
+        let goals = board.provable(session);
+        if !goals.is_empty() {
+            repair(session, old, goals);
+        }
+        session.tell(Finding::Repaired);
     }
-    let mut seats = seats(session.subject, lane);
-    while session.goes_on() && take_a_turn(&mut seats, session, &mut board) {}
+    let (mut seats, mut checkpoints) = (seats(session, &board, lane), Checkpoints::default());
+    while session.goes_on() && take_a_turn(&mut seats, session, &mut board) {
+        checkpoints.pass(session, &mut board, lane == Lane::Shortening);
+    }
+    if !session.open.is_empty() {
+        checkpoints.finish(session, &mut board);
+    }
 }
 
 /// Gives a turn to the engine that has had the least time and has something to do. Says whether there is one.
@@ -67,27 +82,8 @@ fn replay(session: &Session, traces: &[cache_format::Trace], board: &mut Board) 
     for trace in traces.iter().filter_map(|trace| Trace::decode(trace).ok()) {
         for &goal in &session.open {
             if let Some(step) = first_failure(&session.system, session.system.goals[goal], &trace) {
-                board.offer_witness(goal, Trace { steps: step + 1, ..trace.clone() }, How::Rechecked);
+                board.offer_witness(goal, trace.prefix(step + 1), How::Rechecked);
             }
         }
-    }
-}
-
-/// The old invariant as it is, and failing that, what is left of it.
-fn repair(session: &mut Session, seeds: &Seeds, board: &Board) {
-    let goals = board.provable(session);
-    let Some(old) = seeds.old.as_ref().filter(|_| !goals.is_empty()) else { return };
-    let (depth, mut old) = (old.depth as usize, session.system.read_lemmas(&old.lemmas));
-    old.extend(session.goal_terms(&goals));
-    session.how = How::Rechecked;
-    if session.conclude(&goals, &old, depth, "recheck").is_ok() {
-        session.how = How::Solved;
-        return;
-    }
-    let kept = houdini::invariants(&session.system, old, depth, FIRST_LIMIT).unwrap_or_default();
-    session.how = if kept.is_empty() { How::Solved } else { How::Repaired };
-    let proven: Vec<usize> = goals.into_iter().filter(|&goal| kept.contains(&session.system.goals[goal])).collect();
-    if proven.is_empty() || session.conclude(&proven, &kept, depth, "repair").is_err() {
-        session.learn(&kept, depth);
     }
 }

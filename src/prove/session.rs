@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use cache_format::Invariant;
+use cache_format::{Effort, Invariant};
 
 use super::messages::{Finding, How, News};
 use crate::certify::{Attestation, Refuted, Rejected, Subject};
@@ -20,6 +20,8 @@ pub struct Session<'a> {
     pub lemmas: Vec<Term>,
     pub depth: usize,
     pub how: How,
+    /// For each goal.
+    pub efforts: Vec<Effort>,
     /// When the engines are to give up, if they are not run in a process of their own.
     pub deadline: Option<Instant>,
     news: &'a mut dyn FnMut() -> Option<News>,
@@ -35,7 +37,8 @@ impl<'a> Session<'a> {
     ) -> Session<'a> {
         let system = subject.system().clone();
         open.retain(|&goal| system.goals.get(goal).is_some_and(|&term| system.terms.sort(term) == Sort::Bool));
-        Session { subject, system, open, lemmas: Vec::new(), depth: 0, how: How::Solved, deadline: None, news, report }
+        let (lemmas, efforts) = (Vec::new(), vec![Effort::default(); system.goals.len()]);
+        Session { subject, system, open, lemmas, depth: 0, how: How::Solved, efforts, deadline: None, news, report }
     }
 
     /// Takes in what other lanes have found, and says whether there is work left.
@@ -54,13 +57,20 @@ impl<'a> Session<'a> {
         self.add(&lemmas, invariant.depth as usize);
     }
 
-    fn add(&mut self, lemmas: &[Term], depth: usize) -> bool {
+    /// Gives those that are new.
+    fn add(&mut self, lemmas: &[Term], depth: usize) -> Vec<Term> {
         let mut known: rustc_hash::FxHashSet<Term> = self.lemmas.iter().copied().chain([Term::TRUE]).collect();
-        let before = self.lemmas.len();
-        self.lemmas.extend(lemmas.iter().filter(|&&lemma| known.insert(lemma)));
-        let is_news = self.lemmas.len() > before;
-        self.depth = self.depth.max(if is_news { depth } else { 0 });
-        is_news
+        let new = Vec::from_iter(lemmas.iter().copied().filter(|&lemma| known.insert(lemma)));
+        if !new.is_empty() {
+            self.lemmas.extend(&new);
+            self.depth = self.depth.max(depth);
+        }
+        new
+    }
+
+    /// The least that an engine has done for any of these goals.
+    pub fn least_effort(&self, goals: &[usize], measure: impl Fn(&Effort) -> u32) -> u32 {
+        goals.iter().map(|&goal| measure(&self.efforts[goal])).min().unwrap_or(0)
     }
 
     pub fn encode(&self, lemmas: &[Term], depth: usize) -> Invariant {
@@ -69,9 +79,9 @@ impl<'a> Session<'a> {
 
     /// Adds lemmas that are inductive given those known, and tells the other lanes.
     pub fn learn(&mut self, lemmas: &[Term], depth: usize) {
-        if self.add(lemmas, depth) {
-            let all = self.encode(&self.lemmas, self.depth);
-            (self.report)(Finding::Lemmas(all));
+        let new = self.add(lemmas, depth);
+        if !new.is_empty() && !self.open.is_empty() {
+            self.tell(Finding::Lemmas(self.encode(&new, self.depth)));
         }
     }
 
@@ -81,21 +91,33 @@ impl<'a> Session<'a> {
 
     /// Has `goals` certified, with `extra` and the known lemmas, and reports them if they are.
     pub fn conclude(&mut self, goals: &[usize], extra: &[Term], depth: usize, engine: &str) -> Result<(), Rejected> {
+        self.conclude_within(UNLIMITED, goals, extra, depth, engine)
+    }
+
+    /// The same with a limit on each query.
+    pub fn conclude_within(
+        &mut self,
+        limit: Duration,
+        goals: &[usize],
+        extra: &[Term],
+        depth: usize,
+        engine: &str,
+    ) -> Result<(), Rejected> {
         let depth = depth.max(self.depth);
         let facts = [&self.lemmas, extra, &self.goal_terms(goals)].concat();
-        self.announce(&facts, depth, engine)?;
-        self.add(&facts, depth);
+        self.announce(&facts, depth, engine, limit)?;
+        self.learn(&facts, depth);
         Ok(())
     }
 
     /// Reports the goals among `facts`, if these are certified.
-    fn announce(&mut self, facts: &[Term], depth: usize, engine: &str) -> Result<(), Rejected> {
+    fn announce(&mut self, facts: &[Term], depth: usize, engine: &str, limit: Duration) -> Result<(), Rejected> {
         let lemmas: Vec<Term> = facts.iter().copied().filter(|fact| !self.system.goals.contains(fact)).collect();
         let is_among = |goal: &u32| facts.contains(&self.system.goals[*goal as usize]);
         let goals: Vec<u32> = (0..self.system.goals.len() as u32).filter(is_among).collect();
         let attestation = super::logged(
             |_| format!("certifying {} facts over {depth}", facts.len()),
-            || self.subject.confirm_proof(goals.clone(), self.encode(&lemmas, depth), UNLIMITED),
+            || self.subject.confirm_proof(goals.clone(), self.encode(&lemmas, depth), limit),
         )?;
         self.open.retain(|&goal| !goals.contains(&(goal as u32)));
         self.attest(attestation, self.how, Some(engine));
@@ -108,10 +130,14 @@ impl<'a> Session<'a> {
     }
 
     pub fn attest(&mut self, attestation: Attestation, how: How, engine: Option<&str>) {
-        (self.report)(Finding::Certified { attestation, how, engine: engine.map(String::from) });
+        self.tell(Finding::Certified { attestation, how, engine: engine.map(String::from) });
+    }
+
+    pub fn tell(&mut self, finding: Finding) {
+        (self.report)(finding);
     }
 
     pub fn stuck(&mut self, goal: usize, why: impl Into<String>) {
-        (self.report)(Finding::Stuck(goal as u32, why.into()));
+        self.tell(Finding::Stuck(goal as u32, why.into()));
     }
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use cache_format::Formulas;
 use rustc_hash::FxHashMap;
 
+use super::messages::Finding;
 use super::session::{Session, UNLIMITED};
 use crate::horn::{Clauses, Wire};
 use crate::model::{Op, Sort, System, Term, Terms, Var, decode_formulas};
@@ -18,34 +19,34 @@ pub const SETTINGS: [&[(&str, &str)]; 4] = [
     &[("spacer.arith.solver", "6"), ("spacer.random_seed", "3")],
 ];
 
+const FIRST_LIMIT: Duration = Duration::from_millis(600);
+/// Each round is half as long again as the one before, so this is days.
+const MOST_ROUNDS: u32 = 32;
+
+/// Gives a round to the goal that has had the fewest, until Spacer can do no more.
 pub fn flat(session: &mut Session, first_setting: usize) {
     let mut hopeless = Vec::new();
-    let mut limit = Duration::from_millis(600);
-    for round in first_setting.. {
-        for goal in session.open.clone() {
-            if !session.goes_on() {
-                return;
-            }
-            if hopeless.contains(&goal) || !session.open.contains(&goal) {
-                continue;
-            }
-            let term = session.system.goals[goal];
-            match invariant(&mut session.system, &session.lemmas, term, SETTINGS[round % SETTINGS.len()], limit) {
-                Ok(lemmas) => {
-                    // Spacer has no formula for a state that plainly cannot be reached. Then only a first step can.
-                    let only_first = [session.system.first()];
-                    [&lemmas[..], &only_first]
-                        .iter()
-                        .any(|facts| session.conclude(&[goal], facts, 1, "Spacer").is_ok());
+    while session.goes_on() {
+        let rounds = session.open.iter().map(|&goal| (session.efforts[goal].spacer_rounds, goal));
+        let next = rounds.filter(|(round, goal)| *round < MOST_ROUNDS && !hopeless.contains(goal)).min();
+        let Some((round, goal)) = next else { return };
+        let options = SETTINGS[(first_setting + round as usize) % SETTINGS.len()];
+        let (term, limit) = (session.system.goals[goal], FIRST_LIMIT.mul_f64(1.5f64.powi(round as i32)));
+        match invariant(&mut session.system, &session.lemmas, term, options, limit) {
+            Ok(lemmas) => {
+                // Spacer has no formula for a state that plainly cannot be reached. Then only a first step can.
+                let only_first = [session.system.first()];
+                if session.conclude(&[goal], &lemmas, 1, "Spacer").is_err() {
+                    session.conclude(&[goal], &only_first, 1, "Spacer").ok();
                 }
-                Err(Reachability::Unsafe) => hopeless.push(goal),
-                Err(_) => {}
             }
+            Err(Reachability::Unsafe) => hopeless.push(goal),
+            Err(_) => {}
         }
-        if session.open.iter().all(|goal| hopeless.contains(goal)) || limit > UNLIMITED {
-            return;
+        session.efforts[goal].spacer_rounds += 1;
+        if session.open.contains(&goal) && !hopeless.contains(&goal) {
+            session.tell(Finding::Checkpoint(session.efforts.clone()));
         }
-        limit = limit * 3 / 2;
     }
 }
 

@@ -49,11 +49,12 @@ fn identified(properties: Vec<Property>) -> impl Iterator<Item = (Identity, Prop
     })
 }
 
-/// How a verdict was come by is no news.
-fn says_the_same(a: &Property, b: &Property) -> bool {
-    (a.line, a.kind, a.verdict, a.steps, &a.reason, &a.assumes)
-        == (b.line, b.kind, b.verdict, b.steps, &b.reason, &b.assumes)
-        && a.trace == b.trace
+/// How a verdict was come by is no news. Nor is a trace that may yet turn out to be the one already told of.
+fn says_the_same(told: &Property, now: &Property) -> bool {
+    let same_trace = (told.steps, told.shortest) == (now.steps, now.shortest) && told.trace == now.trace;
+    (told.line, told.kind, told.verdict, &told.reason, told.holds_for, &told.assumes)
+        == (now.line, now.kind, now.verdict, &now.reason, now.holds_for, &now.assumes)
+        && (same_trace || now.is_provisional && told.steps == now.steps)
 }
 
 /// What the reader has been told.

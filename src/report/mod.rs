@@ -73,7 +73,16 @@ pub struct Property {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<Rc<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    pub holds_for: Option<u32>,
+    /// In seconds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spent: Option<f64>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub would_help: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub steps: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shortest: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trace: Option<Rc<Table>>,
     pub assumes: Vec<Arc<str>>,
@@ -81,6 +90,9 @@ pub struct Property {
     pub span: Span,
     #[serde(skip)]
     pub proof: Option<(Key, u32)>,
+    /// Whether its counterexample is being shortened.
+    #[serde(skip)]
+    pub is_provisional: bool,
     /// Where `node` is declared. The claim may stand in a callee's file.
     #[serde(skip)]
     pub node_file: Arc<str>,

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::{Property, Verdict};
+use super::{Property, Verdict, rounded};
 use crate::diagnostic::{FileId, Span};
 use crate::driver::Checker;
 use crate::model::{ClaimKind, Linked};
 use crate::project::{PlannedSite, PlannedUnit, Workspace};
 use crate::prove::How;
-use crate::reuse::Outcome;
+use crate::reuse::{Outcome, Remedy};
 
 /// What the properties of one unit have in common.
 struct Owner<'a> {
@@ -28,7 +28,9 @@ pub(super) fn add_unit(checker: &Checker, planned: PlannedUnit, properties: &mut
     for ((at, site), outcome) in planned.sites.iter().enumerate().zip(unit.outcomes()) {
         let trace = tables.next_if(|(own, _)| *own == at).map(|(_, table)| table);
         if planned.reports(site) {
-            properties.push(Property { trace, ..property(&checker.workspace, &owner, site, outcome) });
+            let property = property(&checker.workspace, &owner, site, outcome);
+            let is_provisional = property.shortest == Some(false) && !unit.is_done();
+            properties.push(Property { trace, is_provisional, ..property });
         }
     }
     let place = |own: &Property| (own.span.file != node.span.file, own.file.clone(), own.span);
@@ -76,6 +78,15 @@ fn kind_name(kind: ClaimKind) -> &'static str {
     }
 }
 
+fn remedy(remedy: &Remedy) -> String {
+    match remedy {
+        Remedy::MoreTime => "more time (--retry)".into(),
+        Remedy::Contract(callee) => format!("a contract on `{callee}`"),
+        Remedy::StrongerContract(callee) => format!("more proven guarantees of `{callee}`"),
+        Remedy::Lemma => "a lemma, stated as a property beside it".into(),
+    }
+}
+
 fn property(workspace: &Workspace, owner: &Owner, site: &PlannedSite, outcome: Option<Outcome>) -> Property {
     let pending = Property {
         file: workspace.name(site.span.file),
@@ -88,7 +99,12 @@ fn property(workspace: &Workspace, owner: &Owner, site: &PlannedSite, outcome: O
         how: How::Solved,
         engine: None,
         reason: None,
+        holds_for: None,
+        spent: None,
+        would_help: Vec::new(),
         steps: None,
+        shortest: None,
+        is_provisional: false,
         trace: None,
         assumes: owner.trusted.to_vec(),
         span: site.span,
@@ -97,7 +113,15 @@ fn property(workspace: &Workspace, owner: &Owner, site: &PlannedSite, outcome: O
     };
     match outcome {
         None => pending,
-        Some(Outcome::Unknown(why)) => Property { verdict: Verdict::Unknown, reason: Some(why), ..pending },
+        Some(Outcome::Unknown(unknown)) => Property {
+            verdict: Verdict::Unknown,
+            how: if unknown.is_remembered { How::Cached } else { How::Solved },
+            reason: Some(unknown.reason.clone()),
+            holds_for: Some(unknown.holds_for),
+            spent: Some(rounded(unknown.spent)),
+            would_help: unknown.remedies.iter().map(remedy).collect(),
+            ..pending
+        },
         Some(Outcome::Settled { verdict, how, engine }) => Property {
             verdict: match (verdict.is_valid(), site.kind.seeks_witness()) {
                 (true, false) => Verdict::Valid,
@@ -106,6 +130,7 @@ fn property(workspace: &Workspace, owner: &Owner, site: &PlannedSite, outcome: O
                 (false, true) => Verdict::Reachable,
             },
             steps: verdict.counterexample().map(|trace| trace.steps),
+            shortest: verdict.counterexample().map(|_| verdict.is_final()),
             proof: verdict.proof(),
             how,
             engine,

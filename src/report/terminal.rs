@@ -65,10 +65,23 @@ pub fn one_line(name: &str, whole: bool) -> String {
 /// What follows the verdict: when it fails, or why it is open.
 pub fn detail(property: &Property) -> String {
     match (property.steps, &property.reason) {
+        (Some(steps), _) if property.shortest == Some(false) => {
+            format!("{} at step {}, perhaps sooner", property.verdict.word(), steps - 1)
+        }
         (Some(steps), _) => format!("{} at step {}", property.verdict.word(), steps - 1),
         (_, Some(reason)) => format!("unknown: {}", printable(reason)),
         _ => property.verdict.word(),
     }
+}
+
+/// How far an open goal got, and what would help.
+pub fn progress(property: &Property) -> Option<String> {
+    let (steps, spent) = (counted(property.holds_for? as usize, "step"), property.spent.filter(|spent| *spent > 0.0)?);
+    let help = match &property.would_help[..] {
+        [others @ .., last] if !others.is_empty() => format!("{}, or {last}", others.join(", ")),
+        all => all.join(""),
+    };
+    Some(printable(&format!("holds for {steps}, after {spent:.1} s; what may help: {help}")))
 }
 
 /// One line, for while the run goes on.
@@ -98,6 +111,9 @@ pub(super) fn listing(report: &Report, shown: &[&Property], layout: Layout, mut 
             let ((sign, style), detail, notes) = (mark(property.verdict), detail(property), notes(property));
             out +=
                 &format!("  {style}{sign}{style:#} {name:aligned$}  {style}{detail}{style:#}  {DIM}{notes}{DIM:#}\n");
+            if let Some(progress) = progress(property) {
+                out += &format!("      {DIM}{progress}{DIM:#}\n");
+            }
             let trace = property.trace.as_ref().filter(|_| property.verdict.is_failure() || layout.full);
             if let Some(trace) = trace.filter(|_| traces > 0) {
                 out += &format!("\n{}\n", table(trace, layout, 6));

@@ -3,74 +3,146 @@
 use std::collections::VecDeque;
 use std::rc::Rc;
 
-use cache_format::Hint;
+use futures::FutureExt;
+use futures::future::select_all;
 
 use super::attempt::Attempt;
-use super::context::Context;
 use super::ladder::Ladder;
-use super::progress::{Progress, Proofs, Running, Stage};
+use super::open_goals::Aim;
+use super::progress::{Progress, Stage};
+use super::remedies::suggest_contracts;
+use super::search::Search;
 use super::views::{self, Detail};
 use crate::goals::Constraints;
 use crate::goals::stand_ins::promises;
-use crate::model::{Key, sample};
+use crate::model::{Key, Linked, sample};
 use crate::worker::Engines;
 
 struct Climb {
     ladder: Rc<Ladder>,
     unit: Rc<Progress>,
+    details: Vec<Detail>,
     /// The hashes of the views so far. Two details may give the same one.
-    tried: Vec<Key>,
+    tried: Vec<(Key, Aim)>,
 }
 
 pub async fn climb(ladder: Rc<Ladder>, unit: Rc<Progress>) {
-    let mut climb = Climb { ladder: ladder.clone(), unit: unit.clone(), tried: Vec::new() };
-    climb.try_each_view().await;
-    let tactics = ladder.context.tactics;
-    let has_use_for_clauses = match tactics.engines {
-        Engines::All => !unit.node().callees.is_empty() && unit.is_running(),
-        engines => engines == Engines::Modular,
-    };
-    if has_use_for_clauses && !unit.is_settled() {
-        Attempt::start_modular_spacer(&ladder, &unit);
-    }
+    let mut climb = Climb::new(&ladder, &unit);
+    climb.survey().await;
+    let known = Supports::of(&climb);
+    climb.return_to_old_views().await;
+    climb.try_each_view(|_| true).await;
+    climb.start_modular_spacer();
     unit.reach(Stage::Released);
-    if !unit.is_settled() && !tactics.no_summaries && !unit.node().has_loops {
-        unit.add_task(ladder.spawn(climb.try_late_guarantees(Running::new(&unit))));
-    }
-    unit.until(|unit| unit.is_settled() || !unit.is_running()).await;
+    climb.follow_news(known).await;
     unit.end_attempts();
     check_vacuity(&ladder, &unit).await;
-    unit.verdicts.record(&ladder.context.archive);
-    write_evidence(&ladder.context, &unit);
-    unit.drop_inlined();
+    climb.finish();
+    if !unit.is_unfinished() {
+        unit.forget_findings();
+    }
     unit.reach(Stage::Done);
 }
 
-impl Climb {
-    async fn try_each_view(&mut self) {
-        let mut details = VecDeque::from(views::order(&self.ladder.context, &self.unit));
-        if details.len() > 1 {
-            self.look_up_inlined().await;
+/// Gives the goals of a unit that is done their time again.
+pub async fn retry(ladder: Rc<Ladder>, unit: Rc<Progress>) {
+    /// A save ends the retry by dropping it.
+    struct Attempts(Rc<Progress>);
+    impl Drop for Attempts {
+        fn drop(&mut self) {
+            self.0.end_attempts();
         }
+    }
+    let (mut climb, _attempts) = (Climb::new(&ladder, &unit), Attempts(unit.clone()));
+    let known = Supports::of(&climb);
+    unit.begin_retry();
+    if let Some(inlined) = Attempt::inlined(&ladder, &unit) {
+        inlined.shorten(unit.unshortened(), false);
+    }
+    climb.try_each_view(|_| true).await;
+    climb.start_modular_spacer();
+    climb.follow_news(known).await;
+    climb.finish();
+    unit.announce();
+}
+
+/// How much the unit's open goals have to lean on.
+#[derive(Clone, Copy, PartialEq)]
+struct Supports {
+    guarantees: usize,
+    lemmas: usize,
+}
+
+impl Supports {
+    fn of(climb: &Climb) -> Supports {
+        Supports::among(&climb.unit, &climb.callee_units())
+    }
+
+    fn among(unit: &Progress, callees: &[Rc<Progress>]) -> Supports {
+        Supports { guarantees: callees.iter().map(|callee| callee.proven_late()).sum(), lemmas: unit.new_lemmas() }
+    }
+}
+
+impl Climb {
+    fn new(ladder: &Rc<Ladder>, unit: &Rc<Progress>) -> Climb {
+        let details = views::order(&ladder.context, unit);
+        Climb { ladder: ladder.clone(), unit: unit.clone(), details, tried: Vec::new() }
+    }
+
+    /// The store may have the flat proof, or an old counterexample may replay. Then no callee need be waited for.
+    async fn survey(&self) {
+        let has_traces = self.unit.before.goals.iter().any(|past| past.trace.is_some());
+        let is_worthwhile = self.details.len() > 1 || has_traces;
+        let Some(attempt) = is_worthwhile.then(|| Attempt::inlined(&self.ladder, &self.unit)).flatten() else { return };
+        // Thousands of units may be waiting at once.
+        self.unit.drop_inlined();
+        attempt.clone().look_up_only(&self.unit.open()).await;
+        attempt.replay_old_traces();
+        self.unit.drop_inlined();
+    }
+
+    /// What was proven before goes first, each goal under the view that proved it.
+    async fn return_to_old_views(&self) {
+        if self.details.first() == Some(&Detail::Extracted) || self.details.len() == 1 {
+            return;
+        }
+        let (before, open) = (&self.unit.before, self.unit.open());
+        // The bounds that were tightest then are the published ones now.
+        let is_published = self.details.contains(&Detail::Published);
+        let old_view = |goal: usize| match before.view(goal)? {
+            Detail::Inferred if is_published => Some(Detail::Published),
+            detail => Some(detail),
+        };
+        let mut returns = Vec::new();
+        for &detail in &self.details {
+            let goals = Vec::from_iter(open.iter().copied().filter(|&goal| old_view(goal) == Some(detail)));
+            if !goals.is_empty() {
+                returns.push(async move {
+                    if let Some(view) = views::build(&self.ladder, &self.unit, detail).await {
+                        Attempt::new(&self.ladder, &self.unit, view, detail).start(goals);
+                    }
+                });
+            }
+        }
+        futures::future::join_all(returns).await;
+        self.until_slow().await;
+    }
+
+    async fn until_slow(&self) {
+        self.unit.until(|unit| unit.is_settled() || !unit.is_promising()).await;
+    }
+
+    async fn try_each_view(&mut self, is_wanted: impl Fn(Detail) -> bool) {
+        let mut details = VecDeque::from_iter(self.details.iter().copied().filter(|&detail| is_wanted(detail)));
         while let Some(detail) = details.pop_front().filter(|_| !self.unit.is_settled()) {
             // A callee that breaks its own contract most likely breaks this unit too, and only inlining shows that.
             if detail == Detail::Unfolded && details.contains(&Detail::Inlined) && self.has_broken_callee() {
                 details.push_back(detail);
             } else {
                 self.try_view(detail).await;
-                self.unit.until(|unit| unit.is_settled() || !unit.is_promising()).await;
+                self.until_slow().await;
             }
         }
-    }
-
-    /// The store may have the flat proof, and then no callee need be waited for.
-    async fn look_up_inlined(&self) {
-        let Some(view) = self.unit.inlined(&self.ladder.context.equivalences) else { return };
-        let attempt = Attempt::new(&self.ladder, &self.unit, view, Detail::Inlined, Constraints::Related);
-        // Thousands of units may be waiting at once.
-        self.unit.drop_inlined();
-        attempt.look_up_only(&self.unit.open()).await;
-        self.unit.drop_inlined();
     }
 
     fn has_broken_callee(&self) -> bool {
@@ -81,59 +153,99 @@ impl Climb {
     async fn try_view(&mut self, detail: Detail) {
         let Some(view) = views::build(&self.ladder, &self.unit, detail).await else { return };
         if detail != Detail::Inlined {
-            let hash = Key::of("view", &view.system().encode());
+            let hash = (Key::of("view", &view.system().encode()), detail.aim());
             if self.tried.contains(&hash) || !view.has_stand_ins() {
                 return;
             }
             self.tried.push(hash);
         }
-        let constraints = if self.ladder.context.tactics.no_slicing { Constraints::All } else { Constraints::Related };
-        Attempt::new(&self.ladder, &self.unit, view, detail, constraints).start(self.unit.open());
+        if self.unit.stage() >= Stage::Released && !self.unit.is_retrying() {
+            self.end_attempts_under(detail).await;
+        }
+        Attempt::new(&self.ladder, &self.unit, view, detail).start(self.unit.open());
     }
 
-    /// A callee's guarantee that was slow to prove may be what is missing.
-    async fn try_late_guarantees(mut self, mut running: Running) {
-        running.mark_slow();
-        let callees = views::hidden_callees(self.unit.node(), Detail::Contracts);
-        for callee in &callees {
-            self.ladder.unit(callee, false).until(Progress::is_done).await;
+    /// They store how far they are, so that the next ones go on from there.
+    async fn end_attempts_under(&self, detail: Detail) {
+        self.unit.end_attempts_under(detail);
+        self.ladder.spawn(async {}).await;
+    }
+
+    fn start_modular_spacer(&self) {
+        let has_use_for_clauses = match self.ladder.context.tactics.engines {
+            Engines::All => !self.unit.node().callees.is_empty() && self.unit.is_running(),
+            engines => engines == Engines::Modular,
+        };
+        let goals = self.unit.searched();
+        if has_use_for_clauses && !goals.is_empty() {
+            Search::start_modular_spacer(&self.ladder, &self.unit, &goals);
         }
-        if !callees.is_empty() {
-            self.try_view(Detail::Contracts).await;
+    }
+
+    /// Those whose guarantees some view has asked for.
+    fn callee_units(&self) -> Vec<Rc<Progress>> {
+        if !self.details.iter().any(|detail| detail.rests_on_contracts()) {
+            return Vec::new();
         }
+        let callees = Linked::closure(&self.unit.node().callees);
+        callees.iter().filter(|callee| promises(callee)).filter_map(|own| self.ladder.contract_unit(own)).collect()
+    }
+
+    /// Waits for the jobs. A guarantee that was slow to prove, or a new goal beside a hard one, may be what is missing.
+    async fn follow_news(&mut self, mut known: Supports) {
+        while !self.unit.is_settled() {
+            let (unit, callees) = (self.unit.clone(), self.callee_units());
+            let is_over = || !unit.is_running() && callees.iter().all(|callee| !callee.is_at_work());
+            let is_due = |_: &Progress| unit.is_settled() || Supports::among(&unit, &callees) != known || is_over();
+            select_all(callees.iter().chain([&unit]).map(|own| own.until(is_due).boxed_local())).await;
+            let before = std::mem::replace(&mut known, Supports::among(&unit, &callees));
+            if known == before {
+                break;
+            }
+            if known.guarantees != before.guarantees {
+                self.ladder.forget_bounds(&Linked::closure(&unit.node().callees));
+                self.try_each_view(Detail::rests_on_contracts).await;
+            }
+            if known.lemmas != before.lemmas {
+                self.look_again().await;
+            }
+        }
+        self.unit.until(|unit| !unit.is_unfinished() || !unit.is_running()).await;
+    }
+
+    async fn look_again(&self) {
+        for &detail in self.details.iter().filter(|detail| detail.aim() == Aim::Search) {
+            let is_worthwhile = !self.unit.hard().is_empty();
+            let Some(view) = views::build(&self.ladder, &self.unit, detail).await.filter(|_| is_worthwhile) else {
+                continue;
+            };
+            if detail == Detail::Inlined || view.has_stand_ins() {
+                let attempt = Attempt::new(&self.ladder, &self.unit, view, detail);
+                Attempt { aim: Aim::SecondLook, ..attempt }.start(self.unit.hard());
+            }
+        }
+    }
+
+    fn finish(&self) {
+        let (context, unit) = (&self.ladder.context, &self.unit);
+        unit.verdicts.record(&context.archive);
+        unit.write_history(context);
+        suggest_contracts(context, unit);
+        unit.drop_inlined();
     }
 }
 
 /// Only a unit whose goals all hold needs the question asked, and a guess usually answers it.
 async fn check_vacuity(ladder: &Rc<Ladder>, unit: &Rc<Progress>) {
     let all_hold = unit.is_settled() && !unit.has_counterexample();
-    match unit.inlined(&ladder.context.equivalences).filter(|view| all_hold && !sample::can_start(view.system())) {
-        Some(view) => {
+    let attempt = Attempt::inlined(ladder, unit);
+    match attempt.filter(|attempt| all_hold && !sample::can_start(attempt.view.system())) {
+        Some(attempt) => {
             let vacuity = unit.verdicts.vacuity();
-            Attempt::new(ladder, unit, view, Detail::Inlined, Constraints::All).start(vec![vacuity]);
-            unit.until(|unit| !unit.is_open(vacuity) || !unit.is_promising()).await;
+            Attempt { constraints: Constraints::All, aim: Aim::Glance, ..attempt }.start(vec![vacuity]);
+            unit.until(|unit| !unit.is_open(vacuity) || !unit.is_running()).await;
             unit.end_attempts();
         }
         None => unit.verdicts.waive_vacuity(),
     }
-}
-
-/// Leaves the unit's proofs and traces for its next version to start from.
-fn write_evidence(context: &Context, unit: &Progress) {
-    const MOST_KEPT: usize = 12;
-    let (mut evidence, before) = (unit.take_evidence(), &unit.before);
-    if evidence.proofs.is_empty() && evidence.traces.is_empty() {
-        return;
-    }
-    evidence.flat = if evidence.proofs.is_empty() { before.flat } else { unit.proofs() != Proofs::Modular };
-    // Proofs are kept through a falsified edit, which is likely to be undone.
-    if unit.reuses_a_verdict() || evidence.proofs.is_empty() {
-        evidence.proofs.extend(before.proofs.iter().cloned());
-    }
-    if unit.reuses_a_verdict() {
-        evidence.traces.extend(before.traces.iter().cloned());
-    }
-    evidence.proofs.truncate(MOST_KEPT);
-    evidence.traces.truncate(MOST_KEPT);
-    context.write_hint(unit.topic, unit.node(), Hint::Evidence(evidence));
 }

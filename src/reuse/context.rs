@@ -3,17 +3,19 @@
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
+use std::time::Duration;
 
 use cache_format::{Hint, Record, System};
 use rustc_hash::FxHashMap;
 
 use super::downloads::Downloads;
 use super::hints::{Hints, Topic};
+use super::open_goals::{Aim, OpenGoals};
 use crate::certify::{Archive, Equivalences, Fact, Problem, Stored};
 use crate::goals::Cone;
 use crate::model::{Key, Linked};
 use crate::prove::{Finding, Seeds};
-use crate::schedule::{Account, Pool, Ticket, Update, Waker};
+use crate::schedule::{Account, Allowance, Ending, FIRST_SLICE, Pool, Prospect, Ticket, Update, Waker};
 use crate::store::Shelf;
 use crate::store::remote::Remote;
 use crate::worker::protocol::Event;
@@ -33,6 +35,8 @@ pub struct Context {
     pub hints: Hints,
     pub pool: RefCell<Pool>,
     pub tactics: Tactics,
+    /// Whether goals that have had their time get it again.
+    pub(super) retries: bool,
     /// For a pack, the system behind each summary. No record has it.
     pub(super) summarized: RefCell<FxHashMap<Key, System>>,
     downloads: Downloads,
@@ -41,13 +45,21 @@ pub struct Context {
 }
 
 impl Context {
-    pub fn new(archive: Archive, remote: Option<Rc<Remote>>, pool: Pool, waker: Waker, tactics: Tactics) -> Context {
+    pub fn new(
+        archive: Archive,
+        remote: Option<Rc<Remote>>,
+        pool: Pool,
+        waker: Waker,
+        tactics: Tactics,
+        retries: bool,
+    ) -> Context {
         Context {
             archive,
             equivalences: Equivalences::default(),
             hints: Hints::default(),
             pool: RefCell::new(pool),
             tactics,
+            retries,
             summarized: RefCell::default(),
             downloads: Downloads::new(remote, waker),
             revision: Cell::new(0),
@@ -81,7 +93,16 @@ impl Context {
 
     /// Jobs with one key are one job.
     pub fn submit(&self, key: Key, account: &Rc<Account>, job: impl FnOnce() -> Job) -> Ticket {
-        self.pool.borrow_mut().submit(key, account, job)
+        let allowance = Allowance { prospect: Prospect::New, until: self.node_limit() };
+        self.pool.borrow_mut().submit(key, account, allowance, job)
+    }
+
+    pub(super) fn node_limit(&self) -> Duration {
+        self.pool.borrow().node_limit()
+    }
+
+    pub(super) fn open_goals(&self) -> OpenGoals<'_> {
+        OpenGoals::new(&self.archive, self.tactics.engines, self.node_limit(), self.retries)
     }
 
     pub(super) fn hint(&self, topic: Topic, node: &Linked) -> Option<Hint> {
@@ -121,16 +142,25 @@ impl Context {
         if let Some(Stored::Trusted(fact)) = self.archive.fact(cone.key()) {
             return Some(fact);
         }
+        let mut record = self.open_goals().read(cone.key());
+        self.open_goals().time_left(&record, Aim::Glance)?;
         let problem = Problem::sliced(vec![cone.clone()]);
         let search = || Search { system: problem.system().clone(), goals: vec![0], seeds: Seeds::default() };
         let mut ticket = self.submit(problem.key(), account, || Job::Prove(search()));
         loop {
             match ticket.next().await {
                 Update::Event(Event::Found(Finding::Certified { attestation, .. })) => {
-                    return self.archive.admit(&problem, &attestation, false).pop().map(|(_, fact)| fact);
+                    if let Some((_, fact)) = self.archive.admit(&problem, &attestation, false).pop() {
+                        return Some(fact);
+                    }
                 }
                 Update::Event(_) => {}
-                Update::Slow | Update::Over(_) => return None,
+                Update::Over(Ending::CutShort(_)) => return None,
+                Update::Slow | Update::Over(_) => {
+                    record.search_milliseconds = record.search_milliseconds.max(FIRST_SLICE.as_millis() as u64);
+                    self.open_goals().write(cone.key(), record);
+                    return None;
+                }
             }
         }
     }

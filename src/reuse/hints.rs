@@ -14,10 +14,14 @@ use crate::store::Shelf;
 #[derive(Clone, Copy)]
 pub enum Topic {
     Body,
-    /// The proofs and traces of the node as a root.
-    Root,
-    /// The same for the node on its own.
-    Contract,
+    /// How the goals of the node came out, as a root or on its own.
+    History {
+        is_root: bool,
+    },
+    /// The same as earlier releases wrote it.
+    Evidence {
+        is_root: bool,
+    },
     Published,
     Interfaces,
 }
@@ -36,8 +40,10 @@ impl Hints {
     pub(super) fn key(&self, topic: Topic, node: &Linked) -> Key {
         let domain = match topic {
             Topic::Body => "body",
-            Topic::Root => "root",
-            Topic::Contract => "contract",
+            Topic::History { is_root: true } => "root history",
+            Topic::History { is_root: false } => "contract history",
+            Topic::Evidence { is_root: true } => "root",
+            Topic::Evidence { is_root: false } => "contract",
             Topic::Published => "published",
             Topic::Interfaces => "interfaces",
         };

@@ -4,7 +4,6 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use cache_format::{Evidence, Hint};
 use futures::FutureExt;
 use futures::executor::LocalSpawner;
 use futures::future::{LocalBoxFuture, RemoteHandle, Shared};
@@ -13,7 +12,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::climb::climb;
 use super::context::Context;
-use super::hints::Topic;
+use super::history::History;
 use super::progress::{Changed, Progress};
 use super::rechecks::{self, Rechecks};
 use super::summaries::{Tightness, infer};
@@ -57,17 +56,13 @@ impl Ladder {
         if let Some(known) = self.units.borrow().get(&verdicts.key()) {
             return known.clone();
         }
-        let (is_stored, topic) =
-            (verdicts.recall(&self.context.archive), if is_root { Topic::Root } else { Topic::Contract });
-        let before = match (!is_stored).then(|| self.context.hint(topic, node)) {
-            Some(Some(Hint::Evidence(evidence))) => evidence,
-            _ => Evidence::default(),
-        };
+        let is_stored = verdicts.recall(&self.context.archive);
+        let before = if is_stored { History::default() } else { History::read(&self.context, node, is_root) };
         let account = self.context.account(node, !before.traces.is_empty());
-        let unit = Rc::new(Progress::new(verdicts, account, (topic, before), self.changed.clone()));
+        let unit = Rc::new(Progress::new(verdicts, account, (is_root, before), self.changed.clone()));
         self.units.borrow_mut().insert(unit.verdicts.key(), unit.clone());
         if !is_stored {
-            unit.add_task(self.spawn(climb(self.clone(), unit.clone())));
+            unit.add_task(None, self.spawn(climb(self.clone(), unit.clone())));
         }
         unit
     }
@@ -93,6 +88,14 @@ impl Ladder {
         summaries.sought.remove(&key);
         summaries.found.insert(key, found.clone());
         Some(found)
+    }
+
+    /// For when a guarantee that they may rest on has been proven.
+    pub(super) fn forget_bounds(&self, nodes: &[Arc<Linked>]) {
+        let keys: FxHashSet<Key> = nodes.iter().map(|node| self.context.equivalences.deep_key(node)).collect();
+        let mut summaries = self.summaries.borrow_mut();
+        summaries.found.retain(|(key, _), _| !keys.contains(key));
+        summaries.sought.retain(|(key, _), _| !keys.contains(key));
     }
 
     fn start_inference(self: &Rc<Self>, node: Arc<Linked>, tightness: Tightness) -> Inference {

@@ -1,13 +1,20 @@
-//! A unit's old lemmas and counterexamples, in the variables of today's problem. The engines trust none of them.
+//! Old lemmas and counterexamples, in the variables of today's problem. The engines trust none of them.
 
-use cache_format::{Evidence, Invariant, Proof, Record};
-use rustc_hash::FxHashMap;
+use cache_format::{Invariant, Proof, Record};
+use indexmap::IndexMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::history::Labelled;
+use super::progress::Progress;
+use super::question::Question;
 use crate::certify::{Archive, Problem, View};
 use crate::goals::inward;
-use crate::model::{Terms, Trace, decode_formulas, encode_formulas};
+use crate::model::{Key, Terms, Trace, decode_formulas, encode_formulas};
 use crate::prove::Seeds;
 use crate::store::Shelf;
+
+/// For each stored proof, today's variable for each of its own.
+type Renamings = IndexMap<Key, FxHashMap<usize, usize>>;
 
 /// A worker adds the variable for the first step, whose label is 0, where a slice has none.
 pub fn slice_labels(view: &View, problem: &Problem) -> Vec<u64> {
@@ -15,36 +22,73 @@ pub fn slice_labels(view: &View, problem: &Problem) -> Vec<u64> {
     labels.chain((!problem.vars().contains(&0)).then_some(0)).collect()
 }
 
-/// `claimed` traces go by the view's variables.
-pub fn seeds<'a>(
-    archive: &Archive,
-    before: &Evidence,
-    view: &View,
-    problem: &Problem,
-    claimed: impl Iterator<Item = &'a Trace>,
-) -> Seeds {
+/// For each variable of a question's cone and then for the first step, its number in the problem.
+pub fn numbers_in_problem(question: &Question, problem: &Problem) -> Vec<u32> {
+    let numbers: FxHashMap<usize, u32> = problem.vars().iter().copied().zip(0..).collect();
+    let vars = question.goal.cone().vars().iter().chain([&0]);
+    vars.map(|var| numbers.get(var).copied().unwrap_or(numbers.len() as u32)).collect()
+}
+
+pub fn seeds(archive: &Archive, unit: &Progress, view: &View, problem: &Problem, questions: &[Question]) -> Seeds {
     let numbers: FxHashMap<u64, usize> = slice_labels(view, problem).into_iter().zip(0..).collect();
-    let old = before.traces.iter().filter_map(|trace| Trace::decode(trace).ok());
-    let old = old.map(|trace| trace.renamed(|label| Some(*numbers.get(&label)? as u64)));
-    let traces = claimed.map(|trace| inward(trace, problem.vars())).chain(old);
+    let by_label = |trace: &Trace| trace.renamed(|label| Some(*numbers.get(&label)? as u64));
+    let mut traces = Vec::new();
+    for question in questions {
+        traces.extend(question.claimed.as_ref().map(|trace| inward(trace, problem.vars())));
+        let verdict = unit.verdicts.get(question.goal.at());
+        traces.extend(verdict.and_then(|verdict| Some(by_label(verdict.counterexample()?))));
+    }
+    traces.extend(unit.before.traces.iter().filter_map(|trace| Trace::decode(trace).ok()).map(|own| by_label(&own)));
     Seeds {
-        old: old_lemmas(archive, before, &numbers),
-        traces: traces.map(|trace| trace.encode()).collect(),
-        shared: Invariant::default(),
+        old: lemmas(
+            archive,
+            renamings(unit, problem, questions, &numbers),
+            questions.iter().any(|own| own.is_passenger),
+        ),
+        traces: traces.iter().map(Trace::encode).collect(),
+        shared: Vec::new(),
+        cleared: questions.iter().map(|question| archive.cleared(question.goal.cone().key())).collect(),
+        efforts: questions.iter().map(|question| question.record.effort).collect(),
     }
 }
 
-/// `numbers` has today's variable for each label. A lemma about one that is gone is left out.
-fn old_lemmas(archive: &Archive, before: &Evidence, numbers: &FxHashMap<u64, usize>) -> Option<Invariant> {
-    let (mut terms, mut lemmas, mut depth) = (Terms::default(), Vec::new(), None);
-    for (proof, old_labels) in &before.proofs {
-        let record = archive.read(Shelf::Bulk, *proof);
+fn renamings(unit: &Progress, problem: &Problem, questions: &[Question], numbers: &FxHashMap<u64, usize>) -> Renamings {
+    let (mut renamings, mut seen) = (Renamings::default(), FxHashSet::default());
+    for question in questions {
+        if let Some((lemmas, old)) = &question.record.lemmas {
+            let pairs = old.iter().zip(numbers_in_problem(question, problem));
+            renamings.entry(*lemmas).or_default().extend(pairs.map(|(&old, new)| (old as usize, new as usize)));
+        }
+        for Labelled { proof, labels } in unit.proofs_for(question.goal.at()) {
+            if seen.insert(proof) {
+                let pairs = labels.iter().enumerate().filter_map(|(old, label)| Some((old, *numbers.get(label)?)));
+                renamings.entry(proof).or_default().extend(pairs);
+            }
+        }
+    }
+    renamings
+}
+
+/// A lemma about a variable that is gone is left out.
+fn lemmas(archive: &Archive, renamings: Renamings, has_passengers: bool) -> Option<Invariant> {
+    let (mut terms, mut lemmas, mut depth) = (Terms::default(), Vec::new(), has_passengers.then_some(1));
+    for (proof, renaming) in renamings {
+        let record = archive.read(Shelf::Bulk, proof);
         let Some(Record::Proof(Proof { invariant, .. })) = record.as_deref() else { continue };
-        let var = |old: usize, _| numbers.get(old_labels.get(old)?).copied();
+        let var = |old: usize, _| renaming.get(&old).copied();
         lemmas.extend(decode_formulas(&mut terms, &invariant.lemmas, var).into_iter().flatten());
         depth = depth.max(Some(invariant.depth));
     }
     lemmas.sort();
     lemmas.dedup();
     Some(Invariant { depth: depth?, lemmas: encode_formulas(&terms, &lemmas) })
+}
+
+/// The parts as one, if there are any.
+pub fn merged(parts: &[Invariant]) -> Option<Invariant> {
+    let (mut terms, mut lemmas) = (Terms::default(), Vec::new());
+    for part in parts {
+        lemmas.extend(decode_formulas(&mut terms, &part.lemmas, |var, _| Some(var)).into_iter().flatten());
+    }
+    Some(Invariant { depth: parts.iter().map(|part| part.depth).max()?, lemmas: encode_formulas(&terms, &lemmas) })
 }

@@ -7,6 +7,7 @@ use cache_format::{Hint, Record};
 
 use super::hints::Topic;
 use super::ladder::Ladder;
+use super::open_goals::Aim;
 use super::rechecks::Ruling;
 use super::views::{self, Detail};
 use crate::certify::{Outputs, ProvenBounds, Stored};
@@ -64,13 +65,19 @@ async fn find(ladder: &Ladder, node: &Linked, outputs: &Outputs) -> Option<Prove
         }
         None => {}
     }
+    let mut record = context.open_goals().read(key);
+    context.open_goals().time_left(&record, Aim::Search)?;
     let mut ticket = context.submit(key, &account, || Job::Summarize(outputs.system().clone()));
     loop {
         match ticket.next().await {
             Update::Event(Event::Found(Finding::Certified { attestation, .. })) => {
                 return outputs.admit(&attestation, &context.archive, true);
             }
-            Update::Over(_) => return None,
+            Update::Over(ending) => {
+                context.open_goals().charge(&mut record, Aim::Search, ticket.ran(), Some(&ending));
+                context.open_goals().write(key, record);
+                return None;
+            }
             _ => {}
         }
     }

@@ -11,6 +11,7 @@ use rustc_hash::FxHashSet;
 use super::context::Context;
 use super::interfaces;
 use super::ladder::Ladder;
+use super::open_goals::Aim;
 use super::progress::{Progress, Stage};
 use super::summaries::Tightness;
 use crate::certify::{StandIn, View};
@@ -22,7 +23,7 @@ use crate::model::Linked;
 /// A unit with fewer stateful callees than this is quicker to prove inlined.
 const FEWEST_WORTH_INFERRING: u64 = 3;
 
-/// How a view shows callees, from coarse to fine.
+/// How a view shows callees, from coarse to fine. Histories store the numbers.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Detail {
     /// The interfaces extracted from the last flat proof.
@@ -35,6 +36,22 @@ pub enum Detail {
     /// The unit's own callees inlined, and contracts below them.
     Unfolded,
     Inlined,
+}
+
+impl Detail {
+    pub fn numbered(number: u8) -> Option<Detail> {
+        use Detail::*;
+        [Extracted, Published, Inferred, Contracts, Unfolded, Inlined].into_iter().find(|own| *own as u8 == number)
+    }
+
+    /// Summaries that nobody wrote either settle a goal at once or are too weak for it.
+    pub fn aim(self) -> Aim {
+        if matches!(self, Detail::Extracted | Detail::Published | Detail::Inferred) { Aim::Glance } else { Aim::Search }
+    }
+
+    pub fn rests_on_contracts(self) -> bool {
+        !matches!(self, Detail::Extracted | Detail::Inlined)
+    }
 }
 
 /// The views to try, in order.
@@ -55,7 +72,7 @@ pub fn order(context: &Context, unit: &Progress) -> Vec<Detail> {
         details.extend([Detail::Contracts, Detail::Unfolded]);
     }
     // Where bounds were no help last time, the old flat proof is the better start.
-    let inlined_first = unit.before.flat && !has_contracts;
+    let inlined_first = unit.before.is_flat && !has_contracts;
     details.insert(if inlined_first { 0 } else { details.len() }, Detail::Inlined);
     if interfaces::stored(context, node).is_some() {
         details.insert(0, Detail::Extracted);

@@ -13,6 +13,24 @@ pub struct Account {
     pub priority: i64,
 }
 
+/// What a job is expected to be like, from the first served.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Prospect {
+    /// It repeats work that has come to an end before.
+    Familiar,
+    New,
+    /// It has had a long time before, in vain.
+    Hard,
+}
+
+/// The terms on which a job runs.
+#[derive(Clone, Copy)]
+pub struct Allowance {
+    pub prospect: Prospect,
+    /// The job ends when its account has spent this much.
+    pub until: Duration,
+}
+
 #[derive(Default)]
 pub struct Usage {
     pub solver_calls: u64,

@@ -4,10 +4,12 @@ mod account;
 mod inbox;
 mod pool;
 mod process;
+mod rank;
 mod ticket;
 
-pub use account::{Account, Usage};
+pub use account::{Account, Allowance, Prospect, Usage};
 pub use inbox::{Inbox, Waker};
 pub use pool::Pool;
 pub use process::Launch;
+pub use rank::FIRST_SLICE;
 pub use ticket::{Ending, Ticket, Update};

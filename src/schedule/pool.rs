@@ -1,7 +1,4 @@
 //! The scheduler: which lane of which job each worker runs.
-//!
-//! Every job's first lane goes before any job's second. A lane that has used its slice gives way to those waiting,
-//! and starts again later with a longer one, so that one hard node holds up no other.
 
 use std::collections::BTreeMap;
 use std::process::Child;
@@ -11,37 +8,21 @@ use std::time::{Duration, Instant};
 use cache_format::Key;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::account::{Account, Usage};
+use super::account::{Account, Allowance, Prospect, Usage};
 use super::inbox::{Inbox, Message, Waker};
 use super::process::{Launch, Process};
+use super::rank::{FIRST_SLICE, Rank};
 use super::ticket::{Ending, Submission, Ticket, Update};
 use crate::worker::protocol::{Event, Order, Report};
 use crate::worker::{Engines, Job};
 
 /// Most jobs are over before a second worker could start on them.
 const HEAD_START: Duration = Duration::from_millis(12);
-const FIRST_SLICE: Duration = Duration::from_millis(600);
 /// A worker reports four times a second while it is busy.
 const SILENCE: Duration = Duration::from_secs(5);
 /// A launched worker waits in a cluster's queue, so it is given this long to end a job before it is replaced.
 const LAUNCHED_PATIENCE: Duration = Duration::from_secs(5);
 const MOST_CRASHES: u32 = 3;
-
-/// The place in the queue of one lane of one job.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Rank {
-    is_spare: bool,
-    restarts: u32,
-    lane: usize,
-    priority: i64,
-    arrival: u64,
-}
-
-impl Rank {
-    fn is_untried(self) -> bool {
-        !self.is_spare && self.restarts == 0 && self.lane == 0
-    }
-}
 
 struct Worker {
     id: u64,
@@ -61,8 +42,6 @@ pub struct Pool {
     dying: Vec<Child>,
     queue: BTreeMap<Rank, Weak<Submission>>,
     submissions: FxHashMap<Key, Weak<Submission>>,
-    /// Jobs that used up their node's time. `watch` does not spend it again on each save.
-    abandoned: FxHashMap<Key, Rc<str>>,
     closed: Option<Rc<str>>,
     serial: u64,
     last_tick: Instant,
@@ -81,7 +60,6 @@ impl Pool {
             dying: Vec::new(),
             queue: BTreeMap::new(),
             submissions: FxHashMap::default(),
-            abandoned: FxHashMap::default(),
             closed: (jobs == 0).then(|| "it has not been solved".into()),
             serial: 0,
             last_tick: Instant::now(),
@@ -93,6 +71,10 @@ impl Pool {
         self.jobs
     }
 
+    pub fn node_limit(&self) -> Duration {
+        self.node_limit
+    }
+
     /// Whether the workers could soon run out of jobs that have not been tried at all.
     pub fn has_room(&self) -> bool {
         const JOBS_AHEAD: usize = 32;
@@ -102,14 +84,22 @@ impl Pool {
     }
 
     /// Jobs with one key are one job.
-    pub fn submit(&mut self, key: Key, account: &Rc<Account>, job: impl FnOnce() -> Job) -> Ticket {
-        if let Some(submission) = self.submissions.get(&key).and_then(Weak::upgrade) {
-            return Ticket::new(submission);
+    pub fn submit(
+        &mut self,
+        key: Key,
+        account: &Rc<Account>,
+        allowance: Allowance,
+        job: impl FnOnce() -> Job,
+    ) -> Ticket {
+        match self.submissions.get(&key).and_then(Weak::upgrade) {
+            Some(submission) if submission.is_whole.get() => return Ticket::new(submission),
+            Some(_) => return self.submit(Key::of("again", &key), account, allowance, job),
+            None => {}
         }
         let job = job();
         let lanes = job.lanes(self.engines);
-        let submission = Rc::new(Submission::new(key, job, lanes, account.clone()));
-        match self.closed.as_ref().or(self.abandoned.get(&key)) {
+        let submission = Rc::new(Submission::new(key, job, lanes, account.clone(), allowance));
+        match &self.closed {
             Some(why) => submission.announce(Update::Over(Ending::CutShort(why.clone()))),
             None => {
                 self.submissions.insert(key, Rc::downgrade(&submission));
@@ -119,11 +109,23 @@ impl Pool {
         Ticket::new(submission)
     }
 
+    /// Takes goals out of a job, unless somebody else waits for it too.
+    pub fn withdraw(&mut self, ticket: &Ticket, goals: Vec<u32>) {
+        let submission = &ticket.submission;
+        let is_unshared = Rc::strong_count(submission) == 1;
+        if is_unshared && let Some(news) = submission.job.borrow_mut().withdraw(goals) {
+            submission.is_whole.set(false);
+            self.tell(submission, None, || Order::Tell(news.clone()));
+        }
+    }
+
     fn queue_lanes(&mut self, submission: &Rc<Submission>, up_to: usize) {
         for lane in submission.lanes_queued.replace(up_to.max(submission.lanes_queued.get()))..up_to {
             self.serial += 1;
             let (is_spare, priority) = (lane >= submission.regular, submission.account.priority);
-            let rank = Rank { is_spare, restarts: 0, lane, priority, arrival: self.serial };
+            let prospect = submission.allowance.prospect;
+            let round = u32::from(prospect == Prospect::Hard);
+            let rank = Rank { is_spare, round, lane, priority, prospect, arrival: self.serial };
             self.queue.insert(rank, Rc::downgrade(submission));
         }
     }
@@ -158,9 +160,9 @@ impl Pool {
         Some((rank, submission.upgrade().filter(|submission| !submission.is_over())?))
     }
 
-    fn finish(&mut self, submission: &Submission, cut_short: Option<&str>) {
+    fn finish(&mut self, submission: &Submission, ending: Ending) {
         if !submission.is_over() {
-            submission.announce(Update::Over(cut_short.map_or(Ending::Completed, |why| Ending::CutShort(why.into()))));
+            submission.announce(Update::Over(ending));
             self.submissions.remove(&submission.key);
         }
     }
@@ -169,7 +171,7 @@ impl Pool {
     pub fn close(&mut self, why: &str) {
         self.closed = Some(why.into());
         for submission in std::mem::take(&mut self.submissions).values().filter_map(Weak::upgrade) {
-            self.finish(&submission, Some(why));
+            self.finish(&submission, Ending::CutShort(why.into()));
         }
     }
 
@@ -233,19 +235,19 @@ impl Pool {
         if let Event::Found(finding) = &event
             && let Some(news) = submission.job.borrow_mut().absorb(finding)
         {
-            self.tell(&submission, id, || Order::Tell(news.clone()));
+            self.tell(&submission, Some(id), || Order::Tell(news.clone()));
         }
         if !event.is_internal() {
             submission.announce(Update::Event(event));
         }
         if submission.job.borrow().is_settled() {
-            self.finish(&submission, None);
+            self.finish(&submission, Ending::Completed);
         }
     }
 
-    fn tell(&self, submission: &Rc<Submission>, except: u64, order: impl Fn() -> Order) {
+    fn tell(&self, submission: &Rc<Submission>, except: Option<u64>, order: impl Fn() -> Order) {
         let is_on_it = |worker: &&Worker| {
-            worker.id != except
+            Some(worker.id) != except
                 && worker.task.as_ref().is_some_and(|(_, own, _)| own.as_ptr() == Rc::as_ptr(submission))
         };
         self.workers.iter().filter(is_on_it).for_each(|worker| worker.process.order(order()));
@@ -254,11 +256,11 @@ impl Pool {
     fn lane_ended(&mut self, submission: &Rc<Submission>, Rank { lane, .. }: Rank) {
         self.queue_lanes(submission, submission.regular);
         if lane < submission.regular.max(1) && submission.lanes_left.replace(submission.lanes_left.get() - 1) == 1 {
-            self.finish(
-                submission,
-                (submission.crashes.get() >= MOST_CRASHES)
-                    .then_some("its worker kept crashing, hanging or running out of memory"),
-            );
+            let ending = match submission.crashes.get() {
+                ..MOST_CRASHES => Ending::Completed,
+                _ => Ending::CutShort("its worker kept crashing, hanging or running out of memory".into()),
+            };
+            self.finish(submission, ending);
         }
     }
 
@@ -300,32 +302,25 @@ impl Pool {
                 soon = Duration::from_millis(4);
                 continue;
             };
-            let account = &submission.account;
-            if charged.insert(Rc::as_ptr(account)) {
-                account.spent.set(account.spent.get() + elapsed.min(ran));
-                *self.usage.time_by_node.entry(account.node.clone()).or_default() += elapsed.min(ran);
-            }
+            self.charge(&submission, elapsed.min(ran), &mut charged);
             if ran > FIRST_SLICE && !submission.is_slow() {
                 submission.announce(Update::Slow);
             }
-            let lanes = if ran > FIRST_SLICE / 4 {
-                submission.lanes.len()
-            } else if ran > HEAD_START {
-                submission.regular
-            } else {
-                0
-            };
-            self.queue_lanes(&submission, lanes);
+            let is_repairing = submission.job.borrow().is_repairing();
+            if ran > HEAD_START && !is_repairing {
+                self.queue_lanes(
+                    &submission,
+                    if ran > FIRST_SLICE / 4 { submission.lanes.len() } else { submission.regular },
+                );
+            }
             soon = soon.min(HEAD_START.checked_sub(ran).unwrap_or(soon));
-            if account.spent.get() > self.node_limit {
-                let why = format!("its node used its {} s", self.node_limit.as_secs_f64());
-                self.abandoned.insert(submission.key, why.as_str().into());
-                self.finish(&submission, Some(&why));
+            if submission.account.spent.get() > submission.allowance.until {
+                self.finish(&submission, Ending::OutOfTime(self.node_limit));
             } else if silent.is_some_and(|silent| silent > SILENCE) && elapsed < SILENCE / 2 {
                 self.crashed(at);
-            } else if !is_costly && self.must_give_way(rank, ran) {
+            } else if !is_costly && self.blocked().is_some_and(|waiting| ran > rank.patience(is_repairing, waiting)) {
                 self.stop_worker(at);
-                self.queue.insert(Rank { restarts: rank.restarts + 1, ..rank }, Rc::downgrade(&submission));
+                self.queue.insert(rank.after(ran), Rc::downgrade(&submission));
                 self.dispatch();
                 return Duration::ZERO;
             }
@@ -334,14 +329,22 @@ impl Pool {
         soon
     }
 
-    fn must_give_way(&mut self, Rank { is_spare, restarts, .. }: Rank, ran: Duration) -> bool {
+    /// A job and an account are charged once, however many workers they have.
+    fn charge(&mut self, submission: &Rc<Submission>, time: Duration, charged: &mut FxHashSet<*const ()>) {
+        let account = &submission.account;
+        if charged.insert(Rc::as_ptr(submission).cast()) {
+            submission.ran.update(|ran| ran + time);
+        }
+        if charged.insert(Rc::as_ptr(account).cast()) {
+            account.spent.update(|spent| spent + time);
+            *self.usage.time_by_node.entry(account.node.clone()).or_default() += time;
+        }
+    }
+
+    /// The lane that is next, if it has no worker to go to and may ask for one.
+    fn blocked(&mut self) -> Option<Rank> {
         let is_full = self.workers.len() >= self.jobs && self.workers.iter().all(|worker| worker.task.is_some());
-        let first_waiting = self.first_waiting().filter(|(rank, _)| is_full && !rank.is_spare);
-        first_waiting.is_some_and(|(waiting, _)| {
-            // A job that has not run at all is probably quick, and may be what the user has just saved.
-            let is_untried = waiting.is_untried();
-            is_spare || ran > FIRST_SLICE.saturating_mul(if is_untried { 1 } else { 4u32.saturating_pow(restarts) })
-        })
+        self.first_waiting().map(|(rank, _)| rank).filter(|rank| is_full && !rank.is_spare)
     }
 
     fn first_waiting(&mut self) -> Option<(Rank, Rc<Submission>)> {
@@ -370,7 +373,7 @@ impl Pool {
                 continue;
             };
             self.queue.remove(&rank);
-            let lane = submission.lanes[rank.lane].restarted(rank.restarts);
+            let lane = submission.lanes[rank.lane].restarted(rank.round - u32::from(rank.prospect == Prospect::Hard));
             worker.process.order(Order::Start(Box::new(submission.job.borrow().clone()), lane));
             worker.task = Some((rank, Rc::downgrade(&submission), Instant::now()));
         }

@@ -1,12 +1,13 @@
 //! A job as those who wait for it see it.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, Ref, RefCell};
 use std::rc::Rc;
 use std::task::{Poll, Waker};
+use std::time::Duration;
 
 use cache_format::Key;
 
-use super::account::Account;
+use super::account::{Account, Allowance};
 use crate::prove::Lane;
 use crate::worker::Job;
 use crate::worker::protocol::Event;
@@ -23,6 +24,8 @@ pub enum Update {
 pub enum Ending {
     /// The engines did all that they could.
     Completed,
+    /// The job has had all that it was allowed, under this limit on a node.
+    OutOfTime(Duration),
     CutShort(Rc<str>),
 }
 
@@ -35,7 +38,11 @@ impl Ending {
 
 impl std::fmt::Display for Ending {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        out.write_str(if let Ending::CutShort(why) = self { why } else { "every engine gave up" })
+        match self {
+            Ending::Completed => out.write_str("every engine gave up"),
+            Ending::OutOfTime(limit) => write!(out, "its node used its {} s", limit.as_secs_f64()),
+            Ending::CutShort(why) => out.write_str(why),
+        }
     }
 }
 
@@ -46,6 +53,11 @@ pub(super) struct Submission {
     /// How many lanes take turns. The rest run only on workers that nobody else wants.
     pub regular: usize,
     pub account: Rc<Account>,
+    pub allowance: Allowance,
+    /// The time for which some lane has been running.
+    pub ran: Cell<Duration>,
+    /// It is not once goals have been withdrawn.
+    pub is_whole: Cell<bool>,
     pub lanes_queued: Cell<usize>,
     pub lanes_left: Cell<usize>,
     pub crashes: Cell<u32>,
@@ -54,13 +66,22 @@ pub(super) struct Submission {
 }
 
 impl Submission {
-    pub fn new(key: Key, job: Job, (lanes, regular): (Vec<Lane>, usize), account: Rc<Account>) -> Submission {
+    pub fn new(
+        key: Key,
+        job: Job,
+        (lanes, regular): (Vec<Lane>, usize),
+        account: Rc<Account>,
+        allowance: Allowance,
+    ) -> Submission {
         Submission {
             key,
             job: RefCell::new(job),
             lanes,
             regular,
             account,
+            allowance,
+            ran: Cell::default(),
+            is_whole: Cell::new(true),
             lanes_queued: Cell::new(0),
             lanes_left: Cell::new(regular.max(1)),
             crashes: Cell::new(0),
@@ -87,13 +108,22 @@ impl Submission {
 
 /// A job goes on for as long as somebody holds a ticket for it.
 pub struct Ticket {
-    submission: Rc<Submission>,
+    pub(super) submission: Rc<Submission>,
     seen: usize,
 }
 
 impl Ticket {
     pub(super) fn new(submission: Rc<Submission>) -> Ticket {
         Ticket { submission, seen: 0 }
+    }
+
+    /// With all that its lanes have found so far.
+    pub fn job(&self) -> Ref<'_, Job> {
+        self.submission.job.borrow()
+    }
+
+    pub fn ran(&self) -> Duration {
+        self.submission.ran.get()
     }
 
     pub async fn next(&mut self) -> Update {

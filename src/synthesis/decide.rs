@@ -2,8 +2,6 @@
 
 use std::time::{Duration, Instant};
 
-use cache_format::Invariant;
-
 use super::Failure;
 use crate::certify::{Attested, Subject};
 use crate::model::{System, Term};
@@ -11,7 +9,7 @@ use crate::prove::{Finding, Lane, Seeds, Session, prove};
 
 /// Certified facts that include the first goal, and the depth of their induction.
 pub fn decide(system: &mut System, deadline: Instant) -> Result<(Vec<Term>, usize), Failure> {
-    let (mut outcome, mut shared) = (None, Invariant::default());
+    let (mut outcome, mut shared) = (None, Vec::new());
     let mut slice = Duration::from_millis(300);
     system.first();
     let subject = Subject::decode(&system.encode()).map_err(|error| Failure::Unknown(error.to_string()))?;
@@ -21,10 +19,15 @@ pub fn decide(system: &mut System, deadline: Instant) -> Result<(Vec<Term>, usiz
             Finding::Certified { attestation, .. } => match attestation.attested() {
                 Attested::Valid { invariant, .. } => outcome = Some(Ok(invariant.clone())),
                 Attested::Falsified { trace, .. } => outcome = Some(Err(Failure::Falsified(trace.steps as usize))),
-                Attested::Bounds(_) => {}
+                Attested::Bounds(_) | Attested::Cleared(_) => {}
             },
-            Finding::Lemmas(lemmas) => shared = lemmas,
-            Finding::Stuck(..) => {}
+            Finding::Lemmas(lemmas) => shared.push(lemmas),
+            Finding::Witnesses(witnesses) => {
+                if let Some((_, trace, _)) = witnesses.first() {
+                    outcome = Some(Err(Failure::Falsified(trace.steps as usize)));
+                }
+            }
+            Finding::Stuck(..) | Finding::Repaired | Finding::Checkpoint(_) => {}
         };
         let mut no_news = || None;
         let mut session = Session::new(&subject, vec![0], &mut no_news, &mut listen);

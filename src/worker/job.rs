@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use cache_format::{Formulas, Invariant, Summary, System};
+use cache_format::{Effort, Formulas, Invariant, Summary, System};
 use serde::{Deserialize, Serialize};
 
 use crate::certify::Attested;
@@ -32,6 +32,33 @@ pub struct Search {
     pub seeds: Seeds,
 }
 
+impl Search {
+    fn absorb_cleared(&mut self, steps: &[[u32; 2]]) {
+        self.seeds.cleared.resize(steps.len(), 0);
+        for (known, [_, reached]) in self.seeds.cleared.iter_mut().zip(steps) {
+            *known = (*known).max(*reached);
+        }
+    }
+
+    /// Each lane tells of its own engines, and repeats what it was told of the others.
+    fn absorb_efforts(&mut self, efforts: &[Effort]) {
+        self.seeds.efforts.resize(efforts.len(), Effort::default());
+        for (known, told) in self.seeds.efforts.iter_mut().zip(efforts) {
+            *known = Effort {
+                induction_depth: known.induction_depth.max(told.induction_depth),
+                lemma_stages: known.lemma_stages.max(told.lemma_stages),
+                simulations: known.simulations.max(told.simulations),
+                spacer_rounds: known.spacer_rounds.max(told.spacer_rounds),
+            };
+        }
+    }
+
+    fn close(&mut self, goals: Vec<u32>) -> News {
+        self.goals.retain(|goal| !goals.contains(goal));
+        News::Settled(goals)
+    }
+}
+
 /// What a pack, a remote cache or the store says of a system.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Claim {
@@ -49,6 +76,8 @@ impl Claim {
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Job {
     Prove(Search),
+    /// Rules out runs that are shorter than the traces of the seeds, or finds one.
+    Shorten(Search),
     /// Spacer on the modular clauses. `Main`'s arguments are these terms of the system.
     Modular(Search, Wire, Formulas),
     /// Finds the tightest bounds of the goal terms.
@@ -63,37 +92,62 @@ pub enum Job {
 impl Job {
     /// The lanes, and how many of them take turns with other jobs. The rest run only on workers that nobody wants.
     pub fn lanes(&self, engines: Engines) -> (Vec<Lane>, usize) {
-        use Lane::{Bounded, Induction, Spacer};
+        use Lane::{Bounded, Induction, Shortening, Spacer};
         match (self, engines) {
             (Job::Prove(_), Engines::All) => (vec![Induction, Spacer(0), Spacer(1), Bounded, Spacer(2), Spacer(3)], 2),
             (Job::Prove(_), Engines::Spacer) => (vec![Spacer(0), Bounded], 2),
             (Job::Prove(_), Engines::Modular | Engines::Bounded) => (vec![Bounded], 1),
+            (Job::Shorten(_), _) => (vec![Shortening], 1),
             (Job::Modular(..), Engines::All) => (vec![Induction], 0),
             _ => (vec![Induction], 1),
         }
     }
 
+    /// With all that its lanes have found so far.
+    pub fn search(&self) -> Option<&Search> {
+        let (Job::Prove(search) | Job::Shorten(search) | Job::Modular(search, ..)) = self else { return None };
+        Some(search)
+    }
+
+    fn search_mut(&mut self) -> Option<&mut Search> {
+        let (Job::Prove(search) | Job::Shorten(search) | Job::Modular(search, ..)) = self else { return None };
+        Some(search)
+    }
+
     /// Takes in what one lane has found, for lanes that start later. Gives what to tell those that are running.
     pub fn absorb(&mut self, finding: &Finding) -> Option<News> {
-        let (Job::Prove(search) | Job::Modular(search, ..)) = self else { return None };
-        let settled = match finding {
+        let search = self.search_mut()?;
+        match finding {
             Finding::Lemmas(lemmas) => {
-                search.seeds.shared = lemmas.clone();
+                search.seeds.shared.push(lemmas.clone());
                 return Some(News::Lemmas(lemmas.clone()));
             }
             Finding::Certified { attestation, .. } => match attestation.attested() {
-                Attested::Valid { goals, .. } => goals.clone(),
-                Attested::Falsified { goal, .. } => vec![*goal],
-                Attested::Bounds(_) => return None,
+                Attested::Valid { goals, .. } => return Some(search.close(goals.clone())),
+                Attested::Falsified { goal, .. } => return Some(search.close(vec![*goal])),
+                Attested::Cleared(steps) => search.absorb_cleared(steps),
+                Attested::Bounds(_) => {}
             },
-            Finding::Stuck(..) => return None,
-        };
-        search.goals.retain(|goal| !settled.contains(goal));
-        Some(News::Settled(settled))
+            Finding::Witnesses(witnesses) => return Some(search.close(witnesses.iter().map(|own| own.0).collect())),
+            Finding::Checkpoint(efforts) => search.absorb_efforts(efforts),
+            Finding::Repaired => search.seeds.old = None,
+            Finding::Stuck(..) => {}
+        }
+        None
+    }
+
+    /// Gives what to tell the lanes that are running.
+    pub fn withdraw(&mut self, goals: Vec<u32>) -> Option<News> {
+        Some(self.search_mut()?.close(goals))
+    }
+
+    /// Whether the first lane is still going through old lemmas, which the others are to start from.
+    pub fn is_repairing(&self) -> bool {
+        matches!(self, Job::Prove(search) if search.seeds.old.is_some())
     }
 
     /// Whether nothing is left for any lane to do.
     pub fn is_settled(&self) -> bool {
-        matches!(self, Job::Prove(search) | Job::Modular(search, ..) if search.goals.is_empty())
+        self.search().is_some_and(|search| search.goals.is_empty())
     }
 }

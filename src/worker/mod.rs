@@ -75,7 +75,7 @@ fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
         work(&mut Session::new(&subject, open, news, &mut |finding| report(Event::Found(finding))));
     };
     match job {
-        Job::Prove(Search { system, goals, seeds }) => {
+        Job::Prove(Search { system, goals, seeds }) | Job::Shorten(Search { system, goals, seeds }) => {
             in_session(&system, &goals, &|session| prove::prove(session, lane, &seeds));
         }
         Job::Modular(Search { system, goals, .. }, clauses, arguments) => {

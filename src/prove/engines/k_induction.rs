@@ -2,7 +2,6 @@
 
 use super::queue::Queue;
 use super::{Board, Engine};
-use crate::model::System;
 use crate::prove::induction::Induction;
 use crate::prove::{Session, logged};
 
@@ -11,19 +10,23 @@ pub struct KInduction {
     linearize: bool,
     queue: Queue,
     depth: usize,
+    /// Where an earlier run stopped. It is next, after one try with today's lemmas.
+    resumed_depth: usize,
     /// The goals that are tried at this depth, and how many lemmas there were.
     tried: Vec<usize>,
     lemmas: usize,
 }
 
 impl KInduction {
-    pub fn new(system: &System, linearize: bool) -> KInduction {
+    pub fn new(session: &Session, linearize: bool) -> KInduction {
+        let system = session.subject.system();
         let depth = usize::from(system.memories().next().is_some());
         KInduction {
             induction: Induction::new(system, linearize),
             linearize,
             queue: Queue::new(),
             depth,
+            resumed_depth: session.least_effort(&session.open, |effort| effort.induction_depth) as usize,
             tried: Vec::new(),
             lemmas: 0,
         }
@@ -43,10 +46,14 @@ impl Engine for KInduction {
         let mut untried = board.provable(session);
         untried.retain(|goal| !self.queue.given_up.contains(goal));
         if !untried.is_empty() && untried.iter().all(|goal| self.tried.contains(goal)) {
-            (self.depth, self.tried) = (self.depth + 1 + self.depth / 4, Vec::new());
+            self.depth = (self.depth + 1 + self.depth / 4).max(std::mem::take(&mut self.resumed_depth));
+            self.tried.clear();
+            for &goal in &untried {
+                session.efforts[goal].induction_depth = self.depth as u32;
+            }
         }
         untried.retain(|goal| !self.tried.contains(goal));
-        let based = |goal: &usize| board.cleared[*goal] > self.depth;
+        let based = |goal: &usize| board.runs.cleared(*goal) > self.depth;
         if !untried.iter().any(based) {
             return false;
         }

@@ -7,11 +7,16 @@ use crate::model::Term;
 use crate::prove::lemmas::{Progress, Search};
 use crate::prove::{Session, logged};
 
-#[derive(Default)]
 pub struct LemmaSearch {
     search: Option<Search>,
     /// Bounds and equations come first, then relations between pairs.
-    stage: usize,
+    stage: u32,
+}
+
+impl LemmaSearch {
+    pub fn new(session: &Session) -> LemmaSearch {
+        LemmaSearch { search: None, stage: session.least_effort(&session.open, |effort| effort.lemma_stages) }
+    }
 }
 
 impl Engine for LemmaSearch {
@@ -28,7 +33,12 @@ impl Engine for LemmaSearch {
         ) {
             Progress::Unfinished => return true,
             Progress::GaveUp => Vec::new(),
-            Progress::Found(found) => found,
+            Progress::Found(found) => {
+                for effort in &mut session.efforts {
+                    effort.lemma_stages = self.stage + 1;
+                }
+                found
+            }
         };
         session.learn(&found, 1);
         (self.search, self.stage) = (None, self.stage + 1);

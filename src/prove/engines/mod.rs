@@ -16,6 +16,7 @@ pub use self::lemma_search::LemmaSearch;
 pub use self::simulation::Simulation;
 use super::messages::How;
 use super::session::Session;
+use crate::certify::{Runs, Subject};
 use crate::model::Trace;
 
 /// The time that a query gets at its first try.
@@ -27,17 +28,25 @@ pub trait Engine {
 }
 
 /// What the engines tell each other about the goals.
-pub struct Board {
+pub struct Board<'a> {
     /// Counterexamples that may not be the shortest, and how they were come by.
     witnesses: FxHashMap<usize, (Trace, How)>,
-    /// How many steps each goal is known to hold for.
-    cleared: Vec<usize>,
+    /// Knows how many steps each goal holds for.
+    pub runs: Runs<'a>,
     pub started: Instant,
 }
 
-impl Board {
-    pub fn new(goals: usize) -> Board {
-        Board { witnesses: FxHashMap::default(), cleared: vec![0; goals], started: Instant::now() }
+impl<'a> Board<'a> {
+    pub fn new(subject: &'a Subject, cleared: &[u32]) -> Board<'a> {
+        Board { witnesses: FxHashMap::default(), runs: Runs::of(subject, cleared), started: Instant::now() }
+    }
+
+    pub fn has_witness(&self, goal: usize) -> bool {
+        self.witnesses.contains_key(&goal)
+    }
+
+    pub fn take_witness(&mut self, goal: usize) -> Option<(Trace, How)> {
+        self.witnesses.remove(&goal)
     }
 
     /// The open goals that no run is known to break.
@@ -45,12 +54,10 @@ impl Board {
         session.open.iter().copied().filter(|goal| !self.witnesses.contains_key(goal)).collect()
     }
 
-    /// Keeps the trace if it is the shortest so far, and says whether it is.
-    pub fn offer_witness(&mut self, goal: usize, trace: Trace, how: How) -> bool {
-        let is_shorter = self.witnesses.get(&goal).is_none_or(|(known, _)| known.steps > trace.steps);
-        if is_shorter {
+    /// Keeps the trace if it is the shortest so far.
+    pub fn offer_witness(&mut self, goal: usize, trace: Trace, how: How) {
+        if self.witnesses.get(&goal).is_none_or(|(known, _)| known.steps > trace.steps) {
             self.witnesses.insert(goal, (trace, how));
         }
-        is_shorter
     }
 }

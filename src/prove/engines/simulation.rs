@@ -3,37 +3,34 @@
 use std::time::Duration;
 
 use super::{Board, Engine};
-use crate::diagnostic::counted;
 use crate::prove::{How, Session, logged, simulate};
 
-const FIRST_EFFORT: usize = 20_000;
-const MOST_EFFORT: usize = 10_000_000;
+/// The work of each round, in terms computed.
+const ROUNDS: [usize; 3] = [20_000, 160_000, 1_280_000];
 
 pub struct Simulation {
-    /// In terms computed.
-    effort: usize,
+    round: u32,
 }
 
-impl Default for Simulation {
-    fn default() -> Simulation {
-        Simulation { effort: FIRST_EFFORT }
+impl Simulation {
+    pub fn new(session: &Session) -> Simulation {
+        Simulation { round: session.least_effort(&session.open, |effort| effort.simulations) }
     }
 }
 
 impl Engine for Simulation {
     fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool {
         // A longer simulation waits until the solver has had as long.
-        if self.effort > MOST_EFFORT || board.started.elapsed() < Duration::from_nanos(self.effort as u64 * 200) {
-            return false;
-        }
-        let simulate = || simulate::counterexamples(&session.system, &session.open, self.effort);
+        let is_due = |work: &&usize| board.started.elapsed() >= Duration::from_nanos(**work as u64 * 200);
+        let Some(&work) = ROUNDS.get(self.round as usize).filter(is_due) else { return false };
+        let simulate = || simulate::counterexamples(&session.system, &session.open, work);
         for (goal, trace) in logged(|_| "simulation".into(), simulate) {
-            let steps = counted(trace.steps, "step");
-            if board.offer_witness(goal, trace, How::Solved) {
-                session.stuck(goal, format!("a run of {steps} breaks it, but shorter ones are not ruled out"));
-            }
+            board.offer_witness(goal, trace, How::Solved);
         }
-        self.effort *= 8;
+        self.round += 1;
+        for effort in &mut session.efforts {
+            effort.simulations = self.round;
+        }
         true
     }
 }

@@ -1,0 +1,97 @@
+//! The rungs that need no search: a fact of this machine, or a claim from elsewhere that checks out.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use cache_format::{self as disk, Record};
+use futures::future::join_all;
+
+use super::attempt::{Attempt, Reach};
+use super::question::Question;
+use super::rechecks::Ruling;
+use crate::certify::{Goal, Problem, Stored};
+use crate::goals::outward;
+use crate::model::interpret::first_failure;
+use crate::model::{Key, System, Trace};
+use crate::prove::How;
+use crate::worker::Claim;
+
+impl Attempt {
+    /// Gives back the goals that have no answer yet.
+    pub(super) async fn look_up(&self, goals: Vec<Goal>, reach: Reach) -> Vec<Question> {
+        let context = &self.ladder.context;
+        let find = async |goal: &Goal| {
+            let (key, local) = (goal.cone().key(), context.archive.fact(goal.cone().key()));
+            if reach == Reach::LocalStore { local } else { context.or_download(key, local).await }
+        };
+        let found = join_all(goals.iter().map(find)).await;
+        let (mut unanswered, mut by_proof) = (Vec::new(), BTreeMap::<Key, Vec<(u32, Goal)>>::new());
+        for (goal, found) in goals.into_iter().zip(found) {
+            match found {
+                None => unanswered.push(goal.into()),
+                Some(Stored::Trusted(fact)) => self.accept(&goal, &fact, (How::Cached, None), reach),
+                Some(Stored::Claimed(record)) => match &*record {
+                    Record::Verdict(disk::Verdict::Valid { proof, goal: number }) => {
+                        by_proof.entry(*proof).or_default().push((*number, goal));
+                    }
+                    other => unanswered.push(self.with_claimed_trace(goal, other)),
+                },
+            }
+        }
+        let unproven = join_all(by_proof.into_iter().map(|(proof, goals)| self.recheck(proof, goals))).await;
+        unanswered.extend(unproven.into_iter().flatten().map(Question::from));
+        unanswered
+    }
+
+    /// A claimed counterexample that replays is a seed: a worker still has to rule out shorter ones.
+    fn with_claimed_trace(&self, goal: Goal, record: &Record) -> Question {
+        /// In terms computed. A forged trace must not hold up the process that keeps the time limits.
+        const MOST_WORK: usize = 500_000_000;
+        let (cone, whole) = (goal.cone(), self.view.system());
+        let trace = match record {
+            Record::Verdict(disk::Verdict::Falsified(trace)) => Trace::decode(trace).ok(),
+            _ => None,
+        };
+        let replays = |trace: &Trace| {
+            let system = System { constraints: cone.constraints().to_vec(), ..System::clone(whole) };
+            trace.steps.saturating_mul(whole.terms.count()) <= MOST_WORK
+                && first_failure(&system, cone.goal(), trace).is_some()
+        };
+        let claimed = trace.map(|trace| outward(&trace, cone.vars())).filter(replays);
+        if claimed.is_none() {
+            self.ladder.context.discard(cone.key(), self.unit.node());
+        }
+        Question { claimed, ..goal.into() }
+    }
+
+    /// Certifies a claimed proof of these goals, each with its number there. Gives back those that it does not prove.
+    async fn recheck(&self, key: Key, goals: Vec<(u32, Goal)>) -> Vec<Goal> {
+        let context = &self.ladder.context;
+        let mut ruling = Ruling::Refused;
+        if let Some((proof, problem)) = self.fetch_proof(key, &goals).await {
+            let claim =
+                || Claim::Proof { system: problem.system().clone(), goals: proof.goals, invariant: proof.invariant };
+            ruling = self.ladder.rechecks.ask(key, &self.unit.account, claim).await;
+            if let Ruling::Confirmed(attestation) = &ruling {
+                for (at, fact) in context.archive.admit(&problem, attestation, false) {
+                    self.accept(&goals[at].1, &fact, (How::Rechecked, None), Reach::LocalStore);
+                }
+            }
+        }
+        let unproven =
+            Vec::from_iter(goals.into_iter().map(|(_, goal)| goal).filter(|own| !self.unit.is_final(own.at())));
+        for goal in unproven.iter().filter(|_| !matches!(ruling, Ruling::Undecided)) {
+            context.discard(goal.cone().key(), self.unit.node());
+        }
+        unproven
+    }
+
+    async fn fetch_proof(&self, key: Key, goals: &[(u32, Goal)]) -> Option<(disk::Proof, Problem)> {
+        let context = &self.ladder.context;
+        let Record::Proof(proof) = Rc::unwrap_or_clone(context.fetch(key).await?) else { return None };
+        let Record::System(system) = Rc::unwrap_or_clone(context.fetch(proof.system).await?) else { return None };
+        let cones = goals.iter().map(|(number, goal)| (*number, goal.cone().clone())).collect();
+        let problem = Problem::imported(system, cones)?;
+        (Key::of("proof", &proof) == key && problem.key() == proof.system).then_some((proof, problem))
+    }
+}

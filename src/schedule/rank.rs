@@ -1,0 +1,52 @@
+//! Which lane goes first, and when one that is running gives way.
+//!
+//! Every job's first lane goes before any job's second. A lane that has used its slice gives way to those waiting,
+//! and goes on later with a longer one, so that one hard job holds up no other.
+
+use std::time::Duration;
+
+use super::account::Prospect;
+
+pub const FIRST_SLICE: Duration = Duration::from_millis(600);
+/// How long a familiar job waits for one that is less likely to end soon.
+const COURTESY: Duration = Duration::from_millis(50);
+
+/// The place in the queue of one lane of one job.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Rank {
+    pub is_spare: bool,
+    /// The slices that the lane has used up. A hard job counts as having had its first.
+    pub round: u32,
+    pub lane: usize,
+    pub priority: i64,
+    pub prospect: Prospect,
+    pub arrival: u64,
+}
+
+impl Rank {
+    /// Such a job is probably quick, and may be what the user has just saved.
+    pub fn is_untried(self) -> bool {
+        !self.is_spare && self.round == 0 && self.lane == 0
+    }
+
+    fn slice(self) -> Duration {
+        FIRST_SLICE.saturating_mul(4u32.saturating_pow(self.round))
+    }
+
+    /// How long this lane may run while the other waits. A repair cannot go on from where it was stopped.
+    pub fn patience(self, is_repairing: bool, waiting: Rank) -> Duration {
+        match () {
+            _ if self.is_spare => Duration::ZERO,
+            _ if !waiting.is_untried() => self.slice().max(FIRST_SLICE * 4 * is_repairing.into()),
+            _ if self.prospect == Prospect::Hard => COURTESY,
+            _ if is_repairing => FIRST_SLICE * 4,
+            _ if waiting.prospect == Prospect::Familiar && !self.is_untried() => COURTESY,
+            _ => FIRST_SLICE,
+        }
+    }
+
+    /// Its place after it has run so long and given way.
+    pub fn after(self, ran: Duration) -> Rank {
+        Rank { round: self.round + u32::from(ran > FIRST_SLICE), ..self }
+    }
+}
