@@ -33,9 +33,9 @@ pub struct OpenGoal {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Standing {
-    /// Under the view with this number.
+    /// Each under the view with this number.
     Proven(u8),
-    Broken,
+    Broken(u8),
     Open,
 }
 

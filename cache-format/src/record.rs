@@ -18,6 +18,8 @@ pub enum Record {
     Hint(Hint),
     /// A goal holds at this many steps from the start of every run.
     Cleared(u32),
+    /// As `Unit`, for those of its goals that are settled, each after its number.
+    PartOfUnit(Vec<(u32, Option<Trace>)>),
 }
 
 impl Record {
@@ -29,7 +31,7 @@ impl Record {
             Record::Proof(_) => "proofs",
             Record::Verdict(_) => "verdicts",
             Record::Summary(_) => "summaries",
-            Record::Unit(_) => "units",
+            Record::Unit(_) | Record::PartOfUnit(_) => "units",
             Record::Hint(Hint::OpenGoal(_)) | Record::Cleared(_) => "open goals",
             Record::Hint(_) => "hints",
         }

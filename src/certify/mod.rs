@@ -10,6 +10,7 @@
 mod archive;
 mod attestation;
 mod bounds;
+mod carried;
 mod equivalences;
 mod induction;
 mod obligations;
@@ -23,6 +24,7 @@ mod view;
 pub use archive::{Archive, Stored};
 pub use attestation::{Attestation, Attested, Subject};
 pub use bounds::{Outputs, ProvenBounds};
+pub use carried::StoredProof;
 pub use equivalences::{Comparison, Equivalences};
 pub use induction::{Proven, Rejected, invariant};
 pub use obligations::{Obligations, Path, Step, bound_goals};

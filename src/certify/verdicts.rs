@@ -9,6 +9,7 @@ use cache_format::{self as disk, Record};
 use serde::{Deserialize, Serialize};
 
 use super::archive::Archive;
+use super::carried::StoredProof;
 use super::equivalences::Equivalences;
 use super::problem::Fact;
 use super::view::View;
@@ -193,6 +194,24 @@ impl UnitVerdicts {
         true
     }
 
+    /// Settles those of `goals` that are among the facts of a proof that the view keeps, and gives them.
+    pub fn accept_carried(
+        &self,
+        view: &View,
+        goals: &[usize],
+        proof: &StoredProof,
+        pairing: &[Option<usize>],
+    ) -> Vec<usize> {
+        self.expect_own(view);
+        let facts = proof.facts_in(view.system(), &mut view.system().terms.clone(), pairing).unwrap_or_default();
+        let is_fact = |&goal: &usize| view.goal(self.label(goal)).is_some_and(|term| facts.contains(&term));
+        let proven = Vec::from_iter(goals.iter().copied().filter(is_fact));
+        for &goal in &proven {
+            self.settle(goal, Verdict::valid(None));
+        }
+        proven
+    }
+
     /// Takes a run from anywhere, by labels, and says whether it breaks the goal on the `inlined` unit.
     pub fn accept_witness(&self, goal: usize, run: &Trace, inlined: &View) -> bool {
         self.expect_own(inlined);
@@ -220,32 +239,40 @@ impl UnitVerdicts {
         self.settle(self.vacuity(), Verdict::falsified(Trace::default()));
     }
 
-    /// Takes all the verdicts from the unit's record, and says whether there is one.
-    pub fn recall(&self, archive: &Archive) -> bool {
-        let record = archive.takes_shortcuts().then(|| archive.read_if_used_today(self.key)).flatten();
-        let Some(Record::Unit(traces)) = record.as_deref() else { return false };
-        let verdict = |trace: &Option<disk::Trace>| match trace {
-            Some(trace) => Trace::decode(trace).ok().map(Verdict::falsified),
-            None => Some(Verdict::valid(None)),
+    /// Takes the verdicts of the unit's record, whole or in part.
+    pub fn recall(&self, archive: &Archive) {
+        let read = |key| archive.takes_shortcuts().then(|| archive.read_if_used_today(key)).flatten();
+        let record = read(self.key).or_else(|| read(self.part_key()));
+        let traces = match record.as_deref() {
+            Some(Record::Unit(all)) if all.len() == self.goals.len() => Vec::from_iter(all.iter().enumerate()),
+            Some(Record::PartOfUnit(some)) => some.iter().map(|(goal, trace)| (*goal as usize, trace)).collect(),
+            _ => return,
         };
-        let verdicts: Option<Vec<Verdict>> = traces.iter().map(verdict).collect();
-        let Some(verdicts) = verdicts.filter(|verdicts| verdicts.len() == self.goals.len()) else { return false };
-        for (goal, verdict) in verdicts.into_iter().enumerate() {
-            self.settle(goal, verdict);
+        for (goal, trace) in traces.into_iter().filter(|(goal, _)| *goal < self.goals.len()) {
+            match trace.as_ref().map(Trace::decode) {
+                None => self.settle(goal, Verdict::valid(None)),
+                Some(Ok(trace)) => self.settle(goal, Verdict::falsified(trace)),
+                Some(Err(_)) => {}
+            }
         }
-        true
+    }
+
+    fn part_key(&self) -> Key {
+        Key::of("part of a unit", &self.key)
     }
 
     pub fn is_complete(&self) -> bool {
         self.goals.iter().all(|(_, verdict)| verdict.get().is_some())
     }
 
-    /// Writes the unit's record, if each verdict is final.
+    /// Writes the verdicts that are final.
     pub fn record(&self, archive: &Archive) {
-        let trace =
-            |(_, verdict): &(u64, OnceCell<Verdict>)| Some(verdict.get()?.counterexample().map(|trace| trace.encode()));
-        if let Some(traces) = self.goals.iter().map(trace).collect() {
-            archive.write(self.key, Record::Unit(traces), false);
+        let finals = self.goals.iter().zip(0..).filter_map(|((_, verdict), goal)| Some((goal, verdict.get()?)));
+        let traces = finals.map(|(goal, verdict)| (goal, verdict.counterexample().map(|trace| trace.encode())));
+        if self.is_complete() {
+            archive.write(self.key, Record::Unit(traces.map(|(_, trace)| trace).collect()), false);
+        } else {
+            archive.write(self.part_key(), Record::PartOfUnit(traces.collect()), false);
         }
     }
 }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use crate::model::slice::Slicer;
 use crate::model::{Key, System, Term, Trace};
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Constraints {
     /// Those that share streams with the goal.
     Related,

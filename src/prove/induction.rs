@@ -139,6 +139,35 @@ impl Induction {
         Ok(candidates)
     }
 
+    /// Those of `spare` that the solver's cores name, until `wanted` is inductive with them and the `settled` facts.
+    pub fn needed(
+        mut self,
+        system: &System,
+        [settled, wanted, spare]: [&[Term]; 3],
+        depth: usize,
+        limit: Duration,
+    ) -> Option<Vec<Term>> {
+        self.path.assume(system, depth, &system.constraints);
+        for step in 0..depth {
+            self.path.assume(system, step, &[&system.constraints, settled, wanted].concat());
+        }
+        self.path.solver.limit(limit);
+        let (mut spare, mut needed, mut unshown) = (spare.to_vec(), Vec::new(), wanted.to_vec());
+        while !unshown.is_empty() && !spare.is_empty() && depth > 0 {
+            let earlier = spare.iter().flat_map(|&lemma| (0..depth).map(move |step| (step, lemma)));
+            let assumed: Vec<Term> = earlier.map(|(step, lemma)| self.switch(system, step, lemma)).collect();
+            let Answer::Unsat = self.path.break_one(system, depth, &unshown, &assumed) else { return None };
+            let core = self.path.solver.core(&assumed);
+            let mut is_named = core.chunks(depth).map(|steps| steps.contains(&true));
+            unshown = spare.extract_if(.., |_| is_named.next() == Some(true)).collect();
+            for step in 0..depth {
+                self.path.assume(system, step, &unshown);
+            }
+            needed.extend(&unshown);
+        }
+        Some(needed)
+    }
+
     fn switch(&mut self, system: &System, step: usize, fact: Term) -> Term {
         *self.switches.entry((step, fact)).or_insert_with(|| {
             let fact = self.path.at(system, step, fact);

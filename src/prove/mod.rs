@@ -23,15 +23,19 @@ pub(crate) use session::{Session, UNLIMITED};
 pub(crate) use summarize::summarize;
 pub(crate) use trim::trim;
 
-/// If this is set, workers write each engine's turns to standard error.
+/// If this is set, each job and each engine's turns are written to standard error.
 pub const LOG_VARIABLE: &str = "LUSTRUM_LOG";
 
-/// Times `work` for whoever is tuning the engines.
-fn logged<T>(what: impl FnOnce(&T) -> String, work: impl FnOnce() -> T) -> T {
+/// For whoever is tuning the engines.
+pub(crate) fn log(line: impl FnOnce() -> String) {
     static IS_ON: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| std::env::var_os(LOG_VARIABLE).is_some());
-    let (started, result) = (std::time::Instant::now(), work());
     if *IS_ON {
-        eprintln!("{:9.2} ms  {}", started.elapsed().as_secs_f64() * 1e3, what(&result));
+        eprint!("{}", line() + "\n");
     }
+}
+
+fn logged<T>(what: impl FnOnce(&T) -> String, work: impl FnOnce() -> T) -> T {
+    let (started, result) = (std::time::Instant::now(), work());
+    log(|| format!("{:9.2} ms  {}", started.elapsed().as_secs_f64() * 1e3, what(&result)));
     result
 }

@@ -2,10 +2,12 @@
 
 use std::time::{Duration, Instant};
 
+use cache_format::Invariant;
+
 use super::checkpoints::Checkpoints;
-use super::engines::{Bmc, Board, Engine, KInduction, LemmaSearch, Simulation};
+use super::engines::{Bmc, Board, Engine, FIRST_LIMIT, KInduction, LemmaSearch, Simulation};
 use super::messages::{Finding, How, Lane, Seeds};
-use super::repair::repair;
+use super::repair::Repair;
 use super::session::Session;
 use super::spacer;
 use crate::model::Trace;
@@ -22,8 +24,8 @@ fn seat<'a>(engine: impl Engine + 'a, share: u32, handicap_micros: u64) -> Seat<
     Seat { engine: Box::new(engine), share, used: Duration::from_micros(handicap_micros) }
 }
 
-fn seats<'a>(session: &Session<'a>, board: &Board, lane: Lane) -> Vec<Seat<'a>> {
-    let mut seats = vec![seat(Bmc::new(session, &board.runs), 3, 0)];
+fn seats<'a>(session: &Session<'a>, bmc: Bmc<'a>, lane: Lane) -> Vec<Seat<'a>> {
+    let mut seats = vec![seat(bmc, 3, 0)];
     if lane == Lane::Induction {
         seats.push(seat(KInduction::new(session, true), 2, 0));
         seats.push(seat(LemmaSearch::new(session), 3, 500));
@@ -47,20 +49,32 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
     }
     let mut board = Board::new(session.subject, &seeds.cleared);
     replay(session, &seeds.traces, &mut board);
+    let mut bmc = Bmc::new(session, &board.runs);
     if let Some(old) = seeds.old.as_ref().filter(|_| lane == Lane::Induction) {
-        let goals = board.provable(session);
-        if !goals.is_empty() {
-            repair(session, old, goals);
-        }
+        repair(session, old, &mut bmc, &mut board);
         session.tell(Finding::Repaired);
     }
-    let (mut seats, mut checkpoints) = (seats(session, &board, lane), Checkpoints::default());
+    let (mut seats, mut checkpoints) = (seats(session, bmc, lane), Checkpoints::default());
     while session.goes_on() && take_a_turn(&mut seats, session, &mut board) {
         checkpoints.pass(session, &mut board, lane == Lane::Shortening);
     }
     if !session.open.is_empty() {
         checkpoints.finish(session, &mut board);
     }
+}
+
+/// An edit that breaks a proof has often broken a goal within a few steps, and then there is less to salvage.
+fn repair(session: &mut Session, old: &Invariant, bmc: &mut Bmc, board: &mut Board) {
+    const SHALLOW: usize = 3;
+    let mut repair = Repair::new(session, old);
+    if repair.recheck(session, board) {
+        return;
+    }
+    let deadline = Instant::now() + (board.started.elapsed() * 4).min(FIRST_LIMIT);
+    let is_shallow =
+        |session: &Session, board: &Board| session.open.iter().any(|&goal| board.runs.cleared(goal) < SHALLOW);
+    while Instant::now() < deadline && is_shallow(session, board) && bmc.turn(session, board) {}
+    repair.salvage(session, board);
 }
 
 /// Gives a turn to the engine that has had the least time and has something to do. Says whether there is one.

@@ -4,38 +4,83 @@ use std::time::Duration;
 
 use cache_format::Invariant;
 
+use super::engines::Board;
 use super::messages::How;
 use super::session::Session;
-use super::{houdini, logged};
+use super::{houdini, logged, simulate};
 use crate::model::Term;
 
 /// For each query. What was proven once is worth more patience than a guess.
 const LIMIT: Duration = Duration::from_millis(1500);
+/// In terms. On a smaller system a query is quicker than a simulation.
+const LEAST_WORTH_SIMULATING: usize = 300;
+const SIMULATED_STEPS: usize = 200;
 
-/// `goals` are the open ones that may hold. The system's settled goals are candidates too.
-pub fn repair(session: &mut Session, old: &Invariant, goals: Vec<usize>) {
-    let (depth, mut lemmas) = (old.depth as usize, session.system.read_lemmas(&old.lemmas));
-    let settled = Vec::from_iter((0..session.system.goals.len()).filter(|goal| !session.open.contains(goal)));
-    lemmas.extend(session.goal_terms(&settled));
-    session.how = How::Rechecked;
-    if session.conclude_within(LIMIT, &goals, &lemmas, depth, "recheck").is_ok() {
-        session.how = How::Solved;
-        return;
+/// The old lemmas, and the system's settled goals.
+pub struct Repair {
+    lemmas: Vec<Term>,
+    depth: usize,
+}
+
+impl Repair {
+    pub fn new(session: &mut Session, old: &Invariant) -> Repair {
+        let mut lemmas = session.system.read_lemmas(&old.lemmas);
+        let settled = Vec::from_iter((0..session.system.goals.len()).filter(|goal| !session.open.contains(goal)));
+        lemmas.extend(session.goal_terms(&settled));
+        Repair { lemmas, depth: old.depth as usize }
     }
-    let all = [lemmas.clone(), session.goal_terms(&goals)].concat();
-    let keep = |candidates: Vec<Term>| {
-        let count = candidates.len();
-        let what = |kept: &Option<Vec<Term>>| format!("Houdini keeps {:?} of {count}", kept.as_ref().map(Vec::len));
-        logged(what, || houdini::invariants(&session.system, candidates, depth, LIMIT))
-    };
-    // A goal that is too hard for one query must not take the lemmas with it.
-    let Some(kept) = keep(all).or_else(|| keep(lemmas)) else {
+
+    /// Says whether the old proof holds as it is, of the goals that no run is known to break.
+    pub fn recheck(&mut self, session: &mut Session, board: &mut Board) -> bool {
+        if session.system.terms.count() >= LEAST_WORTH_SIMULATING && self.drop_what_runs_break(session, board) {
+            return false;
+        }
+        let goals = board.provable(session);
+        session.how = How::Rechecked;
+        let holds = goals.is_empty() || session.recheck(&goals, &self.lemmas, self.depth, LIMIT).is_ok();
         session.how = How::Solved;
-        return session.efforts.iter_mut().for_each(|effort| effort.lemma_stages = 0);
-    };
-    session.how = if kept.is_empty() { How::Solved } else { How::Repaired };
-    let proven: Vec<usize> = goals.into_iter().filter(|&goal| kept.contains(&session.system.goals[goal])).collect();
-    if proven.is_empty() || session.conclude(&proven, &kept, depth, "repair").is_err() {
-        session.learn(&kept, depth);
+        holds
+    }
+
+    /// Says whether there is any.
+    fn drop_what_runs_break(&mut self, session: &Session, board: &mut Board) -> bool {
+        let goals = board.provable(session);
+        let facts = [session.goal_terms(&goals), self.lemmas.clone()].concat();
+        let effort = (session.system.terms.count() * SIMULATED_STEPS).min(500_000);
+        let mut broken = logged(|_| "simulation".into(), || simulate::counterexamples(&session.system, &facts, effort));
+        let has_broken = !broken.is_empty();
+        for (at, &goal) in goals.iter().enumerate() {
+            if let Some(trace) = broken.remove(&at) {
+                board.offer_witness(goal, trace, How::Solved);
+            }
+        }
+        self.lemmas = (goals.len()..facts.len()).filter(|at| !broken.contains_key(at)).map(|at| facts[at]).collect();
+        has_broken
+    }
+
+    /// Keeps what is still inductive, goals too.
+    pub fn salvage(self, session: &mut Session, board: &Board) {
+        let (goals, depth) = (board.provable(session), self.depth);
+        if goals.is_empty() {
+            return;
+        }
+        let keep = |candidates: Vec<Term>| {
+            let count = candidates.len();
+            let what = |kept: &Option<Vec<Term>>| format!("Houdini keeps {:?} of {count}", kept.as_ref().map(Vec::len));
+            logged(what, || houdini::invariants(&session.system, candidates, depth, LIMIT))
+        };
+        // A goal that is too hard for one query must not take the lemmas with it.
+        let Some(kept) = keep([self.lemmas.clone(), session.goal_terms(&goals)].concat()).or_else(|| keep(self.lemmas))
+        else {
+            for effort in &mut session.efforts {
+                effort.lemma_stages = 0;
+            }
+            return;
+        };
+        session.how = if kept.is_empty() { How::Solved } else { How::Repaired };
+        let proven: Vec<usize> = goals.into_iter().filter(|&goal| kept.contains(&session.system.goals[goal])).collect();
+        if proven.is_empty() || session.conclude(&proven, &kept, depth, "repair").is_err() {
+            session.learn(&kept, depth);
+        }
     }
 }

@@ -3,7 +3,9 @@
 use std::time::{Duration, Instant};
 
 use cache_format::{Effort, Invariant};
+use rustc_hash::FxHashSet;
 
+use super::induction::Induction;
 use super::messages::{Finding, How, News};
 use crate::certify::{Attestation, Refuted, Rejected, Subject};
 use crate::model::{Sort, System, Term, encode_formulas};
@@ -24,6 +26,9 @@ pub struct Session<'a> {
     pub efforts: Vec<Effort>,
     /// When the engines are to give up, if they are not run in a process of their own.
     pub deadline: Option<Instant>,
+    /// The facts of this lane's last proof.
+    certified: Vec<Term>,
+    started: Instant,
     news: &'a mut dyn FnMut() -> Option<News>,
     report: &'a mut dyn FnMut(Finding),
 }
@@ -38,7 +43,20 @@ impl<'a> Session<'a> {
         let system = subject.system().clone();
         open.retain(|&goal| system.goals.get(goal).is_some_and(|&term| system.terms.sort(term) == Sort::Bool));
         let (lemmas, efforts) = (Vec::new(), vec![Effort::default(); system.goals.len()]);
-        Session { subject, system, open, lemmas, depth: 0, how: How::Solved, efforts, deadline: None, news, report }
+        Session {
+            subject,
+            system,
+            open,
+            lemmas,
+            depth: 0,
+            how: How::Solved,
+            efforts,
+            deadline: None,
+            certified: Vec::new(),
+            started: Instant::now(),
+            news,
+            report,
+        }
     }
 
     /// Takes in what other lanes have found, and says whether there is work left.
@@ -59,7 +77,7 @@ impl<'a> Session<'a> {
 
     /// Gives those that are new.
     fn add(&mut self, lemmas: &[Term], depth: usize) -> Vec<Term> {
-        let mut known: rustc_hash::FxHashSet<Term> = self.lemmas.iter().copied().chain([Term::TRUE]).collect();
+        let mut known: FxHashSet<Term> = self.lemmas.iter().copied().chain([Term::TRUE]).collect();
         let new = Vec::from_iter(lemmas.iter().copied().filter(|&lemma| known.insert(lemma)));
         if !new.is_empty() {
             self.lemmas.extend(&new);
@@ -89,29 +107,46 @@ impl<'a> Session<'a> {
         goals.iter().map(|&goal| self.system.goals[goal]).collect()
     }
 
-    /// Has `goals` certified, with `extra` and the known lemmas, and reports them if they are.
+    /// Has `goals` certified, with what they need of `extra` and the known lemmas, and reports them if they are.
     pub fn conclude(&mut self, goals: &[usize], extra: &[Term], depth: usize, engine: &str) -> Result<(), Rejected> {
-        self.conclude_within(UNLIMITED, goals, extra, depth, engine)
-    }
-
-    /// The same with a limit on each query.
-    pub fn conclude_within(
-        &mut self,
-        limit: Duration,
-        goals: &[usize],
-        extra: &[Term],
-        depth: usize,
-        engine: &str,
-    ) -> Result<(), Rejected> {
-        let depth = depth.max(self.depth);
-        let facts = [&self.lemmas, extra, &self.goal_terms(goals)].concat();
-        self.announce(&facts, depth, engine, limit)?;
-        self.learn(&facts, depth);
+        let (depth, goals) = (depth.max(self.depth), self.goal_terms(goals));
+        let all = [&self.lemmas, extra, &goals].concat();
+        let trimmed = self.trimmed(&goals, &all, depth);
+        if trimmed.is_none_or(|facts| self.announce(facts, depth, engine, UNLIMITED).is_err()) {
+            self.announce(all.clone(), depth, engine, UNLIMITED)?;
+        }
+        self.learn(&all, depth);
         Ok(())
     }
 
+    /// The same for an old proof, as it is and with a limit on each query.
+    pub fn recheck(&mut self, goals: &[usize], lemmas: &[Term], depth: usize, limit: Duration) -> Result<(), Rejected> {
+        let (depth, all) = (depth.max(self.depth), [&self.lemmas, lemmas, &self.goal_terms(goals)].concat());
+        self.announce(all.clone(), depth, "recheck", limit)?;
+        self.learn(&all, depth);
+        Ok(())
+    }
+
+    /// Each lemma of a proof costs time after every edit, and is one more that an edit can break. Nothing where
+    /// there is too little to gain.
+    fn trimmed(&self, goals: &[Term], all: &[Term], depth: usize) -> Option<Vec<Term>> {
+        const FEWEST_SPARE: usize = 8;
+        const QUICK: Duration = Duration::from_millis(100);
+        let mut seen = FxHashSet::from_iter(self.certified.iter().chain(goals).copied());
+        let (spare, age) =
+            (Vec::from_iter(all.iter().copied().filter(|&fact| seen.insert(fact))), self.started.elapsed());
+        if spare.len() < FEWEST_SPARE || age < QUICK || self.how != How::Solved {
+            return None;
+        }
+        let cores = || {
+            Induction::new(&self.system, true).needed(&self.system, [&self.certified, goals, &spare], depth, age / 2)
+        };
+        let what = |needed: &Option<Vec<Term>>| format!("needs {:?} of {}", needed.as_ref().map(Vec::len), spare.len());
+        Some([&self.certified, &super::logged(what, cores)?, goals].concat())
+    }
+
     /// Reports the goals among `facts`, if these are certified.
-    fn announce(&mut self, facts: &[Term], depth: usize, engine: &str, limit: Duration) -> Result<(), Rejected> {
+    fn announce(&mut self, facts: Vec<Term>, depth: usize, engine: &str, limit: Duration) -> Result<(), Rejected> {
         let lemmas: Vec<Term> = facts.iter().copied().filter(|fact| !self.system.goals.contains(fact)).collect();
         let is_among = |goal: &u32| facts.contains(&self.system.goals[*goal as usize]);
         let goals: Vec<u32> = (0..self.system.goals.len() as u32).filter(is_among).collect();
@@ -121,6 +156,7 @@ impl<'a> Session<'a> {
         )?;
         self.open.retain(|&goal| !goals.contains(&(goal as u32)));
         self.attest(attestation, self.how, Some(engine));
+        self.certified = indexmap::IndexSet::<Term>::from_iter(facts).into_iter().collect();
         Ok(())
     }
 

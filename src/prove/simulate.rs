@@ -5,12 +5,11 @@ use rustc_hash::FxHashMap;
 use super::lemmas::MOST_BITS;
 use crate::model::interpret::Machine;
 use crate::model::sample::Sampler;
-use crate::model::{System, Trace};
+use crate::model::{System, Term, Trace};
 
-/// For each goal that a run breaks, the shortest such run. `effort` is in terms computed.
-pub fn counterexamples(system: &System, goals: &[usize], effort: usize) -> FxHashMap<usize, Trace> {
-    let watched: Vec<_> =
-        goals.iter().map(|&goal| system.goals[goal]).chain(system.constraints.iter().copied()).collect();
+/// For each of `facts` that a run breaks, by its place, the shortest such run. `effort` is in terms computed.
+pub fn counterexamples(system: &System, facts: &[Term], effort: usize) -> FxHashMap<usize, Trace> {
+    let watched = [facts, &system.constraints].concat();
     let (mut machine, mut sampler) = (Machine::observing(system, &watched), Sampler::new(system));
     let (mut found, mut steps_left) = (FxHashMap::<usize, Trace>::default(), effort / system.terms.count());
     for length in [4, 8, 16, 8, 64, 16, 1024].into_iter().cycle() {
@@ -27,9 +26,9 @@ pub fn counterexamples(system: &System, goals: &[usize], effort: usize) -> FxHas
             system
                 .free_vars()
                 .for_each(|var| trace.columns.entry(var as u64).or_default().push(machine.vars[var].clone()));
-            for &goal in goals.iter().filter(|&&goal| machine.fails(system.goals[goal])) {
-                if found.get(&goal).is_none_or(|known| known.steps > trace.steps) {
-                    found.insert(goal, trace.clone());
+            for at in (0..facts.len()).filter(|&at| machine.fails(facts[at])) {
+                if found.get(&at).is_none_or(|known| known.steps > trace.steps) {
+                    found.insert(at, trace.clone());
                 }
             }
             machine.advance();

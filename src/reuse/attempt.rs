@@ -1,5 +1,6 @@
 //! Some goals of a unit under one view of its callees: a hit, a remembered stop, or jobs for the workers.
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
@@ -25,6 +26,8 @@ pub struct Attempt {
     pub(super) detail: Detail,
     pub(super) constraints: Constraints,
     pub(super) aim: Aim,
+    /// The goals whose traces have not replayed. They gather, so that they go on in one job.
+    pub(super) spurious: RefCell<Vec<usize>>,
 }
 
 /// How far an attempt goes for a goal that this machine has no answer to.
@@ -37,7 +40,8 @@ pub(super) enum Reach {
 impl Attempt {
     pub fn new(ladder: &Rc<Ladder>, unit: &Rc<Progress>, view: Rc<View>, detail: Detail) -> Attempt {
         let constraints = if ladder.context.tactics.no_slicing { Constraints::All } else { Constraints::Related };
-        Attempt { ladder: ladder.clone(), unit: unit.clone(), view, detail, constraints, aim: detail.aim() }
+        let (ladder, unit, spurious) = (ladder.clone(), unit.clone(), RefCell::default());
+        Attempt { ladder, unit, view, detail, constraints, aim: detail.aim(), spurious }
     }
 
     /// Nothing if the unit is too large.
@@ -77,7 +81,8 @@ impl Attempt {
         let (attempt, running) = (self.clone(), Running::new(&self.unit));
         self.spawn(async move {
             let unanswered = attempt.look_up(attempt.pose(&goals), Reach::Workers).await;
-            attempt.start_searches(attempt.recall(unanswered));
+            attempt.start_searches(attempt.recall(attempt.carry_proofs(unanswered)));
+            attempt.try_all_constraints();
             drop(running);
         });
     }
@@ -102,8 +107,17 @@ impl Attempt {
             }
         }
         self.accept_witnesses(witnesses);
-        due.retain(|question| self.wants(question.goal.at()) && !unit.is_in_flight(&question.goal, self.aim));
+        due.retain(|question| self.wants(question.goal.at()) && !self.is_in_flight(&question.goal));
         due
+    }
+
+    /// Two views may give a goal the same cone. Only the inlined one sees to a trace that does not replay.
+    fn is_in_flight(&self, goal: &Goal) -> bool {
+        let covers = |(detail, aim): (Detail, Aim)| {
+            let is_as_long = aim == self.aim && aim != Aim::SecondLook || (aim, self.aim) == (Aim::Search, Aim::Glance);
+            is_as_long && (detail == Detail::Inlined || self.detail != Detail::Inlined)
+        };
+        self.unit.flights(goal).into_iter().any(covers)
     }
 
     /// Goals under the same constraints are solved together, so that they share an unrolling and lemmas. Those that
@@ -130,7 +144,9 @@ impl Attempt {
             if self.aim == Aim::SecondLook && !has_new_lemma {
                 continue;
             }
-            self.spawn(Search::start(self.clone(), group, prospect).follow());
+            self.spawn(
+                Search::start(Attempt { spurious: RefCell::default(), ..self.clone() }, group, prospect).follow(),
+            );
         }
     }
 
@@ -152,7 +168,8 @@ impl Attempt {
     }
 
     /// A trace that does not replay may break an assert that is outside the goal's cone.
-    fn try_all_constraints(&self, goals: Vec<usize>) {
+    pub(super) fn try_all_constraints(&self) {
+        let goals = self.spurious.take();
         if !goals.is_empty() && self.detail == Detail::Inlined && self.constraints == Constraints::Related {
             Attempt { constraints: Constraints::All, ..self.clone() }.start(goals);
         }
@@ -168,37 +185,37 @@ impl Attempt {
             }
             unit.note_settled(goal.at(), self.detail, how, engine);
         } else if reach == Reach::Workers {
-            self.try_all_constraints(vec![goal.at()]);
+            self.spurious.borrow_mut().push(goal.at());
         }
     }
 
     /// Each is a run of its goal's cone. Those that replay are verdicts, and are then shortened.
     pub(super) fn accept_witnesses(&self, witnesses: Vec<(Goal, Trace, How)>) {
         let Some(inlined) = witnesses.first().and_then(|_| Attempt::inlined(&self.ladder, &self.unit)) else { return };
-        let (mut broken, mut spurious) = (Vec::new(), Vec::new());
+        let mut broken = Vec::new();
         for (goal, trace, how) in witnesses {
             if self.unit.verdicts.accept_witness(goal.at(), &goal.labelled(&trace), &inlined.view) {
                 self.unit.note_settled(goal.at(), self.detail, how, None);
                 broken.push(goal.at());
             } else {
-                spurious.push(goal.at());
+                self.spurious.borrow_mut().push(goal.at());
             }
         }
-        self.try_all_constraints(spurious);
         inlined.shorten(broken, false);
     }
 
-    /// Reports each old counterexample that still replays, before anything else is done about its goal.
-    pub fn replay_old_traces(self) {
+    /// Reports each old counterexample that still replays, before anything else is done about its goal. Gives those
+    /// goals.
+    pub fn replay_old_traces(self) -> Vec<usize> {
         let (unit, mut broken) = (&self.unit, Vec::new());
         for goal in unit.open() {
             let trace = unit.before.goals.get(goal).and_then(|past| Trace::decode(past.trace.as_deref()?).ok());
             if trace.is_some_and(|trace| unit.verdicts.accept_witness(goal, &trace, &self.view)) {
-                unit.note_settled(goal, self.detail, How::Rechecked, None);
+                unit.note_settled(goal, unit.before.view_of_trace(goal).unwrap_or(self.detail), How::Rechecked, None);
                 broken.push(goal);
             }
         }
-        self.shorten(broken, true);
+        broken
     }
 
     pub fn shorten(self, goals: Vec<usize>, is_carried: bool) {

@@ -9,7 +9,7 @@ use futures::future::select_all;
 use super::attempt::Attempt;
 use super::ladder::Ladder;
 use super::open_goals::Aim;
-use super::progress::{Progress, Stage};
+use super::progress::{Progress, Running, Stage};
 use super::remedies::suggest_contracts;
 use super::search::Search;
 use super::views::{self, Detail};
@@ -62,6 +62,7 @@ pub async fn retry(ladder: Rc<Ladder>, unit: Rc<Progress>) {
     climb.try_each_view(|_| true).await;
     climb.start_modular_spacer();
     climb.follow_news(known).await;
+    check_vacuity(&ladder, &unit).await;
     climb.finish();
     unit.announce();
 }
@@ -97,8 +98,12 @@ impl Climb {
         // Thousands of units may be waiting at once.
         self.unit.drop_inlined();
         attempt.clone().look_up_only(&self.unit.open()).await;
-        attempt.replay_old_traces();
+        let broken = attempt.replay_old_traces();
         self.unit.drop_inlined();
+        if !broken.is_empty() {
+            let task = shorten_carried(self.ladder.clone(), self.unit.clone(), broken, Running::new(&self.unit));
+            self.unit.add_task(None, self.ladder.spawn(task));
+        }
     }
 
     /// What was proven before goes first, each goal under the view that proved it.
@@ -235,8 +240,28 @@ impl Climb {
     }
 }
 
+/// The view that gave a counterexample may still have it in the store, with all shorter ones ruled out.
+async fn shorten_carried(ladder: Rc<Ladder>, unit: Rc<Progress>, mut goals: Vec<usize>, mut running: Running) {
+    running.mark_slow();
+    for detail in views::order(&ladder.context, &unit).into_iter().filter(|detail| *detail != Detail::Inlined) {
+        let own = Vec::from_iter(goals.iter().copied().filter(|&goal| unit.before.view_of_trace(goal) == Some(detail)));
+        if !own.is_empty()
+            && let Some(view) = views::build(&ladder, &unit, detail).await
+        {
+            Attempt::new(&ladder, &unit, view, detail).look_up_only(&own).await;
+        }
+    }
+    goals.retain(|&goal| !unit.is_final(goal));
+    if let Some(inlined) = goals.first().and_then(|_| Attempt::inlined(&ladder, &unit)) {
+        inlined.shorten(goals, true);
+    }
+}
+
 /// Only a unit whose goals all hold needs the question asked, and a guess usually answers it.
 async fn check_vacuity(ladder: &Rc<Ladder>, unit: &Rc<Progress>) {
+    if !unit.is_open(unit.verdicts.vacuity()) {
+        return;
+    }
     let all_hold = unit.is_settled() && !unit.has_counterexample();
     let attempt = Attempt::inlined(ladder, unit);
     match attempt.filter(|attempt| all_hold && !sample::can_start(attempt.view.system())) {
@@ -246,6 +271,7 @@ async fn check_vacuity(ladder: &Rc<Ladder>, unit: &Rc<Progress>) {
             unit.until(|unit| !unit.is_open(vacuity) || !unit.is_running()).await;
             unit.end_attempts();
         }
-        None => unit.verdicts.waive_vacuity(),
+        None if unit.is_settled() => unit.verdicts.waive_vacuity(),
+        None => {}
     }
 }

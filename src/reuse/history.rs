@@ -123,7 +123,7 @@ impl History {
     pub fn prospect(&self, goal: usize) -> Prospect {
         match self.standing(goal) {
             Some(Standing::Open) if self.is_slow => Prospect::Hard,
-            Some(Standing::Proven(_) | Standing::Broken) => Prospect::Familiar,
+            Some(Standing::Proven(_) | Standing::Broken(_)) => Prospect::Familiar,
             _ => Prospect::New,
         }
     }
@@ -132,6 +132,15 @@ impl History {
     pub fn view(&self, goal: usize) -> Option<Detail> {
         let Some(Standing::Proven(number)) = self.standing(goal).filter(|_| self.is_slow) else { return None };
         Detail::numbered(number)
+    }
+
+    pub fn view_of_trace(&self, goal: usize) -> Option<Detail> {
+        let Some(Standing::Broken(number)) = self.standing(goal) else { return None };
+        Detail::numbered(number)
+    }
+
+    pub fn last_proof(&self, goal: usize) -> Option<&Labelled> {
+        self.goals.get(goal)?.proofs.first()
     }
 
     pub fn proofs_for(&self, goal: usize) -> &[Labelled] {

@@ -56,7 +56,8 @@ impl Ladder {
         if let Some(known) = self.units.borrow().get(&verdicts.key()) {
             return known.clone();
         }
-        let is_stored = verdicts.recall(&self.context.archive);
+        verdicts.recall(&self.context.archive);
+        let is_stored = verdicts.is_complete();
         let before = if is_stored { History::default() } else { History::read(&self.context, node, is_root) };
         let account = self.context.account(node, !before.traces.is_empty());
         let unit = Rc::new(Progress::new(verdicts, account, (is_root, before), self.changed.clone()));

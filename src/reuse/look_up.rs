@@ -1,15 +1,18 @@
-//! The rungs that need no search: a fact of this machine, or a claim from elsewhere that checks out.
+//! The rungs that need no search: a fact of this machine, a claim that checks out, or a proof that an edit has missed.
 
+use std::cell::LazyCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use cache_format::{self as disk, Record};
 use futures::future::join_all;
+use rustc_hash::FxHashMap;
 
 use super::attempt::{Attempt, Reach};
+use super::history::Labelled;
 use super::question::Question;
 use super::rechecks::Ruling;
-use crate::certify::{Goal, Problem, Stored};
+use crate::certify::{Goal, Problem, Stored, StoredProof};
 use crate::goals::outward;
 use crate::model::interpret::first_failure;
 use crate::model::{Key, System, Trace};
@@ -41,6 +44,26 @@ impl Attempt {
         let unproven = join_all(by_proof.into_iter().map(|(proof, goals)| self.recheck(proof, goals))).await;
         unanswered.extend(unproven.into_iter().flatten().map(Question::from));
         unanswered
+    }
+
+    /// Gives back the questions whose last proofs used what has been edited.
+    pub(super) fn carry_proofs(&self, mut questions: Vec<Question>) -> Vec<Question> {
+        let (unit, mut by_proof) = (&self.unit, BTreeMap::<Key, (&[u64], Vec<usize>)>::new());
+        for goal in questions.iter().map(|question| question.goal.at()).filter(|&goal| unit.is_open(goal)) {
+            if let Some(Labelled { proof, labels }) = unit.before.last_proof(goal) {
+                by_proof.entry(*proof).or_insert((labels, Vec::new())).1.push(goal);
+            }
+        }
+        let numbers = LazyCell::new(|| FxHashMap::<u64, usize>::from_iter(self.view.labels().iter().copied().zip(0..)));
+        for (key, (labels, goals)) in by_proof {
+            let Some(proof) = StoredProof::read(key, &self.ladder.context.archive) else { continue };
+            let pairing = Vec::from_iter(labels.iter().map(|label| numbers.get(label).copied()));
+            for goal in unit.verdicts.accept_carried(&self.view, &goals, &proof, &pairing) {
+                unit.note_settled(goal, self.detail, How::Cached, None);
+            }
+        }
+        questions.retain(|question| self.wants(question.goal.at()));
+        questions
     }
 
     /// A claimed counterexample that replays is a seed: a worker still has to rule out shorter ones.

@@ -14,7 +14,7 @@ use crate::worker::Engines;
 const CARRIED_SHORTENING: Duration = Duration::from_millis(300);
 
 /// What a job is for.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Aim {
     /// A verdict that comes at once or not at all.
     Glance,

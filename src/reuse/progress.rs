@@ -55,7 +55,7 @@ struct State {
     /// The goals that have been proven for the first time, apart from the hard ones that they may help.
     new_lemmas: Vec<usize>,
     /// The goals that a job is at work on, each with its key there.
-    in_flight: Vec<(usize, Key, Aim)>,
+    in_flight: Vec<(usize, Key, (Detail, Aim))>,
     /// By the account: when the last search ends, and when the goals were given their time again.
     searches_until: Duration,
     retried_at: Option<Duration>,
@@ -90,11 +90,9 @@ impl Progress {
         (is_root, before): (bool, History),
         changed: Changed,
     ) -> Progress {
-        let mut state = State { notes: vec![Note::None; verdicts.vacuity() + 1], ..State::default() };
-        if verdicts.is_complete() {
-            state.notes.fill(Note::Settled(How::Cached, None));
-            state.stage = Stage::Done;
-        }
+        let note = |goal| verdicts.get(goal).map_or(Note::None, |_| Note::Settled(How::Cached, None));
+        let stage = if verdicts.is_complete() { Stage::Done } else { Stage::Climbing };
+        let state = State { notes: (0..=verdicts.vacuity()).map(note).collect(), stage, ..State::default() };
         Progress { verdicts, account, is_root, before, changed, state: RefCell::new(state) }
     }
 
@@ -179,9 +177,9 @@ impl Progress {
         let is_valid = self.verdicts.get(goal).is_some_and(|verdict| verdict.is_valid());
         let mut state = self.state.borrow_mut();
         match &mut state.notes[goal] {
-            // A shorter counterexample than the old one is a new find.
+            // The search for a shorter counterexample starts from the one that was found.
             Note::Settled(known, _) if !is_valid => {
-                *known = if how == How::Solved || *known == How::Cached { how } else { *known };
+                *known = if how == How::Rechecked && *known == How::Solved { *known } else { how };
             }
             Note::Settled(..) => {}
             note => {
@@ -237,22 +235,22 @@ impl Progress {
         self.open().into_iter().filter(|&goal| matches!(&notes[goal], Note::Open(note) if note.was_searched)).collect()
     }
 
-    pub(super) fn note_in_flight(&self, goal: &Goal, aim: Aim) {
-        self.state.borrow_mut().in_flight.push((goal.at(), goal.cone().key(), aim));
+    pub(super) fn note_in_flight(&self, goal: &Goal, (detail, aim): (Detail, Aim)) {
+        self.state.borrow_mut().in_flight.push((goal.at(), goal.cone().key(), (detail, aim)));
         if aim != Aim::Glance {
             self.note_open(goal.at(), |note| note.was_searched = true);
         }
     }
 
-    pub(super) fn forget_in_flight(&self, goal: &Goal, aim: Aim) {
-        self.state.borrow_mut().in_flight.retain(|own| *own != (goal.at(), goal.cone().key(), aim));
+    pub(super) fn forget_in_flight(&self, goal: &Goal, flight: (Detail, Aim)) {
+        self.state.borrow_mut().in_flight.retain(|own| *own != (goal.at(), goal.cone().key(), flight));
     }
 
-    /// Two views may give a goal the same cone.
-    pub(super) fn is_in_flight(&self, goal: &Goal, aim: Aim) -> bool {
-        let covers = |other: Aim| other == aim && aim != Aim::SecondLook || other == Aim::Search && aim == Aim::Glance;
+    /// The jobs that have the goal with this cone.
+    pub(super) fn flights(&self, goal: &Goal) -> Vec<(Detail, Aim)> {
         let state = self.state.borrow();
-        state.in_flight.iter().any(|&(at, key, other)| (at, key) == (goal.at(), goal.cone().key()) && covers(other))
+        let same = state.in_flight.iter().filter(|(at, key, _)| (*at, *key) == (goal.at(), goal.cone().key()));
+        same.map(|(_, _, flight)| *flight).collect()
     }
 
     pub(super) fn note_search_until(&self, until: Duration) {
@@ -334,7 +332,7 @@ impl Progress {
     /// Proofs are kept through an edit that breaks their goal, which is likely to be undone.
     fn keep_standing(&self, goal: usize, detail: Detail, how: How) {
         let trace = self.verdicts.get(goal).and_then(|verdict| verdict.counterexample().cloned());
-        let standing = if trace.is_some() { Standing::Broken } else { Standing::Proven(detail as u8) };
+        let standing = if trace.is_some() { Standing::Broken(detail as u8) } else { Standing::Proven(detail as u8) };
         if how != How::Cached || self.before.is_slow && self.before.standing(goal) != Some(standing) {
             self.with_found(goal, |past| {
                 past.standing = Some(standing);
@@ -371,7 +369,7 @@ impl Progress {
             past.standing = self
                 .verdicts
                 .get(goal)
-                .map(|own| if own.is_valid() { Standing::Proven(u8::MAX) } else { Standing::Broken });
+                .map(|own| if own.is_valid() { Standing::Proven(u8::MAX) } else { Standing::Broken(u8::MAX) });
         }
         let is_flat =
             if self.proofs() == Proofs::None { self.before.is_flat } else { self.proofs() != Proofs::Modular };

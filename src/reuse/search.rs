@@ -19,7 +19,7 @@ use crate::certify::{Attestation, Attested, Problem, View};
 use crate::goals::{Constraints, inward, outward};
 use crate::horn::Encoding;
 use crate::model::{Key, Trace, encode_formulas};
-use crate::prove::{Finding, How};
+use crate::prove::{Finding, How, log};
 use crate::schedule::{Allowance, Ending, FIRST_SLICE, Prospect, Ticket, Update};
 use crate::worker::protocol::Event;
 use crate::worker::{self, Job};
@@ -101,7 +101,7 @@ impl Search {
             job(worker::Search { system: problem.system().clone(), goals, seeds })
         });
         for &at in &asked {
-            unit.note_in_flight(&questions[at].goal, attempt.aim);
+            unit.note_in_flight(&questions[at].goal, (attempt.detail, attempt.aim));
         }
         let mut running = Running::new(unit);
         if allowance.prospect == Prospect::Hard {
@@ -131,13 +131,17 @@ impl Search {
                 Some(Update::Slow) if self.attempt.aim == Aim::Glance => {
                     self.ending = Some(Ending::OutOfTime(self.attempt.ladder.context.node_limit()));
                 }
-                Some(Update::Slow) => self.running.mark_slow(),
+                Some(Update::Slow) => {
+                    self.attempt.try_all_constraints();
+                    self.running.mark_slow();
+                }
                 Some(Update::Over(ending)) => {
                     self.note_ending(&ending);
                     self.ending = Some(ending);
                 }
             }
         }
+        self.attempt.try_all_constraints();
     }
 
     /// Nothing when a goal has been settled by another job.
@@ -162,7 +166,12 @@ impl Search {
         match finding {
             Finding::Certified { attestation, how, engine } => self.admit(&attestation, (how, engine.map(Rc::from))),
             Finding::Witnesses(witnesses) => self.take_witnesses(witnesses),
-            Finding::Checkpoint(_) => self.store_progress(),
+            Finding::Checkpoint(_) => {
+                self.store_progress();
+                if self.ticket.ran() > FIRST_SLICE {
+                    self.attempt.try_all_constraints();
+                }
+            }
             Finding::Stuck(at, why) if self.attempt.detail == Detail::Inlined => {
                 self.attempt.unit.note_stuck(self.questions[at as usize].goal.at(), |_| why);
             }
@@ -276,13 +285,24 @@ impl Search {
     }
 }
 
+impl std::fmt::Display for Search {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let Attempt { unit, detail, aim, constraints, .. } = &self.attempt;
+        let (node, began, ran) = (&unit.node().names.node, self.began, self.ticket.ran());
+        let (left, goals, terms) = (self.asked.len(), self.questions.len(), self.problem.system().terms.len());
+        write!(out, "{node}: {aim:?} {detail:?} {constraints:?} {:?}, ", self.prospect)?;
+        write!(out, "{left} of {goals} goals left, {terms} terms, from {began:.2?} for {ran:.2?}")
+    }
+}
+
 /// An edit ends a search by dropping it.
 impl Drop for Search {
     fn drop(&mut self) {
         self.asked.retain(|&at| self.attempt.wants(self.questions[at].goal.at()));
         self.store_progress();
+        log(|| self.to_string());
         for question in &self.questions {
-            self.attempt.unit.forget_in_flight(&question.goal, self.attempt.aim);
+            self.attempt.unit.forget_in_flight(&question.goal, (self.attempt.detail, self.attempt.aim));
         }
     }
 }

@@ -14,7 +14,7 @@ pub struct Account {
 }
 
 /// What a job is expected to be like, from the first served.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Prospect {
     /// It repeats work that has come to an end before.
     Familiar,

@@ -23,9 +23,9 @@ impl Engine for Simulation {
         // A longer simulation waits until the solver has had as long.
         let is_due = |work: &&usize| board.started.elapsed() >= Duration::from_nanos(**work as u64 * 200);
         let Some(&work) = ROUNDS.get(self.round as usize).filter(is_due) else { return false };
-        let simulate = || simulate::counterexamples(&session.system, &session.open, work);
-        for (goal, trace) in logged(|_| "simulation".into(), simulate) {
-            board.offer_witness(goal, trace, How::Solved);
+        let simulate = || simulate::counterexamples(&session.system, &session.goal_terms(&session.open), work);
+        for (at, trace) in logged(|_| "simulation".into(), simulate) {
+            board.offer_witness(session.open[at], trace, How::Solved);
         }
         self.round += 1;
         for effort in &mut session.efforts {
