@@ -11,6 +11,7 @@ use crate::model::slice::{Slice, slice};
 use crate::model::{Key, System, Term, Trace};
 
 /// The verdict on the system that has this goal key.
+#[derive(Clone)]
 pub struct Fact {
     pub(super) key: Key,
     pub(super) verdict: disk::Verdict,
@@ -19,6 +20,11 @@ pub struct Fact {
 impl Fact {
     pub fn is_valid(&self) -> bool {
         self.proof().is_some()
+    }
+
+    /// The length of its counterexample.
+    pub fn steps(&self) -> Option<usize> {
+        if let disk::Verdict::Falsified(trace) = &self.verdict { Some(trace.steps as usize) } else { None }
     }
 
     /// The stored proof, and the goal's number in it.

@@ -175,14 +175,15 @@ impl UnitVerdicts {
     }
 
     /// Says whether the fact settles the goal. A trace counts only if it replays on the `inlined` unit under every
-    /// constraint. It is then the shortest, since a view or a cone only adds runs.
-    pub fn accept(&self, goal: &Goal, fact: &Fact, inlined: impl FnOnce() -> Option<Rc<View>>) -> bool {
+    /// constraint. It is then the shortest, since a view or a cone only adds runs. Any `filler`, by labels, may give
+    /// the choices outside the cone.
+    pub fn accept(&self, goal: &Goal, fact: &Fact, filler: &Trace, inlined: impl FnOnce() -> Option<Rc<View>>) -> bool {
         self.expect_own(&goal.view);
         assert!(fact.key == goal.cone.key() && self.label(goal.at) == goal.label, "a fact about another goal");
         let replay = |trace: &disk::Trace| {
             let inlined = inlined()?;
             self.expect_own(&inlined);
-            let trace = goal.labelled(&Trace::decode(trace).ok()?);
+            let trace = goal.labelled(&Trace::decode(trace).ok()?).over(filler);
             inlined.replay(goal.label, &trace).filter(|replayed| replayed.steps == trace.steps)
         };
         let verdict = match &fact.verdict {

@@ -64,6 +64,18 @@ impl Trace {
         Trace { steps: steps.min(self.steps), columns: columns.collect(), points: self.points.clone() }
     }
 
+    /// With the choices of `other` for what this one leaves out.
+    pub fn over(mut self, other: &Trace) -> Trace {
+        let other = other.prefix(self.steps);
+        for (name, column) in other.columns {
+            self.columns.entry(name).or_insert(column);
+        }
+        for (point, value) in other.points {
+            self.points.entry(point).or_insert(value);
+        }
+        self
+    }
+
     /// Moves each column to the name that `rename` gives it, and drops it if there is none.
     pub fn renamed(&self, rename: impl Fn(u64) -> Option<u64>) -> Trace {
         let columns = self.columns.iter().filter_map(|(name, values)| Some((rename(*name)?, values.clone())));

@@ -4,6 +4,7 @@ mod affine;
 mod checkpoints;
 mod engines;
 mod facts;
+mod filler;
 pub(crate) mod houdini;
 pub(crate) mod induction;
 mod intervals;
@@ -17,6 +18,7 @@ pub(crate) mod spacer;
 mod summarize;
 mod trim;
 
+pub(crate) use filler::any_run;
 pub use messages::{Finding, How, Lane, News, Seeds};
 pub(crate) use portfolio::prove;
 pub(crate) use session::{Session, UNLIMITED};

@@ -11,6 +11,7 @@ use super::open_goals::{Aim, OpenGoals};
 use super::progress::{Progress, Proofs, Running};
 use super::question::Question;
 use super::search::Search;
+use super::traces::{Refutation, Run};
 use super::views::Detail;
 use crate::certify::{Fact, Goal, View};
 use crate::goals::Constraints;
@@ -26,8 +27,8 @@ pub struct Attempt {
     pub(super) detail: Detail,
     pub(super) constraints: Constraints,
     pub(super) aim: Aim,
-    /// The goals whose traces have not replayed. They gather, so that they go on in one job.
-    pub(super) spurious: RefCell<Vec<usize>>,
+    /// The counterexamples that have not replayed. They gather, so that they go on in one job.
+    pub(super) spurious: RefCell<Vec<Refutation>>,
 }
 
 /// How far an attempt goes for a goal that this machine has no answer to.
@@ -82,7 +83,7 @@ impl Attempt {
         self.spawn(async move {
             let unanswered = attempt.look_up(attempt.pose(&goals), Reach::Workers).await;
             attempt.start_searches(attempt.recall(attempt.carry_proofs(unanswered)));
-            attempt.try_all_constraints();
+            attempt.complete_traces();
             drop(running);
         });
     }
@@ -167,17 +168,9 @@ impl Attempt {
         proven.map(|goal| Question { is_passenger: true, ..goal.into() }).collect()
     }
 
-    /// A trace that does not replay may break an assert that is outside the goal's cone.
-    pub(super) fn try_all_constraints(&self) {
-        let goals = self.spurious.take();
-        if !goals.is_empty() && self.detail == Detail::Inlined && self.constraints == Constraints::Related {
-            Attempt { constraints: Constraints::All, ..self.clone() }.start(goals);
-        }
-    }
-
     pub(super) fn accept(&self, goal: &Goal, fact: &Fact, (how, engine): (How, Option<Rc<str>>), reach: Reach) {
         let (unit, is_inlined) = (&self.unit, self.detail == Detail::Inlined);
-        if unit.verdicts.accept(goal, fact, || unit.inlined(&self.ladder.context.equivalences)) {
+        if unit.verdicts.accept(goal, fact, &unit.filler(), || unit.inlined(&self.ladder.context.equivalences)) {
             match fact.is_valid() {
                 true if !is_inlined => unit.note_proofs(Proofs::Modular),
                 true if how != How::Cached => unit.note_proofs(Proofs::Flat),
@@ -185,42 +178,7 @@ impl Attempt {
             }
             unit.note_settled(goal.at(), self.detail, how, engine);
         } else if reach == Reach::Workers {
-            self.spurious.borrow_mut().push(goal.at());
-        }
-    }
-
-    /// Each is a run of its goal's cone. Those that replay are verdicts, and are then shortened.
-    pub(super) fn accept_witnesses(&self, witnesses: Vec<(Goal, Trace, How)>) {
-        let Some(inlined) = witnesses.first().and_then(|_| Attempt::inlined(&self.ladder, &self.unit)) else { return };
-        let mut broken = Vec::new();
-        for (goal, trace, how) in witnesses {
-            if self.unit.verdicts.accept_witness(goal.at(), &goal.labelled(&trace), &inlined.view) {
-                self.unit.note_settled(goal.at(), self.detail, how, None);
-                broken.push(goal.at());
-            } else {
-                self.spurious.borrow_mut().push(goal.at());
-            }
-        }
-        inlined.shorten(broken, false);
-    }
-
-    /// Reports each old counterexample that still replays, before anything else is done about its goal. Gives those
-    /// goals.
-    pub fn replay_old_traces(self) -> Vec<usize> {
-        let (unit, mut broken) = (&self.unit, Vec::new());
-        for goal in unit.open() {
-            let trace = unit.before.goals.get(goal).and_then(|past| Trace::decode(past.trace.as_deref()?).ok());
-            if trace.is_some_and(|trace| unit.verdicts.accept_witness(goal, &trace, &self.view)) {
-                unit.note_settled(goal, unit.before.view_of_trace(goal).unwrap_or(self.detail), How::Rechecked, None);
-                broken.push(goal);
-            }
-        }
-        broken
-    }
-
-    pub fn shorten(self, goals: Vec<usize>, is_carried: bool) {
-        if !goals.is_empty() {
-            Attempt { aim: Aim::Shorten { is_carried }, ..self }.start(goals);
+            self.spurious.borrow_mut().push(Refutation { goal: goal.clone(), run: Run::Shortest(fact.clone()), how });
         }
     }
 }

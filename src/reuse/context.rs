@@ -142,23 +142,40 @@ impl Context {
         if let Some(Stored::Trusted(fact)) = self.archive.fact(cone.key()) {
             return Some(fact);
         }
-        let mut record = self.open_goals().read(cone.key());
-        self.open_goals().time_left(&record, Aim::Glance)?;
         let problem = Problem::sliced(vec![cone.clone()]);
         let search = || Search { system: problem.system().clone(), goals: vec![0], seeds: Seeds::default() };
-        let mut ticket = self.submit(problem.key(), account, || Job::Prove(search()));
+        let fact = |event| match event {
+            Event::Found(Finding::Certified { attestation, .. }) => {
+                self.archive.admit(&problem, &attestation, false).pop()
+            }
+            _ => None,
+        };
+        self.glance(cone.key(), account, || Job::Prove(search()), fact).await.map(|(_, fact)| fact)
+    }
+
+    /// Gives a job one slice to come up with an `answer`. One that has failed to is not run again.
+    pub(super) async fn glance<T>(
+        &self,
+        key: Key,
+        account: &Rc<Account>,
+        job: impl FnOnce() -> Job,
+        answer: impl Fn(Event) -> Option<T>,
+    ) -> Option<T> {
+        let mut record = self.open_goals().read(key);
+        self.open_goals().time_left(&record, Aim::Glance)?;
+        let allowance = Allowance { prospect: Prospect::New, until: Duration::MAX };
+        let mut ticket = self.pool.borrow_mut().submit(key, account, allowance, job);
         loop {
             match ticket.next().await {
-                Update::Event(Event::Found(Finding::Certified { attestation, .. })) => {
-                    if let Some((_, fact)) = self.archive.admit(&problem, &attestation, false).pop() {
-                        return Some(fact);
+                Update::Event(event) => {
+                    if let Some(found) = answer(event) {
+                        return Some(found);
                     }
                 }
-                Update::Event(_) => {}
                 Update::Over(Ending::CutShort(_)) => return None,
                 Update::Slow | Update::Over(_) => {
                     record.search_milliseconds = record.search_milliseconds.max(FIRST_SLICE.as_millis() as u64);
-                    self.open_goals().write(cone.key(), record);
+                    self.open_goals().write(key, record);
                     return None;
                 }
             }

@@ -20,6 +20,7 @@ mod remedies;
 mod search;
 mod seeds;
 mod summaries;
+mod traces;
 mod views;
 
 pub use bodies::{Change, admit};

@@ -16,7 +16,7 @@ use super::open_goals::Aim;
 use super::views::Detail;
 use crate::certify::{Equivalences, Goal, UnitVerdicts, View};
 use crate::model::flatten::TooLarge;
-use crate::model::{Key, Linked};
+use crate::model::{Key, Linked, Trace};
 use crate::prove::How;
 use crate::schedule::{Account, Prospect};
 
@@ -62,6 +62,8 @@ struct State {
     /// The goals that were proven after callers had gone ahead.
     proven_late: usize,
     proofs: Proofs,
+    /// The longest run that is known to keep all the unit's constraints, by labels.
+    filler: Option<Rc<Trace>>,
     /// Attempts that are running, and those of them that are not yet slow.
     running: usize,
     promising: usize,
@@ -381,6 +383,16 @@ impl Progress {
     /// Thousands of units may be done and kept.
     pub(super) fn forget_findings(&self) {
         self.state.borrow_mut().found = Vec::new();
+    }
+
+    pub(super) fn filler(&self) -> Rc<Trace> {
+        self.state.borrow().filler.clone().unwrap_or_default()
+    }
+
+    pub(super) fn offer_filler(&self, run: Rc<Trace>) {
+        if run.steps > self.filler().steps {
+            self.state.borrow_mut().filler = Some(run);
+        }
     }
 
     /// Nothing if the unit is too large.

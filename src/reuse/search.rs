@@ -132,7 +132,7 @@ impl Search {
                     self.ending = Some(Ending::OutOfTime(self.attempt.ladder.context.node_limit()));
                 }
                 Some(Update::Slow) => {
-                    self.attempt.try_all_constraints();
+                    self.attempt.complete_traces();
                     self.running.mark_slow();
                 }
                 Some(Update::Over(ending)) => {
@@ -141,7 +141,7 @@ impl Search {
                 }
             }
         }
-        self.attempt.try_all_constraints();
+        self.attempt.complete_traces();
     }
 
     /// Nothing when a goal has been settled by another job.
@@ -169,7 +169,7 @@ impl Search {
             Finding::Checkpoint(_) => {
                 self.store_progress();
                 if self.ticket.ran() > FIRST_SLICE {
-                    self.attempt.try_all_constraints();
+                    self.attempt.complete_traces();
                 }
             }
             Finding::Stuck(at, why) if self.attempt.detail == Detail::Inlined => {

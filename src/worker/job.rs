@@ -80,6 +80,8 @@ pub enum Job {
     Shorten(Search),
     /// Spacer on the modular clauses. `Main`'s arguments are these terms of the system.
     Modular(Search, Wire, Formulas),
+    /// Finds any run of so many steps.
+    Run(System, usize),
     /// Finds the tightest bounds of the goal terms.
     Summarize(System),
     /// Only says whether each claim is true, with this limit on a query.

@@ -12,6 +12,7 @@ use std::time::Duration;
 pub use self::job::{Claim, Engines, Job, Search};
 use self::protocol::{Event, GREETING, Order};
 use crate::certify::{Attestation, Rejected, Subject, bound_goals};
+use crate::model::System;
 use crate::prove::{self, Lane, News, Session, UNLIMITED, spacer};
 use crate::smt;
 use crate::synthesis::synthesize;
@@ -80,6 +81,11 @@ fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
         }
         Job::Modular(Search { system, goals, .. }, clauses, arguments) => {
             in_session(&system, &goals, &|session| spacer::modular(session, &clauses, &arguments));
+        }
+        Job::Run(system, steps) => {
+            if let Some(run) = System::decode(&system).ok().and_then(|system| prove::any_run(system, steps)) {
+                report(Event::Run(run.encode()));
+            }
         }
         Job::Summarize(system) => in_session(&system, &[], &prove::summarize),
         Job::Recheck(claims, limit) => {

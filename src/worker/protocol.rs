@@ -24,6 +24,7 @@ pub enum Event {
     Found(Finding),
     /// For each claim of the job.
     Rechecked(Vec<Result<Attestation, Rejected>>),
+    Run(cache_format::Trace),
     Solution(Result<Solution, Failure>),
     Heartbeat,
     Done,
