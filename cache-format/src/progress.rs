@@ -14,6 +14,13 @@ pub struct Effort {
     pub spacer_rounds: u32,
 }
 
+/// The states that an unfinished stage of the search for lemmas has had to allow. A step of the trace is a state.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Samples {
+    pub stage: u32,
+    pub states: Trace,
+}
+
 /// What has been tried on a goal that has no verdict.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct OpenGoal {
@@ -27,6 +34,8 @@ pub struct OpenGoal {
     pub effort: Effort,
     /// A `Proof` of no goal, and for each variable of the goal's cone its number there.
     pub lemmas: Option<(Key, Vec<u32>)>,
+    /// `Samples`, whose columns go by label.
+    pub samples: Option<Key>,
     /// A run that breaks the goal, and may not be the shortest.
     pub witness: Option<Trace>,
 }

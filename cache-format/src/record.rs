@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{History, Key, OpenGoal, Sort, Term, Value};
+use crate::{History, Key, OpenGoal, Samples, Sort, Term, Value};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Record {
@@ -32,7 +32,7 @@ impl Record {
             Record::Verdict(_) => "verdicts",
             Record::Summary(_) => "summaries",
             Record::Unit(_) | Record::PartOfUnit(_) => "units",
-            Record::Hint(Hint::OpenGoal(_)) | Record::Cleared(_) => "open goals",
+            Record::Hint(Hint::OpenGoal(_) | Hint::Samples(_)) | Record::Cleared(_) => "open goals",
             Record::Hint(_) => "hints",
         }
     }
@@ -155,6 +155,7 @@ pub enum Hint {
     History(Box<History>),
     /// This one goes by a goal key.
     OpenGoal(Box<OpenGoal>),
+    Samples(Box<Samples>),
 }
 
 /// What a flat proof needed of one callee.

@@ -139,7 +139,8 @@ impl Archive {
     }
 
     pub fn write_hint(&self, key: Key, hint: Hint) {
-        self.store.borrow_mut().put(Shelf::Index, key, Record::Hint(hint));
+        let shelf = if matches!(hint, Hint::Samples(_)) { Shelf::Bulk } else { Shelf::Index };
+        self.store.borrow_mut().put(shelf, key, Record::Hint(hint));
     }
 
     /// No verdict names such a record, so its lemmas are only ever candidates.

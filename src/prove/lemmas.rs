@@ -10,7 +10,7 @@ use super::facts::{Region, Vocabulary};
 use super::induction::Unrolling;
 use crate::model::interpret::Machine;
 use crate::model::sample::Sampler;
-use crate::model::{Sort, System, Term, Value, Var};
+use crate::model::{Sort, System, Term, Trace, Value, Var};
 use crate::smt::Answer;
 
 const MOST_GUARDS: usize = 3;
@@ -26,6 +26,8 @@ pub struct Search {
     starts_inside: bool,
     switches: FxHashMap<Term, Term>,
     informed: usize,
+    /// The states that the solver has given, a step each. Another search can go on from them.
+    pub admitted: Trace,
 }
 
 pub enum Progress {
@@ -70,6 +72,7 @@ impl Search {
             starts_inside: false,
             switches: FxHashMap::default(),
             informed: 0,
+            admitted: Trace::default(),
         };
         let mut machine = Machine::observing(system, &search.watched(system));
         let effort = if relational { 600_000 } else { 30_000 };
@@ -148,11 +151,27 @@ impl Search {
         Progress::Unfinished
     }
 
+    /// Goes on from another search of the same memories, with no query.
+    pub fn resume(&mut self, system: &System, states: &Trace) {
+        for step in 0..states.steps {
+            let value = |(var, _): (usize, Term)| {
+                let value = states.columns.get(&(var as u64))?.get(step)?;
+                value.fits(system.vars[var].1).then(|| (var, value.clone()))
+            };
+            let Some(state) = system.memories().map(value).collect() else { return };
+            self.admit(system, state);
+        }
+    }
+
     /// What follows a state that the facts must allow must be allowed too, and is cheaper to find by running.
     fn admit(&mut self, system: &System, state: Vec<(usize, Value)>) {
         let mut machine = Machine::observing(system, &self.watched(system));
         machine.advance();
-        state.into_iter().for_each(|(var, value)| machine.vars[var] = value);
+        self.admitted.steps += 1;
+        for (var, value) in state {
+            self.admitted.columns.entry(var as u64).or_default().push(value.clone());
+            machine.vars[var] = value;
+        }
         machine.evaluate();
         self.regions.iter_mut().for_each(|region| region.add(&self.vocabulary, &system.terms, &machine, true));
         self.wander(system, &mut machine, 6);

@@ -1,6 +1,6 @@
 //! What the engines are told, and what they say.
 
-use cache_format::{Effort, Invariant, Trace};
+use cache_format::{Effort, Invariant, Samples, Trace};
 use serde::{Deserialize, Serialize};
 
 use crate::certify::Attestation;
@@ -35,6 +35,7 @@ pub struct Seeds {
     /// For each goal, where to go on from. Empty lists start at the beginning.
     pub cleared: Vec<u32>,
     pub efforts: Vec<Effort>,
+    pub samples: Option<Samples>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -62,6 +63,7 @@ pub enum Finding {
     },
     /// Those that are new.
     Lemmas(Invariant),
+    Samples(Samples),
     /// The old lemmas have all been kept or dropped.
     Repaired,
     /// Runs that break goals, and may not be the shortest. The job has no more to do with those goals.

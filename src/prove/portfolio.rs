@@ -24,11 +24,11 @@ fn seat<'a>(engine: impl Engine + 'a, share: u32, handicap_micros: u64) -> Seat<
     Seat { engine: Box::new(engine), share, used: Duration::from_micros(handicap_micros) }
 }
 
-fn seats<'a>(session: &Session<'a>, bmc: Bmc<'a>, lane: Lane) -> Vec<Seat<'a>> {
+fn seats<'a>(session: &Session<'a>, bmc: Bmc<'a>, lane: Lane, seeds: &Seeds) -> Vec<Seat<'a>> {
     let mut seats = vec![seat(bmc, 3, 0)];
     if lane == Lane::Induction {
         seats.push(seat(KInduction::new(session, true), 2, 0));
-        seats.push(seat(LemmaSearch::new(session), 3, 500));
+        seats.push(seat(LemmaSearch::new(session, seeds.samples.as_ref()), 3, 500));
         seats.push(seat(Simulation::new(session), 1, 2_000));
         if session.system.terms.has_nonlinear() {
             seats.push(seat(KInduction::new(session, false), 1, 2_000));
@@ -54,7 +54,7 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
         repair(session, old, &mut bmc, &mut board);
         session.tell(Finding::Repaired);
     }
-    let (mut seats, mut checkpoints) = (seats(session, bmc, lane), Checkpoints::default());
+    let (mut seats, mut checkpoints) = (seats(session, bmc, lane, seeds), Checkpoints::default());
     while session.goes_on() && take_a_turn(&mut seats, session, &mut board) {
         checkpoints.pass(session, &mut board, lane == Lane::Shortening);
     }

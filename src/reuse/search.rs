@@ -4,7 +4,7 @@ use std::pin::pin;
 use std::rc::Rc;
 use std::time::Duration;
 
-use cache_format::OpenGoal;
+use cache_format::{Hint, OpenGoal};
 use futures::future::{Either, select};
 
 use super::attempt::{Attempt, Reach};
@@ -175,7 +175,7 @@ impl Search {
             Finding::Stuck(at, why) if self.attempt.detail == Detail::Inlined => {
                 self.attempt.unit.note_stuck(self.questions[at as usize].goal.at(), |_| why);
             }
-            Finding::Stuck(..) | Finding::Lemmas(_) | Finding::Repaired => {}
+            Finding::Stuck(..) | Finding::Lemmas(_) | Finding::Samples(_) | Finding::Repaired => {}
         }
     }
 
@@ -240,20 +240,31 @@ impl Search {
         self.lemmas.map(|(_, key)| key)
     }
 
+    /// Each job has one record of them, which it writes over.
+    fn store_samples(&self) -> Option<Key> {
+        let mut samples = self.ticket.job().search()?.seeds.samples.clone()?;
+        for (name, _) in &mut samples.states.columns {
+            *name = *self.labels.get(*name as usize)?;
+        }
+        let key = Key::of("samples", &self.problem.key());
+        self.attempt.ladder.context.archive.write_hint(key, Hint::Samples(Box::new(samples)));
+        Some(key)
+    }
+
     fn store_progress(&mut self) {
         let has_ended = matches!(self.ending, Some(Ending::Completed | Ending::OutOfTime(_)));
         let is_modular = matches!(*self.ticket.job(), Job::Modular(..));
         if self.asked.is_empty() || is_modular || self.ticket.ran().is_zero() && !has_ended {
             return;
         }
-        let lemmas = self.store_lemmas();
+        let (lemmas, samples) = (self.store_lemmas(), self.store_samples());
         let Attempt { unit, ladder, aim, .. } = &self.attempt;
         let time = match self.ending {
             Some(Ending::OutOfTime(_)) if *aim != Aim::Glance => unit.account.spent.get() - self.began,
             _ => self.ticket.ran(),
         };
         for &at in &self.asked {
-            let (goal, mut record) = (&self.questions[at].goal, self.record(at, lemmas));
+            let (goal, mut record) = (&self.questions[at].goal, OpenGoal { samples, ..self.record(at, lemmas) });
             self.attempt.open_goals().charge(&mut record, *aim, time, self.ending.as_ref());
             unit.verdicts.accept_cleared(goal, &ladder.context.archive);
             unit.note_spent(goal.at(), &record, *aim);

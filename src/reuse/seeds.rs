@@ -1,6 +1,6 @@
 //! Old lemmas and counterexamples, in the variables of today's problem. The engines trust none of them.
 
-use cache_format::{Invariant, Proof, Record};
+use cache_format::{Hint, Invariant, Proof, Record, Samples};
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -46,10 +46,17 @@ pub fn seeds(archive: &Archive, unit: &Progress, view: &View, problem: &Problem,
             questions.iter().any(|own| own.is_passenger),
         ),
         traces: traces.iter().map(Trace::encode).collect(),
+        samples: questions.iter().find_map(|question| samples(archive, question.record.samples?, &numbers)),
         shared: Vec::new(),
         cleared: questions.iter().map(|question| archive.cleared(question.goal.cone().key())).collect(),
         efforts: questions.iter().map(|question| question.record.effort).collect(),
     }
+}
+
+fn samples(archive: &Archive, key: Key, numbers: &FxHashMap<u64, usize>) -> Option<Samples> {
+    let Record::Hint(Hint::Samples(samples)) = &*archive.read(Shelf::Bulk, key)? else { return None };
+    let states = Trace::decode(&samples.states).ok()?.renamed(|label| Some(*numbers.get(&label)? as u64));
+    Some(Samples { stage: samples.stage, states: states.encode() })
 }
 
 fn renamings(unit: &Progress, problem: &Problem, questions: &[Question], numbers: &FxHashMap<u64, usize>) -> Renamings {

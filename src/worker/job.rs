@@ -132,6 +132,7 @@ impl Job {
             },
             Finding::Witnesses(witnesses) => return Some(search.close(witnesses.iter().map(|own| own.0).collect())),
             Finding::Checkpoint(efforts) => search.absorb_efforts(efforts),
+            Finding::Samples(samples) => search.seeds.samples = Some(samples.clone()),
             Finding::Repaired => search.seeds.old = None,
             Finding::Stuck(..) => {}
         }

@@ -33,7 +33,10 @@ pub enum Event {
 impl Event {
     /// Whether it only concerns the job's lanes and their scheduler.
     pub fn is_internal(&self) -> bool {
-        matches!(self, Event::Heartbeat | Event::Done | Event::Found(Finding::Lemmas(_) | Finding::Repaired))
+        matches!(
+            self,
+            Event::Heartbeat | Event::Done | Event::Found(Finding::Lemmas(_) | Finding::Samples(_) | Finding::Repaired)
+        )
     }
 }
 

@@ -1,21 +1,40 @@
 //! Looks for lemmas that the other engines may use.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
+
+use cache_format::Samples;
 
 use super::{Board, Engine, FIRST_LIMIT};
-use crate::model::Term;
+use crate::model::{Term, Trace};
 use crate::prove::lemmas::{Progress, Search};
-use crate::prove::{Session, logged};
+use crate::prove::{Finding, Session, logged};
+
+const TURN: Duration = Duration::from_millis(3);
+const TELL_EVERY: Duration = Duration::from_millis(150);
 
 pub struct LemmaSearch {
     search: Option<Search>,
     /// Bounds and equations come first, then relations between pairs.
     stage: u32,
+    /// From an earlier job, for this stage.
+    earlier: Option<Trace>,
+    told: Instant,
 }
 
 impl LemmaSearch {
-    pub fn new(session: &Session) -> LemmaSearch {
-        LemmaSearch { search: None, stage: session.least_effort(&session.open, |effort| effort.lemma_stages) }
+    pub fn new(session: &Session, samples: Option<&Samples>) -> LemmaSearch {
+        let finished = session.least_effort(&session.open, |effort| effort.lemma_stages);
+        let samples = samples.filter(|samples| samples.stage >= finished);
+        let earlier = samples.and_then(|samples| Trace::decode(&samples.states).ok());
+        LemmaSearch { search: None, stage: samples.map_or(finished, |own| own.stage), earlier, told: Instant::now() }
+    }
+
+    fn start(&mut self, session: &mut Session) -> Search {
+        let mut search = Search::new(&mut session.system, self.stage == 1);
+        if let Some(states) = self.earlier.take() {
+            search.resume(&session.system, &states);
+        }
+        search
     }
 }
 
@@ -24,14 +43,17 @@ impl Engine for LemmaSearch {
         if self.stage > 1 || board.provable(session).is_empty() || session.system.memories().next().is_none() {
             return false;
         }
-        let search = self
-            .search
-            .get_or_insert_with(|| logged(|_| "sampling".into(), || Search::new(&mut session.system, self.stage == 1)));
-        let found: Vec<Term> = match logged(
-            |_| format!("lemmas, stage {}", self.stage),
-            || search.advance(&mut session.system, &session.lemmas, Duration::from_millis(3), FIRST_LIMIT * 4),
-        ) {
-            Progress::Unfinished => return true,
+        let mut search = self.search.take().unwrap_or_else(|| logged(|_| "sampling".into(), || self.start(session)));
+        let advance = || search.advance(&mut session.system, &session.lemmas, TURN, FIRST_LIMIT * 4);
+        let found: Vec<Term> = match logged(|_| format!("lemmas, stage {}", self.stage), advance) {
+            Progress::Unfinished => {
+                if self.told.elapsed() > TELL_EVERY {
+                    session.tell(Finding::Samples(Samples { stage: self.stage, states: search.admitted.encode() }));
+                    self.told = Instant::now();
+                }
+                self.search = Some(search);
+                return true;
+            }
             Progress::GaveUp => Vec::new(),
             Progress::Found(found) => {
                 for effort in &mut session.efforts {
@@ -41,7 +63,7 @@ impl Engine for LemmaSearch {
             }
         };
         session.learn(&found, 1);
-        (self.search, self.stage) = (None, self.stage + 1);
+        self.stage += 1;
         true
     }
 }
