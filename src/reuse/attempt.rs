@@ -56,7 +56,7 @@ impl Attempt {
     }
 
     pub(super) fn open_goals(&self) -> OpenGoals<'_> {
-        self.ladder.context.open_goals().retrying(self.unit.is_retrying())
+        self.ladder.context.open_goals().retrying(self.unit.searches.is_retrying())
     }
 
     /// Whether the goal still needs what this attempt is for.
@@ -82,6 +82,9 @@ impl Attempt {
         let (attempt, running) = (self.clone(), Running::new(&self.unit));
         self.spawn(async move {
             let unanswered = attempt.look_up(attempt.pose(&goals), Reach::Workers).await;
+            if !unanswered.is_empty() {
+                attempt.unit.recall(&attempt.ladder.context.archive);
+            }
             attempt.start_searches(attempt.recall(attempt.carry_proofs(unanswered)));
             attempt.complete_traces();
             drop(running);
@@ -104,7 +107,7 @@ impl Attempt {
             let record = if question.claimed.is_some() { &Default::default() } else { &question.record };
             match open_goals.time_left(record, self.aim) {
                 Some(time_left) => due.push(Question { time_left, ..question }),
-                None => unit.note_remembered(goal, &question.record, self.aim),
+                None => unit.notes.remember(goal, &question.record, self.aim),
             }
         }
         self.accept_witnesses(witnesses);
@@ -118,7 +121,7 @@ impl Attempt {
             let is_as_long = aim == self.aim && aim != Aim::SecondLook || (aim, self.aim) == (Aim::Search, Aim::Glance);
             is_as_long && (detail == Detail::Inlined || self.detail != Detail::Inlined)
         };
-        self.unit.flights(goal).into_iter().any(covers)
+        self.unit.searches.flights(goal).into_iter().any(covers)
     }
 
     /// Goals under the same constraints are solved together, so that they share an unrolling and lemmas. Those that
@@ -127,7 +130,7 @@ impl Attempt {
         let mut groups = BTreeMap::<(bool, Vec<Term>), (Prospect, Vec<Question>)>::new();
         for question in questions {
             let prospect = match self.aim {
-                _ if self.unit.is_retrying() => Prospect::Hard,
+                _ if self.unit.searches.is_retrying() => Prospect::Hard,
                 Aim::SecondLook => Prospect::Hard,
                 Aim::Shorten { .. } => Prospect::New,
                 _ => question.prospect(self.unit.before.prospect(question.goal.at())),
@@ -141,7 +144,8 @@ impl Attempt {
             if prospect == Prospect::Hard && matches!(self.aim, Aim::Search | Aim::SecondLook) {
                 group.extend(self.passengers(&group));
             }
-            let has_new_lemma = group.iter().any(|own| own.is_passenger && self.unit.is_new_lemma(own.goal.at()));
+            let has_new_lemma =
+                group.iter().any(|own| own.is_passenger && self.unit.searches.is_new_lemma(own.goal.at()));
             if self.aim == Aim::SecondLook && !has_new_lemma {
                 continue;
             }
@@ -157,7 +161,7 @@ impl Attempt {
         let vars: FxHashSet<usize> = questions.iter().flat_map(|own| own.goal.cone().vars()).copied().collect();
         let is_of_use = |goal: &Goal| {
             let mut memories = goal.cone().vars().iter().filter(|&&var| system.next[var].is_some());
-            let is_related = if unit.is_new_lemma(goal.at()) {
+            let is_related = if unit.searches.is_new_lemma(goal.at()) {
                 memories.any(|var| vars.contains(var))
             } else {
                 memories.clone().next().is_some() && memories.all(|var| vars.contains(var))
@@ -170,7 +174,8 @@ impl Attempt {
 
     pub(super) fn accept(&self, goal: &Goal, fact: &Fact, (how, engine): (How, Option<Rc<str>>), reach: Reach) {
         let (unit, is_inlined) = (&self.unit, self.detail == Detail::Inlined);
-        if unit.verdicts.accept(goal, fact, &unit.filler(), || unit.inlined(&self.ladder.context.equivalences)) {
+        if unit.verdicts.accept(goal, fact, &unit.searches.filler(), || unit.inlined(&self.ladder.context.equivalences))
+        {
             match fact.is_valid() {
                 true if !is_inlined => unit.note_proofs(Proofs::Modular),
                 true if how != How::Cached => unit.note_proofs(Proofs::Flat),

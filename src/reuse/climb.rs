@@ -33,13 +33,16 @@ pub async fn climb(ladder: Rc<Ladder>, unit: Rc<Progress>) {
     climb.return_to_old_views().await;
     climb.try_each_view(|_| true).await;
     climb.start_modular_spacer();
+    if unit.is_running() && !unit.hard().is_empty() {
+        suggest_contracts(&ladder.context, &unit);
+    }
     unit.reach(Stage::Released);
     climb.follow_news(known).await;
     unit.end_attempts();
     check_vacuity(&ladder, &unit).await;
     climb.finish();
     if !unit.is_unfinished() {
-        unit.forget_findings();
+        unit.findings.forget();
     }
     unit.reach(Stage::Done);
 }
@@ -55,7 +58,7 @@ pub async fn retry(ladder: Rc<Ladder>, unit: Rc<Progress>) {
     }
     let (mut climb, _attempts) = (Climb::new(&ladder, &unit), Attempts(unit.clone()));
     let known = Supports::of(&climb);
-    unit.begin_retry();
+    unit.searches.retried_at.set(Some(unit.account.spent.get()));
     if let Some(inlined) = Attempt::inlined(&ladder, &unit) {
         inlined.shorten(unit.unshortened(), false);
     }
@@ -80,7 +83,10 @@ impl Supports {
     }
 
     fn among(unit: &Progress, callees: &[Rc<Progress>]) -> Supports {
-        Supports { guarantees: callees.iter().map(|callee| callee.proven_late()).sum(), lemmas: unit.new_lemmas() }
+        Supports {
+            guarantees: callees.iter().map(|callee| callee.searches.proven_late.get()).sum(),
+            lemmas: unit.searches.new_lemmas.borrow().len(),
+        }
     }
 }
 
@@ -164,7 +170,7 @@ impl Climb {
             }
             self.tried.push(hash);
         }
-        if self.unit.stage() >= Stage::Released && !self.unit.is_retrying() {
+        if self.unit.stage() >= Stage::Released && !self.unit.searches.is_retrying() {
             self.end_attempts_under(detail).await;
         }
         Attempt::new(&self.ladder, &self.unit, view, detail).start(self.unit.open());
@@ -234,7 +240,7 @@ impl Climb {
     fn finish(&self) {
         let (context, unit) = (&self.ladder.context, &self.unit);
         unit.verdicts.record(&context.archive);
-        unit.write_history(context);
+        unit.findings.write(unit, context);
         suggest_contracts(context, unit);
         unit.drop_inlined();
     }

@@ -141,7 +141,7 @@ impl Ladder {
             units.shrink_to_fit();
         }
         for unit in units.values() {
-            unit.count_as_reused();
+            unit.notes.count_as_cached(&unit.verdicts);
         }
         self.summaries.borrow_mut().sought.shrink_to_fit();
     }

@@ -42,6 +42,6 @@ pub fn suggest_contracts(context: &Context, unit: &Progress) {
     let Ok(flat) = Flat::inlined(unit.node(), &|node| context.equivalences.body(node)) else { return };
     let tops = top_calls(&flat);
     for goal in unit.open() {
-        unit.note_callee(goal, heaviest_callee(&flat, &tops, unit.verdicts.label(goal)));
+        unit.notes.change(goal, |note| note.callee = heaviest_callee(&flat, &tops, unit.verdicts.label(goal)));
     }
 }

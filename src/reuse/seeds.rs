@@ -66,7 +66,7 @@ fn renamings(unit: &Progress, problem: &Problem, questions: &[Question], numbers
             let pairs = old.iter().zip(numbers_in_problem(question, problem));
             renamings.entry(*lemmas).or_default().extend(pairs.map(|(&old, new)| (old as usize, new as usize)));
         }
-        for Labelled { proof, labels } in unit.proofs_for(question.goal.at()) {
+        for Labelled { proof, labels } in unit.findings.proofs_for(unit, question.goal.at()) {
             if seen.insert(proof) {
                 let pairs = labels.iter().enumerate().filter_map(|(old, label)| Some((old, *numbers.get(label)?)));
                 renamings.entry(proof).or_default().extend(pairs);

@@ -1,7 +1,5 @@
 //! From a run that breaks a goal's cone to a counterexample of the unit, and from that to a shortest one.
 
-use std::rc::Rc;
-
 use super::attempt::{Attempt, Reach};
 use super::open_goals::Aim;
 use super::progress::Running;
@@ -47,7 +45,7 @@ impl Attempt {
         let (attempt, running) = (self.clone(), Running::new(&self.unit));
         self.spawn(async move {
             let steps = refutations.iter().map(Refutation::steps).max().unwrap_or(0);
-            if attempt.unit.filler().steps < steps {
+            if attempt.unit.searches.filler().steps < steps {
                 attempt.find_filler(steps).await;
             }
             let mut witnesses = Vec::new();
@@ -75,7 +73,7 @@ impl Attempt {
             context.glance(key, &self.unit.account, || Job::Run(asserts.system.clone(), steps), run).await
         {
             let label = |var: u64| self.view.labels().get(var as usize).copied();
-            self.unit.offer_filler(Rc::new(outward(&run, &asserts.vars).renamed(label)));
+            self.unit.searches.offer_filler(outward(&run, &asserts.vars).renamed(label));
         }
     }
 
@@ -86,7 +84,7 @@ impl Attempt {
         for (goal, trace, how) in witnesses {
             if self.unit.verdicts.accept_witness(
                 goal.at(),
-                &goal.labelled(&trace).over(&self.unit.filler()),
+                &goal.labelled(&trace).over(&self.unit.searches.filler()),
                 &inlined.view,
             ) {
                 self.unit.note_settled(goal.at(), self.detail, how, None);

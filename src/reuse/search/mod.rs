@@ -1,10 +1,12 @@
 //! One job for some goals of a unit: takes in what it finds, and stores how far it gets, however it ends.
 
+mod checkpoint;
+
 use std::pin::pin;
 use std::rc::Rc;
 use std::time::Duration;
 
-use cache_format::{Hint, OpenGoal};
+use cache_format::{OpenGoal, Standing};
 use futures::future::{Either, select};
 
 use super::attempt::{Attempt, Reach};
@@ -13,7 +15,7 @@ use super::ladder::Ladder;
 use super::open_goals::Aim;
 use super::progress::{Progress, Running};
 use super::question::{Question, cones};
-use super::seeds::{merged, numbers_in_problem, seeds, slice_labels};
+use super::seeds::{seeds, slice_labels};
 use super::views::Detail;
 use crate::certify::{Attestation, Attested, Problem, View};
 use crate::goals::{Constraints, inward, outward};
@@ -47,8 +49,8 @@ impl Search {
         let (began, time_left) = (unit.account.spent.get(), questions.iter().map(|own| own.time_left).max());
         // Each view gets a short try, also one that comes up when the node's time is gone.
         let until = match (attempt.aim, began + time_left.unwrap_or_default()) {
-            (Aim::Glance, _) => unit.deadline(limit),
-            (_, wanted) => wanted.min(unit.deadline(limit)),
+            (Aim::Glance, _) => unit.searches.deadline(limit),
+            (_, wanted) => wanted.min(unit.searches.deadline(limit)),
         };
         let allowance = Allowance { prospect, until: until.max(began + FIRST_SLICE.min(limit / 10)) };
         let problem = Problem::sliced(cones(&questions));
@@ -56,7 +58,7 @@ impl Search {
             Aim::Shorten { .. } => Search::submit(attempt, questions, problem, allowance, "shorten", Job::Shorten),
             aim => {
                 if aim != Aim::Glance {
-                    unit.note_search_until(allowance.until);
+                    unit.searches.until.update(|until| until.max(allowance.until));
                 }
                 Search::submit(attempt, questions, problem, allowance, "prove", Job::Prove)
             }
@@ -78,7 +80,7 @@ impl Search {
         let problem = Problem::unsliced(cones(&questions));
         let arguments = encode_formulas(&attempt.view.system().terms, &arguments);
         let job = |search| Job::Modular(search, encoding.clauses.encode(), arguments);
-        let allowance = Allowance { prospect: Prospect::New, until: unit.searches_until() };
+        let allowance = Allowance { prospect: Prospect::New, until: unit.searches.until.get() };
         let mut search = Search::submit(attempt.clone(), questions, problem, allowance, "modular", job);
         search.running.mark_slow();
         attempt.spawn(search.follow());
@@ -101,7 +103,8 @@ impl Search {
             job(worker::Search { system: problem.system().clone(), goals, seeds })
         });
         for &at in &asked {
-            unit.note_in_flight(&questions[at].goal, (attempt.detail, attempt.aim));
+            unit.searches.enter(&questions[at].goal, (attempt.detail, attempt.aim));
+            unit.notes.change(questions[at].goal.at(), |note| note.was_searched |= attempt.aim != Aim::Glance);
         }
         let mut running = Running::new(unit);
         if allowance.prospect == Prospect::Hard {
@@ -173,7 +176,10 @@ impl Search {
                 }
             }
             Finding::Stuck(at, why) if self.attempt.detail == Detail::Inlined => {
-                self.attempt.unit.note_stuck(self.questions[at as usize].goal.at(), |_| why);
+                self.attempt
+                    .unit
+                    .notes
+                    .change(self.questions[at as usize].goal.at(), |note| note.reason = Some(why.into()));
             }
             Finding::Stuck(..) | Finding::Lemmas(_) | Finding::Samples(_) | Finding::Repaired => {}
         }
@@ -189,10 +195,11 @@ impl Search {
             if let Some((proof, _)) = fact.proof().filter(|_| !self.questions[at].is_passenger) {
                 // The flat proof stays the one to repair when a callee stops meeting its interface.
                 if self.attempt.detail != Detail::Extracted {
-                    unit.keep_proof(goal.at(), Labelled { proof, labels: self.labels.clone() });
+                    unit.findings.keep_proof(unit, goal.at(), Labelled { proof, labels: self.labels.clone() });
                 }
-                if self.prospect != Prospect::Hard && unit.is_open(goal.at()) {
-                    unit.note_lemma(goal.at());
+                let was_proven = matches!(unit.before.standing(goal.at()), Some(Standing::Proven(_)));
+                if self.prospect != Prospect::Hard && unit.is_open(goal.at()) && !was_proven {
+                    unit.searches.new_lemmas.borrow_mut().push(goal.at());
                 }
             }
             self.attempt.accept(goal, &fact, way.clone(), Reach::Workers);
@@ -221,78 +228,14 @@ impl Search {
         let (why, has_products) = (ending.to_string(), self.attempt.view.system().terms.has_nonlinear());
         let nonlinear = if has_products { "; the model has nonlinear arithmetic" } else { "" };
         for &at in &self.asked {
-            self.attempt.unit.note_stuck(self.questions[at].goal.at(), |known| match known {
-                Some(known) if known.starts_with(&why) => known.into(),
-                Some(known) => format!("{why}; {known}"),
-                None => format!("{why}{nonlinear}"),
+            self.attempt.unit.notes.change(self.questions[at].goal.at(), |note| {
+                note.reason = Some(match note.reason.take() {
+                    Some(known) if known.starts_with(&why) => known,
+                    Some(known) => format!("{why}; {known}").into(),
+                    None => format!("{why}{nonlinear}").into(),
+                });
             });
         }
-    }
-
-    /// Nothing if the job has none.
-    fn store_lemmas(&mut self) -> Option<Key> {
-        let job = self.ticket.job();
-        let parts = &job.search()?.seeds.shared;
-        if self.lemmas.is_none_or(|(stored, _)| stored < parts.len()) {
-            let key = self.attempt.ladder.context.archive.write_lemmas(self.problem.key(), merged(parts)?);
-            self.lemmas = Some((parts.len(), key));
-        }
-        self.lemmas.map(|(_, key)| key)
-    }
-
-    /// Each job has one record of them, which it writes over.
-    fn store_samples(&self) -> Option<Key> {
-        let mut samples = self.ticket.job().search()?.seeds.samples.clone()?;
-        for (name, _) in &mut samples.states.columns {
-            *name = *self.labels.get(*name as usize)?;
-        }
-        let key = Key::of("samples", &self.problem.key());
-        self.attempt.ladder.context.archive.write_hint(key, Hint::Samples(Box::new(samples)));
-        Some(key)
-    }
-
-    fn store_progress(&mut self) {
-        let has_ended = matches!(self.ending, Some(Ending::Completed | Ending::OutOfTime(_)));
-        let is_modular = matches!(*self.ticket.job(), Job::Modular(..));
-        if self.asked.is_empty() || is_modular || self.ticket.ran().is_zero() && !has_ended {
-            return;
-        }
-        let (lemmas, samples) = (self.store_lemmas(), self.store_samples());
-        let Attempt { unit, ladder, aim, .. } = &self.attempt;
-        let time = match self.ending {
-            Some(Ending::OutOfTime(_)) if *aim != Aim::Glance => unit.account.spent.get() - self.began,
-            _ => self.ticket.ran(),
-        };
-        for &at in &self.asked {
-            let (goal, mut record) = (&self.questions[at].goal, OpenGoal { samples, ..self.record(at, lemmas) });
-            self.attempt.open_goals().charge(&mut record, *aim, time, self.ending.as_ref());
-            unit.verdicts.accept_cleared(goal, &ladder.context.archive);
-            unit.note_spent(goal.at(), &record, *aim);
-            if let Some(proof) = lemmas.filter(|_| *aim != Aim::Glance) {
-                unit.keep_proof(goal.at(), Labelled { proof, labels: self.labels.clone() });
-            }
-            self.attempt.open_goals().write(goal.cone().key(), record);
-        }
-        unit.write_history(&ladder.context);
-    }
-
-    /// With all but the time brought up to date.
-    fn record(&self, at: usize, lemmas: Option<Key>) -> OpenGoal {
-        let (question, unit) = (&self.questions[at], &self.attempt.unit);
-        let mut record = question.record.clone();
-        if let Some(search) = self.ticket.job().search() {
-            record.effort = search.seeds.efforts.get(at).copied().unwrap_or(record.effort);
-        }
-        if let Some(lemmas) = lemmas {
-            record.lemmas = Some((lemmas, numbers_in_problem(question, &self.problem)));
-        }
-        if let Some(witness) = unit.verdicts.get(question.goal.at()).as_ref().and_then(|own| own.counterexample()) {
-            let (labels, vars) = (self.attempt.view.labels(), question.goal.cone().vars());
-            let number = |label: u64| vars.iter().position(|&var| labels[var] == label).map(|number| number as u64);
-            record.witness = Some(witness.renamed(number).encode());
-        }
-        record.reason = unit.reason(question.goal.at()).filter(|_| self.ending.is_some()).or(record.reason);
-        record
     }
 }
 
@@ -313,7 +256,7 @@ impl Drop for Search {
         self.store_progress();
         log(|| self.to_string());
         for question in &self.questions {
-            self.attempt.unit.forget_in_flight(&question.goal, (self.attempt.detail, self.attempt.aim));
+            self.attempt.unit.searches.leave(&question.goal, (self.attempt.detail, self.attempt.aim));
         }
     }
 }

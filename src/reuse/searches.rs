@@ -1,0 +1,66 @@
+//! The jobs of one unit taken together: which goals they have, until when, and what they may lean on.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+use std::time::Duration;
+
+use super::open_goals::Aim;
+use super::views::Detail;
+use crate::certify::Goal;
+use crate::model::{Key, Trace};
+
+/// Times go by the unit's account.
+#[derive(Default)]
+pub struct Searches {
+    /// The goals that a job is at work on, each with its key there.
+    in_flight: RefCell<Vec<(usize, Key, (Detail, Aim))>>,
+    /// When the last of them ends.
+    pub until: Cell<Duration>,
+    /// When the goals were given their time again.
+    pub retried_at: Cell<Option<Duration>>,
+    /// The goals that have been proven for the first time, apart from the hard ones that they may help.
+    pub new_lemmas: RefCell<Vec<usize>>,
+    /// How many goals were proven after callers had gone ahead.
+    pub proven_late: Cell<usize>,
+    /// The longest run that is known to keep all the unit's constraints, by labels.
+    filler: RefCell<Option<Rc<Trace>>>,
+}
+
+impl Searches {
+    pub fn enter(&self, goal: &Goal, flight: (Detail, Aim)) {
+        self.in_flight.borrow_mut().push((goal.at(), goal.cone().key(), flight));
+    }
+
+    pub fn leave(&self, goal: &Goal, flight: (Detail, Aim)) {
+        self.in_flight.borrow_mut().retain(|own| *own != (goal.at(), goal.cone().key(), flight));
+    }
+
+    /// The jobs that have the goal with this cone.
+    pub fn flights(&self, goal: &Goal) -> Vec<(Detail, Aim)> {
+        let in_flight = self.in_flight.borrow();
+        let same = in_flight.iter().filter(|(at, key, _)| (*at, *key) == (goal.at(), goal.cone().key()));
+        same.map(|(_, _, flight)| *flight).collect()
+    }
+
+    pub fn deadline(&self, node_limit: Duration) -> Duration {
+        self.retried_at.get().unwrap_or_default() + node_limit
+    }
+
+    pub fn is_retrying(&self) -> bool {
+        self.retried_at.get().is_some()
+    }
+
+    pub fn is_new_lemma(&self, goal: usize) -> bool {
+        self.new_lemmas.borrow().contains(&goal)
+    }
+
+    pub fn filler(&self) -> Rc<Trace> {
+        self.filler.borrow().clone().unwrap_or_default()
+    }
+
+    pub fn offer_filler(&self, run: Trace) {
+        if run.steps > self.filler().steps {
+            self.filler.replace(Some(Rc::new(run)));
+        }
+    }
+}
