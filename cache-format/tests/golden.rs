@@ -80,6 +80,38 @@ fn records() -> Vec<(&'static str, Record)> {
     ]
 }
 
+/// No pack holds these.
+fn records_of_progress() -> Vec<(&'static str, Record)> {
+    let (key, trace) = (Key([7; 32]), Trace { steps: 1, columns: vec![(4, vec![Value::Bool(true)])], points: vec![] });
+    let open_goal = OpenGoal {
+        engines: 1,
+        search_milliseconds: 2,
+        shortening_milliseconds: 3,
+        is_exhausted: true,
+        reason: Some("why".into()),
+        effort: Effort { induction_depth: 4, lemma_stages: 5, simulations: 6, spacer_rounds: 7 },
+        lemmas: Some((key, vec![8])),
+        samples: Some(Key([9; 32])),
+        witness: Some(trace.clone()),
+    };
+    let goal = |standing| PastGoal { name: 1, standing, proofs: vec![2], trace: Some(3) };
+    let history = History {
+        is_flat: true,
+        is_slow: false,
+        goals: [Standing::Proven(4), Standing::Broken(5), Standing::Open].map(goal).to_vec(),
+        proofs: vec![(key, 6)],
+        labels: vec![vec![7]],
+        traces: vec![trace.clone()],
+    };
+    vec![
+        ("cleared", Record::Cleared(300)),
+        ("part-of-unit", Record::PartOfUnit(vec![(0, None), (2, Some(trace.clone()))])),
+        ("history-hint", Record::Hint(Hint::History(Box::new(history)))),
+        ("open-goal-hint", Record::Hint(Hint::OpenGoal(Box::new(open_goal)))),
+        ("samples-hint", Record::Hint(Hint::Samples(Box::new(Samples { stage: 1, states: trace })))),
+    ]
+}
+
 fn golden(name: &str, bytes: &[u8]) -> Vec<u8> {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden").join(name);
     fs::read(&path).unwrap_or_else(|_| {
@@ -98,10 +130,8 @@ fn each_record_has_its_golden_bytes() {
         let (key, bytes) = (Key::of("golden", name), encode(Key::of("golden", name), record));
         golden(&format!("{name}.v1"), &bytes) == bytes && decode(key, &bytes).as_ref() == Ok(record)
     };
-    assert_eq!(
-        Vec::from_iter(records().into_iter().filter(|record| !keeps_its_bytes(record)).map(|(name, _)| name)),
-        [""; 0]
-    );
+    let all = records().into_iter().chain(records_of_progress());
+    assert_eq!(Vec::from_iter(all.filter(|record| !keeps_its_bytes(record)).map(|(name, _)| name)), [""; 0]);
 }
 
 #[test]

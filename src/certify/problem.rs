@@ -160,3 +160,23 @@ impl Problem {
         Some((goal, Fact { key: cone.key(), verdict: disk::Verdict::Falsified(trace.encode()) }))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::goals::{Constraints, cones};
+    use crate::model::{Sort, Var};
+
+    #[test]
+    fn an_attestation_may_assume_only_the_steps_that_are_known() {
+        let mut system = System::default();
+        let goal = system.add_var(Var::Input, Sort::Bool);
+        let problem = Problem::sliced(cones(&Rc::new(system), &[goal], Constraints::Related));
+        let concluded =
+            |attested, known: u32| problem.conclusions(&Attestation { system: problem.key, attested }, |_| known);
+        let cleared = |known| concluded(Attested::Cleared(vec![[5, 9]]), known).cleared.len();
+        assert_eq!([4, 5, 8, 9].map(cleared), [0, 1, 1, 0]);
+        let falsified = || Attested::Falsified { goal: 0, trace: disk::Trace::default(), assumed: 5 };
+        assert_eq!([4, 5].map(|known| concluded(falsified(), known).facts.len()), [0, 1]);
+    }
+}

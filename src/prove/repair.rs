@@ -11,7 +11,7 @@ use super::{houdini, logged, simulate};
 use crate::model::Term;
 
 /// For each query. What was proven once is worth more patience than a guess.
-const LIMIT: Duration = Duration::from_millis(1500);
+const LIMIT: Duration = Duration::from_secs(1);
 /// In terms. On a smaller system a query is quicker than a simulation.
 const LEAST_WORTH_SIMULATING: usize = 300;
 const SIMULATED_STEPS: usize = 200;

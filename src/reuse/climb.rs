@@ -16,6 +16,7 @@ use super::views::{self, Detail};
 use crate::goals::Constraints;
 use crate::goals::stand_ins::promises;
 use crate::model::{Key, Linked, sample};
+use crate::schedule::Prospect;
 use crate::worker::Engines;
 
 struct Climb {
@@ -36,7 +37,7 @@ pub async fn climb(ladder: Rc<Ladder>, unit: Rc<Progress>) {
     if unit.is_running() && !unit.hard().is_empty() {
         suggest_contracts(&ladder.context, &unit);
     }
-    unit.reach(Stage::Released);
+    unit.reach(Stage::Waiting);
     climb.follow_news(known).await;
     unit.end_attempts();
     check_vacuity(&ladder, &unit).await;
@@ -112,9 +113,9 @@ impl Climb {
         }
     }
 
-    /// What was proven before goes first, each goal under the view that proved it.
+    /// What was settled before goes first, each goal under the view that settled it.
     async fn return_to_old_views(&self) {
-        if self.details.first() == Some(&Detail::Extracted) || self.details.len() == 1 {
+        if self.details.first() == Some(&Detail::Extracted) || !self.unit.before.is_slow {
             return;
         }
         let (before, open) = (&self.unit.before, self.unit.open());
@@ -124,6 +125,7 @@ impl Climb {
             Detail::Inferred if is_published => Some(Detail::Published),
             detail => Some(detail),
         };
+        let old_view = |goal: usize| if self.details.len() == 1 { Some(self.details[0]) } else { old_view(goal) };
         let mut returns = Vec::new();
         for &detail in &self.details {
             let goals = Vec::from_iter(open.iter().copied().filter(|&goal| old_view(goal) == Some(detail)));
@@ -137,6 +139,10 @@ impl Climb {
         }
         futures::future::join_all(returns).await;
         self.until_slow().await;
+        let has_had_its_try = |goal: usize| old_view(goal).is_some() || before.prospect(goal) == Prospect::Hard;
+        if self.unit.open().into_iter().all(has_had_its_try) {
+            self.unit.reach(Stage::Released);
+        }
     }
 
     async fn until_slow(&self) {
@@ -170,7 +176,7 @@ impl Climb {
             }
             self.tried.push(hash);
         }
-        if self.unit.stage() >= Stage::Released && !self.unit.searches.is_retrying() {
+        if self.unit.stage() == Stage::Waiting {
             self.end_attempts_under(detail).await;
         }
         Attempt::new(&self.ladder, &self.unit, view, detail).start(self.unit.open());
@@ -250,7 +256,7 @@ impl Climb {
 async fn shorten_carried(ladder: Rc<Ladder>, unit: Rc<Progress>, mut goals: Vec<usize>, mut running: Running) {
     running.mark_slow();
     for detail in views::order(&ladder.context, &unit).into_iter().filter(|detail| *detail != Detail::Inlined) {
-        let own = Vec::from_iter(goals.iter().copied().filter(|&goal| unit.before.view_of_trace(goal) == Some(detail)));
+        let own = Vec::from_iter(goals.iter().copied().filter(|&goal| unit.before.view(goal) == Some(detail)));
         if !own.is_empty()
             && let Some(view) = views::build(&ladder, &unit, detail).await
         {

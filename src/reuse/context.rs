@@ -15,7 +15,7 @@ use crate::certify::{Archive, Equivalences, Fact, Problem, Stored};
 use crate::goals::Cone;
 use crate::model::{Key, Linked};
 use crate::prove::{Finding, Seeds};
-use crate::schedule::{Account, Allowance, Ending, FIRST_SLICE, Pool, Prospect, Ticket, Update, Waker};
+use crate::schedule::{Account, Allowance, Ending, FIRST_SLICE, Pool, Ticket, Update, Waker};
 use crate::store::Shelf;
 use crate::store::remote::Remote;
 use crate::worker::protocol::Event;
@@ -93,7 +93,7 @@ impl Context {
 
     /// Jobs with one key are one job.
     pub fn submit(&self, key: Key, account: &Rc<Account>, job: impl FnOnce() -> Job) -> Ticket {
-        let allowance = Allowance { prospect: Prospect::New, until: self.node_limit() };
+        let allowance = Allowance::until(self.node_limit());
         self.pool.borrow_mut().submit(key, account, allowance, job)
     }
 
@@ -163,7 +163,7 @@ impl Context {
     ) -> Option<T> {
         let mut record = self.open_goals().read(key);
         self.open_goals().time_left(&record, Aim::Glance)?;
-        let allowance = Allowance { prospect: Prospect::New, until: Duration::MAX };
+        let allowance = Allowance::until(Duration::MAX);
         let mut ticket = self.pool.borrow_mut().submit(key, account, allowance, job);
         loop {
             match ticket.next().await {

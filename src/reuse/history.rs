@@ -128,14 +128,9 @@ impl History {
         }
     }
 
-    /// The view that proved the goal, where it pays to go straight there.
+    /// The view that settled the goal.
     pub fn view(&self, goal: usize) -> Option<Detail> {
-        let Some(Standing::Proven(number)) = self.standing(goal).filter(|_| self.is_slow) else { return None };
-        Detail::numbered(number)
-    }
-
-    pub fn view_of_trace(&self, goal: usize) -> Option<Detail> {
-        let Some(Standing::Broken(number)) = self.standing(goal) else { return None };
+        let (Standing::Proven(number) | Standing::Broken(number)) = self.standing(goal)? else { return None };
         Detail::numbered(number)
     }
 

@@ -22,8 +22,10 @@ use crate::schedule::{Account, Prospect};
 pub(super) enum Stage {
     #[default]
     Climbing,
-    /// Every view has had its first slice. Callers wait for this, but not for a goal that turns out hard.
+    /// Callers go ahead with the guarantees that are proven. They do not wait for a goal that turns out hard.
     Released,
+    /// Every view has had its first slice.
+    Waiting,
     Done,
 }
 
@@ -159,7 +161,7 @@ impl Progress {
             return Some(Outcome::Settled { verdict, how, engine });
         }
         let note = self.notes.open(goal);
-        let is_over = self.is_done() || self.stage() == Stage::Released && note.is_only_remembered();
+        let is_over = self.is_done() || self.stage() == Stage::Waiting && note.is_only_remembered();
         let otherwise = || match self.is_too_large() {
             true => TooLarge.to_string().into(),
             false => "no counterexample replays".into(),

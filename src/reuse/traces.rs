@@ -103,7 +103,7 @@ impl Attempt {
         for goal in unit.open() {
             let trace = unit.before.goals.get(goal).and_then(|past| Trace::decode(past.trace.as_deref()?).ok());
             if trace.is_some_and(|trace| unit.verdicts.accept_witness(goal, &trace, &self.view)) {
-                unit.note_settled(goal, unit.before.view_of_trace(goal).unwrap_or(self.detail), How::Rechecked, None);
+                unit.note_settled(goal, unit.before.view(goal).unwrap_or(self.detail), How::Rechecked, None);
                 broken.push(goal);
             }
         }

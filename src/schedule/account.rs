@@ -5,6 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
+pub const FIRST_SLICE: Duration = Duration::from_millis(600);
+
 /// The node that work is done for.
 pub struct Account {
     pub node: Arc<str>,
@@ -29,6 +31,15 @@ pub struct Allowance {
     pub prospect: Prospect,
     /// The job ends when its account has spent this much.
     pub until: Duration,
+    /// Those who wait for it are told when a lane has run this long.
+    pub slow_after: Duration,
+}
+
+impl Allowance {
+    /// For a job that nothing is known of.
+    pub fn until(until: Duration) -> Allowance {
+        Allowance { prospect: Prospect::New, until, slow_after: FIRST_SLICE }
+    }
 }
 
 #[derive(Default)]

@@ -7,9 +7,8 @@ mod process;
 mod rank;
 mod ticket;
 
-pub use account::{Account, Allowance, Prospect, Usage};
+pub use account::{Account, Allowance, FIRST_SLICE, Prospect, Usage};
 pub use inbox::{Inbox, Waker};
 pub use pool::Pool;
 pub use process::Launch;
-pub use rank::FIRST_SLICE;
 pub use ticket::{Ending, Ticket, Update};

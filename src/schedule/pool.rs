@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 use cache_format::Key;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::account::{Account, Allowance, Prospect, Usage};
+use super::account::{Account, Allowance, FIRST_SLICE, Usage};
 use super::inbox::{Inbox, Message, Waker};
 use super::process::{Launch, Process};
-use super::rank::{FIRST_SLICE, Rank};
+use super::rank::Rank;
 use super::ticket::{Ending, Submission, Ticket, Update};
 use crate::worker::protocol::{Event, Order, Report};
 use crate::worker::{Engines, Job};
@@ -124,7 +124,7 @@ impl Pool {
             self.serial += 1;
             let (is_spare, priority) = (lane >= submission.regular, submission.account.priority);
             let prospect = submission.allowance.prospect;
-            let round = u32::from(prospect == Prospect::Hard);
+            let round = Rank::first_round(prospect, lane);
             let rank = Rank { is_spare, round, lane, priority, prospect, arrival: self.serial };
             self.queue.insert(rank, Rc::downgrade(submission));
         }
@@ -303,7 +303,7 @@ impl Pool {
                 continue;
             };
             self.charge(&submission, elapsed.min(ran), &mut charged);
-            if ran > FIRST_SLICE && !submission.is_slow() {
+            if ran > submission.allowance.slow_after && !submission.is_slow() {
                 submission.announce(Update::Slow);
             }
             let is_repairing = submission.job.borrow().is_repairing();
@@ -373,7 +373,7 @@ impl Pool {
                 continue;
             };
             self.queue.remove(&rank);
-            let lane = submission.lanes[rank.lane].restarted(rank.round - u32::from(rank.prospect == Prospect::Hard));
+            let lane = submission.lanes[rank.lane].restarted(rank.restarts());
             worker.process.order(Order::Start(Box::new(submission.job.borrow().clone()), lane));
             worker.task = Some((rank, Rc::downgrade(&submission), Instant::now()));
         }

@@ -5,9 +5,8 @@
 
 use std::time::Duration;
 
-use super::account::Prospect;
+use super::account::{FIRST_SLICE, Prospect};
 
-pub const FIRST_SLICE: Duration = Duration::from_millis(600);
 /// How long a familiar job waits for one that is less likely to end soon.
 const COURTESY: Duration = Duration::from_millis(50);
 
@@ -15,7 +14,7 @@ const COURTESY: Duration = Duration::from_millis(50);
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Rank {
     pub is_spare: bool,
-    /// The slices that the lane has used up. A hard job counts as having had its first.
+    /// The slices that the lane has used up, counted from its `first_round`.
     pub round: u32,
     pub lane: usize,
     pub priority: i64,
@@ -24,6 +23,15 @@ pub(super) struct Rank {
 }
 
 impl Rank {
+    /// A hard job goes after the first slices of all others. A familiar one will hardly need its further lanes.
+    pub fn first_round(prospect: Prospect, lane: usize) -> u32 {
+        u32::from(prospect == Prospect::Hard || prospect == Prospect::Familiar && lane > 0)
+    }
+
+    pub fn restarts(self) -> u32 {
+        self.round - Rank::first_round(self.prospect, self.lane)
+    }
+
     /// Such a job is probably quick, and may be what the user has just saved.
     pub fn is_untried(self) -> bool {
         !self.is_spare && self.round == 0 && self.lane == 0

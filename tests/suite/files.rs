@@ -102,17 +102,12 @@ fn exit_codes() {
 }
 
 #[test]
-fn a_hard_node_holds_up_no_other_and_is_never_stored() {
+fn a_hard_node_holds_up_no_other() {
     let project =
         Project::new(&[("a.lus", HARD), ("b.lus", "node easy(x: int) returns () let check \"p\" x + 1 > x; tel")]);
-    for _ in 0..2 {
-        let report = project.check(&["--node-timeout", "1", "--jobs", "1"]);
-        assert_eq!(report.verdicts(), ["easy.p valid", "hard.hard unknown"]);
-        assert!(
-            report.property("hard")["reason"].is_string() && report.reverified().contains(&"hard".into()),
-            "{report:?}"
-        );
-    }
+    let report = project.check(&["--node-timeout", "1", "--jobs", "1"]);
+    assert_eq!(report.verdicts(), ["easy.p valid", "hard.hard unknown"]);
+    assert!(report.property("hard")["reason"].is_string() && report.reverified().contains(&"hard".into()));
 }
 
 #[test]

@@ -13,6 +13,7 @@ mod limits;
 mod long_reports;
 mod mended;
 mod models;
+mod open_goals;
 mod outputs;
 mod project;
 mod queries;

@@ -202,3 +202,39 @@ fn an_equivalent_body_does_not_keep_an_assert_that_jkind_now_drops() {
     project.replace("model.lus", "x + fuel - fuel", "x");
     assert_eq!(project.check(&["--dialect", "jkind"]).verdicts(), ["main.ok falsified@5"]);
 }
+
+#[test]
+fn an_edit_outside_the_part_that_a_proof_used_needs_no_query() {
+    let project = checked(Project::of(
+        "node n(go: bool) returns (); var far, near, x: int;
+         let far = 0 -> pre far + 7; near = 0 -> pre far;
+         x = 0 -> if pre near > 3 and pre x < 9 then pre x + 1 else pre x; check \"p\" true -> pre x <= 9; tel",
+    ));
+    project.replace("model.lus", "far + 7", "far - 1");
+    assert_eq!(warm(&project).solver_calls(), 0);
+    project.replace("model.lus", "far - 1", "far + 4");
+    project.replace("model.lus", "pre x < 9", "pre x < 10");
+    assert_eq!(warm(&project).1, Some(1));
+}
+
+#[test]
+fn a_carried_proof_needs_the_asserts_and_each_memory_that_it_used() {
+    let model = "node n(i: int) returns (); var a, b: int;
+                 let assert i >= 0; a = 0 -> pre i; b = 0 -> pre a; check \"p\" b >= 0; tel";
+    for (old, new) in [("i >= 0;", "i >= -1;"), ("assert i >= 0;", ""), ("pre i", "pre (i - 1)"), ("a = 0", "a = -1")] {
+        let project = checked(Project::of(model));
+        project.replace("model.lus", old, new);
+        assert_eq!(warm(&project).1, Some(1), "{new}");
+    }
+}
+
+#[test]
+fn a_trace_is_completed_for_the_asserts_outside_its_cone() {
+    let project = Project::of(
+        "node n(go: bool; i: int) returns (); var x: int;
+         let assert i = (77 -> pre i + 13); x = 0 -> pre x + 1; check \"p\" x < 3; tel",
+    );
+    let report = warm(&project);
+    assert_eq!(report.verdicts(), ["n.p falsified@4"]);
+    assert_eq!(report.property("p")["trace"]["i"], serde_json::json!([77, 90, 103, 116]));
+}

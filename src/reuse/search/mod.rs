@@ -26,6 +26,9 @@ use crate::schedule::{Allowance, Ending, FIRST_SLICE, Prospect, Ticket, Update};
 use crate::worker::protocol::Event;
 use crate::worker::{self, Job};
 
+/// Callers wait no longer for a guarantee that they have had before.
+const SLOW_RECHECK: Duration = Duration::from_millis(200);
+
 pub struct Search {
     attempt: Attempt,
     questions: Vec<Question>,
@@ -52,7 +55,9 @@ impl Search {
             (Aim::Glance, _) => unit.searches.deadline(limit),
             (_, wanted) => wanted.min(unit.searches.deadline(limit)),
         };
-        let allowance = Allowance { prospect, until: until.max(began + FIRST_SLICE.min(limit / 10)) };
+        let until = until.max(began + FIRST_SLICE.min(limit / 10));
+        let is_recheck = prospect == Prospect::Familiar && unit.before.is_slow && attempt.aim != Aim::Glance;
+        let allowance = Allowance { prospect, until, slow_after: if is_recheck { SLOW_RECHECK } else { FIRST_SLICE } };
         let problem = Problem::sliced(cones(&questions));
         match attempt.aim {
             Aim::Shorten { .. } => Search::submit(attempt, questions, problem, allowance, "shorten", Job::Shorten),
@@ -80,7 +85,7 @@ impl Search {
         let problem = Problem::unsliced(cones(&questions));
         let arguments = encode_formulas(&attempt.view.system().terms, &arguments);
         let job = |search| Job::Modular(search, encoding.clauses.encode(), arguments);
-        let allowance = Allowance { prospect: Prospect::New, until: unit.searches.until.get() };
+        let allowance = Allowance::until(unit.searches.until.get());
         let mut search = Search::submit(attempt.clone(), questions, problem, allowance, "modular", job);
         search.running.mark_slow();
         attempt.spawn(search.follow());
