@@ -9,11 +9,14 @@ use super::views::Detail;
 use crate::certify::Goal;
 use crate::model::{Key, Trace};
 
+/// The view that a job is under, and what it is for.
+type Flight = (Detail, Aim);
+
 /// Times go by the unit's account.
 #[derive(Default)]
 pub struct Searches {
     /// The goals that a job is at work on, each with its key there.
-    in_flight: RefCell<Vec<(usize, Key, (Detail, Aim))>>,
+    in_flight: RefCell<Vec<(usize, Key, Flight)>>,
     /// When the last of them ends.
     pub until: Cell<Duration>,
     /// When the goals were given their time again.
@@ -27,16 +30,16 @@ pub struct Searches {
 }
 
 impl Searches {
-    pub fn enter(&self, goal: &Goal, flight: (Detail, Aim)) {
+    pub fn enter(&self, goal: &Goal, flight: Flight) {
         self.in_flight.borrow_mut().push((goal.at(), goal.cone().key(), flight));
     }
 
-    pub fn leave(&self, goal: &Goal, flight: (Detail, Aim)) {
+    pub fn leave(&self, goal: &Goal, flight: Flight) {
         self.in_flight.borrow_mut().retain(|own| *own != (goal.at(), goal.cone().key(), flight));
     }
 
     /// The jobs that have the goal with this cone.
-    pub fn flights(&self, goal: &Goal) -> Vec<(Detail, Aim)> {
+    pub fn flights(&self, goal: &Goal) -> Vec<Flight> {
         let in_flight = self.in_flight.borrow();
         let same = in_flight.iter().filter(|(at, key, _)| (*at, *key) == (goal.at(), goal.cone().key()));
         same.map(|(_, _, flight)| *flight).collect()
