@@ -1,6 +1,7 @@
 //! What must be shown for an invariant, as formulas that any solver can check.
 
 use cache_format::Bounds;
+use rustc_hash::FxHashMap;
 
 use crate::model::{Malformed, Sort, System, Term, Terms, Value, Var};
 
@@ -38,7 +39,8 @@ impl<'a> Path<'a> {
     /// Adds a step. Gives the equations for its state, and its constraints.
     pub fn extend(&mut self, terms: &mut Terms) -> [Vec<Term>; 2] {
         let (system, step) = (self.system, self.vars.len());
-        let (mut vars, mut equations) = (Vec::new(), Vec::new());
+        // Memories with one value get one name, so that what is computed from them is one term too.
+        let (mut vars, mut equations, mut names) = (Vec::new(), Vec::new(), FxHashMap::default());
         for (&(var, sort), next) in system.vars.iter().zip(&system.next) {
             vars.push(match (var, next) {
                 (Var::First, _) if self.from_start && step == 0 => Term::TRUE,
@@ -47,7 +49,7 @@ impl<'a> Path<'a> {
                 (_, Some(next)) if step > 0 => {
                     let value = self.at(terms, step - 1, *next);
                     let is_named = self.names_states && !terms.operands(value).is_empty();
-                    let named = if is_named { terms.fresh(sort) } else { value };
+                    let named = if is_named { *names.entry(value).or_insert_with(|| terms.fresh(sort)) } else { value };
                     equations.push(terms.equal(named, value));
                     named
                 }

@@ -78,6 +78,11 @@ impl Goal {
         &self.cone
     }
 
+    /// For each variable of the cone.
+    pub fn labels(&self) -> impl Iterator<Item = u64> {
+        self.cone.vars().iter().map(|&var| self.view.labels()[var])
+    }
+
     /// A trace of the cone, by labels.
     pub fn labelled(&self, trace: &Trace) -> Trace {
         outward(trace, self.cone.vars()).renamed(|var| self.view.labels().get(var as usize).copied())

@@ -4,6 +4,7 @@ mod encode;
 pub mod flatten;
 pub mod formula;
 pub mod interpret;
+pub mod linear;
 mod linked;
 mod names;
 mod node;

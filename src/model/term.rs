@@ -208,7 +208,7 @@ impl Terms {
         Some(self.rewrite(op, operands, sort).unwrap_or_else(|| self.intern(Kind::App(op, operands.into()), sort)))
     }
 
-    fn negation_of(&self, term: Term) -> Option<Term> {
+    pub fn negation_of(&self, term: Term) -> Option<Term> {
         if let Some((Op::Not, &[inner])) = self.as_app(term) { Some(inner) } else { None }
     }
 

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::affine::{self, Hull};
 use crate::model::interpret::Machine;
-use crate::model::{Kind, Op, Sort, System, Term, Terms, Value, Var, sample};
+use crate::model::{Kind, Op, Sort, System, Term, Terms, Value, sample};
 
 /// A bound that the solver has had to move this often is given up.
 const MOST_MOVES: u8 = 6;
@@ -100,7 +100,7 @@ pub fn state_atoms(system: &mut System) -> Vec<Term> {
     for term in system.terms.all() {
         let mut view = match system.terms.kind(term).clone() {
             Kind::Const(_) => [Some(term); 2],
-            Kind::Var(var) => [(system.vars[var].0 == Var::Memory).then_some(term), None],
+            Kind::Var(var) => [system.next[var].map(|_| term), None],
             Kind::App(Op::Apply(..), _) => [None; 2],
             Kind::App(op, operands) => [0, 1].map(|side| {
                 let parts: Option<Vec<Term>> = operands.iter().map(|operand| views[operand.index()][side]).collect();

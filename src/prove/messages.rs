@@ -1,6 +1,6 @@
 //! What the engines are told, and what they say.
 
-use cache_format::{Effort, Invariant, Samples, Trace};
+use cache_format::{Effort, Formulas, Invariant, Samples, Trace};
 use serde::{Deserialize, Serialize};
 
 use crate::certify::Attestation;
@@ -12,6 +12,7 @@ pub enum Lane {
     Induction,
     /// Spacer in each of its settings in turn, from this one on.
     Spacer(u32),
+    Ic3,
     Bounded,
     /// Bounded model checking of goals that are known to be broken.
     Shortening,
@@ -36,6 +37,7 @@ pub struct Seeds {
     pub cleared: Vec<u32>,
     pub efforts: Vec<Effort>,
     pub samples: Option<Samples>,
+    pub frames: Option<Formulas>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -64,6 +66,8 @@ pub enum Finding {
     /// Those that are new.
     Lemmas(Invariant),
     Samples(Samples),
+    /// What IC3 has shown for some steps, and not yet for all.
+    Frames(Formulas),
     /// The old lemmas have all been kept or dropped.
     Repaired,
     /// Runs that break goals, and may not be the shortest. The job has no more to do with those goals.

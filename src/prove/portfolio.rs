@@ -6,6 +6,7 @@ use cache_format::Invariant;
 
 use super::checkpoints::Checkpoints;
 use super::engines::{Bmc, Board, Engine, FIRST_LIMIT, KInduction, LemmaSearch, Simulation};
+use super::ic3::Ic3;
 use super::messages::{Finding, How, Lane, Seeds};
 use super::repair::Repair;
 use super::session::Session;
@@ -24,7 +25,10 @@ fn seat<'a>(engine: impl Engine + 'a, share: u32, handicap_micros: u64) -> Seat<
     Seat { engine: Box::new(engine), share, used: Duration::from_micros(handicap_micros) }
 }
 
-fn seats<'a>(session: &Session<'a>, bmc: Bmc<'a>, lane: Lane, seeds: &Seeds) -> Vec<Seat<'a>> {
+fn seats<'a>(session: &mut Session<'a>, bmc: Bmc<'a>, lane: Lane, seeds: &Seeds) -> Vec<Seat<'a>> {
+    if lane == Lane::Ic3 {
+        return vec![seat(Ic3::new(session, seeds.frames.as_ref()), 1, 0)];
+    }
     let mut seats = vec![seat(bmc, 3, 0)];
     if lane == Lane::Induction {
         seats.push(seat(KInduction::new(session, true), 2, 0));

@@ -24,7 +24,7 @@ pub struct Repair {
 
 impl Repair {
     pub fn new(session: &mut Session, old: &Invariant) -> Repair {
-        let mut lemmas = session.system.read_lemmas(&old.lemmas);
+        let mut lemmas = session.read(&old.lemmas);
         let settled = Vec::from_iter((0..session.system.goals.len()).filter(|goal| !session.open.contains(goal)));
         lemmas.extend(session.goal_terms(&settled));
         Repair { lemmas, depth: old.depth as usize }

@@ -2,10 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-use cache_format::{Effort, Invariant};
+use cache_format::{Effort, Formulas, Invariant};
 use rustc_hash::FxHashSet;
 
 use super::induction::Induction;
+use super::merge::Merger;
 use super::messages::{Finding, How, News};
 use crate::certify::{Attestation, Refuted, Rejected, Subject};
 use crate::model::{Sort, System, Term, encode_formulas};
@@ -15,8 +16,9 @@ pub const UNLIMITED: Duration = Duration::from_secs(1 << 20);
 
 pub struct Session<'a> {
     pub subject: &'a Subject,
-    /// A copy of the subject's, for the engines to add terms to.
+    /// The subject's with equal memories merged, for the engines to add terms to.
     pub system: System,
+    merger: Merger,
     pub open: Vec<usize>,
     /// Facts that engines have found to hold, by induction over `depth` steps.
     pub lemmas: Vec<Term>,
@@ -40,12 +42,14 @@ impl<'a> Session<'a> {
         news: &'a mut dyn FnMut() -> Option<News>,
         report: &'a mut dyn FnMut(Finding),
     ) -> Session<'a> {
-        let system = subject.system().clone();
+        let mut system = subject.system().clone();
+        let merger = Merger::of(&mut system);
         open.retain(|&goal| system.goals.get(goal).is_some_and(|&term| system.terms.sort(term) == Sort::Bool));
         let (lemmas, efforts) = (Vec::new(), vec![Effort::default(); system.goals.len()]);
         Session {
             subject,
             system,
+            merger,
             open,
             lemmas,
             depth: 0,
@@ -71,8 +75,20 @@ impl<'a> Session<'a> {
     }
 
     pub fn adopt(&mut self, invariant: &Invariant) {
-        let lemmas = self.system.read_lemmas(&invariant.lemmas);
+        let lemmas = self.read(&invariant.lemmas);
         self.add(&lemmas, invariant.depth as usize);
+    }
+
+    /// Formulas over the subject's variables.
+    pub fn read(&mut self, formulas: &Formulas) -> Vec<Term> {
+        let read = self.system.read_lemmas(formulas);
+        read.into_iter().map(|formula| self.merger.rewrite(&mut self.system.terms, formula)).collect()
+    }
+
+    /// The lemmas with the equations that they rest on in the subject.
+    pub fn invariant(&self, lemmas: &[Term], depth: usize) -> Invariant {
+        let equations = &self.merger.equations;
+        self.encode(&[lemmas, equations].concat(), depth.max(usize::from(!equations.is_empty())))
     }
 
     /// Gives those that are new.
@@ -91,7 +107,7 @@ impl<'a> Session<'a> {
         goals.iter().map(|&goal| measure(&self.efforts[goal])).min().unwrap_or(0)
     }
 
-    pub fn encode(&self, lemmas: &[Term], depth: usize) -> Invariant {
+    fn encode(&self, lemmas: &[Term], depth: usize) -> Invariant {
         Invariant { depth: depth as u32, lemmas: encode_formulas(&self.system.terms, lemmas) }
     }
 
@@ -147,12 +163,13 @@ impl<'a> Session<'a> {
 
     /// Reports the goals among `facts`, if these are certified.
     fn announce(&mut self, facts: Vec<Term>, depth: usize, engine: &str, limit: Duration) -> Result<(), Rejected> {
-        let lemmas: Vec<Term> = facts.iter().copied().filter(|fact| !self.system.goals.contains(fact)).collect();
+        let is_lemma = |fact: &Term| *fact != Term::TRUE && !self.system.goals.contains(fact);
+        let lemmas: Vec<Term> = facts.iter().copied().filter(is_lemma).collect();
         let is_among = |goal: &u32| facts.contains(&self.system.goals[*goal as usize]);
         let goals: Vec<u32> = (0..self.system.goals.len() as u32).filter(is_among).collect();
         let attestation = super::logged(
             |_| format!("certifying {} facts over {depth}", facts.len()),
-            || self.subject.confirm_proof(goals.clone(), self.encode(&lemmas, depth), limit),
+            || self.subject.confirm_proof(goals.clone(), self.invariant(&lemmas, depth), limit),
         )?;
         self.open.retain(|&goal| !goals.contains(&(goal as u32)));
         self.attest(attestation, self.how, Some(engine));

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::messages::Finding;
 use super::session::{Session, UNLIMITED};
 use crate::horn::{Clauses, Wire};
-use crate::model::{Op, Sort, System, Term, Terms, Var, decode_formulas};
+use crate::model::{Op, Sort, System, Term, Terms, Var};
 use crate::smt::{Reachability, spacer};
 
 /// Spacer's time varies wildly with its options, so short turns with each beat one long run.
@@ -154,8 +154,7 @@ pub fn invariant(
 /// What `Main` says of a step's inputs, outputs and next state is an invariant of the flat system.
 pub fn modular(session: &mut Session, clauses: &Wire, arguments: &Formulas) {
     let Some(clauses) = Clauses::decode(clauses) else { return };
-    let arguments: Option<Vec<Term>> =
-        decode_formulas(&mut session.system.terms, arguments, |var, _| Some(var)).into_iter().collect();
+    let arguments = Some(session.read(arguments)).filter(|read| read.len() == arguments.roots.len());
     let (Some(arguments), Reachability::Safe(terms, formulas)) = (arguments, spacer(&clauses, &[], UNLIMITED)) else {
         return;
     };

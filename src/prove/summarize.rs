@@ -30,7 +30,7 @@ pub fn summarize(session: &mut Session) {
         (low.map(|low| low.negated().encode()), high.map(|high| high.encode()))
     };
     let bounds = (0..system.goals.len()).map(&mut bounds).collect();
-    let summary = Summary { bounds, invariant: session.encode(&lemmas, usize::from(!lemmas.is_empty())) };
+    let summary = Summary { bounds, invariant: session.invariant(&lemmas, usize::from(!lemmas.is_empty())) };
     if let Ok(attestation) = session.subject.confirm_bounds(summary, UNLIMITED) {
         session.attest(attestation, How::Solved, None);
     }

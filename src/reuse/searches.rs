@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::open_goals::Aim;
 use super::views::Detail;
 use crate::certify::Goal;
-use crate::model::{Key, Trace};
+use crate::model::Trace;
 
 /// The view that a job is under, and what it is for.
 type Flight = (Detail, Aim);
@@ -15,8 +15,8 @@ type Flight = (Detail, Aim);
 /// Times go by the unit's account.
 #[derive(Default)]
 pub struct Searches {
-    /// The goals that a job is at work on, each with its key there.
-    in_flight: RefCell<Vec<(usize, Key, Flight)>>,
+    /// The goals that a job is at work on.
+    in_flight: RefCell<Vec<(Goal, Flight)>>,
     /// When the last of them ends.
     pub until: Cell<Duration>,
     /// When the goals were given their time again.
@@ -29,20 +29,29 @@ pub struct Searches {
     filler: RefCell<Option<Rc<Trace>>>,
 }
 
+fn is_same(a: &Goal, b: &Goal) -> bool {
+    (a.at(), a.cone().key()) == (b.at(), b.cone().key())
+}
+
 impl Searches {
     pub fn enter(&self, goal: &Goal, flight: Flight) {
-        self.in_flight.borrow_mut().push((goal.at(), goal.cone().key(), flight));
+        self.in_flight.borrow_mut().push((goal.clone(), flight));
     }
 
     pub fn leave(&self, goal: &Goal, flight: Flight) {
-        self.in_flight.borrow_mut().retain(|own| *own != (goal.at(), goal.cone().key(), flight));
+        self.in_flight.borrow_mut().retain(|(own, own_flight)| !is_same(own, goal) || *own_flight != flight);
     }
 
     /// The jobs that have the goal with this cone.
     pub fn flights(&self, goal: &Goal) -> Vec<Flight> {
+        self.in_flight.borrow().iter().filter(|(own, _)| is_same(own, goal)).map(|(_, flight)| *flight).collect()
+    }
+
+    /// The other goals with its key that a job has, as in another instance of its node. Each comes with its view.
+    pub fn twins(&self, goal: &Goal) -> Vec<(Goal, Detail)> {
         let in_flight = self.in_flight.borrow();
-        let same = in_flight.iter().filter(|(at, key, _)| (*at, *key) == (goal.at(), goal.cone().key()));
-        same.map(|(_, _, flight)| *flight).collect()
+        let twins = in_flight.iter().filter(|(own, _)| own.cone().key() == goal.cone().key() && own.at() != goal.at());
+        twins.map(|(own, (detail, _))| (own.clone(), *detail)).collect()
     }
 
     pub fn deadline(&self, node_limit: Duration) -> Duration {

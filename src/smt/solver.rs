@@ -146,9 +146,10 @@ impl Solver {
         self.assert(off);
     }
 
-    pub fn check(&mut self, assumed: &[Term]) -> Answer {
+    /// Whether the assumptions can hold, or why that is not known.
+    fn decide(&mut self, assumed: &[Term]) -> Result<bool, String> {
         if assumed.contains(&Term::FALSE) {
-            return Answer::Unsat;
+            return Ok(false);
         }
         let _meter = super::Meter::start();
         if let Some(switch) = self.spent.take() {
@@ -164,30 +165,50 @@ impl Solver {
                 self.spares = None;
             }
             match (outcome, last_error()) {
-                (Z3_L_UNDEF, _) if is_late => Answer::Unknown(TIMED_OUT.into()),
-                (_, Some(error)) => Answer::Unknown(error),
-                (Z3_L_FALSE, _) => Answer::Unsat,
-                (Z3_L_TRUE, _) => match Z3_solver_get_model(c, self.raw) {
-                    Some(model) => {
-                        Z3_model_inc_ref(c, model);
-                        Answer::Sat(Model(model))
-                    }
-                    None => Answer::Unknown("no model".into()),
-                },
-                _ => Answer::Unknown(text(Z3_solver_get_reason_unknown(c, self.raw))),
+                (Z3_L_UNDEF, _) if is_late => Err(TIMED_OUT.into()),
+                (_, Some(error)) => Err(error),
+                (Z3_L_FALSE, _) => Ok(false),
+                (Z3_L_TRUE, _) => Ok(true),
+                _ => Err(text(Z3_solver_get_reason_unknown(c, self.raw))),
             }
         }
     }
 
-    /// One query with `extra` asserted for it alone.
-    pub fn check_with(&mut self, assumed: &[Term], extra: Term) -> Answer {
+    /// One query with `extra` asserted for it alone, and no model. That can cost as much as the query.
+    pub fn decide_with(&mut self, assumed: &[Term], extra: Term) -> Result<bool, String> {
         if extra == Term::FALSE {
-            return Answer::Unsat;
+            return Ok(false);
         }
         let switch = self.switch(extra);
-        let answer = self.check(&[assumed, &[switch]].concat());
+        let decision = self.decide(&[assumed, &[switch]].concat());
         self.spent = Some(switch);
-        answer
+        decision
+    }
+
+    /// For the query that has just been decided.
+    pub fn answer(&mut self, decision: Result<bool, String>) -> Answer {
+        match decision {
+            Ok(true) => match unsafe { Z3_solver_get_model(context(), self.raw) } {
+                Some(model) => {
+                    unsafe { Z3_model_inc_ref(context(), model) };
+                    Answer::Sat(Model(model))
+                }
+                None => Answer::Unknown("no model".into()),
+            },
+            Ok(false) => Answer::Unsat,
+            Err(why) => Answer::Unknown(why),
+        }
+    }
+
+    pub fn check(&mut self, assumed: &[Term]) -> Answer {
+        let decision = self.decide(assumed);
+        self.answer(decision)
+    }
+
+    /// One query with `extra` asserted for it alone.
+    pub fn check_with(&mut self, assumed: &[Term], extra: Term) -> Answer {
+        let decision = self.decide_with(assumed, extra);
+        self.answer(decision)
     }
 
     /// After `Unsat`, which of the assumed terms were needed.

@@ -27,7 +27,11 @@ pub fn decide(system: &mut System, deadline: Instant) -> Result<(Vec<Term>, usiz
                     outcome = Some(Err(Failure::Falsified(trace.steps as usize)));
                 }
             }
-            Finding::Stuck(..) | Finding::Samples(_) | Finding::Repaired | Finding::Checkpoint(_) => {}
+            Finding::Stuck(..)
+            | Finding::Samples(_)
+            | Finding::Frames(_)
+            | Finding::Repaired
+            | Finding::Checkpoint(_) => {}
         };
         let mut no_news = || None;
         let mut session = Session::new(&subject, vec![0], &mut no_news, &mut listen);

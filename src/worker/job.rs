@@ -16,6 +16,8 @@ pub enum Engines {
     All,
     /// Bounded model checking, k-induction and generated lemmas
     Induction,
+    /// IC3 with predicate abstraction, beside bounded model checking
+    Ic3,
     /// Spacer on the flat clauses, beside bounded model checking
     Spacer,
     /// Spacer on the modular clauses, beside bounded model checking
@@ -94,8 +96,10 @@ pub enum Job {
 impl Job {
     /// The lanes, and how many of them take turns with other jobs. The rest run only on workers that nobody wants.
     pub fn lanes(&self, engines: Engines) -> (Vec<Lane>, usize) {
-        use Lane::{Bounded, Induction, Shortening, Spacer};
+        use Lane::{Bounded, Ic3, Induction, Shortening, Spacer};
         match (self, engines) {
+            (Job::Prove(_), Engines::Ic3) => (vec![Ic3, Bounded], 2),
+            (Job::Prove(_), Engines::All) if std::env::var_os("IC3").is_some() => (vec![Induction, Ic3], 2),
             (Job::Prove(_), Engines::All) => (vec![Induction, Spacer(0), Spacer(1), Bounded, Spacer(2), Spacer(3)], 2),
             (Job::Prove(_), Engines::Spacer) => (vec![Spacer(0), Bounded], 2),
             (Job::Prove(_), Engines::Modular | Engines::Bounded) => (vec![Bounded], 1),
@@ -133,6 +137,7 @@ impl Job {
             Finding::Witnesses(witnesses) => return Some(search.close(witnesses.iter().map(|own| own.0).collect())),
             Finding::Checkpoint(efforts) => search.absorb_efforts(efforts),
             Finding::Samples(samples) => search.seeds.samples = Some(samples.clone()),
+            Finding::Frames(frames) => search.seeds.frames = Some(frames.clone()),
             Finding::Repaired => search.seeds.old = None,
             Finding::Stuck(..) => {}
         }

@@ -35,7 +35,9 @@ impl Event {
     pub fn is_internal(&self) -> bool {
         matches!(
             self,
-            Event::Heartbeat | Event::Done | Event::Found(Finding::Lemmas(_) | Finding::Samples(_) | Finding::Repaired)
+            Event::Heartbeat
+                | Event::Done
+                | Event::Found(Finding::Lemmas(_) | Finding::Samples(_) | Finding::Frames(_) | Finding::Repaired)
         )
     }
 }

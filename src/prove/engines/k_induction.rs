@@ -19,7 +19,7 @@ pub struct KInduction {
 
 impl KInduction {
     pub fn new(session: &Session, linearize: bool) -> KInduction {
-        let system = session.subject.system();
+        let system = &session.system;
         let depth = usize::from(system.memories().next().is_some());
         KInduction {
             induction: Induction::new(system, linearize),

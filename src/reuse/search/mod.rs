@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use cache_format::{OpenGoal, Standing};
 use futures::future::{Either, select};
+use rustc_hash::FxHashMap;
 
 use super::attempt::{Attempt, Reach};
 use super::history::Labelled;
@@ -17,7 +18,7 @@ use super::progress::{Progress, Running};
 use super::question::{Question, cones};
 use super::seeds::{seeds, slice_labels};
 use super::views::Detail;
-use crate::certify::{Attestation, Attested, Problem, View};
+use crate::certify::{Attestation, Attested, Goal, Problem, View};
 use crate::goals::{Constraints, inward, outward};
 use crate::horn::Encoding;
 use crate::model::{Key, Trace, encode_formulas};
@@ -149,6 +150,9 @@ impl Search {
                 }
             }
         }
+        // Another unit's job may have had the same goals.
+        let open = self.asked.iter().map(|&at| self.questions[at].goal.clone()).collect();
+        self.attempt.look_up(open, Reach::LocalStore).await;
         self.attempt.complete_traces();
     }
 
@@ -186,7 +190,7 @@ impl Search {
                     .notes
                     .change(self.questions[at as usize].goal.at(), |note| note.reason = Some(why.into()));
             }
-            Finding::Stuck(..) | Finding::Lemmas(_) | Finding::Samples(_) | Finding::Repaired => {}
+            Finding::Stuck(..) | Finding::Lemmas(_) | Finding::Samples(_) | Finding::Frames(_) | Finding::Repaired => {}
         }
     }
 
@@ -208,7 +212,19 @@ impl Search {
                 }
             }
             self.attempt.accept(goal, &fact, way.clone(), Reach::Workers);
+            for (twin, detail) in unit.searches.twins(goal).into_iter().filter(|_| fact.is_valid()) {
+                if let Some((proof, _)) = fact.proof() {
+                    unit.findings.keep_proof(unit, twin.at(), Labelled { proof, labels: self.labels_for(goal, &twin) });
+                }
+                Attempt { detail, ..self.attempt.clone() }.accept(&twin, &fact, way.clone(), Reach::LocalStore);
+            }
         }
+    }
+
+    /// The job's labels, with those of the twin's cone in the place of the goal's.
+    fn labels_for(&self, goal: &Goal, twin: &Goal) -> Rc<[u64]> {
+        let renamed: FxHashMap<u64, u64> = goal.labels().zip(twin.labels()).collect();
+        self.labels.iter().map(|label| *renamed.get(label).unwrap_or(label)).collect()
     }
 
     /// The record has each one, so that no run looks for it again, also where it does not replay.

@@ -1,0 +1,186 @@
+//! IC3 with implicit predicate abstraction (Cimatti, Griggio, Mover and Tonetta, 2014).
+//!
+//! Cubes are over predicates, and steps are exact. Predicates come from projections of spurious paths.
+
+mod counters;
+mod frames;
+mod projection;
+mod pursuit;
+mod refine;
+mod step;
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use cache_format::Formulas;
+
+use self::frames::{FOREVER, Frames, Undecided};
+use self::pursuit::{Advance, Pursuit};
+use super::engines::{Board, Engine, FIRST_LIMIT};
+use super::induction::Unrolling;
+use super::{Finding, How, Session, log};
+use crate::model::interpret::first_failure;
+use crate::model::{Sort, System, Term, Terms, Trace, encode_formulas};
+use crate::smt::{Answer, TIMED_OUT};
+
+const TURN: Duration = Duration::from_millis(3);
+const TELL_EVERY: Duration = Duration::from_millis(150);
+
+struct Seat {
+    pursuit: Pursuit,
+    used: Duration,
+    limit: Duration,
+}
+
+#[derive(Default)]
+pub struct Ic3 {
+    /// Made at the first turn, which most jobs never come to.
+    frames: Option<Frames>,
+    /// By goal. One that is given up has none.
+    seats: BTreeMap<usize, Seat>,
+    /// How many of the session's lemmas the frames have.
+    informed: usize,
+    /// From an earlier job, or from before an edit.
+    proposed: Vec<Term>,
+    told: Option<Instant>,
+}
+
+/// Between two tables that number their variables alike.
+fn copy(from: &Terms, to: &mut Terms, formulas: &[Term]) -> Vec<Term> {
+    let mut copies = Vec::new();
+    formulas.iter().map(|&own| to.import(from, own, &mut copies, &mut |to, var, sort| to.var(var, sort))).collect()
+}
+
+impl Ic3 {
+    pub fn new(session: &mut Session, earlier: Option<&Formulas>) -> Ic3 {
+        Ic3 { proposed: earlier.map(|lemmas| session.read(lemmas)).unwrap_or_default(), ..Ic3::default() }
+    }
+
+    /// Now and then, so that a job that is stopped can go on from there.
+    fn tell_frames(&mut self, frames: &mut Frames, session: &mut Session) {
+        if self.told.get_or_insert_with(Instant::now).elapsed() > TELL_EVERY {
+            let unsettled = frames.blocked.iter().filter(|blocked| (1..FOREVER).contains(&blocked.level));
+            let cubes = Vec::from_iter(unsettled.map(|blocked| blocked.cube.clone()));
+            let lemmas = Vec::from_iter(cubes.iter().map(|cube| frames.lemma(cube)));
+            session.tell(Finding::Frames(encode_formulas(frames.step.terms(), &lemmas)));
+            self.told = None;
+        }
+    }
+
+    fn start(&mut self, session: &mut Session) -> Frames {
+        let mut frames = Frames::new(&mut session.system);
+        self.proposed.drain(..).for_each(|lemma| frames.propose(lemma));
+        let system = &session.system;
+        for &goal in &session.open {
+            let cone = system.cone(&[system.goals[goal]]);
+            let is_flag = |term: &Term| {
+                system.terms.sort(*term) == Sort::Bool
+                    && system.terms.as_var(*term).is_some_and(|var| system.next[var].is_some())
+            };
+            let flags = system
+                .terms
+                .all()
+                .filter(|term| cone[term.index()] && std::env::var_os("FLAGS").is_some())
+                .filter(is_flag);
+            let predicates = flags.map(|flag| frames.step.literal(flag).predicate).collect();
+            let pursuit = Pursuit::new(frames.step.terms().not(system.goals[goal]), predicates);
+            self.seats.insert(goal, Seat { pursuit, used: Duration::ZERO, limit: FIRST_LIMIT });
+        }
+        frames
+    }
+
+    fn pursue(
+        &mut self,
+        frames: &mut Frames,
+        goal: usize,
+        session: &mut Session,
+        board: &mut Board,
+    ) -> Result<(), Undecided> {
+        let (started, seat) = (Instant::now(), self.seats.get_mut(&goal).expect("the goal has a seat"));
+        frames.step.limit(seat.limit);
+        while started.elapsed() < TURN {
+            match seat.pursuit.advance(frames)? {
+                Advance::Unfinished => {}
+                Advance::Climbed(cubes) => {
+                    let (level, predicates) = (seat.pursuit.level, seat.pursuit.predicates.len());
+                    log(|| {
+                        format!(
+                            "IC3, goal {goal}: level {level}, {predicates} predicates, {} cubes, {:.2?}",
+                            frames.blocked.len(),
+                            seat.used
+                        )
+                    });
+                    let lemmas = Vec::from_iter(cubes.iter().map(|cube| frames.lemma(cube)));
+                    let lemmas = copy(frames.step.terms(), &mut session.system.terms, &lemmas);
+                    if seat.pursuit.is_proven(frames)? {
+                        return session.conclude(&[goal], &lemmas, 1, "IC3").map_err(|why| format!("{why:?}"));
+                    }
+                    session.learn(&lemmas, 1);
+                    self.informed = session.lemmas.len();
+                }
+                Advance::Broken(cubes) => {
+                    let cubes = cubes
+                        .iter()
+                        .rev()
+                        .map(|cube| copy(frames.step.terms(), &mut session.system.terms, cube))
+                        .collect();
+                    match run_through(&session.system, cubes, goal, seat.limit * 4) {
+                        Some(trace) => board.offer_witness(goal, trace, How::Solved),
+                        None if std::mem::replace(&mut seat.pursuit.is_exact, true) => {
+                            return Err("its path is no run".into());
+                        }
+                        None => {}
+                    }
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A run that is in each cube in turn after its first step, and breaks the goal.
+fn run_through(system: &System, cubes: Vec<Vec<Term>>, goal: usize, limit: Duration) -> Option<Trace> {
+    let (mut path, last) = (Unrolling::new(system, true, !system.terms.has_nonlinear()), cubes.len());
+    for (step, cube) in [Vec::new()].into_iter().chain(cubes).enumerate() {
+        path.assume(system, step, &[system.constraints.as_slice(), &cube].concat());
+    }
+    path.solver.limit(limit);
+    let Answer::Sat(model) = path.break_one(system, last, &[system.goals[goal]], &[]) else { return None };
+    let is_free =
+        |term: Term| system.terms.as_var(term).filter(|&var| system.next[var].is_none()).map(|var| (var, term));
+    let free = system.terms.all().filter_map(is_free);
+    let free =
+        Vec::from_iter(free.map(|(var, term)| (var, (0..=last).map(|step| path.at(system, step, term)).collect())));
+    let trace = path.solver.trace(&model, last + 1, free.into_iter())?;
+    Some(trace.prefix(first_failure(system, system.goals[goal], &trace)? + 1))
+}
+
+impl Engine for Ic3 {
+    fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool {
+        let mut frames = self.frames.take().unwrap_or_else(|| self.start(session));
+        let waiting = board.provable(session).into_iter().filter_map(|goal| Some((self.seats.get(&goal)?.used, goal)));
+        let next = waiting.min();
+        if let Some((_, goal)) = next {
+            let news = &session.lemmas[std::mem::replace(&mut self.informed, session.lemmas.len())..];
+            for lemma in copy(&session.system.terms, frames.step.terms(), news) {
+                frames.step.assume(lemma);
+            }
+            let started = Instant::now();
+            let outcome = self.pursue(&mut frames, goal, session, board);
+            let seat = self.seats.get_mut(&goal).expect("the goal has a seat");
+            seat.used += started.elapsed();
+            match outcome {
+                Ok(()) => {}
+                Err(why) if why == TIMED_OUT => seat.limit *= 2,
+                Err(why) => {
+                    log(|| format!("IC3 gives up goal {goal}: {why}"));
+                    self.seats.remove(&goal);
+                }
+            }
+        }
+        self.tell_frames(&mut frames, session);
+        self.frames = Some(frames);
+        next.is_some()
+    }
+}

@@ -1,0 +1,110 @@
+//! One goal's way up through the frames.
+
+use std::collections::BTreeSet;
+
+use super::frames::{FOREVER, Frames, Undecided};
+use super::refine::{Refinement, refine};
+use super::step::{Cube, Literal, When};
+use crate::model::Term;
+use crate::smt::Model;
+
+/// Other goals may change the frames under a path, so a few refinements in a row may well find nothing.
+const MOST_IDLE_REFINEMENTS: u32 = 8;
+
+pub enum Advance {
+    Unfinished,
+    /// The goal holds in one more frame. These cubes are now blocked for ever.
+    Climbed(Vec<Cube>),
+    /// A cube for each step after the first, from the last one back.
+    Broken(Vec<Vec<Term>>),
+}
+
+pub struct Pursuit {
+    fails: Term,
+    /// The goal holds in the frames below this one.
+    pub level: usize,
+    /// Those that its states are seen through.
+    pub predicates: BTreeSet<usize>,
+    /// The cubes that are to be blocked. The first is in frame `level`, and each leads to the one before it.
+    path: Vec<Cube>,
+    /// Whether refinement is to mind every constraint.
+    pub is_exact: bool,
+    idle_refinements: u32,
+}
+
+impl Pursuit {
+    pub fn new(fails: Term, predicates: BTreeSet<usize>) -> Pursuit {
+        Pursuit { fails, level: 0, predicates, path: Vec::new(), is_exact: false, idle_refinements: 0 }
+    }
+
+    /// Whether the cubes that are blocked for ever imply the goal.
+    pub fn is_proven(&self, frames: &mut Frames) -> Result<bool, Undecided> {
+        let frame = frames.frame(FOREVER);
+        frames.is_impossible(&[frame], self.fails)
+    }
+
+    /// Blocks one cube, or finds one to block.
+    pub fn advance(&mut self, frames: &mut Frames) -> Result<Advance, Undecided> {
+        frames.tidy();
+        for &predicate in &self.predicates {
+            frames.step.name(Literal { predicate, is_true: true }, When::Before);
+        }
+        let Some(cube) = self.path.last() else {
+            let frame = frames.frame(self.level);
+            return match frames.find(&[frame], self.fails)? {
+                Some(model) => self.descend(frames, &model),
+                None => self.climb(frames),
+            };
+        };
+        let level = self.level + 1 - self.path.len();
+        match frames.barrier(cube, level)? {
+            None => {
+                let model = frames.model()?;
+                self.descend(frames, &model)
+            }
+            Some(core) => {
+                frames.generalize(core, level, self.level)?;
+                self.path.pop();
+                self.idle_refinements = 0;
+                Ok(Advance::Unfinished)
+            }
+        }
+    }
+
+    fn descend(&mut self, frames: &mut Frames, model: &Model) -> Result<Advance, Undecided> {
+        if !frames.step.solver.holds(model, frames.step.first) {
+            let literal = |&predicate: &usize| {
+                let name = frames.step.name(Literal { predicate, is_true: true }, When::Before);
+                Literal { predicate, is_true: frames.step.solver.holds(model, name) }
+            };
+            self.path.push(self.predicates.iter().map(literal).collect());
+            return Ok(Advance::Unfinished);
+        }
+        let formulas = match refine(frames, self.fails, &std::mem::take(&mut self.path), self.level, self.is_exact)? {
+            Refinement::Real(cubes) => return Ok(Advance::Broken(cubes)),
+            Refinement::Spurious(formulas) => formulas,
+        };
+        let known = self.predicates.len();
+        if std::env::var_os("PREDS").is_some() {
+            let writer =
+                crate::model::formula::Writer { terms: &frames.step.solver.terms, name: &|_| None, first: None };
+            eprintln!("  refine {:?}", Vec::from_iter(formulas.iter().map(|&own| writer.text(own))));
+        }
+        self.predicates.extend(formulas.into_iter().map(|formula| frames.step.literal(formula).predicate));
+        self.idle_refinements = if self.predicates.len() > known { 0 } else { self.idle_refinements + 1 };
+        if self.idle_refinements > MOST_IDLE_REFINEMENTS {
+            return Err("refinement finds no new predicate".into());
+        }
+        Ok(Advance::Unfinished)
+    }
+
+    fn climb(&mut self, frames: &mut Frames) -> Result<Advance, Undecided> {
+        for level in 0..=self.level {
+            frames.push(level)?;
+            frames.tidy();
+        }
+        let settled = frames.settle(self.level + 1)?;
+        self.level += 1;
+        Ok(Advance::Climbed(settled))
+    }
+}
