@@ -10,6 +10,8 @@ use crate::certify::Attestation;
 pub enum Lane {
     /// Bounded model checking, simulation, lemmas and k-induction.
     Induction,
+    /// IC3 and Spacer in turns, the latter from this setting on.
+    Reachability(u32),
     /// Spacer in each of its settings in turn, from this one on.
     Spacer(u32),
     Ic3,
@@ -21,7 +23,11 @@ pub enum Lane {
 impl Lane {
     /// The lane after it has been stopped so many times. Spacer cannot go on where it was, so it tries other settings.
     pub fn restarted(self, restarts: u32) -> Lane {
-        if let Lane::Spacer(setting) = self { Lane::Spacer(setting + restarts) } else { self }
+        match self {
+            Lane::Reachability(setting) => Lane::Reachability(setting + restarts),
+            Lane::Spacer(setting) => Lane::Spacer(setting + restarts),
+            _ => self,
+        }
     }
 }
 

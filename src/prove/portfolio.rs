@@ -5,12 +5,11 @@ use std::time::{Duration, Instant};
 use cache_format::Invariant;
 
 use super::checkpoints::Checkpoints;
-use super::engines::{Bmc, Board, Engine, FIRST_LIMIT, KInduction, LemmaSearch, Simulation};
+use super::engines::{Bmc, Board, Engine, FIRST_LIMIT, KInduction, LemmaSearch, OneStep, Simulation, SpacerRounds};
 use super::ic3::Ic3;
 use super::messages::{Finding, How, Lane, Seeds};
 use super::repair::Repair;
 use super::session::Session;
-use super::spacer;
 use crate::model::Trace;
 use crate::model::interpret::first_failure;
 
@@ -25,20 +24,32 @@ fn seat<'a>(engine: impl Engine + 'a, share: u32, handicap_micros: u64) -> Seat<
     Seat { engine: Box::new(engine), share, used: Duration::from_micros(handicap_micros) }
 }
 
+fn knob(name: &str, default: u64) -> u64 {
+    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
+}
+
 fn seats<'a>(session: &mut Session<'a>, bmc: Bmc<'a>, lane: Lane, seeds: &Seeds) -> Vec<Seat<'a>> {
-    if lane == Lane::Ic3 {
-        return vec![seat(Ic3::new(session, seeds.frames.as_ref()), 1, 0)];
-    }
-    let mut seats = vec![seat(bmc, 3, 0)];
-    if lane == Lane::Induction {
-        seats.push(seat(KInduction::new(session, true), 2, 0));
-        seats.push(seat(LemmaSearch::new(session, seeds.samples.as_ref()), 3, 500));
-        seats.push(seat(Simulation::new(session), 1, 2_000));
-        if session.system.terms.has_nonlinear() {
-            seats.push(seat(KInduction::new(session, false), 1, 2_000));
+    let mut ic3 = || Ic3::new(session, seeds.frames.as_ref());
+    match lane {
+        Lane::Bounded | Lane::Shortening => vec![seat(bmc, 1, 0)],
+        Lane::Ic3 => vec![seat(ic3(), 1, 0)],
+        Lane::Spacer(setting) => vec![seat(SpacerRounds::new(setting), 1, 0)],
+        Lane::Reachability(setting) => {
+            vec![seat(ic3(), knob("IS", 2) as u32, 0), seat(SpacerRounds::new(setting), 1, knob("SH", 50_000))]
+        }
+        Lane::Induction => {
+            let mut seats = vec![
+                seat(bmc, 3, 0),
+                seat(KInduction::new(session, true), 2, 0),
+                seat(LemmaSearch::new(session, seeds.samples.as_ref()), 3, 500),
+                seat(Simulation::new(session), 1, 2_000),
+            ];
+            if session.system.terms.has_nonlinear() {
+                seats.extend([seat(OneStep::new(session), 12, 0), seat(KInduction::new(session, false), 1, 2_000)]);
+            }
+            seats
         }
     }
-    seats
 }
 
 pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
@@ -48,11 +59,10 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
     for (effort, earlier) in session.efforts.iter_mut().zip(&seeds.efforts) {
         *effort = *earlier;
     }
-    if let Lane::Spacer(setting) = lane {
-        return spacer::flat(session, setting as usize);
-    }
     let mut board = Board::new(session.subject, &seeds.cleared);
-    replay(session, &seeds.traces, &mut board);
+    if matches!(lane, Lane::Induction | Lane::Bounded | Lane::Shortening) {
+        replay(session, &seeds.traces, &mut board);
+    }
     let mut bmc = Bmc::new(session, &board.runs);
     if let Some(old) = seeds.old.as_ref().filter(|_| lane == Lane::Induction) {
         repair(session, old, &mut bmc, &mut board);

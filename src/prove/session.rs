@@ -135,6 +135,14 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
+    /// The same for a goal that needs no lemma.
+    pub fn conclude_alone(&mut self, goal: usize, depth: usize, engine: &str, limit: Duration) -> Result<(), Rejected> {
+        let (facts, certified) = (self.goal_terms(&[goal]), std::mem::take(&mut self.certified));
+        let outcome = self.announce(facts.clone(), depth, engine, limit);
+        self.certified = certified;
+        outcome.map(|()| self.learn(&facts, depth))
+    }
+
     /// The same for an old proof, as it is and with a limit on each query.
     pub fn recheck(&mut self, goals: &[usize], lemmas: &[Term], depth: usize, limit: Duration) -> Result<(), Rejected> {
         let (depth, all) = (depth.max(self.depth), [&self.lemmas, lemmas, &self.goal_terms(goals)].concat());

@@ -5,7 +5,9 @@ use rustc_hash::FxHashMap;
 use super::lemmas::MOST_BITS;
 use crate::model::interpret::Machine;
 use crate::model::sample::Sampler;
-use crate::model::{System, Term, Trace};
+use crate::model::{System, Term, Trace, Value};
+
+const COST_OF_LONG_NUMBERS: usize = 16;
 
 /// For each of `facts` that a run breaks, by its place, the shortest such run. `effort` is in terms computed.
 pub fn counterexamples(system: &System, facts: &[Term], effort: usize) -> FxHashMap<usize, Trace> {
@@ -17,7 +19,11 @@ pub fn counterexamples(system: &System, facts: &[Term], effort: usize) -> FxHash
         machine.restart();
         sampler.change_bias();
         while trace.steps < length && machine.vars.iter().all(|value| value.bits() <= MOST_BITS) {
-            let Some(left) = steps_left.checked_sub(1) else { return found };
+            // Fractions and long numbers take far longer than the effort allows for.
+            let is_long = machine.values().iter().any(|value| matches!(value, Value::Big(_)));
+            let Some(left) = steps_left.checked_sub(if is_long { COST_OF_LONG_NUMBERS } else { 1 }) else {
+                return found;
+            };
             steps_left = left;
             if !sampler.step(&mut machine, 4) {
                 break;

@@ -5,7 +5,6 @@ use std::time::Duration;
 use cache_format::Formulas;
 use rustc_hash::FxHashMap;
 
-use super::messages::Finding;
 use super::session::{Session, UNLIMITED};
 use crate::horn::{Clauses, Wire};
 use crate::model::{Op, Sort, System, Term, Terms, Var};
@@ -18,37 +17,6 @@ pub const SETTINGS: [&[(&str, &str)]; 4] = [
     &[("spacer.iuc.arith", "0"), ("spacer.order_children", "2"), ("spacer.random_seed", "7")],
     &[("spacer.arith.solver", "6"), ("spacer.random_seed", "3")],
 ];
-
-const FIRST_LIMIT: Duration = Duration::from_millis(600);
-/// Each round is half as long again as the one before, so this is days.
-const MOST_ROUNDS: u32 = 32;
-
-/// Gives a round to the goal that has had the fewest, until Spacer can do no more.
-pub fn flat(session: &mut Session, first_setting: usize) {
-    let mut hopeless = Vec::new();
-    while session.goes_on() {
-        let rounds = session.open.iter().map(|&goal| (session.efforts[goal].spacer_rounds, goal));
-        let next = rounds.filter(|(round, goal)| *round < MOST_ROUNDS && !hopeless.contains(goal)).min();
-        let Some((round, goal)) = next else { return };
-        let options = SETTINGS[(first_setting + round as usize) % SETTINGS.len()];
-        let (term, limit) = (session.system.goals[goal], FIRST_LIMIT.mul_f64(1.5f64.powi(round as i32)));
-        match invariant(&mut session.system, &session.lemmas, term, options, limit) {
-            Ok(lemmas) => {
-                // Spacer has no formula for a state that plainly cannot be reached. Then only a first step can.
-                let only_first = [session.system.first()];
-                if session.conclude(&[goal], &lemmas, 1, "Spacer").is_err() {
-                    session.conclude(&[goal], &only_first, 1, "Spacer").ok();
-                }
-            }
-            Err(Reachability::Unsafe) => hopeless.push(goal),
-            Err(_) => {}
-        }
-        session.efforts[goal].spacer_rounds += 1;
-        if session.open.contains(&goal) && !hopeless.contains(&goal) {
-            session.tell(Finding::Checkpoint(session.efforts.clone()));
-        }
-    }
-}
 
 /// That each unknown function gives equal results for equal arguments in one step. One that takes a few Booleans is
 /// also compared with its whole table, which ties the steps together.

@@ -96,11 +96,12 @@ pub enum Job {
 impl Job {
     /// The lanes, and how many of them take turns with other jobs. The rest run only on workers that nobody wants.
     pub fn lanes(&self, engines: Engines) -> (Vec<Lane>, usize) {
-        use Lane::{Bounded, Ic3, Induction, Shortening, Spacer};
+        use Lane::{Bounded, Ic3, Induction, Reachability, Shortening, Spacer};
         match (self, engines) {
             (Job::Prove(_), Engines::Ic3) => (vec![Ic3, Bounded], 2),
-            (Job::Prove(_), Engines::All) if std::env::var_os("IC3").is_some() => (vec![Induction, Ic3], 2),
-            (Job::Prove(_), Engines::All) => (vec![Induction, Spacer(0), Spacer(1), Bounded, Spacer(2), Spacer(3)], 2),
+            (Job::Prove(_), Engines::All) => {
+                (vec![Induction, Reachability(0), Spacer(1), Bounded, Spacer(2), Spacer(3)], 2)
+            }
             (Job::Prove(_), Engines::Spacer) => (vec![Spacer(0), Bounded], 2),
             (Job::Prove(_), Engines::Modular | Engines::Bounded) => (vec![Bounded], 1),
             (Job::Shorten(_), _) => (vec![Shortening], 1),
@@ -138,7 +139,8 @@ impl Job {
             Finding::Checkpoint(efforts) => search.absorb_efforts(efforts),
             Finding::Samples(samples) => search.seeds.samples = Some(samples.clone()),
             Finding::Frames(frames) => search.seeds.frames = Some(frames.clone()),
-            Finding::Repaired => search.seeds.old = None,
+            // What is no longer inductive may still hold for some steps.
+            Finding::Repaired => search.seeds.frames = search.seeds.old.take().map(|old| old.lemmas),
             Finding::Stuck(..) => {}
         }
         None

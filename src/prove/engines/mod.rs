@@ -3,8 +3,10 @@
 mod bmc;
 mod k_induction;
 mod lemma_search;
+mod one_step;
 mod queue;
 mod simulation;
+mod spacer_rounds;
 
 use std::time::{Duration, Instant};
 
@@ -13,7 +15,9 @@ use rustc_hash::FxHashMap;
 pub use self::bmc::Bmc;
 pub use self::k_induction::KInduction;
 pub use self::lemma_search::LemmaSearch;
+pub use self::one_step::OneStep;
 pub use self::simulation::Simulation;
+pub use self::spacer_rounds::SpacerRounds;
 use super::messages::How;
 use super::session::Session;
 use crate::certify::{Runs, Subject};

@@ -69,7 +69,7 @@ impl Ic3 {
 
     fn start(&mut self, session: &mut Session) -> Frames {
         let mut frames = Frames::new(&mut session.system);
-        self.proposed.drain(..).for_each(|lemma| frames.propose(lemma));
+        self.proposed.drain(..).filter(|lemma| !session.lemmas.contains(lemma)).for_each(|lemma| frames.propose(lemma));
         let system = &session.system;
         for &goal in &session.open {
             let cone = system.cone(&[system.goals[goal]]);

@@ -1,9 +1,10 @@
 //! Stores how far a job has got with each goal that it leaves open.
 
-use cache_format::{Hint, OpenGoal};
+use cache_format::{Hint, Invariant, OpenGoal};
 
 use super::Search;
 use crate::model::Key;
+use crate::prove::Seeds;
 use crate::reuse::attempt::Attempt;
 use crate::reuse::history::Labelled;
 use crate::reuse::open_goals::Aim;
@@ -15,10 +16,12 @@ impl Search {
     /// Nothing if the job has none.
     fn store_lemmas(&mut self) -> Option<Key> {
         let job = self.ticket.job();
-        let parts = &job.search()?.seeds.shared;
-        if self.lemmas.is_none_or(|(stored, _)| stored < parts.len()) {
-            let key = self.attempt.ladder.context.archive.write_lemmas(self.problem.key(), merged(parts)?);
-            self.lemmas = Some((parts.len(), key));
+        let Seeds { shared, frames, .. } = &job.search()?.seeds;
+        let sizes = [shared.len(), frames.as_ref().map_or(0, |frames| frames.terms.len())];
+        if self.lemmas.is_none_or(|(stored, _)| stored != sizes) {
+            let frames = frames.clone().map(|lemmas| Invariant { depth: 1, lemmas });
+            let all = merged(&[shared, frames.as_slice()].concat())?;
+            self.lemmas = Some((sizes, self.attempt.ladder.context.archive.write_lemmas(self.problem.key(), all)));
         }
         self.lemmas.map(|(_, key)| key)
     }

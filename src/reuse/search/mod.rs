@@ -42,8 +42,8 @@ pub struct Search {
     began: Duration,
     /// The places of the questions that the job is still to answer.
     asked: Vec<usize>,
-    /// How many parts the job's lemmas had when they were stored, and where.
-    lemmas: Option<(usize, Key)>,
+    /// How large the job's lemmas and its frames were when they were stored, and where.
+    lemmas: Option<([usize; 2], Key)>,
     ending: Option<Ending>,
 }
 
