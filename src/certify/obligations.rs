@@ -48,7 +48,7 @@ impl<'a> Path<'a> {
                 (_, Some(_)) if self.from_start && step == 0 => terms.zero(sort),
                 (_, Some(next)) if step > 0 => {
                     let value = self.at(terms, step - 1, *next);
-                    let is_named = self.names_states && !terms.operands(value).is_empty();
+                    let is_named = self.names_states && terms.is_worth_naming(value);
                     let named = if is_named { *names.entry(value).or_insert_with(|| terms.fresh(sort)) } else { value };
                     equations.push(terms.equal(named, value));
                     named

@@ -8,7 +8,7 @@ use super::obligations::Path;
 use super::step_bounds::{StateBounds, StepBounds, within};
 use crate::model::interpret::first_failure;
 use crate::model::{Key, System, Term, Trace};
-use crate::smt::{Answer, Solver};
+use crate::smt::{Answer, Solver, Use};
 
 pub struct Refuted {
     subject: Option<Key>,
@@ -58,7 +58,7 @@ pub struct Runs<'a> {
 impl<'a> Runs<'a> {
     pub fn new(system: &'a System) -> Runs<'a> {
         let (solver, path) = (
-            Solver::for_size(system.terms.count(), Default::default(), !system.terms.has_nonlinear()),
+            Solver::for_use(Use::Search, system.terms.count(), Default::default(), !system.terms.has_nonlinear()),
             Path::new(system, true),
         );
         let (cleared, assumed) = (vec![0; system.goals.len()], vec![0; system.goals.len()]);

@@ -22,6 +22,7 @@ pub use encode::{Encoder, Malformed, decode_formulas, encode_formulas};
 pub use linked::{Cycle, Linked, Site};
 pub use names::{CallName, Claim, ClaimKind, Names, Shape, Stream, StreamKind};
 pub use node::{Call, Node};
+pub use operate::operate;
 pub use system::{System, Trace};
 pub use term::{Kind, Term, Terms};
 pub use value::Value;

@@ -41,6 +41,8 @@ pub struct Terms {
     table: Table,
     /// For each small number, and each choice between such, its least and greatest value.
     ranges: Vec<Option<[i32; 2]>>,
+    /// For each term, whether it is a selection.
+    selections: Vec<bool>,
     /// Only in a table that keeps terms as they are written: the values of those that could be folded.
     unfolded: Option<Box<rustc_hash::FxHashMap<Term, Value>>>,
 }
@@ -59,7 +61,7 @@ impl PartialEq for Terms {
 
 impl Terms {
     pub fn with_capacity(capacity: usize) -> Terms {
-        let mut terms = Terms { table: Table::default(), ranges: Vec::new(), unfolded: None };
+        let mut terms = Terms { table: Table::default(), ranges: Vec::new(), selections: Vec::new(), unfolded: None };
         terms.reserve(capacity);
         for truth in [false, true] {
             terms.intern(Kind::Const(Value::Bool(truth)), Sort::Bool);
@@ -75,6 +77,7 @@ impl Terms {
     pub fn reserve(&mut self, more: usize) {
         self.table.reserve(more);
         self.ranges.reserve(more);
+        self.selections.reserve(more);
     }
 
     pub fn count(&self) -> usize {
@@ -107,6 +110,17 @@ impl Terms {
 
     pub fn as_var(&self, term: Term) -> Option<usize> {
         if let Kind::Var(var) = self.kind(term) { Some(*var) } else { None }
+    }
+
+    /// Whether it is an integer that is only chosen, among constants and variables. The state of an automaton is.
+    pub fn is_selection(&self, term: Term) -> bool {
+        self.selections[term.index()]
+    }
+
+    /// Whether a state that has this value is better a variable of its own. That keeps the terms of a path shallow, but
+    /// would hide a selection.
+    pub fn is_worth_naming(&self, term: Term) -> bool {
+        !self.operands(term).is_empty() && !self.is_selection(term)
     }
 
     /// A product of two unknowns, or a division by one, on integers or reals.
@@ -151,9 +165,13 @@ impl Terms {
             }
             _ => None,
         };
+        let is_selected = |&branch: &Term| self.is_selection(branch) || !matches!(self.kind(branch), Kind::App(..));
+        let is_selection =
+            sort == Sort::Int && matches!(&kind, Kind::App(Op::Ite, parts) if parts[1..].iter().all(is_selected));
         let term = Term(self.table.insert((kind, sort)));
         if term.index() == self.ranges.len() {
             self.ranges.push(range);
+            self.selections.push(is_selection);
         }
         term
     }

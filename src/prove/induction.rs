@@ -5,7 +5,7 @@ use std::time::Duration;
 use rustc_hash::FxHashMap;
 
 use crate::model::{System, Term, Var};
-use crate::smt::{Answer, Solver};
+use crate::smt::{Answer, Proposer, Solver, Use};
 
 /// A path that is unrolled only as far as terms are asked for. Unlike `certify`'s, it lets the system gain terms.
 pub struct Unrolling {
@@ -17,7 +17,7 @@ pub struct Unrolling {
 impl Unrolling {
     pub fn new(system: &System, from_start: bool, linearize: bool) -> Unrolling {
         Unrolling {
-            solver: Solver::for_size(system.terms.count(), Default::default(), linearize),
+            solver: Proposer::of(system, Use::Search, linearize).solver(Default::default()),
             copies: Vec::new(),
             from_start,
         }
@@ -57,7 +57,7 @@ impl Unrolling {
     }
 
     fn named(&mut self, value: Term) -> Term {
-        if self.solver.terms.operands(value).is_empty() {
+        if !self.solver.terms.is_worth_naming(value) {
             return value;
         }
         let name = self.solver.terms.fresh(self.solver.terms.sort(value));

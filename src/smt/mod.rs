@@ -1,13 +1,16 @@
-//! The one module that talks to Z3. Only workers call it.
+//! The one module that talks to Z3 and to the SAT solver. Only workers call it.
 
 mod alarm;
 mod fixedpoint;
 mod raw;
 mod read;
+mod sat;
 mod solver;
+mod z3_solver;
 
 pub use fixedpoint::{Reachability, eliminate, parse_definition, spacer};
-pub use solver::{Answer, Model, Solver, TIMED_OUT, Use};
+pub use solver::{Answer, Model, Proposer, Solver, TIMED_OUT};
+pub use z3_solver::Use;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};

@@ -5,6 +5,7 @@
 
 use std::ffi::{CStr, CString};
 
+use rustc_hash::FxHashMap;
 use z3_sys::*;
 
 use crate::limits::with_stack;
@@ -157,11 +158,13 @@ pub struct Translation {
     asts: Vec<Option<Ast>>,
     /// Reads nonlinear operators as unknown functions, which can only add behaviours.
     linearize: bool,
+    /// The comparisons of a part of a selection with a constant.
+    distributed: FxHashMap<(Op, [Term; 2]), Ast>,
 }
 
 impl Translation {
     pub fn new(linearize: bool) -> Translation {
-        Translation { asts: Vec::new(), linearize }
+        Translation { linearize, ..Translation::default() }
     }
 
     pub fn ast(&mut self, terms: &Terms, term: Term) -> Z3_ast {
@@ -174,6 +177,9 @@ impl Translation {
         let ast = match terms.kind(term) {
             Kind::Const(value) => Ast::constant(value, terms.sort(term)),
             Kind::Var(var) => Ast::variable(*var, terms.sort(term)),
+            Kind::App(op @ (Op::Eq | Op::Le | Op::Lt), sides) if selected_side(terms, sides).is_some() => {
+                Ast::new(Some(self.distribute(terms, *op, [sides[0], sides[1]])))
+            }
             Kind::App(op, operands) => {
                 let args: smallvec::SmallVec<[Z3_ast; 4]> =
                     with_stack(|| operands.iter().map(|&at| self.ast(terms, at)).collect());
@@ -192,6 +198,33 @@ impl Translation {
         };
         self.asts[term.index()].insert(ast).0
     }
+
+    /// A comparison with a constant, made in each branch of a selection. Mode logic then needs no arithmetic.
+    fn distribute(&mut self, terms: &Terms, op: Op, sides: [Term; 2]) -> Z3_ast {
+        // A long table that is compared with many constants would give their product.
+        const MOST_FOR_EACH_TERM: usize = 8;
+        if let Some(known) = self.distributed.get(&(op, sides)) {
+            return known.0;
+        }
+        let has_room = self.distributed.len() < terms.count() * MOST_FOR_EACH_TERM;
+        let ast = match selected_side(terms, &sides).filter(|_| has_room) {
+            Some(side) => {
+                let choice = terms.operands(sides[side]);
+                let [yes, no] = [choice[1], choice[2]].map(|branch| {
+                    let sides = if side == 0 { [branch, sides[1]] } else { [sides[0], branch] };
+                    with_stack(|| self.distribute(terms, op, sides))
+                });
+                operation(Op::Ite, &[self.ast(terms, choice[0]), yes, no], Sort::Bool)
+            }
+            None => operation(op, &sides.map(|side| self.ast(terms, side)), Sort::Int),
+        };
+        self.distributed.entry((op, sides)).or_insert(Ast::new(ast)).0
+    }
+}
+
+/// Which of two sides is a selection, if the other is a constant.
+fn selected_side(terms: &Terms, sides: &[Term]) -> Option<usize> {
+    (0..2).find(|&side| terms.is_selection(sides[side]) && terms.as_const(sides[1 - side]).is_some())
 }
 
 fn operation(op: Op, args: &[Z3_ast], last: Sort) -> Option<Z3_ast> {

@@ -1,11 +1,14 @@
 //! An incremental solver over our own terms.
 
+use std::cell::RefCell;
 use std::time::Duration;
 
-use z3_sys::*;
+use rustc_hash::FxHashMap;
 
-use super::raw::{Ast, Translation, context, last_error, made, text, with_params};
-use crate::model::{Op, Sort, Term, Terms, Trace, Value};
+use super::sat::{Assignment, SatSolver, width_for};
+use super::z3_solver::{Use, Z3Model, Z3Solver};
+use crate::limits::with_stack;
+use crate::model::{Kind, Op, Sort, System, Term, Terms, Trace, Value, operate};
 
 pub const TIMED_OUT: &str = "the query took too long";
 
@@ -15,95 +18,73 @@ pub enum Answer {
     Unknown(String),
 }
 
-pub struct Model(Z3_model);
+enum Backend {
+    Z3(Z3Solver),
+    Sat(Box<SatSolver>),
+}
 
-impl Drop for Model {
-    fn drop(&mut self) {
-        unsafe { Z3_model_dec_ref(context(), self.0) }
-    }
+enum Valuation {
+    Z3(Z3Model),
+    Sat(Assignment),
+}
+
+pub struct Model {
+    valuation: Valuation,
+    /// Z3 starts afresh for each term that it evaluates, which makes many terms of one system quadratic.
+    values: RefCell<FxHashMap<Term, Option<Value>>>,
 }
 
 pub struct Solver {
     pub terms: Terms,
-    raw: Z3_solver,
-    translation: Translation,
+    backend: Backend,
     limit: Duration,
     /// The switch of the last `check_with`. Turning it off at once would lose the core.
     spent: Option<Term>,
-    /// The spares that it goes back to, if it is to be used again.
-    spares: Option<Use>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Use {
-    /// Many queries about the same assertions.
-    Search,
-    /// A few queries, which Z3's passes over the assertions would take longer than.
-    Certificate,
+/// The quickest kind of solver for an engine. Its answers only propose.
+#[derive(Clone, Copy)]
+pub struct Proposer {
+    used_for: Use,
+    linearize: bool,
+    size: usize,
+    width: Option<u32>,
 }
 
-impl Drop for Solver {
-    fn drop(&mut self) {
-        if let Some(spares) = self.spares {
-            unsafe { Z3_solver_pop(context(), self.raw, Z3_solver_get_num_scopes(context(), self.raw)) };
-            SPARE.with_borrow_mut(|spare| spare[spares as usize].push(self.raw));
-        } else {
-            unsafe { Z3_solver_dec_ref(context(), self.raw) }
+impl Proposer {
+    pub fn of(system: &System, used_for: Use, linearize: bool) -> Proposer {
+        Proposer { used_for, linearize, size: system.terms.count(), width: width_for(system) }
+    }
+
+    pub fn solver(self, terms: Terms) -> Solver {
+        match self.width {
+            Some(width) => Solver::around(Backend::Sat(Box::new(SatSolver::new(width))), terms),
+            None => Solver::for_use(self.used_for, self.size, terms, self.linearize),
         }
     }
-}
-
-thread_local! {
-    static SPARE: std::cell::RefCell<[Vec<Z3_solver>; 2]> = const { std::cell::RefCell::new([Vec::new(), Vec::new()]) };
-}
-
-fn make(linearize: bool, used_for: Use) -> Z3_solver {
-    // The default solver builds a tree of tactics, which costs more than most of our queries.
-    let raw = made(unsafe { Z3_mk_simple_solver(context()) });
-    unsafe { Z3_solver_inc_ref(context(), raw) };
-    // The older simplex is the quicker one on small linear queries.
-    let mut options = vec![("relevancy", "0"), ("arith.solver", if linearize { "2" } else { "6" })];
-    if used_for == Use::Certificate {
-        options.push(("propagate_values", "false"));
-    }
-    with_params(&options, |params| unsafe { Z3_solver_set_params(context(), raw, params) });
-    raw
 }
 
 impl Solver {
     /// With `linearize`, nonlinear operators are unknown functions, so for terms that have any only `Unsat` can be
     /// believed.
     pub fn new(terms: Terms, linearize: bool) -> Solver {
-        Solver::around(make(linearize, Use::Search), terms, linearize)
+        Solver::around(Backend::Z3(Z3Solver::new(Use::Search, linearize)), terms)
     }
 
     /// A solver that is to grow with `size` terms at a time. Setting one up costs more than most small queries, so
     /// for those Z3's are emptied and used again.
-    pub fn for_size(size: usize, terms: Terms, linearize: bool) -> Solver {
-        Solver::for_use(Use::Search, size, terms, linearize)
-    }
-
     pub fn for_use(used_for: Use, size: usize, terms: Terms, linearize: bool) -> Solver {
         const LARGEST_REUSED: usize = 250;
-        if !linearize || size > LARGEST_REUSED {
-            return Solver::new(terms, linearize);
-        }
-        let spare = SPARE.with_borrow_mut(|spare| spare[used_for as usize].pop());
-        let mut solver = Solver::around(spare.unwrap_or_else(|| make(true, used_for)), terms, true);
-        solver.push();
-        solver.spares = Some(used_for);
-        solver
+        let solver = match used_for {
+            Use::Frames => Z3Solver::new(used_for, linearize),
+            _ if linearize && size <= LARGEST_REUSED => Z3Solver::spare(used_for),
+            _ => Z3Solver::new(Use::Search, linearize),
+        };
+        Solver::around(Backend::Z3(solver), terms)
     }
 
-    fn around(raw: Z3_solver, terms: Terms, linearize: bool) -> Solver {
-        Solver {
-            terms,
-            raw,
-            translation: Translation::new(linearize),
-            limit: Duration::from_secs(1 << 20),
-            spent: None,
-            spares: None,
-        }
+    fn around(backend: Backend, terms: Terms) -> Solver {
+        Solver { terms, backend, limit: Duration::from_secs(1 << 20), spent: None }
     }
 
     /// A solver whose every answer about `terms` can be believed.
@@ -117,20 +98,26 @@ impl Solver {
     }
 
     pub fn assert(&mut self, fact: Term) {
-        if fact != Term::TRUE {
-            unsafe { Z3_solver_assert(context(), self.raw, self.translation.ast(&self.terms, fact)) };
-            assert_eq!(last_error(), None, "Z3 refuses an assertion");
+        match &mut self.backend {
+            _ if fact == Term::TRUE => {}
+            Backend::Z3(solver) => solver.assert(&self.terms, fact),
+            Backend::Sat(solver) => solver.assert(&self.terms, fact),
         }
     }
 
+    fn scoped(&mut self) -> &mut Z3Solver {
+        let Backend::Z3(solver) = &mut self.backend else { panic!("a proposer has no scopes") };
+        solver
+    }
+
     pub fn push(&mut self) {
-        unsafe { Z3_solver_push(context(), self.raw) }
+        self.scoped().push();
     }
 
     /// Takes back what was asserted since the last `push`.
     pub fn pop(&mut self) {
         self.spent = None;
-        unsafe { Z3_solver_pop(context(), self.raw, 1) }
+        self.scoped().pop();
     }
 
     /// A literal that asserts `fact` in the queries that assume it.
@@ -155,22 +142,10 @@ impl Solver {
         if let Some(switch) = self.spent.take() {
             self.retire(switch);
         }
-        let c = context();
-        let assumed = assumed.iter().filter(|&&term| term != Term::TRUE);
-        let assumed: Vec<Z3_ast> = assumed.map(|&term| self.translation.ast(&self.terms, term)).collect();
-        unsafe {
-            let query = || Z3_solver_check_assumptions(c, self.raw, assumed.len() as u32, assumed.as_ptr());
-            let (outcome, is_late) = super::alarm::limited(self.raw, self.limit, query);
-            if outcome == Z3_L_UNDEF || is_late {
-                self.spares = None;
-            }
-            match (outcome, last_error()) {
-                (Z3_L_UNDEF, _) if is_late => Err(TIMED_OUT.into()),
-                (_, Some(error)) => Err(error),
-                (Z3_L_FALSE, _) => Ok(false),
-                (Z3_L_TRUE, _) => Ok(true),
-                _ => Err(text(Z3_solver_get_reason_unknown(c, self.raw))),
-            }
+        let assumed = Vec::from_iter(assumed.iter().copied().filter(|&term| term != Term::TRUE));
+        match &mut self.backend {
+            Backend::Z3(solver) => solver.decide(&self.terms, &assumed, self.limit),
+            Backend::Sat(solver) => solver.decide(&self.terms, &assumed, self.limit),
         }
     }
 
@@ -187,17 +162,14 @@ impl Solver {
 
     /// For the query that has just been decided.
     pub fn answer(&mut self, decision: Result<bool, String>) -> Answer {
-        match decision {
-            Ok(true) => match unsafe { Z3_solver_get_model(context(), self.raw) } {
-                Some(model) => {
-                    unsafe { Z3_model_inc_ref(context(), model) };
-                    Answer::Sat(Model(model))
-                }
-                None => Answer::Unknown("no model".into()),
-            },
-            Ok(false) => Answer::Unsat,
-            Err(why) => Answer::Unknown(why),
-        }
+        let valuation = match (decision, &self.backend) {
+            (Ok(false), _) => return Answer::Unsat,
+            (Err(why), _) => return Answer::Unknown(why),
+            (Ok(true), Backend::Z3(solver)) => solver.model().map(Valuation::Z3),
+            (Ok(true), Backend::Sat(solver)) => Some(Valuation::Sat(solver.assignment())),
+        };
+        let model = valuation.map(|valuation| Model { valuation, values: RefCell::default() });
+        model.map_or_else(|| Answer::Unknown("no model".into()), Answer::Sat)
     }
 
     pub fn check(&mut self, assumed: &[Term]) -> Answer {
@@ -213,12 +185,11 @@ impl Solver {
 
     /// After `Unsat`, which of the assumed terms were needed.
     pub fn core(&mut self, assumed: &[Term]) -> Vec<bool> {
-        let core = Ast::list(unsafe { Z3_solver_get_unsat_core(context(), self.raw) });
-        let core: rustc_hash::FxHashSet<Z3_ast> = core.iter().map(|ast| ast.0).collect();
-        assumed
-            .iter()
-            .map(|&term| term == Term::FALSE || core.contains(&self.translation.ast(&self.terms, term)))
-            .collect()
+        let core = match &mut self.backend {
+            Backend::Z3(solver) => solver.core(&self.terms, assumed),
+            Backend::Sat(solver) => assumed.iter().map(|&term| solver.is_in_core(&self.terms, term)).collect(),
+        };
+        core.into_iter().zip(assumed).map(|(is_needed, &term)| is_needed || term == Term::FALSE).collect()
     }
 
     /// Nothing for an irrational number.
@@ -226,8 +197,34 @@ impl Solver {
         if let Some(value) = self.terms.as_const(term) {
             return Some(value.clone());
         }
-        let mut ast = self.translation.ast(&self.terms, term);
-        unsafe { Z3_model_eval(context(), model.0, ast, true, &mut ast) }.then(|| Ast::new(Some(ast)).literal())?
+        if let Some(known) = model.values.borrow().get(&term) {
+            return known.clone();
+        }
+        let value = with_stack(|| self.computed(model, term)).or_else(|| match (&mut self.backend, &model.valuation) {
+            (Backend::Z3(solver), Valuation::Z3(model)) => solver.value(&self.terms, model, term),
+            (Backend::Sat(solver), Valuation::Sat(assignment)) => solver.value(&self.terms, assignment, term),
+            _ => None,
+        });
+        model.values.borrow_mut().insert(term, value.clone());
+        value
+    }
+
+    /// From the values of its operands. Nothing for what only the solver knows.
+    fn computed(&mut self, model: &Model, term: Term) -> Option<Value> {
+        let Kind::App(op, operands) = self.terms.kind(term).clone() else { return None };
+        if matches!(op, Op::Apply(..)) || self.terms.is_nonlinear(term) {
+            return None;
+        }
+        let first = self.value(model, operands[0])?;
+        match op {
+            Op::Ite => self.value(model, operands[if first.is_true() { 1 } else { 2 }]),
+            Op::And | Op::Or if first.is_true() == (op == Op::Or) => Some(first),
+            _ => {
+                let last = operands[operands.len() - 1];
+                let values = [&first, &self.value(model, last)?];
+                operate(op, &values[..operands.len()], self.terms.sort(last))
+            }
+        }
     }
 
     pub fn holds(&mut self, model: &Model, term: Term) -> bool {

@@ -52,6 +52,9 @@ impl Engine for KInduction {
                 session.efforts[goal].induction_depth = self.depth as u32;
             }
         }
+        if self.tried.is_empty() {
+            self.queue.reunite();
+        }
         untried.retain(|goal| !self.tried.contains(goal));
         let based = |goal: &usize| board.runs.cleared(*goal) > self.depth;
         if !untried.iter().any(based) {
@@ -74,7 +77,7 @@ impl Engine for KInduction {
             }
             Err(why) => {
                 self.queue.failed(&goals, &why);
-                self.tried.extend(goals.first().filter(|_| goals.len() == 1));
+                self.tried.extend(goals.first());
             }
         }
         true

@@ -9,13 +9,15 @@ use super::FIRST_LIMIT;
 /// Goals go to the solver together until it times out on them, and from then on one by one.
 pub struct Queue {
     apart: bool,
+    /// For a query about several goals.
+    joint_limit: Duration,
     limits: FxHashMap<usize, Duration>,
     pub given_up: Vec<usize>,
 }
 
 impl Queue {
     pub fn new() -> Queue {
-        Queue { apart: false, limits: FxHashMap::default(), given_up: Vec::new() }
+        Queue { apart: false, joint_limit: FIRST_LIMIT * 2, limits: FxHashMap::default(), given_up: Vec::new() }
     }
 
     /// The goals to work on next, and the time for each query.
@@ -23,10 +25,17 @@ impl Queue {
         let rank = |goal: usize| (self.limits.get(&goal).copied().unwrap_or(FIRST_LIMIT), progress(goal));
         let live = goals.iter().copied().filter(|goal| !self.given_up.contains(goal));
         let least = live.clone().map(rank).min()?;
-        Some((
-            live.filter(|&goal| rank(goal) == least).take(if self.apart { 1 } else { usize::MAX }).collect(),
-            least.0,
-        ))
+        let next = live.filter(|&goal| rank(goal) == least).take(if self.apart { 1 } else { usize::MAX });
+        let next = Vec::from_iter(next);
+        let limit = if next.len() > 1 { least.0.max(self.joint_limit) } else { least.0 };
+        Some((next, limit))
+    }
+
+    /// Goals may hold only together, so each new round tries that again, with more time.
+    pub fn reunite(&mut self) {
+        if std::mem::take(&mut self.apart) {
+            self.joint_limit *= 3;
+        }
     }
 
     /// Says whether the goal is given up.

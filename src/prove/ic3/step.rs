@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::counters::counters;
 use crate::model::{Sort, System, Term, Terms, Var};
-use crate::smt::Solver;
+use crate::smt::{Proposer, Solver, Use};
 
 /// A predicate's number, and whether it is true.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -27,6 +27,7 @@ pub enum When {
 
 pub struct Step {
     pub solver: Solver,
+    proposer: Proposer,
     pub first: Term,
     pub is_input: Vec<bool>,
     pub is_counter: Vec<bool>,
@@ -56,8 +57,10 @@ impl Step {
         let constraints = Vec::from_iter(system.constraints.iter().flat_map(|&own| terms.conjuncts(own)));
         let at_start = terms.conjoin(&zeros);
         let axioms = [constraints.as_slice(), &[terms.implies(first, at_start)]].concat();
+        let proposer = Proposer::of(system, Use::Frames, true);
         let mut step = Step {
-            solver: Solver::new(terms, true),
+            solver: proposer.solver(terms),
+            proposer,
             is_input: system.vars.iter().map(|(var, _)| matches!(var, Var::Input | Var::Oracle)).collect(),
             is_counter: counters(system),
             predicates: IndexMap::new(),
@@ -83,7 +86,7 @@ impl Step {
 
     /// Forgets all but the axioms. Clauses that are no longer in use slow a solver down.
     pub fn renew_solver(&mut self) {
-        self.solver = Solver::new(std::mem::take(&mut self.solver.terms), true);
+        self.solver = self.proposer.solver(std::mem::take(&mut self.solver.terms));
         self.solver.limit(self.limit);
         self.axioms.iter().for_each(|&axiom| self.solver.assert(axiom));
         self.is_defined.fill([false; 2]);

@@ -1,0 +1,129 @@
+//! One of Z3's plain solvers.
+
+use std::cell::RefCell;
+use std::time::Duration;
+
+use rustc_hash::FxHashSet;
+use z3_sys::*;
+
+use super::raw::{Ast, Translation, context, last_error, made, text, with_params};
+use super::solver::TIMED_OUT;
+use crate::model::{Term, Terms, Value};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Use {
+    /// Many queries about the same assertions.
+    Search,
+    /// A few queries, which Z3's passes over the assertions would take longer than.
+    Certificate,
+    /// Thousands of easy queries, with a new clause for nearly each.
+    Frames,
+}
+
+pub struct Z3Model(Z3_model);
+
+impl Drop for Z3Model {
+    fn drop(&mut self) {
+        unsafe { Z3_model_dec_ref(context(), self.0) }
+    }
+}
+
+pub struct Z3Solver {
+    raw: Z3_solver,
+    translation: Translation,
+    /// The spares that it goes back to, if it is to be used again.
+    spares: Option<Use>,
+}
+
+impl Drop for Z3Solver {
+    fn drop(&mut self) {
+        if let Some(spares) = self.spares {
+            unsafe { Z3_solver_pop(context(), self.raw, Z3_solver_get_num_scopes(context(), self.raw)) };
+            SPARE.with_borrow_mut(|spare| spare[spares as usize].push(self.raw));
+        } else {
+            unsafe { Z3_solver_dec_ref(context(), self.raw) }
+        }
+    }
+}
+
+thread_local! {
+    static SPARE: RefCell<[Vec<Z3_solver>; 3]> = RefCell::default();
+}
+
+fn make(used_for: Use, linearize: bool) -> Z3_solver {
+    // The default solver builds a tree of tactics, which costs more than most of our queries.
+    let raw = made(unsafe { Z3_mk_simple_solver(context()) });
+    unsafe { Z3_solver_inc_ref(context(), raw) };
+    // The older simplex is the quicker one on small linear queries.
+    let mut options = vec![("relevancy", "0"), ("arith.solver", if linearize { "2" } else { "6" })];
+    if used_for != Use::Search {
+        options.push(("propagate_values", "false"));
+    }
+    if used_for == Use::Frames {
+        options.extend([("arith.propagate_eqs", "false"), ("phase_selection", "2")]);
+    }
+    with_params(&options, |params| unsafe { Z3_solver_set_params(context(), raw, params) });
+    raw
+}
+
+impl Z3Solver {
+    pub fn new(used_for: Use, linearize: bool) -> Z3Solver {
+        Z3Solver { raw: make(used_for, linearize), translation: Translation::new(linearize), spares: None }
+    }
+
+    /// One that linearizes, and that is emptied and used again after.
+    pub fn spare(used_for: Use) -> Z3Solver {
+        let spare = SPARE.with_borrow_mut(|spare| spare[used_for as usize].pop());
+        let raw = spare.unwrap_or_else(|| make(used_for, true));
+        let mut solver = Z3Solver { raw, translation: Translation::new(true), spares: Some(used_for) };
+        solver.push();
+        solver
+    }
+
+    pub fn assert(&mut self, terms: &Terms, fact: Term) {
+        unsafe { Z3_solver_assert(context(), self.raw, self.translation.ast(terms, fact)) };
+        assert_eq!(last_error(), None, "Z3 refuses an assertion");
+    }
+
+    pub fn push(&mut self) {
+        unsafe { Z3_solver_push(context(), self.raw) }
+    }
+
+    pub fn pop(&mut self) {
+        unsafe { Z3_solver_pop(context(), self.raw, 1) }
+    }
+
+    pub fn decide(&mut self, terms: &Terms, assumed: &[Term], limit: Duration) -> Result<bool, String> {
+        let c = context();
+        let assumed: Vec<Z3_ast> = assumed.iter().map(|&term| self.translation.ast(terms, term)).collect();
+        let query = || unsafe { Z3_solver_check_assumptions(c, self.raw, assumed.len() as u32, assumed.as_ptr()) };
+        let (outcome, is_late) = super::alarm::limited(self.raw, limit, query);
+        if outcome == Z3_L_UNDEF || is_late {
+            self.spares = None;
+        }
+        match (outcome, last_error()) {
+            (Z3_L_UNDEF, _) if is_late => Err(TIMED_OUT.into()),
+            (_, Some(error)) => Err(error),
+            (Z3_L_FALSE, _) => Ok(false),
+            (Z3_L_TRUE, _) => Ok(true),
+            _ => Err(text(unsafe { Z3_solver_get_reason_unknown(c, self.raw) })),
+        }
+    }
+
+    pub fn model(&self) -> Option<Z3Model> {
+        let model = unsafe { Z3_solver_get_model(context(), self.raw) }?;
+        unsafe { Z3_model_inc_ref(context(), model) };
+        Some(Z3Model(model))
+    }
+
+    pub fn core(&mut self, terms: &Terms, assumed: &[Term]) -> Vec<bool> {
+        let core = Ast::list(unsafe { Z3_solver_get_unsat_core(context(), self.raw) });
+        let core: FxHashSet<Z3_ast> = core.iter().map(|ast| ast.0).collect();
+        assumed.iter().map(|&term| core.contains(&self.translation.ast(terms, term))).collect()
+    }
+
+    pub fn value(&mut self, terms: &Terms, model: &Z3Model, term: Term) -> Option<Value> {
+        let mut ast = self.translation.ast(terms, term);
+        unsafe { Z3_model_eval(context(), model.0, ast, true, &mut ast) }.then(|| Ast::new(Some(ast)).literal())?
+    }
+}
