@@ -24,19 +24,13 @@ fn seat<'a>(engine: impl Engine + 'a, share: u32, handicap_micros: u64) -> Seat<
     Seat { engine: Box::new(engine), share, used: Duration::from_micros(handicap_micros) }
 }
 
-fn knob(name: &str, default: u64) -> u64 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
-}
-
 fn seats<'a>(session: &mut Session<'a>, bmc: Bmc<'a>, lane: Lane, seeds: &Seeds) -> Vec<Seat<'a>> {
     let mut ic3 = || Ic3::new(session, seeds.frames.as_ref());
     match lane {
         Lane::Bounded | Lane::Shortening => vec![seat(bmc, 1, 0)],
         Lane::Ic3 => vec![seat(ic3(), 1, 0)],
         Lane::Spacer(setting) => vec![seat(SpacerRounds::new(setting), 1, 0)],
-        Lane::Reachability(setting) => {
-            vec![seat(ic3(), knob("IS", 2) as u32, 0), seat(SpacerRounds::new(setting), 1, knob("SH", 50_000))]
-        }
+        Lane::Reachability(setting) => vec![seat(ic3(), 2, 0), seat(SpacerRounds::new(setting), 1, 50_000)],
         Lane::Induction => {
             let mut seats = vec![
                 seat(bmc, 3, 0),

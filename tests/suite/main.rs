@@ -2,6 +2,7 @@
 
 mod certify;
 mod editor;
+mod engines;
 mod events;
 mod faults;
 mod files;

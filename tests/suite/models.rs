@@ -129,22 +129,3 @@ fn kind2_before_version_2() {
 fn finite_quantifiers_and_standard_libraries() {
     run("quantifiers.lus");
 }
-
-#[test]
-fn spacer_knows_that_a_function_is_one_mapping() {
-    let project = Project::of(
-        "function imported f(x: bool) returns (y: bool);
-         node n(a: bool) returns (); var kept: bool;
-         let kept = f(true) -> if a then f(a) else pre kept; check \"p\" kept = f(true); tel",
-    );
-    assert_eq!(project.check(&["--engine", "spacer"]).verdicts(), ["n.p valid"]);
-}
-
-#[test]
-fn each_engine_proves_the_two_counters() {
-    for (engine, name) in [("induction", "k-induction"), ("spacer", "Spacer"), ("modular", "modular Spacer")] {
-        let report = Project::example("counters.lus").check(&["--engine", engine]);
-        assert_eq!(report.verdicts(), ["top.ok valid"]);
-        assert!(text(&report.property("ok")["engine"]).starts_with(name), "{report:?}");
-    }
-}

@@ -20,7 +20,7 @@ use super::engines::{Board, Engine, FIRST_LIMIT};
 use super::induction::Unrolling;
 use super::{Finding, How, Session, log};
 use crate::model::interpret::first_failure;
-use crate::model::{Sort, System, Term, Terms, Trace, encode_formulas};
+use crate::model::{System, Term, Terms, Trace, encode_formulas};
 use crate::smt::{Answer, TIMED_OUT};
 
 const TURN: Duration = Duration::from_millis(3);
@@ -70,20 +70,8 @@ impl Ic3 {
     fn start(&mut self, session: &mut Session) -> Frames {
         let mut frames = Frames::new(&mut session.system);
         self.proposed.drain(..).filter(|lemma| !session.lemmas.contains(lemma)).for_each(|lemma| frames.propose(lemma));
-        let system = &session.system;
         for &goal in &session.open {
-            let cone = system.cone(&[system.goals[goal]]);
-            let is_flag = |term: &Term| {
-                system.terms.sort(*term) == Sort::Bool
-                    && system.terms.as_var(*term).is_some_and(|var| system.next[var].is_some())
-            };
-            let flags = system
-                .terms
-                .all()
-                .filter(|term| cone[term.index()] && std::env::var_os("FLAGS").is_some())
-                .filter(is_flag);
-            let predicates = flags.map(|flag| frames.step.literal(flag).predicate).collect();
-            let pursuit = Pursuit::new(frames.step.terms().not(system.goals[goal]), predicates);
+            let pursuit = Pursuit::new(frames.step.terms().not(session.system.goals[goal]));
             self.seats.insert(goal, Seat { pursuit, used: Duration::ZERO, limit: FIRST_LIMIT });
         }
         frames

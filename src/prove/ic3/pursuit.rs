@@ -33,8 +33,8 @@ pub struct Pursuit {
 }
 
 impl Pursuit {
-    pub fn new(fails: Term, predicates: BTreeSet<usize>) -> Pursuit {
-        Pursuit { fails, level: 0, predicates, path: Vec::new(), is_exact: false, idle_refinements: 0 }
+    pub fn new(fails: Term) -> Pursuit {
+        Pursuit { fails, level: 0, predicates: BTreeSet::new(), path: Vec::new(), is_exact: false, idle_refinements: 0 }
     }
 
     /// Whether the cubes that are blocked for ever imply the goal.
@@ -85,11 +85,6 @@ impl Pursuit {
             Refinement::Spurious(formulas) => formulas,
         };
         let known = self.predicates.len();
-        if std::env::var_os("PREDS").is_some() {
-            let writer =
-                crate::model::formula::Writer { terms: &frames.step.solver.terms, name: &|_| None, first: None };
-            eprintln!("  refine {:?}", Vec::from_iter(formulas.iter().map(|&own| writer.text(own))));
-        }
         self.predicates.extend(formulas.into_iter().map(|formula| frames.step.literal(formula).predicate));
         self.idle_refinements = if self.predicates.len() > known { 0 } else { self.idle_refinements + 1 };
         if self.idle_refinements > MOST_IDLE_REFINEMENTS {

@@ -163,7 +163,8 @@ fn verdicts_do_not_depend_on_names_order_inlining_slicing_or_engine() {
         let program = generate(seed + 1_000_000, reader(seed));
         let trial = Trial::new(seed, &program);
         let plain = trial.check(&[]);
-        for tactic in ["--no-summaries", "--no-slicing", "--engine=induction", "--engine=spacer", "--engine=modular"] {
+        let engines = ["--engine=induction", "--engine=ic3", "--engine=spacer", "--engine=modular"];
+        for tactic in ["--no-summaries", "--no-slicing"].into_iter().chain(engines) {
             let verdicts = trial.check(&["--no-cache", "--timeout", "1", tactic]).verdicts();
             tally.expect_verdicts(&verdicts, &plain.verdicts(), format_args!("with {tactic}, {trial}"));
         }

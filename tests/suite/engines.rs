@@ -1,0 +1,65 @@
+//! What each engine is there for.
+
+use crate::project::{Project, text};
+
+#[test]
+fn spacer_knows_that_a_function_is_one_mapping() {
+    let project = Project::of(
+        "function imported f(x: bool) returns (y: bool);
+         node n(a: bool) returns (); var kept: bool;
+         let kept = f(true) -> if a then f(a) else pre kept; check \"p\" kept = f(true); tel",
+    );
+    assert_eq!(project.check(&["--engine", "spacer"]).verdicts(), ["n.p valid"]);
+}
+
+#[test]
+fn each_engine_proves_the_two_counters() {
+    for (engine, name) in [("induction", "k-induction"), ("ic3", "IC3"), ("spacer", "Spacer"), ("modular", "modular Spacer")] {
+        let report = Project::example("counters.lus").check(&["--engine", engine]);
+        assert_eq!(report.verdicts(), ["top.ok valid"]);
+        assert!(text(&report.property("ok")["engine"]).starts_with(name), "{report:?}");
+    }
+}
+
+/// The integers are only chosen and compared, so IC3 works with the SAT solver.
+#[test]
+fn ic3_settles_automata_that_are_written_with_integers() {
+    let project = Project::of(
+        "node n(go, back: bool) returns (); var mode, lamp, last: int;
+         let
+           last = 0 -> pre mode;
+           mode = if last = 0 and go then 3 else if last = 3 and go then -7 else if back then 0 else last;
+           lamp = 0 -> if mode = last then pre lamp else if mode = -7 then 2 else if mode = 3 then 1 else 0;
+           check \"lit\" lamp = 2 => mode = -7;
+           check \"dark\" lamp < 2;
+         tel",
+    );
+    let report = project.check(&["--engine", "ic3"]);
+    assert_eq!(report.verdicts(), ["n.lit valid", "n.dark falsified@2"]);
+}
+
+#[test]
+fn ic3_finds_the_difference_between_two_counters() {
+    let project = Project::of(
+        "node n(a, b: bool) returns (); var x, y: int;
+         let
+           x = 0 -> pre x + (if a then 1 else 0);
+           y = 5 -> pre y + (if a or b then 1 else 0);
+           check \"p\" x > 100000 => y > 100000;
+         tel",
+    );
+    assert_eq!(project.check(&["--engine", "ic3"]).verdicts(), ["n.p valid"]);
+}
+
+/// No engine would guess an invariant over these products.
+#[test]
+fn memories_that_are_computed_alike_are_one() {
+    let model = |start: u32| {
+        format!(
+            "node power(x, start: int) returns (y: int); let y = start -> pre y * x + 1; tel
+             node n(x: int; look: bool) returns (); let check \"p\" look => power(x, 1) = power(x + 0, {start}); tel"
+        )
+    };
+    assert_eq!(Project::of(&model(1)).check(&[]).verdicts(), ["n.p valid"]);
+    assert_eq!(Project::of(&model(2)).check(&[]).verdicts(), ["n.p falsified@1"]);
+}
