@@ -60,7 +60,7 @@ impl Subject {
         let mut facts = system.read_lemmas(&proof.lemmas);
         for &goal in &goals {
             let term = system.goals.get(goal as usize).filter(|&&term| system.terms.sort(term) == Sort::Bool);
-            facts.push(*term.ok_or(Rejected::NotInductive)?);
+            facts.push(*term.ok_or(Rejected::Malformed)?);
         }
         invariant(&system, &facts, proof.depth as usize, limit)?;
         Ok(Attestation { system: self.key, attested: Attested::Valid { goals, invariant: proof } })
@@ -68,7 +68,7 @@ impl Subject {
 
     pub fn confirm_bounds(&self, summary: Summary, limit: Duration) -> Result<Attestation, Rejected> {
         let mut system = self.system.clone();
-        let mut facts = bound_goals(&mut system, &summary.bounds).map_err(|_| Rejected::NotInductive)?;
+        let mut facts = bound_goals(&mut system, &summary.bounds).map_err(|_| Rejected::Malformed)?;
         facts.extend(system.read_lemmas(&summary.invariant.lemmas));
         invariant(&system, &facts, summary.invariant.depth as usize, limit)?;
         Ok(Attestation { system: self.key, attested: Attested::Bounds(summary) })

@@ -24,7 +24,9 @@ impl Proven {
 
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Rejected {
-    NotInductive,
+    Malformed,
+    /// With the places of some facts that do not follow.
+    NotInductive(Vec<usize>),
     Undecided(String),
 }
 
@@ -34,12 +36,12 @@ const MOST_DEPTH: usize = 10_000;
 /// Confirms that `facts` together hold by induction over `depth` steps.
 pub fn invariant(system: &System, facts: &[Term], depth: usize, limit: Duration) -> Result<Proven, Rejected> {
     if depth > MOST_DEPTH {
-        return Err(Rejected::NotInductive);
+        return Err(Rejected::Malformed);
     }
     let obligations = Obligations::new(system, facts, depth);
     // What holds for any function in the place of a product holds for the product, and is far cheaper to show.
     match discharge(&obligations, true, limit) {
-        Err(Rejected::NotInductive) if !obligations.terms.has_nonlinear() => return Err(Rejected::NotInductive),
+        Err(why @ Rejected::NotInductive(_)) if !obligations.terms.has_nonlinear() => return Err(why),
         Err(_) => discharge(&obligations, false, limit)?,
         Ok(()) => {}
     }
@@ -63,7 +65,11 @@ fn discharge(obligations: &Obligations, linearize: bool, limit: Duration) -> Res
                     match solver.check_with(&[], fails) {
                         Answer::Unsat if at == last => {}
                         Answer::Unsat => solver.assert(claim),
-                        Answer::Sat(_) => return Err(Rejected::NotInductive),
+                        Answer::Sat(model) => {
+                            let parts = &obligations.parts[&claim];
+                            let broken = (0..parts.len()).filter(|&at| !solver.holds(&model, parts[at]));
+                            return Err(Rejected::NotInductive(broken.collect()));
+                        }
                         Answer::Unknown(why) => return Err(Rejected::Undecided(why)),
                     }
                 }

@@ -18,6 +18,8 @@ pub struct Obligations {
     pub base: Vec<Step>,
     /// If they hold at `depth` steps in a row, none of them the first, they hold at the next.
     pub inductive: Vec<Step>,
+    /// For each claim that is to be shown, its part for each fact.
+    pub parts: FxHashMap<Term, Vec<Term>>,
 }
 
 /// A path through a system, one step at a time.
@@ -70,17 +72,19 @@ impl Obligations {
     pub fn new(system: &System, facts: &[Term], depth: usize) -> Obligations {
         const MOST_TERMS_UNNAMED: usize = 300;
         let (mut terms, names_states) = (Terms::default(), depth > 1 || system.terms.count() > MOST_TERMS_UNNAMED);
+        let mut parts = FxHashMap::default();
         let [base, inductive] = [true, false].map(|from_start| {
             let (mut path, mut steps) = (Path { names_states, ..Path::new(system, from_start) }, Vec::new());
             for step in 0..=depth {
                 steps.extend(path.extend(&mut terms).concat().into_iter().map(Step::Assume));
-                let now: Vec<Term> = facts.iter().map(|&fact| path.at(&mut terms, step, fact)).collect();
-                let now = terms.conjoin(&now);
+                let each: Vec<Term> = facts.iter().map(|&fact| path.at(&mut terms, step, fact)).collect();
+                let now = terms.conjoin(&each);
+                parts.insert(now, each);
                 steps.push(if from_start || step == depth { Step::Show(now) } else { Step::Assume(now) });
             }
             steps
         });
-        Obligations { terms, base, inductive }
+        Obligations { terms, base, inductive, parts }
     }
 }
 

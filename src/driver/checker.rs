@@ -21,7 +21,7 @@ use crate::certify::Archive;
 use crate::diagnostic::{Diagnostic, FileId};
 use crate::model::flatten::TooLarge;
 use crate::model::{Key, Linked};
-use crate::project::{Catalog, Member, Plan, PlannedUnit, Planner, Program, Workspace};
+use crate::project::{Catalog, FileTable, Member, Plan, PlannedUnit, Planner, Program, Workspace};
 use crate::reuse::{Change, Ladder, Progress, lean_pack};
 use crate::schedule::{Inbox, Update, Usage, Waker};
 use crate::worker::Job;
@@ -106,6 +106,9 @@ impl Checker {
             self.answers.restore(answers);
             Some(table)
         });
+        if self.workspace.with_table(FileTable::has_changes) {
+            self.archive().prepare();
+        }
     }
 
     /// Opens the store while the sources are read. With none there is sure to be work, so a worker starts instead.
@@ -172,6 +175,9 @@ impl Checker {
         let needs_nodes = |entry: &FileId| replanned.contains(entry) || !self.answers.covers(*entry, self.planner());
         let (mut lowered, covered): (Vec<FileId>, Vec<FileId>) = present.into_iter().partition(needs_nodes);
         lowered.sort();
+        if !lowered.is_empty() {
+            self.archive().prepare();
+        }
         let programs: Option<Vec<&Program>> = self.catalog.load(&self.workspace, &lowered).into_iter().collect();
         let Some(programs) = programs.filter(|_| !self.workspace.with_table(|table| table.has_changes())) else {
             return false;

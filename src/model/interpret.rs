@@ -3,7 +3,6 @@
 //! A number that grows too long is *lost*, and so is whatever depends on it. What is lost neither holds nor fails.
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use smallvec::SmallVec;
 
 use super::operate::operate;
 use super::{Kind, Op, Sort, System, Term, Trace, Value, Var};
@@ -86,14 +85,15 @@ impl<'a> Machine<'a> {
                     point.filter(|value| value.fits(*sort)).cloned().unwrap_or_else(|| Value::zero(*sort))
                 }
                 Kind::App(op, operands) => {
-                    let values: SmallVec<[&Value; 3]> = operands.iter().map(at).collect();
+                    let (count, last) = (operands.len(), &operands[operands.len() - 1]);
+                    let values = [at(&operands[0]), at(&operands[count / 2]), at(last)];
                     let grows = matches!(op, Op::Add | Op::Sub | Op::Mul | Op::Div);
                     if grows && values[0].bits() + values[1].bits() > COMPUTED_BITS {
                         self.lost.insert(term);
                         Value::Small(0)
                     } else {
                         // Lowering guards each division, so a quotient by zero is never looked at.
-                        operate(*op, &values, terms.sort(operands[operands.len() - 1])).unwrap_or(Value::Small(0))
+                        operate(*op, &values[..count], terms.sort(*last)).unwrap_or(Value::Small(0))
                     }
                 }
             };

@@ -39,6 +39,7 @@ pub fn is_supported(sort: Sort) -> bool {
 
 /// `op` on `values`, where `last` is the sort of the last operand. Nothing for what the model leaves open: an
 /// unknown function, or a number divided by zero.
+#[inline(always)]
 pub fn operate(op: Op, values: &[&Value], last: Sort) -> Option<Value> {
     let (a, b) = (*values.first()?, *values.last()?);
     Some(match (op, last) {

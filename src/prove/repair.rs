@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use cache_format::Invariant;
+use rustc_hash::FxHashSet;
 
 use super::engines::Board;
 use super::messages::How;
@@ -14,12 +15,20 @@ use crate::model::Term;
 const LIMIT: Duration = Duration::from_secs(1);
 /// In terms. On a smaller system a query is quicker than a simulation.
 const LEAST_WORTH_SIMULATING: usize = 300;
-const SIMULATED_STEPS: usize = 200;
+/// A simulation is to take less time than the query that it may save.
+const TERMS_FOR_A_SIMULATED_STEP: usize = 24;
+const MOST_SIMULATED_TERMS: usize = 500_000;
+/// A certificate that is refused shows what to drop, as a round of Houdini does. One that is not saves the last round.
+const MOST_REFUSALS: usize = 2;
+/// With more than this, most of the lemmas served goals that are now settled, and are better trimmed than certified.
+const MOST_LEMMAS_FOR_A_GOAL: usize = 4;
 
 /// The old lemmas, and the system's settled goals.
 pub struct Repair {
     lemmas: Vec<Term>,
     depth: usize,
+    /// The lemmas and goals that are known not to be inductive with the rest.
+    dropped: FxHashSet<Term>,
 }
 
 impl Repair {
@@ -27,7 +36,7 @@ impl Repair {
         let mut lemmas = session.read(&old.lemmas);
         let settled = Vec::from_iter((0..session.system.goals.len()).filter(|goal| !session.open.contains(goal)));
         lemmas.extend(session.goal_terms(&settled));
-        Repair { lemmas, depth: old.depth as usize }
+        Repair { lemmas, depth: old.depth as usize, dropped: FxHashSet::default() }
     }
 
     /// Says whether the old proof holds as it is, of the goals that no run is known to break.
@@ -36,17 +45,33 @@ impl Repair {
             return false;
         }
         let goals = board.provable(session);
-        session.how = How::Rechecked;
-        let holds = goals.is_empty() || session.recheck(&goals, &self.lemmas, self.depth, LIMIT).is_ok();
+        let holds = goals.is_empty() || self.certify(session, &goals, How::Rechecked);
         session.how = How::Solved;
         holds
+    }
+
+    fn certify(&mut self, session: &mut Session, goals: &[usize], how: How) -> bool {
+        session.how = how;
+        let Err(refusal) = session.recheck(goals, &self.lemmas, self.depth, LIMIT) else { return true };
+        session.how = How::Solved;
+        self.dropped.extend(refusal.broken);
+        self.lemmas.retain(|lemma| !self.dropped.contains(lemma));
+        false
+    }
+
+    fn hopeful_goals(&self, session: &Session, board: &Board) -> Vec<usize> {
+        board
+            .provable(session)
+            .into_iter()
+            .filter(|&goal| !self.dropped.contains(&session.system.goals[goal]))
+            .collect()
     }
 
     /// Says whether there is any.
     fn drop_what_runs_break(&mut self, session: &Session, board: &mut Board) -> bool {
         let goals = board.provable(session);
         let facts = [session.goal_terms(&goals), self.lemmas.clone()].concat();
-        let effort = (session.system.terms.count() * SIMULATED_STEPS).min(500_000);
+        let effort = (session.system.terms.count().pow(2) / TERMS_FOR_A_SIMULATED_STEP).min(MOST_SIMULATED_TERMS);
         let mut broken = logged(|_| "simulation".into(), || simulate::counterexamples(&session.system, &facts, effort));
         let has_broken = !broken.is_empty();
         for (at, &goal) in goals.iter().enumerate() {
@@ -59,9 +84,21 @@ impl Repair {
     }
 
     /// Keeps what is still inductive, goals too.
-    pub fn salvage(self, session: &mut Session, board: &Board) {
-        let (goals, depth) = (board.provable(session), self.depth);
-        if goals.is_empty() {
+    pub fn salvage(mut self, session: &mut Session, board: &Board) {
+        for _ in 0..MOST_REFUSALS {
+            let (goals, dropped) = (self.hopeful_goals(session, board), self.dropped.len());
+            if goals.len() * MOST_LEMMAS_FOR_A_GOAL < self.lemmas.len() {
+                break;
+            }
+            if !goals.is_empty() && self.certify(session, &goals, How::Repaired) {
+                return;
+            }
+            if self.dropped.len() == dropped {
+                break;
+            }
+        }
+        let (goals, depth) = (self.hopeful_goals(session, board), self.depth);
+        if board.provable(session).is_empty() {
             return;
         }
         let keep = |candidates: Vec<Term>| {

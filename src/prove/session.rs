@@ -14,6 +14,12 @@ use crate::model::{Sort, System, Term, encode_formulas};
 /// Certification is never cut short from inside. The parent ends a worker that takes too long.
 pub const UNLIMITED: Duration = Duration::from_secs(1 << 20);
 
+/// Why some facts are not certified, and those of them that are known not to follow from the rest.
+pub struct Refusal {
+    pub why: Rejected,
+    pub broken: Vec<Term>,
+}
+
 pub struct Session<'a> {
     pub subject: &'a Subject,
     /// The subject's with equal memories merged, for the engines to add terms to.
@@ -124,7 +130,7 @@ impl<'a> Session<'a> {
     }
 
     /// Has `goals` certified, with what they need of `extra` and the known lemmas, and reports them if they are.
-    pub fn conclude(&mut self, goals: &[usize], extra: &[Term], depth: usize, engine: &str) -> Result<(), Rejected> {
+    pub fn conclude(&mut self, goals: &[usize], extra: &[Term], depth: usize, engine: &str) -> Result<(), Refusal> {
         let (depth, goals) = (depth.max(self.depth), self.goal_terms(goals));
         let all = [&self.lemmas, extra, &goals].concat();
         let trimmed = self.trimmed(&goals, &all, depth);
@@ -136,7 +142,7 @@ impl<'a> Session<'a> {
     }
 
     /// The same for a goal that needs no lemma.
-    pub fn conclude_alone(&mut self, goal: usize, depth: usize, engine: &str, limit: Duration) -> Result<(), Rejected> {
+    pub fn conclude_alone(&mut self, goal: usize, depth: usize, engine: &str, limit: Duration) -> Result<(), Refusal> {
         let (facts, certified) = (self.goal_terms(&[goal]), std::mem::take(&mut self.certified));
         let outcome = self.announce(facts.clone(), depth, engine, limit);
         self.certified = certified;
@@ -144,7 +150,7 @@ impl<'a> Session<'a> {
     }
 
     /// The same for an old proof, as it is and with a limit on each query.
-    pub fn recheck(&mut self, goals: &[usize], lemmas: &[Term], depth: usize, limit: Duration) -> Result<(), Rejected> {
+    pub fn recheck(&mut self, goals: &[usize], lemmas: &[Term], depth: usize, limit: Duration) -> Result<(), Refusal> {
         let (depth, all) = (depth.max(self.depth), [&self.lemmas, lemmas, &self.goal_terms(goals)].concat());
         self.announce(all.clone(), depth, "recheck", limit)?;
         self.learn(&all, depth);
@@ -159,7 +165,7 @@ impl<'a> Session<'a> {
         let mut seen = FxHashSet::from_iter(self.certified.iter().chain(goals).copied());
         let (spare, age) =
             (Vec::from_iter(all.iter().copied().filter(|&fact| seen.insert(fact))), self.started.elapsed());
-        if spare.len() < FEWEST_SPARE || age < QUICK || self.how != How::Solved {
+        if spare.len() < FEWEST_SPARE || age < QUICK {
             return None;
         }
         let cores = || {
@@ -170,7 +176,7 @@ impl<'a> Session<'a> {
     }
 
     /// Reports the goals among `facts`, if these are certified.
-    fn announce(&mut self, facts: Vec<Term>, depth: usize, engine: &str, limit: Duration) -> Result<(), Rejected> {
+    fn announce(&mut self, facts: Vec<Term>, depth: usize, engine: &str, limit: Duration) -> Result<(), Refusal> {
         let is_lemma = |fact: &Term| *fact != Term::TRUE && !self.system.goals.contains(fact);
         let lemmas: Vec<Term> = facts.iter().copied().filter(is_lemma).collect();
         let is_among = |goal: &u32| facts.contains(&self.system.goals[*goal as usize]);
@@ -178,7 +184,13 @@ impl<'a> Session<'a> {
         let attestation = super::logged(
             |_| format!("certifying {} facts over {depth}", facts.len()),
             || self.subject.confirm_proof(goals.clone(), self.invariant(&lemmas, depth), limit),
-        )?;
+        );
+        let attestation = attestation.map_err(|why| {
+            let claimed = goals.iter().map(|&goal| self.system.goals[goal as usize]);
+            let all = Vec::from_iter(lemmas.iter().chain(&self.merger.equations).copied().chain(claimed));
+            let places = if let Rejected::NotInductive(places) = &why { places.as_slice() } else { &[] };
+            Refusal { broken: places.iter().filter_map(|&at| all.get(at).copied()).collect(), why }
+        })?;
         self.open.retain(|&goal| !goals.contains(&(goal as u32)));
         self.attest(attestation, self.how, Some(engine));
         self.certified = indexmap::IndexSet::<Term>::from_iter(facts).into_iter().collect();

@@ -29,7 +29,7 @@ pub fn render(property: &Property, proof: Option<(Proof, cache_format::System)>)
     system.first();
     let mut facts = system.read_lemmas(&proof.invariant.lemmas);
     facts.extend(proof.goals.iter().filter_map(|&goal| system.goals.get(goal as usize)));
-    let Obligations { terms, base, inductive } = Obligations::new(&system, &facts, proof.invariant.depth as usize);
+    let Obligations { terms, base, inductive, .. } = Obligations::new(&system, &facts, proof.invariant.depth as usize);
     let roots: Vec<Term> = base.iter().chain(&inductive).map(|(Step::Assume(term) | Step::Show(term))| *term).collect();
 
     let mut lines = vec![

@@ -102,7 +102,7 @@ pub async fn rule(context: &Context, batch: Vec<Request>) {
     for request in batch {
         let ruling = match results.next() {
             Some(Ok(attestation)) => Ruling::Confirmed(attestation.into()),
-            Some(Err(Rejected::NotInductive)) => Ruling::Refused,
+            Some(Err(Rejected::Malformed | Rejected::NotInductive(_))) => Ruling::Refused,
             Some(Err(Rejected::Undecided(_))) | None => {
                 undecided.push(rule_alone(context, request));
                 continue;

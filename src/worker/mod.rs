@@ -93,8 +93,7 @@ fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
             report(Event::Rechecked(each.collect()));
         }
         Job::Trim(claims) => {
-            let each =
-                claims.into_iter().map(|claim| recheck(trimmed(claim).ok_or(Rejected::NotInductive)?, UNLIMITED));
+            let each = claims.into_iter().map(|claim| recheck(trimmed(claim).ok_or(Rejected::Malformed)?, UNLIMITED));
             report(Event::Rechecked(each.collect()));
         }
         Job::Synthesize(request) => synthesize(&request, &mut |solution| report(Event::Solution(solution))),
@@ -102,7 +101,7 @@ fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
 }
 
 fn recheck(claim: Claim, limit: Duration) -> Result<Attestation, Rejected> {
-    let subject = Subject::decode(claim.system()).map_err(|_| Rejected::NotInductive)?;
+    let subject = Subject::decode(claim.system()).map_err(|_| Rejected::Malformed)?;
     match claim {
         Claim::Proof { goals, invariant, .. } => subject.confirm_proof(goals, invariant, limit),
         Claim::Bounds { summary, .. } => subject.confirm_bounds(summary, limit),

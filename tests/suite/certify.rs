@@ -43,8 +43,9 @@ fn an_invariant_needs_every_lemma_and_only_true_ones() {
         (&[goal, Term::FALSE], 1),
     ];
     for (facts, depth) in tampered {
-        assert_eq!(refusal(facts, depth), Some(Rejected::NotInductive), "{facts:?} over {depth}");
+        assert!(matches!(refusal(facts, depth), Some(Rejected::NotInductive(_))), "{facts:?} over {depth}");
     }
+    assert_eq!(refusal(&[natural, false_later], 1), Some(Rejected::NotInductive(vec![1])));
 }
 
 #[test]

@@ -14,7 +14,9 @@ fn spacer_knows_that_a_function_is_one_mapping() {
 
 #[test]
 fn each_engine_proves_the_two_counters() {
-    for (engine, name) in [("induction", "k-induction"), ("ic3", "IC3"), ("spacer", "Spacer"), ("modular", "modular Spacer")] {
+    for (engine, name) in
+        [("induction", "k-induction"), ("ic3", "IC3"), ("spacer", "Spacer"), ("modular", "modular Spacer")]
+    {
         let report = Project::example("counters.lus").check(&["--engine", engine]);
         assert_eq!(report.verdicts(), ["top.ok valid"]);
         assert!(text(&report.property("ok")["engine"]).starts_with(name), "{report:?}");

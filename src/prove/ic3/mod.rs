@@ -101,7 +101,7 @@ impl Ic3 {
                     let lemmas = Vec::from_iter(cubes.iter().map(|cube| frames.lemma(cube)));
                     let lemmas = copy(frames.step.terms(), &mut session.system.terms, &lemmas);
                     if seat.pursuit.is_proven(frames)? {
-                        return session.conclude(&[goal], &lemmas, 1, "IC3").map_err(|why| format!("{why:?}"));
+                        return session.conclude(&[goal], &lemmas, 1, "IC3").map_err(|own| format!("{:?}", own.why));
                     }
                     session.learn(&lemmas, 1);
                     self.informed = session.lemmas.len();
