@@ -25,20 +25,24 @@ fn seat<'a>(engine: impl Engine + 'a, share: u32, handicap_micros: u64) -> Seat<
 }
 
 fn seats<'a>(session: &mut Session<'a>, bmc: Bmc<'a>, lane: Lane, seeds: &Seeds) -> Vec<Seat<'a>> {
+    let spacer_handicap = 50_000 + SpacerRounds::lead(session).as_micros() as u64;
     let mut ic3 = || Ic3::new(session, seeds.frames.as_ref());
     match lane {
         Lane::Bounded | Lane::Shortening => vec![seat(bmc, 1, 0)],
         Lane::Ic3 => vec![seat(ic3(), 1, 0)],
         Lane::Spacer(setting) => vec![seat(SpacerRounds::new(setting), 1, 0)],
-        Lane::Reachability(setting) => vec![seat(ic3(), 2, 0), seat(SpacerRounds::new(setting), 1, 50_000)],
+        Lane::Reachability(setting) => vec![seat(ic3(), 3, 0), seat(SpacerRounds::new(setting), 1, spacer_handicap)],
         Lane::Induction => {
+            let is_nonlinear = session.system.terms.has_nonlinear();
+            let is_resumed = seeds.cleared.iter().any(|&steps| steps > 0);
             let mut seats = vec![
-                seat(bmc, 3, 0),
+                // With products, the step that it was stopped at is one that the solver is slow on.
+                if is_nonlinear { seat(bmc, 1, if is_resumed { 500_000 } else { 0 }) } else { seat(bmc, 3, 0) },
                 seat(KInduction::new(session, true), 2, 0),
                 seat(LemmaSearch::new(session, seeds.samples.as_ref()), 3, 500),
                 seat(Simulation::new(session), 1, 2_000),
             ];
-            if session.system.terms.has_nonlinear() {
+            if is_nonlinear {
                 seats.extend([seat(OneStep::new(session), 12, 0), seat(KInduction::new(session, false), 1, 2_000)]);
             }
             seats

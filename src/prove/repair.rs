@@ -5,7 +5,7 @@ use std::time::Duration;
 use cache_format::Invariant;
 use rustc_hash::FxHashSet;
 
-use super::engines::Board;
+use super::engines::{Board, FIRST_LIMIT};
 use super::messages::How;
 use super::session::Session;
 use super::{houdini, logged, simulate};
@@ -29,6 +29,8 @@ pub struct Repair {
     depth: usize,
     /// The lemmas and goals that are known not to be inductive with the rest.
     dropped: FxHashSet<Term>,
+    /// Whether the last certificate was refused with nothing to drop.
+    is_undecided: bool,
 }
 
 impl Repair {
@@ -36,7 +38,7 @@ impl Repair {
         let mut lemmas = session.read(&old.lemmas);
         let settled = Vec::from_iter((0..session.system.goals.len()).filter(|goal| !session.open.contains(goal)));
         lemmas.extend(session.goal_terms(&settled));
-        Repair { lemmas, depth: old.depth as usize, dropped: FxHashSet::default() }
+        Repair { lemmas, depth: old.depth as usize, dropped: FxHashSet::default(), is_undecided: false }
     }
 
     /// Says whether the old proof holds as it is, of the goals that no run is known to break.
@@ -52,8 +54,11 @@ impl Repair {
 
     fn certify(&mut self, session: &mut Session, goals: &[usize], how: How) -> bool {
         session.how = how;
-        let Err(refusal) = session.recheck(goals, &self.lemmas, self.depth, LIMIT) else { return true };
+        // A query about products that is not answered soon is seldom answered at all.
+        let limit = if session.system.terms.has_nonlinear() { FIRST_LIMIT } else { LIMIT };
+        let Err(refusal) = session.recheck(goals, &self.lemmas, self.depth, limit) else { return true };
         session.how = How::Solved;
+        self.is_undecided = refusal.broken.is_empty();
         self.dropped.extend(refusal.broken);
         self.lemmas.retain(|lemma| !self.dropped.contains(lemma));
         false
@@ -86,15 +91,12 @@ impl Repair {
     /// Keeps what is still inductive, goals too.
     pub fn salvage(mut self, session: &mut Session, board: &Board) {
         for _ in 0..MOST_REFUSALS {
-            let (goals, dropped) = (self.hopeful_goals(session, board), self.dropped.len());
-            if goals.len() * MOST_LEMMAS_FOR_A_GOAL < self.lemmas.len() {
+            let goals = self.hopeful_goals(session, board);
+            if self.is_undecided || goals.is_empty() || goals.len() * MOST_LEMMAS_FOR_A_GOAL < self.lemmas.len() {
                 break;
             }
-            if !goals.is_empty() && self.certify(session, &goals, How::Repaired) {
+            if self.certify(session, &goals, How::Repaired) {
                 return;
-            }
-            if self.dropped.len() == dropped {
-                break;
             }
         }
         let (goals, depth) = (self.hopeful_goals(session, board), self.depth);

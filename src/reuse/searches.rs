@@ -47,6 +47,13 @@ impl Searches {
         self.in_flight.borrow().iter().filter(|(own, _)| is_same(own, goal)).map(|(_, flight)| *flight).collect()
     }
 
+    /// Whether a job is searching for the goal under a view that gives it a cone of under two thirds of this one.
+    pub fn has_smaller_flight(&self, goal: &Goal) -> bool {
+        let is_smaller =
+            |own: &Goal| own.at() == goal.at() && own.cone().vars().len() * 3 < goal.cone().vars().len() * 2;
+        self.in_flight.borrow().iter().any(|(own, (_, aim))| *aim == Aim::Search && is_smaller(own))
+    }
+
     /// The other goals with its key that a job has, as in another instance of its node. Each comes with its view.
     pub fn twins(&self, goal: &Goal) -> Vec<(Goal, Detail)> {
         let in_flight = self.in_flight.borrow();

@@ -318,7 +318,13 @@ impl Pool {
                 self.finish(&submission, Ending::OutOfTime(self.node_limit));
             } else if silent.is_some_and(|silent| silent > SILENCE) && elapsed < SILENCE / 2 {
                 self.crashed(at);
-            } else if !is_costly && self.blocked().is_some_and(|waiting| ran > rank.patience(is_repairing, waiting)) {
+            } else if !is_costly
+                && let Some(waiting) = self.blocked().filter(|&waiting| ran > rank.patience(&submission, waiting))
+            {
+                if rank.after(ran) < waiting {
+                    self.workers[at].task = Some((rank.after(ran), Rc::downgrade(&submission), Instant::now()));
+                    continue;
+                }
                 self.stop_worker(at);
                 self.queue.insert(rank.after(ran), Rc::downgrade(&submission));
                 self.dispatch();

@@ -6,6 +6,7 @@
 use std::time::Duration;
 
 use super::account::{FIRST_SLICE, Prospect};
+use super::ticket::Submission;
 
 /// How long a familiar job waits for one that is less likely to end soon.
 const COURTESY: Duration = Duration::from_millis(50);
@@ -37,15 +38,22 @@ impl Rank {
         !self.is_spare && self.round == 0 && self.lane == 0
     }
 
-    fn slice(self) -> Duration {
-        FIRST_SLICE.saturating_mul(4u32.saturating_pow(self.round))
+    /// A first lane's engines soon get to a depth at which they find little.
+    fn slice(self, is_long_shot: bool) -> Duration {
+        let doublings = match (is_long_shot, self.lane) {
+            (true, _) => 2 * self.round.min(1) + self.round / 4,
+            (false, 0) => self.round + self.round.min(1),
+            (false, _) => self.round * 2,
+        };
+        FIRST_SLICE.saturating_mul(2u32.saturating_pow(doublings))
     }
 
     /// How long this lane may run while the other waits. A repair cannot go on from where it was stopped.
-    pub fn patience(self, is_repairing: bool, waiting: Rank) -> Duration {
+    pub fn patience(self, submission: &Submission, waiting: Rank) -> Duration {
+        let (is_repairing, slice) = (submission.job.borrow().is_repairing(), self.slice(submission.is_long_shot.get()));
         match () {
             _ if self.is_spare => Duration::ZERO,
-            _ if !waiting.is_untried() => self.slice().max(FIRST_SLICE * 4 * is_repairing.into()),
+            _ if !waiting.is_untried() => slice.max(FIRST_SLICE * 4 * is_repairing.into()),
             _ if self.prospect == Prospect::Hard => COURTESY,
             _ if is_repairing => FIRST_SLICE * 4,
             _ if waiting.prospect == Prospect::Familiar && !self.is_untried() => COURTESY,

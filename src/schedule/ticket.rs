@@ -58,6 +58,8 @@ pub(super) struct Submission {
     pub ran: Cell<Duration>,
     /// It is not once goals have been withdrawn.
     pub is_whole: Cell<bool>,
+    /// Whether another job is likelier to give its answers. Its slices then grow more slowly.
+    pub is_long_shot: Cell<bool>,
     pub lanes_queued: Cell<usize>,
     pub lanes_left: Cell<usize>,
     pub crashes: Cell<u32>,
@@ -82,6 +84,7 @@ impl Submission {
             allowance,
             ran: Cell::default(),
             is_whole: Cell::new(true),
+            is_long_shot: Cell::new(false),
             lanes_queued: Cell::new(0),
             lanes_left: Cell::new(regular.max(1)),
             crashes: Cell::new(0),
@@ -113,6 +116,10 @@ pub struct Ticket {
 }
 
 impl Ticket {
+    pub fn mark_long_shot(&self, is_long_shot: bool) {
+        self.submission.is_long_shot.set(is_long_shot);
+    }
+
     pub(super) fn new(submission: Rc<Submission>) -> Ticket {
         Ticket { submission, seen: 0 }
     }

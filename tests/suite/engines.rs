@@ -65,3 +65,16 @@ fn memories_that_are_computed_alike_are_one() {
     assert_eq!(Project::of(&model(1)).check(&[]).verdicts(), ["n.p valid"]);
     assert_eq!(Project::of(&model(2)).check(&[]).verdicts(), ["n.p falsified@1"]);
 }
+
+#[test]
+fn ic3_keeps_integer_and_real_counters_apart() {
+    let project = Project::of(
+        "node n(a: bool) returns (); var x: int; y: real;
+         let
+           x = 0 -> pre x + (if a then 1 else 0);
+           y = 0.0 -> pre y + (if a then 1.0 else 0.0);
+           check \"p\" x >= 3 => y > 2.5;
+         tel",
+    );
+    assert_eq!(project.check(&["--engine", "ic3"]).verdicts(), ["n.p valid"]);
+}

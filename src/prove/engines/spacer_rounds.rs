@@ -17,7 +17,17 @@ pub struct SpacerRounds {
     hopeless: Vec<usize>,
 }
 
+fn limit(round: u32) -> Duration {
+    FIRST_LIMIT.mul_f64(1.5f64.powi(round as i32))
+}
+
 impl SpacerRounds {
+    /// The time that it is ahead of other engines in a lane that has been stopped before.
+    pub fn lead(session: &Session) -> Duration {
+        let rounds = session.least_effort(&session.open, |effort| effort.spacer_rounds);
+        if rounds == 0 { Duration::ZERO } else { limit(rounds) }
+    }
+
     pub fn new(first_setting: u32) -> SpacerRounds {
         SpacerRounds { first_setting: first_setting as usize, hopeless: Vec::new() }
     }
@@ -30,8 +40,8 @@ impl Engine for SpacerRounds {
         let next = rounds.filter(|(round, goal)| *round < MOST_ROUNDS && !self.hopeless.contains(goal)).min();
         let Some((round, goal)) = next else { return false };
         let options = SETTINGS[(self.first_setting + round as usize) % SETTINGS.len()];
-        let (term, limit) = (session.system.goals[goal], FIRST_LIMIT.mul_f64(1.5f64.powi(round as i32)));
-        match invariant(&mut session.system, &session.lemmas, term, options, limit) {
+        let term = session.system.goals[goal];
+        match invariant(&mut session.system, &session.lemmas, term, options, limit(round)) {
             Ok(lemmas) => {
                 // Spacer has no formula for a state that plainly cannot be reached. Then only a first step can.
                 let only_first = [session.system.first()];

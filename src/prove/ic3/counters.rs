@@ -50,7 +50,7 @@ pub fn differences(terms: &mut Terms, cube: &[Term], is_counter: &[bool]) -> Vec
     bounds.truncate(MOST_BOUNDS_PAIRED);
     let mut sums = Vec::new();
     for (at, a) in bounds.iter().enumerate() {
-        let opposed = bounds[..at].iter().filter(|b| drift(a) == drift(b).negated());
+        let opposed = bounds[..at].iter().filter(|b| a.sort == b.sort && drift(a) == drift(b).negated());
         sums.extend(opposed.map(|b| a.clone().plus(b)).filter(|sum| !sum.parts.is_empty()));
     }
     let at_most_zero = |sum: Sum| {

@@ -180,6 +180,8 @@ impl Search {
             Finding::Witnesses(witnesses) => self.take_witnesses(witnesses),
             Finding::Checkpoint(_) => {
                 self.store_progress();
+                let has_rival = |&at: &usize| self.attempt.unit.searches.has_smaller_flight(&self.questions[at].goal);
+                self.ticket.mark_long_shot(self.asked.iter().all(has_rival));
                 if self.ticket.ran() > FIRST_SLICE {
                     self.attempt.complete_traces();
                 }
