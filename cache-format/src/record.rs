@@ -20,6 +20,7 @@ pub enum Record {
     Cleared(u32),
     /// As `Unit`, for those of its goals that are settled, each after its number.
     PartOfUnit(Vec<(u32, Option<Trace>)>),
+    Survey(Survey),
 }
 
 impl Record {
@@ -30,7 +31,7 @@ impl Record {
             Record::System(_) => "systems",
             Record::Proof(_) => "proofs",
             Record::Verdict(_) => "verdicts",
-            Record::Summary(_) => "summaries",
+            Record::Summary(_) | Record::Survey(_) => "summaries",
             Record::Unit(_) | Record::PartOfUnit(_) => "units",
             Record::Hint(Hint::OpenGoal(_) | Hint::Samples(_)) | Record::Cleared(_) => "open goals",
             Record::Hint(_) => "hints",
@@ -143,6 +144,26 @@ pub struct Summary {
     pub invariant: Invariant,
 }
 
+/// Facts about a node's ports, and why they hold. Variable `i` of a fact stands for goal term `i` of a system.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Survey {
+    /// One formula each.
+    pub facts: Vec<Formulas>,
+    pub invariant: Invariant,
+}
+
+/// What a proof of some of a node's facts or goals needed.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Needs {
+    /// The kind of survey that the callees' facts are from.
+    pub scope: u8,
+    /// By a hash of the callee's name. Any other callee was inlined.
+    pub callees: Vec<(u64, Vec<Formulas>)>,
+    pub invariant: Invariant,
+    /// For each variable of the invariant.
+    pub labels: Vec<u64>,
+}
+
 /// What was last seen under a name. A wrong hint costs time, never a verdict.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Hint {
@@ -156,6 +177,7 @@ pub enum Hint {
     /// This one goes by a goal key.
     OpenGoal(Box<OpenGoal>),
     Samples(Box<Samples>),
+    Needs(Box<Needs>),
 }
 
 /// What a flat proof needed of one callee.

@@ -112,6 +112,17 @@ fn records_of_progress() -> Vec<(&'static str, Record)> {
     ]
 }
 
+fn records_of_surveys() -> Vec<(&'static str, Record)> {
+    let fact = Formulas { terms: vec![Term::Var(1, Sort::Bool)], roots: vec![0] };
+    let invariant = Invariant { depth: 1, lemmas: fact.clone() };
+    let needs =
+        Needs { scope: 2, callees: vec![(3, vec![fact.clone()])], invariant: invariant.clone(), labels: vec![4] };
+    vec![
+        ("survey", Record::Survey(Survey { facts: vec![fact], invariant })),
+        ("needs-hint", Record::Hint(Hint::Needs(Box::new(needs)))),
+    ]
+}
+
 fn golden(name: &str, bytes: &[u8]) -> Vec<u8> {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden").join(name);
     fs::read(&path).unwrap_or_else(|_| {
@@ -130,7 +141,7 @@ fn each_record_has_its_golden_bytes() {
         let (key, bytes) = (Key::of("golden", name), encode(Key::of("golden", name), record));
         golden(&format!("{name}.v1"), &bytes) == bytes && decode(key, &bytes).as_ref() == Ok(record)
     };
-    let all = records().into_iter().chain(records_of_progress());
+    let all = records().into_iter().chain(records_of_progress()).chain(records_of_surveys());
     assert_eq!(Vec::from_iter(all.filter(|record| !keeps_its_bytes(record)).map(|(name, _)| name)), [""; 0]);
 }
 

@@ -41,6 +41,11 @@ impl Archive {
         self.certified.is_none() && self.used.is_none()
     }
 
+    /// Whether what is written outlasts the process.
+    pub fn is_on_disk(&self) -> bool {
+        self.store.borrow().is_on_disk()
+    }
+
     pub fn collects_proofs(&self) -> bool {
         self.used.is_some()
     }
@@ -72,7 +77,7 @@ impl Archive {
     }
 
     fn note_use(&self, key: Key, record: &Record) {
-        if let (Some(used), Record::Verdict(_) | Record::Summary(_)) = (&self.used, record) {
+        if let (Some(used), Record::Verdict(_) | Record::Summary(_) | Record::Survey(_)) = (&self.used, record) {
             used.borrow_mut().insert(key);
         }
     }

@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
-use cache_format::{self as disk, Invariant, Summary};
+use cache_format::{self as disk, Invariant, Summary, Survey};
 use serde::{Deserialize, Serialize};
 
 use super::induction::{Rejected, invariant};
 use super::obligations::bound_goals;
+use crate::goals::ports;
 use crate::model::{Key, Malformed, Sort, System};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -22,6 +23,7 @@ pub enum Attested {
         assumed: u32,
     },
     Bounds(Summary),
+    Survey(Survey),
     /// For each goal: if it holds for the first number of steps, it holds for the second.
     Cleared(Vec<[u32; 2]>),
 }
@@ -72,5 +74,13 @@ impl Subject {
         facts.extend(system.read_lemmas(&summary.invariant.lemmas));
         invariant(&system, &facts, summary.invariant.depth as usize, limit)?;
         Ok(Attestation { system: self.key, attested: Attested::Bounds(summary) })
+    }
+
+    pub fn confirm_survey(&self, survey: Survey, limit: Duration) -> Result<Attestation, Rejected> {
+        let mut system = self.system.clone();
+        let mut facts = ports::stated(&mut system.terms, &system.goals, &survey.facts).ok_or(Rejected::Malformed)?;
+        facts.extend(system.read_lemmas(&survey.invariant.lemmas));
+        invariant(&system, &facts, survey.invariant.depth as usize, limit)?;
+        Ok(Attestation { system: self.key, attested: Attested::Survey(survey) })
     }
 }

@@ -148,7 +148,7 @@ impl Problem {
                     }
                 }
             }
-            Attested::Bounds(_) => {}
+            Attested::Bounds(_) | Attested::Survey(_) => {}
         }
         facts.retain(|(at, _)| !self.is_answered[*at].replace(true));
         Conclusions { proof: stored, facts, cleared }

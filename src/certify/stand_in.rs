@@ -7,12 +7,14 @@ use cache_format::Interface;
 
 use super::bounds::ProvenBounds;
 use super::equivalences::Equivalences;
+use super::port_facts::ProvenFacts;
 use super::problem::Fact;
 use super::verdicts::UnitVerdicts;
-use crate::goals::{ANY_DEPTH, Cone, Constraints, Stands, cones, flatten, stand_ins};
+use crate::goals::{ANY_DEPTH, Cone, Constraints, Stands, cones, flatten, ports, stand_ins};
 use crate::model::Linked;
 use crate::model::flatten::Stand;
 
+#[derive(Clone)]
 pub struct StandIn {
     callee: Arc<Linked>,
     stand: Stand,
@@ -27,6 +29,23 @@ impl StandIn {
     pub fn by_contract(callee: &Arc<Linked>, verdicts: &UnitVerdicts, equivalences: &Equivalences) -> Option<StandIn> {
         let stand = stand_ins::by_contract(callee, |goal| verdicts.is_valid(Linked::goal_label(goal)))?;
         (verdicts.deep_key == equivalences.deep_key(callee)).then(|| StandIn { callee: callee.clone(), stand })
+    }
+
+    pub fn by_nothing(callee: &Arc<Linked>) -> StandIn {
+        StandIn { callee: callee.clone(), stand: stand_ins::by_nothing(callee) }
+    }
+
+    pub fn with_facts(&self, proven: &ProvenFacts, equivalences: &Equivalences) -> Option<StandIn> {
+        let stand = ports::constrained(&self.stand, proven.facts())?;
+        (proven.deep_key == equivalences.deep_key(&self.callee)).then(|| StandIn { callee: self.callee.clone(), stand })
+    }
+
+    pub fn callee(&self) -> &Arc<Linked> {
+        &self.callee
+    }
+
+    pub fn stand(&self) -> &Stand {
+        &self.stand
     }
 
     pub fn by_bounds(callee: &Arc<Linked>, proven: &ProvenBounds, equivalences: &Equivalences) -> Option<StandIn> {

@@ -6,6 +6,7 @@
 mod comparison;
 mod cone;
 mod keys;
+pub mod ports;
 pub mod stand_ins;
 mod view;
 

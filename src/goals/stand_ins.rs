@@ -36,6 +36,11 @@ fn unconstrained(callee: &Linked) -> (Node, Vec<Term>) {
     (node, inputs)
 }
 
+/// It says nothing of the callee.
+pub fn by_nothing(callee: &Arc<Linked>) -> Stand {
+    Stand::Summary(Arc::new(unconstrained(callee).0), callee.clone())
+}
+
 /// `bounds` has one entry for each numeric output.
 pub fn by_bounds(callee: &Arc<Linked>, bounds: &[Bounds]) -> Stand {
     let (mut node, _) = unconstrained(callee);

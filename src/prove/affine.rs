@@ -4,9 +4,11 @@ use num_bigint::BigInt;
 use num_integer::Integer;
 use num_traits::One;
 
-use crate::model::Value;
+use crate::model::{Op, Sort, Term, Terms, Value};
 
 const ZERO: Value = Value::Small(0);
+/// An equation with larger factors is an accident of the states seen, and slows the solver.
+const LARGEST_FACTOR: u64 = 1 << 12;
 
 /// Coefficients by position. The position after the last coordinate stands for the constant 1.
 pub type Equation = Vec<(usize, Value)>;
@@ -23,8 +25,23 @@ impl Hull {
         Hull { equations: (0..=dimensions).rev().map(|at| vec![(at, Value::Small(1))]).collect() }
     }
 
-    pub fn equations(&self) -> &[Equation] {
-        &self.equations
+    /// With these terms, which are of one sort, for the coordinates.
+    pub fn formulas(&self, terms: &mut Terms, coordinates: &[Term]) -> Vec<Term> {
+        let (sort, mut formulas) = (terms.sort(coordinates[0]), Vec::new());
+        let is_modest = |(at, factor): &(usize, Value)| {
+            *at == coordinates.len() || factor.small().is_some_and(|small| small.unsigned_abs() <= LARGEST_FACTOR)
+        };
+        for equation in self.equations.iter().map(whole).filter(|equation| equation.iter().all(is_modest)) {
+            let mut sides = [terms.zero(sort); 2];
+            for (at, factor) in equation {
+                let (side, size) = if factor < ZERO { (1, factor.negated()) } else { (0, factor) };
+                let size = number(terms, size, sort);
+                let part = coordinates.get(at).map_or(size, |&var| terms.app(Op::Mul, &[size, var]));
+                sides[side] = terms.app(Op::Add, &[sides[side], part]);
+            }
+            formulas.push(terms.equal(sides[0], sides[1]));
+        }
+        formulas
     }
 
     /// Says whether the point was new.
@@ -54,11 +71,15 @@ impl Hull {
 }
 
 /// The same equation with whole coefficients.
-pub fn whole(equation: &Equation) -> Equation {
+fn whole(equation: &Equation) -> Equation {
     if equation.iter().all(|(_, factor)| factor.small().is_some()) {
         return equation.clone();
     }
     let scale: Value =
         equation.iter().fold(BigInt::one(), |scale, (_, factor)| scale.lcm(factor.ratio().denom())).into();
     equation.iter().map(|(at, factor)| (*at, factor.times(&scale))).collect()
+}
+
+pub fn number(terms: &mut Terms, value: Value, sort: Sort) -> Term {
+    terms.constant(if let Sort::Bits(width) = sort { value.wrapped(width) } else { value }, sort)
 }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::affine::{self, Hull};
+use super::affine::{Hull, number};
 use crate::model::interpret::Machine;
 use crate::model::{Kind, Op, Sort, System, Term, Terms, Value, sample};
 
@@ -10,8 +10,6 @@ use crate::model::{Kind, Op, Sort, System, Term, Terms, Value, sample};
 const MOST_MOVES: u8 = 6;
 const MOST_ATOMS: usize = 320;
 const MOST_NUMBERS_IN_PAIRS: usize = 16;
-/// An equation with larger factors is an accident of the states seen, and slows the solver.
-const LARGEST_FACTOR: u64 = 1 << 12;
 
 /// What the facts are about. All terms read memories only.
 pub struct Vocabulary {
@@ -200,25 +198,7 @@ impl Region {
     }
 
     fn equations(&self, vocabulary: &Vocabulary, terms: &mut Terms) -> Vec<Term> {
-        let mut facts = Vec::new();
-        for (hull, group) in self.hulls.iter().zip(&vocabulary.numbers) {
-            let sort = terms.sort(group[0]);
-            let is_modest = |(at, factor): &(usize, Value)| {
-                *at == group.len() || factor.small().is_some_and(|small| small.unsigned_abs() <= LARGEST_FACTOR)
-            };
-            for equation in hull.equations().iter().map(affine::whole).filter(|equation| equation.iter().all(is_modest))
-            {
-                let mut sides = [terms.zero(sort); 2];
-                for (at, factor) in equation {
-                    let (side, size) = if factor < Value::Small(0) { (1, factor.negated()) } else { (0, factor) };
-                    let size = number(terms, size, sort);
-                    let part = group.get(at).map_or(size, |&var| terms.app(Op::Mul, &[size, var]));
-                    sides[side] = terms.app(Op::Add, &[sides[side], part]);
-                }
-                facts.push(terms.equal(sides[0], sides[1]));
-            }
-        }
-        facts
+        self.hulls.iter().zip(&vocabulary.numbers).flat_map(|(hull, group)| hull.formulas(terms, group)).collect()
     }
 
     fn limits(&self, vocabulary: &Vocabulary, terms: &mut Terms) -> Vec<Term> {
@@ -272,8 +252,4 @@ fn excludes_by_value(terms: &Terms, a: Term, b: Term) -> bool {
     let Some((Op::Not, &[b])) = terms.as_app(b) else { return false };
     let is_const = |term| terms.as_const(term).is_some();
     matches!((terms.as_app(a), terms.as_app(b)), (Some((Op::Eq, &[x, c])), Some((Op::Eq, &[y, d]))) if x == y && is_const(c) && is_const(d))
-}
-
-fn number(terms: &mut Terms, value: Value, sort: Sort) -> Term {
-    terms.constant(if let Sort::Bits(width) = sort { value.wrapped(width) } else { value }, sort)
 }

@@ -60,6 +60,11 @@ fn guards(system: &mut System) -> Vec<Term> {
 
 impl Search {
     pub fn new(system: &mut System, relational: bool) -> Search {
+        Search::with_effort(system, relational, if relational { 600_000 } else { 30_000 })
+    }
+
+    /// `effort` is for the first simulation, in terms computed.
+    pub fn with_effort(system: &mut System, relational: bool, effort: usize) -> Search {
         let (sampler, vocabulary) = (Sampler::new(system), Vocabulary::new(system, relational));
         let regions = guards(system).into_iter().map(|guard| Region::new(guard, &vocabulary)).collect();
         let mut paths = [true, false].map(|from_start| Unrolling::new(system, from_start, true));
@@ -75,7 +80,6 @@ impl Search {
             admitted: Trace::default(),
         };
         let mut machine = Machine::observing(system, &search.watched(system));
-        let effort = if relational { 600_000 } else { 30_000 };
         for _ in 0..(effort / (system.terms.count() * 24)).clamp(1, if relational { 200 } else { 6 }) {
             machine.restart();
             search.wander(system, &mut machine, 24);

@@ -12,19 +12,24 @@ mod intervals;
 mod lemmas;
 mod merge;
 mod messages;
+mod narrow;
 mod portfolio;
 mod repair;
 mod session;
 mod simulate;
 pub(crate) mod spacer;
 mod summarize;
+mod survey;
 mod trim;
 
 pub(crate) use filler::any_run;
 pub use messages::{Finding, How, Lane, News, Seeds};
+pub(crate) use narrow::{narrow, switch};
 pub(crate) use portfolio::prove;
 pub(crate) use session::{Session, UNLIMITED};
 pub(crate) use summarize::summarize;
+pub use survey::Variety;
+pub(crate) use survey::survey;
 pub(crate) use trim::trim;
 
 /// If this is set, each job and each engine's turns are written to standard error.

@@ -181,6 +181,9 @@ impl Attempt {
                 true if how != How::Cached => unit.note_proofs(Proofs::Flat),
                 _ => {}
             }
+            if let (Detail::Surveyed(scope), true) = (self.detail, fact.is_valid() && how != How::Cached) {
+                unit.searches.surveyed.update(|widest| widest.max(Some(scope)));
+            }
             unit.note_settled(goal.at(), self.detail, how, engine);
         } else if reach == Reach::Workers {
             self.spurious.borrow_mut().push(Refutation { goal: goal.clone(), run: Run::Shortest(fact.clone()), how });

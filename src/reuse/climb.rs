@@ -1,18 +1,21 @@
 //! One unit's way to its verdicts: the coarsest view of its callees first, and a finer one for what is left.
 
 use std::collections::VecDeque;
+use std::pin::pin;
 use std::rc::Rc;
 
 use futures::FutureExt;
-use futures::future::select_all;
+use futures::future::{Either, select, select_all};
 
 use super::attempt::Attempt;
 use super::ladder::Ladder;
+use super::narrowing::narrow_unit;
 use super::open_goals::Aim;
 use super::progress::{Progress, Running, Stage};
 use super::remedies::suggest_contracts;
 use super::search::Search;
 use super::views::{self, Detail};
+use crate::certify::View;
 use crate::goals::Constraints;
 use crate::goals::stand_ins::promises;
 use crate::model::{Key, Linked, sample};
@@ -29,7 +32,7 @@ struct Climb {
 
 pub async fn climb(ladder: Rc<Ladder>, unit: Rc<Progress>) {
     let mut climb = Climb::new(&ladder, &unit);
-    climb.survey().await;
+    climb.look_for_flat_answers().await;
     let known = Supports::of(&climb);
     climb.return_to_old_views().await;
     climb.try_each_view(|_| true).await;
@@ -41,6 +44,7 @@ pub async fn climb(ladder: Rc<Ladder>, unit: Rc<Progress>) {
     climb.follow_news(known).await;
     unit.end_attempts();
     check_vacuity(&ladder, &unit).await;
+    narrow_unit(&ladder, &unit).await;
     climb.finish();
     if !unit.is_unfinished() {
         unit.findings.forget();
@@ -98,7 +102,7 @@ impl Climb {
     }
 
     /// The store may have the flat proof, or an old counterexample may replay. Then no callee need be waited for.
-    async fn survey(&self) {
+    async fn look_for_flat_answers(&self) {
         let has_traces = self.unit.before.goals.iter().any(|past| past.trace.is_some());
         let is_worthwhile = self.details.len() > 1 || has_traces;
         let Some(attempt) = is_worthwhile.then(|| Attempt::inlined(&self.ladder, &self.unit)).flatten() else { return };
@@ -123,6 +127,7 @@ impl Climb {
         let is_published = self.details.contains(&Detail::Published);
         let old_view = |goal: usize| match before.view(goal)? {
             Detail::Inferred if is_published => Some(Detail::Published),
+            Detail::Surveyed(_) if self.details.contains(&Detail::Needed) => Some(Detail::Needed),
             detail => Some(detail),
         };
         let old_view = |goal: usize| if self.details.len() == 1 { Some(self.details[0]) } else { old_view(goal) };
@@ -167,8 +172,17 @@ impl Climb {
         callees.any(|callee| self.ladder.unit(callee, false).has_counterexample())
     }
 
+    /// Nothing if a job that is running makes the view needless first.
+    async fn build_unless_settled(&self, detail: Detail) -> Option<Rc<View>> {
+        let (view, settled) = (views::build(&self.ladder, &self.unit, detail), self.unit.until(Progress::is_settled));
+        if let Either::Left((view, _)) = select(pin!(view), pin!(settled)).await { view } else { None }
+    }
+
     async fn try_view(&mut self, detail: Detail) {
-        let Some(view) = views::build(&self.ladder, &self.unit, detail).await else { return };
+        if matches!(detail, Detail::Surveyed(_)) && self.unit.stage() == Stage::Climbing {
+            self.unit.reach(Stage::Released);
+        }
+        let Some(view) = self.build_unless_settled(detail).await else { return };
         if detail != Detail::Inlined {
             let hash = (Key::of("view", &view.system().encode()), detail.aim());
             if self.tried.contains(&hash) || !view.has_stand_ins() {

@@ -139,11 +139,21 @@ impl Context {
 
     /// Decides a goal that only serves reuse, by the store or by a quick job.
     pub(super) async fn decide_quickly(&self, cone: &Rc<Cone>, account: &Rc<Account>) -> Option<Fact> {
+        self.decide_from(cone, account, |_| Seeds::default()).await
+    }
+
+    /// The same with seeds, which are made from the variables of the whole that the job has.
+    pub(super) async fn decide_from(
+        &self,
+        cone: &Rc<Cone>,
+        account: &Rc<Account>,
+        seeds: impl FnOnce(&[usize]) -> Seeds,
+    ) -> Option<Fact> {
         if let Some(Stored::Trusted(fact)) = self.archive.fact(cone.key()) {
             return Some(fact);
         }
         let problem = Problem::sliced(vec![cone.clone()]);
-        let search = || Search { system: problem.system().clone(), goals: vec![0], seeds: Seeds::default() };
+        let search = || Search { system: problem.system().clone(), goals: vec![0], seeds: seeds(problem.vars()) };
         let fact = |event| match event {
             Event::Found(Finding::Certified { attestation, .. }) => {
                 self.archive.admit(&problem, &attestation, false).pop()

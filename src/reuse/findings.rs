@@ -41,7 +41,7 @@ impl Findings {
     /// Proofs are kept through an edit that breaks their goal, which is likely to be undone.
     pub fn keep_verdict(&self, unit: &Progress, goal: usize, detail: Detail, how: How) {
         let Some(verdict) = unit.verdicts.get(goal) else { return };
-        let standing = Some(standing(&verdict, detail as u8));
+        let standing = Some(standing(&verdict, detail.number()));
         if how != How::Cached || unit.before.is_slow && unit.before.standing(goal) != standing {
             let trace = verdict.counterexample().map(|trace| Rc::new(trace.encode()));
             self.change(unit, goal, |past| (past.standing, past.trace) = (standing, trace));
@@ -50,6 +50,11 @@ impl Findings {
 
     pub fn keep_proof(&self, unit: &Progress, goal: usize, proof: Labelled) {
         self.change(unit, goal, |past| past.add_proof(proof));
+    }
+
+    /// The view that has last settled the goal.
+    pub fn view(&self, goal: usize) -> Option<Detail> {
+        self.0.borrow().get(goal)?.view()
     }
 
     /// Of this run, or else of the last version.

@@ -24,6 +24,7 @@ pub enum Topic {
     },
     Published,
     Interfaces,
+    Needs,
 }
 
 /// Hints go by the name of the file and of the node, so that they outlast a move to another folder.
@@ -46,6 +47,7 @@ impl Hints {
             Topic::Evidence { is_root: false } => "contract",
             Topic::Published => "published",
             Topic::Interfaces => "interfaces",
+            Topic::Needs => "needs",
         };
         Key::of(domain, &(self.file_names.borrow().get(&node.names.span.file), &node.names.node))
     }

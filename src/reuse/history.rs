@@ -33,6 +33,11 @@ pub struct Past {
 }
 
 impl Past {
+    pub fn view(&self) -> Option<Detail> {
+        let (Standing::Proven(number) | Standing::Broken(number)) = self.standing? else { return None };
+        Detail::numbered(number)
+    }
+
     /// It replaces one of the same system.
     pub fn add_proof(&mut self, proof: Labelled) {
         self.proofs.retain(|known| known.labels != proof.labels);
@@ -130,8 +135,7 @@ impl History {
 
     /// The view that settled the goal.
     pub fn view(&self, goal: usize) -> Option<Detail> {
-        let (Standing::Proven(number) | Standing::Broken(number)) = self.standing(goal)? else { return None };
-        Detail::numbered(number)
+        self.goals.get(goal)?.view()
     }
 
     pub fn last_proof(&self, goal: usize) -> Option<&Labelled> {

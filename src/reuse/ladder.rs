@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use cache_format::Formulas;
 use futures::FutureExt;
 use futures::executor::LocalSpawner;
 use futures::future::{LocalBoxFuture, RemoteHandle, Shared};
@@ -13,10 +14,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::climb::climb;
 use super::context::Context;
 use super::history::History;
+use super::memo::Memo;
+use super::needs::establish;
 use super::progress::{Changed, Progress};
 use super::rechecks::{self, Rechecks};
 use super::summaries::{Tightness, infer};
-use crate::certify::{ProvenBounds, UnitVerdicts};
+use super::surveys::{Scope, Surveyed, survey};
+use crate::certify::{ProvenBounds, ProvenFacts, UnitVerdicts};
 use crate::limits::with_stack;
 use crate::model::{Key, Linked};
 
@@ -36,13 +40,17 @@ pub struct Ladder {
     spawner: LocalSpawner,
     units: RefCell<FxHashMap<Key, Rc<Progress>>>,
     summaries: RefCell<Summaries>,
+    /// By deep key.
+    surveys: Memo<(Key, Scope), Rc<Surveyed>>,
+    /// By deep key and the facts.
+    established: Memo<Key, ProvenFacts>,
     changed: Changed,
 }
 
 impl Ladder {
     pub fn new(context: Context, spawner: LocalSpawner) -> Ladder {
-        let (rechecks, units, summaries, changed) = Default::default();
-        Ladder { context, rechecks, spawner, units, summaries, changed }
+        let (rechecks, units, summaries, surveys, established, changed) = Default::default();
+        Ladder { context, rechecks, spawner, units, summaries, surveys, established, changed }
     }
 
     /// The task ends when its handle is dropped.
@@ -91,6 +99,22 @@ impl Ladder {
         Some(found)
     }
 
+    pub(super) async fn survey(self: &Rc<Self>, node: &Arc<Linked>, scope: Scope) -> Option<Rc<Surveyed>> {
+        let key = (self.context.equivalences.deep_key(node), scope);
+        self.surveys.get(key, &self.spawner, || survey(self.clone(), node.clone(), scope).boxed_local()).await
+    }
+
+    pub(super) async fn establish(
+        self: &Rc<Self>,
+        node: &Arc<Linked>,
+        wanted: &[Formulas],
+        scope: Scope,
+    ) -> Option<ProvenFacts> {
+        let key = Key::of("established", &(self.context.equivalences.deep_key(node), wanted));
+        let work = || establish(self.clone(), node.clone(), wanted.to_vec(), scope).boxed_local();
+        self.established.get(key, &self.spawner, work).await
+    }
+
     /// For when a guarantee that they may rest on has been proven.
     pub(super) fn forget_bounds(&self, nodes: &[Arc<Linked>]) {
         let keys: FxHashSet<Key> = nodes.iter().map(|node| self.context.equivalences.deep_key(node)).collect();
@@ -125,6 +149,8 @@ impl Ladder {
     pub fn begin_revision(&self) {
         self.context.begin_revision();
         self.rechecks.forget_rulings();
+        self.surveys.forget_failures();
+        self.established.forget_failures();
         self.summaries.borrow_mut().sought.retain(|_, inference| inference.peek().is_none());
     }
 

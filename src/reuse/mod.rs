@@ -12,6 +12,9 @@ mod history;
 mod interfaces;
 mod ladder;
 mod look_up;
+mod memo;
+mod narrowing;
+mod needs;
 mod notes;
 mod open_goals;
 mod progress;
@@ -22,6 +25,7 @@ mod search;
 mod searches;
 mod seeds;
 mod summaries;
+mod surveys;
 mod traces;
 mod views;
 

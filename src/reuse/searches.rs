@@ -5,6 +5,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use super::open_goals::Aim;
+use super::surveys::Scope;
 use super::views::Detail;
 use crate::certify::Goal;
 use crate::model::Trace;
@@ -17,6 +18,8 @@ type Flight = (Detail, Aim);
 pub struct Searches {
     /// The goals that a job is at work on.
     in_flight: RefCell<Vec<(Goal, Flight)>>,
+    /// The widest kind of survey that a worker has proven a goal over.
+    pub surveyed: Cell<Option<Scope>>,
     /// When the last of them ends.
     pub until: Cell<Duration>,
     /// When the goals were given their time again.

@@ -1,6 +1,6 @@
 //! Old lemmas and counterexamples, in the variables of today's problem. The engines trust none of them.
 
-use cache_format::{Hint, Invariant, Proof, Record, Samples};
+use cache_format::{Hint, Invariant, Needs, Proof, Record, Samples};
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -15,6 +15,40 @@ use crate::store::Shelf;
 
 /// For each stored proof, today's variable for each of its own.
 type Renamings = IndexMap<Key, FxHashMap<usize, usize>>;
+
+/// Those of one proof, with a label for each variable of its system.
+#[derive(Clone)]
+pub struct Lemmas {
+    pub invariant: Invariant,
+    pub labels: Vec<u64>,
+}
+
+impl Lemmas {
+    pub fn of(needs: &Needs) -> Lemmas {
+        Lemmas { invariant: needs.invariant.clone(), labels: needs.labels.clone() }
+    }
+
+    pub fn stored(archive: &Archive, proof: Key, labels: Vec<u64>) -> Option<Lemmas> {
+        let Record::Proof(proof) = &*archive.read(Shelf::Bulk, proof)? else { return None };
+        Some(Lemmas { invariant: proof.invariant.clone(), labels })
+    }
+
+    /// For the system whose variables have these labels. A lemma about one that it lacks is left out.
+    pub fn renamed(&self, labels: impl Iterator<Item = u64>) -> Invariant {
+        let mut labels = Vec::from_iter(labels);
+        labels.push(0);
+        let numbers: FxHashMap<u64, usize> =
+            labels.into_iter().enumerate().rev().map(|(var, label)| (label, var)).collect();
+        let (mut terms, var) =
+            (Terms::default(), |old: usize, _| numbers.get(self.labels.get(old).unwrap_or(&0)).copied());
+        let lemmas = Vec::from_iter(decode_formulas(&mut terms, &self.invariant.lemmas, var).into_iter().flatten());
+        Invariant { depth: self.invariant.depth, lemmas: encode_formulas(&terms, &lemmas) }
+    }
+
+    pub fn seeds(&self, labels: impl Iterator<Item = u64>) -> Seeds {
+        Seeds { old: Some(self.renamed(labels)), ..Seeds::default() }
+    }
+}
 
 /// A worker adds the variable for the first step, whose label is 0, where a slice has none.
 pub fn slice_labels(view: &View, problem: &Problem) -> Vec<u64> {

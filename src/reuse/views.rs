@@ -9,21 +9,22 @@ use futures::future::join_all;
 use rustc_hash::FxHashSet;
 
 use super::context::Context;
-use super::interfaces;
 use super::ladder::Ladder;
 use super::open_goals::Aim;
 use super::progress::{Progress, Stage};
 use super::summaries::Tightness;
+use super::surveys::{self, Scope};
+use super::{interfaces, needs};
 use crate::certify::{StandIn, View};
 use crate::goals::ANY_DEPTH;
 use crate::goals::stand_ins::promises;
-use crate::limits::with_stack;
 use crate::model::Linked;
+use crate::worker::Engines;
 
 /// A unit with fewer stateful callees than this is quicker to prove inlined.
 const FEWEST_WORTH_INFERRING: u64 = 3;
 
-/// How a view shows callees, from coarse to fine. Histories store the numbers.
+/// How a view shows callees.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Detail {
     /// The interfaces extracted from the last flat proof.
@@ -36,21 +37,46 @@ pub enum Detail {
     /// The unit's own callees inlined, and contracts below them.
     Unfolded,
     Inlined,
+    /// Contracts, and the facts that the last proof used, if they still hold.
+    Needed,
+    /// Contracts, and all the facts that a survey finds.
+    Surveyed(Scope),
 }
+
+/// Histories store the places.
+const NUMBERED: [Detail; 10] = {
+    use Detail::*;
+    use Scope::*;
+    [
+        Extracted,
+        Published,
+        Inferred,
+        Contracts,
+        Unfolded,
+        Inlined,
+        Needed,
+        Surveyed(Present),
+        Surveyed(Past),
+        Surveyed(Wide),
+    ]
+};
 
 impl Detail {
     pub fn numbered(number: u8) -> Option<Detail> {
-        use Detail::*;
-        [Extracted, Published, Inferred, Contracts, Unfolded, Inlined].into_iter().find(|own| *own as u8 == number)
+        NUMBERED.get(usize::from(number)).copied()
+    }
+
+    pub fn number(self) -> u8 {
+        NUMBERED.iter().position(|own| *own == self).expect("each has a number") as u8
     }
 
     /// Summaries that nobody wrote either settle a goal at once or are too weak for it.
     pub fn aim(self) -> Aim {
-        if matches!(self, Detail::Extracted | Detail::Published | Detail::Inferred) { Aim::Glance } else { Aim::Search }
+        if matches!(self, Detail::Contracts | Detail::Unfolded | Detail::Inlined) { Aim::Search } else { Aim::Glance }
     }
 
     pub fn rests_on_contracts(self) -> bool {
-        !matches!(self, Detail::Extracted | Detail::Inlined)
+        matches!(self, Detail::Published | Detail::Inferred | Detail::Contracts | Detail::Unfolded)
     }
 }
 
@@ -77,29 +103,39 @@ pub fn order(context: &Context, unit: &Progress) -> Vec<Detail> {
     if interfaces::stored(context, node).is_some() {
         details.insert(0, Detail::Extracted);
     }
+    // Surveys start once the flat proof has turned out slow, and then race it.
+    if context.tactics.engines == Engines::All {
+        details.extend(surveys::scopes(node).into_iter().map(Detail::Surveyed));
+    }
+    if matches!(details.last(), Some(Detail::Surveyed(_))) && needs::stored(context, node, &[]).is_some() {
+        details.insert(0, Detail::Needed);
+    }
     details
 }
 
-/// The topmost callees that `detail` hides.
-pub fn hidden_callees(node: &Arc<Linked>, detail: Detail) -> Vec<Arc<Linked>> {
-    fn visit(node: &Arc<Linked>, infers: bool, seen: &mut FxHashSet<*const Linked>, out: &mut Vec<Arc<Linked>>) {
-        for callee in &node.callees {
-            if !seen.insert(Arc::as_ptr(callee)) {
-                continue;
-            }
-            if promises(callee) || infers && callee.is_summarizable() {
-                out.push(callee.clone());
-            } else {
-                with_stack(|| visit(callee, infers, seen, out));
-            }
+/// Those of the callees that are hidden, and the same under each of the others. Each comes once.
+pub fn topmost(callees: &[Arc<Linked>], is_hidden: &dyn Fn(&Linked) -> bool) -> Vec<Arc<Linked>> {
+    let (mut pending, mut seen, mut hidden) = (Vec::from_iter(callees.iter().rev()), FxHashSet::default(), Vec::new());
+    while let Some(callee) = pending.pop() {
+        match seen.insert(Arc::as_ptr(callee)) {
+            true if is_hidden(callee) => hidden.push(callee.clone()),
+            true => pending.extend(callee.callees.iter().rev()),
+            false => {}
         }
     }
-    let (mut seen, mut hidden) = Default::default();
-    let shown = if detail == Detail::Unfolded { &node.callees[..] } else { std::slice::from_ref(node) };
-    for node in shown {
-        visit(node, matches!(detail, Detail::Published | Detail::Inferred), &mut seen, &mut hidden);
-    }
     hidden
+}
+
+fn hidden_callees(node: &Arc<Linked>, detail: Detail) -> Vec<Arc<Linked>> {
+    let shown = if detail == Detail::Unfolded { &node.callees[..] } else { std::slice::from_ref(node) };
+    let infers = matches!(detail, Detail::Published | Detail::Inferred);
+    let callees = Vec::from_iter(shown.iter().flat_map(|own| &own.callees).cloned());
+    topmost(&callees, &|callee| promises(callee) || infers && callee.is_summarizable())
+}
+
+pub async fn contract_or_nothing(ladder: &Rc<Ladder>, callee: &Arc<Linked>) -> StandIn {
+    let contract = if promises(callee) { stand_in(ladder, callee, Detail::Contracts).await } else { None };
+    contract.unwrap_or_else(|| StandIn::by_nothing(callee))
 }
 
 /// A callee for which nothing is proven gets none, and is inlined.
@@ -122,11 +158,13 @@ async fn stand_in(ladder: &Rc<Ladder>, callee: &Arc<Linked>, detail: Detail) -> 
 /// Nothing if the view is too large, or a callee no longer meets its interface.
 pub async fn build(ladder: &Rc<Ladder>, unit: &Progress, detail: Detail) -> Option<Rc<View>> {
     let (node, equivalences) = (unit.node(), &ladder.context.equivalences);
-    let depths = match detail {
+    let stand_ins = match detail {
         Detail::Inlined => return unit.inlined(equivalences),
         Detail::Extracted => return interfaces::view(&ladder.context, node).await.map(Rc::new),
-        Detail::Unfolded => 2..=usize::MAX,
-        Detail::Published | Detail::Inferred | Detail::Contracts => ANY_DEPTH,
+        Detail::Needed => needs::meet(ladder, node, &needs::stored(&ladder.context, node, &[])?).await.stand_ins,
+        Detail::Surveyed(scope) => surveys::stand_ins(ladder, node, scope).await,
+        _ => stand_ins(ladder, node, detail).await,
     };
-    View::with_stand_ins(node, &stand_ins(ladder, node, detail).await, depths, equivalences).ok().map(Rc::new)
+    let depths = if detail == Detail::Unfolded { 2..=usize::MAX } else { ANY_DEPTH };
+    View::with_stand_ins(node, &stand_ins, depths, equivalences).ok().map(Rc::new)
 }

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use cache_format::{Effort, Formulas, Invariant, Summary, System};
+use cache_format::{Effort, Formulas, Invariant, Summary, Survey, System};
 use serde::{Deserialize, Serialize};
 
 use crate::certify::Attested;
 use crate::horn::Wire;
-use crate::prove::{Finding, Lane, News, Seeds};
+use crate::prove::{Finding, Lane, News, Seeds, Variety};
 use crate::synthesis::Request;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -66,11 +66,12 @@ impl Search {
 pub enum Claim {
     Proof { system: System, goals: Vec<u32>, invariant: Invariant },
     Bounds { system: System, summary: Summary },
+    Survey { system: System, survey: Survey },
 }
 
 impl Claim {
     pub fn system(&self) -> &System {
-        let (Claim::Proof { system, .. } | Claim::Bounds { system, .. }) = self;
+        let (Claim::Proof { system, .. } | Claim::Bounds { system, .. } | Claim::Survey { system, .. }) = self;
         system
     }
 }
@@ -86,6 +87,10 @@ pub enum Job {
     Run(System, usize),
     /// Finds the tightest bounds of the goal terms.
     Summarize(System),
+    /// Finds facts about the goal terms, which are the readings of a node's ports.
+    Survey(System, Variety),
+    /// Finds few of so many switches, and of the lemmas, that the goals can be proven with.
+    Narrow(System, u64, Invariant),
     /// Only says whether each claim is true, with this limit on a query.
     Recheck(Vec<Claim>, Option<Duration>),
     /// The same, after dropping the lemmas that each can do without.
@@ -133,7 +138,7 @@ impl Job {
                 Attested::Valid { goals, .. } => return Some(search.close(goals.clone())),
                 Attested::Falsified { goal, .. } => return Some(search.close(vec![*goal])),
                 Attested::Cleared(steps) => search.absorb_cleared(steps),
-                Attested::Bounds(_) => {}
+                Attested::Bounds(_) | Attested::Survey(_) => {}
             },
             Finding::Witnesses(witnesses) => return Some(search.close(witnesses.iter().map(|own| own.0).collect())),
             Finding::Checkpoint(efforts) => search.absorb_efforts(efforts),

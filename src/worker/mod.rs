@@ -88,6 +88,14 @@ fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
             }
         }
         Job::Summarize(system) => in_session(&system, &[], &prove::summarize),
+        Job::Survey(system, variety) => in_session(&system, &[], &|session| prove::survey(session, &variety)),
+        Job::Narrow(system, switches, lemmas) => {
+            if let Some((used, lemmas)) =
+                System::decode(&system).ok().and_then(|own| prove::narrow(own, switches, &lemmas))
+            {
+                report(Event::Narrowed(used, lemmas));
+            }
+        }
         Job::Recheck(claims, limit) => {
             let each = claims.into_iter().map(|claim| recheck(claim, limit.unwrap_or(UNLIMITED)));
             report(Event::Rechecked(each.collect()));
@@ -105,6 +113,7 @@ fn recheck(claim: Claim, limit: Duration) -> Result<Attestation, Rejected> {
     match claim {
         Claim::Proof { goals, invariant, .. } => subject.confirm_proof(goals, invariant, limit),
         Claim::Bounds { summary, .. } => subject.confirm_bounds(summary, limit),
+        Claim::Survey { survey, .. } => subject.confirm_survey(survey, limit),
     }
 }
 
@@ -116,6 +125,7 @@ fn trimmed(mut claim: Claim) -> Option<Claim> {
             (goals.iter().map(|&goal| system.goals.get(goal as usize).copied()).collect::<Option<_>>()?, invariant)
         }
         Claim::Bounds { summary, .. } => (bound_goals(&mut system, &summary.bounds).ok()?, &mut summary.invariant),
+        Claim::Survey { .. } => return Some(claim),
     };
     *invariant = prove::trim(&mut system, &goals, std::mem::take(invariant));
     Some(claim)

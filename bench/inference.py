@@ -1,0 +1,58 @@
+#!/usr/bin/env python3
+"""Times the inference of contracts on a generated tree, cold and after each edit.
+
+    inference.py GENERATOR [--depth 6] [--seed 1] [--deeper]
+
+GENERATOR is `ramps.py`, `drives.py`, or any program with their options. --deeper also times the next depth.
+Exits 1 on a verdict that is not the generator's. `lustrum` comes from $LUSTRUM or PATH.
+"""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from trees import EDITS
+
+
+def timed_check(generator: list[str], scratch: Path, store: str) -> tuple[float, int]:
+    """The seconds, and how many nodes needed the solver."""
+    written = subprocess.run([generator[0], scratch / "model", *generator[1:]], capture_output=True, check=True)
+    words = [os.environ.get("LUSTRUM", "lustrum"), "check", "--json", "--timeout", "120", "--cache"]
+    started = time.perf_counter()
+    output = subprocess.run([*words, scratch / store, scratch / "model/N.lus"], capture_output=True).stdout
+    seconds, report = time.perf_counter() - started, json.loads(output)
+    unproven = {own["name"]: own["verdict"] for own in report["properties"] if own["verdict"] != "valid"}
+    if report["errors"] or unproven != dict.fromkeys(json.loads(written.stdout)["falsified"], "falsified"):
+        raise SystemExit(f"{' '.join(generator)}: {report['errors'][:1] or unproven or 'all valid'}")
+    return seconds, len(report["stats"]["reverified"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("generator")
+    parser.add_argument("--depth", type=int, default=6)
+    parser.add_argument("--seed", default="1")
+    parser.add_argument("--deeper", action="store_true")
+    args = parser.parse_args()
+    generator = [args.generator, "--seed", args.seed, "--depth", str(args.depth)]
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        written, _ = timed_check([*generator, "--contracts"], scratch, "written")
+        cold, _ = timed_check(generator, scratch, "first")
+        print(f"with contracts {written:.2f} s; without {cold:.2f} s, {cold / written:.1f} times that", flush=True)
+        for edit in EDITS:
+            shutil.copytree(scratch / "first", scratch / edit)
+            seconds, nodes = timed_check([*generator, "--edit", edit], scratch, edit)
+            print(f"  {edit:10}{seconds:6.2f} s, {seconds / cold:4.0%} of cold, {nodes} need the solver", flush=True)
+        if args.deeper:
+            deeper, _ = timed_check([*generator[:-1], str(args.depth + 1)], scratch, "deeper")
+            print(f"one level more: {deeper:.2f} s, {deeper / cold:.1f} times as long")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,138 @@
+//! Facts about a node's ports that hold whatever its inputs.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use cache_format::{self as disk, Formulas, Record};
+
+use super::archive::{Archive, Stored};
+use super::attestation::{Attestation, Attested};
+use super::equivalences::Equivalences;
+use super::problem::Fact;
+use super::stand_in::{StandIn, stands};
+use crate::goals::{Cone, Constraints, cones, ports};
+use crate::model::slice::Slicer;
+use crate::model::{Key, Linked};
+
+#[derive(Clone)]
+pub struct ProvenFacts {
+    pub(super) deep_key: Key,
+    facts: Rc<[Formulas]>,
+}
+
+impl ProvenFacts {
+    pub fn facts(&self) -> &[Formulas] {
+        &self.facts
+    }
+
+    /// Only the wanted ones, if they are all among these.
+    pub fn narrowed(&self, wanted: &[Formulas]) -> Option<ProvenFacts> {
+        let has_all = wanted.iter().all(|fact| self.facts.contains(fact));
+        has_all.then(|| ProvenFacts { deep_key: self.deep_key, facts: wanted.into() })
+    }
+}
+
+/// The system whose goal terms are the readings of a node's ports.
+pub struct Ports {
+    deep_key: Key,
+    system: disk::System,
+    labels: Vec<u64>,
+    key: Key,
+}
+
+impl Ports {
+    /// Nothing if the node is too large. Each `variety` has its own record.
+    pub fn new(
+        node: &Arc<Linked>,
+        (with_past, variety): (bool, Key),
+        stand_ins: &[StandIn],
+        equivalences: &Equivalences,
+    ) -> Option<Ports> {
+        let (flat, readings) = ports::observed(node, with_past, &stands(stand_ins), &|own| equivalences.body(own))?;
+        let slicer = Slicer::new(&flat.system);
+        let slice = slicer.slice(&readings, &slicer.related_constraints(&readings));
+        Some(Ports {
+            deep_key: equivalences.deep_key(node),
+            labels: slice.vars.iter().map(|&var| flat.labels[var]).collect(),
+            key: Key::of("survey", &(&slice.system, variety)),
+            system: slice.system,
+        })
+    }
+
+    pub fn system(&self) -> &disk::System {
+        &self.system
+    }
+
+    /// For each variable of the system.
+    pub fn labels(&self) -> &[u64] {
+        &self.labels
+    }
+
+    /// Where the survey is stored.
+    pub fn key(&self) -> Key {
+        self.key
+    }
+
+    fn proven(&self, survey: &disk::Survey) -> (ProvenFacts, disk::Invariant) {
+        (ProvenFacts { deep_key: self.deep_key, facts: survey.facts.as_slice().into() }, survey.invariant.clone())
+    }
+
+    pub fn recall(&self, archive: &Archive) -> Option<Stored<(ProvenFacts, disk::Invariant)>> {
+        archive.find(self.key, |record| if let Record::Survey(own) = record { Some(self.proven(own)) } else { None })
+    }
+
+    /// Stores the attested survey, if it is of this system.
+    pub fn admit(
+        &self,
+        attestation: &Attestation,
+        archive: &Archive,
+        upload: bool,
+    ) -> Option<(ProvenFacts, disk::Invariant)> {
+        let Attested::Survey(survey) = &attestation.attested else { return None };
+        if attestation.system != Key::of("system", &self.system) {
+            return None;
+        }
+        archive.write(self.key, Record::Survey(survey.clone()), upload);
+        Some(self.proven(survey))
+    }
+}
+
+/// The goal that some facts hold of a node.
+pub struct Conjecture {
+    facts: ProvenFacts,
+    cone: Rc<Cone>,
+    labels: Vec<u64>,
+}
+
+impl Conjecture {
+    /// Nothing if the facts do not fit the node.
+    pub fn new(
+        node: &Arc<Linked>,
+        facts: &[Formulas],
+        stand_ins: &[StandIn],
+        equivalences: &Equivalences,
+    ) -> Option<Conjecture> {
+        let (with_past, body) = (ports::read_the_past(facts, &node.body), |own: &Linked| equivalences.body(own));
+        let (mut flat, readings) = ports::observed(node, with_past, &stands(stand_ins), &body)?;
+        let each = ports::stated(&mut flat.system.terms, &readings, facts)?;
+        let goal = flat.system.terms.conjoin(&each);
+        Some(Conjecture {
+            facts: ProvenFacts { deep_key: equivalences.deep_key(node), facts: facts.into() },
+            cone: cones(&Rc::new(flat.system), &[goal], Constraints::Related).pop()?,
+            labels: flat.labels,
+        })
+    }
+
+    pub fn cone(&self) -> &Rc<Cone> {
+        &self.cone
+    }
+
+    /// For each variable of the system that the cone is cut from.
+    pub fn labels(&self) -> &[u64] {
+        &self.labels
+    }
+
+    pub fn proven(&self, fact: &Fact) -> Option<ProvenFacts> {
+        fact.proves(&self.cone).then(|| self.facts.clone())
+    }
+}

@@ -1,0 +1,194 @@
+//! The Boolean terms that a node's facts are made of, the likeliest to be of use first.
+
+use indexmap::IndexSet;
+
+use super::Variety;
+use crate::goals::ports::Reading;
+use crate::model::{Op, Sort, System, Term, Terms, Value, Var};
+
+const MOST_ATOMS: usize = 96;
+const MOST_GUARDS: usize = 4;
+const MOST_THRESHOLDS: usize = 3;
+
+/// Terms over a variable for each reading.
+pub struct Vocabulary {
+    /// Its variables are the readings, and it has no memories.
+    pub system: System,
+    pub atoms: Vec<Term>,
+    inputs: usize,
+    ports: usize,
+}
+
+struct Builder<'a> {
+    terms: &'a mut Terms,
+    sorts: Vec<Sort>,
+    variety: &'a Variety,
+    is_signed: bool,
+    atoms: IndexSet<Term>,
+}
+
+impl Builder<'_> {
+    fn read(&mut self, reading: Reading) -> Term {
+        let var = reading.var(self.variety.cases.len());
+        self.terms.var(var, self.sorts[var])
+    }
+
+    fn outputs_first(&self) -> impl Iterator<Item = usize> + use<> {
+        (self.variety.inputs..self.variety.cases.len()).chain(0..self.variety.inputs)
+    }
+
+    fn outputs(&self) -> std::ops::Range<usize> {
+        self.variety.inputs..self.variety.cases.len()
+    }
+
+    fn is_number(&self, port: usize) -> bool {
+        self.sorts[port] != Sort::Bool && self.variety.cases[port] == 0
+    }
+
+    fn are_alike(&self, a: usize, b: usize) -> bool {
+        self.sorts[a] != Sort::Bool && (self.sorts[a], self.variety.cases[a]) == (self.sorts[b], self.variety.cases[b])
+    }
+
+    fn at_most(&mut self, a: Term, b: Term) {
+        let is_signed = self.is_signed && matches!(self.terms.sort(a), Sort::Bits(_));
+        self.atoms.insert(self.terms.app(if is_signed { Op::SignedLe } else { Op::Le }, &[a, b]));
+    }
+
+    fn compare(&mut self, a: Term, b: Term) {
+        self.at_most(a, b);
+        self.at_most(b, a);
+    }
+
+    /// What a port is on its own.
+    fn add_values(&mut self, reading: fn(usize) -> Reading) {
+        for port in self.outputs_first() {
+            let (term, zero) = (self.read(reading(port)), self.terms.zero(self.sorts[port]));
+            if self.is_number(port) {
+                self.compare(zero, term);
+            } else if self.sorts[port] == Sort::Bool {
+                self.atoms.insert(term);
+            }
+            for case in 0..self.variety.cases[port] {
+                let case = self.terms.int(case.into());
+                self.atoms.insert(self.terms.equal(term, case));
+            }
+        }
+    }
+
+    /// Each output against each port of its type.
+    fn add_pairs(&mut self, reading: fn(usize) -> Reading) {
+        for (output, port) in self.outputs().flat_map(|output| (0..=output).rev().map(move |port| (output, port))) {
+            let (own, other) = (self.read(Reading::Now(output)), self.read(reading(port)));
+            match self.are_alike(output, port) {
+                true if self.is_number(port) => self.compare(own, other),
+                true => _ = self.atoms.insert(self.terms.equal(own, other)),
+                false => {}
+            }
+        }
+    }
+
+    /// Two outputs against an input, and an output against two inputs, or against one and its own last value.
+    fn add_sums(&mut self) {
+        let is_unbounded = |port: &usize| self.is_number(*port) && !matches!(self.sorts[*port], Sort::Bits(_));
+        let numbers = Vec::from_iter(self.outputs_first().filter(is_unbounded));
+        let is_input = |port: usize| port < self.variety.inputs;
+        let mut sums = Vec::new();
+        for (at, &a) in numbers.iter().enumerate() {
+            for (&b, &c) in numbers[at + 1..].iter().flat_map(|b| numbers.iter().map(move |c| (b, c))) {
+                if self.are_alike(a, b)
+                    && self.are_alike(a, c)
+                    && is_input(a) == is_input(b)
+                    && is_input(a) != is_input(c)
+                {
+                    sums.push([Reading::Now(a), Reading::Now(b), Reading::Now(c)]);
+                } else if self.variety.with_past && c == a && !is_input(a) && is_input(b) && self.are_alike(a, b) {
+                    sums.push([Reading::Before(a), Reading::Now(b), Reading::Now(a)]);
+                }
+            }
+        }
+        for readings in sums {
+            let [a, b, total] = readings.map(|reading| self.read(reading));
+            let sum = self.terms.app(Op::Add, &[a, b]);
+            self.compare(sum, total);
+        }
+    }
+
+    /// Each numeric output against the largest constants of the node.
+    fn add_thresholds(&mut self, node: &Terms) {
+        for output in self.outputs().filter(|&output| self.is_number(output)).collect::<Vec<_>>() {
+            let (own, sort) = (self.read(Reading::Now(output)), self.sorts[output]);
+            let mut constants = Vec::from_iter(
+                node.all().filter(|&term| node.sort(term) == sort).filter_map(|term| node.as_const(term)),
+            );
+            constants.sort_by_key(|&value| value.clone().max(value.negated()));
+            for value in constants.into_iter().rev().take(MOST_THRESHOLDS) {
+                let threshold = self.terms.constant(value.clone(), sort);
+                if *value < Value::Small(0) { self.at_most(threshold, own) } else { self.at_most(own, threshold) }
+            }
+        }
+    }
+
+    /// The node's own tests of its inputs.
+    fn add_guards(&mut self, node: &System) {
+        let port_of =
+            |var: usize| node.goals[..self.variety.inputs].iter().position(|&own| node.terms.as_var(own) == Some(var));
+        let is_guard = |term: &Term| {
+            let is_test = matches!(node.terms.as_app(*term), Some((Op::Eq | Op::Le | Op::Lt | Op::SignedLe | Op::SignedLt, &[a, _])) if node.terms.sort(a) != Sort::Bool);
+            is_test && node.terms.vars_of(&[*term]).into_iter().all(|var| port_of(var).is_some())
+        };
+        let mut copies = Vec::new();
+        for guard in node.terms.all().filter(is_guard).take(MOST_GUARDS) {
+            let mut port = |terms: &mut Terms, var, sort| terms.var(port_of(var).expect("a guard reads inputs"), sort);
+            self.atoms.insert(self.terms.import(&node.terms, guard, &mut copies, &mut port));
+        }
+    }
+}
+
+impl Vocabulary {
+    /// The goals of `node` are the readings.
+    pub fn new(node: &System, variety: &Variety) -> Vocabulary {
+        let (mut system, sorts) =
+            (System::default(), Vec::from_iter(node.goals.iter().map(|&own| node.terms.sort(own))));
+        sorts.iter().for_each(|&sort| _ = system.add_var(Var::Input, sort));
+        let is_signed =
+            node.terms.all().any(|term| matches!(node.terms.as_app(term), Some((Op::SignedLe | Op::SignedLt, _))));
+        let mut builder = Builder { terms: &mut system.terms, sorts, variety, is_signed, atoms: IndexSet::new() };
+        builder.add_values(Reading::Now);
+        builder.add_pairs(Reading::Now);
+        if variety.with_past {
+            builder.add_values(Reading::Before);
+            for input in (0..variety.inputs).filter(|&input| variety.cases[input] == 0) {
+                let is_calm = builder.read(Reading::Calm(input));
+                builder.atoms.insert(is_calm);
+            }
+            builder.add_pairs(Reading::Before);
+        }
+        builder.add_sums();
+        builder.add_thresholds(&node.terms);
+        if variety.with_guards {
+            builder.add_guards(node);
+        }
+        let atoms = builder.atoms;
+        let atoms = atoms.into_iter().filter(|&atom| system.terms.as_const(atom).is_none()).take(MOST_ATOMS).collect();
+        Vocabulary { system, atoms, inputs: variety.inputs, ports: variety.cases.len() }
+    }
+
+    fn reads(&self, terms: &Terms, term: Term, is_it: impl Fn(Reading) -> bool) -> bool {
+        terms.vars_of(&[term]).into_iter().any(|var| is_it(Reading::of(var, self.ports)))
+    }
+
+    /// Only what does is a fact about the node.
+    pub fn reads_an_output(&self, terms: &Terms, term: Term) -> bool {
+        self.reads(terms, term, |reading| matches!(reading, Reading::Now(port) if port >= self.inputs))
+    }
+
+    /// What does says nothing of the first step.
+    pub fn reads_the_step_before(&self, terms: &Terms, term: Term) -> bool {
+        self.reads(terms, term, |reading| matches!(reading, Reading::Before(_)))
+    }
+
+    pub fn term(&self, terms: &mut Terms, reading: Reading) -> Term {
+        let var = reading.var(self.ports);
+        terms.var(var, self.system.vars[var].1)
+    }
+}

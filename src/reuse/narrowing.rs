@@ -1,0 +1,110 @@
+//! From a proof over all the facts of a node's callees to one over those that it uses.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use cache_format::{Formulas, Needs};
+use futures::future::join_all;
+
+use super::ladder::Ladder;
+use super::needs::{self, name_key};
+use super::progress::Progress;
+use super::seeds::{Lemmas, merged};
+use super::surveys::{self, Hidden, Scope};
+use super::views::{self, Detail};
+use crate::goals::{ANY_DEPTH, Constraints, Stands, cones, flatten, ports};
+use crate::model::flatten::Flat;
+use crate::model::{Key, Linked, Term, Terms, decode_formulas, encode_formulas};
+use crate::prove::switch;
+use crate::worker::Job;
+use crate::worker::protocol::Event;
+
+pub enum Wanted<'a> {
+    /// Of the node as a unit, by label.
+    Goals(&'a [u64]),
+    /// The `known` facts may serve as lemmas.
+    Facts { wanted: &'a [Formulas], known: &'a [Formulas] },
+}
+
+/// Each fact is under a switch, numbered through the callees.
+fn switched(callees: &[Hidden]) -> Option<Stands> {
+    let (mut terms, mut numbers, mut stands) = (Terms::default(), 0.., Stands::default());
+    for (stand_in, proven) in callees {
+        let mut facts = Vec::new();
+        for (fact, number) in proven.facts().iter().zip(&mut numbers) {
+            let fact = decode_formulas(&mut terms, fact, |var, _| Some(var)).pop()??;
+            let is_on = switch(&mut terms, number);
+            let guarded = terms.implies(is_on, fact);
+            facts.push(encode_formulas(&terms, &[guarded]));
+        }
+        stands.insert(Arc::as_ptr(stand_in.callee()), ports::constrained(stand_in.stand(), &facts)?);
+    }
+    Some(stands)
+}
+
+/// The node with what is wanted as its goals, and more lemmas.
+fn posed(ladder: &Ladder, node: &Arc<Linked>, wanted: &Wanted, stands: &Stands) -> Option<(Flat, Vec<Term>)> {
+    let body = |own: &Linked| ladder.context.equivalences.body(own);
+    match *wanted {
+        Wanted::Goals(labels) => {
+            let mut flat = flatten(node, true, (stands, ANY_DEPTH), &body).ok()?;
+            flat.system.goals = labels.iter().filter_map(|label| flat.goals.get(label).copied()).collect();
+            Some((flat, Vec::new()))
+        }
+        Wanted::Facts { wanted, known } => {
+            let with_past = [wanted, known].iter().any(|facts| ports::read_the_past(facts, &node.body));
+            let (mut flat, readings) = ports::observed(node, with_past, stands, &body)?;
+            flat.system.goals = ports::stated(&mut flat.system.terms, &readings, wanted)?;
+            let known = ports::stated(&mut flat.system.terms, &readings, known)?;
+            Some((flat, known))
+        }
+    }
+}
+
+/// Nothing for a node that has no callee with a survey.
+pub async fn narrow(
+    ladder: &Rc<Ladder>,
+    node: &Arc<Linked>,
+    wanted: Wanted<'_>,
+    scope: Scope,
+    proofs: &[Lemmas],
+) -> Option<Needs> {
+    let (context, callees) = (&ladder.context, surveys::hidden(ladder, node, scope).await);
+    callees.first()?;
+    let (flat, known) = posed(ladder, node, &wanted, &switched(&callees)?)?;
+    let mut parts = Vec::from_iter(proofs.iter().map(|own| own.renamed(flat.labels.iter().copied())));
+    parts.push(cache_format::Invariant { depth: 1, lemmas: encode_formulas(&flat.system.terms, &known) });
+    let switches = callees.iter().map(|(_, proven)| proven.facts().len() as u64).sum();
+    let job = Job::Narrow(flat.system.encode(), switches, merged(&parts)?);
+    let answer = |event| if let Event::Narrowed(used, invariant) = event { Some((used, invariant)) } else { None };
+    let (used, invariant) =
+        context.glance(Key::of("narrow", &job), &context.account(node, false), || job, answer).await?;
+    let mut numbers = 0..;
+    let needed = |(stand_in, proven): &Hidden| {
+        let facts = proven.facts().iter().zip(&mut numbers).filter(|(_, number)| used.contains(number));
+        (name_key(stand_in.callee()), facts.map(|(fact, _)| fact.clone()).collect())
+    };
+    Some(Needs { scope: scope as u8, callees: callees.iter().map(needed).collect(), invariant, labels: flat.labels })
+}
+
+/// For a unit that has just had goals proven over surveys. It only serves later edits.
+pub async fn narrow_unit(ladder: &Rc<Ladder>, unit: &Progress) -> Option<()> {
+    let (context, node) = (&ladder.context, unit.node());
+    let scope =
+        unit.searches.surveyed.take().filter(|_| context.archive.takes_shortcuts() && context.archive.is_on_disk())?;
+    let rests_on_facts = |goal: &usize| matches!(unit.findings.view(*goal), Some(Detail::Needed | Detail::Surveyed(_)));
+    let goals = Vec::from_iter(unit.proven().into_iter().filter(rests_on_facts));
+    let latest = goals.iter().filter_map(|&goal| unit.findings.proofs_for(unit, goal).into_iter().next());
+    let mut proofs =
+        Vec::from_iter(latest.filter_map(|own| Lemmas::stored(&context.archive, own.proof, own.labels.to_vec())));
+    proofs.extend(needs::stored(context, node, &[]).as_ref().map(Lemmas::of));
+    let labels = Vec::from_iter(goals.iter().map(|&goal| unit.verdicts.label(goal)));
+    let needs = narrow(ladder, node, Wanted::Goals(&labels), scope, &proofs).await?;
+    needs::store(context, node, &[], &needs);
+    let (view, lemmas) = (views::build(ladder, unit, Detail::Needed).await?, Lemmas::of(&needs));
+    let seeds = |vars: &[usize]| lemmas.seeds(vars.iter().map(|&var| view.labels()[var]));
+    let terms = Vec::from_iter(labels.iter().filter_map(|&label| view.goal(label)));
+    let cones = cones(view.system(), &terms, Constraints::Related);
+    join_all(cones.iter().map(|cone| context.decide_from(cone, &unit.account, seeds))).await;
+    Some(())
+}
