@@ -13,7 +13,7 @@ def soft_start(gate: int, size: int) -> Body:
     return f"{OWN} on: bool;", [
         f"on = false -> if pre on then not stop else go and x > {gate}",
         "own_mode = Off -> if on = pre on then pre own_mode else if on then Run else Standby",
-        f"own_power = if on then uint8 {size} + (uint8 0 -> pre own_power) else uint8 0",
+        f"own_power = if on then (uint8 {size}) + ((uint8 0) -> pre own_power) else (uint8 0)",
     ]
 
 
@@ -21,7 +21,7 @@ def latched(gate: int, size: int) -> Body:
     return f"{OWN} starts: bool;", [
         f"starts = go and x > {gate}",
         "own_mode = Standby -> if stop then Off else if starts then Run else pre own_mode",
-        f"own_power = uint8 0 -> if stop then uint8 0 else if starts then uint8 {40 * size} else pre own_power",
+        f"own_power = (uint8 0) -> if stop then (uint8 0) else if starts then (uint8 {40 * size}) else pre own_power",
     ]
 
 
@@ -31,12 +31,12 @@ def cycling(gate: int, size: int) -> Body:
         f"ready = false -> pre idle and go or pre ready and x <> {gate}",
         f"busy = false -> pre ready and x = {gate} or pre busy and not stop",
         "own_mode = if idle then Off else if ready then Standby else Run",
-        f"own_power = if busy then uint8 {size} else uint8 0",
+        f"own_power = if busy then (uint8 {size}) else (uint8 0)",
     ]
 
 
 def by_priority(_gate: int) -> Body:
-    choice = "if power0 <> uint8 0 then {0}0 else if mode1 = Run then {0}1 else {0}2"
+    choice = "if power0 <> (uint8 0) then {0}0 else if mode1 = Run then {0}1 else {0}2"
     return OWN, [f"own_{port} = {choice.format(port)}" for port in ("mode", "power")]
 
 
@@ -49,14 +49,14 @@ def by_lane(gate: int) -> Body:
 def registered(_gate: int) -> Body:
     return OWN, [
         "own_mode = Off -> pre (if mode0 = Run or mode1 = Run then Run else mode2)",
-        "own_power = uint8 0 -> pre (if power0 > power1 then power0 else power1)",
+        "own_power = (uint8 0) -> pre (if power0 > power1 then power0 else power1)",
     ]
 
 
 DESIGN = Design(
     prelude="type Mode = enum { Off, Standby, Run };",
     signature="(go, stop: bool; x: int) returns (mode: Mode; power: uint8);",
-    fact="mode <> Run => power = uint8 0",
+    fact="mode <> Run => power = (uint8 0)",
     leaves=[soft_start, latched, cycling],
     combinations=[by_priority, by_lane, registered],
     results="mode{i}: Mode; power{i}: uint8;",
@@ -66,7 +66,7 @@ DESIGN = Design(
         "mode{i}, power{i} = {name}(go, stop or mode1 = Run, x - 1)",
     ],
     outputs=["mode = own_mode", "power = own_power"],
-    faulty_outputs=["mode = own_mode", "power = if x = 123456 then uint8 1 else own_power"],
+    faulty_outputs=["mode = own_mode", "power = if x = 123456 then (uint8 1) else own_power"],
 )
 
 if __name__ == "__main__":

@@ -60,13 +60,14 @@ fn guards(system: &mut System) -> Vec<Term> {
 
 impl Search {
     pub fn new(system: &mut System, relational: bool) -> Search {
-        Search::with_effort(system, relational, if relational { 600_000 } else { 30_000 })
+        Search::with_effort(system, relational, true, if relational { 600_000 } else { 30_000 })
     }
 
     /// `effort` is for the first simulation, in terms computed.
-    pub fn with_effort(system: &mut System, relational: bool, effort: usize) -> Search {
+    pub fn with_effort(system: &mut System, relational: bool, with_guards: bool, effort: usize) -> Search {
         let (sampler, vocabulary) = (Sampler::new(system), Vocabulary::new(system, relational));
-        let regions = guards(system).into_iter().map(|guard| Region::new(guard, &vocabulary)).collect();
+        let guards = if with_guards { guards(system) } else { vec![Term::TRUE] };
+        let regions = guards.into_iter().map(|guard| Region::new(guard, &vocabulary)).collect();
         let mut paths = [true, false].map(|from_start| Unrolling::new(system, from_start, true));
         paths.iter_mut().for_each(|path| path.assume(system, 0, &system.constraints));
         let mut search = Search {

@@ -63,8 +63,10 @@ impl Builder<'_> {
     fn add_values(&mut self, reading: fn(usize) -> Reading) {
         for port in self.outputs_first() {
             let (term, zero) = (self.read(reading(port)), self.terms.zero(self.sorts[port]));
-            if self.is_number(port) {
+            if self.is_number(port) && port >= self.variety.inputs {
                 self.compare(zero, term);
+            } else if self.is_number(port) {
+                self.at_most(zero, term);
             } else if self.sorts[port] == Sort::Bool {
                 self.atoms.insert(term);
             }
@@ -185,6 +187,13 @@ impl Vocabulary {
     /// What does says nothing of the first step.
     pub fn reads_the_step_before(&self, terms: &Terms, term: Term) -> bool {
         self.reads(terms, term, |reading| matches!(reading, Reading::Before(_)))
+    }
+
+    /// Whether the atom is an inequality about more than this step's inputs.
+    pub fn is_relation(&self, atom: Term) -> bool {
+        let terms = &self.system.terms;
+        let is_beyond_inputs = |reading| !matches!(reading, Reading::Now(port) if port < self.inputs);
+        matches!(terms.as_app(atom), Some((Op::Le | Op::SignedLe, _))) && self.reads(terms, atom, is_beyond_inputs)
     }
 
     pub fn term(&self, terms: &mut Terms, reading: Reading) -> Term {

@@ -42,8 +42,9 @@ impl Observations {
         self.meet(&[a ^ 1, b])
     }
 
-    /// Those that neither a shorter one nor one with a stronger literal implies.
-    pub fn strongest_clauses(&self) -> Vec<Clause> {
+    /// Those that neither a shorter one nor one with a stronger literal implies. Three literals have at most one atom
+    /// that `is_relation`: with more, there are many clauses that hold by accident, and few of any use.
+    pub fn strongest_clauses(&self, is_relation: &[bool]) -> Vec<Clause> {
         let (mut clauses, mut distinct) = (Vec::new(), Vec::<usize>::new());
         for atom in (1..self.refuted.len()).step_by(2) {
             let is_same = |other: &&usize| {
@@ -62,14 +63,16 @@ impl Observations {
             let is_stronger = |own: &usize| self.implies(*own, weak) && !self.implies(weak, *own);
             stronger[weak] = distinct.iter().copied().filter(is_stronger).collect();
         }
-        let found = self.pairs_and_triples(&distinct);
-        clauses.extend(found.into_iter().filter(|clause| !self.can_be_strengthened(clause, &stronger)));
+        let is_simple =
+            |clause: &[usize]| clause.len() < 3 || clause.iter().filter(|own| is_relation[**own / 2]).count() < 2;
+        let found = self.pairs_and_triples(&distinct, &is_simple);
+        clauses.extend(found.into_iter().filter(|clause| !self.can_be_strengthened(clause, &stronger, &is_simple)));
         clauses.sort_by_key(Vec::len);
         clauses
     }
 
     /// `literals` has both of each atom, side by side.
-    fn pairs_and_triples(&self, literals: &[usize]) -> Vec<Clause> {
+    fn pairs_and_triples(&self, literals: &[usize], is_simple: &impl Fn(&[usize]) -> bool) -> Vec<Clause> {
         let count = literals.len();
         let (mut clauses, mut is_pair) = (Vec::new(), vec![false; count * count]);
         for (a, b) in (0..count).flat_map(|a| (0..a & !1).map(move |b| (a, b))) {
@@ -82,22 +85,28 @@ impl Observations {
         };
         for a in 0..count.min(2 * MOST_ATOMS_IN_TRIPLES) {
             for (b, c) in open_below(a, a).flat_map(|b| open_below(a, b).map(move |c| (b, c))) {
-                if !is_pair[b * count + c] && self.meet(&[literals[c], literals[b], literals[a]]) {
-                    clauses.push(vec![literals[c], literals[b], literals[a]]);
+                let triple = [c, b, a].map(|at| literals[at]);
+                if !is_pair[b * count + c] && is_simple(&triple) && self.meet(&triple) {
+                    clauses.push(triple.to_vec());
                 }
             }
         }
         clauses
     }
 
-    fn can_be_strengthened(&self, clause: &[usize], stronger: &[Vec<usize>]) -> bool {
+    fn can_be_strengthened(
+        &self,
+        clause: &[usize],
+        stronger: &[Vec<usize>],
+        is_simple: &impl Fn(&[usize]) -> bool,
+    ) -> bool {
         (0..clause.len()).any(|at| {
             let is_of_use = |own: &&usize| clause.iter().all(|literal| literal / 2 != **own / 2);
             let is_in_reach = |own: &&usize| clause.len() < 3 || **own / 2 < MOST_ATOMS_IN_TRIPLES;
             let mut changed = clause.to_vec();
             stronger[clause[at]].iter().filter(is_of_use).filter(is_in_reach).any(|&literal| {
                 changed[at] = literal;
-                self.meet(&changed)
+                is_simple(&changed) && self.meet(&changed)
             })
         })
     }
@@ -111,7 +120,7 @@ mod tests {
         let mut observations = Observations::new(atoms);
         let rows = (0..1 << atoms).map(|bits: u32| Vec::from_iter((0..atoms).map(|at| bits >> at & 1 == 1)));
         rows.filter(|row| holds(row)).for_each(|row| observations.add(row.into_iter().map(Some).collect()));
-        observations.strongest_clauses()
+        observations.strongest_clauses(&vec![false; atoms])
     }
 
     #[test]

@@ -31,6 +31,7 @@ pub struct Guess<'a> {
     /// For each atom.
     reads_an_output: Vec<bool>,
     reads_the_step_before: Vec<bool>,
+    is_relation: Vec<bool>,
     seen: Observations,
     /// Of ports that may be anything. What these meet too is no news.
     free: Observations,
@@ -65,6 +66,7 @@ impl<'a> Guess<'a> {
             first: variety.with_past.then(|| Reading::First.var(variety.cases.len())),
             reads_an_output: atoms.iter().map(|&atom| vocabulary.reads_an_output(terms, atom)).collect(),
             reads_the_step_before: atoms.iter().map(|&atom| vocabulary.reads_the_step_before(terms, atom)).collect(),
+            is_relation: atoms.iter().map(|&atom| vocabulary.is_relation(atom)).collect(),
             seen: Observations::new(atoms.len()),
             free: Observations::new(atoms.len()),
             equations: equations(vocabulary, variety),
@@ -107,7 +109,7 @@ impl<'a> Guess<'a> {
 
     /// The simplest first.
     pub fn facts(&mut self) -> Vec<Term> {
-        let mut clauses = self.seen.strongest_clauses();
+        let mut clauses = self.seen.strongest_clauses(&self.is_relation);
         clauses
             .retain(|clause| clause.iter().any(|literal| self.reads_an_output[literal / 2]) && !self.free.meet(clause));
         let mut facts = Vec::new();

@@ -70,7 +70,7 @@ impl Limits<'_, '_> {
         let assumed = [self.facts, &limits].concat();
         let mut failures =
             CASES.into_iter().map(|case| self.steps.failure(case, &self.guess.terms, [&limits, &assumed]));
-        failures.find_map(Result::transpose).transpose()
+        Ok(failures.find_map(Result::transpose).transpose()?.map(|step| step.readings))
     }
 
     /// The least whole number that bounds it, given that `FAR` does. It gallops upward, then halves what is left.

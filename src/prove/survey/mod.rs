@@ -6,6 +6,7 @@ mod atoms;
 mod clauses;
 mod guess;
 mod limits;
+mod runs;
 mod steps;
 
 use std::time::{Duration, Instant};
@@ -16,19 +17,21 @@ use serde::{Deserialize, Serialize};
 use self::atoms::Vocabulary;
 use self::guess::Guess;
 use self::limits::Limits;
+use self::runs::Runs;
 use self::steps::{CASES, GaveUp, Steps};
-use super::lemmas::{MOST_BITS, Progress, Search};
+use super::lemmas::{Progress, Search};
 use super::{How, Session, logged};
 use crate::certify::Rejected;
-use crate::model::interpret::Machine;
-use crate::model::sample::Sampler;
-use crate::model::{System, Term, Value, encode_formulas};
+use crate::goals::ports::Reading;
+use crate::model::{Sort, System, Term, Value, Var, encode_formulas};
 
 /// For each of the stages.
 const LIMIT: Duration = Duration::from_millis(200);
 /// In terms computed. A node is small, and there may be thousands.
 const SIMULATION: usize = 30_000;
-const STEPS_OF_A_RUN: usize = 12;
+const STEPS_OF_A_RUN: usize = 8;
+const FIRST_RUNS: usize = 20;
+const LATER_RUNS: usize = 6;
 const MOST_REFUSALS: usize = 3;
 
 /// Which kinds of fact to look for, and what the system does not say of its ports.
@@ -38,63 +41,62 @@ pub struct Variety {
     /// For each port, the number of its cases if it is an enum, and else zero.
     pub cases: Vec<u32>,
     pub with_past: bool,
-    /// Whether facts may be under the node's own tests of its inputs.
+    /// Whether facts may be under the node's own tests of its inputs, and lemmas under its flags.
     pub with_guards: bool,
 }
 
-/// The readings of each step of some random runs.
-fn simulate(system: &System) -> Vec<Vec<Value>> {
-    let (mut machine, mut sampler, mut seen) = (Machine::new(system), Sampler::new(system), Vec::new());
-    for _ in 0..SIMULATION / system.terms.count() {
-        if !sampler.step(&mut machine, 1) {
-            sampler.change_bias();
-            continue;
-        }
-        seen.push(Vec::from_iter(system.goals.iter().map(|&reading| machine.value(reading).clone())));
-        machine.advance();
-        if seen.len() % STEPS_OF_A_RUN == 0 || machine.vars.iter().any(|value| value.bits() > MOST_BITS) {
-            machine.restart();
-            sampler.change_bias();
+/// The system with free variables in the place of the memories that a lemma would hardly be about: those that only
+/// serve a reading, and numbers that only delay a choice.
+fn without_plain_memories(system: &System, variety: &Variety) -> System {
+    let ports = variety.cases.len();
+    let is_number = |term: Term| system.terms.sort(term) != Sort::Bool;
+    let premises = (0..variety.inputs).filter(|&input| variety.with_past && is_number(system.goals[input]));
+    let premises = Vec::from_iter(premises.map(|input| system.goals[Reading::Calm(input).var(ports)]));
+    let cone = system.cone(&[&system.goals[..ports], &system.constraints, &premises].concat());
+    let mut plain = system.clone();
+    for (var, next) in system.memories() {
+        let is_delay = is_number(next) && system.terms.as_var(next).is_some_and(|own| system.next[own].is_none());
+        if is_delay || cone.get(plain.var(var).index()) != Some(&true) {
+            (plain.vars[var].0, plain.next[var]) = (Var::Oracle, None);
         }
     }
-    seen
+    plain
 }
 
-fn state_lemmas(system: &mut System) -> Vec<Term> {
-    if system.memories().next().is_none() {
+fn state_lemmas(system: &mut System, variety: &Variety) -> Vec<Term> {
+    let mut searched = if variety.with_guards { system.clone() } else { without_plain_memories(system, variety) };
+    if searched.memories().next().is_none() {
         return Vec::new();
     }
-    match Search::with_effort(system, true, SIMULATION).advance(system, &[], LIMIT, LIMIT) {
-        Progress::Found(lemmas) => lemmas,
-        Progress::Unfinished | Progress::GaveUp => Vec::new(),
-    }
+    let mut search = Search::with_effort(&mut searched, true, variety.with_guards, SIMULATION);
+    let Progress::Found(lemmas) = search.advance(&mut searched, &[], LIMIT, LIMIT) else { return Vec::new() };
+    system.terms = searched.terms;
+    lemmas
 }
 
-/// The guess, once it is inductive.
-fn weaken(guess: &mut Guess, steps: &mut Steps, seen: &mut Vec<Vec<Value>>) -> Result<Vec<Term>, GaveUp> {
+/// The guess, once it is inductive, and the readings of the steps that it has had to allow.
+fn weaken(guess: &mut Guess, steps: &mut Steps, mut runs: Runs) -> Result<(Vec<Term>, Vec<Vec<Value>>), GaveUp> {
     let started = Instant::now();
-    seen.iter().for_each(|step| guess.allow(step.clone()));
-    loop {
+    let (mut seen, mut allowed) = (Vec::from_iter((0..FIRST_RUNS).flat_map(|_| runs.run(None, STEPS_OF_A_RUN))), 0);
+    while started.elapsed() < LIMIT {
+        seen[std::mem::replace(&mut allowed, seen.len())..].iter().for_each(|step| guess.allow(step.clone()));
         let facts = guess.facts();
         let mut failures = CASES.into_iter().map(|case| steps.failure(case, &guess.terms, [&facts, &facts]));
-        let Some(step) = failures.find_map(Result::transpose).transpose()? else { return Ok(facts) };
-        if started.elapsed() > LIMIT {
-            return Err(GaveUp);
-        }
-        guess.allow(step.clone());
-        seen.push(step);
+        let Some(step) = failures.find_map(Result::transpose).transpose()? else { return Ok((facts, seen)) };
+        seen.push(step.readings);
+        // What follows such a state must be allowed too, and is cheaper to find by running.
+        seen.extend((0..LATER_RUNS).flat_map(|_| runs.run(Some(step.vars.clone()), STEPS_OF_A_RUN / 2)));
     }
+    Err(GaveUp)
 }
 
 /// The goals of the session's system are the readings.
 pub fn survey(session: &mut Session, variety: &Variety) {
     let vocabulary = Vocabulary::new(&session.system, variety);
-    let mut seen = logged(|_| "survey: simulation".into(), || simulate(&session.system));
-    let lemmas = logged(|_| "survey: lemmas".into(), || state_lemmas(&mut session.system));
+    let lemmas = logged(|_| "survey: lemmas".into(), || state_lemmas(&mut session.system, variety));
     let (mut guess, mut steps) = (Guess::new(&vocabulary, variety), Steps::new(&session.system, &lemmas));
-    let Ok(mut facts) = logged(|_| "survey: clauses".into(), || weaken(&mut guess, &mut steps, &mut seen)) else {
-        return;
-    };
+    let clauses = || weaken(&mut guess, &mut steps, Runs::new(&session.system, variety.inputs));
+    let Ok((mut facts, seen)) = logged(|_| "survey: clauses".into(), clauses) else { return };
     let mut limits = Limits { guess: &mut guess, vocabulary: &vocabulary, variety, steps: &mut steps, facts: &facts };
     let limits = logged(|_| "survey: limits".into(), || limits.find(&seen)).unwrap_or_default();
     facts.extend(Vec::from_iter(limits.into_iter().filter(|limit| !facts.contains(limit))));
@@ -102,7 +104,9 @@ pub fn survey(session: &mut Session, variety: &Variety) {
     for _ in 0..MOST_REFUSALS {
         let encoded = facts.iter().map(|&fact| encode_formulas(&guess.terms, &[fact])).collect();
         let survey = Survey { facts: encoded, invariant: session.invariant(&lemmas, 1) };
-        let what = |_: &_| format!("survey: certifying {} facts, {} lemmas", facts.len(), lemmas.len());
+        let what = |_: &_| {
+            format!("survey: certifying {} facts of {} steps, {} lemmas", facts.len(), seen.len(), lemmas.len())
+        };
         match logged(what, || session.subject.confirm_survey(survey, LIMIT)) {
             Ok(attestation) => return session.attest(attestation, How::Solved, None),
             Err(Rejected::NotInductive(broken)) => {

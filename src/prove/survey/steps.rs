@@ -22,9 +22,15 @@ pub const CASES: [Case; 3] = [Case::Later, Case::First, Case::Second];
 
 pub struct GaveUp;
 
+pub struct Step {
+    pub readings: Vec<Value>,
+    pub vars: Vec<Value>,
+}
+
 pub struct Steps {
     /// Its goals are the readings.
     system: System,
+    vars: Vec<Term>,
     /// From the start, and from any state that meets the lemmas.
     paths: [Unrolling; 2],
     /// Of the formulas over the readings.
@@ -42,13 +48,9 @@ impl Steps {
         }
         paths[1].assume(system, 0, lemmas);
         paths[1].assume(system, 1, &system.constraints);
-        Steps {
-            system: system.clone(),
-            paths,
-            copies: Vec::new(),
-            switches: FxHashMap::default(),
-            has_second_step: false,
-        }
+        let mut system = system.clone();
+        let vars = (0..system.vars.len()).map(|var| system.var(var)).collect();
+        Steps { system, vars, paths, copies: Vec::new(), switches: FxHashMap::default(), has_second_step: false }
     }
 
     fn stated(&mut self, terms: &Terms, formulas: &[Term]) -> Vec<Term> {
@@ -59,13 +61,13 @@ impl Steps {
             .collect()
     }
 
-    /// The readings of such a step. The `assumed` formulas hold at the step before it.
+    /// The `assumed` formulas hold at the step before it.
     pub fn failure(
         &mut self,
         case: Case,
         terms: &Terms,
         [formulas, assumed]: [&[Term]; 2],
-    ) -> Result<Option<Vec<Value>>, GaveUp> {
+    ) -> Result<Option<Step>, GaveUp> {
         let (formulas, assumed) = (self.stated(terms, formulas), self.stated(terms, assumed));
         let (system, path, step) =
             (&self.system, &mut self.paths[usize::from(case == Case::Later)], usize::from(case != Case::First));
@@ -83,13 +85,11 @@ impl Steps {
             Answer::Unsat => Ok(None),
             Answer::Unknown(_) => Err(GaveUp),
             Answer::Sat(model) => {
-                let readings = path.all_at(system, step, &system.goals);
-                readings
-                    .into_iter()
-                    .map(|own| path.solver.value(&model, own))
-                    .collect::<Option<_>>()
-                    .map(Some)
-                    .ok_or(GaveUp)
+                let mut values = |terms: &[Term]| {
+                    let now = path.all_at(system, step, terms);
+                    now.into_iter().map(|own| path.solver.value(&model, own)).collect::<Option<_>>().ok_or(GaveUp)
+                };
+                Ok(Some(Step { readings: values(&system.goals)?, vars: values(&self.vars)? }))
             }
         }
     }
