@@ -152,11 +152,20 @@ pub struct Survey {
     pub invariant: Invariant,
 }
 
+/// A unit's goals as facts about its ports, which its callees may meet too.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Guesses {
+    /// A hash of each one's name, and its sort.
+    pub ports: Vec<(u64, Sort)>,
+    pub facts: Vec<Formulas>,
+}
+
 /// What a proof of some of a node's facts or goals needed.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Needs {
     /// The kind of survey that the callees' facts are from.
     pub scope: u8,
+    pub guesses: Guesses,
     /// By a hash of the callee's name. Any other callee was inlined.
     pub callees: Vec<(u64, Vec<Formulas>)>,
     pub invariant: Invariant,

@@ -115,8 +115,13 @@ fn records_of_progress() -> Vec<(&'static str, Record)> {
 fn records_of_surveys() -> Vec<(&'static str, Record)> {
     let fact = Formulas { terms: vec![Term::Var(1, Sort::Bool)], roots: vec![0] };
     let invariant = Invariant { depth: 1, lemmas: fact.clone() };
-    let needs =
-        Needs { scope: 2, callees: vec![(3, vec![fact.clone()])], invariant: invariant.clone(), labels: vec![4] };
+    let needs = Needs {
+        scope: 2,
+        guesses: Guesses { ports: vec![(5, Sort::Int)], facts: vec![fact.clone()] },
+        callees: vec![(3, vec![fact.clone()])],
+        invariant: invariant.clone(),
+        labels: vec![4],
+    };
     vec![
         ("survey", Record::Survey(Survey { facts: vec![fact], invariant })),
         ("needs-hint", Record::Hint(Hint::Needs(Box::new(needs)))),

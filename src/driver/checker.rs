@@ -239,8 +239,8 @@ impl Checker {
             }
         }
         self.answers.collect(&self.ladder, &self.catalog.planner);
-        for (key, bounds) in self.side_work.take_inferred() {
-            self.workspace.set_solution(key, bounds);
+        for (key, found) in self.side_work.take_inferred() {
+            self.workspace.set_solution(key, found);
         }
     }
 
@@ -295,13 +295,13 @@ impl Checker {
         members.iter().filter(move |member| member.node.names.span.file == file)
     }
 
-    /// Infers bounds for these nodes' outputs, which `Workspace::invariant` then has. `reset_usage` ends it.
+    /// Infers what holds of these nodes' ports, which `Workspace::invariant` then has. `reset_usage` ends it.
     pub fn summarize<'a>(&mut self, members: impl Iterator<Item = &'a Member>) {
         let nodes = Vec::from_iter(members.map(|member| member.node.clone()));
         for node in Linked::closure(&nodes) {
             self.admissions.name_file(&self.workspace, node.names.span.file);
         }
-        self.side_work.infer_bounds(&self.ladder, nodes);
+        self.side_work.infer(&self.ladder, nodes);
         self.advance();
     }
 

@@ -4,21 +4,19 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use cache_format::Bounds;
 use futures::future::{RemoteHandle, join_all};
 
 use crate::model::{Key, Linked};
-use crate::reuse::{Ladder, Progress, extract, retry};
-
-/// The bounds of each node's outputs, by deep key.
-type Inferred = Vec<(Key, Vec<Bounds>)>;
+use crate::project::Inferred;
+use crate::reuse::{Ladder, Progress, extract, needed_facts, retry};
 
 #[derive(Default)]
 pub struct SideWork {
     tasks: Vec<RemoteHandle<()>>,
     /// Each task holds a copy while it runs.
     token: Rc<()>,
-    inferred: Rc<RefCell<Inferred>>,
+    /// By deep key.
+    inferred: Rc<RefCell<Vec<(Key, Inferred)>>>,
 }
 
 impl SideWork {
@@ -40,19 +38,22 @@ impl SideWork {
         self.is_running()
     }
 
-    pub fn infer_bounds(&mut self, ladder: &Rc<Ladder>, nodes: Vec<Arc<Linked>>) {
+    pub fn infer(&mut self, ladder: &Rc<Ladder>, nodes: Vec<Arc<Linked>>) {
         let (own, inferred) = (ladder.clone(), self.inferred.clone());
         self.spawn(ladder, async move {
             let infer = async |node: &Arc<Linked>| {
-                if let Some(proven) = own.tightest_bounds(node).await {
-                    inferred.borrow_mut().push((node.deep_key, proven.bounds().to_vec()));
+                let facts = needed_facts(&own, node).await.map(|proven| proven.facts().to_vec());
+                let bounds = own.tightest_bounds(node).await.map(|proven| proven.bounds().to_vec());
+                if facts.is_some() || bounds.is_some() {
+                    let found = Inferred { bounds: bounds.unwrap_or_default(), facts: facts.unwrap_or_default() };
+                    inferred.borrow_mut().push((node.deep_key, found));
                 }
             };
             join_all(nodes.iter().map(infer)).await;
         });
     }
 
-    pub fn take_inferred(&self) -> Inferred {
+    pub fn take_inferred(&self) -> Vec<(Key, Inferred)> {
         self.inferred.take()
     }
 

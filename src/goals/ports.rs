@@ -1,4 +1,4 @@
-//! What a fact about a node may speak of: its ports, and a little of their past.
+//! Facts about a node's ports, as goals of the node and as constraints on a stand-in.
 
 use std::sync::Arc;
 
@@ -7,37 +7,6 @@ use cache_format::{Formulas, Term as Entry};
 use super::view::{ANY_DEPTH, Stands, flatten};
 use crate::model::flatten::{Flat, Stand};
 use crate::model::{Linked, Node, Sort, Term, Terms, Var, decode_formulas};
-
-/// What a variable of a fact stands for. Ports are numbered through the inputs and then the outputs.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Reading {
-    Now(usize),
-    /// False or zero at the first step.
-    Before(usize),
-    /// Whether the port has been false, or not below zero, at each step until now.
-    Calm(usize),
-    First,
-}
-
-impl Reading {
-    pub fn of(var: usize, ports: usize) -> Reading {
-        match var / ports.max(1) {
-            0 => Reading::Now(var),
-            1 => Reading::Before(var - ports),
-            2 => Reading::Calm(var - 2 * ports),
-            _ => Reading::First,
-        }
-    }
-
-    pub fn var(self, ports: usize) -> usize {
-        match self {
-            Reading::Now(port) => port,
-            Reading::Before(port) => ports + port,
-            Reading::Calm(port) => 2 * ports + port,
-            Reading::First => 3 * ports,
-        }
-    }
-}
 
 pub fn port_count(node: &Node) -> usize {
     node.input_count() + node.outputs.len()
@@ -48,7 +17,7 @@ pub fn read_the_past(facts: &[Formulas], node: &Node) -> bool {
     facts.iter().flat_map(|fact| &fact.terms).any(is_past)
 }
 
-/// The term of each reading. The node gets the memories that those need.
+/// The term of each `Reading`. The node gets the memories that those need.
 fn readings(node: &mut Node, with_past: bool) -> Vec<Term> {
     let inputs = Vec::from_iter((0..node.input_count()).map(|var| node.terms.var(var, node.vars[var].1)));
     let ports = [inputs, node.outputs.clone()].concat();

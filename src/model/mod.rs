@@ -10,6 +10,7 @@ mod names;
 mod node;
 pub mod normalize;
 mod operate;
+pub mod readings;
 pub mod sample;
 pub mod slice;
 mod system;

@@ -44,7 +44,16 @@ pub struct Options {
 #[salsa::input]
 pub struct Solution {
     #[returns(ref)]
-    pub bounds: Option<Vec<cache_format::Bounds>>,
+    pub found: Option<Inferred>,
+}
+
+/// What holds of a node whatever its inputs.
+#[derive(Clone, PartialEq)]
+pub struct Inferred {
+    /// For each numeric output.
+    pub bounds: Vec<cache_format::Bounds>,
+    /// Those that its callers' proofs use.
+    pub facts: Vec<cache_format::Formulas>,
 }
 
 #[salsa::db]

@@ -23,6 +23,7 @@ mod warnings;
 mod workspace;
 
 pub use catalog::{BodyEdit, Catalog, SavedCatalog};
+pub use database::Inferred;
 pub use file_table::FileTable;
 pub use ledger::Audit;
 pub use plan::{Plan, Unit};

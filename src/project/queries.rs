@@ -285,6 +285,9 @@ pub fn record(db: &dyn Db, origin: &Origin) -> Option<cache_format::Node> {
 /// The solved invariant of the node's outputs, as Lustre formulas over today's names. Nothing until it is solved.
 #[salsa::tracked(returns(ref))]
 pub fn invariant<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Vec<String>> {
-    let bounds = db.solution(deep_key(db, node)?).bounds(db).as_ref()?;
-    Some(crate::model::formula::bounds(&lowered(db, node).node.as_ref()?.names, bounds))
+    let found = db.solution(deep_key(db, node)?).found(db).as_ref()?;
+    let names = &lowered(db, node).node.as_ref()?.names;
+    let facts = found.facts.iter().filter_map(|fact| crate::model::readings::text(names, fact));
+    let lines = crate::model::formula::bounds(names, &found.bounds).into_iter().chain(facts);
+    Some(indexmap::IndexSet::<String>::from_iter(lines).into_iter().collect())
 }

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use rustc_hash::{FxHashMap, FxHashSet};
 use salsa::{Database as _, Setter};
 
-use super::database::{Database, Db, Options};
+use super::database::{Database, Db, Inferred, Options};
 use super::file_table::{FileTable, Snapshot};
 use super::plan::Plan;
 use super::planner::{Planner, Selection};
@@ -285,10 +285,10 @@ impl Workspace {
         record(&self.db, &member.origin)
     }
 
-    pub fn set_solution(&mut self, deep_key: Key, bounds: Vec<cache_format::Bounds>) {
+    pub fn set_solution(&mut self, deep_key: Key, found: Inferred) {
         let solution = self.db.solution(deep_key);
-        if solution.bounds(&self.db).as_ref() != Some(&bounds) {
-            solution.set_bounds(&mut self.db).to(Some(bounds));
+        if solution.found(&self.db).as_ref() != Some(&found) {
+            solution.set_found(&mut self.db).to(Some(found));
         }
     }
 

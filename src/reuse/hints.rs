@@ -25,6 +25,7 @@ pub enum Topic {
     Published,
     Interfaces,
     Needs,
+    Needed,
 }
 
 /// Hints go by the name of the file and of the node, so that they outlast a move to another folder.
@@ -48,6 +49,7 @@ impl Hints {
             Topic::Published => "published",
             Topic::Interfaces => "interfaces",
             Topic::Needs => "needs",
+            Topic::Needed => "needed",
         };
         Key::of(domain, &(self.file_names.borrow().get(&node.names.span.file), &node.names.node))
     }

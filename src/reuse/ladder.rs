@@ -11,6 +11,7 @@ use futures::future::{LocalBoxFuture, RemoteHandle, Shared};
 use futures::task::LocalSpawnExt;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::brief::Brief;
 use super::climb::climb;
 use super::context::Context;
 use super::history::History;
@@ -19,7 +20,7 @@ use super::needs::establish;
 use super::progress::{Changed, Progress};
 use super::rechecks::{self, Rechecks};
 use super::summaries::{Tightness, infer};
-use super::surveys::{Scope, Surveyed, survey};
+use super::surveys::{Surveyed, survey};
 use crate::certify::{ProvenBounds, ProvenFacts, UnitVerdicts};
 use crate::limits::with_stack;
 use crate::model::{Key, Linked};
@@ -40,8 +41,8 @@ pub struct Ladder {
     spawner: LocalSpawner,
     units: RefCell<FxHashMap<Key, Rc<Progress>>>,
     summaries: RefCell<Summaries>,
-    /// By deep key.
-    surveys: Memo<(Key, Scope), Rc<Surveyed>>,
+    /// By deep key and brief.
+    surveys: Memo<Key, Rc<Surveyed>>,
     /// By deep key and the facts.
     established: Memo<Key, ProvenFacts>,
     changed: Changed,
@@ -99,19 +100,19 @@ impl Ladder {
         Some(found)
     }
 
-    pub(super) async fn survey(self: &Rc<Self>, node: &Arc<Linked>, scope: Scope) -> Option<Rc<Surveyed>> {
-        let key = (self.context.equivalences.deep_key(node), scope);
-        self.surveys.get(key, &self.spawner, || survey(self.clone(), node.clone(), scope).boxed_local()).await
+    pub(super) async fn survey(self: &Rc<Self>, node: &Arc<Linked>, brief: &Brief) -> Option<Rc<Surveyed>> {
+        let key = brief.key(self.context.equivalences.deep_key(node));
+        self.surveys.get(key, &self.spawner, || survey(self.clone(), node.clone(), brief.clone()).boxed_local()).await
     }
 
     pub(super) async fn establish(
         self: &Rc<Self>,
         node: &Arc<Linked>,
         wanted: &[Formulas],
-        scope: Scope,
+        brief: Brief,
     ) -> Option<ProvenFacts> {
         let key = Key::of("established", &(self.context.equivalences.deep_key(node), wanted));
-        let work = || establish(self.clone(), node.clone(), wanted.to_vec(), scope).boxed_local();
+        let work = || establish(self.clone(), node.clone(), wanted.to_vec(), brief).boxed_local();
         self.established.get(key, &self.spawner, work).await
     }
 

@@ -2,11 +2,13 @@
 
 mod attempt;
 mod bodies;
+mod brief;
 mod climb;
 mod context;
 mod downloads;
 mod export;
 mod findings;
+mod guesses;
 mod hints;
 mod history;
 mod interfaces;
@@ -35,5 +37,6 @@ pub use context::{Context, Tactics};
 pub use export::lean_pack;
 pub use interfaces::{extract, is_worth_extracting};
 pub use ladder::Ladder;
+pub use needs::needed_facts;
 pub use notes::{Outcome, Remedy, Unknown};
 pub use progress::Progress;

@@ -6,11 +6,12 @@ use std::sync::Arc;
 use cache_format::{Formulas, Needs};
 use futures::future::join_all;
 
+use super::brief::Brief;
 use super::ladder::Ladder;
 use super::needs::{self, name_key};
 use super::progress::Progress;
 use super::seeds::{Lemmas, merged};
-use super::surveys::{self, Hidden, Scope};
+use super::surveys::{self, Hidden};
 use super::views::{self, Detail};
 use crate::goals::{ANY_DEPTH, Constraints, Stands, cones, flatten, ports};
 use crate::model::flatten::Flat;
@@ -66,10 +67,10 @@ pub async fn narrow(
     ladder: &Rc<Ladder>,
     node: &Arc<Linked>,
     wanted: Wanted<'_>,
-    scope: Scope,
+    brief: &Brief,
     proofs: &[Lemmas],
 ) -> Option<Needs> {
-    let (context, callees) = (&ladder.context, surveys::hidden(ladder, node, scope).await);
+    let (context, callees) = (&ladder.context, surveys::hidden(ladder, node, brief).await);
     callees.first()?;
     let (flat, known) = posed(ladder, node, &wanted, &switched(&callees)?)?;
     let mut parts = Vec::from_iter(proofs.iter().map(|own| own.renamed(flat.labels.iter().copied())));
@@ -82,9 +83,13 @@ pub async fn narrow(
     let mut numbers = 0..;
     let needed = |(stand_in, proven): &Hidden| {
         let facts = proven.facts().iter().zip(&mut numbers).filter(|(_, number)| used.contains(number));
-        (name_key(stand_in.callee()), facts.map(|(fact, _)| fact.clone()).collect())
+        let facts = Vec::from_iter(facts.map(|(fact, _)| fact.clone()));
+        if !facts.is_empty() {
+            needs::note_needed(context, stand_in.callee(), &facts, brief);
+        }
+        (name_key(stand_in.callee()), facts)
     };
-    Some(Needs { scope: scope as u8, callees: callees.iter().map(needed).collect(), invariant, labels: flat.labels })
+    Some(Needs { callees: callees.iter().map(needed).collect(), invariant, labels: flat.labels, ..brief.needs() })
 }
 
 /// For a unit that has just had goals proven over surveys. It only serves later edits.
@@ -99,7 +104,7 @@ pub async fn narrow_unit(ladder: &Rc<Ladder>, unit: &Progress) -> Option<()> {
         Vec::from_iter(latest.filter_map(|own| Lemmas::stored(&context.archive, own.proof, own.labels.to_vec())));
     proofs.extend(needs::stored(context, node, &[]).as_ref().map(Lemmas::of));
     let labels = Vec::from_iter(goals.iter().map(|&goal| unit.verdicts.label(goal)));
-    let needs = narrow(ladder, node, Wanted::Goals(&labels), scope, &proofs).await?;
+    let needs = narrow(ladder, node, Wanted::Goals(&labels), &Brief::new(node, scope), &proofs).await?;
     needs::store(context, node, &[], &needs);
     let (view, lemmas) = (views::build(ladder, unit, Detail::Needed).await?, Lemmas::of(&needs));
     let seeds = |vars: &[usize]| lemmas.seeds(vars.iter().map(|&var| view.labels()[var]));

@@ -9,12 +9,13 @@ use cache_format::{Formulas, Hint, Needs, Record};
 use futures::FutureExt;
 use futures::future::{LocalBoxFuture, join_all};
 
+use super::brief::Brief;
 use super::context::Context;
 use super::hints::Topic;
 use super::ladder::Ladder;
 use super::narrowing::{Wanted, narrow};
 use super::seeds::Lemmas;
-use super::surveys::{self, Scope};
+use super::surveys;
 use super::views;
 use crate::certify::{Conjecture, ProvenFacts, StandIn};
 use crate::model::{Key, Linked};
@@ -41,6 +42,18 @@ pub fn store(context: &Context, node: &Linked, wanted: &[Formulas], needs: &Need
     context.archive.write_hint(key(context, node, wanted), Hint::Needs(Box::new(needs.clone())));
 }
 
+/// For people to see. A node's callers may need more than the last one did.
+pub fn note_needed(context: &Context, node: &Linked, facts: &[Formulas], brief: &Brief) {
+    let needs = Needs { callees: vec![(name_key(node), facts.to_vec())], ..brief.needs() };
+    context.write_hint(Topic::Needed, node, Hint::Needs(Box::new(needs)));
+}
+
+/// What a proof has last needed of the node, if that still holds.
+pub async fn needed_facts(ladder: &Rc<Ladder>, node: &Arc<Linked>) -> Option<ProvenFacts> {
+    let Hint::Needs(needs) = ladder.context.hint(Topic::Needed, node)? else { return None };
+    ladder.establish(node, &needs.callees.first()?.1, Brief::behind(&needs)).await
+}
+
 pub struct Met {
     pub stand_ins: Vec<StandIn>,
     /// Whether each callee has met what is needed of it.
@@ -52,13 +65,12 @@ pub struct Met {
 pub fn meet<'a>(ladder: &'a Rc<Ladder>, node: &'a Arc<Linked>, needs: &'a Needs) -> LocalBoxFuture<'a, Met> {
     let wanted_of =
         |callee: &Linked| needs.callees.iter().find(|(name, _)| *name == name_key(callee)).map(|own| &own.1);
-    let scope = Scope::ALL.get(usize::from(needs.scope)).copied().unwrap_or(Scope::Present);
     let each = move |callee: Arc<Linked>| async move {
         let (wanted, plain) = (wanted_of(&callee)?, views::contract_or_nothing(ladder, &callee).await);
         if wanted.is_empty() {
             return Some(Met { stand_ins: vec![plain], is_whole: true });
         }
-        if let Some(proven) = ladder.establish(&callee, wanted, scope).await {
+        if let Some(proven) = ladder.establish(&callee, wanted, Brief::behind(needs)).await {
             return Some(Met {
                 stand_ins: vec![plain.with_facts(&proven, &ladder.context.equivalences)?],
                 is_whole: true,
@@ -94,7 +106,7 @@ pub async fn establish(
     ladder: Rc<Ladder>,
     node: Arc<Linked>,
     wanted: Vec<Formulas>,
-    scope: Scope,
+    brief: Brief,
 ) -> Option<ProvenFacts> {
     let (context, claim) = (&ladder.context, (&node, wanted.as_slice()));
     if let Some(needs) = stored(context, &node, &wanted) {
@@ -105,11 +117,11 @@ pub async fn establish(
             None => {}
         }
     }
-    let surveyed = ladder.survey(&node, scope).await?;
+    let surveyed = ladder.survey(&node, &brief).await?;
     let (proven, lemmas) = match surveyed.proven.narrowed(&wanted) {
         Some(proven) => (proven, surveyed.lemmas.clone()),
         None => {
-            let stand_ins = surveys::stand_ins(&ladder, &node, scope).await;
+            let stand_ins = surveys::stand_ins(&ladder, &node, &brief).await;
             let (proven, conjecture, proof) = prove(context, claim, &stand_ins, &surveyed.lemmas).await?;
             let labels = conjecture.cone().vars().iter().map(|&var| conjecture.labels()[var]).collect();
             (proven, Lemmas::stored(&context.archive, proof, labels).unwrap_or_else(|| surveyed.lemmas.clone()))
@@ -118,7 +130,7 @@ pub async fn establish(
     // A node that the store has answered for is not to need the solver now.
     let facts = Wanted::Facts { wanted: &wanted, known: surveyed.proven.facts() };
     if surveyed.is_new
-        && let Some(needs) = narrow(&ladder, &node, facts, scope, &[lemmas]).await
+        && let Some(needs) = narrow(&ladder, &node, facts, &brief, &[lemmas]).await
     {
         store(context, &node, &wanted, &needs);
         prove(context, claim, &meet(&ladder, &node, &needs).await.stand_ins, &Lemmas::of(&needs)).await;

@@ -4,8 +4,8 @@ use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::time::Duration;
 
+use super::brief::Scope;
 use super::open_goals::Aim;
-use super::surveys::Scope;
 use super::views::Detail;
 use crate::certify::Goal;
 use crate::model::Trace;

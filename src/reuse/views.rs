@@ -8,13 +8,13 @@ use std::sync::Arc;
 use futures::future::join_all;
 use rustc_hash::FxHashSet;
 
+use super::brief::{Brief, Scope};
 use super::context::Context;
 use super::ladder::Ladder;
 use super::open_goals::Aim;
 use super::progress::{Progress, Stage};
 use super::summaries::Tightness;
-use super::surveys::{self, Scope};
-use super::{interfaces, needs};
+use super::{interfaces, needs, surveys};
 use crate::certify::{StandIn, View};
 use crate::goals::ANY_DEPTH;
 use crate::goals::stand_ins::promises;
@@ -23,6 +23,7 @@ use crate::worker::Engines;
 
 /// A unit with fewer stateful callees than this is quicker to prove inlined.
 const FEWEST_WORTH_INFERRING: u64 = 3;
+const FEWEST_WORTH_SURVEYING: usize = 4;
 
 /// How a view shows callees.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,7 +45,7 @@ pub enum Detail {
 }
 
 /// Histories store the places.
-const NUMBERED: [Detail; 10] = {
+const NUMBERED: [Detail; 11] = {
     use Detail::*;
     use Scope::*;
     [
@@ -55,6 +56,7 @@ const NUMBERED: [Detail; 10] = {
         Unfolded,
         Inlined,
         Needed,
+        Surveyed(Guessed),
         Surveyed(Present),
         Surveyed(Past),
         Surveyed(Wide),
@@ -103,14 +105,16 @@ pub fn order(context: &Context, unit: &Progress) -> Vec<Detail> {
     if interfaces::stored(context, node).is_some() {
         details.insert(0, Detail::Extracted);
     }
-    // Surveys start once the flat proof has turned out slow, and then race it.
-    if context.tactics.engines == Engines::All {
-        details.extend(surveys::scopes(node).into_iter().map(Detail::Surveyed));
-    }
-    if matches!(details.last(), Some(Detail::Surveyed(_))) && needs::stored(context, node, &[]).is_some() {
-        details.insert(0, Detail::Needed);
-    }
-    details
+    let surveys = |fewest| Vec::from_iter(Scope::all_for(node, fewest).into_iter().map(Detail::Surveyed));
+    let details = match context.tactics.engines {
+        // They start once the flat proof has turned out slow, and then race it.
+        Engines::All => [details, surveys(FEWEST_WORTH_SURVEYING)].concat(),
+        Engines::Surveys => [surveys(1), details].concat(),
+        _ => details,
+    };
+    let is_surveyed = details.iter().any(|detail| matches!(detail, Detail::Surveyed(_)));
+    let needed = (is_surveyed && needs::stored(context, node, &[]).is_some()).then_some(Detail::Needed);
+    needed.into_iter().chain(details).collect()
 }
 
 /// Those of the callees that are hidden, and the same under each of the others. Each comes once.
@@ -162,7 +166,7 @@ pub async fn build(ladder: &Rc<Ladder>, unit: &Progress, detail: Detail) -> Opti
         Detail::Inlined => return unit.inlined(equivalences),
         Detail::Extracted => return interfaces::view(&ladder.context, node).await.map(Rc::new),
         Detail::Needed => needs::meet(ladder, node, &needs::stored(&ladder.context, node, &[])?).await.stand_ins,
-        Detail::Surveyed(scope) => surveys::stand_ins(ladder, node, scope).await,
+        Detail::Surveyed(scope) => surveys::stand_ins(ladder, node, &Brief::new(node, scope)).await,
         _ => stand_ins(ladder, node, detail).await,
     };
     let depths = if detail == Detail::Unfolded { 2..=usize::MAX } else { ANY_DEPTH };

@@ -24,6 +24,8 @@ pub enum Engines {
     Modular,
     /// Bounded model checking alone, which proves nothing
     Bounded,
+    /// All engines, over inferred contracts before anything is inlined
+    Surveys,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -104,7 +106,7 @@ impl Job {
         use Lane::{Bounded, Ic3, Induction, Reachability, Shortening, Spacer};
         match (self, engines) {
             (Job::Prove(_), Engines::Ic3) => (vec![Ic3, Bounded], 2),
-            (Job::Prove(_), Engines::All) => {
+            (Job::Prove(_), Engines::All | Engines::Surveys) => {
                 (vec![Induction, Reachability(0), Spacer(1), Bounded, Spacer(2), Spacer(3)], 2)
             }
             (Job::Prove(_), Engines::Spacer) => (vec![Spacer(0), Bounded], 2),

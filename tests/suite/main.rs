@@ -8,6 +8,7 @@ mod faults;
 mod files;
 mod folders;
 mod index;
+mod inference;
 mod invariants;
 mod ledger;
 mod limits;

@@ -3,7 +3,7 @@
 use indexmap::IndexSet;
 
 use super::Variety;
-use crate::goals::ports::Reading;
+use crate::model::readings::Reading;
 use crate::model::{Op, Sort, System, Term, Terms, Value, Var};
 
 const MOST_ATOMS: usize = 96;

@@ -4,8 +4,8 @@ use super::Variety;
 use super::atoms::Vocabulary;
 use super::guess::Guess;
 use super::steps::{CASES, GaveUp, Steps};
-use crate::goals::ports::Reading;
 use crate::model::linear::normalized;
+use crate::model::readings::Reading;
 use crate::model::{Op, Sort, Term, Value};
 
 /// What gets this far from zero counts as unbounded.

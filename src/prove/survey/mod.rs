@@ -11,7 +11,7 @@ mod steps;
 
 use std::time::{Duration, Instant};
 
-use cache_format::Survey;
+use cache_format::{Formulas, Survey};
 use serde::{Deserialize, Serialize};
 
 use self::atoms::Vocabulary;
@@ -22,7 +22,7 @@ use self::steps::{CASES, GaveUp, Steps};
 use super::lemmas::{Progress, Search};
 use super::{How, Session, logged};
 use crate::certify::Rejected;
-use crate::goals::ports::Reading;
+use crate::model::readings::Reading;
 use crate::model::{Sort, System, Term, Value, Var, encode_formulas};
 
 /// For each of the stages.
@@ -43,6 +43,8 @@ pub struct Variety {
     pub with_past: bool,
     /// Whether facts may be under the node's own tests of its inputs, and lemmas under its flags.
     pub with_guards: bool,
+    /// If any of these holds, nothing else is looked for.
+    pub guesses: Vec<Formulas>,
 }
 
 /// The system with free variables in the place of the memories that a lemma would hardly be about: those that only
@@ -90,29 +92,55 @@ fn weaken(guess: &mut Guess, steps: &mut Steps, mut runs: Runs) -> Result<(Vec<T
     Err(GaveUp)
 }
 
-/// The goals of the session's system are the readings.
-pub fn survey(session: &mut Session, variety: &Variety) {
-    let vocabulary = Vocabulary::new(&session.system, variety);
-    let lemmas = logged(|_| "survey: lemmas".into(), || state_lemmas(&mut session.system, variety));
-    let (mut guess, mut steps) = (Guess::new(&vocabulary, variety), Steps::new(&session.system, &lemmas));
-    let clauses = || weaken(&mut guess, &mut steps, Runs::new(&session.system, variety.inputs));
-    let Ok((mut facts, seen)) = logged(|_| "survey: clauses".into(), clauses) else { return };
+fn find_facts(system: &System, variety: &Variety, lemmas: &[Term]) -> Result<Vec<Formulas>, GaveUp> {
+    let vocabulary = Vocabulary::new(system, variety);
+    let (mut guess, mut steps) = (Guess::new(&vocabulary, variety), Steps::new(system, lemmas));
+    let clauses = || weaken(&mut guess, &mut steps, Runs::new(system, variety.inputs));
+    let (mut facts, seen) = logged(|_| "survey: clauses".into(), clauses)?;
     let mut limits = Limits { guess: &mut guess, vocabulary: &vocabulary, variety, steps: &mut steps, facts: &facts };
     let limits = logged(|_| "survey: limits".into(), || limits.find(&seen)).unwrap_or_default();
     facts.extend(Vec::from_iter(limits.into_iter().filter(|limit| !facts.contains(limit))));
-    // The first steps were asked about under the constraints of the second, and each limit on its own.
-    for _ in 0..MOST_REFUSALS {
-        let encoded = facts.iter().map(|&fact| encode_formulas(&guess.terms, &[fact])).collect();
-        let survey = Survey { facts: encoded, invariant: session.invariant(&lemmas, 1) };
-        let what = |_: &_| {
-            format!("survey: certifying {} facts of {} steps, {} lemmas", facts.len(), seen.len(), lemmas.len())
-        };
+    Ok(facts.into_iter().map(|fact| encode_formulas(&guess.terms, &[fact])).collect())
+}
+
+/// Reports those of the facts that are left after so many tries, and says whether it has.
+fn certify(session: &mut Session, mut facts: Vec<Formulas>, lemmas: &[Term], tries: usize) -> bool {
+    for _ in 0..tries {
+        let survey = Survey { facts: facts.clone(), invariant: session.invariant(lemmas, 1) };
+        let what = |_: &_| format!("survey: certifying {} facts, {} lemmas", facts.len(), lemmas.len());
         match logged(what, || session.subject.confirm_survey(survey, LIMIT)) {
-            Ok(attestation) => return session.attest(attestation, How::Solved, None),
-            Err(Rejected::NotInductive(broken)) => {
-                facts = (0..facts.len()).filter(|at| !broken.contains(at)).map(|at| facts[at]).collect();
+            Ok(attestation) => {
+                session.attest(attestation, How::Solved, None);
+                return true;
             }
-            Err(_) => return,
+            Err(Rejected::NotInductive(broken)) => {
+                facts = facts
+                    .into_iter()
+                    .enumerate()
+                    .filter(|(at, _)| !broken.contains(at))
+                    .map(|(_, fact)| fact)
+                    .collect();
+                if facts.is_empty() {
+                    break;
+                }
+            }
+            Err(_) => break,
         }
+    }
+    false
+}
+
+/// The goals of the session's system are the readings.
+pub fn survey(session: &mut Session, variety: &Variety) {
+    let guesses = &variety.guesses;
+    if !guesses.is_empty() && certify(session, guesses.clone(), &[], 1) {
+        return;
+    }
+    let lemmas = logged(|_| "survey: lemmas".into(), || state_lemmas(&mut session.system, variety));
+    if !certify(session, guesses.clone(), &lemmas, guesses.len())
+        && let Ok(facts) = find_facts(&session.system, variety, &lemmas)
+    {
+        // The search takes some short cuts at the first steps.
+        certify(session, facts, &lemmas, MOST_REFUSALS);
     }
 }

@@ -163,8 +163,8 @@ fn verdicts_do_not_depend_on_names_order_inlining_slicing_or_engine() {
         let program = generate(seed + 1_000_000, reader(seed));
         let trial = Trial::new(seed, &program);
         let plain = trial.check(&[]);
-        let engines = ["--engine=induction", "--engine=ic3", "--engine=spacer", "--engine=modular"];
-        for tactic in ["--no-summaries", "--no-slicing"].into_iter().chain(engines) {
+        let engines = ["induction", "ic3", "spacer", "modular", "surveys"].map(|name| format!("--engine={name}"));
+        for tactic in ["--no-summaries", "--no-slicing"].into_iter().chain(engines.iter().map(String::as_str)) {
             let verdicts = trial.check(&["--no-cache", "--timeout", "1", tactic]).verdicts();
             tally.expect_verdicts(&verdicts, &plain.verdicts(), format_args!("with {tactic}, {trial}"));
         }

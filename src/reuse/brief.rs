@@ -1,0 +1,102 @@
+//! What the surveys for a unit look for, and in which nodes.
+
+use std::rc::Rc;
+
+use cache_format::{Guesses, Needs};
+
+use super::guesses;
+use crate::goals::ports::{port_count, read_the_past};
+use crate::model::{Key, Linked, Shape, readings};
+use crate::prove::Variety;
+
+const MOST_PORTS: usize = 24;
+const MOST_CASES: usize = 8;
+
+/// From the quickest. Hints store the numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Scope {
+    /// The unit's own goals, in each node that meets any of them.
+    Guessed,
+    /// Facts about one step.
+    Present,
+    /// Also about the step before, and about what has held so far.
+    Past,
+    /// Also under a node's tests of its inputs, and with small callees inlined.
+    Wide,
+}
+
+impl Scope {
+    const ALL: [Scope; 4] = [Scope::Guessed, Scope::Present, Scope::Past, Scope::Wide];
+
+    /// A small or plain node is better inlined.
+    pub fn covers(self, node: &Linked) -> bool {
+        const FEWEST_TERMS: [u64; 2] = [16, 100];
+        let is_large = node.terms >= FEWEST_TERMS[usize::from(self == Scope::Wide || node.memories == 0)];
+        is_large && !node.names.imported && !node.body.outputs.is_empty() && port_count(&node.body) <= MOST_PORTS
+    }
+
+    /// Those that fit the unit and cover so many of the nodes under it, in order.
+    pub fn all_for(node: &Linked, fewest: usize) -> Vec<Scope> {
+        if node.instances <= fewest as u64 {
+            return Vec::new();
+        }
+        let (below, guesses) = (Linked::closure(&node.callees), guesses::of_goals(node));
+        let is_worthwhile = |&scope: &Scope| {
+            let covered = Vec::from_iter(below.iter().filter(|own| scope.covers(own)));
+            let fitting = || covered.iter().filter(|own| !guesses::restated(&guesses, own).is_empty()).count();
+            covered.len() >= fewest
+                && match scope {
+                    Scope::Guessed => !guesses.facts.is_empty() && 2 * fitting() > covered.len(),
+                    Scope::Present => !read_the_past(&guesses.facts, &node.body),
+                    Scope::Past | Scope::Wide => true,
+                }
+        };
+        Scope::ALL.into_iter().filter(is_worthwhile).collect()
+    }
+}
+
+#[derive(Clone)]
+pub struct Brief {
+    pub scope: Scope,
+    guesses: Rc<Guesses>,
+}
+
+impl Brief {
+    pub fn new(unit: &Linked, scope: Scope) -> Brief {
+        Brief {
+            scope,
+            guesses: Rc::new(if scope == Scope::Guessed { guesses::of_goals(unit) } else { Guesses::default() }),
+        }
+    }
+
+    pub fn behind(needs: &Needs) -> Brief {
+        let scope = Scope::ALL.get(usize::from(needs.scope)).copied().unwrap_or(Scope::Present);
+        Brief { scope, guesses: Rc::new(needs.guesses.clone()) }
+    }
+
+    /// With nothing needed.
+    pub fn needs(&self) -> Needs {
+        Needs { scope: self.scope as u8, guesses: Guesses::clone(&self.guesses), ..Needs::default() }
+    }
+
+    pub fn key(&self, deep_key: Key) -> Key {
+        Key::of("brief", &(deep_key, self.scope as u8, &*self.guesses))
+    }
+
+    pub fn variety(&self, node: &Linked) -> Variety {
+        let count = |(_, shape)| match shape {
+            Shape::Enum(_, cases) if cases.len() <= MOST_CASES => cases.len() as u32,
+            _ => 0,
+        };
+        let mut cases = Vec::from_iter(readings::ports(&node.names).into_iter().map(count));
+        cases.resize(port_count(&node.body), 0);
+        let guesses = guesses::restated(&self.guesses, node);
+        Variety {
+            inputs: node.body.input_count(),
+            with_past: self.scope >= Scope::Past || read_the_past(&guesses, &node.body),
+            with_guards: self.scope == Scope::Wide,
+            cases,
+            guesses,
+        }
+    }
+}
