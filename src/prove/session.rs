@@ -9,7 +9,7 @@ use super::induction::Induction;
 use super::merge::Merger;
 use super::messages::{Finding, How, News};
 use crate::certify::{Attestation, Refuted, Rejected, Subject};
-use crate::model::{Sort, System, Term, encode_formulas};
+use crate::model::{Sort, System, Term, decode_formulas, encode_formulas};
 
 /// Certification is never cut short from inside. The parent ends a worker that takes too long.
 pub const UNLIMITED: Duration = Duration::from_secs(1 << 20);
@@ -89,6 +89,13 @@ impl<'a> Session<'a> {
     pub fn read(&mut self, formulas: &Formulas) -> Vec<Term> {
         let read = self.system.read_lemmas(formulas);
         read.into_iter().map(|formula| self.merger.rewrite(&mut self.system.terms, formula)).collect()
+    }
+
+    /// The same for terms of any sort. Nothing if one is not over those variables.
+    pub fn read_terms(&mut self, formulas: &Formulas) -> Option<Vec<Term>> {
+        let System { terms, vars, .. } = &mut self.system;
+        let read = decode_formulas(terms, formulas, |var, sort| (vars.get(var)?.1 == sort).then_some(var));
+        read.into_iter().map(|term| Some(self.merger.rewrite(terms, term?))).collect()
     }
 
     /// The lemmas with the equations that they rest on in the subject.

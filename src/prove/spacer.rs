@@ -122,7 +122,7 @@ pub fn invariant(
 /// What `Main` says of a step's inputs, outputs and next state is an invariant of the flat system.
 pub fn modular(session: &mut Session, clauses: &Wire, arguments: &Formulas) {
     let Some(clauses) = Clauses::decode(clauses) else { return };
-    let arguments = Some(session.read(arguments)).filter(|read| read.len() == arguments.roots.len());
+    let arguments = session.read_terms(arguments);
     let (Some(arguments), Reachability::Safe(terms, formulas)) = (arguments, spacer(&clauses, &[], UNLIMITED)) else {
         return;
     };

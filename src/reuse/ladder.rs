@@ -38,6 +38,8 @@ struct Summaries {
 pub struct Ladder {
     pub context: Context,
     pub(super) rechecks: Rechecks,
+    /// The keys of those that have needed a worker since the last save.
+    pub(super) new_surveys: RefCell<FxHashSet<Key>>,
     spawner: LocalSpawner,
     units: RefCell<FxHashMap<Key, Rc<Progress>>>,
     summaries: RefCell<Summaries>,
@@ -50,8 +52,8 @@ pub struct Ladder {
 
 impl Ladder {
     pub fn new(context: Context, spawner: LocalSpawner) -> Ladder {
-        let (rechecks, units, summaries, surveys, established, changed) = Default::default();
-        Ladder { context, rechecks, spawner, units, summaries, surveys, established, changed }
+        let (rechecks, new_surveys, units, summaries, surveys, established, changed) = Default::default();
+        Ladder { context, rechecks, new_surveys, spawner, units, summaries, surveys, established, changed }
     }
 
     /// The task ends when its handle is dropped.
@@ -150,6 +152,7 @@ impl Ladder {
     pub fn begin_revision(&self) {
         self.context.begin_revision();
         self.rechecks.forget_rulings();
+        self.new_surveys.take();
         self.surveys.forget_failures();
         self.established.forget_failures();
         self.summaries.borrow_mut().sought.retain(|_, inference| inference.peek().is_none());

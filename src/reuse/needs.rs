@@ -128,10 +128,9 @@ pub async fn establish(
         }
     };
     // A node that the store has answered for is not to need the solver now.
+    let is_new = ladder.new_surveys.borrow().contains(&surveyed.key);
     let facts = Wanted::Facts { wanted: &wanted, known: surveyed.proven.facts() };
-    if surveyed.is_new
-        && let Some(needs) = narrow(&ladder, &node, facts, &brief, &[lemmas]).await
-    {
+    if is_new && let Some(needs) = narrow(&ladder, &node, facts, &brief, &[lemmas]).await {
         store(context, &node, &wanted, &needs);
         prove(context, claim, &meet(&ladder, &node, &needs).await.stand_ins, &Lemmas::of(&needs)).await;
     }

@@ -21,8 +21,8 @@ use crate::worker::{Claim, Job};
 pub struct Surveyed {
     pub proven: ProvenFacts,
     pub lemmas: Lemmas,
-    /// Whether it has needed a worker, and not only the store.
-    pub is_new: bool,
+    /// Where it is stored. Nodes that are alike share it.
+    pub key: Key,
 }
 
 /// A callee with what stands for it before any fact is added, and its facts.
@@ -52,10 +52,11 @@ pub async fn survey(ladder: Rc<Ladder>, node: Arc<Linked>, brief: Brief) -> Opti
         (stand_ins(&ladder, &node, &brief).await, (variety.with_past, Key::of("variety", &variety)));
     let ports = Ports::new(&node, kinds, &stand_ins, &context.equivalences)?;
     drop(stand_ins);
-    let surveyed = |(proven, invariant), is_new| {
-        Some(Rc::new(Surveyed { proven, lemmas: Lemmas { invariant, labels: ports.labels().to_vec() }, is_new }))
-    };
     let (key, account) = (ports.key(), context.account(&node, false));
+    let surveyed = |(proven, invariant), is_new: bool| {
+        ladder.new_surveys.borrow_mut().extend(is_new.then_some(key));
+        Some(Rc::new(Surveyed { proven, lemmas: Lemmas { invariant, labels: ports.labels().to_vec() }, key }))
+    };
     match context.or_download(key, ports.recall(&context.archive)).await {
         Some(Stored::Trusted(found)) => return surveyed(found, false),
         Some(Stored::Claimed(record)) => {

@@ -18,7 +18,7 @@ fn each_engine_proves_the_two_counters() {
         [("induction", "k-induction"), ("ic3", "IC3"), ("spacer", "Spacer"), ("modular", "modular Spacer")]
     {
         let report = Project::example("counters.lus").check(&["--engine", engine]);
-        assert_eq!(report.verdicts(), ["top.ok valid"]);
+        assert_eq!(report.verdicts(), ["top.ok valid"], "{engine}");
         assert!(text(&report.property("ok")["engine"]).starts_with(name), "{report:?}");
     }
 }
@@ -37,7 +37,7 @@ fn ic3_settles_automata_that_are_written_with_integers() {
          tel",
     );
     let report = project.check(&["--engine", "ic3"]);
-    assert_eq!(report.verdicts(), ["n.lit valid", "n.dark falsified@2"]);
+    assert_eq!(report.verdicts(), ["n.dark falsified@2", "n.lit valid"]);
 }
 
 #[test]

@@ -112,7 +112,7 @@ const RAMPS: Tree = Tree {
 
 #[test]
 fn a_goal_is_restated_over_the_ports_of_its_callees() {
-    assert!(shown(&RAMPS.proven()).contains("true -> y - pre y \\u003c= 3"));
+    assert!(shown(&RAMPS.proven()).contains("true -> y \\u003c= pre y + 3"));
 }
 
 #[test]
