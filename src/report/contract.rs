@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::condense::condensed;
 use crate::horn::{Encoding, Entry, Purpose};
 use crate::model::flatten::Flat;
 use crate::model::formula::{Writer, literal, type_name};
@@ -86,7 +87,7 @@ pub fn contract(encoding: &Encoding, entry: &Entry, terms: &Terms, formulas: &[T
         system.terms.conjuncts(formula)
     });
 
-    let retracing = Retracing { flat, names };
+    let mut retracing = Retracing { flat, names };
     let mut left_out = 0;
     let [init, step] = [init, step].map(|mut conjuncts| {
         let before = conjuncts.len();
@@ -94,8 +95,11 @@ pub fn contract(encoding: &Encoding, entry: &Entry, terms: &Terms, formulas: &[T
         left_out += before - conjuncts.len();
         conjuncts
     });
+    let (always, init): (Vec<Term>, Vec<Term>) = init.into_iter().partition(|conjunct| step.contains(conjunct));
+    let step = Vec::from_iter(step.into_iter().filter(|conjunct| !always.contains(conjunct)));
+    let parts = [always, init, step].map(|conjuncts| condensed(&mut retracing.flat.system.terms, &conjuncts));
     let mut uses = FxHashMap::default();
-    init.iter().chain(&step).try_for_each(|&conjunct| retracing.reach(conjunct, &mut uses))?;
+    parts.iter().flatten().try_for_each(|&conjunct| retracing.reach(conjunct, &mut uses))?;
     let Retracing { mut flat, mut names } = retracing;
     let first = flat.system.first();
     let system = &flat.system;
@@ -151,16 +155,10 @@ pub fn contract(encoding: &Encoding, entry: &Entry, terms: &Terms, formulas: &[T
         .iter()
         .map(|ghost| format!("var {}: {} = {};", names[ghost].0, type_name(&names[ghost].1), write(*ghost, true)));
     let mut lines: Vec<String> = definitions.collect();
-    lines.extend(init.iter().map(|&conjunct| match step.contains(&conjunct) {
-        true => format!("guarantee {};", write(conjunct, false)),
-        false => format!("guarantee {} -> true;", write(conjunct, false)),
-    }));
-    lines.extend(
-        step.iter()
-            .filter(|conjunct| !init.contains(conjunct))
-            .map(|&conjunct| format!("guarantee true -> {};", write(conjunct, false))),
-    );
-    if init.iter().chain(&step).next().is_none() {
+    for (conjuncts, [before, after]) in parts.iter().zip([["", ""], ["", " -> true"], ["true -> ", ""]]) {
+        lines.extend(conjuncts.iter().map(|&conjunct| format!("guarantee {before}{}{after};", write(conjunct, false))));
+    }
+    if parts.iter().all(Vec::is_empty) {
         lines.push("guarantee true;".into());
     }
     lines.extend(

@@ -1,6 +1,7 @@
 //! What people and tools see. Nothing here decides a verdict.
 
 pub mod certificates;
+mod condense;
 mod contract;
 pub mod events;
 mod headings;
