@@ -82,7 +82,7 @@ fn an_edit_that_keeps_what_a_proof_used_stops_at_its_node() {
     let report = check(&project);
     assert_eq!((report.verdicts(), report.reverified()), (vec!["top.p valid".into()], vec!["n12".into()]));
     let page = shown(&project);
-    assert!(page.contains("not (open and close)"), "{}", &page[page.find("\"invariant\"").unwrap()..][..200]);
+    assert!(page.contains("\"open => not close\""), "{}", &page[page.find("\"invariant\"").unwrap()..][..200]);
 }
 
 #[test]
