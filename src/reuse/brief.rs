@@ -1,8 +1,10 @@
 //! What the surveys for a unit look for, and in which nodes.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use cache_format::{Guesses, Needs};
+use rustc_hash::FxHashMap;
 
 use super::guesses;
 use crate::goals::ports::{port_count, read_the_past};
@@ -11,6 +13,7 @@ use crate::prove::Variety;
 
 const MOST_PORTS: usize = 24;
 const MOST_CASES: usize = 8;
+const FEWEST_WORTH_SURVEYING: usize = 8;
 
 /// From the quickest. Hints store the numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -35,23 +38,50 @@ impl Scope {
         is_large && !node.names.imported && !node.body.outputs.is_empty() && port_count(&node.body) <= MOST_PORTS
     }
 
-    /// Those that fit the unit and cover so many of the nodes under it, in order.
-    pub fn all_for(node: &Linked, fewest: usize) -> Vec<Scope> {
-        if node.instances <= fewest as u64 {
-            return Vec::new();
-        }
+    /// Those that fit the unit, in order.
+    pub fn all_for(node: &Linked) -> Vec<Scope> {
         let (below, guesses) = (Linked::closure(&node.callees), guesses::of_goals(node));
-        let is_worthwhile = |&scope: &Scope| {
+        let fits = |&scope: &Scope| {
             let covered = Vec::from_iter(below.iter().filter(|own| scope.covers(own)));
             let fitting = || covered.iter().filter(|own| !guesses::restated(&guesses, own).is_empty()).count();
-            covered.len() >= fewest
+            !covered.is_empty()
                 && match scope {
                     Scope::Guessed => !guesses.facts.is_empty() && 2 * fitting() > covered.len(),
                     Scope::Present => !read_the_past(&guesses.facts, &node.body),
                     Scope::Past | Scope::Wide => true,
                 }
         };
-        Scope::ALL.into_iter().filter(is_worthwhile).collect()
+        Scope::ALL.into_iter().filter(fits).collect()
+    }
+
+    /// Those that are worth taking time from the flat proof: there are many nodes, with no products, and the stand-ins
+    /// leave little of the unit.
+    pub fn promising_for(node: &Linked) -> Vec<Scope> {
+        if node.instances <= FEWEST_WORTH_SURVEYING as u64 {
+            return Vec::new();
+        }
+        let below = Linked::closure(&node.callees);
+        if below.iter().any(|own| own.body.terms.has_nonlinear()) {
+            return Vec::new();
+        }
+        let is_promising = |scope: &Scope| {
+            let covered = below.iter().filter(|own| scope.covers(own)).count();
+            covered >= FEWEST_WORTH_SURVEYING && scope.terms_left(node, &below).saturating_mul(4) <= node.terms
+        };
+        Scope::all_for(node).into_iter().filter(is_promising).collect()
+    }
+
+    /// Those outside the covered nodes. `below` has the callees first.
+    fn terms_left(self, node: &Linked, below: &[Arc<Linked>]) -> u64 {
+        let mut left = FxHashMap::<*const Linked, u64>::default();
+        let total = |own: &Linked, left: &FxHashMap<_, u64>| {
+            let callees = own.callees.iter().map(|callee| left[&Arc::as_ptr(callee)]);
+            callees.fold(own.body.terms.count() as u64, u64::saturating_add)
+        };
+        for own in below {
+            left.insert(Arc::as_ptr(own), if self.covers(own) { 0 } else { total(own, &left) });
+        }
+        total(node, &left)
     }
 }
 

@@ -23,7 +23,6 @@ use crate::worker::Engines;
 
 /// A unit with fewer stateful callees than this is quicker to prove inlined.
 const FEWEST_WORTH_INFERRING: u64 = 3;
-const FEWEST_WORTH_SURVEYING: usize = 4;
 
 /// How a view shows callees.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -105,11 +104,11 @@ pub fn order(context: &Context, unit: &Progress) -> Vec<Detail> {
     if interfaces::stored(context, node).is_some() {
         details.insert(0, Detail::Extracted);
     }
-    let surveys = |fewest| Vec::from_iter(Scope::all_for(node, fewest).into_iter().map(Detail::Surveyed));
+    let surveys = |scopes: Vec<Scope>| Vec::from_iter(scopes.into_iter().map(Detail::Surveyed));
     let details = match context.tactics.engines {
         // They start once the flat proof has turned out slow, and then race it.
-        Engines::All => [details, surveys(FEWEST_WORTH_SURVEYING)].concat(),
-        Engines::Surveys => [surveys(1), details].concat(),
+        Engines::All => [details, surveys(Scope::promising_for(node))].concat(),
+        Engines::Surveys => [surveys(Scope::all_for(node)), details].concat(),
         _ => details,
     };
     let is_surveyed = details.iter().any(|detail| matches!(detail, Detail::Surveyed(_)));
