@@ -8,7 +8,7 @@ use super::induction::Unrolling;
 use crate::model::{Op, Sort, System, Term, Terms, encode_formulas};
 use crate::smt::Answer;
 
-const LIMIT: Duration = Duration::from_millis(100);
+const LIMIT: Duration = Duration::from_millis(500);
 
 /// An unknown constant. A fact that a proof may do without is assumed only under its own.
 pub fn switch(terms: &mut Terms, number: u64) -> Term {

@@ -171,9 +171,20 @@ impl Context {
         job: impl FnOnce() -> Job,
         answer: impl Fn(Event) -> Option<T>,
     ) -> Option<T> {
+        self.glance_for(FIRST_SLICE, key, account, job, answer).await
+    }
+
+    pub(super) async fn glance_for<T>(
+        &self,
+        patience: Duration,
+        key: Key,
+        account: &Rc<Account>,
+        job: impl FnOnce() -> Job,
+        answer: impl Fn(Event) -> Option<T>,
+    ) -> Option<T> {
         let mut record = self.open_goals().read(key);
         self.open_goals().time_left(&record, Aim::Glance)?;
-        let allowance = Allowance::until(Duration::MAX);
+        let allowance = Allowance { slow_after: patience, ..Allowance::until(Duration::MAX) };
         let mut ticket = self.pool.borrow_mut().submit(key, account, allowance, job);
         loop {
             match ticket.next().await {

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 use std::sync::Arc;
+use std::time::Duration;
 
 use cache_format::Record;
 use futures::FutureExt;
@@ -17,6 +18,9 @@ use crate::model::{Key, Linked};
 use crate::prove::Finding;
 use crate::worker::protocol::Event;
 use crate::worker::{Claim, Job};
+
+/// One node without a survey costs all above it theirs.
+const PATIENCE: Duration = Duration::from_secs(2);
 
 pub struct Surveyed {
     pub proven: ProvenFacts,
@@ -77,5 +81,8 @@ pub async fn survey(ladder: Rc<Ladder>, node: Arc<Linked>, brief: Brief) -> Opti
         Event::Found(Finding::Certified { attestation, .. }) => ports.admit(&attestation, &context.archive, true),
         _ => None,
     };
-    surveyed(context.glance(key, &account, || Job::Survey(ports.system().clone(), variety), admit).await?, true)
+    surveyed(
+        context.glance_for(PATIENCE, key, &account, || Job::Survey(ports.system().clone(), variety), admit).await?,
+        true,
+    )
 }

@@ -25,8 +25,9 @@ use crate::certify::Rejected;
 use crate::model::readings::Reading;
 use crate::model::{Sort, System, Term, Value, Var, encode_formulas};
 
-/// For each of the stages.
-const LIMIT: Duration = Duration::from_millis(200);
+/// For each of the stages. Rounds bound the search first, so that a busy machine finds the same facts.
+const LIMIT: Duration = Duration::from_millis(1_500);
+const MOST_ROUNDS: usize = 80;
 /// In terms computed. A node is small, and there may be thousands.
 const SIMULATION: usize = 30_000;
 const STEPS_OF_A_RUN: usize = 8;
@@ -80,7 +81,7 @@ fn state_lemmas(system: &mut System, variety: &Variety) -> Vec<Term> {
 fn weaken(guess: &mut Guess, steps: &mut Steps, mut runs: Runs) -> Result<(Vec<Term>, Vec<Vec<Value>>), GaveUp> {
     let started = Instant::now();
     let (mut seen, mut allowed) = (Vec::from_iter((0..FIRST_RUNS).flat_map(|_| runs.run(None, STEPS_OF_A_RUN))), 0);
-    while started.elapsed() < LIMIT {
+    for _ in (0..MOST_ROUNDS).take_while(|_| started.elapsed() < LIMIT) {
         seen[std::mem::replace(&mut allowed, seen.len())..].iter().for_each(|step| guess.allow(step.clone()));
         let facts = guess.facts();
         let mut failures = CASES.into_iter().map(|case| steps.failure(case, &guess.terms, [&facts, &facts]));

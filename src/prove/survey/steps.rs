@@ -8,7 +8,7 @@ use crate::model::{System, Term, Terms, Value};
 use crate::prove::induction::Unrolling;
 use crate::smt::Answer;
 
-const LIMIT: Duration = Duration::from_millis(100);
+const LIMIT: Duration = Duration::from_millis(500);
 
 /// The steps that an induction has to cover, the one that allows most first.
 #[derive(Clone, Copy, PartialEq)]
