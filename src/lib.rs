@@ -3,6 +3,7 @@
 //! The modules are public for this package's tests and fuzz targets. The stable interface is the command line.
 #![doc(hidden)]
 
+mod cdcl;
 pub mod certify;
 pub mod cli;
 pub mod diagnostic;

@@ -39,16 +39,12 @@ pub fn invariant(system: &System, facts: &[Term], depth: usize, limit: Duration)
         return Err(Rejected::Malformed);
     }
     let obligations = Obligations::new(system, facts, depth);
-    // What holds for any function in the place of a product holds for the product, and is far cheaper to show.
-    match discharge(&obligations, true, limit) {
-        Err(why @ Rejected::NotInductive(_)) if !obligations.terms.has_nonlinear() => return Err(why),
-        Err(_) => discharge(&obligations, false, limit)?,
-        Ok(()) => {}
-    }
+    discharge(&obligations, limit)?;
     Ok(Proven { facts: facts.to_vec(), depth })
 }
 
-fn discharge(obligations: &Obligations, linearize: bool, limit: Duration) -> Result<(), Rejected> {
+fn discharge(obligations: &Obligations, limit: Duration) -> Result<(), Rejected> {
+    let linearize = !obligations.terms.has_nonlinear();
     let mut solver =
         Solver::for_use(Use::Certificate, obligations.terms.count() / 4, obligations.terms.clone(), linearize);
     solver.limit(limit);

@@ -59,7 +59,7 @@ pub struct Problem {
     cones: Vec<(u32, Rc<Cone>)>,
     /// The proofs of one system share its record.
     pub(super) is_stored: Cell<bool>,
-    /// For each cone, whether it has had its fact. A later proof repeats the goals of the earlier ones.
+    /// For each cone, whether it has had its fact. A later proof may repeat the goals of earlier ones.
     is_answered: Vec<Cell<bool>>,
 }
 

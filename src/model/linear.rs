@@ -12,7 +12,7 @@ const ZERO: Value = Value::Small(0);
 const ONE: Value = Value::Small(1);
 
 /// A part is a variable, or any term that is not linear.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Sum {
     pub parts: BTreeMap<Term, Value>,
     pub constant: Value,
@@ -22,10 +22,27 @@ pub struct Sum {
 impl Sum {
     /// Of two integers or two reals.
     pub fn difference(terms: &Terms, a: Term, b: Term) -> Sum {
-        let mut sum = Sum { parts: BTreeMap::new(), constant: ZERO, sort: terms.sort(a) };
+        let mut multiples = BTreeMap::from([(a, ONE)]);
+        add_to(&mut multiples, b, ONE.negated());
+        Sum::zero(terms.sort(a)).plus_terms(terms, multiples)
+    }
+
+    pub fn of(terms: &Terms, number: Term) -> Sum {
+        Sum::zero(terms.sort(number)).plus_terms(terms, BTreeMap::from([(number, ONE)]))
+    }
+
+    fn zero(sort: Sort) -> Sum {
+        Sum { parts: BTreeMap::new(), constant: ZERO, sort }
+    }
+
+    pub fn replaced(mut self, terms: &Terms, part: Term, number: Term) -> Sum {
+        let multiple = self.parts.remove(&part).map(|factor| (number, factor));
+        self.plus_terms(terms, multiple.into_iter().collect())
+    }
+
+    fn plus_terms(self, terms: &Terms, mut pending: BTreeMap<Term, Value>) -> Sum {
+        let mut sum = self;
         // Operands come before their users, so going down the table meets each shared term once.
-        let mut pending = BTreeMap::from([(a, ONE)]);
-        add_to(&mut pending, b, ONE.negated());
         while let Some((term, factor)) = pending.pop_last() {
             match (terms.as_const(term), summands(terms, term)) {
                 (Some(value), _) => sum.constant = sum.constant.plus(&value.times(&factor)),

@@ -7,8 +7,8 @@ use num_traits::One;
 use crate::model::{Op, Sort, Term, Terms, Value};
 
 const ZERO: Value = Value::Small(0);
-/// An equation with larger factors is an accident of the states seen, and slows the solver.
 const LARGEST_FACTOR: u64 = 1 << 12;
+const LARGEST_PLAIN_FACTOR: u64 = 32;
 
 /// Coefficients by position. The position after the last coordinate stands for the constant 1.
 pub type Equation = Vec<(usize, Value)>;
@@ -28,10 +28,7 @@ impl Hull {
     /// With these terms, which are of one sort, for the coordinates.
     pub fn formulas(&self, terms: &mut Terms, coordinates: &[Term]) -> Vec<Term> {
         let (sort, mut formulas) = (terms.sort(coordinates[0]), Vec::new());
-        let is_modest = |(at, factor): &(usize, Value)| {
-            *at == coordinates.len() || factor.small().is_some_and(|small| small.unsigned_abs() <= LARGEST_FACTOR)
-        };
-        for equation in self.equations.iter().map(whole).filter(|equation| equation.iter().all(is_modest)) {
+        for equation in self.equations.iter().map(whole).filter(|equation| is_modest(equation, coordinates.len())) {
             let mut sides = [terms.zero(sort); 2];
             for (at, factor) in equation {
                 let (side, size) = if factor < ZERO { (1, factor.negated()) } else { (0, factor) };
@@ -68,6 +65,14 @@ impl Hull {
         }
         true
     }
+}
+
+/// A model may have one odd scale. An equation with more is an accident of the states seen, and slows the solver.
+fn is_modest(equation: &Equation, dimensions: usize) -> bool {
+    let factors = equation.iter().filter(|(at, _)| *at < dimensions);
+    let sizes = factors.map(|(_, factor)| factor.small().map_or(u64::MAX, i64::unsigned_abs));
+    let odd = Vec::from_iter(sizes.filter(|&size| size > LARGEST_PLAIN_FACTOR));
+    odd.iter().all(|&size| size <= LARGEST_FACTOR && odd[0].gcd(&size) > 1)
 }
 
 /// The same equation with whole coefficients.

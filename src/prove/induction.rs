@@ -57,13 +57,7 @@ impl Unrolling {
     }
 
     fn named(&mut self, value: Term) -> Term {
-        if !self.solver.terms.is_worth_naming(value) {
-            return value;
-        }
-        let name = self.solver.terms.fresh(self.solver.terms.sort(value));
-        let equation = self.solver.terms.equal(name, value);
-        self.solver.assert(equation);
-        name
+        if self.solver.terms.is_worth_naming(value) { self.solver.name(value) } else { value }
     }
 
     pub fn all_at(&mut self, system: &System, step: usize, terms: &[Term]) -> Vec<Term> {
@@ -139,21 +133,23 @@ impl Induction {
         Ok(candidates)
     }
 
-    /// Those of `spare` that the solver's cores name, until `wanted` is inductive with them and the `settled` facts.
+    /// Those of `spare` that the solver's cores name, until `wanted` is inductive with them. Nothing if they
+    /// turn out not to be.
     pub fn needed(
         mut self,
         system: &System,
-        [settled, wanted, spare]: [&[Term]; 3],
+        wanted: &[Term],
+        spare: &[Term],
         depth: usize,
         limit: Duration,
     ) -> Option<Vec<Term>> {
         self.path.assume(system, depth, &system.constraints);
         for step in 0..depth {
-            self.path.assume(system, step, &[&system.constraints, settled, wanted].concat());
+            self.path.assume(system, step, &[&system.constraints, wanted].concat());
         }
         self.path.solver.limit(limit);
         let (mut spare, mut needed, mut unshown) = (spare.to_vec(), Vec::new(), wanted.to_vec());
-        while !unshown.is_empty() && !spare.is_empty() && depth > 0 {
+        while !unshown.is_empty() && depth > 0 {
             let earlier = spare.iter().flat_map(|&lemma| (0..depth).map(move |step| (step, lemma)));
             let assumed: Vec<Term> = earlier.map(|(step, lemma)| self.switch(system, step, lemma)).collect();
             let Answer::Unsat = self.path.break_one(system, depth, &unshown, &assumed) else { return None };

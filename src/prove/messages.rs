@@ -3,6 +3,7 @@
 use cache_format::{Effort, Formulas, Invariant, Samples, Trace};
 use serde::{Deserialize, Serialize};
 
+use super::ic3::Order;
 use crate::certify::Attestation;
 
 /// A mix of engines for one worker. Lanes of one job run side by side where there are workers to spare.
@@ -10,6 +11,8 @@ use crate::certify::Attestation;
 pub enum Lane {
     /// Bounded model checking, simulation, lemmas and k-induction.
     Induction,
+    /// Those and IC3.
+    Mixed,
     /// IC3 and Spacer in turns, the latter from this setting on.
     Reachability(u32),
     /// Spacer in each of its settings in turn, from this one on.
@@ -43,7 +46,8 @@ pub struct Seeds {
     pub cleared: Vec<u32>,
     pub efforts: Vec<Effort>,
     pub samples: Option<Samples>,
-    pub frames: Option<Formulas>,
+    /// By order.
+    pub frames: [Option<Formulas>; 2],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -73,7 +77,7 @@ pub enum Finding {
     Lemmas(Invariant),
     Samples(Samples),
     /// What IC3 has shown for some steps, and not yet for all.
-    Frames(Formulas),
+    Frames(Order, Formulas),
     /// The old lemmas have all been kept or dropped.
     Repaired,
     /// Runs that break goals, and may not be the shortest. The job has no more to do with those goals.

@@ -6,48 +6,66 @@ use cache_format::Invariant;
 
 use super::checkpoints::Checkpoints;
 use super::engines::{Bmc, Board, Engine, FIRST_LIMIT, KInduction, LemmaSearch, OneStep, Simulation, SpacerRounds};
-use super::ic3::Ic3;
+use super::ic3::{Ic3, Order};
 use super::messages::{Finding, How, Lane, Seeds};
 use super::repair::Repair;
 use super::session::Session;
 use crate::model::Trace;
 use crate::model::interpret::first_failure;
 
+/// By then the engines that settle easy goals have had their chance.
+const EARLY: Duration = Duration::from_millis(800);
+/// Spacer cannot be paused, and seldom proves what IC3 does not.
+const SPACER_HANDICAP: Duration = Duration::from_millis(250);
+
 struct Seat<'a> {
     engine: Box<dyn Engine + 'a>,
-    share: u32,
+    /// Early in a job, and later.
+    shares: [u32; 2],
     /// The engine's time so far over its share. One that starts above zero lets the others go first.
     used: Duration,
 }
 
-fn seat<'a>(engine: impl Engine + 'a, share: u32, handicap_micros: u64) -> Seat<'a> {
-    Seat { engine: Box::new(engine), share, used: Duration::from_micros(handicap_micros) }
+fn seat<'a>(engine: impl Engine + 'a, shares: [u32; 2], handicap_micros: u64) -> Seat<'a> {
+    Seat { engine: Box::new(engine), shares, used: Duration::from_micros(handicap_micros) }
+}
+
+fn alone<'a>(engine: impl Engine + 'a) -> Vec<Seat<'a>> {
+    vec![seat(engine, [1, 1], 0)]
 }
 
 fn seats<'a>(session: &mut Session<'a>, bmc: Bmc<'a>, lane: Lane, seeds: &Seeds) -> Vec<Seat<'a>> {
-    let spacer_handicap = 50_000 + SpacerRounds::lead(session).as_micros() as u64;
-    let mut ic3 = || Ic3::new(session, seeds.frames.as_ref());
     match lane {
-        Lane::Bounded | Lane::Shortening => vec![seat(bmc, 1, 0)],
-        Lane::Ic3 => vec![seat(ic3(), 1, 0)],
-        Lane::Spacer(setting) => vec![seat(SpacerRounds::new(setting), 1, 0)],
-        Lane::Reachability(setting) => vec![seat(ic3(), 3, 0), seat(SpacerRounds::new(setting), 1, spacer_handicap)],
-        Lane::Induction => {
-            let is_nonlinear = session.system.terms.has_nonlinear();
-            let is_resumed = seeds.cleared.iter().any(|&steps| steps > 0);
-            let mut seats = vec![
-                // With products, the step that it was stopped at is one that the solver is slow on.
-                if is_nonlinear { seat(bmc, 1, if is_resumed { 500_000 } else { 0 }) } else { seat(bmc, 3, 0) },
-                seat(KInduction::new(session, true), 2, 0),
-                seat(LemmaSearch::new(session, seeds.samples.as_ref()), 3, 500),
-                seat(Simulation::new(session), 1, 2_000),
-            ];
-            if is_nonlinear {
-                seats.extend([seat(OneStep::new(session), 12, 0), seat(KInduction::new(session, false), 1, 2_000)]);
-            }
+        Lane::Bounded | Lane::Shortening => alone(bmc),
+        Lane::Ic3 => alone(Ic3::new(session, Order::Forward, &seeds.frames)),
+        Lane::Spacer(setting) => alone(SpacerRounds::new(setting)),
+        Lane::Reachability(setting) => vec![
+            seat(Ic3::new(session, Order::Forward, &seeds.frames), [6, 6], 0),
+            Seat { used: SPACER_HANDICAP + SpacerRounds::lead(session), ..seat(SpacerRounds::new(setting), [1, 1], 0) },
+        ],
+        Lane::Induction => induction_seats(session, bmc, seeds),
+        Lane::Mixed => {
+            let mut seats = induction_seats(session, bmc, seeds);
+            seats.push(seat(Ic3::new(session, Order::Backward, &seeds.frames), [4, 6], 2_000));
             seats
         }
     }
+}
+
+fn induction_seats<'a>(session: &Session<'a>, bmc: Bmc<'a>, seeds: &Seeds) -> Vec<Seat<'a>> {
+    // The step that it was stopped at is one that the solver is slow on.
+    let is_resumed = seeds.cleared.iter().any(|&steps| steps > 0);
+    let mut seats = vec![
+        seat(bmc, [3, 2], if is_resumed { 50_000 } else { 0 }),
+        seat(KInduction::new(session, true), [2, 1], 0),
+        seat(LemmaSearch::new(session, seeds.samples.as_ref()), [3, 2], 500),
+        seat(Simulation::new(session), [1, 1], 2_000),
+    ];
+    if session.system.terms.has_nonlinear() {
+        seats
+            .extend([seat(OneStep::new(session), [4, 4], 1_000), seat(KInduction::new(session, false), [1, 1], 2_000)]);
+    }
+    seats
 }
 
 pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
@@ -58,11 +76,13 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
         *effort = *earlier;
     }
     let mut board = Board::new(session.subject, &seeds.cleared);
-    if matches!(lane, Lane::Induction | Lane::Bounded | Lane::Shortening) {
-        replay(session, &seeds.traces, &mut board);
+    replay(session, &seeds.traces, &mut board);
+    if matches!(lane, Lane::Reachability(_) | Lane::Spacer(_) | Lane::Ic3) {
+        // Only bounded model checking has anything to add to those.
+        session.open.retain(|&goal| !board.has_witness(goal));
     }
     let mut bmc = Bmc::new(session, &board.runs);
-    if let Some(old) = seeds.old.as_ref().filter(|_| lane == Lane::Induction) {
+    if let Some(old) = seeds.old.as_ref().filter(|_| matches!(lane, Lane::Induction | Lane::Mixed)) {
         repair(session, old, &mut bmc, &mut board);
         session.tell(Finding::Repaired);
     }
@@ -96,7 +116,8 @@ fn take_a_turn(seats: &mut [Seat], session: &mut Session, board: &mut Board) -> 
         let started = Instant::now();
         let has_worked = seat.engine.turn(session, board);
         // The first query pays for loading Z3's code, which is no engine's fault.
-        seat.used += started.elapsed().min(board.started.elapsed() / 2) / seat.share;
+        seat.used += started.elapsed().min(board.started.elapsed() / 2)
+            / seat.shares[usize::from(board.started.elapsed() > EARLY)];
         if has_worked {
             return true;
         }

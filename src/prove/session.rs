@@ -14,9 +14,8 @@ use crate::model::{Sort, System, Term, decode_formulas, encode_formulas};
 /// Certification is never cut short from inside. The parent ends a worker that takes too long.
 pub const UNLIMITED: Duration = Duration::from_secs(1 << 20);
 
-/// Why some facts are not certified, and those of them that are known not to follow from the rest.
+/// Some facts are not certified. These of them are known not to follow from the rest.
 pub struct Refusal {
-    pub why: Rejected,
     pub broken: Vec<Term>,
 }
 
@@ -34,8 +33,6 @@ pub struct Session<'a> {
     pub efforts: Vec<Effort>,
     /// When the engines are to give up, if they are not run in a process of their own.
     pub deadline: Option<Instant>,
-    /// The facts of this lane's last proof.
-    certified: Vec<Term>,
     started: Instant,
     news: &'a mut dyn FnMut() -> Option<News>,
     report: &'a mut dyn FnMut(Finding),
@@ -62,7 +59,6 @@ impl<'a> Session<'a> {
             how: How::Solved,
             efforts,
             deadline: None,
-            certified: Vec::new(),
             started: Instant::now(),
             news,
             report,
@@ -138,22 +134,23 @@ impl<'a> Session<'a> {
 
     /// Has `goals` certified, with what they need of `extra` and the known lemmas, and reports them if they are.
     pub fn conclude(&mut self, goals: &[usize], extra: &[Term], depth: usize, engine: &str) -> Result<(), Refusal> {
-        let (depth, goals) = (depth.max(self.depth), self.goal_terms(goals));
+        let (goals, full_depth) = (self.goal_terms(goals), depth.max(self.depth));
         let all = [&self.lemmas, extra, &goals].concat();
-        let trimmed = self.trimmed(&goals, &all, depth);
-        if trimmed.is_none_or(|facts| self.announce(facts, depth, engine, UNLIMITED).is_err()) {
-            self.announce(all.clone(), depth, engine, UNLIMITED)?;
+        let mut depths = [depth].into_iter().chain((full_depth > depth).then_some(full_depth));
+        let trimmed = depths.find_map(|depth| Some((self.trimmed(&goals, &all, depth)?, depth)));
+        if trimmed.is_none_or(|(facts, depth)| self.announce(facts, depth, engine, UNLIMITED).is_err()) {
+            self.announce(all.clone(), full_depth, engine, UNLIMITED)?;
         }
-        self.learn(&all, depth);
+        self.learn(&all, full_depth);
         Ok(())
     }
 
     /// The same for a goal that needs no lemma.
     pub fn conclude_alone(&mut self, goal: usize, depth: usize, engine: &str, limit: Duration) -> Result<(), Refusal> {
-        let (facts, certified) = (self.goal_terms(&[goal]), std::mem::take(&mut self.certified));
-        let outcome = self.announce(facts.clone(), depth, engine, limit);
-        self.certified = certified;
-        outcome.map(|()| self.learn(&facts, depth))
+        let facts = self.goal_terms(&[goal]);
+        self.announce(facts.clone(), depth, engine, limit)?;
+        self.learn(&facts, depth);
+        Ok(())
     }
 
     /// The same for an old proof, as it is and with a limit on each query.
@@ -167,19 +164,17 @@ impl<'a> Session<'a> {
     /// Each lemma of a proof costs time after every edit, and is one more that an edit can break. Nothing where
     /// there is too little to gain.
     fn trimmed(&self, goals: &[Term], all: &[Term], depth: usize) -> Option<Vec<Term>> {
-        const FEWEST_SPARE: usize = 8;
-        const QUICK: Duration = Duration::from_millis(100);
-        let mut seen = FxHashSet::from_iter(self.certified.iter().chain(goals).copied());
-        let (spare, age) =
-            (Vec::from_iter(all.iter().copied().filter(|&fact| seen.insert(fact))), self.started.elapsed());
-        if spare.len() < FEWEST_SPARE || age < QUICK {
+        const FEWEST_SPARE: usize = 4;
+        const LEAST_LIMIT: Duration = Duration::from_millis(50);
+        let mut seen = FxHashSet::from_iter(goals.iter().copied());
+        let spare = Vec::from_iter(all.iter().copied().filter(|&fact| seen.insert(fact)));
+        if spare.len() < FEWEST_SPARE {
             return None;
         }
-        let cores = || {
-            Induction::new(&self.system, true).needed(&self.system, [&self.certified, goals, &spare], depth, age / 2)
-        };
+        let limit = LEAST_LIMIT.max(self.started.elapsed() / 2);
+        let cores = || Induction::new(&self.system, true).needed(&self.system, goals, &spare, depth, limit);
         let what = |needed: &Option<Vec<Term>>| format!("needs {:?} of {}", needed.as_ref().map(Vec::len), spare.len());
-        Some([&self.certified, &super::logged(what, cores)?, goals].concat())
+        Some([&super::logged(what, cores)?, goals].concat())
     }
 
     /// Reports the goals among `facts`, if these are certified.
@@ -196,11 +191,10 @@ impl<'a> Session<'a> {
             let claimed = goals.iter().map(|&goal| self.system.goals[goal as usize]);
             let all = Vec::from_iter(lemmas.iter().chain(&self.merger.equations).copied().chain(claimed));
             let places = if let Rejected::NotInductive(places) = &why { places.as_slice() } else { &[] };
-            Refusal { broken: places.iter().filter_map(|&at| all.get(at).copied()).collect(), why }
+            Refusal { broken: places.iter().filter_map(|&at| all.get(at).copied()).collect() }
         })?;
         self.open.retain(|&goal| !goals.contains(&(goal as u32)));
         self.attest(attestation, self.how, Some(engine));
-        self.certified = indexmap::IndexSet::<Term>::from_iter(facts).into_iter().collect();
         Ok(())
     }
 

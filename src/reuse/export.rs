@@ -1,12 +1,13 @@
-//! Makes a pack cheap to certify: one proof where several overlap, and no lemma that is not needed.
+//! Makes a pack cheap to certify: one proof for each system, and no lemma that is not needed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use cache_format::pack::Pack;
 use cache_format::{Proof, Record, Verdict};
 use futures::future::join_all;
 
 use super::context::Context;
+use super::seeds::merged;
 use crate::certify::Attested;
 use crate::model::Key;
 use crate::schedule::Update;
@@ -20,7 +21,7 @@ const LARGEST_TRIMMED: usize = 5_000;
 /// All that the run has used. What cannot be trimmed in time stays as it is.
 pub async fn lean_pack(context: &Context) -> Pack {
     let mut pack = context.archive.pack();
-    drop_subsumed_proofs(&mut pack);
+    merge_proofs(&mut pack);
     let claims =
         Vec::from_iter(pack.iter().filter_map(|(&key, record)| Some((key, claim(context, &pack, key, record)?))));
     let mut renamed = BTreeMap::new();
@@ -48,25 +49,27 @@ fn redirect(pack: &mut Pack, proofs: &BTreeMap<Key, Key>) {
     }
 }
 
-/// A job's later proofs repeat the goals of its earlier ones.
-fn drop_subsumed_proofs(pack: &mut Pack) {
-    let mut by_system = BTreeMap::<Key, Vec<(Key, &Proof)>>::new();
+/// The proofs of one system mostly share their lemmas, and together they are a proof too.
+fn merge_proofs(pack: &mut Pack) {
+    let mut by_system = BTreeMap::<Key, Vec<(Key, Proof)>>::new();
     for (&key, record) in pack.iter() {
         if let Record::Proof(proof) = record {
-            by_system.entry(proof.system).or_default().push((key, proof));
+            by_system.entry(proof.system).or_default().push((key, proof.clone()));
         }
     }
     let mut replaced = BTreeMap::new();
-    for proofs in by_system.values_mut() {
-        proofs.sort_by_key(|(_, proof)| std::cmp::Reverse(proof.goals.len()));
-        for (at, (key, proof)) in proofs.iter().enumerate() {
-            let covers = |(_, other): &&(Key, &Proof)| proof.goals.iter().all(|goal| other.goals.contains(goal));
-            if let Some((larger, _)) = proofs[..at].iter().find(covers) {
-                replaced.insert(*key, *larger);
-            }
+    for (system, proofs) in by_system.into_iter().filter(|(_, proofs)| proofs.len() > 1) {
+        let invariants = Vec::from_iter(proofs.iter().map(|(_, proof)| proof.invariant.clone()));
+        let Some(invariant) = merged(&invariants) else { continue };
+        let goals = BTreeSet::from_iter(proofs.iter().flat_map(|(_, proof)| proof.goals.iter().copied()));
+        let whole = Proof { system, goals: goals.into_iter().collect(), invariant };
+        let key = Key::of("proof", &whole);
+        for (part, _) in proofs {
+            pack.remove(&part);
+            replaced.insert(part, key);
         }
+        pack.insert(key, Record::Proof(whole));
     }
-    pack.retain(|key, _| !replaced.contains_key(key));
     redirect(pack, &replaced);
 }
 

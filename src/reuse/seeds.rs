@@ -81,7 +81,7 @@ pub fn seeds(archive: &Archive, unit: &Progress, view: &View, problem: &Problem,
         ),
         traces: traces.iter().map(Trace::encode).collect(),
         samples: questions.iter().find_map(|question| samples(archive, question.record.samples?, &numbers)),
-        frames: None,
+        frames: Default::default(),
         shared: Vec::new(),
         cleared: questions.iter().map(|question| archive.cleared(question.goal.cone().key())).collect(),
         efforts: questions.iter().map(|question| question.record.effort).collect(),
@@ -132,5 +132,7 @@ pub fn merged(parts: &[Invariant]) -> Option<Invariant> {
     for part in parts {
         lemmas.extend(decode_formulas(&mut terms, &part.lemmas, |var, _| Some(var)).into_iter().flatten());
     }
+    lemmas.sort();
+    lemmas.dedup();
     Some(Invariant { depth: parts.iter().map(|part| part.depth).max()?, lemmas: encode_formulas(&terms, &lemmas) })
 }

@@ -1,15 +1,22 @@
-//! The one module that talks to Z3 and to the SAT solver. Only workers call it.
+//! The one module that talks to Z3 and to `cdcl`. Only workers call it.
 
+#[cfg(test)]
+mod agreement;
 mod alarm;
+mod backend;
+mod deputy;
 mod fixedpoint;
+mod laws;
+mod linearization;
+mod proposer;
 mod raw;
 mod read;
-mod sat;
 mod solver;
 mod z3_solver;
 
 pub use fixedpoint::{Reachability, eliminate, parse_definition, spacer};
-pub use solver::{Answer, Model, Proposer, Solver, TIMED_OUT};
+pub use proposer::Proposer;
+pub use solver::{Answer, Model, Solver, TIMED_OUT};
 pub use z3_solver::Use;
 
 use std::sync::atomic::{AtomicU64, Ordering};

@@ -158,6 +158,8 @@ pub struct Translation {
     asts: Vec<Option<Ast>>,
     /// Reads nonlinear operators as unknown functions, which can only add behaviours.
     linearize: bool,
+    /// The terms that it has read so.
+    pub linearized: Vec<Term>,
     /// The comparisons of a part of a selection with a constant.
     distributed: FxHashMap<(Op, [Term; 2]), Ast>,
 }
@@ -185,7 +187,11 @@ impl Translation {
                     with_stack(|| operands.iter().map(|&at| self.ast(terms, at)).collect());
                 let unknown = match op {
                     Op::Apply(function, _) => Some(function_name(*function)),
-                    _ => (self.linearize && terms.is_nonlinear(term)).then(|| format!("{op:?}")),
+                    _ if self.linearize && terms.is_nonlinear(term) => {
+                        self.linearized.push(term);
+                        Some(format!("{op:?}"))
+                    }
+                    _ => None,
                 };
                 match unknown {
                     Some(name) => {

@@ -1,31 +1,25 @@
 //! An incremental solver over our own terms.
 
 use std::cell::RefCell;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
-use super::sat::{Assignment, SatSolver, width_for};
-use super::z3_solver::{Use, Z3Model, Z3Solver};
+use super::backend::{Backend, TOO_MANY_BRANCHES, Valuation};
+use super::deputy::Deputy;
+use super::linearization;
+use super::z3_solver::{Use, Z3Solver};
 use crate::limits::with_stack;
-use crate::model::{Kind, Op, Sort, System, Term, Terms, Trace, Value, operate};
+use crate::model::{Kind, Op, Sort, Term, Terms, Trace, Value, operate};
 
 pub const TIMED_OUT: &str = "the query took too long";
+/// After so many queries in a row that the deputy has had to answer, it gets all.
+const MOST_DEFERRALS: u32 = 8;
 
 pub enum Answer {
     Sat(Model),
     Unsat,
     Unknown(String),
-}
-
-enum Backend {
-    Z3(Z3Solver),
-    Sat(Box<SatSolver>),
-}
-
-enum Valuation {
-    Z3(Z3Model),
-    Sat(Assignment),
 }
 
 pub struct Model {
@@ -36,39 +30,21 @@ pub struct Model {
 
 pub struct Solver {
     pub terms: Terms,
-    backend: Backend,
-    limit: Duration,
-    /// The switch of the last `check_with`. Turning it off at once would lose the core.
-    spent: Option<Term>,
-}
-
-/// The quickest kind of solver for an engine. Its answers only propose.
-#[derive(Clone, Copy)]
-pub struct Proposer {
-    used_for: Use,
+    pub(super) backend: Backend,
+    deputy: Deputy,
+    /// How many of the latest queries the deputy has answered.
+    deferrals: u32,
     linearize: bool,
-    size: usize,
-    width: Option<u32>,
-}
-
-impl Proposer {
-    pub fn of(system: &System, used_for: Use, linearize: bool) -> Proposer {
-        Proposer { used_for, linearize, size: system.terms.count(), width: width_for(system) }
-    }
-
-    pub fn solver(self, terms: Terms) -> Solver {
-        match self.width {
-            Some(width) => Solver::around(Backend::Sat(Box::new(SatSolver::new(width))), terms),
-            None => Solver::for_use(self.used_for, self.size, terms, self.linearize),
-        }
-    }
+    limit: Duration,
+    /// The switches that were for the last query alone. Turning them off at once would lose its model or its core.
+    spent: Vec<Term>,
 }
 
 impl Solver {
-    /// With `linearize`, nonlinear operators are unknown functions, so for terms that have any only `Unsat` can be
-    /// believed.
+    /// With `linearize`, a product in a model need not have the right value, so for terms that have any only `Unsat` can
+    /// be believed.
     pub fn new(terms: Terms, linearize: bool) -> Solver {
-        Solver::around(Backend::Z3(Z3Solver::new(Use::Search, linearize)), terms)
+        Solver::around(Backend::Z3(Z3Solver::new(Use::Search, true)), Use::Search, terms, linearize)
     }
 
     /// A solver that is to grow with `size` terms at a time. Setting one up costs more than most small queries, so
@@ -76,15 +52,16 @@ impl Solver {
     pub fn for_use(used_for: Use, size: usize, terms: Terms, linearize: bool) -> Solver {
         const LARGEST_REUSED: usize = 250;
         let solver = match used_for {
-            Use::Frames => Z3Solver::new(used_for, linearize),
-            _ if linearize && size <= LARGEST_REUSED => Z3Solver::spare(used_for),
-            _ => Z3Solver::new(Use::Search, linearize),
+            Use::Frames => Z3Solver::new(used_for, true),
+            _ if size <= LARGEST_REUSED => Z3Solver::spare(used_for),
+            _ => Z3Solver::new(Use::Search, true),
         };
-        Solver::around(Backend::Z3(solver), terms)
+        Solver::around(Backend::Z3(solver), Use::Search, terms, linearize)
     }
 
-    fn around(backend: Backend, terms: Terms) -> Solver {
-        Solver { terms, backend, limit: Duration::from_secs(1 << 20), spent: None }
+    pub(super) fn around(backend: Backend, used_for: Use, terms: Terms, linearize: bool) -> Solver {
+        let (deputy, limit) = (Deputy::new(used_for, linearize), Duration::from_secs(1 << 20));
+        Solver { terms, backend, deputy, deferrals: 0, linearize, limit, spent: Vec::new() }
     }
 
     /// A solver whose every answer about `terms` can be believed.
@@ -97,12 +74,27 @@ impl Solver {
         self.limit = limit;
     }
 
+    /// Whether it does without the terms that no query needs any more.
+    pub fn minds_only_what_is_needed(&self) -> bool {
+        matches!(self.backend, Backend::Cdcl(..)) && self.deferrals < MOST_DEFERRALS
+    }
+
     pub fn assert(&mut self, fact: Term) {
-        match &mut self.backend {
-            _ if fact == Term::TRUE => {}
-            Backend::Z3(solver) => solver.assert(&self.terms, fact),
-            Backend::Sat(solver) => solver.assert(&self.terms, fact),
-        }
+        self.assert_under(Term::TRUE, fact);
+    }
+
+    /// For the queries that assume the switch.
+    pub fn assert_under(&mut self, switch: Term, fact: Term) {
+        self.deputy.note(self.terms.implies(switch, fact));
+        self.backend.assert_under(&mut self.terms, switch, fact);
+    }
+
+    /// A new variable that equals the term.
+    pub fn name(&mut self, meaning: Term) -> Term {
+        let name = self.terms.fresh(self.terms.sort(meaning));
+        self.deputy.note(self.terms.equal(name, meaning));
+        self.backend.define(&mut self.terms, name, meaning);
+        name
     }
 
     fn scoped(&mut self) -> &mut Z3Solver {
@@ -112,25 +104,42 @@ impl Solver {
 
     pub fn push(&mut self) {
         self.scoped().push();
+        self.deputy.push();
     }
 
     /// Takes back what was asserted since the last `push`.
     pub fn pop(&mut self) {
-        self.spent = None;
+        self.spent.clear();
         self.scoped().pop();
+        self.deputy.pop();
+    }
+
+    /// A literal that asserts nothing yet.
+    pub fn new_switch(&mut self) -> Term {
+        let switch = self.terms.fresh(Sort::Bool);
+        self.backend.make_switch(switch);
+        switch
     }
 
     /// A literal that asserts `fact` in the queries that assume it.
     pub fn switch(&mut self, fact: Term) -> Term {
-        let literal = self.terms.fresh(Sort::Bool);
-        let guarded = self.terms.implies(literal, fact);
-        self.assert(guarded);
-        literal
+        let switch = self.new_switch();
+        self.assert_under(switch, fact);
+        switch
     }
 
-    fn retire(&mut self, switch: Term) {
-        let off = self.terms.not(switch);
-        self.assert(off);
+    /// The same for the present query alone. The deputy does not hear of it.
+    pub(super) fn passing_switch(&mut self, fact: Term) -> Term {
+        let switch = self.new_switch();
+        self.backend.assert_under(&mut self.terms, switch, fact);
+        self.spent.push(switch);
+        switch
+    }
+
+    /// For a switch that no query will assume again.
+    pub fn retire(&mut self, switch: Term) {
+        self.deputy.note(self.terms.not(switch));
+        self.backend.retire(&mut self.terms, switch);
     }
 
     /// Whether the assumptions can hold, or why that is not known.
@@ -139,14 +148,20 @@ impl Solver {
             return Ok(false);
         }
         let _meter = super::Meter::start();
-        if let Some(switch) = self.spent.take() {
-            self.retire(switch);
-        }
+        std::mem::take(&mut self.spent).into_iter().for_each(|switch| self.retire(switch));
         let assumed = Vec::from_iter(assumed.iter().copied().filter(|&term| term != Term::TRUE));
-        match &mut self.backend {
-            Backend::Z3(solver) => solver.decide(&self.terms, &assumed, self.limit),
-            Backend::Sat(solver) => solver.decide(&self.terms, &assumed, self.limit),
-        }
+        let (started, deferrals) = (Instant::now(), std::mem::take(&mut self.deferrals));
+        let decision = match self.linearize {
+            _ if deferrals >= MOST_DEFERRALS => None,
+            true => Some(linearization::roughly(self, &assumed, started + self.limit).map(|model| model.is_some()))
+                .filter(|decision| !decision.as_ref().is_err_and(|why| why == TOO_MANY_BRANCHES)),
+            false => Some(linearization::exactly(self, &assumed, started + self.limit / 2)).filter(Result::is_ok),
+        };
+        decision.unwrap_or_else(|| {
+            self.deferrals = deferrals + 1;
+            let limit = self.limit.saturating_sub(started.elapsed());
+            self.deputy.informed(&self.terms).decide(&self.terms, &assumed, limit)
+        })
     }
 
     /// One query with `extra` asserted for it alone, and no model. That can cost as much as the query.
@@ -156,20 +171,30 @@ impl Solver {
         }
         let switch = self.switch(extra);
         let decision = self.decide(&[assumed, &[switch]].concat());
-        self.spent = Some(switch);
+        self.spent.push(switch);
         decision
     }
 
-    /// For the query that has just been decided.
-    pub fn answer(&mut self, decision: Result<bool, String>) -> Answer {
-        let valuation = match (decision, &self.backend) {
-            (Ok(false), _) => return Answer::Unsat,
-            (Err(why), _) => return Answer::Unknown(why),
-            (Ok(true), Backend::Z3(solver)) => solver.model().map(Valuation::Z3),
-            (Ok(true), Backend::Sat(solver)) => Some(Valuation::Sat(solver.assignment())),
+    /// If it has answered the last query.
+    fn acting_deputy(deputy: &mut Deputy, deferrals: u32) -> Option<&mut Z3Solver> {
+        deputy.solver().filter(|_| deferrals > 0)
+    }
+
+    /// After a query that was satisfiable.
+    pub fn model(&mut self) -> Option<Model> {
+        let valuation = match Solver::acting_deputy(&mut self.deputy, self.deferrals) {
+            Some(deputy) => Valuation::Deputy(deputy.model()?),
+            None => self.backend.valuation()?,
         };
-        let model = valuation.map(|valuation| Model { valuation, values: RefCell::default() });
-        model.map_or_else(|| Answer::Unknown("no model".into()), Answer::Sat)
+        Some(Model { valuation, values: RefCell::default() })
+    }
+
+    fn answer(&mut self, decision: Result<bool, String>) -> Answer {
+        match decision {
+            Ok(true) => self.model().map_or_else(|| Answer::Unknown("no model".into()), Answer::Sat),
+            Ok(false) => Answer::Unsat,
+            Err(why) => Answer::Unknown(why),
+        }
     }
 
     pub fn check(&mut self, assumed: &[Term]) -> Answer {
@@ -185,9 +210,9 @@ impl Solver {
 
     /// After `Unsat`, which of the assumed terms were needed.
     pub fn core(&mut self, assumed: &[Term]) -> Vec<bool> {
-        let core = match &mut self.backend {
-            Backend::Z3(solver) => solver.core(&self.terms, assumed),
-            Backend::Sat(solver) => assumed.iter().map(|&term| solver.is_in_core(&self.terms, term)).collect(),
+        let core = match Solver::acting_deputy(&mut self.deputy, self.deferrals) {
+            Some(deputy) => deputy.core(&self.terms, assumed),
+            None => self.backend.core(&self.terms, assumed),
         };
         core.into_iter().zip(assumed).map(|(is_needed, &term)| is_needed || term == Term::FALSE).collect()
     }
@@ -200,10 +225,12 @@ impl Solver {
         if let Some(known) = model.values.borrow().get(&term) {
             return known.clone();
         }
-        let value = with_stack(|| self.computed(model, term)).or_else(|| match (&mut self.backend, &model.valuation) {
-            (Backend::Z3(solver), Valuation::Z3(model)) => solver.value(&self.terms, model, term),
-            (Backend::Sat(solver), Valuation::Sat(assignment)) => solver.value(&self.terms, assignment, term),
-            _ => None,
+        let value = with_stack(|| self.computed(model, term)).or_else(|| match &model.valuation {
+            Valuation::Deputy(model) => self.deputy.solver()?.value(&self.terms, model, term),
+            valuation => match self.backend.meaning(term) {
+                Some(meaning) => with_stack(|| self.value(model, meaning)),
+                None => self.backend.value(&self.terms, valuation, term),
+            },
         });
         model.values.borrow_mut().insert(term, value.clone());
         value

@@ -110,6 +110,11 @@ impl Z3Solver {
         }
     }
 
+    /// The nonlinear terms that it takes for unknown functions.
+    pub fn linearized(&self) -> &[Term] {
+        &self.translation.linearized
+    }
+
     pub fn model(&self) -> Option<Z3Model> {
         let model = unsafe { Z3_solver_get_model(context(), self.raw) }?;
         unsafe { Z3_model_inc_ref(context(), model) };

@@ -29,7 +29,7 @@ pub fn decide(system: &mut System, deadline: Instant) -> Result<(Vec<Term>, usiz
             }
             Finding::Stuck(..)
             | Finding::Samples(_)
-            | Finding::Frames(_)
+            | Finding::Frames(..)
             | Finding::Repaired
             | Finding::Checkpoint(_) => {}
         };

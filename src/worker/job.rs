@@ -103,11 +103,11 @@ pub enum Job {
 impl Job {
     /// The lanes, and how many of them take turns with other jobs. The rest run only on workers that nobody wants.
     pub fn lanes(&self, engines: Engines) -> (Vec<Lane>, usize) {
-        use Lane::{Bounded, Ic3, Induction, Reachability, Shortening, Spacer};
+        use Lane::{Bounded, Ic3, Induction, Mixed, Reachability, Shortening, Spacer};
         match (self, engines) {
             (Job::Prove(_), Engines::Ic3) => (vec![Ic3, Bounded], 2),
             (Job::Prove(_), Engines::All | Engines::Surveys) => {
-                (vec![Induction, Reachability(0), Spacer(1), Bounded, Spacer(2), Spacer(3)], 2)
+                (vec![Mixed, Reachability(0), Spacer(1), Bounded, Spacer(2), Spacer(3)], 2)
             }
             (Job::Prove(_), Engines::Spacer) => (vec![Spacer(0), Bounded], 2),
             (Job::Prove(_), Engines::Modular | Engines::Bounded) => (vec![Bounded], 1),
@@ -145,9 +145,9 @@ impl Job {
             Finding::Witnesses(witnesses) => return Some(search.close(witnesses.iter().map(|own| own.0).collect())),
             Finding::Checkpoint(efforts) => search.absorb_efforts(efforts),
             Finding::Samples(samples) => search.seeds.samples = Some(samples.clone()),
-            Finding::Frames(frames) => search.seeds.frames = Some(frames.clone()),
+            Finding::Frames(order, frames) => search.seeds.frames[*order as usize] = Some(frames.clone()),
             // What is no longer inductive may still hold for some steps.
-            Finding::Repaired => search.seeds.frames = search.seeds.old.take().map(|old| old.lemmas),
+            Finding::Repaired => search.seeds.frames = [search.seeds.old.take().map(|old| old.lemmas), None],
             Finding::Stuck(..) => {}
         }
         None

@@ -39,7 +39,7 @@ impl Event {
             self,
             Event::Heartbeat
                 | Event::Done
-                | Event::Found(Finding::Lemmas(_) | Finding::Samples(_) | Finding::Frames(_) | Finding::Repaired)
+                | Event::Found(Finding::Lemmas(_) | Finding::Samples(_) | Finding::Frames(..) | Finding::Repaired)
         )
     }
 }

@@ -23,7 +23,7 @@ fn each_engine_proves_the_two_counters() {
     }
 }
 
-/// The integers are only chosen and compared, so IC3 works with the SAT solver.
+/// The integers are only chosen and compared, so IC3 needs no arithmetic.
 #[test]
 fn ic3_settles_automata_that_are_written_with_integers() {
     let project = Project::of(

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use super::Order;
 use super::step::{Cube, Literal, Step, When};
-use crate::model::{Op, Sort, System, Term};
-use crate::smt::{Answer, Model};
+use crate::model::{Op, System, Term};
+use crate::smt::Model;
 
 const QUERIES_OF_A_SOLVER: usize = 400;
 /// The level of a cube that no run ever enters.
@@ -22,6 +23,7 @@ pub struct Blocked {
 pub struct Frames {
     pub step: Step,
     pub blocked: Vec<Blocked>,
+    order: Order,
     /// For each level from 1, a literal that turns its frame on.
     switches: Vec<Term>,
     /// For each level, whether its frame has been strengthened since its cubes were last pushed.
@@ -40,11 +42,12 @@ fn is_subset(small: &[Literal], large: &[Literal]) -> bool {
 }
 
 impl Frames {
-    pub fn new(system: &mut System) -> Frames {
+    pub fn new(system: &mut System, order: Order) -> Frames {
         let (blocked, switches, has_grown, activity) = Default::default();
         Frames {
             step: Step::new(system),
             blocked,
+            order,
             switches,
             has_grown,
             activity,
@@ -56,7 +59,8 @@ impl Frames {
 
     /// To be called where no name or switch is held.
     pub fn tidy(&mut self) {
-        if self.queries > self.renewed_at + QUERIES_OF_A_SOLVER + self.blocked.len() {
+        let lifetime = QUERIES_OF_A_SOLVER * if self.step.solver.minds_only_what_is_needed() { 5 } else { 1 };
+        if self.queries > self.renewed_at + lifetime + self.blocked.len() {
             self.renewed_at = self.queries;
             self.step.renew_solver();
             self.switches.clear();
@@ -72,10 +76,9 @@ impl Frames {
             _ => {}
         }
         while self.switches.len() < level {
-            let switch = self.step.terms().fresh(Sort::Bool);
+            let switch = self.step.solver.new_switch();
             if let Some(&lower) = self.switches.last() {
-                let includes = self.step.terms().implies(lower, switch);
-                self.step.solver.assert(includes);
+                self.step.solver.assert_under(lower, switch);
             }
             self.switches.push(switch);
         }
@@ -87,8 +90,7 @@ impl Frames {
             return;
         }
         let (frame, clause) = (self.frame(self.blocked[at].level), self.step.outside(&self.blocked[at].cube));
-        let guarded = self.step.terms().implies(frame, clause);
-        self.step.solver.assert(guarded);
+        self.step.solver.assert_under(frame, clause);
     }
 
     fn raise(&mut self, at: usize, level: usize) {
@@ -110,10 +112,7 @@ impl Frames {
 
     /// After a query that was possible.
     pub fn model(&mut self) -> Result<Model, Undecided> {
-        match self.step.solver.answer(Ok(true)) {
-            Answer::Sat(model) => Ok(model),
-            _ => Err("the solver has no model".into()),
-        }
+        self.step.solver.model().ok_or_else(|| "the solver has no model".into())
     }
 
     /// Nothing if there is no such step.
@@ -125,6 +124,7 @@ impl Frames {
     /// none, `model` has such a step.
     pub fn barrier(&mut self, cube: &[Literal], level: usize) -> Result<Option<Cube>, Undecided> {
         let mut cube = cube.to_vec();
+        self.order.arrange(&mut cube);
         // The solver's core tends to be of the first literals.
         cube.sort_by_key(|literal| std::cmp::Reverse(self.activity.get(literal.predicate).copied()));
         let (inside, outside) = (self.step.names(&cube, When::After), self.step.outside(&cube));
@@ -141,6 +141,7 @@ impl Frames {
     /// Blocks as large a cube around this one as can be, as far as `highest` if it can. No step may enter it at `level`.
     pub fn generalize(&mut self, mut cube: Cube, mut level: usize, highest: usize) -> Result<(), Undecided> {
         let mut order = cube.clone();
+        self.order.arrange(&mut order);
         order.sort_by_key(|literal| self.activity.get(literal.predicate).copied());
         for literal in order {
             let others = Vec::from_iter(cube.iter().copied().filter(|&other| other != literal));
@@ -212,6 +213,7 @@ impl Frames {
         }
         self.queries += places.len() / 2;
         let inductive = self.unentered(places, |places| places.iter().map(|&at| switches[at]).collect())?;
+        switches.into_iter().filter(|&own| own != Term::TRUE).for_each(|switch| self.step.solver.retire(switch));
         self.settling += self.queries - before;
         inductive.iter().for_each(|&at| self.raise(at, FOREVER));
         Ok(inductive.into_iter().map(|at| self.blocked[at].cube.clone()).collect())

@@ -2,6 +2,7 @@
 //!
 //! Cubes are over predicates, and steps are exact. Predicates come from projections of spurious paths.
 
+mod batch;
 mod counters;
 mod frames;
 mod projection;
@@ -14,6 +15,7 @@ use std::time::{Duration, Instant};
 
 use cache_format::Formulas;
 
+use self::batch::Batch;
 use self::frames::{FOREVER, Frames, Undecided};
 use self::pursuit::{Advance, Pursuit};
 use super::engines::{Board, Engine, FIRST_LIMIT};
@@ -32,8 +34,25 @@ struct Seat {
     limit: Duration,
 }
 
+/// How ties between goals, and between literals, are broken. Two lanes that differ in it soon find other lemmas.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub enum Order {
+    #[default]
+    Forward,
+    Backward,
+}
+
+impl Order {
+    fn arrange<T>(self, items: &mut [T]) {
+        if self == Order::Backward {
+            items.reverse();
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct Ic3 {
+    order: Order,
     /// Made at the first turn, which most jobs never come to.
     frames: Option<Frames>,
     /// By goal. One that is given up has none.
@@ -43,6 +62,7 @@ pub struct Ic3 {
     /// From an earlier job, or from before an edit.
     proposed: Vec<Term>,
     told: Option<Instant>,
+    batch: Batch,
 }
 
 /// Between two tables that number their variables alike.
@@ -52,8 +72,9 @@ fn copy(from: &Terms, to: &mut Terms, formulas: &[Term]) -> Vec<Term> {
 }
 
 impl Ic3 {
-    pub fn new(session: &mut Session, earlier: Option<&Formulas>) -> Ic3 {
-        Ic3 { proposed: earlier.map(|lemmas| session.read(lemmas)).unwrap_or_default(), ..Ic3::default() }
+    pub fn new(session: &mut Session, order: Order, earlier: &[Option<Formulas>; 2]) -> Ic3 {
+        let earlier = earlier[order as usize].as_ref().or(earlier.iter().flatten().next());
+        Ic3 { order, proposed: earlier.map(|lemmas| session.read(lemmas)).unwrap_or_default(), ..Ic3::default() }
     }
 
     /// Now and then, so that a job that is stopped can go on from there.
@@ -62,13 +83,13 @@ impl Ic3 {
             let unsettled = frames.blocked.iter().filter(|blocked| (1..FOREVER).contains(&blocked.level));
             let cubes = Vec::from_iter(unsettled.map(|blocked| blocked.cube.clone()));
             let lemmas = Vec::from_iter(cubes.iter().map(|cube| frames.lemma(cube)));
-            session.tell(Finding::Frames(encode_formulas(frames.step.terms(), &lemmas)));
+            session.tell(Finding::Frames(self.order, encode_formulas(frames.step.terms(), &lemmas)));
             self.told = None;
         }
     }
 
     fn start(&mut self, session: &mut Session) -> Frames {
-        let mut frames = Frames::new(&mut session.system);
+        let mut frames = Frames::new(&mut session.system, self.order);
         self.proposed.drain(..).filter(|lemma| !session.lemmas.contains(lemma)).for_each(|lemma| frames.propose(lemma));
         for &goal in &session.open {
             let pursuit = Pursuit::new(frames.step.terms().not(session.system.goals[goal]));
@@ -100,11 +121,13 @@ impl Ic3 {
                     });
                     let lemmas = Vec::from_iter(cubes.iter().map(|cube| frames.lemma(cube)));
                     let lemmas = copy(frames.step.terms(), &mut session.system.terms, &lemmas);
-                    if seat.pursuit.is_proven(frames)? {
-                        return session.conclude(&[goal], &lemmas, 1, "IC3").map_err(|own| format!("{:?}", own.why));
-                    }
                     session.learn(&lemmas, 1);
                     self.informed = session.lemmas.len();
+                    if seat.pursuit.is_proven(frames)? {
+                        self.batch.add(goal);
+                        self.seats.remove(&goal);
+                        break;
+                    }
                 }
                 Advance::Broken(cubes) => {
                     let cubes = cubes
@@ -147,8 +170,10 @@ fn run_through(system: &System, cubes: Vec<Vec<Term>>, goal: usize, limit: Durat
 impl Engine for Ic3 {
     fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool {
         let mut frames = self.frames.take().unwrap_or_else(|| self.start(session));
-        let waiting = board.provable(session).into_iter().filter_map(|goal| Some((self.seats.get(&goal)?.used, goal)));
-        let next = waiting.min();
+        let mut waiting = board.provable(session);
+        self.order.arrange(&mut waiting);
+        let next =
+            waiting.into_iter().filter_map(|goal| Some((self.seats.get(&goal)?.used, goal))).min_by_key(|own| own.0);
         if let Some((_, goal)) = next {
             let news = &session.lemmas[std::mem::replace(&mut self.informed, session.lemmas.len())..];
             for lemma in copy(&session.system.terms, frames.step.terms(), news) {
@@ -156,17 +181,20 @@ impl Engine for Ic3 {
             }
             let started = Instant::now();
             let outcome = self.pursue(&mut frames, goal, session, board);
-            let seat = self.seats.get_mut(&goal).expect("the goal has a seat");
-            seat.used += started.elapsed();
-            match outcome {
-                Ok(()) => {}
-                Err(why) if why == TIMED_OUT => seat.limit *= 2,
-                Err(why) => {
+            match (outcome, self.seats.get_mut(&goal)) {
+                (Err(why), _) if why != TIMED_OUT => {
                     log(|| format!("IC3 gives up goal {goal}: {why}"));
                     self.seats.remove(&goal);
                 }
+                (outcome, Some(seat)) => {
+                    seat.used += started.elapsed();
+                    seat.limit *= if outcome.is_ok() { 1 } else { 2 };
+                }
+                (_, None) => {}
             }
         }
+        let has_work = session.open.iter().any(|&goal| self.seats.contains_key(&goal) && !board.has_witness(goal));
+        self.batch.conclude_if_due(session, has_work);
         self.tell_frames(&mut frames, session);
         self.frames = Some(frames);
         next.is_some()

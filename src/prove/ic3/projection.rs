@@ -1,5 +1,8 @@
 //! Model-based projection: a cube over the state, around a model, from which some inputs make given formulas true.
 
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
 use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -16,6 +19,8 @@ pub struct Projection<'a> {
     resolved: FxHashMap<Term, Term>,
     /// All true in the model.
     literals: IndexSet<Term>,
+    /// The inputs that each term reads, in order.
+    inputs: FxHashMap<Term, Rc<[Term]>>,
 }
 
 /// The bounds that literals put on one variable.
@@ -37,15 +42,28 @@ fn compares_fields(terms: &Terms, term: Term) -> bool {
 
 impl<'a> Projection<'a> {
     pub fn new(solver: &'a mut Solver, model: &'a Model, is_input: &'a [bool]) -> Projection<'a> {
-        Projection { solver, model, is_input, resolved: FxHashMap::default(), literals: IndexSet::new() }
+        let (resolved, literals, inputs) = Default::default();
+        Projection { solver, model, is_input, resolved, literals, inputs }
     }
 
     fn holds(&mut self, term: Term) -> bool {
         self.solver.holds(self.model, term)
     }
 
-    fn inputs_of(&self, roots: &[Term]) -> Vec<usize> {
-        self.solver.terms.vars_of(roots).into_iter().filter(|&var| self.is_input[var]).collect()
+    fn inputs_of(&mut self, term: Term) -> Rc<[Term]> {
+        let terms = &self.solver.terms;
+        let read = || {
+            let (mut seen, mut pending, mut inputs) = (FxHashSet::default(), vec![term], Vec::new());
+            while let Some(part) = pending.pop() {
+                if seen.insert(part) {
+                    pending.extend(terms.operands(part));
+                    inputs.extend(terms.as_var(part).filter(|&var| self.is_input[var]).map(|_| part));
+                }
+            }
+            inputs.sort_unstable();
+            inputs.into()
+        };
+        self.inputs.entry(term).or_insert_with(read).clone()
     }
 
     /// Adds literals that give the formula the value that it has in the model.
@@ -82,15 +100,16 @@ impl<'a> Projection<'a> {
 
     /// The same for those constraints that bear on an input of the literals so far.
     pub fn explain_related(&mut self, constraints: &[Term]) {
-        let mut unrelated = Vec::from_iter(constraints.iter().map(|&own| (own, self.inputs_of(&[own]))));
-        loop {
-            let read = FxHashSet::from_iter(self.inputs_of(&Vec::from_iter(self.literals.iter().copied())));
-            let is_related = |(_, inputs): &mut (Term, Vec<usize>)| inputs.iter().any(|input| read.contains(input));
-            let related = Vec::from_iter(unrelated.extract_if(.., is_related));
-            if related.is_empty() {
-                return;
+        let mut unrelated = Vec::from_iter(constraints.iter().map(|&own| (own, self.inputs_of(own))));
+        let (mut read, mut counted) = (FxHashSet::<Term>::default(), 0);
+        while counted < self.literals.len() {
+            for at in std::mem::replace(&mut counted, self.literals.len())..counted {
+                read.extend(self.inputs_of(self.literals[at]).iter());
             }
-            related.into_iter().for_each(|(constraint, _)| self.explain(constraint));
+            let is_related = |(_, inputs): &mut (Term, Rc<[Term]>)| inputs.iter().any(|input| read.contains(input));
+            for (constraint, _) in unrelated.extract_if(.., is_related) {
+                self.explain(constraint);
+            }
         }
     }
 
@@ -134,33 +153,41 @@ impl<'a> Projection<'a> {
 
     /// The literals with every input eliminated. Nothing if the model has an irrational number.
     pub fn cube(mut self) -> Option<Vec<Term>> {
-        let mut literals = Vec::from_iter(std::mem::take(&mut self.literals));
-        let terms = &self.solver.terms;
-        let read = terms.reach(&literals, |_| None);
-        let is_input = |term: &Term| read[term.index()] && terms.as_var(*term).is_some_and(|var| self.is_input[var]);
-        let mut inputs = Vec::from_iter(terms.all().filter(is_input));
+        let mut readers = BTreeMap::<Term, Vec<Term>>::new();
+        for literal in std::mem::take(&mut self.literals) {
+            self.list(literal, &mut readers);
+        }
+        let mut eliminated = FxHashSet::default();
         // An equation loses nothing, and may show a bound of another input.
         for wants_equation in [true, false] {
-            for input in std::mem::take(&mut inputs) {
-                let var = self.solver.terms.as_var(input)?;
-                let reads_it = |literal: &Term| self.solver.terms.vars_of(&[*literal]).contains(&var);
-                let (own, others): (Vec<Term>, Vec<Term>) = literals.iter().partition(|literal| reads_it(literal));
+            for input in Vec::from_iter(readers.keys().copied()) {
+                let own = Vec::from_iter(readers[&input].iter().copied().filter(|own| !eliminated.contains(own)));
                 let limits = self.limits(input, &own);
-                if wants_equation && limits.equal.is_empty() {
-                    inputs.push(input);
-                } else {
-                    literals = [others, self.eliminate(input, &own, limits)?].concat();
+                if !wants_equation || !limits.equal.is_empty() {
+                    readers.remove(&input);
+                    for literal in self.eliminate(input, &own, limits)? {
+                        self.list(literal, &mut readers);
+                    }
+                    eliminated.extend(own);
                 }
             }
         }
+        let literals = self.literals.into_iter().filter(|literal| !eliminated.contains(literal));
         let terms = &mut self.solver.terms;
-        let normal = IndexSet::<Term>::from_iter(literals.into_iter().map(|own| linear::normalized(terms, own)));
+        let normal = IndexSet::<Term>::from_iter(literals.map(|own| linear::normalized(terms, own)));
         Some(normal.into_iter().filter(|&literal| literal != Term::TRUE).collect())
+    }
+
+    fn list(&mut self, literal: Term, readers: &mut BTreeMap<Term, Vec<Term>>) {
+        if self.literals.insert(literal) {
+            self.inputs_of(literal).iter().for_each(|&input| readers.entry(input).or_default().push(literal));
+        }
     }
 
     fn limits(&mut self, input: Term, literals: &[Term]) -> Limits {
         let (terms, mut limits) = (&mut self.solver.terms, Limits::default());
-        let is_free_of_it = |terms: &Terms, term: Term| !terms.reach(&[term], |_| None)[input.index()];
+        let is_free_of_it =
+            |terms: &Terms, term: Term| terms.vars_of(&[term]).into_iter().all(|var| Some(var) != terms.as_var(input));
         for &literal in literals {
             let (atom, is_positive) = match terms.as_app(literal) {
                 Some((Op::Not, &[atom])) => (atom, false),

@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
 use super::counters::counters;
-use crate::model::{Sort, System, Term, Terms, Var};
+use crate::model::{System, Term, Terms, Var};
 use crate::smt::{Proposer, Solver, Use};
 
 /// A predicate's number, and whether it is true.
@@ -36,10 +36,8 @@ pub struct Step {
     axioms: Vec<Term>,
     /// Each term over the state that has been asked about, after the step.
     after: FxHashMap<Term, Term>,
-    /// Formulas over the state, each with its name before the step and after it.
-    predicates: IndexMap<Term, [Term; 2]>,
-    /// For each predicate, whether this solver has been told what its names mean.
-    is_defined: Vec<[bool; 2]>,
+    /// Formulas over the state, each with the name that this solver has for it before the step and after it.
+    predicates: IndexMap<Term, [Option<Term>; 2]>,
     limit: Duration,
 }
 
@@ -64,7 +62,6 @@ impl Step {
             is_input: system.vars.iter().map(|(var, _)| matches!(var, Var::Input | Var::Oracle)).collect(),
             is_counter: counters(system),
             predicates: IndexMap::new(),
-            is_defined: Vec::new(),
             limit: Duration::ZERO,
             first,
             constraints,
@@ -89,7 +86,7 @@ impl Step {
         self.solver = self.proposer.solver(std::mem::take(&mut self.solver.terms));
         self.solver.limit(self.limit);
         self.axioms.iter().for_each(|&axiom| self.solver.assert(axiom));
-        self.is_defined.fill([false; 2]);
+        self.predicates.values_mut().for_each(|names| *names = [None; 2]);
     }
 
     /// For a fact that holds at each step of each run.
@@ -108,8 +105,7 @@ impl Step {
         let (atom, is_true) = terms.negation_of(formula).map_or((formula, true), |atom| (atom, false));
         let entry = self.predicates.entry(atom);
         let predicate = entry.index();
-        entry.or_insert_with(|| [(); 2].map(|()| terms.fresh(Sort::Bool)));
-        self.is_defined.resize(self.predicates.len(), [false; 2]);
+        entry.or_default();
         Literal { predicate, is_true }
     }
 
@@ -120,13 +116,11 @@ impl Step {
 
     /// What a query may assume, or a clause may have.
     pub fn name(&mut self, Literal { predicate, is_true }: Literal, when: When) -> Term {
-        let name = self.predicates[predicate][when as usize];
-        if !std::mem::replace(&mut self.is_defined[predicate][when as usize], true) {
+        let name = self.predicates[predicate][when as usize].unwrap_or_else(|| {
             let atom = self.formula(Literal { predicate, is_true: true });
             let meaning = if let When::After = when { self.after(atom) } else { atom };
-            let definition = self.solver.terms.equal(name, meaning);
-            self.solver.assert(definition);
-        }
+            *self.predicates[predicate][when as usize].insert(self.solver.name(meaning))
+        });
         if is_true { name } else { self.solver.terms.not(name) }
     }
 

@@ -17,9 +17,10 @@ impl Search {
     fn store_lemmas(&mut self) -> Option<Key> {
         let job = self.ticket.job();
         let Seeds { shared, frames, .. } = &job.search()?.seeds;
-        let sizes = [shared.len(), frames.as_ref().map_or(0, |frames| frames.terms.len())];
+        let sizes = [shared.len(), frames.iter().flatten().map(|frames| frames.terms.len()).sum()];
         if self.lemmas.is_none_or(|(stored, _)| stored != sizes) {
-            let frames = frames.clone().map(|lemmas| Invariant { depth: 1, lemmas });
+            let frames =
+                Vec::from_iter(frames.iter().flatten().map(|lemmas| Invariant { depth: 1, lemmas: lemmas.clone() }));
             let all = merged(&[shared, frames.as_slice()].concat())?;
             self.lemmas = Some((sizes, self.attempt.ladder.context.archive.write_lemmas(self.problem.key(), all)));
         }

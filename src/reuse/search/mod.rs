@@ -192,7 +192,8 @@ impl Search {
                     .notes
                     .change(self.questions[at as usize].goal.at(), |note| note.reason = Some(why.into()));
             }
-            Finding::Stuck(..) | Finding::Lemmas(_) | Finding::Samples(_) | Finding::Frames(_) | Finding::Repaired => {}
+            Finding::Stuck(..) | Finding::Lemmas(_) | Finding::Samples(_) | Finding::Frames(..) | Finding::Repaired => {
+            }
         }
     }
 
