@@ -137,6 +137,10 @@ impl Terms {
         self.all().any(|term| self.is_nonlinear(term))
     }
 
+    pub fn has_bits(&self) -> bool {
+        self.all().any(|term| matches!(self.sort(term), Sort::Bits(_)))
+    }
+
     /// Copies `term` within this table, with `replace`'s answer in the place of each subterm that it has one for.
     pub fn substitute(
         &mut self,

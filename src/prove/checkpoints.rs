@@ -10,6 +10,8 @@ use super::session::Session;
 
 /// Most jobs are over by then, with their shortest counterexamples.
 const FIRST_AFTER: Duration = Duration::from_millis(100);
+/// A witness that is shown to be shortest within this time needs no job of its own.
+const GRACE: Duration = Duration::from_millis(40);
 /// A stop loses at most one part in so many of the time.
 const PARTS: u32 = 16;
 
@@ -17,17 +19,21 @@ const PARTS: u32 = 16;
 pub struct Checkpoints {
     /// In the job's own time.
     last: Duration,
+    /// Since when there has been a witness.
+    witnessed: Option<Duration>,
     told: (Vec<usize>, Vec<Effort>, usize),
 }
 
 impl Checkpoints {
-    /// To be called between turns. Witnesses are handed over at once, unless the job is there to shorten them.
+    /// To be called between turns. Witnesses are handed over soon, unless the job is there to shorten them.
     pub fn pass(&mut self, session: &mut Session, board: &mut Board, is_shortening: bool) {
         let age = board.started.elapsed();
         if age < FIRST_AFTER {
             return;
         }
-        let has_witnesses = !is_shortening && session.open.iter().any(|&goal| board.has_witness(goal));
+        let has_any = !is_shortening && session.open.iter().any(|&goal| board.has_witness(goal));
+        self.witnessed = has_any.then(|| self.witnessed.unwrap_or(age));
+        let has_witnesses = self.witnessed.is_some_and(|since| age >= since + GRACE);
         if has_witnesses || age >= self.last + (age / PARTS).max(FIRST_AFTER) {
             self.last = age;
             self.take(session, board);

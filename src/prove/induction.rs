@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
-use crate::model::{System, Term, Var};
-use crate::smt::{Answer, Proposer, Solver, Use};
+use crate::model::{System, Term, Trace, Var};
+use crate::smt::{Answer, Model, Proposer, Solver, Use};
 
 /// A path that is unrolled only as far as terms are asked for. Unlike `certify`'s, it lets the system gain terms.
 pub struct Unrolling {
@@ -74,6 +74,14 @@ impl Unrolling {
         let holds = self.solver.terms.conjoin(&now);
         let fails = self.solver.terms.not(holds);
         self.solver.check_with(assumed, fails)
+    }
+
+    /// The model's run, for a path from the start.
+    pub fn trace(&mut self, system: &System, model: &Model, steps: usize) -> Option<Trace> {
+        let free = system.terms.all().filter_map(|term| Some((system.terms.as_var(term)?, term)));
+        let column = |(var, term): (usize, Term)| (var, (0..steps).map(|step| self.at(system, step, term)).collect());
+        let columns = Vec::from_iter(free.filter(|(var, _)| system.next[*var].is_none()).map(column));
+        self.solver.trace(model, steps, columns.into_iter())
     }
 }
 

@@ -2,13 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-use cache_format::Invariant;
-
 use super::checkpoints::Checkpoints;
-use super::engines::{Bmc, Board, Engine, FIRST_LIMIT, KInduction, LemmaSearch, OneStep, Simulation, SpacerRounds};
+use super::engines::{Bmc, Board, Engine, KInduction, LemmaSearch, OneStep, Scout, Simulation, SpacerRounds};
 use super::ic3::{Ic3, Order};
 use super::messages::{Finding, How, Lane, Seeds};
-use super::repair::Repair;
+use super::repair::repair;
 use super::session::Session;
 use crate::model::Trace;
 use crate::model::interpret::first_failure;
@@ -34,36 +32,36 @@ fn alone<'a>(engine: impl Engine + 'a) -> Vec<Seat<'a>> {
     vec![seat(engine, [1, 1], 0)]
 }
 
-fn seats<'a>(session: &mut Session<'a>, bmc: Bmc<'a>, lane: Lane, seeds: &Seeds) -> Vec<Seat<'a>> {
+fn seats<'a>(session: &mut Session<'a>, board: &Board, lane: Lane, seeds: &Seeds) -> Vec<Seat<'a>> {
     match lane {
-        Lane::Bounded | Lane::Shortening => alone(bmc),
+        Lane::Bounded | Lane::Shortening => alone(Bmc::new(session, &board.runs)),
         Lane::Ic3 => alone(Ic3::new(session, Order::Forward, &seeds.frames)),
         Lane::Spacer(setting) => alone(SpacerRounds::new(setting)),
         Lane::Reachability(setting) => vec![
             seat(Ic3::new(session, Order::Forward, &seeds.frames), [6, 6], 0),
             Seat { used: SPACER_HANDICAP + SpacerRounds::lead(session), ..seat(SpacerRounds::new(setting), [1, 1], 0) },
         ],
-        Lane::Induction => induction_seats(session, bmc, seeds),
+        Lane::Induction => induction_seats(session, board, seeds),
         Lane::Mixed => {
-            let mut seats = induction_seats(session, bmc, seeds);
-            seats.push(seat(Ic3::new(session, Order::Backward, &seeds.frames), [4, 6], 2_000));
+            let mut seats = induction_seats(session, board, seeds);
+            seats.push(seat(Ic3::new(session, Order::Backward, &seeds.frames), [4, 7], 2_000));
             seats
         }
     }
 }
 
-fn induction_seats<'a>(session: &Session<'a>, bmc: Bmc<'a>, seeds: &Seeds) -> Vec<Seat<'a>> {
+fn induction_seats<'a>(session: &Session<'a>, board: &Board, seeds: &Seeds) -> Vec<Seat<'a>> {
     // The step that it was stopped at is one that the solver is slow on.
-    let is_resumed = seeds.cleared.iter().any(|&steps| steps > 0);
+    let bounded_handicap = if seeds.cleared.iter().any(|&steps| steps > 0) { 50_000 } else { 0 };
     let mut seats = vec![
-        seat(bmc, [3, 2], if is_resumed { 50_000 } else { 0 }),
+        seat(Bmc::new(session, &board.runs), [3, if board.scouted.is_some() { 1 } else { 3 }], bounded_handicap),
+        seat(Scout::new(session), [3, 2], bounded_handicap),
         seat(KInduction::new(session, true), [2, 1], 0),
         seat(LemmaSearch::new(session, seeds.samples.as_ref()), [3, 2], 500),
         seat(Simulation::new(session), [1, 1], 2_000),
     ];
     if session.system.terms.has_nonlinear() {
-        seats
-            .extend([seat(OneStep::new(session), [4, 4], 1_000), seat(KInduction::new(session, false), [1, 1], 2_000)]);
+        seats.extend([seat(OneStep::new(session), [12, 12], 0), seat(KInduction::new(session, false), [1, 1], 2_000)]);
     }
     seats
 }
@@ -81,32 +79,21 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
         // Only bounded model checking has anything to add to those.
         session.open.retain(|&goal| !board.has_witness(goal));
     }
-    let mut bmc = Bmc::new(session, &board.runs);
-    if let Some(old) = seeds.old.as_ref().filter(|_| matches!(lane, Lane::Induction | Lane::Mixed)) {
-        repair(session, old, &mut bmc, &mut board);
-        session.tell(Finding::Repaired);
+    if matches!(lane, Lane::Induction | Lane::Mixed) {
+        // On machine integers the scout would ask Z3 too.
+        board.scouted = (!session.system.terms.has_bits()).then_some(0);
+        if let Some(old) = &seeds.old {
+            repair(session, old, &mut board);
+            session.tell(Finding::Repaired);
+        }
     }
-    let (mut seats, mut checkpoints) = (seats(session, bmc, lane, seeds), Checkpoints::default());
+    let (mut seats, mut checkpoints) = (seats(session, &board, lane, seeds), Checkpoints::default());
     while session.goes_on() && take_a_turn(&mut seats, session, &mut board) {
         checkpoints.pass(session, &mut board, lane == Lane::Shortening);
     }
     if !session.open.is_empty() {
         checkpoints.finish(session, &mut board);
     }
-}
-
-/// An edit that breaks a proof has often broken a goal within a few steps, and then there is less to salvage.
-fn repair(session: &mut Session, old: &Invariant, bmc: &mut Bmc, board: &mut Board) {
-    const SHALLOW: usize = 3;
-    let mut repair = Repair::new(session, old);
-    if repair.recheck(session, board) {
-        return;
-    }
-    let deadline = Instant::now() + (board.started.elapsed() * 4).min(FIRST_LIMIT);
-    let is_shallow =
-        |session: &Session, board: &Board| session.open.iter().any(|&goal| board.runs.cleared(goal) < SHALLOW);
-    while Instant::now() < deadline && is_shallow(session, board) && bmc.turn(session, board) {}
-    repair.salvage(session, board);
 }
 
 /// Gives a turn to the engine that has had the least time and has something to do. Says whether there is one.

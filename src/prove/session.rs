@@ -14,11 +14,6 @@ use crate::model::{Sort, System, Term, decode_formulas, encode_formulas};
 /// Certification is never cut short from inside. The parent ends a worker that takes too long.
 pub const UNLIMITED: Duration = Duration::from_secs(1 << 20);
 
-/// Some facts are not certified. These of them are known not to follow from the rest.
-pub struct Refusal {
-    pub broken: Vec<Term>,
-}
-
 pub struct Session<'a> {
     pub subject: &'a Subject,
     /// The subject's with equal memories merged, for the engines to add terms to.
@@ -133,7 +128,7 @@ impl<'a> Session<'a> {
     }
 
     /// Has `goals` certified, with what they need of `extra` and the known lemmas, and reports them if they are.
-    pub fn conclude(&mut self, goals: &[usize], extra: &[Term], depth: usize, engine: &str) -> Result<(), Refusal> {
+    pub fn conclude(&mut self, goals: &[usize], extra: &[Term], depth: usize, engine: &str) -> Result<(), Rejected> {
         let (goals, full_depth) = (self.goal_terms(goals), depth.max(self.depth));
         let all = [&self.lemmas, extra, &goals].concat();
         let mut depths = [depth].into_iter().chain((full_depth > depth).then_some(full_depth));
@@ -146,7 +141,7 @@ impl<'a> Session<'a> {
     }
 
     /// The same for a goal that needs no lemma.
-    pub fn conclude_alone(&mut self, goal: usize, depth: usize, engine: &str, limit: Duration) -> Result<(), Refusal> {
+    pub fn conclude_alone(&mut self, goal: usize, depth: usize, engine: &str, limit: Duration) -> Result<(), Rejected> {
         let facts = self.goal_terms(&[goal]);
         self.announce(facts.clone(), depth, engine, limit)?;
         self.learn(&facts, depth);
@@ -154,7 +149,7 @@ impl<'a> Session<'a> {
     }
 
     /// The same for an old proof, as it is and with a limit on each query.
-    pub fn recheck(&mut self, goals: &[usize], lemmas: &[Term], depth: usize, limit: Duration) -> Result<(), Refusal> {
+    pub fn recheck(&mut self, goals: &[usize], lemmas: &[Term], depth: usize, limit: Duration) -> Result<(), Rejected> {
         let (depth, all) = (depth.max(self.depth), [&self.lemmas, lemmas, &self.goal_terms(goals)].concat());
         self.announce(all.clone(), depth, "recheck", limit)?;
         self.learn(&all, depth);
@@ -172,13 +167,15 @@ impl<'a> Session<'a> {
             return None;
         }
         let limit = LEAST_LIMIT.max(self.started.elapsed() / 2);
-        let cores = || Induction::new(&self.system, true).needed(&self.system, goals, &spare, depth, limit);
+        let needed =
+            |linearize| Induction::new(&self.system, linearize).needed(&self.system, goals, &spare, depth, limit);
+        let cores = || needed(true).or_else(|| self.system.terms.has_nonlinear().then(|| needed(false))?);
         let what = |needed: &Option<Vec<Term>>| format!("needs {:?} of {}", needed.as_ref().map(Vec::len), spare.len());
         Some([&super::logged(what, cores)?, goals].concat())
     }
 
     /// Reports the goals among `facts`, if these are certified.
-    fn announce(&mut self, facts: Vec<Term>, depth: usize, engine: &str, limit: Duration) -> Result<(), Refusal> {
+    fn announce(&mut self, facts: Vec<Term>, depth: usize, engine: &str, limit: Duration) -> Result<(), Rejected> {
         let is_lemma = |fact: &Term| *fact != Term::TRUE && !self.system.goals.contains(fact);
         let lemmas: Vec<Term> = facts.iter().copied().filter(is_lemma).collect();
         let is_among = |goal: &u32| facts.contains(&self.system.goals[*goal as usize]);
@@ -186,13 +183,7 @@ impl<'a> Session<'a> {
         let attestation = super::logged(
             |_| format!("certifying {} facts over {depth}", facts.len()),
             || self.subject.confirm_proof(goals.clone(), self.invariant(&lemmas, depth), limit),
-        );
-        let attestation = attestation.map_err(|why| {
-            let claimed = goals.iter().map(|&goal| self.system.goals[goal as usize]);
-            let all = Vec::from_iter(lemmas.iter().chain(&self.merger.equations).copied().chain(claimed));
-            let places = if let Rejected::NotInductive(places) = &why { places.as_slice() } else { &[] };
-            Refusal { broken: places.iter().filter_map(|&at| all.get(at).copied()).collect() }
-        })?;
+        )?;
         self.open.retain(|&goal| !goals.contains(&(goal as u32)));
         self.attest(attestation, self.how, Some(engine));
         Ok(())

@@ -6,7 +6,7 @@ use crate::model::{Term, Terms};
 pub struct Deputy {
     used_for: Use,
     linearize: bool,
-    facts: Vec<Term>,
+    pub facts: Vec<Term>,
     /// How many facts there were at the start of each scope.
     scopes: Vec<usize>,
     /// With how many of the facts it has.

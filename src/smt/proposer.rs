@@ -4,7 +4,7 @@ use super::backend::Backend;
 use super::solver::Solver;
 use super::z3_solver::Use;
 use crate::cdcl::Cdcl;
-use crate::model::{Sort, System, Terms};
+use crate::model::{System, Terms};
 
 #[derive(Clone, Copy)]
 pub struct Proposer {
@@ -16,8 +16,7 @@ pub struct Proposer {
 
 impl Proposer {
     pub fn of(system: &System, used_for: Use, linearize: bool) -> Proposer {
-        let has_bits = system.terms.all().any(|term| matches!(system.terms.sort(term), Sort::Bits(_)));
-        Proposer { used_for, linearize, size: system.terms.count(), has_bits }
+        Proposer { used_for, linearize, size: system.terms.count(), has_bits: system.terms.has_bits() }
     }
 
     pub fn solver(self, terms: Terms) -> Solver {

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::backend::{Backend, TOO_MANY_BRANCHES, Valuation};
 use super::deputy::Deputy;
-use super::linearization;
+use super::linearization::Linearization;
 use super::z3_solver::{Use, Z3Solver};
 use crate::limits::with_stack;
 use crate::model::{Kind, Op, Sort, Term, Terms, Trace, Value, operate};
@@ -97,6 +97,10 @@ impl Solver {
         name
     }
 
+    pub(super) fn facts(&self) -> &[Term] {
+        &self.deputy.facts
+    }
+
     fn scoped(&mut self) -> &mut Z3Solver {
         let Backend::Z3(solver) = &mut self.backend else { panic!("a proposer has no scopes") };
         solver
@@ -150,16 +154,16 @@ impl Solver {
         let _meter = super::Meter::start();
         std::mem::take(&mut self.spent).into_iter().for_each(|switch| self.retire(switch));
         let assumed = Vec::from_iter(assumed.iter().copied().filter(|&term| term != Term::TRUE));
-        let (started, deferrals) = (Instant::now(), std::mem::take(&mut self.deferrals));
+        let (started, limit, deferrals) = (Instant::now(), self.limit, std::mem::take(&mut self.deferrals));
         let decision = match self.linearize {
             _ if deferrals >= MOST_DEFERRALS => None,
-            true => Some(linearization::roughly(self, &assumed, started + self.limit).map(|model| model.is_some()))
+            true => Some(Linearization::new(self, started + limit).rough_model(&assumed).map(|model| model.is_some()))
                 .filter(|decision| !decision.as_ref().is_err_and(|why| why == TOO_MANY_BRANCHES)),
-            false => Some(linearization::exactly(self, &assumed, started + self.limit / 2)).filter(Result::is_ok),
+            false => Some(Linearization::new(self, started + limit / 2).decide(&assumed)).filter(Result::is_ok),
         };
         decision.unwrap_or_else(|| {
             self.deferrals = deferrals + 1;
-            let limit = self.limit.saturating_sub(started.elapsed());
+            let limit = limit.saturating_sub(started.elapsed());
             self.deputy.informed(&self.terms).decide(&self.terms, &assumed, limit)
         })
     }

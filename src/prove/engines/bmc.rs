@@ -9,6 +9,8 @@ use crate::certify::{Outcome, Runs};
 use crate::prove::intervals::{IntervalStep, Intervals};
 use crate::prove::{How, Session, logged};
 
+/// Of a goal that is proven within this time, nobody asks how many steps it holds for.
+const LEFT_TO_THE_SCOUT: Duration = Duration::from_millis(300);
 const SLOW_QUERY: Duration = Duration::from_millis(2);
 const FEWEST_STEPS_WORTH_INTERVALS: usize = 10;
 
@@ -57,7 +59,11 @@ impl Engine for Bmc<'_> {
             session.refute(&refuted, how);
             return true;
         }
-        let Some((goals, limit)) = self.queue.next(&session.open, |goal| board.runs.cleared(goal)) else {
+        let mut wanted = Vec::from_iter(session.open.iter().copied().filter(|&goal| board.has_witness(goal)));
+        if wanted.is_empty() && (board.scouted.is_none() || board.started.elapsed() > LEFT_TO_THE_SCOUT) {
+            wanted.clone_from(&session.open);
+        }
+        let Some((goals, limit)) = self.queue.next(&wanted, |goal| board.runs.cleared(goal)) else {
             return false;
         };
         let steps = board.runs.cleared(goals[0]) + 1;

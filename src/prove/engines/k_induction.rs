@@ -56,7 +56,7 @@ impl Engine for KInduction {
             self.queue.reunite();
         }
         untried.retain(|goal| !self.tried.contains(goal));
-        let based = |goal: &usize| board.runs.cleared(*goal) > self.depth;
+        let based = |goal: &usize| board.likely_cleared(*goal) > self.depth;
         if !untried.iter().any(based) {
             return false;
         }

@@ -5,6 +5,7 @@ mod k_induction;
 mod lemma_search;
 mod one_step;
 mod queue;
+mod scout;
 mod simulation;
 mod spacer_rounds;
 
@@ -16,6 +17,7 @@ pub use self::bmc::Bmc;
 pub use self::k_induction::KInduction;
 pub use self::lemma_search::LemmaSearch;
 pub use self::one_step::OneStep;
+pub use self::scout::Scout;
 pub use self::simulation::Simulation;
 pub use self::spacer_rounds::SpacerRounds;
 use super::messages::How;
@@ -37,12 +39,20 @@ pub struct Board<'a> {
     witnesses: FxHashMap<usize, (Trace, How)>,
     /// Knows how many steps each goal holds for.
     pub runs: Runs<'a>,
+    /// How many steps the scout has found no failure in. Nothing while there is no scout.
+    pub scouted: Option<usize>,
     pub started: Instant,
 }
 
 impl<'a> Board<'a> {
     pub fn new(subject: &'a Subject, cleared: &[u32]) -> Board<'a> {
-        Board { witnesses: FxHashMap::default(), runs: Runs::of(subject, cleared), started: Instant::now() }
+        let (witnesses, runs) = (FxHashMap::default(), Runs::of(subject, cleared));
+        Board { witnesses, runs, scouted: None, started: Instant::now() }
+    }
+
+    /// For a goal with no witness. It is not certified.
+    pub fn likely_cleared(&self, goal: usize) -> usize {
+        self.runs.cleared(goal).max(self.scouted.unwrap_or(0))
     }
 
     pub fn has_witness(&self, goal: usize) -> bool {

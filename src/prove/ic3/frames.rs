@@ -23,7 +23,7 @@ pub struct Blocked {
 pub struct Frames {
     pub step: Step,
     pub blocked: Vec<Blocked>,
-    order: Order,
+    pub order: Order,
     /// For each level from 1, a literal that turns its frame on.
     switches: Vec<Term>,
     /// For each level, whether its frame has been strengthened since its cubes were last pushed.
@@ -99,7 +99,7 @@ impl Frames {
         self.assert(at);
     }
 
-    pub fn block(&mut self, cube: Cube, level: usize) {
+    fn block(&mut self, cube: Cube, level: usize) {
         self.blocked.retain(|known| known.level > level || !is_subset(&cube, &known.cube));
         self.blocked.push(Blocked { cube, level: 0 });
         self.raise(self.blocked.len() - 1, level);
@@ -138,19 +138,16 @@ impl Frames {
         Ok(Some(core))
     }
 
-    /// Blocks as large a cube around this one as can be, as far as `highest` if it can. No step may enter it at `level`.
-    pub fn generalize(&mut self, mut cube: Cube, mut level: usize, highest: usize) -> Result<(), Undecided> {
-        let mut order = cube.clone();
-        self.order.arrange(&mut order);
-        order.sort_by_key(|literal| self.activity.get(literal.predicate).copied());
-        for literal in order {
-            let others = Vec::from_iter(cube.iter().copied().filter(|&other| other != literal));
-            if (1..cube.len()).contains(&others.len())
-                && let Some(core) = self.barrier(&others, level)?
-            {
-                cube = core;
-            }
-        }
+    /// The literals from the least useful so far.
+    pub fn by_activity(&self, cube: &[Literal]) -> Vec<Literal> {
+        let mut literals = cube.to_vec();
+        self.order.arrange(&mut literals);
+        literals.sort_by_key(|literal| self.activity.get(literal.predicate).copied());
+        literals
+    }
+
+    /// Blocks the cube as far as `highest`, if it can. No step may enter it at `level`.
+    pub fn block_from(&mut self, cube: Cube, mut level: usize, highest: usize) -> Result<(), Undecided> {
         while level < highest && self.barrier(&cube, level + 1)?.is_some() {
             level += 1;
         }
@@ -160,6 +157,18 @@ impl Frames {
         }
         self.block(cube, level);
         Ok(())
+    }
+
+    /// The model's state before the step, seen through these predicates. Nothing at the first step.
+    pub fn cube_of(&mut self, model: &Model, predicates: &BTreeSet<usize>) -> Option<Cube> {
+        if self.step.solver.holds(model, self.step.first) {
+            return None;
+        }
+        let literal = |&predicate: &usize| {
+            let name = self.step.name(Literal { predicate, is_true: true }, When::Before);
+            Literal { predicate, is_true: self.step.solver.holds(model, name) }
+        };
+        Some(predicates.iter().map(literal).collect())
     }
 
     /// Those of the blocked cubes that no step enters. `assumed` is given the ones that are left.

@@ -5,6 +5,7 @@
 mod batch;
 mod counters;
 mod frames;
+mod generalize;
 mod projection;
 mod pursuit;
 mod refine;
@@ -158,12 +159,7 @@ fn run_through(system: &System, cubes: Vec<Vec<Term>>, goal: usize, limit: Durat
     }
     path.solver.limit(limit);
     let Answer::Sat(model) = path.break_one(system, last, &[system.goals[goal]], &[]) else { return None };
-    let is_free =
-        |term: Term| system.terms.as_var(term).filter(|&var| system.next[var].is_none()).map(|var| (var, term));
-    let free = system.terms.all().filter_map(is_free);
-    let free =
-        Vec::from_iter(free.map(|(var, term)| (var, (0..=last).map(|step| path.at(system, step, term)).collect())));
-    let trace = path.solver.trace(&model, last + 1, free.into_iter())?;
+    let trace = path.trace(system, &model, last + 1)?;
     Some(trace.prefix(first_failure(system, system.goals[goal], &trace)? + 1))
 }
 

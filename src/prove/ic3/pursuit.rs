@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::frames::{FOREVER, Frames, Undecided};
+use super::generalize::Generalizer;
 use super::refine::{Refinement, refine};
 use super::step::{Cube, Literal, When};
 use crate::model::Term;
@@ -63,7 +64,7 @@ impl Pursuit {
                 self.descend(frames, &model)
             }
             Some(core) => {
-                frames.generalize(core, level, self.level)?;
+                Generalizer { frames, predicates: &self.predicates, highest: self.level }.block_around(core, level)?;
                 self.path.pop();
                 self.idle_refinements = 0;
                 Ok(Advance::Unfinished)
@@ -72,12 +73,8 @@ impl Pursuit {
     }
 
     fn descend(&mut self, frames: &mut Frames, model: &Model) -> Result<Advance, Undecided> {
-        if !frames.step.solver.holds(model, frames.step.first) {
-            let literal = |&predicate: &usize| {
-                let name = frames.step.name(Literal { predicate, is_true: true }, When::Before);
-                Literal { predicate, is_true: frames.step.solver.holds(model, name) }
-            };
-            self.path.push(self.predicates.iter().map(literal).collect());
+        if let Some(cube) = frames.cube_of(model, &self.predicates) {
+            self.path.push(cube);
             return Ok(Advance::Unfinished);
         }
         let formulas = match refine(frames, self.fails, &std::mem::take(&mut self.path), self.level, self.is_exact)? {
