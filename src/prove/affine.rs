@@ -25,10 +25,15 @@ impl Hull {
         Hull { equations: (0..=dimensions).rev().map(|at| vec![(at, Value::Small(1))]).collect() }
     }
 
+    /// The equations that are of use, with whole coefficients.
+    pub fn modest(&self, dimensions: usize) -> impl Iterator<Item = Equation> {
+        self.equations.iter().map(whole).filter(move |equation| is_modest(equation, dimensions))
+    }
+
     /// With these terms, which are of one sort, for the coordinates.
     pub fn formulas(&self, terms: &mut Terms, coordinates: &[Term]) -> Vec<Term> {
         let (sort, mut formulas) = (terms.sort(coordinates[0]), Vec::new());
-        for equation in self.equations.iter().map(whole).filter(|equation| is_modest(equation, coordinates.len())) {
+        for equation in self.modest(coordinates.len()) {
             let mut sides = [terms.zero(sort); 2];
             for (at, factor) in equation {
                 let (side, size) = if factor < ZERO { (1, factor.negated()) } else { (0, factor) };

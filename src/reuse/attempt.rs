@@ -156,7 +156,7 @@ impl Attempt {
     }
 
     /// The proven goals that speak only of what these do, or that are new and share some of it.
-    fn passengers(&self, questions: &[Question]) -> Vec<Question> {
+    pub(super) fn passengers(&self, questions: &[Question]) -> Vec<Question> {
         let (unit, system) = (&self.unit, self.view.system());
         let vars: FxHashSet<usize> = questions.iter().flat_map(|own| own.goal.cone().vars()).copied().collect();
         let is_of_use = |goal: &Goal| {

@@ -14,7 +14,7 @@ use crate::certify::Verdict;
 use crate::prove::How;
 
 /// A unit that takes less is as quick from its coarsest view, with all its goals together.
-const SLOW: Duration = Duration::from_millis(250);
+const SLOW: Duration = Duration::from_millis(120);
 /// The number for a goal that the store settled whole, under no view in particular.
 const NO_VIEW: u8 = u8::MAX;
 

@@ -10,6 +10,8 @@ use crate::goals::Cone;
 use crate::model::Trace;
 use crate::schedule::{FIRST_SLICE, Prospect};
 
+pub const HARD_AFTER: Duration = FIRST_SLICE.saturating_mul(2);
+
 pub struct Question {
     pub goal: Goal,
     /// A claimed counterexample, by the view's variables.
@@ -30,7 +32,7 @@ impl From<Goal> for Question {
 impl Question {
     /// `by_name` is what the unit's history suggests.
     pub fn prospect(&self, by_name: Prospect) -> Prospect {
-        let has_had_long = Duration::from_millis(self.record.search_milliseconds) > 2 * FIRST_SLICE;
+        let has_had_long = Duration::from_millis(self.record.search_milliseconds) >= HARD_AFTER;
         if has_had_long && self.claimed.is_none() { Prospect::Hard } else { by_name }
     }
 }

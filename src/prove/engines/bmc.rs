@@ -61,7 +61,10 @@ impl Engine for Bmc<'_> {
         }
         let mut wanted = Vec::from_iter(session.open.iter().copied().filter(|&goal| board.has_witness(goal)));
         if wanted.is_empty() && (board.scouted.is_none() || board.started.elapsed() > LEFT_TO_THE_SCOUT) {
-            wanted.clone_from(&session.open);
+            let is_scouted = |goal: &usize| board.scouted.is_none_or(|steps| steps > board.runs.cleared(*goal));
+            // With products, a step that the scout cannot clear would only time out here too.
+            let is_linear = !session.system.terms.has_nonlinear();
+            wanted.extend(session.open.iter().copied().filter(|goal| is_linear || is_scouted(goal)));
         }
         let Some((goals, limit)) = self.queue.next(&wanted, |goal| board.runs.cleared(goal)) else {
             return false;

@@ -2,11 +2,14 @@
 
 use std::time::Duration;
 
-use super::{Board, Engine, FIRST_LIMIT};
+use super::{Board, Engine};
 use crate::model::interpret::first_failure;
 use crate::prove::induction::Unrolling;
 use crate::prove::{How, Session, logged};
 use crate::smt::{Answer, Model, TIMED_OUT};
+
+/// A query that is stopped keeps what it has learned, so it need not hold up the other engines for long.
+const FIRST_LIMIT: Duration = Duration::from_millis(40);
 
 pub struct Scout {
     path: Unrolling,

@@ -27,7 +27,7 @@ pub fn counters(system: &System) -> Vec<bool> {
 }
 
 /// Each literal as sums that are at most zero.
-fn upper_bounds(terms: &mut Terms, literal: Term) -> Vec<Sum> {
+pub fn upper_bounds(terms: &mut Terms, literal: Term) -> Vec<Sum> {
     let negated = terms.negation_of(literal);
     let Some((op, sum)) = comparison(terms, negated.unwrap_or(literal)) else { return Vec::new() };
     let opposite = sum.clone().times(&Value::Small(-1));
@@ -58,4 +58,19 @@ pub fn differences(terms: &mut Terms, cube: &[Term], is_counter: &[bool]) -> Vec
         linear::normalized(terms, formula)
     };
     sums.into_iter().map(at_most_zero).collect()
+}
+
+/// The cube with each distance between two numbers weakened to their order. Nothing if it has no such distance.
+pub fn orders(terms: &mut Terms, cube: &[Term]) -> Option<Vec<Term>> {
+    let zero = Value::Small(0);
+    let is_distance = |bound: &Sum| {
+        let total = bound.parts.values().fold(Value::Small(0), |total, factor| total.plus(factor));
+        bound.parts.len() == 2 && total == zero && bound.constant > zero
+    };
+    let weakened = |&literal: &Term| {
+        let Some(bound) = upper_bounds(terms, literal).into_iter().find(is_distance) else { return literal };
+        let order = Sum { constant: zero.clone(), ..bound }.compared(terms, Op::Lt);
+        linear::normalized(terms, order)
+    };
+    Some(Vec::from_iter(cube.iter().map(weakened))).filter(|weaker| weaker != cube)
 }

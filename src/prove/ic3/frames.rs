@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Order;
+use super::families::Families;
 use super::step::{Cube, Literal, Step, When};
 use crate::model::{Op, System, Term};
 use crate::smt::Model;
@@ -24,6 +25,7 @@ pub struct Frames {
     pub step: Step,
     pub blocked: Vec<Blocked>,
     pub order: Order,
+    pub families: Families,
     /// For each level from 1, a literal that turns its frame on.
     switches: Vec<Term>,
     /// For each level, whether its frame has been strengthened since its cubes were last pushed.
@@ -48,6 +50,7 @@ impl Frames {
             step: Step::new(system),
             blocked,
             order,
+            families: Families::default(),
             switches,
             has_grown,
             activity,

@@ -11,7 +11,7 @@ const MOST_OBSTACLES: usize = 3;
 
 pub struct Generalizer<'a> {
     pub frames: &'a mut Frames,
-    pub predicates: &'a BTreeSet<usize>,
+    pub predicates: &'a mut BTreeSet<usize>,
     /// No cube is blocked above this level.
     pub highest: usize,
 }
@@ -19,10 +19,17 @@ pub struct Generalizer<'a> {
 impl Generalizer<'_> {
     /// No step may enter the cube at `level`. Clearing obstacles pays on some models only, so one of the lanes does it.
     pub fn block_around(&mut self, cube: Cube, level: usize) -> Result<(), Undecided> {
-        self.widen_and_block(cube, level, if self.frames.order == Order::Forward { MOST_OBSTACLES } else { 0 })
+        let obstacles = if self.frames.order == Order::Forward { MOST_OBSTACLES } else { 0 };
+        let widest = self.widen_and_block(cube, level, obstacles)?;
+        let Some(family) = self.frames.families.add(&mut self.frames.step, &widest) else { return Ok(()) };
+        self.predicates.extend(family.iter().map(|literal| literal.predicate));
+        if let Some(core) = self.barrier(&family, level, MOST_OBSTACLES)? {
+            self.widen_and_block(core, level, obstacles)?;
+        }
+        Ok(())
     }
 
-    fn widen_and_block(&mut self, mut cube: Cube, level: usize, obstacles: usize) -> Result<(), Undecided> {
+    fn widen_and_block(&mut self, mut cube: Cube, level: usize, obstacles: usize) -> Result<Cube, Undecided> {
         for literal in self.frames.by_activity(&cube) {
             let others = Vec::from_iter(cube.iter().copied().filter(|&other| other != literal));
             if (1..cube.len()).contains(&others.len())
@@ -31,7 +38,8 @@ impl Generalizer<'_> {
                 cube = core;
             }
         }
-        self.frames.block_from(cube, level, self.highest)
+        self.frames.block_from(cube.clone(), level, self.highest)?;
+        Ok(cube)
     }
 
     /// A state that leads into the cube may itself be out of reach (Hassan, Bradley and Somenzi, 2013).

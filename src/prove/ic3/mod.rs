@@ -4,6 +4,7 @@
 
 mod batch;
 mod counters;
+mod families;
 mod frames;
 mod generalize;
 mod projection;

@@ -64,7 +64,8 @@ impl Pursuit {
                 self.descend(frames, &model)
             }
             Some(core) => {
-                Generalizer { frames, predicates: &self.predicates, highest: self.level }.block_around(core, level)?;
+                Generalizer { frames, predicates: &mut self.predicates, highest: self.level }
+                    .block_around(core, level)?;
                 self.path.pop();
                 self.idle_refinements = 0;
                 Ok(Advance::Unfinished)

@@ -2,7 +2,7 @@
 
 use indexmap::IndexMap;
 
-use super::counters::differences;
+use super::counters::{differences, orders};
 use super::frames::{Frames, Undecided};
 use super::projection::Projection;
 use super::step::{Cube, When};
@@ -53,14 +53,18 @@ fn separate(frames: &mut Frames, place: &[Term], cube: Vec<Term>, model: &Model)
     let step = &mut frames.step;
     let uncounted = Projection::new(&mut step.solver, model, &step.is_counter).of_literals(&cube).cube();
     let differences = differences(&mut step.solver.terms, &cube, &step.is_counter);
+    let orders = orders(&mut step.solver.terms, &cube).unwrap_or_default();
     let mut offered = IndexMap::<Term, Term>::new();
     let general = uncounted
         .filter(|uncounted| uncounted.iter().any(|formula| !cube.contains(formula)) || uncounted.len() < cube.len());
-    for (tier, formulas) in [general.unwrap_or_default(), differences, cube].into_iter().enumerate() {
+    // Each with whether it takes the place of those before it.
+    for (formulas, replaces) in
+        [(general.unwrap_or_default(), false), (differences, false), (orders, true), (cube, true)]
+    {
         if formulas.is_empty() {
             continue;
         }
-        if tier == 2 {
+        if replaces {
             offered.clear();
         }
         for formula in formulas {

@@ -15,7 +15,7 @@ use super::history::Labelled;
 use super::ladder::Ladder;
 use super::open_goals::Aim;
 use super::progress::{Progress, Running};
-use super::question::{Question, cones};
+use super::question::{HARD_AFTER, Question, cones};
 use super::seeds::{seeds, slice_labels};
 use super::views::Detail;
 use crate::certify::{Attestation, Attested, Goal, Problem, View};
@@ -28,7 +28,11 @@ use crate::worker::protocol::Event;
 use crate::worker::{self, Job};
 
 /// Callers wait no longer for a guarantee that they have had before.
-const SLOW_RECHECK: Duration = Duration::from_millis(200);
+const SLOW_RECHECK: Duration = Duration::from_millis(120);
+/// Starting again has its price, so it is for a job that is well past being hard.
+const RESTART_AFTER: Duration = HARD_AFTER.saturating_mul(3);
+/// The next view is tried then.
+const SLOW_SEARCH: Duration = Duration::from_millis(250);
 
 pub struct Search {
     attempt: Attempt,
@@ -57,8 +61,12 @@ impl Search {
             (_, wanted) => wanted.min(unit.searches.deadline(limit)),
         };
         let until = until.max(began + FIRST_SLICE.min(limit / 10));
-        let is_recheck = prospect == Prospect::Familiar && unit.before.is_slow && attempt.aim != Aim::Glance;
-        let allowance = Allowance { prospect, until, slow_after: if is_recheck { SLOW_RECHECK } else { FIRST_SLICE } };
+        let slow_after = match attempt.aim {
+            Aim::Glance => FIRST_SLICE,
+            _ if prospect == Prospect::Familiar && unit.before.is_slow => SLOW_RECHECK,
+            _ => SLOW_SEARCH,
+        };
+        let allowance = Allowance { prospect, until, slow_after };
         let problem = Problem::sliced(cones(&questions));
         match attempt.aim {
             Aim::Shorten { .. } => Search::submit(attempt, questions, problem, allowance, "shorten", Job::Shorten),
@@ -135,6 +143,13 @@ impl Search {
         while !self.asked.is_empty() && self.ending.is_none() {
             match self.next_update().await {
                 None => self.withdraw_unwanted(),
+                Some(Update::Event(Event::Found(Finding::Checkpoint(_)))) if self.turns_out_to_lack_lemmas() => {
+                    let goals = self.asked.iter().map(|&at| self.questions[at].goal.at()).collect();
+                    let attempt = self.attempt.clone();
+                    drop(self);
+                    attempt.complete_traces();
+                    return attempt.start(goals);
+                }
                 Some(Update::Event(Event::Found(finding))) => self.take_in(finding),
                 Some(Update::Event(_)) => {}
                 Some(Update::Slow) if self.attempt.aim == Aim::Glance => {
@@ -154,6 +169,17 @@ impl Search {
         let open = self.asked.iter().map(|&at| self.questions[at].goal.clone()).collect();
         self.attempt.look_up(open, Reach::LocalStore).await;
         self.attempt.complete_traces();
+    }
+
+    /// Whether it has just become hard, and proven goals beside it could help. A hard job starts with those.
+    fn turns_out_to_lack_lemmas(&mut self) -> bool {
+        if self.prospect == Prospect::Hard || self.attempt.aim != Aim::Search || self.ticket.ran() < RESTART_AFTER {
+            return false;
+        }
+        self.prospect = Prospect::Hard;
+        let is_aboard = |own: &Question| self.questions.iter().any(|other| other.goal.at() == own.goal.at());
+        let is_modular = matches!(*self.ticket.job(), Job::Modular(..));
+        !is_modular && !self.attempt.passengers(&self.questions).iter().all(is_aboard)
     }
 
     /// Nothing when a goal has been settled by another job.
