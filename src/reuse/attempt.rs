@@ -131,8 +131,8 @@ impl Attempt {
         for question in questions {
             let prospect = match self.aim {
                 _ if self.unit.searches.is_retrying() => Prospect::Hard,
-                Aim::SecondLook => Prospect::Hard,
-                Aim::Shorten { .. } => Prospect::New,
+                // Goals that have no verdict yet go before those.
+                Aim::SecondLook | Aim::Shorten { .. } => Prospect::Hard,
                 _ => question.prospect(self.unit.before.prospect(question.goal.at())),
             };
             let kind = (prospect == Prospect::Hard, question.goal.cone().constraints().to_vec());

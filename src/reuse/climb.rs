@@ -104,7 +104,7 @@ impl Climb {
     /// The store may have the flat proof, or an old counterexample may replay. Then no callee need be waited for.
     async fn look_for_flat_answers(&self) {
         let has_traces = self.unit.before.goals.iter().any(|past| past.trace.is_some());
-        let is_worthwhile = self.details.len() > 1 || has_traces;
+        let is_worthwhile = self.details.len() > 1 && self.details[0] != Detail::Needed || has_traces;
         let Some(attempt) = is_worthwhile.then(|| Attempt::inlined(&self.ladder, &self.unit)).flatten() else { return };
         // Thousands of units may be waiting at once.
         self.unit.drop_inlined();

@@ -48,6 +48,11 @@ impl Findings {
         }
     }
 
+    /// For a proven goal.
+    pub fn move_to_view(&self, unit: &Progress, goal: usize, detail: Detail) {
+        self.change(unit, goal, |past| past.standing = Some(Standing::Proven(detail.number())));
+    }
+
     pub fn keep_proof(&self, unit: &Progress, goal: usize, proof: Labelled) {
         self.change(unit, goal, |past| past.add_proof(proof));
     }

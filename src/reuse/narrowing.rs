@@ -103,8 +103,17 @@ pub async fn narrow_unit(ladder: &Rc<Ladder>, unit: &Progress) -> Option<()> {
     let mut proofs =
         Vec::from_iter(latest.filter_map(|own| Lemmas::stored(&context.archive, own.proof, own.labels.to_vec())));
     proofs.extend(needs::stored(context, node, &[]).as_ref().map(Lemmas::of));
-    let labels = Vec::from_iter(goals.iter().map(|&goal| unit.verdicts.label(goal)));
-    let needs = narrow(ladder, node, Wanted::Goals(&labels), &Brief::new(node, scope), &proofs).await?;
+    let (brief, mut outcome) = (Brief::new(node, scope), None);
+    // A goal that the flat proof was first to settle may follow from the facts too, and then needs no flat proof again.
+    for goals in [Some(unit.proven()).filter(|all| *all != goals), Some(goals)].into_iter().flatten() {
+        let labels = Vec::from_iter(goals.iter().map(|&goal| unit.verdicts.label(goal)));
+        if let Some(needs) = narrow(ladder, node, Wanted::Goals(&labels), &brief, &proofs).await {
+            goals.iter().for_each(|&goal| unit.findings.move_to_view(unit, goal, Detail::Needed));
+            outcome = Some((needs, labels));
+            break;
+        }
+    }
+    let (needs, labels) = outcome?;
     needs::store(context, node, &[], &needs);
     let (view, lemmas) = (views::build(ladder, unit, Detail::Needed).await?, Lemmas::of(&needs));
     let seeds = |vars: &[usize]| lemmas.seeds(vars.iter().map(|&var| view.labels()[var]));

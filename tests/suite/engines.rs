@@ -78,3 +78,39 @@ fn ic3_keeps_integer_and_real_counters_apart() {
     );
     assert_eq!(project.check(&["--engine", "ic3"]).verdicts(), ["n.p valid"]);
 }
+
+#[test]
+fn ic3_sums_the_bounds_of_cubes_that_differ_only_in_their_constants() {
+    let project = Project::of(
+        "node n(make, use: bool; stock: int) returns (); var start, raw, made, used: int;
+         let
+           assert stock >= 0;
+           start = stock -> pre start;
+           raw = stock -> if make and pre raw > 0 then pre raw - 1 else pre raw;
+           made = 0 -> if make then pre made + pre raw - raw else if pre made > 0 then pre made - 1 else pre made;
+           used = 0 -> if not make and use and pre made > 0 then pre used + 1 else pre used;
+           check \"p\" used <= start;
+         tel",
+    );
+    assert_eq!(project.check(&["--engine", "ic3"]).verdicts(), ["n.p valid"]);
+}
+
+#[test]
+fn the_laws_of_products_serve_proofs_and_hide_no_failure() {
+    let project = Project::of(
+        "node n(gain: real; k: int) returns (); var level: real; last: int;
+         let
+           assert 0.0 <= gain and gain <= 1.0 and k > 0;
+           level = 5.0 -> gain * pre level;
+           last = 0 -> (pre last + 3) mod k;
+           check \"fades\" 0.0 <= level and level <= 5.0;
+           check \"wraps\" 0 <= last and last < k;
+           check \"lasts\" level <> 1.25;
+           check \"small\" last < 5;
+         tel",
+    );
+    let expected = ["n.fades valid", "n.lasts falsified@2", "n.small falsified@3", "n.wraps valid"];
+    for engine in ["all", "induction", "ic3"] {
+        assert_eq!(project.check(&["--engine", engine]).verdicts(), expected, "{engine}");
+    }
+}

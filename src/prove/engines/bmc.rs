@@ -11,6 +11,7 @@ use crate::prove::{How, Session, logged};
 
 /// Of a goal that is proven within this time, nobody asks how many steps it holds for.
 const LEFT_TO_THE_SCOUT: Duration = Duration::from_millis(300);
+const LONGEST_BEFORE_A_VERDICT: Duration = Duration::from_millis(25);
 const SLOW_QUERY: Duration = Duration::from_millis(2);
 const FEWEST_STEPS_WORTH_INTERVALS: usize = 10;
 
@@ -21,13 +22,21 @@ pub struct Bmc<'a> {
     steps: Vec<IntervalStep>,
     confirmed_steps: usize,
     is_slow: bool,
+    last_query: Duration,
 }
 
 impl<'a> Bmc<'a> {
     pub fn new(session: &Session<'a>, runs: &Runs) -> Bmc<'a> {
         let intervals = Some(Intervals::new(session.subject.system()));
         let is_slow = session.open.iter().any(|&goal| runs.cleared(goal) > FEWEST_STEPS_WORTH_INTERVALS);
-        Bmc { queue: Queue::new(), intervals, steps: Vec::new(), confirmed_steps: 0, is_slow }
+        Bmc {
+            queue: Queue::new(),
+            intervals,
+            steps: Vec::new(),
+            confirmed_steps: 0,
+            is_slow,
+            last_query: Duration::ZERO,
+        }
     }
 
     /// Clears the goal's next step by intervals, where they suffice.
@@ -60,6 +69,10 @@ impl Engine for Bmc<'_> {
             return true;
         }
         let mut wanted = Vec::from_iter(session.open.iter().copied().filter(|&goal| board.has_witness(goal)));
+        // A witness is to be reported first, and shortened in a job of its own.
+        if !wanted.is_empty() && board.scouted.is_some() && self.last_query > LONGEST_BEFORE_A_VERDICT {
+            return false;
+        }
         if wanted.is_empty() && (board.scouted.is_none() || board.started.elapsed() > LEFT_TO_THE_SCOUT) {
             let is_scouted = |goal: &usize| board.scouted.is_none_or(|steps| steps > board.runs.cleared(*goal));
             // With products, a step that the scout cannot clear would only time out here too.
@@ -75,7 +88,8 @@ impl Engine for Bmc<'_> {
         }
         let started = Instant::now();
         let outcome = logged(|_| format!("bounded, {steps} steps"), || board.runs.advance(&goals, limit));
-        self.is_slow |= steps > FEWEST_STEPS_WORTH_INTERVALS && started.elapsed() > SLOW_QUERY;
+        self.last_query = started.elapsed();
+        self.is_slow |= steps > FEWEST_STEPS_WORTH_INTERVALS && self.last_query > SLOW_QUERY;
         match outcome {
             Outcome::Broken(refuted) => refuted.iter().for_each(|refuted| session.refute(refuted, How::Solved)),
             Outcome::Unknown(why) if self.queue.failed(&goals, &why) => {
