@@ -40,7 +40,11 @@ impl Scope {
 
     /// Those that fit the unit, in order.
     pub fn all_for(node: &Linked) -> Vec<Scope> {
-        let (below, guesses) = (Linked::closure(&node.callees), guesses::of_goals(node));
+        Scope::fitting(node, &Linked::closure(&node.callees))
+    }
+
+    fn fitting(node: &Linked, below: &[Arc<Linked>]) -> Vec<Scope> {
+        let guesses = guesses::of_goals(node);
         let fits = |&scope: &Scope| {
             let covered = Vec::from_iter(below.iter().filter(|own| scope.covers(own)));
             let fitting = || covered.iter().filter(|own| !guesses::restated(&guesses, own).is_empty()).count();
@@ -68,7 +72,7 @@ impl Scope {
             let covered = below.iter().filter(|own| scope.covers(own)).count();
             covered >= FEWEST_WORTH_SURVEYING && scope.terms_left(node, &below).saturating_mul(4) <= node.terms
         };
-        Scope::all_for(node).into_iter().filter(is_promising).collect()
+        Scope::fitting(node, &below).into_iter().filter(is_promising).collect()
     }
 
     /// Those outside the covered nodes. `below` has the callees first.

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::pin::pin;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use futures::FutureExt;
 use futures::future::{Either, select, select_all};
@@ -289,8 +290,11 @@ async fn check_vacuity(ladder: &Rc<Ladder>, unit: &Rc<Progress>) {
         return;
     }
     let all_hold = unit.is_settled() && !unit.has_counterexample();
-    let attempt = Attempt::inlined(ladder, unit);
-    match attempt.filter(|attempt| all_hold && !sample::can_start(attempt.view.system())) {
+    let is_constrained =
+        |own: &Arc<Linked>| own.has_loops || !own.body.asserts.is_empty() || !own.body.assumptions.is_empty();
+    let is_in_doubt = all_hold && Linked::closure([unit.node()]).iter().any(is_constrained);
+    let attempt = is_in_doubt.then(|| Attempt::inlined(ladder, unit)).flatten();
+    match attempt.filter(|attempt| !sample::can_start(attempt.view.system())) {
         Some(attempt) => {
             let vacuity = unit.verdicts.vacuity();
             Attempt { constraints: Constraints::All, aim: Aim::Glance, ..attempt }.start(vec![vacuity]);

@@ -61,9 +61,10 @@ pub fn of_goals(node: &Linked) -> Guesses {
     let terms = inputs.chain(body.outputs.iter().copied()).collect();
     let mut translation = Translation { body, ports: terms, terms: Terms::default(), copies: FxHashMap::default() };
     let mut facts = Vec::from_iter(body.goals.iter().filter_map(|(_, goal)| translation.copy(*goal)));
-    facts.retain(|&fact| translation.terms.as_const(fact).is_none() && translation.ports.len() == ports(node).len());
+    let ports = ports(node);
+    facts.retain(|&fact| translation.terms.as_const(fact).is_none() && translation.ports.len() == ports.len());
     let facts = facts.into_iter().take(MOST_GUESSES).map(|fact| encode_formulas(&translation.terms, &[fact]));
-    Guesses { ports: ports(node), facts: facts.collect() }
+    Guesses { ports, facts: facts.collect() }
 }
 
 /// Ports go by name, or by place if the two nodes have the same sorts in the same order.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use cache_format::Formulas;
 use futures::FutureExt;
 use futures::executor::LocalSpawner;
-use futures::future::{LocalBoxFuture, RemoteHandle, Shared};
+use futures::future::RemoteHandle;
 use futures::task::LocalSpawnExt;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -22,18 +22,7 @@ use super::rechecks::{self, Rechecks};
 use super::summaries::{Tightness, infer};
 use super::surveys::{Surveyed, survey};
 use crate::certify::{ProvenBounds, ProvenFacts, UnitVerdicts};
-use crate::limits::with_stack;
 use crate::model::{Key, Linked};
-
-type Inference = Shared<LocalBoxFuture<'static, Option<ProvenBounds>>>;
-
-/// By deep key.
-#[derive(Default)]
-struct Summaries {
-    found: FxHashMap<(Key, Tightness), ProvenBounds>,
-    /// Those that are running, and those that have failed since the last save.
-    sought: FxHashMap<(Key, Tightness), Inference>,
-}
 
 pub struct Ladder {
     pub context: Context,
@@ -42,7 +31,8 @@ pub struct Ladder {
     pub(super) new_surveys: RefCell<FxHashSet<Key>>,
     spawner: LocalSpawner,
     units: RefCell<FxHashMap<Key, Rc<Progress>>>,
-    summaries: RefCell<Summaries>,
+    /// By deep key.
+    summaries: Memo<(Key, Tightness), ProvenBounds>,
     /// By deep key and brief.
     surveys: Memo<Key, Rc<Surveyed>>,
     /// By deep key and the facts.
@@ -90,16 +80,7 @@ impl Ladder {
 
     pub(super) async fn bounds(self: &Rc<Self>, node: &Arc<Linked>, tightness: Tightness) -> Option<ProvenBounds> {
         let key = (self.context.equivalences.deep_key(node), tightness);
-        if let Some(found) = self.summaries.borrow().found.get(&key) {
-            return Some(found.clone());
-        }
-        let start = || self.start_inference(node.clone(), tightness);
-        let inference = self.summaries.borrow_mut().sought.entry(key).or_insert_with(start).clone();
-        let found = inference.await?;
-        let mut summaries = self.summaries.borrow_mut();
-        summaries.sought.remove(&key);
-        summaries.found.insert(key, found.clone());
-        Some(found)
+        self.summaries.get(key, &self.spawner, || infer(self.clone(), node.clone(), tightness).boxed_local()).await
     }
 
     pub(super) async fn survey(self: &Rc<Self>, node: &Arc<Linked>, brief: &Brief) -> Option<Rc<Surveyed>> {
@@ -121,16 +102,7 @@ impl Ladder {
     /// For when a guarantee that they may rest on has been proven.
     pub(super) fn forget_bounds(&self, nodes: &[Arc<Linked>]) {
         let keys: FxHashSet<Key> = nodes.iter().map(|node| self.context.equivalences.deep_key(node)).collect();
-        let mut summaries = self.summaries.borrow_mut();
-        summaries.found.retain(|(key, _), _| !keys.contains(key));
-        summaries.sought.retain(|(key, _), _| !keys.contains(key));
-    }
-
-    fn start_inference(self: &Rc<Self>, node: Arc<Linked>, tightness: Tightness) -> Inference {
-        let ladder = self.clone();
-        let mut work = Box::pin(async move { infer(&ladder, &node, tightness).await });
-        // Each level of a deep call chain is polled from the one above it.
-        std::future::poll_fn(move |context| with_stack(|| work.as_mut().poll(context))).boxed_local().shared()
+        self.summaries.forget(|(key, _)| keys.contains(key));
     }
 
     /// Sends the claims that have gathered to the workers, and says whether there were any.
@@ -155,7 +127,7 @@ impl Ladder {
         self.new_surveys.take();
         self.surveys.forget_failures();
         self.established.forget_failures();
-        self.summaries.borrow_mut().sought.retain(|_, inference| inference.peek().is_none());
+        self.summaries.forget_failures();
     }
 
     pub fn has_been_edited(&self) -> bool {
@@ -173,7 +145,6 @@ impl Ladder {
         for unit in units.values() {
             unit.notes.count_as_cached(&unit.verdicts);
         }
-        self.summaries.borrow_mut().sought.shrink_to_fit();
     }
 
     /// Stops all work that none of these nodes can need.
@@ -184,6 +155,5 @@ impl Ladder {
         for (_, outdated) in self.units.borrow_mut().extract_if(|_, unit| is_outdated(unit)) {
             outdated.cancel();
         }
-        self.summaries.borrow_mut().sought.retain(|(key, _), _| live.contains(key));
     }
 }

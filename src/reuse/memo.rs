@@ -41,6 +41,11 @@ impl<K: Copy + Eq + Hash, V: Clone + 'static> Memo<K, V> {
         outcome
     }
 
+    pub fn forget(&self, is_outdated: impl Fn(&K) -> bool) {
+        self.found.borrow_mut().retain(|key, _| !is_outdated(key));
+        self.sought.borrow_mut().retain(|key, _| !is_outdated(key));
+    }
+
     /// A run that was stopped may be why.
     pub fn forget_failures(&self) {
         self.found.borrow_mut().retain(|_, outcome| outcome.is_some());

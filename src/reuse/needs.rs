@@ -63,8 +63,10 @@ pub struct Met {
 /// A callee that does not meet its facts is inlined, over what it needed of its own callees. So a fault deep in a
 /// tree leaves only the path to it to search.
 pub fn meet<'a>(ladder: &'a Rc<Ladder>, node: &'a Arc<Linked>, needs: &'a Needs) -> LocalBoxFuture<'a, Met> {
-    let wanted_of =
-        |callee: &Linked| needs.callees.iter().find(|(name, _)| *name == name_key(callee)).map(|own| &own.1);
+    let wanted_of = |callee: &Linked| {
+        let key = name_key(callee);
+        needs.callees.iter().find(|(name, _)| *name == key).map(|(_, wanted)| wanted)
+    };
     let each = move |callee: Arc<Linked>| async move {
         let (wanted, plain) = (wanted_of(&callee)?, views::contract_or_nothing(ladder, &callee).await);
         if wanted.is_empty() {

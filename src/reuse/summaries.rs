@@ -24,7 +24,8 @@ pub enum Tightness {
     Tightest,
 }
 
-pub async fn infer(ladder: &Rc<Ladder>, node: &Arc<Linked>, tightness: Tightness) -> Option<ProvenBounds> {
+pub async fn infer(ladder: Rc<Ladder>, node: Arc<Linked>, tightness: Tightness) -> Option<ProvenBounds> {
+    let (ladder, node) = (&ladder, &node);
     let (context, is_tightest) = (&ladder.context, tightness == Tightness::Tightest);
     let stand_ins =
         views::stand_ins(ladder, node, if is_tightest { Detail::Inferred } else { Detail::Published }).await;

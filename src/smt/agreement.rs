@@ -29,7 +29,7 @@ impl Formulas {
             }
             (_, 1..4) => (Op::Ite, vec![Sort::Bool, sort, sort]),
             (_, 4) => (Op::Apply(first_var as u64, sort), vec![Sort::Int]),
-            (Sort::Bool, 5..7) => (Op::Not, vec![sort]),
+            (Sort::Bool, 5 | 6) => (Op::Not, vec![sort]),
             (Sort::Bool, choice @ 7..10) => ([Op::And, Op::Or, Op::Eq][usize::from(choice % 3)], vec![sort; 2]),
             (Sort::Bool, choice) => ([Op::Eq, Op::Le, Op::Lt][usize::from(choice % 3)], vec![number; 2]),
             (Sort::Int, 5) => (Op::Floor, vec![Sort::Real]),
