@@ -4,6 +4,7 @@
 use std::time::Duration;
 
 use super::attestation::{Attestation, Attested, Subject};
+use super::frames::Frames;
 use super::obligations::Path;
 use super::step_bounds::{StateBounds, StepBounds, within};
 use crate::model::interpret::first_failure;
@@ -143,6 +144,14 @@ impl<'a> Runs<'a> {
         let holds = self.step_bounds.as_mut().is_some_and(|step_bounds| step_bounds.implies(step, term, limit));
         self.cleared[goal] += usize::from(holds);
         holds
+    }
+
+    /// Clears the steps that the frames are confirmed for, with no unrolling. They say nothing of the first step.
+    pub fn clear_by_frames(&mut self, goal: usize, frames: &Frames, limit: Duration) {
+        if self.cleared[goal] > 0 {
+            let steps = 1 + frames.confirm(self.system, self.system.goals[goal], limit);
+            self.cleared[goal] = self.cleared[goal].max(steps);
+        }
     }
 
     fn extend(&mut self) {

@@ -19,7 +19,7 @@ pub enum Lane {
     Spacer(u32),
     Ic3,
     Bounded,
-    /// Bounded model checking of goals that are known to be broken.
+    /// Bounded model checking and IC3, for goals that are known to be broken.
     Shortening,
 }
 

@@ -34,7 +34,11 @@ fn alone<'a>(engine: impl Engine + 'a) -> Vec<Seat<'a>> {
 
 fn seats<'a>(session: &mut Session<'a>, board: &Board, lane: Lane, seeds: &Seeds) -> Vec<Seat<'a>> {
     match lane {
-        Lane::Bounded | Lane::Shortening => alone(Bmc::new(session, &board.runs)),
+        Lane::Bounded => alone(Bmc::new(session, &board.runs)),
+        Lane::Shortening => vec![
+            seat(Bmc::new(session, &board.runs), [1, 1], 0),
+            seat(Ic3::for_shortening(session, seeds.old.as_ref().map(|old| &old.lemmas)), [2, 2], 50_000),
+        ],
         Lane::Ic3 => alone(Ic3::new(session, Order::Forward, &seeds.frames)),
         Lane::Spacer(setting) => alone(SpacerRounds::new(setting)),
         Lane::Reachability(setting) => vec![

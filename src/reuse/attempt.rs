@@ -131,8 +131,9 @@ impl Attempt {
         for question in questions {
             let prospect = match self.aim {
                 _ if self.unit.searches.is_retrying() => Prospect::Hard,
-                // Goals that have no verdict yet go before those.
-                Aim::SecondLook | Aim::Shorten { .. } => Prospect::Hard,
+                Aim::SecondLook => Prospect::Hard,
+                // Its short time runs with the unit's, so it must not wait behind the unit's searches.
+                Aim::Shorten { .. } => Prospect::New,
                 _ => question.prospect(self.unit.before.prospect(question.goal.at())),
             };
             let kind = (prospect == Prospect::Hard, question.goal.cone().constraints().to_vec());

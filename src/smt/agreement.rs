@@ -1,10 +1,11 @@
-//! Random formulas, on which `cdcl` has to agree with Z3.
+//! Random formulas, on which `cdcl` and the laws of products have to agree with Z3.
 
 use std::time::Duration;
 
 use crate::cdcl::Cdcl;
 use crate::model::{Op, Sort, Term, Terms, Value};
 use crate::smt::backend::Backend;
+use crate::smt::z3_solver::Z3Solver;
 use crate::smt::{Answer, Solver, Use};
 
 struct Formulas {
@@ -81,4 +82,32 @@ fn models_are_right_and_z3_confirms_each_core() {
         }
     }
     assert!(satisfied > 400 && refuted > 400, "{satisfied} satisfied, {refuted} refuted");
+}
+
+#[test]
+fn what_linear_laws_refute_has_no_model() {
+    let (mut refuted, limit) = (0, Duration::from_millis(300));
+    for seed in 0..200 {
+        let mut formulas = Formulas { random: fastrand::Rng::with_seed(seed), terms: Terms::default() };
+        let (sort, mut numbers) = ([Sort::Int, Sort::Real][seed as usize % 2], Vec::new());
+        numbers.extend((0..4).map(|_| formulas.term(sort, 0)));
+        let Formulas { mut random, mut terms } = formulas;
+        let mut apply = |ops: &[Op], numbers: &[Term]| {
+            let operands = [(); 2].map(|()| numbers[random.usize(..numbers.len())]);
+            terms.app(ops[random.usize(..ops.len())], &operands)
+        };
+        for _ in 0..3 {
+            numbers.push(apply(&[Op::Mul, Op::Div], &numbers));
+        }
+        let facts = [(); 4].map(|()| apply(&[Op::Eq, Op::Le, Op::Lt], &numbers));
+        let (all, mut solver) = (terms.conjoin(&facts), Solver::exact(&terms));
+        solver.limit(limit);
+        if matches!(solver.check_with(&[], all), Answer::Unsat) {
+            refuted += usize::from(all != Term::FALSE && terms.has_nonlinear());
+            let mut nonlinear = Z3Solver::new(Use::Search, false);
+            nonlinear.assert(&terms, all);
+            assert_ne!(nonlinear.decide(&terms, &[], limit), Ok(true), "seed {seed}");
+        }
+    }
+    assert!(refuted > 10, "{refuted}");
 }

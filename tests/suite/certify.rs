@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use lustrum::certify::{self, Outcome, Rejected, Runs};
-use lustrum::model::{Op, Sort, System, Term, Trace, Value, Var};
+use cache_format::Invariant;
+use lustrum::certify::{self, Frames, Outcome, Rejected, Runs};
+use lustrum::model::{Op, Sort, System, Term, Trace, Value, Var, encode_formulas};
 
 const LIMIT: Duration = Duration::from_secs(60);
 
@@ -46,6 +47,31 @@ fn an_invariant_needs_every_lemma_and_only_true_ones() {
         assert!(matches!(refusal(facts, depth), Some(Rejected::NotInductive(_))), "{facts:?} over {depth}");
     }
     assert_eq!(refusal(&[natural, false_later], 1), Some(Rejected::NotInductive(vec![1])));
+}
+
+#[test]
+fn frames_clear_only_the_steps_that_they_are_true_of() {
+    let (mut system, count) = counter();
+    system.goals = vec![differs(&mut system, count, 6)];
+    let at_most = [1, 2, 4, 5, 6].map(|most| {
+        let most = system.terms.int(most);
+        system.terms.le(count, most)
+    });
+    let cleared = |lemmas: &[Term], invariants: &[Term], clears_first: bool| {
+        let mut runs = Runs::new(&system);
+        assert!(!clears_first || matches!(runs.advance(&[0], LIMIT), Outcome::Cleared));
+        let lemmas = lemmas.iter().map(|&lemma| encode_formulas(&system.terms, &[lemma])).collect();
+        let invariant = Invariant { depth: 1, lemmas: encode_formulas(&system.terms, invariants) };
+        runs.clear_by_frames(0, &Frames { lemmas, invariant }, LIMIT);
+        runs.cleared(0)
+    };
+    let [one, two, four, five, six] = at_most;
+    assert_eq!(cleared(&[two, four], &[], true), 3);
+    assert_eq!(cleared(&[two, four], &[], false), 0);
+    assert_eq!(cleared(&[two, four, six], &[], true), 3);
+    assert_eq!(cleared(&[two, four, five], &[], true), 3);
+    assert_eq!(cleared(&[one, four], &[], true), 1);
+    assert_eq!(cleared(&[Term::TRUE; 4], &[five], true), 1);
 }
 
 #[test]

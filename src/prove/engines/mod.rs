@@ -59,6 +59,10 @@ impl<'a> Board<'a> {
         self.witnesses.contains_key(&goal)
     }
 
+    pub fn witness_steps(&self, goal: usize) -> Option<usize> {
+        self.witnesses.get(&goal).map(|(trace, _)| trace.steps)
+    }
+
     pub fn take_witness(&mut self, goal: usize) -> Option<(Trace, How)> {
         self.witnesses.remove(&goal)
     }

@@ -22,12 +22,14 @@ use self::frames::{FOREVER, Frames, Undecided};
 use self::pursuit::{Advance, Pursuit};
 use super::engines::{Board, Engine, FIRST_LIMIT};
 use super::induction::Unrolling;
-use super::{Finding, How, Session, log};
+use super::{Finding, How, Session, log, logged};
+use crate::certify;
 use crate::model::interpret::first_failure;
 use crate::model::{System, Term, Terms, Trace, encode_formulas};
 use crate::smt::{Answer, TIMED_OUT};
 
 const TURN: Duration = Duration::from_millis(3);
+const FRAME_LIMIT: Duration = Duration::from_secs(1);
 const TELL_EVERY: Duration = Duration::from_millis(150);
 
 struct Seat {
@@ -65,6 +67,8 @@ pub struct Ic3 {
     proposed: Vec<Term>,
     told: Option<Instant>,
     batch: Batch,
+    /// Whether the goals have witnesses, and it is to show that none is shorter.
+    shortens: bool,
 }
 
 /// Between two tables that number their variables alike.
@@ -77,6 +81,14 @@ impl Ic3 {
     pub fn new(session: &mut Session, order: Order, earlier: &[Option<Formulas>; 2]) -> Ic3 {
         let earlier = earlier[order as usize].as_ref().or(earlier.iter().flatten().next());
         Ic3 { order, proposed: earlier.map(|lemmas| session.read(lemmas)).unwrap_or_default(), ..Ic3::default() }
+    }
+
+    pub fn for_shortening(session: &mut Session, earlier: Option<&Formulas>) -> Ic3 {
+        Ic3 { shortens: true, ..Ic3::new(session, Order::Backward, &[earlier.cloned(), None]) }
+    }
+
+    fn is_wanted(&self, goal: usize, board: &Board) -> bool {
+        self.seats.contains_key(&goal) && board.has_witness(goal) == self.shortens
     }
 
     /// Now and then, so that a job that is stopped can go on from there.
@@ -110,6 +122,12 @@ impl Ic3 {
         let (started, seat) = (Instant::now(), self.seats.get_mut(&goal).expect("the goal has a seat"));
         frames.step.limit(seat.limit);
         while started.elapsed() < TURN {
+            if board.witness_steps(goal) == Some(seat.pursuit.level + 1) {
+                let certificate = certificate(frames, seat.pursuit.level, session);
+                logged(|_| "certifying frames".into(), || board.runs.clear_by_frames(goal, &certificate, FRAME_LIMIT));
+                self.seats.remove(&goal);
+                break;
+            }
             match seat.pursuit.advance(frames)? {
                 Advance::Unfinished => {}
                 Advance::Climbed(cubes) => {
@@ -152,6 +170,18 @@ impl Ic3 {
     }
 }
 
+/// For a goal that holds in the frames below `level`.
+fn certificate(frames: &mut Frames, level: usize, session: &Session) -> certify::Frames {
+    let up_to = |step: usize| {
+        let own = frames.blocked.iter().filter(|own| own.level != FOREVER && own.level.min(level - 1) == step);
+        let cubes = Vec::from_iter(own.map(|blocked| blocked.cube.clone()));
+        let lemmas = Vec::from_iter(cubes.iter().map(|cube| frames.lemma(cube)));
+        encode_formulas(frames.step.terms(), &lemmas)
+    };
+    let invariant = session.invariant(&session.lemmas, session.depth);
+    certify::Frames { lemmas: (1..level).map(up_to).collect(), invariant }
+}
+
 /// A run that is in each cube in turn after its first step, and breaks the goal.
 fn run_through(system: &System, cubes: Vec<Vec<Term>>, goal: usize, limit: Duration) -> Option<Trace> {
     let (mut path, last) = (Unrolling::new(system, true, !system.terms.has_nonlinear()), cubes.len());
@@ -167,7 +197,7 @@ fn run_through(system: &System, cubes: Vec<Vec<Term>>, goal: usize, limit: Durat
 impl Engine for Ic3 {
     fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool {
         let mut frames = self.frames.take().unwrap_or_else(|| self.start(session));
-        let mut waiting = board.provable(session);
+        let mut waiting = Vec::from_iter(session.open.iter().copied().filter(|&goal| self.is_wanted(goal, board)));
         self.order.arrange(&mut waiting);
         let next =
             waiting.into_iter().filter_map(|goal| Some((self.seats.get(&goal)?.used, goal))).min_by_key(|own| own.0);
@@ -190,7 +220,7 @@ impl Engine for Ic3 {
                 (_, None) => {}
             }
         }
-        let has_work = session.open.iter().any(|&goal| self.seats.contains_key(&goal) && !board.has_witness(goal));
+        let has_work = session.open.iter().any(|&goal| self.is_wanted(goal, board));
         self.batch.conclude_if_due(session, has_work);
         self.tell_frames(&mut frames, session);
         self.frames = Some(frames);

@@ -55,7 +55,7 @@ impl Search {
             self.attempt.open_goals().charge(&mut record, *aim, time, self.ending.as_ref());
             unit.verdicts.accept_cleared(goal, &ladder.context.archive);
             unit.notes.spend(goal.at(), &record, *aim);
-            if let Some(proof) = lemmas.filter(|_| *aim != Aim::Glance) {
+            if let Some(proof) = lemmas.filter(|_| matches!(aim, Aim::Search | Aim::SecondLook)) {
                 unit.findings.keep_proof(unit, goal.at(), Labelled { proof, labels: self.labels.clone() });
             }
             self.attempt.open_goals().write(goal.cone().key(), record);
