@@ -11,6 +11,9 @@ use super::ticket::Submission;
 /// How long a familiar job waits for one that is less likely to end soon.
 const COURTESY: Duration = Duration::from_millis(50);
 
+/// A familiar job that takes longer has turned into a search, which other repairs should not wait for.
+const FAMILIAR_SLICE: Duration = Duration::from_millis(150);
+
 /// The place in the queue of one lane of one job.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Rank {
@@ -57,12 +60,17 @@ impl Rank {
             _ if self.prospect == Prospect::Hard => COURTESY,
             _ if is_repairing => FIRST_SLICE * 4,
             _ if waiting.prospect == Prospect::Familiar && !self.is_untried() => COURTESY,
+            _ if waiting.prospect == Prospect::Familiar => self.first_slice(),
             _ => FIRST_SLICE,
         }
     }
 
+    fn first_slice(self) -> Duration {
+        if self.prospect == Prospect::Familiar && self.is_untried() { FAMILIAR_SLICE } else { FIRST_SLICE }
+    }
+
     /// Its place after it has run so long and given way.
     pub fn after(self, ran: Duration) -> Rank {
-        Rank { round: self.round + u32::from(ran > FIRST_SLICE), ..self }
+        Rank { round: self.round + u32::from(ran > self.first_slice()), ..self }
     }
 }
