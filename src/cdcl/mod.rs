@@ -1,7 +1,7 @@
 //! A small solver for linear arithmetic, for the engines' thousands of easy queries. Z3 takes milliseconds for each,
 //! since it gives a value to every atom that it has ever seen.
 //!
-//! Its answers only propose: `certify` never uses it.
+//! Its answers only propose. For `certify` it picks laws of products, and Z3 gives the answer.
 
 mod agenda;
 mod analysis;
