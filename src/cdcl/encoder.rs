@@ -54,7 +54,7 @@ fn remainder(terms: &Terms, part: Term) -> Option<(Sum, Value)> {
         (Op::Floor, &[a]) => (a, Value::Small(1)),
         _ => return None,
     };
-    Some((Sum::of(terms, whole).plus(&Sum::of(terms, part).times(&factor.negated())), factor.negated().max(factor)))
+    Some((Sum::of(terms, whole).plus(&Sum::of(terms, part).times(&factor.negated())), factor.magnitude()))
 }
 
 fn as_choice(terms: &Terms, term: Term) -> Option<[Term; 3]> {

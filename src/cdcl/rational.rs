@@ -1,12 +1,16 @@
-//! Exact numbers for the simplex. Unlike the model's values, small fractions need no allocation.
+//! Exact numbers for the simplex. Unlike the model's values, small fractions need no allocation, and long ones are
+//! `dashu`'s, which reduces them many times faster than `num` does.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::num::NonZeroI64;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
+use dashu_int::{IBig, Sign};
+use dashu_ratio::RBig;
+use num_bigint::BigInt;
 use num_integer::Integer;
 use num_rational::BigRational;
-use num_traits::{Signed, ToPrimitive};
 
 use crate::model::Value;
 
@@ -16,7 +20,7 @@ const WHOLE: NonZeroI64 = NonZeroI64::new(1).unwrap();
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Rational {
     Small(i64, NonZeroI64),
-    Big(Box<BigRational>),
+    Big(Box<RBig>),
 }
 
 use Rational::{Big, Small};
@@ -34,7 +38,7 @@ impl Rational {
         let (above, below) = if divisor == 1 { (above, below) } else { (above / divisor, below / divisor) };
         match (i64::try_from(above), i64::try_from(below).ok().and_then(NonZeroI64::new)) {
             (Ok(above), Some(below)) => Small(above, below),
-            _ => Big(Box::new(BigRational::new_raw(above.into(), below.into()))),
+            _ => Big(Box::new(RBig::from_parts_signed(above.into(), below.into()))),
         }
     }
 
@@ -42,10 +46,10 @@ impl Rational {
         if let Small(above, below) = *self { Some((above.into(), below.get().into())) } else { None }
     }
 
-    fn ratio(&self) -> BigRational {
+    fn ratio(&self) -> Cow<'_, RBig> {
         match self {
-            Small(above, below) => BigRational::new_raw((*above).into(), below.get().into()),
-            Big(big) => (**big).clone(),
+            Small(above, below) => Cow::Owned(RBig::from_parts_signed((*above).into(), below.get().into())),
+            Big(big) => Cow::Borrowed(big),
         }
     }
 
@@ -56,14 +60,14 @@ impl Rational {
     pub fn is_positive(&self) -> bool {
         match self {
             Small(above, _) => *above > 0,
-            Big(big) => big.is_positive(),
+            Big(big) => big.sign() == Sign::Positive,
         }
     }
 
     pub fn is_whole(&self) -> bool {
         match self {
             Small(_, below) => *below == WHOLE,
-            Big(big) => big.is_integer(),
+            Big(big) => big.is_int(),
         }
     }
 
@@ -75,7 +79,7 @@ impl Rational {
     pub fn floor(&self) -> Rational {
         match self {
             Small(above, below) => Small(above.div_euclid(below.get()), WHOLE),
-            Big(big) => big.floor().into(),
+            Big(big) => RBig::from(big.floor()).into(),
         }
     }
 
@@ -94,10 +98,10 @@ impl Rational {
         &self,
         other: &Rational,
         small: fn([i128; 4]) -> (i128, i128),
-        big: fn(BigRational, BigRational) -> BigRational,
+        big: fn(&RBig, &RBig) -> RBig,
     ) -> Rational {
         let Some(((a, b), (c, d))) = self.parts().zip(other.parts()) else {
-            return big(self.ratio(), other.ratio()).into();
+            return big(&self.ratio(), &other.ratio()).into();
         };
         let (above, below) = small([a, b, c, d]);
         Rational::fraction(above * below.signum(), below.abs())
@@ -114,7 +118,7 @@ impl Add for &Rational {
     type Output = Rational;
     #[inline]
     fn add(self, other: &Rational) -> Rational {
-        let exactly = || self.exactly(other, |[a, b, c, d]| (a * d + c * b, b * d), Add::add);
+        let exactly = || self.exactly(other, |[a, b, c, d]| (a * d + c * b, b * d), |x, y| x + y);
         self.quickly(other, i64::checked_add).unwrap_or_else(exactly)
     }
 }
@@ -123,7 +127,7 @@ impl Sub for &Rational {
     type Output = Rational;
     #[inline]
     fn sub(self, other: &Rational) -> Rational {
-        let exactly = || self.exactly(other, |[a, b, c, d]| (a * d - c * b, b * d), Sub::sub);
+        let exactly = || self.exactly(other, |[a, b, c, d]| (a * d - c * b, b * d), |x, y| x - y);
         self.quickly(other, i64::checked_sub).unwrap_or_else(exactly)
     }
 }
@@ -132,7 +136,7 @@ impl Mul for &Rational {
     type Output = Rational;
     #[inline]
     fn mul(self, other: &Rational) -> Rational {
-        let exactly = || self.exactly(other, |[a, b, c, d]| (a * c, b * d), Mul::mul);
+        let exactly = || self.exactly(other, |[a, b, c, d]| (a * c, b * d), |x, y| x * y);
         self.quickly(other, i64::checked_mul).unwrap_or_else(exactly)
     }
 }
@@ -143,7 +147,7 @@ impl Div for &Rational {
     #[inline]
     fn div(self, other: &Rational) -> Rational {
         assert!(!other.is_zero(), "a division by zero");
-        let exactly = || self.exactly(other, |[a, b, c, d]| (a * d, b * c), Div::div);
+        let exactly = || self.exactly(other, |[a, b, c, d]| (a * d, b * c), |x, y| x / y);
         self.quickly(other, |a, b| a.checked_mul(b).filter(|_| b == 1 || b == -1)).unwrap_or_else(exactly)
     }
 }
@@ -172,10 +176,10 @@ impl PartialOrd for Rational {
     }
 }
 
-impl From<BigRational> for Rational {
-    fn from(ratio: BigRational) -> Rational {
-        match (ratio.numer().to_i64(), ratio.denom().to_i64().and_then(NonZeroI64::new)) {
-            (Some(above), Some(below)) => Small(above, below),
+impl From<RBig> for Rational {
+    fn from(ratio: RBig) -> Rational {
+        match (i64::try_from(ratio.numerator()), i64::try_from(ratio.denominator()).ok().and_then(NonZeroI64::new)) {
+            (Ok(above), Some(below)) => Small(above, below),
             _ => Big(Box::new(ratio)),
         }
     }
@@ -183,13 +187,24 @@ impl From<BigRational> for Rational {
 
 impl From<&Value> for Rational {
     fn from(value: &Value) -> Rational {
-        value.small().map_or_else(|| value.ratio().into(), |small| Small(small, WHOLE))
+        if let Some(small) = value.small() {
+            return Small(small, WHOLE);
+        }
+        let ratio = value.ratio();
+        let [above, below] = [ratio.numer(), ratio.denom()].map(|own| IBig::from_le_bytes(&own.to_signed_bytes_le()));
+        RBig::from_parts_signed(above, below).into()
     }
 }
 
 impl From<&Rational> for Value {
     fn from(number: &Rational) -> Value {
-        if let Small(small, WHOLE) = *number { Value::Small(small) } else { number.ratio().into() }
+        let [above, below] = match number {
+            Small(small, WHOLE) => return Value::Small(*small),
+            Small(above, below) => [*above, below.get()].map(BigInt::from),
+            Big(big) => [big.numerator(), big.denominator().as_ibig()]
+                .map(|own| BigInt::from_signed_bytes_le(&own.to_le_bytes())),
+        };
+        BigRational::new_raw(above, below).into()
     }
 }
 
@@ -264,15 +279,16 @@ mod tests {
         let edges = [i64::MIN, i64::MIN + 1, -7, -2, -1, 0, 1, 3, 1 << 32, i64::MAX];
         let fractions = edges.iter().flat_map(|&above| [1, 2, 6, i64::MAX].map(|below| (above, below)));
         let ratios = Vec::from_iter(fractions.map(|(above, below)| BigRational::new(above.into(), below.into())));
+        let rational = |ratio: BigRational| Rational::from(&Value::from(ratio));
         for (a, b) in ratios.iter().flat_map(|a| ratios.iter().map(move |b| (a, b))) {
-            let [x, y] = [a, b].map(|ratio| Rational::from(ratio.clone()));
-            assert_eq!(&x + &y, (a + b).into());
-            assert_eq!(&x - &y, (a - b).into());
-            assert_eq!(&(&x * &y) * &y, (a * b * b).into());
-            assert_eq!((&x * &y).floor(), (a * b).floor().into());
+            let [x, y] = [a, b].map(|ratio| rational(ratio.clone()));
+            assert_eq!(&x + &y, rational(a + b));
+            assert_eq!(&x - &y, rational(a - b));
+            assert_eq!(Value::from(&(&(&x * &y) * &y)), Value::from(a * b * b));
+            assert_eq!((&x * &y).floor(), rational((a * b).floor()));
             assert_eq!(x.cmp(&y), a.cmp(b));
             if !y.is_zero() {
-                assert_eq!(&x / &y, (a / b).into());
+                assert_eq!(&x / &y, rational(a / b));
             }
         }
     }

@@ -38,6 +38,8 @@ pub struct Linked {
     /// Whether an instantaneous cycle lies in it or under it. What such a unit assumes depends on what its goals
     /// read, so nothing may stand in for one of its bodies.
     pub has_loops: bool,
+    /// Whether an assert, an assumption or a cycle, in it or under it, may rule out some inputs.
+    pub is_constrained: bool,
     /// Whether its inputs reach no memory and no goal.
     is_inert: bool,
     has_properties: bool,
@@ -143,12 +145,16 @@ impl Linked {
         trusted.extend(own_trust(&body, &names, cycle).map(Arc::from));
         trusted.sort();
         trusted.dedup();
+        let has_loops =
+            *cycle == Cycle::Equations || !names.loops.is_empty() || callees.iter().any(|callee| callee.has_loops);
         let mut linked = Linked {
             summarizable: total(0, |callee| callee.summarizable),
             trusted,
-            has_loops: *cycle == Cycle::Equations
-                || !names.loops.is_empty()
-                || callees.iter().any(|callee| callee.has_loops),
+            has_loops,
+            is_constrained: has_loops
+                || !body.asserts.is_empty()
+                || !body.assumptions.is_empty()
+                || callees.iter().any(|callee| callee.is_constrained),
             is_inert: body.memories().next().is_none()
                 && body.goals.is_empty()
                 && body.assumptions.is_empty()

@@ -43,6 +43,8 @@ pub struct Terms {
     ranges: Vec<Option<[i32; 2]>>,
     /// For each term, whether it is a selection.
     selections: Vec<bool>,
+    has_nonlinear: bool,
+    has_bits: bool,
     /// Only in a table that keeps terms as they are written: the values of those that could be folded.
     unfolded: Option<Box<rustc_hash::FxHashMap<Term, Value>>>,
 }
@@ -61,7 +63,14 @@ impl PartialEq for Terms {
 
 impl Terms {
     pub fn with_capacity(capacity: usize) -> Terms {
-        let mut terms = Terms { table: Table::default(), ranges: Vec::new(), selections: Vec::new(), unfolded: None };
+        let mut terms = Terms {
+            table: Table::default(),
+            ranges: Vec::new(),
+            selections: Vec::new(),
+            has_nonlinear: false,
+            has_bits: false,
+            unfolded: None,
+        };
         terms.reserve(capacity);
         for truth in [false, true] {
             terms.intern(Kind::Const(Value::Bool(truth)), Sort::Bool);
@@ -134,11 +143,11 @@ impl Terms {
     }
 
     pub fn has_nonlinear(&self) -> bool {
-        self.all().any(|term| self.is_nonlinear(term))
+        self.has_nonlinear
     }
 
     pub fn has_bits(&self) -> bool {
-        self.all().any(|term| matches!(self.sort(term), Sort::Bits(_)))
+        self.has_bits
     }
 
     /// Copies `term` within this table, with `replace`'s answer in the place of each subterm that it has one for.
@@ -176,6 +185,8 @@ impl Terms {
         if term.index() == self.ranges.len() {
             self.ranges.push(range);
             self.selections.push(is_selection);
+            self.has_nonlinear |= self.is_nonlinear(term);
+            self.has_bits |= matches!(sort, Sort::Bits(_));
         }
         term
     }

@@ -103,6 +103,10 @@ impl Value {
         Value::Small(0).minus(self)
     }
 
+    pub fn magnitude(&self) -> Value {
+        if *self < Value::Small(0) { self.negated() } else { self.clone() }
+    }
+
     /// The exact quotient. `other` is not zero.
     pub fn over(&self, other: &Value) -> Value {
         (self.ratio() / other.ratio()).into()

@@ -133,7 +133,7 @@ impl Attempt {
                 _ if self.unit.searches.is_retrying() => Prospect::Hard,
                 Aim::SecondLook => Prospect::Hard,
                 // Its short time runs with the unit's, so it must not wait behind the unit's searches.
-                Aim::Shorten { .. } => Prospect::New,
+                Aim::Shorten { .. } => Prospect::Polishing,
                 _ => question.prospect(self.unit.before.prospect(question.goal.at())),
             };
             let kind = (prospect == Prospect::Hard, question.goal.cone().constraints().to_vec());

@@ -3,7 +3,6 @@
 use std::collections::VecDeque;
 use std::pin::pin;
 use std::rc::Rc;
-use std::sync::Arc;
 
 use futures::FutureExt;
 use futures::future::{Either, select, select_all};
@@ -290,9 +289,7 @@ async fn check_vacuity(ladder: &Rc<Ladder>, unit: &Rc<Progress>) {
         return;
     }
     let all_hold = unit.is_settled() && !unit.has_counterexample();
-    let is_constrained =
-        |own: &Arc<Linked>| own.has_loops || !own.body.asserts.is_empty() || !own.body.assumptions.is_empty();
-    let is_in_doubt = all_hold && Linked::closure([unit.node()]).iter().any(is_constrained);
+    let is_in_doubt = all_hold && unit.node().is_constrained;
     let attempt = is_in_doubt.then(|| Attempt::inlined(ladder, unit)).flatten();
     match attempt.filter(|attempt| !sample::can_start(attempt.view.system())) {
         Some(attempt) => {

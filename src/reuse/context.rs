@@ -40,8 +40,8 @@ pub struct Context {
     /// For a pack, the system behind each summary. No record has it.
     pub(super) summarized: RefCell<FxHashMap<Key, System>>,
     downloads: Downloads,
-    /// Counts the saves. The work for a later one goes first.
-    revision: Cell<i64>,
+    /// Counts the saves.
+    revision: Cell<u64>,
 }
 
 impl Context {
@@ -66,7 +66,7 @@ impl Context {
         }
     }
 
-    pub(super) fn revision(&self) -> i64 {
+    pub(super) fn revision(&self) -> u64 {
         self.revision.get()
     }
 
@@ -87,8 +87,7 @@ impl Context {
     }
 
     pub(super) fn account_named(&self, node: Arc<str>, is_urgent: bool) -> Rc<Account> {
-        let priority = -2 * self.revision.get() - i64::from(is_urgent);
-        Rc::new(Account { node, spent: Cell::default(), priority })
+        Rc::new(Account { node, spent: Cell::default(), revision: self.revision.get(), is_urgent })
     }
 
     /// Jobs with one key are one job.

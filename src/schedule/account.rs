@@ -11,8 +11,10 @@ pub const FIRST_SLICE: Duration = Duration::from_millis(600);
 pub struct Account {
     pub node: Arc<str>,
     pub spent: Cell<Duration>,
-    /// Lower goes first.
-    pub priority: i64,
+    /// Counts the saves. The work for a later one goes first.
+    pub revision: u64,
+    /// Its jobs go before others that are like them.
+    pub is_urgent: bool,
 }
 
 /// What a job is expected to be like, from the first served.
@@ -21,6 +23,8 @@ pub enum Prospect {
     /// It repeats work that has come to an end before.
     Familiar,
     New,
+    /// Its goals have their verdicts, so nothing waits for it.
+    Polishing,
     /// It has had a long time before, in vain.
     Hard,
 }

@@ -122,11 +122,7 @@ impl Pool {
     fn queue_lanes(&mut self, submission: &Rc<Submission>, up_to: usize) {
         for lane in submission.lanes_queued.replace(up_to.max(submission.lanes_queued.get()))..up_to {
             self.serial += 1;
-            let (is_spare, priority) = (lane >= submission.regular, submission.account.priority);
-            let prospect = submission.allowance.prospect;
-            let round = Rank::first_round(prospect, lane);
-            let rank = Rank { is_spare, round, lane, priority, prospect, arrival: self.serial };
-            self.queue.insert(rank, Rc::downgrade(submission));
+            self.queue.insert(Rank::new(submission, lane, self.serial), Rc::downgrade(submission));
         }
     }
 

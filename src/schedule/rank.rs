@@ -3,6 +3,7 @@
 //! Every job's first lane goes before any job's second. A lane that has used its slice gives way to those waiting,
 //! and goes on later with a longer one, so that one hard job holds up no other.
 
+use std::cmp::Reverse;
 use std::time::Duration;
 
 use super::account::{FIRST_SLICE, Prospect};
@@ -11,7 +12,7 @@ use super::ticket::Submission;
 /// How long a familiar job waits for one that is less likely to end soon.
 const COURTESY: Duration = Duration::from_millis(50);
 
-/// A familiar job that takes longer has turned into a search, which other repairs should not wait for.
+/// A familiar job that takes longer has turned into a search, which other goals should not wait for.
 const FAMILIAR_SLICE: Duration = Duration::from_millis(150);
 
 /// The place in the queue of one lane of one job.
@@ -21,14 +22,28 @@ pub(super) struct Rank {
     /// The slices that the lane has used up, counted from its `first_round`.
     pub round: u32,
     pub lane: usize,
-    pub priority: i64,
+    pub revision: Reverse<u64>,
     pub prospect: Prospect,
+    pub is_urgent: Reverse<bool>,
     pub arrival: u64,
 }
 
 impl Rank {
+    pub fn new(submission: &Submission, lane: usize, arrival: u64) -> Rank {
+        let (account, prospect) = (&submission.account, submission.allowance.prospect);
+        Rank {
+            is_spare: lane >= submission.regular,
+            round: Rank::first_round(prospect, lane),
+            lane,
+            revision: Reverse(account.revision),
+            prospect,
+            is_urgent: Reverse(account.is_urgent),
+            arrival,
+        }
+    }
+
     /// A hard job goes after the first slices of all others. A familiar one will hardly need its further lanes.
-    pub fn first_round(prospect: Prospect, lane: usize) -> u32 {
+    fn first_round(prospect: Prospect, lane: usize) -> u32 {
         u32::from(prospect == Prospect::Hard || prospect == Prospect::Familiar && lane > 0)
     }
 
@@ -60,8 +75,8 @@ impl Rank {
             _ if self.prospect == Prospect::Hard => COURTESY,
             _ if is_repairing => FIRST_SLICE * 4,
             _ if waiting.prospect == Prospect::Familiar && !self.is_untried() => COURTESY,
-            _ if waiting.prospect == Prospect::Familiar => self.first_slice(),
-            _ => FIRST_SLICE,
+            _ if waiting.prospect == Prospect::Polishing => FIRST_SLICE,
+            _ => self.first_slice(),
         }
     }
 

@@ -18,6 +18,12 @@ impl Deputy {
         Deputy { used_for, linearize, facts: Vec::new(), scopes: Vec::new(), solver: None }
     }
 
+    pub fn make_exact(&mut self) {
+        if std::mem::take(&mut self.linearize) {
+            self.solver = None;
+        }
+    }
+
     pub fn note(&mut self, fact: Term) {
         self.facts.push(fact);
     }

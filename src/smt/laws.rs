@@ -66,13 +66,21 @@ fn implication(terms: &mut Terms, premises: &[Term], conclusion: Term) -> Term {
     terms.implies(all, conclusion)
 }
 
+/// Near the middle of two numbers that differ, with few binary digits.
+fn round_number_between(a: &Value, b: &Value) -> Value {
+    let (two, quarter) = (Value::Small(2), a.minus(b).magnitude().over(&Value::Small(4)).ratio());
+    let places = quarter.denom().bits() as i32 - quarter.numer().bits() as i32 + 1;
+    let scale = Value::from(two.ratio().pow(places));
+    Value::from(a.plus(b).over(&two).times(&scale).integer()).over(&scale)
+}
+
 impl Reading {
     fn sign(&self) -> Ordering {
         self.value.cmp(&ZERO)
     }
 
     fn magnitude(&self) -> Value {
-        if self.sign() == Less { self.value.negated() } else { self.value.clone() }
+        self.value.magnitude()
     }
 
     fn constant(&self, terms: &mut Terms) -> Term {
@@ -192,13 +200,29 @@ impl Product {
         Some(implication(terms, &premises, conclusion))
     }
 
-    /// With `p` and `q` the model's factors, `(x - p) * (y - q)` is the product less its tangent plane there.
-    fn tangent_law(&self, terms: &mut Terms) -> Option<Law> {
-        let [x, y] = &self.factors;
-        if x.value.bits().max(y.value.bits()) > MOST_BITS_OF_A_POINT {
-            return None;
+    /// The factors' values at which a tangent plane cuts the model off. A plane through an axis compares the product with
+    /// a multiple of one factor, however large that is. Halving the gap to the model's multiple soon leads to the other
+    /// factor's bound.
+    fn tangent_points(&self, sort: Sort) -> Vec<[Value; 2]> {
+        let values = self.factors.clone().map(|factor| factor.value);
+        let mut points = Vec::new();
+        for (scaled, scale) in [(0, 1), (1, 0)].into_iter().filter(|&(scaled, _)| values[scaled] != ZERO) {
+            let halfway = round_number_between(&self.whole.value.over(&values[scaled]), &values[scale]);
+            for multiple in [halfway, values[scale].clone()] {
+                let mut point = [ZERO, ZERO];
+                point[scale] = multiple;
+                points.push(point);
+            }
         }
-        let [p, q] = [x, y].map(|factor| factor.constant(terms));
+        points.push(values);
+        points.retain(|point| point.iter().all(|own| own.fits(sort) && own.bits() <= MOST_BITS_OF_A_POINT));
+        points
+    }
+
+    /// `(x - p) * (y - q)` is the product less its tangent plane at `p` and `q`.
+    fn tangent_law(&self, terms: &mut Terms, point: [Value; 2]) -> Law {
+        let [x, y] = &self.factors;
+        let [p, q] = point.map(|value| terms.constant(value, terms.sort(x.term)));
         let [along_x, along_y, corner] = [[q, x.term], [p, y.term], [p, q]].map(|sides| terms.app(Op::Mul, &sides));
         let slope = terms.app(Op::Add, &[along_x, along_y]);
         let plane = terms.app(Op::Sub, &[slope, corner]);
@@ -208,7 +232,7 @@ impl Product {
             let conclusion = relation(terms, self.whole.term, sign_of_product(a, b), plane);
             cases.push(implication(terms, &premises, conclusion));
         }
-        Some((self.owner, terms.conjoin(&cases)))
+        (self.owner, terms.conjoin(&cases))
     }
 }
 
@@ -253,7 +277,12 @@ pub fn orders(terms: &mut Terms, applications: &[Application]) -> Vec<Law> {
 
 pub fn tangents(terms: &mut Terms, applications: &[Application]) -> Vec<Law> {
     let is_inexact = |own: &&Product| own.factors[0].value.times(&own.factors[1].value) != own.whole.value;
-    products(terms, applications).iter().filter(is_inexact).filter_map(|own| own.tangent_law(terms)).collect()
+    let mut laws = Vec::new();
+    for product in products(terms, applications).iter().filter(is_inexact) {
+        let points = product.tangent_points(terms.sort(product.owner));
+        laws.extend(points.into_iter().map(|point| product.tangent_law(terms, point)));
+    }
+    laws
 }
 
 #[cfg(test)]

@@ -19,6 +19,10 @@ impl Proposer {
         Proposer { used_for, linearize, size: system.terms.count(), has_bits: system.terms.has_bits() }
     }
 
+    pub fn exact(self) -> Proposer {
+        Proposer { linearize: false, ..self }
+    }
+
     pub fn solver(self, terms: Terms) -> Solver {
         if self.has_bits {
             return Solver::for_use(self.used_for, self.size, terms, self.linearize);

@@ -69,6 +69,12 @@ impl Solver {
         Solver::new(terms.clone(), !terms.has_nonlinear())
     }
 
+    /// Says whether it was not.
+    pub fn make_exact(&mut self) -> bool {
+        self.deputy.make_exact();
+        std::mem::take(&mut self.linearize)
+    }
+
     /// The time that each query may take.
     pub fn limit(&mut self, limit: Duration) {
         self.limit = limit;

@@ -114,3 +114,23 @@ fn the_laws_of_products_serve_proofs_and_hide_no_failure() {
         assert_eq!(project.check(&["--engine", engine]).verdicts(), expected, "{engine}");
     }
 }
+
+/// The bound is just wide enough, and no law of sign or order gives it.
+#[test]
+fn a_quotient_is_bounded_by_its_least_divisor() {
+    let model = |slope: &str| {
+        format!(
+            "node n(climb, speed: real) returns (); var angle: real;
+             let
+               assert speed >= 168.78 and climb >= 0.0;
+               angle = 57.2958 * (climb / speed);
+               check \"p\" true -> pre angle <= {slope} * pre climb;
+             tel"
+        )
+    };
+    for engine in ["induction", "ic3"] {
+        assert_eq!(Project::of(&model("0.34")).check(&["--engine", engine]).verdicts(), ["n.p valid"], "{engine}");
+        let too_flat = Project::of(&model("0.339")).check(&["--engine", engine]);
+        assert_eq!(too_flat.verdicts(), ["n.p falsified@2"], "{engine}");
+    }
+}

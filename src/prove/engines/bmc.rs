@@ -39,6 +39,23 @@ impl<'a> Bmc<'a> {
         }
     }
 
+    /// The goals that are due another step. The scout is quicker for those that may yet be proven.
+    fn wanted(&self, session: &Session, board: &Board) -> Vec<usize> {
+        let broken = Vec::from_iter(session.open.iter().copied().filter(|&goal| board.has_witness(goal)));
+        match board.scouted {
+            None if broken.is_empty() => session.open.clone(),
+            None => broken,
+            // A witness is to be reported first, and shortened in a job of its own.
+            Some(_) if !broken.is_empty() && self.last_query > LONGEST_BEFORE_A_VERDICT => Vec::new(),
+            Some(_) if !broken.is_empty() || board.started.elapsed() <= LEFT_TO_THE_SCOUT => broken,
+            Some(scouted) => {
+                // With products, a step that the scout cannot clear would only time out here too.
+                let is_linear = !session.system.terms.has_nonlinear();
+                session.open.iter().copied().filter(|&goal| is_linear || scouted > board.runs.cleared(goal)).collect()
+            }
+        }
+    }
+
     /// Clears the goal's next step by intervals, where they suffice.
     fn skip_step(&mut self, runs: &mut Runs, goal: usize) -> bool {
         let (step, Some(intervals)) = (runs.cleared(goal), self.intervals.as_mut()) else { return false };
@@ -68,17 +85,7 @@ impl Engine for Bmc<'_> {
             session.refute(&refuted, how);
             return true;
         }
-        let mut wanted = Vec::from_iter(session.open.iter().copied().filter(|&goal| board.has_witness(goal)));
-        // A witness is to be reported first, and shortened in a job of its own.
-        if !wanted.is_empty() && board.scouted.is_some() && self.last_query > LONGEST_BEFORE_A_VERDICT {
-            return false;
-        }
-        if wanted.is_empty() && (board.scouted.is_none() || board.started.elapsed() > LEFT_TO_THE_SCOUT) {
-            let is_scouted = |goal: &usize| board.scouted.is_none_or(|steps| steps > board.runs.cleared(*goal));
-            // With products, a step that the scout cannot clear would only time out here too.
-            let is_linear = !session.system.terms.has_nonlinear();
-            wanted.extend(session.open.iter().copied().filter(|goal| is_linear || is_scouted(goal)));
-        }
+        let wanted = self.wanted(session, board);
         let Some((goals, limit)) = self.queue.next(&wanted, |goal| board.runs.cleared(goal)) else {
             return false;
         };

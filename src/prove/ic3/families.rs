@@ -29,9 +29,9 @@ fn combination(equation: &Equation, bounds: &[Sum]) -> Option<Sum> {
     let (first, unit) = related.next()?;
     let add = |total: Sum, (bound, factor): (&Sum, &Value)| {
         let is_usable = (*factor > ZERO) == (*unit > ZERO) && bound.sort == total.sort;
-        is_usable.then(|| total.plus(&bound.clone().times(&factor.negated().max(factor.clone()))))
+        is_usable.then(|| total.plus(&bound.clone().times(&factor.magnitude())))
     };
-    related.try_fold(first.clone().times(&unit.negated().max(unit.clone())), add)
+    related.try_fold(first.clone().times(&unit.magnitude()), add)
 }
 
 impl Families {

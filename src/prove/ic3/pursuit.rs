@@ -11,6 +11,8 @@ use crate::smt::Model;
 
 /// Other goals may change the frames under a path, so a few refinements in a row may well find nothing.
 const MOST_IDLE_REFINEMENTS: u32 = 8;
+/// A path that rests on a wrong value of a product has no predicate to tell it from a real one.
+const MOST_IDLE_ROUGH_REFINEMENTS: u32 = 1;
 
 pub enum Advance {
     Unfinished,
@@ -85,6 +87,9 @@ impl Pursuit {
         let known = self.predicates.len();
         self.predicates.extend(formulas.into_iter().map(|formula| frames.step.literal(formula).predicate));
         self.idle_refinements = if self.predicates.len() > known { 0 } else { self.idle_refinements + 1 };
+        if self.idle_refinements > MOST_IDLE_ROUGH_REFINEMENTS && frames.step.make_exact() {
+            self.idle_refinements = 0;
+        }
         if self.idle_refinements > MOST_IDLE_REFINEMENTS {
             return Err("refinement finds no new predicate".into());
         }

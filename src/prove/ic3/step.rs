@@ -89,6 +89,15 @@ impl Step {
         self.predicates.values_mut().for_each(|names| *names = [None; 2]);
     }
 
+    /// From now on products have their true values. Says whether that is a change.
+    pub fn make_exact(&mut self) -> bool {
+        let is_change = self.solver.terms.has_nonlinear() && self.solver.make_exact();
+        if is_change {
+            self.proposer = self.proposer.exact();
+        }
+        is_change
+    }
+
     /// For a fact that holds at each step of each run.
     pub fn assume(&mut self, fact: Term) {
         self.axioms.push(fact);

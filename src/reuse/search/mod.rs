@@ -143,12 +143,12 @@ impl Search {
         while !self.asked.is_empty() && self.ending.is_none() {
             match self.next_update().await {
                 None => self.withdraw_unwanted(),
-                Some(Update::Event(Event::Found(Finding::Checkpoint(_)))) if self.turns_out_to_lack_lemmas() => {
-                    let goals = self.asked.iter().map(|&at| self.questions[at].goal.at()).collect();
-                    let attempt = self.attempt.clone();
-                    drop(self);
-                    attempt.complete_traces();
-                    return attempt.start(goals);
+                Some(Update::Event(Event::Found(Finding::Checkpoint(_)))) if self.has_just_become_hard() => {
+                    self.prospect = Prospect::Hard;
+                    if self.lacks_passengers() {
+                        return self.start_again();
+                    }
+                    self.take_checkpoint();
                 }
                 Some(Update::Event(Event::Found(finding))) => self.take_in(finding),
                 Some(Update::Event(_)) => {}
@@ -171,15 +171,24 @@ impl Search {
         self.attempt.complete_traces();
     }
 
-    /// Whether it has just become hard, and proven goals beside it could help. A hard job starts with those.
-    fn turns_out_to_lack_lemmas(&mut self) -> bool {
-        if self.prospect == Prospect::Hard || self.attempt.aim != Aim::Search || self.ticket.ran() < RESTART_AFTER {
-            return false;
-        }
-        self.prospect = Prospect::Hard;
+    fn has_just_become_hard(&self) -> bool {
+        self.prospect != Prospect::Hard && self.attempt.aim == Aim::Search && self.ticket.ran() >= RESTART_AFTER
+    }
+
+    /// Whether proven goals beside it could help. A hard job starts with those.
+    fn lacks_passengers(&self) -> bool {
         let is_aboard = |own: &Question| self.questions.iter().any(|other| other.goal.at() == own.goal.at());
         let is_modular = matches!(*self.ticket.job(), Job::Modular(..));
         !is_modular && !self.attempt.passengers(&self.questions).iter().all(is_aboard)
+    }
+
+    /// The new job goes on from what this one stores as it ends.
+    fn start_again(self) {
+        let goals = self.asked.iter().map(|&at| self.questions[at].goal.at()).collect();
+        let attempt = self.attempt.clone();
+        drop(self);
+        attempt.complete_traces();
+        attempt.start(goals);
     }
 
     /// Nothing when a goal has been settled by another job.
@@ -204,14 +213,7 @@ impl Search {
         match finding {
             Finding::Certified { attestation, how, engine } => self.admit(&attestation, (how, engine.map(Rc::from))),
             Finding::Witnesses(witnesses) => self.take_witnesses(witnesses),
-            Finding::Checkpoint(_) => {
-                self.store_progress();
-                let has_rival = |&at: &usize| self.attempt.unit.searches.has_smaller_flight(&self.questions[at].goal);
-                self.ticket.mark_long_shot(self.asked.iter().all(has_rival));
-                if self.ticket.ran() > FIRST_SLICE {
-                    self.attempt.complete_traces();
-                }
-            }
+            Finding::Checkpoint(_) => self.take_checkpoint(),
             Finding::Stuck(at, why) if self.attempt.detail == Detail::Inlined => {
                 self.attempt
                     .unit
@@ -220,6 +222,15 @@ impl Search {
             }
             Finding::Stuck(..) | Finding::Lemmas(_) | Finding::Samples(_) | Finding::Frames(..) | Finding::Repaired => {
             }
+        }
+    }
+
+    fn take_checkpoint(&mut self) {
+        self.store_progress();
+        let has_rival = |&at: &usize| self.attempt.unit.searches.has_smaller_flight(&self.questions[at].goal);
+        self.ticket.mark_long_shot(self.asked.iter().all(has_rival));
+        if self.ticket.ran() > FIRST_SLICE {
+            self.attempt.complete_traces();
         }
     }
 
