@@ -21,6 +21,8 @@ pub enum Record {
     /// As `Unit`, for those of its goals that are settled, each after its number.
     PartOfUnit(Vec<(u32, Option<Trace>)>),
     Survey(Survey),
+    /// Facts about the ports of the node whose deep key is in this record's key. They stand for proofs, as a `Unit` does.
+    Facts(Vec<Formulas>),
 }
 
 impl Record {
@@ -31,7 +33,7 @@ impl Record {
             Record::System(_) => "systems",
             Record::Proof(_) => "proofs",
             Record::Verdict(_) => "verdicts",
-            Record::Summary(_) | Record::Survey(_) => "summaries",
+            Record::Summary(_) | Record::Survey(_) | Record::Facts(_) => "summaries",
             Record::Unit(_) | Record::PartOfUnit(_) => "units",
             Record::Hint(Hint::OpenGoal(_) | Hint::Samples(_)) | Record::Cleared(_) => "open goals",
             Record::Hint(_) => "hints",
@@ -173,6 +175,25 @@ pub struct Needs {
     pub labels: Vec<u64>,
 }
 
+/// How much of a node its callers' proofs see.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Exposure {
+    #[default]
+    Ports,
+    /// Its memories too.
+    State,
+    /// It is inlined.
+    Body,
+}
+
+/// What spurious counterexamples of its callers have taught about a node.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Refinement {
+    /// What they have asked of it. The roots of each are literals over its ports.
+    pub cubes: Vec<Formulas>,
+    pub exposure: Exposure,
+}
+
 /// What was last seen under a name. A wrong hint costs time, never a verdict.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Hint {
@@ -187,6 +208,7 @@ pub enum Hint {
     OpenGoal(Box<OpenGoal>),
     Samples(Box<Samples>),
     Needs(Box<Needs>),
+    Refinement(Refinement),
 }
 
 /// What a flat proof needed of one callee.

@@ -123,7 +123,12 @@ fn records_of_surveys() -> Vec<(&'static str, Record)> {
         labels: vec![4],
     };
     vec![
-        ("survey", Record::Survey(Survey { facts: vec![fact], invariant })),
+        ("survey", Record::Survey(Survey { facts: vec![fact.clone()], invariant })),
+        ("facts", Record::Facts(vec![fact.clone()])),
+        (
+            "refinement-hint",
+            Record::Hint(Hint::Refinement(Refinement { cubes: vec![fact], exposure: Exposure::State })),
+        ),
         ("needs-hint", Record::Hint(Hint::Needs(Box::new(needs)))),
     ]
 }

@@ -36,7 +36,8 @@ impl Archive {
         Archive { store: RefCell::new(store), remote, certified, used }
     }
 
-    /// Whether to use the records that stand for proofs without naming them: those of units and of equivalences.
+    /// Whether to use the records that stand for proofs without naming them: those of units, of equivalences
+    /// and of facts by deep key.
     pub fn takes_shortcuts(&self) -> bool {
         self.certified.is_none() && self.used.is_none()
     }

@@ -11,6 +11,7 @@ use super::equivalences::Equivalences;
 use super::problem::Fact;
 use super::stand_in::{StandIn, stands};
 use crate::goals::{Cone, Constraints, cones, ports};
+use crate::model::readings::Reach;
 use crate::model::slice::Slicer;
 use crate::model::{Key, Linked};
 
@@ -23,6 +24,23 @@ pub struct ProvenFacts {
 impl ProvenFacts {
     pub fn facts(&self) -> &[Formulas] {
         &self.facts
+    }
+
+    fn key(deep_key: Key, sought: Key) -> Key {
+        Key::of("facts", &(deep_key, sought))
+    }
+
+    /// Under the node's deep key, so that no callee need be looked at to have them again.
+    pub fn record(&self, sought: Key, archive: &Archive) {
+        if archive.takes_shortcuts() && archive.is_on_disk() {
+            archive.write(ProvenFacts::key(self.deep_key, sought), Record::Facts(self.facts.to_vec()), false);
+        }
+    }
+
+    pub fn recall(deep_key: Key, sought: Key, archive: &Archive) -> Option<ProvenFacts> {
+        let key = archive.takes_shortcuts().then(|| ProvenFacts::key(deep_key, sought))?;
+        let Record::Facts(facts) = &*archive.read_if_used_today(key)? else { return None };
+        Some(ProvenFacts { deep_key, facts: facts.as_slice().into() })
     }
 
     /// Only the wanted ones, if they are all among these.
@@ -44,11 +62,11 @@ impl Ports {
     /// Nothing if the node is too large. Each `variety` has its own record.
     pub fn new(
         node: &Arc<Linked>,
-        (with_past, variety): (bool, Key),
+        (reach, variety): (Reach, Key),
         stand_ins: &[StandIn],
         equivalences: &Equivalences,
     ) -> Option<Ports> {
-        let (flat, readings) = ports::observed(node, with_past, &stands(stand_ins), &|own| equivalences.body(own))?;
+        let (flat, readings) = ports::observed(node, reach, &stands(stand_ins), &|own| equivalences.body(own))?;
         let slicer = Slicer::new(&flat.system);
         let slice = slicer.slice(&readings, &slicer.related_constraints(&readings));
         Some(Ports {
@@ -112,8 +130,8 @@ impl Conjecture {
         stand_ins: &[StandIn],
         equivalences: &Equivalences,
     ) -> Option<Conjecture> {
-        let (with_past, body) = (ports::read_the_past(facts, &node.body), |own: &Linked| equivalences.body(own));
-        let (mut flat, readings) = ports::observed(node, with_past, &stands(stand_ins), &body)?;
+        let (reach, body) = (ports::reach(facts, &node.body), |own: &Linked| equivalences.body(own));
+        let (mut flat, readings) = ports::observed(node, reach, &stands(stand_ins), &body)?;
         let each = ports::stated(&mut flat.system.terms, &readings, facts)?;
         let goal = flat.system.terms.conjoin(&each);
         Some(Conjecture {

@@ -2,27 +2,30 @@
 
 use std::sync::Arc;
 
-use cache_format::{Formulas, Term as Entry};
+use cache_format::Formulas;
 
 use super::view::{ANY_DEPTH, Stands, flatten};
 use crate::model::flatten::{Flat, Stand};
+use crate::model::readings::{self, Reach, Reading};
 use crate::model::{Linked, Node, Sort, Term, Terms, Var, decode_formulas};
+
+/// Facts speak of no later one.
+const MOST_MEMORIES: usize = 16;
 
 pub fn port_count(node: &Node) -> usize {
     node.input_count() + node.outputs.len()
 }
 
-pub fn read_the_past(facts: &[Formulas], node: &Node) -> bool {
-    let is_past = |entry: &Entry| matches!(entry, Entry::Var(var, _) if *var as usize >= port_count(node));
-    facts.iter().flat_map(|fact| &fact.terms).any(is_past)
+pub fn reach(facts: &[Formulas], node: &Node) -> Reach {
+    readings::of_facts(facts, port_count(node)).map(|(reading, _)| reading.reach()).max().unwrap_or(Reach::Present)
 }
 
-/// The term of each `Reading`. The node gets the memories that those need.
-fn readings(node: &mut Node, with_past: bool) -> Vec<Term> {
+/// The term of each `Reading` but those of the state. The node gets the memories that they need.
+fn port_readings(node: &mut Node, reach: Reach) -> Vec<Term> {
     let inputs = Vec::from_iter((0..node.input_count()).map(|var| node.terms.var(var, node.vars[var].1)));
     let ports = [inputs, node.outputs.clone()].concat();
     let mut readings = ports.clone();
-    if !with_past {
+    if reach == Reach::Present {
         return readings;
     }
     let first = node.first();
@@ -32,9 +35,7 @@ fn readings(node: &mut Node, with_past: bool) -> Vec<Term> {
         readings.push(before);
     }
     for &port in &ports {
-        let (sort, terms) = (node.terms.sort(port), &mut node.terms);
-        let zero = terms.zero(sort);
-        let is_calm = if sort == Sort::Bool { terms.not(port) } else { terms.le(zero, port) };
+        let is_calm = readings::calm(&mut node.terms, port);
         readings.push(node.so_far(is_calm));
     }
     readings.push(first);
@@ -52,11 +53,38 @@ pub fn stated(terms: &mut Terms, readings: &[Term], facts: &[Formulas]) -> Optio
     stated.iter().all(|&fact| terms.sort(fact) == Sort::Bool).then_some(stated)
 }
 
+/// Gives the node a memory for each that the facts speak of, with any next value. Gives the readings of those.
+fn add_free_state(node: &mut Node, facts: &[Formulas]) -> Vec<Term> {
+    let mut sorts = Vec::new();
+    for (reading, sort) in readings::of_facts(facts, port_count(node)) {
+        if let Reading::Memory(memory @ ..MOST_MEMORIES) | Reading::Next(memory @ ..MOST_MEMORIES) = reading {
+            sorts.resize(sorts.len().max(memory + 1), Sort::Bool);
+            sorts[memory] = sort;
+        }
+    }
+    let mut readings = Vec::new();
+    for sort in sorts {
+        let [memory, next] = [Var::Memory, Var::Oracle].map(|var| node.add_var(var, sort));
+        node.set_next(memory, next);
+        readings.extend([memory, next]);
+    }
+    readings
+}
+
+/// The memories of the bodies in `flat`, each before its next value. The root's are among its first `own_vars`.
+/// Any choice is sound, since one proof covers all the facts that a stand-in is held to.
+fn state_readings(flat: &mut Flat, own_vars: usize) -> Vec<Term> {
+    let inlined = flat.instances[1..].iter().filter(|instance| !instance.is_summary).flat_map(|own| &own.vars);
+    let vars = flat.instances[0].vars[..own_vars].iter().chain(inlined).flatten();
+    let memories = Vec::from_iter(vars.filter_map(|&var| Some((var, flat.system.next[var]?))).take(MOST_MEMORIES));
+    memories.into_iter().flat_map(|(var, next)| [flat.system.var(var), next]).collect()
+}
+
 /// The stand-in, held to these facts too.
 pub fn constrained(stand: &Stand, facts: &[Formulas]) -> Option<Stand> {
     let Stand::Summary(node, linked) = stand else { return None };
-    let (with_past, mut node) = (read_the_past(facts, node), Node::clone(node));
-    let readings = readings(&mut node, with_past);
+    let (reach, mut node) = (reach(facts, node), Node::clone(node));
+    let readings = [port_readings(&mut node, reach), add_free_state(&mut node, facts)].concat();
     let facts = stated(&mut node.terms, &readings, facts)?;
     node.asserts.extend(facts);
     Some(Stand::Summary(Arc::new(node), linked.clone()))
@@ -65,14 +93,18 @@ pub fn constrained(stand: &Stand, facts: &[Formulas]) -> Option<Stand> {
 /// The node on its own, whatever its inputs, and the term of each reading. Nothing if it is too large.
 pub fn observed(
     node: &Arc<Linked>,
-    with_past: bool,
+    reach: Reach,
     stands: &Stands,
     body: &dyn Fn(&Linked) -> Arc<Node>,
 ) -> Option<(Flat, Vec<Term>)> {
     let mut watched = Arc::unwrap_or_clone(body(node));
-    let (readings, watched) = (readings(&mut watched, with_past), Arc::new(watched));
+    let own_vars = watched.vars.len();
+    let (readings, watched) = (port_readings(&mut watched, reach), Arc::new(watched));
     let body = |other: &Linked| if std::ptr::eq(other, &**node) { watched.clone() } else { body(other) };
     let mut flat = flatten(node, false, (stands, ANY_DEPTH), &body).ok().filter(|_| !node.has_loops)?;
-    let readings = readings.into_iter().map(|reading| flat.term(0, reading)).collect();
+    let mut readings = Vec::from_iter(readings.into_iter().map(|reading| flat.term(0, reading)));
+    if reach == Reach::State {
+        readings.extend(state_readings(&mut flat, own_vars));
+    }
     Some((flat, readings))
 }

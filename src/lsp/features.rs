@@ -105,10 +105,10 @@ impl View<'_> {
         Some(self.location(self.target(file, position)?))
     }
 
-    /// Nothing until it is inferred.
-    fn summary(&self, name: Span) -> Option<&[String]> {
+    /// The ghost streams and the facts. Nothing until it is inferred.
+    fn summary(&self, name: Span) -> Option<(Vec<String>, &[String])> {
         let member = self.checker.members_in(name.file).find(|member| member.node.names.span == name)?;
-        self.checker.workspace.invariant(member)
+        Some((self.checker.workspace.observers(member), self.checker.workspace.invariant(member)?))
     }
 
     pub fn hover(&self, file: FileId, position: &Json) -> Option<Json> {
@@ -126,8 +126,10 @@ impl View<'_> {
             .filter(|property| property.span.file == file && u64::from(property.line) == line);
         let mut parts: Vec<String> = here.map(describe).collect();
         parts.extend(self.target(file, position).and_then(|name| self.summary(name)).map(|summary| match summary {
-            [] => "No bound on its outputs holds for all inputs.".into(),
-            _ => format!("Inferred summary, for any inputs:\n{}", fenced(&summary.join("\n"))),
+            (_, []) => "No bound on its outputs holds for all inputs.".into(),
+            (observers, facts) => {
+                format!("Inferred summary, for any inputs:\n{}", fenced(&[&observers, facts].concat().join("\n")))
+            }
         }));
         (!parts.is_empty()).then(|| json!({"contents": {"kind": "markdown", "value": parts.join("\n\n")}}))
     }
@@ -135,14 +137,11 @@ impl View<'_> {
     pub fn actions(&self, file: FileId, position: &Json, uri: &str) -> Option<Json> {
         let text = self.checker.workspace.source(file).text;
         let node = self.node_around(file, offset(&text, position)?).filter(|node| node.contract.is_empty())?;
-        let guarantees: String = self
-            .summary(node.name.span)
-            .filter(|summary| !summary.is_empty())?
-            .iter()
-            .map(|fact| format!("  guarantee {fact};\n"))
-            .collect();
+        let (observers, facts) = self.summary(node.name.span).filter(|(_, facts)| !facts.is_empty())?;
+        let items = observers.into_iter().chain(facts.iter().map(|fact| format!("guarantee {fact}")));
+        let items = String::from_iter(items.map(|item| format!("  {item};\n")));
         let end = &range(&text, node.header)["end"];
-        let edit = json!({"range": {"start": end, "end": end}, "newText": format!("\n(*@contract\n{guarantees}*)")});
+        let edit = json!({"range": {"start": end, "end": end}, "newText": format!("\n(*@contract\n{items}*)")});
         Some(
             json!([{"title": format!("Insert the inferred summary of {} as a contract", node.name.text), "kind": "refactor.rewrite", "edit": {"changes": {uri: [edit]}}}]),
         )

@@ -8,13 +8,14 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
-use super::database::Database;
+use super::database::{Database, FEWEST_FOR_A_THREAD};
 use super::exports::{Exports, exports, sealed_nodes};
 use super::file_table::{Changes, LookupId};
 use super::planner::{Planner, Selection};
 use super::program::{Program, program};
 use super::program_plan::{Focus, ProgramPlan, program_plan};
 use super::queries::record;
+use super::read_ahead::read_ahead;
 use super::scope::{Reading, includes};
 use super::workspace::Workspace;
 use crate::diagnostic::{Diagnostic, FileId};
@@ -184,6 +185,9 @@ impl Catalog {
 
     fn fresh_plans(&self, db: &Database, entries: &[FileId]) -> Vec<Arc<ProgramPlan>> {
         let (only, lists_all) = (&self.planner.selection().only, self.lists_all);
+        if entries.len() < 2 * FEWEST_FOR_A_THREAD && std::env::var_os("NORA").is_none() {
+            entries.iter().for_each(|&entry| read_ahead(db, entry));
+        }
         db.in_parallel(entries, |db, &entry| {
             program_plan(db, db.file(entry), Focus::new(db, only.clone(), lists_all)).clone()
         })

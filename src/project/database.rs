@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use salsa::Setter;
 
 use super::file_table::{Contents, FileTable, LookupId, Snapshot};
@@ -13,6 +13,8 @@ use crate::files::links::real_path;
 use crate::files::project::DialectChoice;
 use crate::limits;
 use crate::model::Key;
+
+pub const FEWEST_FOR_A_THREAD: usize = 8;
 
 #[salsa::input]
 pub struct File {
@@ -70,6 +72,8 @@ pub trait Db: salsa::Database {
 pub struct Inputs {
     pub table: FileTable,
     pub files_parsed: usize,
+    /// By their entries.
+    pub programs_read: FxHashSet<FileId>,
     /// Those that a query has needed, or that were read anyway.
     files: FxHashMap<FileId, File>,
     lookups: FxHashMap<LookupId, Lookup>,
@@ -96,7 +100,6 @@ impl Database {
 
     /// `work` on each item, on as many threads as pay.
     pub fn in_parallel<T: Sync, R: Send>(&self, items: &[T], work: impl Fn(&Database, &T) -> R + Sync) -> Vec<R> {
-        const FEWEST_FOR_A_THREAD: usize = 8;
         let run = |db: &Database, part: &[T]| Vec::from_iter(part.iter().map(|item| work(db, item)));
         let threads = match items.len() / FEWEST_FOR_A_THREAD {
             ..2 => return run(self, items),
@@ -143,12 +146,19 @@ impl Database {
 
     /// A file that only the table knows is read now. If it has changed meanwhile, the table notes that.
     pub fn file(&self, id: FileId) -> File {
-        let mut inputs = self.inputs();
-        inputs.files.get(&id).copied().unwrap_or_else(|| {
-            let path = inputs.table.path(id).to_path_buf();
-            let Snapshot { contents, record } = Snapshot::of_path(&path);
-            inputs.table.update(id, record);
-            *inputs.files.entry(id).or_insert(File::new(self, id, path, contents))
+        let path = {
+            let inputs = self.inputs();
+            if let Some(&file) = inputs.files.get(&id) {
+                return file;
+            }
+            inputs.table.path(id).to_path_buf()
+        };
+        // Other threads go on while it is read, and one of them may be quicker.
+        let Snapshot { contents, record } = Snapshot::of_path(&path);
+        let Inputs { files, table, .. } = &mut *self.inputs();
+        *files.entry(id).or_insert_with(|| {
+            table.update(id, record);
+            File::new(self, id, path, contents)
         })
     }
 

@@ -16,6 +16,7 @@ mod planner;
 mod program;
 mod program_plan;
 mod queries;
+mod read_ahead;
 mod root_asserts;
 mod scope;
 mod settings;

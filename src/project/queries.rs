@@ -291,3 +291,15 @@ pub fn invariant<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Vec<String
     let lines = crate::model::formula::bounds(names, &found.bounds).into_iter().chain(facts);
     Some(indexmap::IndexSet::<String>::from_iter(lines).into_iter().collect())
 }
+
+/// The declarations of the ghost streams that the `invariant` has.
+pub fn observers(db: &dyn Db, node: Instance) -> Option<Vec<String>> {
+    let found = db.solution(deep_key(db, node)?).found(db).as_ref()?;
+    Some(crate::model::readings::observers(&lowered(db, node).node.as_ref()?.names, &found.facts))
+}
+
+/// Does the stages of a node that need nothing of its callees but their signatures.
+pub fn lower_alone(db: &dyn Db, node: Instance) {
+    body_key(db, node);
+    callees(db, node);
+}

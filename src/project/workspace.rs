@@ -12,7 +12,7 @@ use super::file_table::{FileTable, Snapshot};
 use super::plan::Plan;
 use super::planner::{Planner, Selection};
 use super::program::{Member, program};
-use super::queries::{Instance, invariant, record};
+use super::queries::{Instance, invariant, observers, record};
 use super::scope::{Reading, decl_at, includes, parsed, scope};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::files::links::real_path;
@@ -295,6 +295,11 @@ impl Workspace {
     /// What is proven of the node's outputs whatever its inputs, once `Checker::summarize` has found it.
     pub fn invariant(&self, member: &Member) -> Option<&[String]> {
         invariant(&self.db, Instance::new(&self.db, member.origin.clone())).as_deref()
+    }
+
+    /// What a contract has to declare before it states the `invariant`.
+    pub fn observers(&self, member: &Member) -> Vec<String> {
+        observers(&self.db, Instance::new(&self.db, member.origin.clone())).unwrap_or_default()
     }
 
     /// Lowers every node. `only` names the one to analyse.

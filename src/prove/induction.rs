@@ -12,6 +12,7 @@ pub struct Unrolling {
     pub solver: Solver,
     copies: Vec<Vec<Option<Term>>>,
     from_start: bool,
+    names_memories: bool,
 }
 
 impl Unrolling {
@@ -20,7 +21,13 @@ impl Unrolling {
             solver: Proposer::of(system, Use::Search, linearize).solver(Default::default()),
             copies: Vec::new(),
             from_start,
+            names_memories: true,
         }
+    }
+
+    /// Each term is then over the path's free variables alone.
+    pub fn spelled_out(self) -> Unrolling {
+        Unrolling { names_memories: false, ..self }
     }
 
     pub fn at(&mut self, system: &System, step: usize, term: Term) -> Term {
@@ -57,7 +64,7 @@ impl Unrolling {
     }
 
     fn named(&mut self, value: Term) -> Term {
-        if self.solver.terms.is_worth_naming(value) { self.solver.name(value) } else { value }
+        if self.names_memories && self.solver.terms.is_worth_naming(value) { self.solver.name(value) } else { value }
     }
 
     pub fn all_at(&mut self, system: &System, step: usize, terms: &[Term]) -> Vec<Term> {

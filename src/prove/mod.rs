@@ -1,6 +1,7 @@
 //! The engines. They read no files and no store, and only propose: `certify` confirms what they find.
 
 mod affine;
+mod blame;
 mod checkpoints;
 mod engines;
 mod facts;
@@ -14,6 +15,7 @@ mod merge;
 mod messages;
 mod narrow;
 mod portfolio;
+mod projection;
 mod repair;
 mod session;
 mod simulate;
@@ -22,6 +24,8 @@ mod summarize;
 mod survey;
 mod trim;
 
+pub(crate) use blame::blame;
+pub use blame::{Blame, Suspects};
 pub(crate) use filler::any_run;
 pub use messages::{Finding, How, Lane, News, Seeds};
 pub(crate) use narrow::{narrow, switch};

@@ -39,11 +39,12 @@ pub fn render(
             member.node.callees.iter().filter_map(|callee| numbers.get(&identity(callee)).copied()).collect();
         callees.sort_unstable();
         callees.dedup();
+        let invariant = [&workspace.observers(member), workspace.invariant(member).unwrap_or_default()].concat();
         json!({
             "id": format!("{}:{}", workspace.name(names.span.file), names.node),
             "name": names.node, "place": format!("{}:{}", workspace.name(names.span.file), names.span.line), "callees": callees,
             "redone": report.stats.reverified.binary_search(&names.node).is_ok(), "seconds": seconds_by_node.get(&names.node),
-            "invariant": workspace.invariant(member).unwrap_or_default(),
+            "invariant": invariant,
         })
     };
     let data = json!({

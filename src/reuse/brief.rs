@@ -3,19 +3,22 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use cache_format::{Guesses, Needs};
+use cache_format::{Exposure, Guesses, Needs, Refinement};
 use rustc_hash::FxHashMap;
 
 use super::guesses;
-use crate::goals::ports::{port_count, read_the_past};
+use crate::goals::ports::{port_count, reach};
+use crate::model::readings::Reach;
 use crate::model::{Key, Linked, Shape, readings};
 use crate::prove::Variety;
 
 const MOST_PORTS: usize = 24;
 const MOST_CASES: usize = 8;
 const FEWEST_WORTH_SURVEYING: usize = 8;
+/// So many callees show whether most are like their root.
+const SAMPLE: usize = 64;
 
-/// From the quickest. Hints store the numbers.
+/// Hints store the numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Scope {
     /// The unit's own goals, in each node that meets any of them.
@@ -26,10 +29,13 @@ pub enum Scope {
     Past,
     /// Also under a node's tests of its inputs, and with small callees inlined.
     Wide,
+    /// As `Past`, with what spurious counterexamples have taught.
+    Refined,
 }
 
 impl Scope {
-    const ALL: [Scope; 4] = [Scope::Guessed, Scope::Present, Scope::Past, Scope::Wide];
+    /// From the quickest.
+    const ALL: [Scope; 5] = [Scope::Guessed, Scope::Present, Scope::Past, Scope::Refined, Scope::Wide];
 
     /// A small or plain node is better inlined.
     pub fn covers(self, node: &Linked) -> bool {
@@ -47,12 +53,13 @@ impl Scope {
         let guesses = guesses::of_goals(node);
         let fits = |&scope: &Scope| {
             let covered = Vec::from_iter(below.iter().filter(|own| scope.covers(own)));
-            let fitting = || covered.iter().filter(|own| !guesses::restated(&guesses, own).is_empty()).count();
+            let sample = covered.iter().step_by(covered.len() / SAMPLE + 1);
+            let fitting = || sample.clone().filter(|own| !guesses::restated(&guesses, own).is_empty()).count();
             !covered.is_empty()
                 && match scope {
-                    Scope::Guessed => !guesses.facts.is_empty() && 2 * fitting() > covered.len(),
-                    Scope::Present => !read_the_past(&guesses.facts, &node.body),
-                    Scope::Past | Scope::Wide => true,
+                    Scope::Guessed => !guesses.facts.is_empty() && 2 * fitting() > sample.len(),
+                    Scope::Present => reach(&guesses.facts, &node.body) == Reach::Present,
+                    Scope::Past | Scope::Refined | Scope::Wide => true,
                 }
         };
         Scope::ALL.into_iter().filter(fits).collect()
@@ -104,7 +111,7 @@ impl Brief {
     }
 
     pub fn behind(needs: &Needs) -> Brief {
-        let scope = Scope::ALL.get(usize::from(needs.scope)).copied().unwrap_or(Scope::Present);
+        let scope = Scope::ALL.into_iter().find(|&scope| scope as u8 == needs.scope).unwrap_or(Scope::Present);
         Brief { scope, guesses: Rc::new(needs.guesses.clone()) }
     }
 
@@ -113,11 +120,11 @@ impl Brief {
         Needs { scope: self.scope as u8, guesses: Guesses::clone(&self.guesses), ..Needs::default() }
     }
 
-    pub fn key(&self, deep_key: Key) -> Key {
-        Key::of("brief", &(deep_key, self.scope as u8, &*self.guesses))
+    pub fn key(&self) -> Key {
+        Key::of("brief", &(self.scope as u8, &*self.guesses))
     }
 
-    pub fn variety(&self, node: &Linked) -> Variety {
+    pub fn variety(&self, node: &Linked, Refinement { cubes, exposure }: Refinement) -> Variety {
         let count = |(_, shape)| match shape {
             Shape::Enum(_, cases) if cases.len() <= MOST_CASES => cases.len() as u32,
             _ => 0,
@@ -125,12 +132,18 @@ impl Brief {
         let mut cases = Vec::from_iter(readings::ports(&node.names).into_iter().map(count));
         cases.resize(port_count(&node.body), 0);
         let guesses = guesses::restated(&self.guesses, node);
+        let least_reach = match self.scope {
+            _ if exposure == Exposure::State => Reach::State,
+            Scope::Guessed | Scope::Present => Reach::Present,
+            Scope::Past | Scope::Refined | Scope::Wide => Reach::Past,
+        };
         Variety {
             inputs: node.body.input_count(),
-            with_past: self.scope >= Scope::Past || read_the_past(&guesses, &node.body),
+            reach: least_reach.max(reach(&guesses, &node.body)),
             with_guards: self.scope == Scope::Wide,
             cases,
             guesses,
+            cubes,
         }
     }
 }

@@ -79,6 +79,7 @@ pub fn restated(guesses: &Guesses, callee: &Linked) -> Vec<Formulas> {
             Reading::Before(at) => Reading::Before(port(at)?),
             Reading::Calm(at) => Reading::Calm(port(at)?),
             Reading::First => Reading::First,
+            Reading::Memory(_) | Reading::Next(_) => return None,
         };
         Some(Entry::Var(reading.var(own.len()) as u32, *sort))
     };

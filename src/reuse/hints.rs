@@ -26,6 +26,7 @@ pub enum Topic {
     Interfaces,
     Needs,
     Needed,
+    Refinement,
 }
 
 /// Hints go by the name of the file and of the node, so that they outlast a move to another folder.
@@ -50,6 +51,7 @@ impl Hints {
             Topic::Interfaces => "interfaces",
             Topic::Needs => "needs",
             Topic::Needed => "needed",
+            Topic::Refinement => "refinement",
         };
         Key::of(domain, &(self.file_names.borrow().get(&node.names.span.file), &node.names.node))
     }

@@ -11,10 +11,11 @@ use futures::future::RemoteHandle;
 use futures::task::LocalSpawnExt;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::brief::Brief;
+use super::brief::{Brief, Scope};
 use super::climb::climb;
 use super::context::Context;
 use super::history::History;
+use super::lessons::Lessons;
 use super::memo::Memo;
 use super::needs::establish;
 use super::progress::{Changed, Progress};
@@ -29,6 +30,7 @@ pub struct Ladder {
     pub(super) rechecks: Rechecks,
     /// The keys of those that have needed a worker since the last save.
     pub(super) new_surveys: RefCell<FxHashSet<Key>>,
+    pub(super) lessons: Lessons,
     spawner: LocalSpawner,
     units: RefCell<FxHashMap<Key, Rc<Progress>>>,
     /// By deep key.
@@ -42,8 +44,8 @@ pub struct Ladder {
 
 impl Ladder {
     pub fn new(context: Context, spawner: LocalSpawner) -> Ladder {
-        let (rechecks, new_surveys, units, summaries, surveys, established, changed) = Default::default();
-        Ladder { context, rechecks, new_surveys, spawner, units, summaries, surveys, established, changed }
+        let (rechecks, new_surveys, lessons, units, summaries, surveys, established, changed) = Default::default();
+        Ladder { context, rechecks, new_surveys, lessons, spawner, units, summaries, surveys, established, changed }
     }
 
     /// The task ends when its handle is dropped.
@@ -84,7 +86,8 @@ impl Ladder {
     }
 
     pub(super) async fn survey(self: &Rc<Self>, node: &Arc<Linked>, brief: &Brief) -> Option<Rc<Surveyed>> {
-        let key = brief.key(self.context.equivalences.deep_key(node));
+        let edition = (brief.scope == Scope::Refined).then(|| self.lessons.edition());
+        let key = Key::of("surveyed", &(self.context.equivalences.deep_key(node), brief.key(), edition));
         self.surveys.get(key, &self.spawner, || survey(self.clone(), node.clone(), brief.clone()).boxed_local()).await
     }
 
@@ -94,9 +97,15 @@ impl Ladder {
         wanted: &[Formulas],
         brief: Brief,
     ) -> Option<ProvenFacts> {
-        let key = Key::of("established", &(self.context.equivalences.deep_key(node), wanted));
+        let (archive, deep_key) = (&self.context.archive, self.context.equivalences.deep_key(node));
+        let sought = Key::of("wanted", &wanted);
+        if let Some(proven) = ProvenFacts::recall(deep_key, sought, archive) {
+            return Some(proven);
+        }
         let work = || establish(self.clone(), node.clone(), wanted.to_vec(), brief).boxed_local();
-        self.established.get(key, &self.spawner, work).await
+        let proven = self.established.get(Key::of("established", &(deep_key, sought)), &self.spawner, work).await?;
+        proven.record(sought, archive);
+        Some(proven)
     }
 
     /// For when a guarantee that they may rest on has been proven.
@@ -125,6 +134,7 @@ impl Ladder {
         self.context.begin_revision();
         self.rechecks.forget_rulings();
         self.new_surveys.take();
+        self.lessons.forget_untested();
         self.surveys.forget_failures();
         self.established.forget_failures();
         self.summaries.forget_failures();

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use cache_format::{Formulas, Needs};
+use cache_format::Needs;
 use futures::future::join_all;
 
 use super::brief::Brief;
@@ -13,19 +13,12 @@ use super::progress::Progress;
 use super::seeds::{Lemmas, merged};
 use super::surveys::{self, Hidden};
 use super::views::{self, Detail};
-use crate::goals::{ANY_DEPTH, Constraints, Stands, cones, flatten, ports};
-use crate::model::flatten::Flat;
-use crate::model::{Key, Linked, Term, Terms, decode_formulas, encode_formulas};
+use super::wanted::Wanted;
+use crate::goals::{Constraints, Stands, cones, ports};
+use crate::model::{Key, Linked, Terms, decode_formulas, encode_formulas};
 use crate::prove::switch;
 use crate::worker::Job;
 use crate::worker::protocol::Event;
-
-pub enum Wanted<'a> {
-    /// Of the node as a unit, by label.
-    Goals(&'a [u64]),
-    /// The `known` facts may serve as lemmas.
-    Facts { wanted: &'a [Formulas], known: &'a [Formulas] },
-}
 
 /// Each fact is under a switch, numbered through the callees.
 fn switched(callees: &[Hidden]) -> Option<Stands> {
@@ -43,25 +36,6 @@ fn switched(callees: &[Hidden]) -> Option<Stands> {
     Some(stands)
 }
 
-/// The node with what is wanted as its goals, and more lemmas.
-fn posed(ladder: &Ladder, node: &Arc<Linked>, wanted: &Wanted, stands: &Stands) -> Option<(Flat, Vec<Term>)> {
-    let body = |own: &Linked| ladder.context.equivalences.body(own);
-    match *wanted {
-        Wanted::Goals(labels) => {
-            let mut flat = flatten(node, true, (stands, ANY_DEPTH), &body).ok()?;
-            flat.system.goals = labels.iter().filter_map(|label| flat.goals.get(label).copied()).collect();
-            Some((flat, Vec::new()))
-        }
-        Wanted::Facts { wanted, known } => {
-            let with_past = [wanted, known].iter().any(|facts| ports::read_the_past(facts, &node.body));
-            let (mut flat, readings) = ports::observed(node, with_past, stands, &body)?;
-            flat.system.goals = ports::stated(&mut flat.system.terms, &readings, wanted)?;
-            let known = ports::stated(&mut flat.system.terms, &readings, known)?;
-            Some((flat, known))
-        }
-    }
-}
-
 /// Nothing for a node that has no callee with a survey.
 pub async fn narrow(
     ladder: &Rc<Ladder>,
@@ -72,7 +46,7 @@ pub async fn narrow(
 ) -> Option<Needs> {
     let (context, callees) = (&ladder.context, surveys::hidden(ladder, node, brief).await);
     callees.first()?;
-    let (flat, known) = posed(ladder, node, &wanted, &switched(&callees)?)?;
+    let (flat, known) = wanted.posed(node, &switched(&callees)?, &context.equivalences)?;
     let mut parts = Vec::from_iter(proofs.iter().map(|own| own.renamed(flat.labels.iter().copied())));
     parts.push(cache_format::Invariant { depth: 1, lemmas: encode_formulas(&flat.system.terms, &known) });
     let switches = callees.iter().map(|(_, proven)| proven.facts().len() as u64).sum();

@@ -70,6 +70,11 @@ impl<'a> OpenGoals<'a> {
         self.archive.write_hint(Key::of("open", &goal_key), Hint::OpenGoal(Box::new(record)));
     }
 
+    /// For work that has come to its end, and that more time would not take further.
+    pub fn note_exhausted(&self, key: Key) {
+        self.write(key, OpenGoal { is_exhausted: true, ..OpenGoal::default() });
+    }
+
     /// For all runs together.
     fn limit(&self, aim: Aim) -> Duration {
         match aim {

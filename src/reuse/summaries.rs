@@ -10,7 +10,7 @@ use super::ladder::Ladder;
 use super::open_goals::Aim;
 use super::rechecks::Ruling;
 use super::views::{self, Detail};
-use crate::certify::{Outputs, ProvenBounds, Stored};
+use crate::certify::{Attestation, Outputs, ProvenBounds, Stored};
 use crate::model::{Key, Linked};
 use crate::prove::Finding;
 use crate::schedule::Update;
@@ -45,6 +45,37 @@ pub async fn infer(ladder: Rc<Ladder>, node: Arc<Linked>, tightness: Tightness) 
     Some(tightest)
 }
 
+pub enum Recalled<T> {
+    Trusted(T),
+    /// A worker has certified what a pack or a remote cache claims.
+    Confirmed(Rc<Attestation>),
+    Nothing,
+}
+
+/// Bounds or a survey that need no search. Nothing if there is a claim, and the workers cannot decide it.
+pub async fn recall_summary<T>(
+    ladder: &Ladder,
+    node: &Linked,
+    (key, local): (Key, Option<Stored<T>>),
+    claim: impl FnOnce(&Record) -> Option<Claim>,
+) -> Option<Recalled<T>> {
+    let context = &ladder.context;
+    let record = match context.or_download(key, local).await {
+        Some(Stored::Trusted(found)) => return Some(Recalled::Trusted(found)),
+        Some(Stored::Claimed(record)) => record,
+        None => return Some(Recalled::Nothing),
+    };
+    let Some(claim) = claim(&record) else { return Some(Recalled::Nothing) };
+    match ladder.rechecks.ask(Key::of("claim", &(key, &*record)), &context.account(node, false), || claim).await {
+        Ruling::Confirmed(attestation) => Some(Recalled::Confirmed(attestation)),
+        Ruling::Refused => {
+            context.discard(key, node);
+            Some(Recalled::Nothing)
+        }
+        Ruling::Undecided => None,
+    }
+}
+
 /// From the store, from a claim, or from a worker.
 async fn find(ladder: &Ladder, node: &Linked, outputs: &Outputs) -> Option<ProvenBounds> {
     let (context, key) = (&ladder.context, outputs.key());
@@ -52,19 +83,14 @@ async fn find(ladder: &Ladder, node: &Linked, outputs: &Outputs) -> Option<Prove
     if context.archive.collects_proofs() {
         context.summarized.borrow_mut().insert(key, outputs.system().clone());
     }
-    match context.or_download(key, outputs.recall(&context.archive)).await {
-        Some(Stored::Trusted(bounds)) => return Some(bounds),
-        Some(Stored::Claimed(record)) => {
-            if let Record::Summary(summary) = &*record {
-                let claim = || Claim::Bounds { system: outputs.system().clone(), summary: summary.clone() };
-                match ladder.rechecks.ask(Key::of("claim", &(key, summary)), &account, claim).await {
-                    Ruling::Confirmed(attestation) => return outputs.admit(&attestation, &context.archive, false),
-                    Ruling::Refused => context.discard(key, node),
-                    Ruling::Undecided => return None,
-                }
-            }
-        }
-        None => {}
+    let claim = |record: &Record| match record {
+        Record::Summary(summary) => Some(Claim::Bounds { system: outputs.system().clone(), summary: summary.clone() }),
+        _ => None,
+    };
+    match recall_summary(ladder, node, (key, outputs.recall(&context.archive)), claim).await? {
+        Recalled::Trusted(bounds) => return Some(bounds),
+        Recalled::Confirmed(attestation) => return outputs.admit(&attestation, &context.archive, false),
+        Recalled::Nothing => {}
     }
     let mut record = context.open_goals().read(key);
     context.open_goals().time_left(&record, Aim::Search)?;

@@ -4,16 +4,16 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use cache_format::Record;
+use cache_format::{Exposure, Record, Refinement};
 use futures::FutureExt;
 use futures::future::{LocalBoxFuture, join_all};
 
-use super::brief::Brief;
+use super::brief::{Brief, Scope};
 use super::ladder::Ladder;
-use super::rechecks::Ruling;
 use super::seeds::Lemmas;
+use super::summaries::{Recalled, recall_summary};
 use super::views;
-use crate::certify::{Ports, ProvenFacts, StandIn, Stored};
+use crate::certify::{Ports, ProvenFacts, StandIn};
 use crate::model::{Key, Linked};
 use crate::prove::Finding;
 use crate::worker::protocol::Event;
@@ -32,15 +32,34 @@ pub struct Surveyed {
 /// A callee with what stands for it before any fact is added, and its facts.
 pub type Hidden = (StandIn, ProvenFacts);
 
+fn lessons(ladder: &Ladder, node: &Linked, brief: &Brief) -> Refinement {
+    if brief.scope == Scope::Refined { ladder.lessons.of(&ladder.context, node) } else { Refinement::default() }
+}
+
+/// Those of the node's survey. A refined one depends on more than the deep key.
+async fn facts(ladder: &Rc<Ladder>, node: &Arc<Linked>, brief: &Brief) -> Option<ProvenFacts> {
+    let (archive, deep_key) = (&ladder.context.archive, ladder.context.equivalences.deep_key(node));
+    let sought = (brief.scope != Scope::Refined).then(|| brief.key());
+    if let Some(proven) = sought.and_then(|sought| ProvenFacts::recall(deep_key, sought, archive)) {
+        return Some(proven);
+    }
+    let proven = ladder.survey(node, brief).await?.proven.clone();
+    if let Some(sought) = sought {
+        proven.record(sought, archive);
+    }
+    Some(proven)
+}
+
 /// The topmost callees that have a survey. Any above those are to be inlined.
 pub fn hidden<'a>(ladder: &'a Rc<Ladder>, node: &'a Arc<Linked>, brief: &'a Brief) -> LocalBoxFuture<'a, Vec<Hidden>> {
     let each = move |callee: Arc<Linked>| async move {
-        match ladder.survey(&callee, brief).await {
-            Some(surveyed) => vec![(views::contract_or_nothing(ladder, &callee).await, surveyed.proven.clone())],
+        match facts(ladder, &callee, brief).await {
+            Some(proven) => vec![(views::contract_or_nothing(ladder, &callee).await, proven)],
             None => hidden(ladder, &callee, brief).await,
         }
     };
-    let callees = views::topmost(&node.callees, &|callee| brief.scope.covers(callee));
+    let is_hidden = |own: &Linked| brief.scope.covers(own) && lessons(ladder, own, brief).exposure != Exposure::Body;
+    let callees = views::topmost(&node.callees, &is_hidden);
     async move { join_all(callees.into_iter().map(each)).await.concat() }.boxed_local()
 }
 
@@ -51,9 +70,8 @@ pub async fn stand_ins(ladder: &Rc<Ladder>, node: &Arc<Linked>, brief: &Brief) -
 
 /// From the store, from a claim, or from a worker.
 pub async fn survey(ladder: Rc<Ladder>, node: Arc<Linked>, brief: Brief) -> Option<Rc<Surveyed>> {
-    let (context, variety) = (&ladder.context, brief.variety(&node));
-    let (stand_ins, kinds) =
-        (stand_ins(&ladder, &node, &brief).await, (variety.with_past, Key::of("variety", &variety)));
+    let (context, variety) = (&ladder.context, brief.variety(&node, lessons(&ladder, &node, &brief)));
+    let (stand_ins, kinds) = (stand_ins(&ladder, &node, &brief).await, (variety.reach, Key::of("variety", &variety)));
     let ports = Ports::new(&node, kinds, &stand_ins, &context.equivalences)?;
     drop(stand_ins);
     let (key, account) = (ports.key(), context.account(&node, false));
@@ -61,21 +79,14 @@ pub async fn survey(ladder: Rc<Ladder>, node: Arc<Linked>, brief: Brief) -> Opti
         ladder.new_surveys.borrow_mut().extend(is_new.then_some(key));
         Some(Rc::new(Surveyed { proven, lemmas: Lemmas { invariant, labels: ports.labels().to_vec() }, key }))
     };
-    match context.or_download(key, ports.recall(&context.archive)).await {
-        Some(Stored::Trusted(found)) => return surveyed(found, false),
-        Some(Stored::Claimed(record)) => {
-            if let Record::Survey(survey) = &*record {
-                let claim = || Claim::Survey { system: ports.system().clone(), survey: survey.clone() };
-                match ladder.rechecks.ask(Key::of("claim", &(key, survey)), &account, claim).await {
-                    Ruling::Confirmed(attestation) => {
-                        return surveyed(ports.admit(&attestation, &context.archive, false)?, true);
-                    }
-                    Ruling::Refused => context.discard(key, &node),
-                    Ruling::Undecided => return None,
-                }
-            }
-        }
-        None => {}
+    let claim = |record: &Record| match record {
+        Record::Survey(survey) => Some(Claim::Survey { system: ports.system().clone(), survey: survey.clone() }),
+        _ => None,
+    };
+    match recall_summary(&ladder, &node, (key, ports.recall(&context.archive)), claim).await? {
+        Recalled::Trusted(found) => return surveyed(found, false),
+        Recalled::Confirmed(attestation) => return surveyed(ports.admit(&attestation, &context.archive, false)?, true),
+        Recalled::Nothing => {}
     }
     let admit = |event| match event {
         Event::Found(Finding::Certified { attestation, .. }) => ports.admit(&attestation, &context.archive, true),

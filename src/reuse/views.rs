@@ -14,7 +14,7 @@ use super::ladder::Ladder;
 use super::open_goals::Aim;
 use super::progress::{Progress, Stage};
 use super::summaries::Tightness;
-use super::{interfaces, needs, surveys};
+use super::{interfaces, needs, refinement, surveys};
 use crate::certify::{StandIn, View};
 use crate::goals::ANY_DEPTH;
 use crate::goals::stand_ins::promises;
@@ -44,7 +44,7 @@ pub enum Detail {
 }
 
 /// Histories store the places.
-const NUMBERED: [Detail; 11] = {
+const NUMBERED: [Detail; 12] = {
     use Detail::*;
     use Scope::*;
     [
@@ -59,6 +59,7 @@ const NUMBERED: [Detail; 11] = {
         Surveyed(Present),
         Surveyed(Past),
         Surveyed(Wide),
+        Surveyed(Refined),
     ]
 };
 
@@ -165,7 +166,12 @@ pub async fn build(ladder: &Rc<Ladder>, unit: &Progress, detail: Detail) -> Opti
         Detail::Inlined => return unit.inlined(equivalences),
         Detail::Extracted => return interfaces::view(&ladder.context, node).await.map(Rc::new),
         Detail::Needed => needs::meet(ladder, node, &needs::stored(&ladder.context, node, &[])?).await.stand_ins,
-        Detail::Surveyed(scope) => surveys::stand_ins(ladder, node, &Brief::new(node, scope)).await,
+        Detail::Surveyed(scope) => {
+            if scope == Scope::Refined {
+                refinement::refine(ladder, unit).await;
+            }
+            surveys::stand_ins(ladder, node, &Brief::new(node, scope)).await
+        }
         _ => stand_ins(ladder, node, detail).await,
     };
     let depths = if detail == Detail::Unfolded { 2..=usize::MAX } else { ANY_DEPTH };

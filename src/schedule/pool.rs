@@ -187,6 +187,10 @@ impl Pool {
         self.workers.clear();
     }
 
+    pub fn is_closed(&self) -> bool {
+        self.closed.is_some()
+    }
+
     pub fn reopen(&mut self) {
         self.closed = self.closed.take().filter(|_| self.jobs == 0);
         self.submissions.retain(|_, submission| submission.strong_count() > 0);

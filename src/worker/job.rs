@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::certify::Attested;
 use crate::horn::Wire;
-use crate::prove::{Finding, Lane, News, Seeds, Variety};
+use crate::prove::{Finding, Lane, News, Seeds, Suspects, Variety};
 use crate::synthesis::Request;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -91,6 +91,8 @@ pub enum Job {
     Summarize(System),
     /// Finds facts about the goal terms, which are the readings of a node's ports.
     Survey(System, Variety),
+    /// Finds what counterexamples ask of the callees that have stand-ins.
+    Blame(System, Suspects),
     /// Finds few of so many switches, and of the lemmas, that the goals can be proven with.
     Narrow(System, u64, Invariant),
     /// Only says whether each claim is true, with this limit on a query.

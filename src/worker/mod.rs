@@ -89,6 +89,11 @@ fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
         }
         Job::Summarize(system) => in_session(&system, &[], &prove::summarize),
         Job::Survey(system, variety) => in_session(&system, &[], &|session| prove::survey(session, &variety)),
+        Job::Blame(system, suspects) => {
+            if let Ok(system) = System::decode(&system) {
+                report(Event::Blamed(prove::blame(&system, &suspects)));
+            }
+        }
         Job::Narrow(system, switches, lemmas) => {
             if let Some((used, lemmas)) =
                 System::decode(&system).ok().and_then(|own| prove::narrow(own, switches, &lemmas))

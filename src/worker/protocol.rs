@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::job::Job;
 use crate::certify::{Attestation, Rejected};
-use crate::prove::{Finding, Lane, News};
+use crate::prove::{Blame, Finding, Lane, News};
 use crate::synthesis::{Failure, Solution};
 
 /// A worker's first words, so that another version, or a launcher's chatter, is not taken for an answer.
@@ -27,6 +27,7 @@ pub enum Event {
     Run(cache_format::Trace),
     /// The switches that a proof needs, and its lemmas.
     Narrowed(Vec<u64>, cache_format::Invariant),
+    Blamed(Blame),
     Solution(Result<Solution, Failure>),
     Heartbeat,
     Done,

@@ -122,3 +122,102 @@ fn a_fact_about_the_step_before_is_found_with_no_guess() {
     project.replace("n33.lus", "pull = 3", "pull = 2");
     assert_eq!(check(&project).reverified(), ["n33"]);
 }
+
+/// No survey tries these weights by itself.
+const LOADS: Tree = Tree {
+    signature: "(budget, x: int) returns (small, large: int)",
+    leaf: "var want: int;
+        let
+          want = 0 -> if x > {gate} then pre want + 1 else 0;
+          large = if 7 * want <= budget then want else 0;
+          small = if budget < 0 then budget else if 7 * large + 3 * x <= budget then x else 0;
+        tel",
+    inner: "var s0, s1, s2, s3, l0, l1, l2, l3: int;
+        let {calls}
+          small = if x > 9 then s0 else if x > 5 then s1 else if x > 2 then s2 else s3;
+          large = if x > 9 then l0 else if x > 5 then l1 else if x > 2 then l2 else l3;
+        tel",
+    call: "s{i}, l{i} = {name}(budget, x + {i});",
+    root: "node top(power, level: int) returns (); var a, b: int;
+        let a, b = n(power, level); check \"p\" 3 * a + 7 * b <= power; tel",
+};
+
+#[test]
+fn a_spurious_counterexample_gives_the_sum_that_matters() {
+    let project = LOADS.proven();
+    assert_eq!(check(&project).solver_calls(), 0);
+    assert!(shown(&project).contains("3 * small + 7 * large \\u003c= budget"));
+    project.replace("n21.lus", "pre want + 1", "pre want + 2");
+    assert_eq!(check(&project).reverified(), ["n21"]);
+    project.replace("n00.lus", "7 * want", "6 * want");
+    assert_eq!(check(&project).verdicts(), ["top.p falsified@2"]);
+}
+
+/// A survey's own clauses have at most three literals.
+const LAMPS: Tree = Tree {
+    signature: "(x: int) returns (a, b, c, d, e: bool)",
+    leaf: "var k: int;
+        let
+          k = 0 -> if x = {gate} then (pre k + 1) mod 5 else pre k;
+          a = k = 0 or x = 1; b = k = 1 or x = 2; c = k = 2 or x = 3; d = k = 3 or x = 4; e = k = 4 or x = 5;
+        tel",
+    inner: "var a0, a1, a2, a3, b0, b1, b2, b3, c0, c1, c2, c3, d0, d1, d2, d3, e0, e1, e2, e3: bool;
+        let {calls}
+          a, b, c, d, e = if x > 30 then (a0, b0, c0, d0, e0) else if x > 20 then (b1, c1, d1, e1, a1)
+            else if x > 10 then (a2, b2, c2, d2, e2) else (e3, d3, c3, b3, a3);
+        tel",
+    call: "a{i}, b{i}, c{i}, d{i}, e{i} = {name}(x + {i});",
+    root: "node top(level: int) returns (); var v, w, x, y, z: bool;
+        let v, w, x, y, z = n(level); check \"p\" v or w or x or y or z; tel",
+};
+
+#[test]
+fn a_spurious_counterexample_gives_a_long_clause() {
+    let project = LAMPS.proven();
+    project.replace("n13.lus", "pre k + 1", "pre k + 2");
+    assert_eq!(check(&project).reverified(), ["n13"]);
+}
+
+/// Each leaf ticks at every fifth step, and its ports do not show when that is due.
+const CLOCKS: Tree = Tree {
+    signature: "(x: int) returns (tick, agree: bool; load: int)",
+    leaf: "var phase: int;
+        let
+          phase = 0 -> if pre phase = 4 then 0 else pre phase + 1;
+          tick = phase = 4; agree = true; load = 0 -> if x > {gate} then pre load + x else pre load;
+        tel",
+    inner: "var t0, t1, t2, t3, a0, a1, a2, a3: bool; l0, l1, l2, l3: int;
+        let {calls}
+          tick = t0; load = l0 + l1 + l2 + l3;
+          agree = a0 and a1 and a2 and a3 and (x <> 0 or t0 = t1 or t0 = t2);
+        tel",
+    call: "t{i}, a{i}, l{i} = {name}(x + {i});",
+    root: "node top(x: int) returns (); var t, a: bool; l: int; let t, a, l = n(x); check \"p\" a; tel",
+};
+
+#[test]
+fn a_summary_has_the_state_that_its_ports_cannot_show() {
+    let project = Project::new(&[("top.lus", &format!("include \"n.lus\"\n{}", CLOCKS.root))]);
+    CLOCKS.write(&project, "n", 1);
+    assert_eq!(check(&project).verdicts(), ["top.p valid"]);
+    project.replace("n0.lus", "pre load + x", "pre load - 2 * x");
+    let report = check(&project);
+    assert_eq!((report.verdicts(), report.reverified()), (vec!["top.p valid".into()], vec!["n0".into()]));
+    project.replace("n0.lus", "pre phase = 4", "pre phase = 5");
+    assert_eq!(check(&project).verdicts(), ["top.p falsified@10"]);
+}
+
+const TANKS: Tree = Tree {
+    signature: "(inflow: int) returns (level: int)",
+    leaf: "let level = {gate} -> if inflow = {gate} then 0 else pre level + inflow; tel",
+    inner: "var y0, y1, y2, y3: int; let {calls} level = y0 + y1 + y2 + y3; tel",
+    call: "y{i} = {name}(inflow + {i});",
+    root: "node top(x: int) returns (); let check \"p\" n(if x < 0 then -x else x) >= 0; tel",
+};
+
+#[test]
+fn a_fact_about_all_steps_so_far_is_shown_with_its_observer() {
+    let page = shown(&TANKS.proven());
+    let observer = "var inflow_never_negative: bool = 0 \\u003c= inflow and (true -> pre inflow_never_negative)";
+    assert!(page.contains(observer), "{}", &page[page.find("\"invariant\"").unwrap()..][..300]);
+}

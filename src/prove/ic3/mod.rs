@@ -7,7 +7,6 @@ mod counters;
 mod families;
 mod frames;
 mod generalize;
-mod projection;
 mod pursuit;
 mod refine;
 mod step;

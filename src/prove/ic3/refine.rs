@@ -4,9 +4,9 @@ use indexmap::IndexMap;
 
 use super::counters::{differences, orders};
 use super::frames::{Frames, Undecided};
-use super::projection::Projection;
 use super::step::{Cube, When};
 use crate::model::Term;
+use crate::prove::projection::Projection;
 use crate::smt::Model;
 
 pub enum Refinement {
@@ -51,7 +51,7 @@ pub fn refine(
 /// Few and general formulas that hold in the `model` of the cube, and that no step from `place` makes true together.
 fn separate(frames: &mut Frames, place: &[Term], cube: Vec<Term>, model: &Model) -> Result<Vec<Term>, Undecided> {
     let step = &mut frames.step;
-    let uncounted = Projection::new(&mut step.solver, model, &step.is_counter).of_literals(&cube).cube();
+    let uncounted = Projection::new(&mut step.solver, model, &|var| step.is_counter[var]).of_literals(&cube).cube();
     let differences = differences(&mut step.solver.terms, &cube, &step.is_counter);
     let orders = orders(&mut step.solver.terms, &cube).unwrap_or_default();
     let mut offered = IndexMap::<Term, Term>::new();
@@ -83,7 +83,8 @@ fn separate(frames: &mut Frames, place: &[Term], cube: Vec<Term>, model: &Model)
 
 fn predecessors(frames: &mut Frames, model: &Model, target: &[Term], is_exact: bool) -> Option<Vec<Term>> {
     let step = &mut frames.step;
-    let mut projection = Projection::new(&mut step.solver, model, &step.is_input);
+    let is_input = |var: usize| step.is_input[var];
+    let mut projection = Projection::new(&mut step.solver, model, &is_input);
     target.iter().for_each(|&formula| projection.explain(formula));
     if is_exact {
         step.constraints.iter().for_each(|&constraint| projection.explain(constraint));

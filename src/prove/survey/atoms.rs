@@ -3,10 +3,12 @@
 use indexmap::IndexSet;
 
 use super::Variety;
+use crate::model::linear::{Sum, comparison};
 use crate::model::readings::Reading;
-use crate::model::{Op, Sort, System, Term, Terms, Value, Var};
+use crate::model::{Op, Sort, System, Term, Terms, Value, Var, decode_formulas};
 
 const MOST_ATOMS: usize = 96;
+const MOST_ATOMS_OF_CUBES: usize = 16;
 const MOST_GUARDS: usize = 4;
 const MOST_THRESHOLDS: usize = 3;
 
@@ -15,6 +17,10 @@ pub struct Vocabulary {
     /// Its variables are the readings, and it has no memories.
     pub system: System,
     pub atoms: Vec<Term>,
+    /// Those of the variety that fit the node.
+    pub cubes: Vec<Vec<Term>>,
+    /// The weighted sums of readings that they compare. None has a constant.
+    pub sums: Vec<Sum>,
     inputs: usize,
     ports: usize,
 }
@@ -103,7 +109,7 @@ impl Builder<'_> {
                     && is_input(a) != is_input(c)
                 {
                     sums.push([Reading::Now(a), Reading::Now(b), Reading::Now(c)]);
-                } else if self.variety.with_past && c == a && !is_input(a) && is_input(b) && self.are_alike(a, b) {
+                } else if self.variety.with_past() && c == a && !is_input(a) && is_input(b) && self.are_alike(a, b) {
                     sums.push([Reading::Before(a), Reading::Now(b), Reading::Now(a)]);
                 }
             }
@@ -122,12 +128,65 @@ impl Builder<'_> {
             let mut constants = Vec::from_iter(
                 node.all().filter(|&term| node.sort(term) == sort).filter_map(|term| node.as_const(term)),
             );
-            constants.sort_by_key(|&value| value.clone().max(value.negated()));
+            constants.sort_by_key(|&value| value.magnitude());
             for value in constants.into_iter().rev().take(MOST_THRESHOLDS) {
                 let threshold = self.terms.constant(value.clone(), sort);
                 if *value < Value::Small(0) { self.at_most(threshold, own) } else { self.at_most(own, threshold) }
             }
         }
+    }
+
+    fn read_cubes(&mut self) -> Vec<Vec<Term>> {
+        let fits = |var: usize, sort| (self.sorts.get(var) == Some(&sort)).then_some(var);
+        let read = |cube| decode_formulas(self.terms, cube, fits).into_iter().collect::<Option<Vec<Term>>>();
+        let cubes = Vec::from_iter(self.variety.cubes.iter().filter_map(read));
+        cubes.into_iter().filter(|cube| cube.iter().all(|&own| self.terms.sort(own) == Sort::Bool)).collect()
+    }
+
+    /// The sum, if it weighs an output against more. The constant of a cube is an accident of its counterexample, and
+    /// may stand where an input should.
+    fn sums_like(&mut self, sum: Sum) -> Vec<Sum> {
+        let reading = |part: &Term| Some(Reading::of(self.terms.as_var(*part)?, self.variety.cases.len()));
+        let Some(readings) = sum.parts.keys().map(reading).collect::<Option<Vec<_>>>() else { return Vec::new() };
+        let is_output = |reading: &Reading| matches!(reading, Reading::Now(port) if self.outputs().contains(port));
+        let Some(&Reading::Now(output)) = readings.iter().find(|own| is_output(own) && readings.len() > 1) else {
+            return Vec::new();
+        };
+        let lacks_inputs = readings.iter().all(is_output);
+        let inputs =
+            Vec::from_iter((0..self.variety.inputs).filter(|&own| lacks_inputs && self.are_alike(own, output)));
+        let mut sum = Sum { constant: Value::Small(0), ..sum };
+        if sum.parts.values().all(|factor| *factor < Value::Small(0)) {
+            sum = sum.times(&Value::Small(-1));
+        }
+        let mut sums = vec![sum.clone()];
+        for input in inputs {
+            let input = self.read(Reading::Now(input));
+            sums.push(Sum::of(self.terms, input).times(&Value::Small(-1)).plus(&sum));
+        }
+        sums
+    }
+
+    /// The tests that the cubes have, the latest first. Gives the sums among them.
+    fn add_cubes(&mut self, cubes: &[Vec<Term>]) -> Vec<Sum> {
+        let (mut sums, known) = (IndexSet::new(), self.atoms.len());
+        for &literal in cubes.iter().rev().flatten() {
+            let atom = self.terms.negation_of(literal).unwrap_or(literal);
+            if self.terms.as_var(atom).is_some() || self.atoms.len() >= known + MOST_ATOMS_OF_CUBES {
+                continue;
+            }
+            let like = comparison(self.terms, atom).map_or_else(Vec::new, |(_, sum)| self.sums_like(sum));
+            if like.is_empty() {
+                self.atoms.insert(atom);
+            }
+            for sum in like {
+                for side in [sum.clone(), sum.clone().times(&Value::Small(-1))] {
+                    self.atoms.insert(side.compared(self.terms, Op::Le));
+                }
+                sums.insert(sum);
+            }
+        }
+        sums.into_iter().collect()
     }
 
     /// The node's own tests of its inputs.
@@ -156,8 +215,10 @@ impl Vocabulary {
             node.terms.all().any(|term| matches!(node.terms.as_app(term), Some((Op::SignedLe | Op::SignedLt, _))));
         let mut builder = Builder { terms: &mut system.terms, sorts, variety, is_signed, atoms: IndexSet::new() };
         builder.add_values(Reading::Now);
+        let cubes = builder.read_cubes();
+        let sums = builder.add_cubes(&cubes);
         builder.add_pairs(Reading::Now);
-        if variety.with_past {
+        if variety.with_past() {
             builder.add_values(Reading::Before);
             for input in (0..variety.inputs).filter(|&input| variety.cases[input] == 0) {
                 let is_calm = builder.read(Reading::Calm(input));
@@ -172,7 +233,7 @@ impl Vocabulary {
         }
         let atoms = builder.atoms;
         let atoms = atoms.into_iter().filter(|&atom| system.terms.as_const(atom).is_none()).take(MOST_ATOMS).collect();
-        Vocabulary { system, atoms, inputs: variety.inputs, ports: variety.cases.len() }
+        Vocabulary { system, atoms, cubes, sums, inputs: variety.inputs, ports: variety.cases.len() }
     }
 
     fn reads(&self, terms: &Terms, term: Term, is_it: impl Fn(Reading) -> bool) -> bool {

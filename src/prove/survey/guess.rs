@@ -48,7 +48,7 @@ fn equations(vocabulary: &Vocabulary, variety: &Variety) -> Vec<Equations> {
     let mut all = Vec::new();
     for now in by_sort.into_values() {
         let before = Vec::from_iter(now.iter().map(|&port| Reading::Before(port).var(ports)));
-        let both = variety.with_past.then(|| ([now.as_slice(), &before].concat(), true));
+        let both = variety.with_past().then(|| ([now.as_slice(), &before].concat(), true));
         for (readings, reads_the_step_before) in [(now, false)].into_iter().chain(both) {
             all.push(Equations { hull: Hull::empty(readings.len()), readings, reads_the_step_before });
         }
@@ -63,7 +63,7 @@ impl<'a> Guess<'a> {
             vocabulary,
             terms: terms.clone(),
             machine: Machine::new(&vocabulary.system),
-            first: variety.with_past.then(|| Reading::First.var(variety.cases.len())),
+            first: variety.with_past().then(|| Reading::First.var(variety.cases.len())),
             reads_an_output: atoms.iter().map(|&atom| vocabulary.reads_an_output(terms, atom)).collect(),
             reads_the_step_before: atoms.iter().map(|&atom| vocabulary.reads_the_step_before(terms, atom)).collect(),
             is_relation: atoms.iter().map(|&atom| vocabulary.is_relation(atom)).collect(),

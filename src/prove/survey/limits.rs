@@ -1,20 +1,20 @@
-//! The tightest bounds on each numeric output, on its distance from each input, and on how fast it changes.
+//! The tightest bounds on each numeric output, on its distance from each input, on how fast it changes, and on
+//! the sums that callers have asked about.
+
+use indexmap::IndexSet;
 
 use super::Variety;
 use super::atoms::Vocabulary;
 use super::guess::Guess;
 use super::steps::{CASES, GaveUp, Steps};
-use crate::model::linear::normalized;
+use crate::model::linear::{Sum, normalized};
 use crate::model::readings::Reading;
 use crate::model::{Op, Sort, Term, Value};
 
 /// What gets this far from zero counts as unbounded.
 const FAR: i64 = 1 << 40;
+const MINUS_ONE: Value = Value::Small(-1);
 const MOST_INPUTS_COMPARED: usize = 3;
-
-/// One reading less another. Either may be missing.
-#[derive(Clone, Copy)]
-struct Difference([Option<Reading>; 2]);
 
 pub struct Limits<'a, 'b> {
     pub guess: &'a mut Guess<'b>,
@@ -26,47 +26,42 @@ pub struct Limits<'a, 'b> {
 }
 
 impl Limits<'_, '_> {
-    fn differences(&self) -> Vec<Difference> {
-        let (Variety { inputs, cases, with_past, .. }, vars) = (self.variety, &self.vocabulary.system.vars);
-        let mut differences = Vec::new();
+    /// Over the vocabulary's terms, each with both signs.
+    fn sums(&mut self) -> Vec<Sum> {
+        let (Variety { inputs, cases, .. }, vars) = (self.variety, &self.vocabulary.system.vars);
+        let mut read = |reading: Reading| {
+            let term = self.vocabulary.term(&mut self.guess.terms, reading);
+            Sum::of(&self.guess.terms, term)
+        };
+        let mut sums = Vec::new();
         for output in (*inputs..cases.len()).filter(|&output| matches!(vars[output].1, Sort::Int | Sort::Real)) {
             let alike = (0..*inputs).filter(|&input| vars[input].1 == vars[output].1 && cases[input] == 0);
-            let others =
-                alike.take(MOST_INPUTS_COMPARED).map(Reading::Now).chain(with_past.then_some(Reading::Before(output)));
-            for other in [None].into_iter().chain(others.filter(|_| cases[output] == 0).map(Some)) {
-                let own = Some(Reading::Now(output));
-                differences.extend([Difference([own, other]), Difference([other, own])]);
-            }
+            let before = self.variety.with_past().then_some(Reading::Before(output));
+            let (own, others) =
+                (read(Reading::Now(output)), alike.take(MOST_INPUTS_COMPARED).map(Reading::Now).chain(before));
+            sums.push(own.clone());
+            sums.extend(others.filter(|_| cases[output] == 0).map(|other| read(other).times(&MINUS_ONE).plus(&own)));
         }
-        differences
+        let both =
+            sums.into_iter().chain(self.vocabulary.sums.clone()).flat_map(|sum| [sum.clone(), sum.times(&MINUS_ONE)]);
+        IndexSet::<Sum>::from_iter(both).into_iter().collect()
     }
 
-    fn at_most(&mut self, Difference(readings): Difference, bound: &Value) -> Term {
+    fn at_most(&mut self, sum: &Sum, bound: &Value) -> Term {
         let terms = &mut self.guess.terms;
-        let sides = readings.map(|reading| Some(self.vocabulary.term(terms, reading?)));
-        let sort = terms.sort(sides[0].or(sides[1]).expect("one side is an output"));
-        let ([more, less], bound) =
-            (sides.map(|side| side.unwrap_or_else(|| terms.zero(sort))), terms.constant(bound.clone(), sort));
-        let limit = terms.app(Op::Add, &[less, bound]);
-        let fact = terms.le(more, limit);
+        let fact = Sum { constant: bound.negated(), ..sum.clone() }.compared(terms, Op::Le);
         let fact = normalized(terms, fact);
-        if readings.iter().any(|own| matches!(own, Some(Reading::Before(_)))) {
-            self.guess.after_first(fact)
-        } else {
-            fact
-        }
+        if self.vocabulary.reads_the_step_before(terms, fact) { self.guess.after_first(fact) } else { fact }
     }
 
-    fn value(&self, Difference(readings): Difference, step: &[Value]) -> Value {
-        let read = |reading: Option<Reading>| {
-            reading.map_or(Value::Small(0), |own| step[own.var(self.variety.cases.len())].clone())
-        };
-        read(readings[0]).minus(&read(readings[1]))
+    fn value(&self, sum: &Sum, step: &[Value]) -> Value {
+        let var = |part: Term| self.guess.terms.as_var(part).expect("each part is a reading");
+        sum.parts.iter().fold(Value::Small(0), |total, (&part, factor)| total.plus(&step[var(part)].times(factor)))
     }
 
-    /// A step at which one of the differences is above the bound.
-    fn excess(&mut self, differences: &[Difference], bound: &Value) -> Result<Option<Vec<Value>>, GaveUp> {
-        let limits = Vec::from_iter(differences.iter().map(|&own| self.at_most(own, bound)));
+    /// A step at which one of the sums is above the bound.
+    fn excess(&mut self, sums: &[Sum], bound: &Value) -> Result<Option<Vec<Value>>, GaveUp> {
+        let limits = Vec::from_iter(sums.iter().map(|own| self.at_most(own, bound)));
         let assumed = [self.facts, &limits].concat();
         let mut failures =
             CASES.into_iter().map(|case| self.steps.failure(case, &self.guess.terms, [&limits, &assumed]));
@@ -74,13 +69,13 @@ impl Limits<'_, '_> {
     }
 
     /// The least whole number that bounds it, given that `FAR` does. It gallops upward, then halves what is left.
-    fn greatest(&mut self, difference: Difference, seen: Value) -> Result<i64, GaveUp> {
+    fn greatest(&mut self, sum: &Sum, seen: Value) -> Result<i64, GaveUp> {
         let ceiling = |value: Value| Value::from(value.negated().integer()).negated().small().ok_or(GaveUp);
         let (mut reached, mut unreached, mut stride) = (ceiling(seen)?.max(-FAR), FAR, 0);
         while reached < unreached {
             let probe = (reached + stride).min(reached.midpoint(unreached)).min(unreached - 1);
-            match self.excess(&[difference], &Value::Small(probe))? {
-                Some(step) => (reached, stride) = (ceiling(self.value(difference, &step))?, stride * 8 + 1),
+            match self.excess(std::slice::from_ref(sum), &Value::Small(probe))? {
+                Some(step) => (reached, stride) = (ceiling(self.value(sum, &step))?, stride * 8 + 1),
                 None => unreached = probe,
             }
         }
@@ -89,13 +84,13 @@ impl Limits<'_, '_> {
 
     /// `seen` has the readings of some steps.
     pub fn find(&mut self, seen: &[Vec<Value>]) -> Result<Vec<Term>, GaveUp> {
-        let (mut differences, far) = (self.differences(), Value::Small(FAR));
-        while !differences.is_empty()
-            && let Some(step) = self.excess(&differences, &far)?
+        let (mut sums, far) = (self.sums(), Value::Small(FAR));
+        while !sums.is_empty()
+            && let Some(step) = self.excess(&sums, &far)?
         {
-            let count = differences.len();
-            differences.retain(|&own| self.value(own, &step) <= far);
-            if differences.len() == count {
+            let count = sums.len();
+            sums.retain(|own| self.value(own, &step) <= far);
+            if sums.len() == count {
                 return Err(GaveUp);
             }
         }
@@ -103,12 +98,13 @@ impl Limits<'_, '_> {
             step.get(Reading::First.var(self.variety.cases.len())).is_none_or(|first| !first.is_true())
         };
         let mut limits = Vec::new();
-        for difference in differences {
-            let seen = seen.iter().filter(is_later).map(|step| self.value(difference, step)).max();
-            let bound = self.greatest(difference, seen.unwrap_or(Value::Small(0)))?;
+        for sum in &sums {
+            let seen = seen.iter().filter(is_later).map(|step| self.value(sum, step)).max();
+            let bound = self.greatest(sum, seen.unwrap_or(Value::Small(0)))?;
             // A clause has said what is bounded by zero.
-            if bound != FAR && (bound != 0 || difference.0[0].is_none()) {
-                limits.push(self.at_most(difference, &Value::Small(bound)));
+            let is_lower_bound = sum.parts.values().eq([&MINUS_ONE]);
+            if bound != FAR && (bound != 0 || is_lower_bound) {
+                limits.push(self.at_most(sum, &Value::Small(bound)));
             }
         }
         Ok(limits)

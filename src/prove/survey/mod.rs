@@ -4,9 +4,11 @@
 
 mod atoms;
 mod clauses;
+mod cubes;
 mod guess;
 mod limits;
 mod runs;
+mod state;
 mod steps;
 
 use std::time::{Duration, Instant};
@@ -22,7 +24,7 @@ use self::steps::{CASES, GaveUp, Steps};
 use super::lemmas::{Progress, Search};
 use super::{How, Session, logged};
 use crate::certify::Rejected;
-use crate::model::readings::Reading;
+use crate::model::readings::{Reach, Reading};
 use crate::model::{Sort, System, Term, Value, Var, encode_formulas};
 
 /// For each of the stages. Rounds bound the search first, so that a busy machine finds the same facts.
@@ -41,11 +43,19 @@ pub struct Variety {
     pub inputs: usize,
     /// For each port, the number of its cases if it is an enum, and else zero.
     pub cases: Vec<u32>,
-    pub with_past: bool,
+    pub reach: Reach,
     /// Whether facts may be under the node's own tests of its inputs, and lemmas under its flags.
     pub with_guards: bool,
     /// If any of these holds, nothing else is looked for.
     pub guesses: Vec<Formulas>,
+    /// What callers' counterexamples have asked of the node. Facts may have their atoms, or rule them out whole.
+    pub cubes: Vec<Formulas>,
+}
+
+impl Variety {
+    fn with_past(&self) -> bool {
+        self.reach >= Reach::Past
+    }
 }
 
 /// The system with free variables in the place of the memories that a lemma would hardly be about: those that only
@@ -53,7 +63,7 @@ pub struct Variety {
 fn without_plain_memories(system: &System, variety: &Variety) -> System {
     let ports = variety.cases.len();
     let is_number = |term: Term| system.terms.sort(term) != Sort::Bool;
-    let premises = (0..variety.inputs).filter(|&input| variety.with_past && is_number(system.goals[input]));
+    let premises = (0..variety.inputs).filter(|&input| variety.with_past() && is_number(system.goals[input]));
     let premises = Vec::from_iter(premises.map(|input| system.goals[Reading::Calm(input).var(ports)]));
     let cone = system.cone(&[&system.goals[..ports], &system.constraints, &premises].concat());
     let mut plain = system.clone();
@@ -101,7 +111,11 @@ fn find_facts(system: &System, variety: &Variety, lemmas: &[Term]) -> Result<Vec
     let mut limits = Limits { guess: &mut guess, vocabulary: &vocabulary, variety, steps: &mut steps, facts: &facts };
     let limits = logged(|_| "survey: limits".into(), || limits.find(&seen)).unwrap_or_default();
     facts.extend(Vec::from_iter(limits.into_iter().filter(|limit| !facts.contains(limit))));
-    Ok(facts.into_iter().map(|fact| encode_formulas(&guess.terms, &[fact])).collect())
+    let clauses =
+        logged(|_| "survey: cubes".into(), || cubes::ruled_out(&vocabulary, &mut guess.terms, &mut steps, &facts));
+    facts.extend(Vec::from_iter(clauses.into_iter().filter(|clause| !facts.contains(clause))));
+    let facts = facts.into_iter().map(|fact| encode_formulas(&guess.terms, &[fact]));
+    Ok(facts.chain(state::equations(system, variety)).collect())
 }
 
 /// Reports those of the facts that are left after so many tries, and says whether it has.

@@ -14,7 +14,9 @@ use crate::smt::{Model, Solver};
 pub struct Projection<'a> {
     solver: &'a mut Solver,
     model: &'a Model,
-    is_input: &'a [bool],
+    is_input: &'a dyn Fn(usize) -> bool,
+    /// Whether an input that no equation gives keeps its value, so that no literal is lost with it.
+    pins: bool,
     /// Each term that has been met, with the branch that the model takes in the place of each choice.
     resolved: FxHashMap<Term, Term>,
     /// All true in the model.
@@ -41,9 +43,18 @@ fn compares_fields(terms: &Terms, term: Term) -> bool {
 }
 
 impl<'a> Projection<'a> {
-    pub fn new(solver: &'a mut Solver, model: &'a Model, is_input: &'a [bool]) -> Projection<'a> {
+    pub fn new(solver: &'a mut Solver, model: &'a Model, is_input: &'a dyn Fn(usize) -> bool) -> Projection<'a> {
         let (resolved, literals, inputs) = Default::default();
-        Projection { solver, model, is_input, resolved, literals, inputs }
+        Projection { solver, model, is_input, pins: false, resolved, literals, inputs }
+    }
+
+    pub fn pinning(self) -> Projection<'a> {
+        Projection { pins: true, ..self }
+    }
+
+    /// Those that have been explained.
+    pub fn literals(self) -> Vec<Term> {
+        self.literals.into_iter().collect()
     }
 
     fn holds(&mut self, term: Term) -> bool {
@@ -57,7 +68,7 @@ impl<'a> Projection<'a> {
             while let Some(part) = pending.pop() {
                 if seen.insert(part) {
                     pending.extend(terms.operands(part));
-                    inputs.extend(terms.as_var(part).filter(|&var| self.is_input[var]).map(|_| part));
+                    inputs.extend(terms.as_var(part).filter(|&var| (self.is_input)(var)).map(|_| part));
                 }
             }
             inputs.sort_unstable();
@@ -222,6 +233,9 @@ impl<'a> Projection<'a> {
 
     /// Puts the first term for the input that keeps its literals true in the model. Its value always does.
     fn eliminate(&mut self, input: Term, literals: &[Term], mut limits: Limits) -> Option<Vec<Term>> {
+        if self.pins {
+            limits = Limits { equal: limits.equal, has_others: true, ..Limits::default() };
+        }
         let is_unbounded = limits.equal.is_empty() && (limits.below.is_empty() || limits.above.is_empty());
         if is_unbounded && !limits.has_others {
             return Some(Vec::new());

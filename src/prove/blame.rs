@@ -1,0 +1,142 @@
+//! Finds what a counterexample over stand-ins asks of each callee: a cube over the readings of its ports.
+
+use std::time::Duration;
+
+use cache_format::Formulas;
+use rustc_hash::{FxHashMap, FxHashSet};
+use serde::{Deserialize, Serialize};
+
+use super::induction::Unrolling;
+use super::projection::Projection;
+use crate::model::readings::Reading;
+use crate::model::{Sort, System, Term, Terms, encode_formulas};
+use crate::smt::{Answer, Model};
+
+const MOST_STEPS: usize = 12;
+const LIMIT: Duration = Duration::from_millis(100);
+/// For one call in one counterexample, from its last step back.
+const MOST_STEPS_BLAMED: usize = 2;
+
+/// What the goal terms of a system are: first goals, then the ports of each call that has a stand-in.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Suspects {
+    pub goals: usize,
+    /// How many inputs and outputs each call has.
+    pub calls: Vec<[usize; 2]>,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Blame {
+    /// How many of the goals have a counterexample.
+    pub broken: usize,
+    /// Each with the place of its call. Its roots are literals.
+    pub cubes: Vec<(usize, Formulas)>,
+}
+
+/// One call's ports on a path. By step, each has a variable of its own.
+struct Call<'a> {
+    inputs: &'a [Term],
+    outputs: &'a [Term],
+    vars: Vec<Vec<Term>>,
+    /// By step, what the variables of the inputs equal.
+    arguments: Vec<Vec<Term>>,
+}
+
+impl Call<'_> {
+    fn extend(&mut self, path: &mut Unrolling, system: &System) {
+        let (step, mut vars) = (self.vars.len(), Vec::new());
+        let arguments = path.all_at(system, step, self.inputs);
+        for &argument in &arguments {
+            let var = path.solver.terms.fresh(path.solver.terms.sort(argument));
+            let equation = path.solver.terms.equal(var, argument);
+            path.solver.assert(equation);
+            vars.push(var);
+        }
+        vars.extend(path.all_at(system, step, self.outputs));
+        self.vars.push(vars);
+        self.arguments.push(arguments);
+    }
+
+    /// The number of each variable at this step and the one before, and the reading that it is.
+    fn readings(&self, terms: &Terms, step: usize) -> FxHashMap<usize, Reading> {
+        let before = step.checked_sub(1).map_or(&[][..], |before| &self.vars[before]);
+        let now = self.vars[step].iter().enumerate().map(|(port, var)| (var, Reading::Now(port)));
+        let all = now.chain(before.iter().enumerate().map(|(port, var)| (var, Reading::Before(port))));
+        all.filter_map(|(&var, reading)| Some((terms.as_var(var)?, reading))).collect()
+    }
+
+    /// What the `reasons` for a failure come to for this call at one step, if all else stays as it is in the model.
+    fn cube(&self, path: &mut Unrolling, model: &Model, reasons: &[Term], step: usize) -> Option<Formulas> {
+        let (readings, mut literals) = (self.readings(&path.solver.terms, step), reasons.to_vec());
+        let mut equations = Vec::new();
+        for own in step.saturating_sub(1)..=step {
+            for (&var, &argument) in self.vars[own].iter().zip(&self.arguments[own]) {
+                match path.solver.terms.sort(var) {
+                    Sort::Bool if path.solver.holds(model, var) => literals.push(var),
+                    Sort::Bool => literals.push(path.solver.terms.not(var)),
+                    _ => equations.push(path.solver.terms.equal(var, argument)),
+                }
+            }
+        }
+        let is_foreign = |var: usize| !readings.contains_key(&var);
+        let mut projection = Projection::new(&mut path.solver, model, &is_foreign).pinning().of_literals(&literals);
+        equations.into_iter().for_each(|equation| projection.explain(equation));
+        let (cube, ports) = (projection.cube()?, self.vars[step].len());
+        let (mut terms, mut copies) = (Terms::default(), Vec::new());
+        let mut leaf = |terms: &mut Terms, var: usize, sort| terms.var(readings[&var].var(ports), sort);
+        let mut cube =
+            Vec::from_iter(cube.into_iter().map(|own| terms.import(&path.solver.terms, own, &mut copies, &mut leaf)));
+        let first = terms.var(Reading::First.var(ports), Sort::Bool);
+        cube.push(if step == 0 { first } else { terms.not(first) });
+        Some(encode_formulas(&terms, &cube))
+    }
+
+    /// From the last one back, the steps at which an output is among these variables.
+    fn steps_in(&self, terms: &Terms, read: &FxHashSet<usize>) -> Vec<usize> {
+        let is_read = |&output: &Term| terms.as_var(output).is_some_and(|var| read.contains(&var));
+        let steps = (0..self.vars.len()).rev().filter(|&step| self.vars[step][self.inputs.len()..].iter().any(is_read));
+        steps.take(MOST_STEPS_BLAMED).collect()
+    }
+}
+
+fn calls<'a>(system: &'a System, suspects: &Suspects) -> Option<Vec<Call<'a>>> {
+    let mut ports = system.goals.get(suspects.goals..)?;
+    let call = |&[inputs, outputs]: &[usize; 2]| {
+        let (inputs, outputs) = (ports.split_off(..inputs)?, ports.split_off(..outputs)?);
+        Some(Call { inputs, outputs, vars: Vec::new(), arguments: Vec::new() })
+    };
+    suspects.calls.iter().map(call).collect()
+}
+
+/// Nothing if the goal has no short counterexample.
+fn cubes(system: &System, goal: Term, mut calls: Vec<Call>) -> Option<Vec<(usize, Formulas)>> {
+    let mut path = Unrolling::new(system, true, true).spelled_out();
+    path.solver.limit(LIMIT);
+    for step in 0..MOST_STEPS {
+        path.assume(system, step, &system.constraints);
+        calls.iter_mut().for_each(|call| call.extend(&mut path, system));
+        let model = match path.break_one(system, step, &[goal], &[]) {
+            Answer::Sat(model) => model,
+            Answer::Unsat => continue,
+            Answer::Unknown(_) => break,
+        };
+        let broken = path.at(system, step, goal);
+        let mut explanation = Projection::new(&mut path.solver, &model, &|_| false);
+        explanation.explain(broken);
+        let (reasons, mut cubes) = (explanation.literals(), Vec::new());
+        let read = FxHashSet::from_iter(path.solver.terms.vars_of(&reasons));
+        for (at, call) in calls.iter().enumerate() {
+            for step in call.steps_in(&path.solver.terms, &read) {
+                cubes.extend(call.cube(&mut path, &model, &reasons, step).map(|cube| (at, cube)));
+            }
+        }
+        return Some(cubes);
+    }
+    None
+}
+
+pub fn blame(system: &System, suspects: &Suspects) -> Blame {
+    let each = |&goal: &Term| cubes(system, goal, calls(system, suspects)?);
+    let found = Vec::from_iter(system.goals.iter().take(suspects.goals).filter_map(each));
+    Blame { broken: found.len(), cubes: found.concat() }
+}
