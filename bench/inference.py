@@ -3,7 +3,8 @@
 
     inference.py GENERATOR [--depth 6] [--seed 1] [--deeper]
 
-GENERATOR is `ramps.py`, `drives.py`, or any program with their options. --deeper also times the next depth.
+GENERATOR is `ramps.py`, `drives.py`, or any program with their options. --deeper also times the next depth, once.
+Each other figure is the median of three runs.
 Exits 1 on a verdict that is not the generator's. `lustrum` comes from $LUSTRUM or PATH.
 """
 
@@ -11,6 +12,7 @@ import argparse
 import json
 import os
 import shutil
+import statistics
 import subprocess
 import tempfile
 import time
@@ -18,18 +20,28 @@ from pathlib import Path
 
 from trees import EDITS
 
+RUNS = 3
 
-def timed_check(generator: list[str], scratch: Path, store: str) -> tuple[float, int]:
-    """The seconds, and how many nodes needed the solver."""
+
+def timed_check(generator: list[str], scratch: Path, start_from: str | None = None) -> tuple[float, int]:
+    """The seconds, and how many nodes needed the solver. The store is empty, or a copy of another."""
+    shutil.rmtree(scratch / "store", ignore_errors=True)
+    if start_from:
+        shutil.copytree(scratch / start_from, scratch / "store")
     written = subprocess.run([generator[0], scratch / "model", *generator[1:]], capture_output=True, check=True)
     words = [os.environ.get("LUSTRUM", "lustrum"), "check", "--json", "--timeout", "120", "--cache"]
     started = time.perf_counter()
-    output = subprocess.run([*words, scratch / store, scratch / "model/N.lus"], capture_output=True).stdout
+    output = subprocess.run([*words, scratch / "store", scratch / "model/N.lus"], capture_output=True).stdout
     seconds, report = time.perf_counter() - started, json.loads(output)
     unproven = {own["name"]: own["verdict"] for own in report["properties"] if own["verdict"] != "valid"}
     if report["errors"] or unproven != dict.fromkeys(json.loads(written.stdout)["falsified"], "falsified"):
         raise SystemExit(f"{' '.join(generator)}: {report['errors'][:1] or unproven or 'all valid'}")
     return seconds, len(report["stats"]["reverified"])
+
+
+def median_check(generator: list[str], scratch: Path, start_from: str | None = None) -> tuple[float, int]:
+    runs = [timed_check(generator, scratch, start_from) for _ in range(RUNS)]
+    return statistics.median(seconds for seconds, _ in runs), max(nodes for _, nodes in runs)
 
 
 def main() -> None:
@@ -42,15 +54,15 @@ def main() -> None:
     generator = [args.generator, "--seed", args.seed, "--depth", str(args.depth)]
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
-        written, _ = timed_check([*generator, "--contracts"], scratch, "written")
-        cold, _ = timed_check(generator, scratch, "first")
+        written, _ = median_check([*generator, "--contracts"], scratch)
+        cold, _ = median_check(generator, scratch)
+        (scratch / "store").rename(scratch / "first")
         print(f"with contracts {written:.2f} s; without {cold:.2f} s, {cold / written:.1f} times that", flush=True)
         for edit in EDITS:
-            shutil.copytree(scratch / "first", scratch / edit)
-            seconds, nodes = timed_check([*generator, "--edit", edit], scratch, edit)
+            seconds, nodes = median_check([*generator, "--edit", edit], scratch, start_from="first")
             print(f"  {edit:10}{seconds:6.2f} s, {seconds / cold:4.0%} of cold, {nodes} need the solver", flush=True)
         if args.deeper:
-            deeper, _ = timed_check([*generator[:-1], str(args.depth + 1)], scratch, "deeper")
+            deeper, _ = timed_check([*generator[:-1], str(args.depth + 1)], scratch)
             print(f"one level more: {deeper:.2f} s, {deeper / cold:.1f} times as long")
 
 

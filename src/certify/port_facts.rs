@@ -22,6 +22,10 @@ pub struct ProvenFacts {
 }
 
 impl ProvenFacts {
+    pub fn none(deep_key: Key) -> ProvenFacts {
+        ProvenFacts { deep_key, facts: Rc::default() }
+    }
+
     pub fn facts(&self) -> &[Formulas] {
         &self.facts
     }

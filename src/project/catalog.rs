@@ -185,7 +185,7 @@ impl Catalog {
 
     fn fresh_plans(&self, db: &Database, entries: &[FileId]) -> Vec<Arc<ProgramPlan>> {
         let (only, lists_all) = (&self.planner.selection().only, self.lists_all);
-        if entries.len() < 2 * FEWEST_FOR_A_THREAD && std::env::var_os("NORA").is_none() {
+        if entries.len() < 2 * FEWEST_FOR_A_THREAD {
             entries.iter().for_each(|&entry| read_ahead(db, entry));
         }
         db.in_parallel(entries, |db, &entry| {

@@ -173,7 +173,10 @@ impl Workspace {
             let doubtful = table.lookups().filter(|&(path, file)| !is_direct(path, file));
             Vec::from_iter(doubtful.map(|(path, file)| (path.clone(), file)))
         });
-        let folders: FxHashSet<&Path> = self.listing.folders.iter().map(PathBuf::as_path).collect();
+        let mut folders: FxHashSet<&Path> = self.listing.folders.iter().map(PathBuf::as_path).collect();
+        let others: FxHashSet<&Path> = doubtful.iter().filter_map(|(path, _)| path.parent()).collect();
+        let unwalked = Vec::from_iter(others.into_iter().filter(|folder| !folders.contains(folder)));
+        folders.extend(unwalked.into_iter().filter(|folder| real_path(folder).as_os_str() == folder.as_os_str()));
         let targets = self.db.in_parallel(&doubtful, |_, (path, _)| {
             let is_real = path.parent().is_some_and(|own| folders.contains(own))
                 && path.file_name().is_some()

@@ -13,6 +13,9 @@ use crate::model::{Sort, System, Term, Terms, encode_formulas};
 use crate::smt::{Answer, Model};
 
 const MOST_STEPS: usize = 12;
+/// Beyond the shortest counterexample. A caller may heed some callees only later.
+const FURTHER_STEPS: usize = 2;
+const COUNTEREXAMPLES_FOR_A_CALL: usize = 2;
 const LIMIT: Duration = Duration::from_millis(100);
 /// For one call in one counterexample, from its last step back.
 const MOST_STEPS_BLAMED: usize = 2;
@@ -66,7 +69,7 @@ impl Call<'_> {
     }
 
     /// What the `reasons` for a failure come to for this call at one step, if all else stays as it is in the model.
-    fn cube(&self, path: &mut Unrolling, model: &Model, reasons: &[Term], step: usize) -> Option<Formulas> {
+    fn cube(&self, path: &mut Unrolling, model: &Model, reasons: &[Term], step: usize) -> Option<Vec<Term>> {
         let (readings, mut literals) = (self.readings(&path.solver.terms, step), reasons.to_vec());
         let mut equations = Vec::new();
         for own in step.saturating_sub(1)..=step {
@@ -81,14 +84,17 @@ impl Call<'_> {
         let is_foreign = |var: usize| !readings.contains_key(&var);
         let mut projection = Projection::new(&mut path.solver, model, &is_foreign).pinning().of_literals(&literals);
         equations.into_iter().for_each(|equation| projection.explain(equation));
-        let (cube, ports) = (projection.cube()?, self.vars[step].len());
+        projection.cube()
+    }
+
+    fn over_readings(&self, source: &Terms, cube: &[Term], step: usize) -> Formulas {
+        let (readings, ports) = (self.readings(source, step), self.vars[step].len());
         let (mut terms, mut copies) = (Terms::default(), Vec::new());
         let mut leaf = |terms: &mut Terms, var: usize, sort| terms.var(readings[&var].var(ports), sort);
-        let mut cube =
-            Vec::from_iter(cube.into_iter().map(|own| terms.import(&path.solver.terms, own, &mut copies, &mut leaf)));
+        let mut cube = Vec::from_iter(cube.iter().map(|&own| terms.import(source, own, &mut copies, &mut leaf)));
         let first = terms.var(Reading::First.var(ports), Sort::Bool);
         cube.push(if step == 0 { first } else { terms.not(first) });
-        Some(encode_formulas(&terms, &cube))
+        encode_formulas(&terms, &cube)
     }
 
     /// From the last one back, the steps at which an output is among these variables.
@@ -108,31 +114,58 @@ fn calls<'a>(system: &'a System, suspects: &Suspects) -> Option<Vec<Call<'a>>> {
     suspects.calls.iter().map(call).collect()
 }
 
-/// Nothing if the goal has no short counterexample.
+/// Blames the calls that the counterexample reads, and rules out that their outputs do the same again.
+fn blame_calls(path: &mut Unrolling, model: &Model, broken: Term, calls: &[Call]) -> Vec<(usize, Formulas)> {
+    let mut explanation = Projection::new(&mut path.solver, model, &|_| false);
+    explanation.explain(broken);
+    let (reasons, mut cubes, mut excluded) = (explanation.literals(), Vec::new(), Vec::new());
+    let read = FxHashSet::from_iter(path.solver.terms.vars_of(&reasons));
+    for (at, call) in calls.iter().enumerate() {
+        for step in call.steps_in(&path.solver.terms, &read) {
+            let Some(cube) = call.cube(path, model, &reasons, step) else { continue };
+            cubes.push((at, call.over_readings(&path.solver.terms, &cube, step)));
+            let reads_an_output = |literal: &Term| {
+                let vars = FxHashSet::from_iter(path.solver.terms.vars_of(&[*literal]));
+                !call.steps_in(&path.solver.terms, &vars).is_empty()
+            };
+            excluded.push(Vec::from_iter(cube.into_iter().filter(reads_an_output)));
+        }
+    }
+    for literals in excluded.into_iter().filter(|literals| !literals.is_empty()) {
+        let all = path.solver.terms.conjoin(&literals);
+        let not_all = path.solver.terms.not(all);
+        path.solver.assert(not_all);
+    }
+    cubes
+}
+
+/// From several counterexamples, so that each call that the goal depends on is asked. Nothing if there is no short one.
 fn cubes(system: &System, goal: Term, mut calls: Vec<Call>) -> Option<Vec<(usize, Formulas)>> {
-    let mut path = Unrolling::new(system, true, true).spelled_out();
+    let (mut path, mut found) = (Unrolling::new(system, true, true).spelled_out(), None::<Vec<_>>);
+    let mut last = MOST_STEPS;
     path.solver.limit(LIMIT);
-    for step in 0..MOST_STEPS {
+    for step in 0.. {
         path.assume(system, step, &system.constraints);
         calls.iter_mut().for_each(|call| call.extend(&mut path, system));
-        let model = match path.break_one(system, step, &[goal], &[]) {
-            Answer::Sat(model) => model,
-            Answer::Unsat => continue,
-            Answer::Unknown(_) => break,
-        };
-        let broken = path.at(system, step, goal);
-        let mut explanation = Projection::new(&mut path.solver, &model, &|_| false);
-        explanation.explain(broken);
-        let (reasons, mut cubes) = (explanation.literals(), Vec::new());
-        let read = FxHashSet::from_iter(path.solver.terms.vars_of(&reasons));
-        for (at, call) in calls.iter().enumerate() {
-            for step in call.steps_in(&path.solver.terms, &read) {
-                cubes.extend(call.cube(&mut path, &model, &reasons, step).map(|cube| (at, cube)));
+        for _ in 0..COUNTEREXAMPLES_FOR_A_CALL * calls.len() {
+            let model = match path.break_one(system, step, &[goal], &[]) {
+                Answer::Sat(model) => model,
+                Answer::Unsat => break,
+                Answer::Unknown(_) => return found,
+            };
+            let broken = path.at(system, step, goal);
+            let cubes = blame_calls(&mut path, &model, broken, &calls);
+            if cubes.is_empty() {
+                return found.or(Some(cubes));
             }
+            found.get_or_insert_default().extend(cubes);
+            last = last.min(step + FURTHER_STEPS);
         }
-        return Some(cubes);
+        if step == last {
+            break;
+        }
     }
-    None
+    found
 }
 
 pub fn blame(system: &System, suspects: &Suspects) -> Blame {

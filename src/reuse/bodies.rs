@@ -61,6 +61,10 @@ pub fn admit(
         archive.write_node(key, record);
     }
     let is_worth_comparing = change == Change::Edited && is_unknown && archive.takes_shortcuts() && is_called();
+    if is_worth_comparing {
+        // It can start while the other nodes are admitted.
+        context.pool.borrow_mut().prestart(1);
+    }
     let comparison = last.filter(|_| is_worth_comparing).and_then(|last| Comparison::new(node, last, archive));
     match comparison.filter(|comparison| !differs_at_random(comparison.cone())) {
         Some(comparison) => (change, Some(compare(ladder.clone(), node.clone(), comparison).boxed_local())),

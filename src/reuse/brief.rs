@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use cache_format::{Exposure, Guesses, Needs, Refinement};
+use cache_format::{Exposure, Formulas, Guesses, Needs, Refinement};
 use rustc_hash::FxHashMap;
 
 use super::guesses;
@@ -29,13 +29,13 @@ pub enum Scope {
     Past,
     /// Also under a node's tests of its inputs, and with small callees inlined.
     Wide,
-    /// As `Past`, with what spurious counterexamples have taught.
+    /// Only what spurious counterexamples ask about.
     Refined,
 }
 
 impl Scope {
     /// From the quickest.
-    const ALL: [Scope; 5] = [Scope::Guessed, Scope::Present, Scope::Past, Scope::Refined, Scope::Wide];
+    const ALL: [Scope; 5] = [Scope::Guessed, Scope::Present, Scope::Refined, Scope::Past, Scope::Wide];
 
     /// A small or plain node is better inlined.
     pub fn covers(self, node: &Linked) -> bool {
@@ -124,6 +124,10 @@ impl Brief {
         Key::of("brief", &(self.scope as u8, &*self.guesses))
     }
 
+    pub fn guesses_for(&self, node: &Linked) -> Vec<Formulas> {
+        guesses::restated(&self.guesses, node)
+    }
+
     pub fn variety(&self, node: &Linked, Refinement { cubes, exposure }: Refinement) -> Variety {
         let count = |(_, shape)| match shape {
             Shape::Enum(_, cases) if cases.len() <= MOST_CASES => cases.len() as u32,
@@ -131,7 +135,7 @@ impl Brief {
         };
         let mut cases = Vec::from_iter(readings::ports(&node.names).into_iter().map(count));
         cases.resize(port_count(&node.body), 0);
-        let guesses = guesses::restated(&self.guesses, node);
+        let guesses = self.guesses_for(node);
         let least_reach = match self.scope {
             _ if exposure == Exposure::State => Reach::State,
             Scope::Guessed | Scope::Present => Reach::Present,

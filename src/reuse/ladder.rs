@@ -85,9 +85,19 @@ impl Ladder {
         self.summaries.get(key, &self.spawner, || infer(self.clone(), node.clone(), tightness).boxed_local()).await
     }
 
-    pub(super) async fn survey(self: &Rc<Self>, node: &Arc<Linked>, brief: &Brief) -> Option<Rc<Surveyed>> {
+    fn survey_key(&self, node: &Linked, brief: &Brief) -> Key {
         let edition = (brief.scope == Scope::Refined).then(|| self.lessons.edition());
-        let key = Key::of("surveyed", &(self.context.equivalences.deep_key(node), brief.key(), edition));
+        Key::of("surveyed", &(self.context.equivalences.deep_key(node), brief.key(), edition))
+    }
+
+    /// Whether this body of the node is known to have been surveyed.
+    pub(super) fn has_survey(&self, node: &Linked, brief: &Brief) -> bool {
+        let (archive, deep_key) = (&self.context.archive, self.context.equivalences.deep_key(node));
+        self.surveys.has(self.survey_key(node, brief)) || ProvenFacts::recall(deep_key, brief.key(), archive).is_some()
+    }
+
+    pub(super) async fn survey(self: &Rc<Self>, node: &Arc<Linked>, brief: &Brief) -> Option<Rc<Surveyed>> {
+        let key = self.survey_key(node, brief);
         self.surveys.get(key, &self.spawner, || survey(self.clone(), node.clone(), brief.clone()).boxed_local()).await
     }
 

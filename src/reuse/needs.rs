@@ -120,6 +120,13 @@ pub async fn establish(
             None => {}
         }
     }
+    // With no facts of callees to choose from, a survey could only tell what nobody has asked.
+    if !ladder.has_survey(&node, &brief) && !Linked::closure(&node.callees).iter().any(|own| brief.scope.covers(own)) {
+        let conjecture = Conjecture::new(&node, &wanted, &[], &context.equivalences)?;
+        if let Some(fact) = context.decide_quickly(conjecture.cone(), &context.account(&node, false)).await {
+            return conjecture.proven(&fact);
+        }
+    }
     let surveyed = ladder.survey(&node, &brief).await?;
     let (proven, lemmas) = match surveyed.proven.narrowed(&wanted) {
         Some(proven) => (proven, surveyed.lemmas.clone()),

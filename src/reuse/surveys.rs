@@ -39,6 +39,9 @@ fn lessons(ladder: &Ladder, node: &Linked, brief: &Brief) -> Refinement {
 /// Those of the node's survey. A refined one depends on more than the deep key.
 async fn facts(ladder: &Rc<Ladder>, node: &Arc<Linked>, brief: &Brief) -> Option<ProvenFacts> {
     let (archive, deep_key) = (&ladder.context.archive, ladder.context.equivalences.deep_key(node));
+    if brief.scope == Scope::Refined && lessons(ladder, node, brief).cubes.is_empty() {
+        return Some(ProvenFacts::none(deep_key));
+    }
     let sought = (brief.scope != Scope::Refined).then(|| brief.key());
     if let Some(proven) = sought.and_then(|sought| ProvenFacts::recall(deep_key, sought, archive)) {
         return Some(proven);
@@ -66,6 +69,31 @@ pub fn hidden<'a>(ladder: &'a Rc<Ladder>, node: &'a Arc<Linked>, brief: &'a Brie
 pub async fn stand_ins(ladder: &Rc<Ladder>, node: &Arc<Linked>, brief: &Brief) -> Vec<StandIn> {
     let with_facts = |(stand_in, proven): &Hidden| stand_in.with_facts(proven, &ladder.context.equivalences);
     hidden(ladder, node, brief).await.iter().filter_map(with_facts).collect()
+}
+
+/// Stand-ins for all but the callees that meet fewer of the guesses than another beside them. If a guessed goal is
+/// false, those lead to its fault.
+pub fn around_culprits<'a>(
+    ladder: &'a Rc<Ladder>,
+    node: &'a Arc<Linked>,
+    brief: &'a Brief,
+) -> LocalBoxFuture<'a, Vec<StandIn>> {
+    let unmet = |(stand_in, proven): &Hidden| {
+        brief.guesses_for(stand_in.callee()).iter().filter(|guess| !proven.facts().contains(guess)).count()
+    };
+    async move {
+        let (callees, mut stand_ins) = (hidden(ladder, node, brief).await, Vec::new());
+        let fewest = callees.iter().map(unmet).min().filter(|_| callees.len() > 1).unwrap_or(0);
+        for callee @ (stand_in, proven) in &callees {
+            if unmet(callee) > fewest {
+                stand_ins.extend(around_culprits(ladder, stand_in.callee(), brief).await);
+            } else {
+                stand_ins.extend(stand_in.with_facts(proven, &ladder.context.equivalences));
+            }
+        }
+        stand_ins
+    }
+    .boxed_local()
 }
 
 /// From the store, from a claim, or from a worker.

@@ -41,10 +41,12 @@ pub enum Detail {
     Needed,
     /// Contracts, and all the facts that a survey finds.
     Surveyed(Scope),
+    /// The same for the unit's own goals, with the callees inlined that stand out by not meeting them.
+    Culprits,
 }
 
 /// Histories store the places.
-const NUMBERED: [Detail; 12] = {
+const NUMBERED: [Detail; 13] = {
     use Detail::*;
     use Scope::*;
     [
@@ -60,6 +62,7 @@ const NUMBERED: [Detail; 12] = {
         Surveyed(Past),
         Surveyed(Wide),
         Surveyed(Refined),
+        Culprits,
     ]
 };
 
@@ -105,7 +108,8 @@ pub fn order(context: &Context, unit: &Progress) -> Vec<Detail> {
     if interfaces::stored(context, node).is_some() {
         details.insert(0, Detail::Extracted);
     }
-    let surveys = |scopes: Vec<Scope>| Vec::from_iter(scopes.into_iter().map(Detail::Surveyed));
+    let views_for = |scope| [Some(Detail::Surveyed(scope)), (scope == Scope::Guessed).then_some(Detail::Culprits)];
+    let surveys = |scopes: Vec<Scope>| Vec::from_iter(scopes.into_iter().flat_map(views_for).flatten());
     let details = match context.tactics.engines {
         // They start once the flat proof has turned out slow, and then race it.
         Engines::All => [details, surveys(Scope::promising_for(node))].concat(),
@@ -172,6 +176,7 @@ pub async fn build(ladder: &Rc<Ladder>, unit: &Progress, detail: Detail) -> Opti
             }
             surveys::stand_ins(ladder, node, &Brief::new(node, scope)).await
         }
+        Detail::Culprits => surveys::around_culprits(ladder, node, &Brief::new(node, Scope::Guessed)).await,
         _ => stand_ins(ladder, node, detail).await,
     };
     let depths = if detail == Detail::Unfolded { 2..=usize::MAX } else { ANY_DEPTH };

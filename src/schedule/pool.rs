@@ -29,6 +29,15 @@ struct Worker {
     process: Process,
     task: Option<(Rank, Weak<Submission>, Instant)>,
     last_heard: Option<Instant>,
+    /// When it had loaded the solver.
+    ready_since: Option<Instant>,
+}
+
+impl Worker {
+    /// Its job is over, so it is about to say that it is free, or to be stopped.
+    fn is_finishing(&self) -> bool {
+        self.task.as_ref().is_some_and(|(_, submission, _)| submission.upgrade().is_none_or(|own| own.is_over()))
+    }
 }
 
 pub struct Pool {
@@ -144,7 +153,7 @@ impl Pool {
         // A worker of an earlier pool may still have messages in the channel.
         let id = fastrand::u64(..);
         let process = Process::start(&self.launch, id, self.waker.clone())?;
-        self.workers.push(Worker { id, process, task: None, last_heard: None });
+        self.workers.push(Worker { id, process, task: None, last_heard: None, ready_since: None });
         self.usage.workers_started += 1;
         Ok(())
     }
@@ -211,7 +220,8 @@ impl Pool {
     fn receive(&mut self, id: u64, report: Option<Report>) {
         let Some(at) = self.workers.iter().position(|worker| worker.id == id) else { return };
         let Some((event, (calls, time))) = report else { return self.crashed(at) };
-        let Worker { last_heard, task, .. } = &mut self.workers[at];
+        let Worker { last_heard, ready_since, task, .. } = &mut self.workers[at];
+        ready_since.get_or_insert_with(Instant::now);
         let has_left_queue = last_heard.replace(Instant::now()).is_none() && self.launch.is_queued();
         if let Some((_, _, started)) = task.as_mut().filter(|_| has_left_queue) {
             *started = Instant::now();
@@ -289,10 +299,12 @@ impl Pool {
         self.dying.retain_mut(|child| matches!(child.try_wait(), Ok(None)));
         let (mut charged, mut soon) = (FxHashSet::default(), Duration::from_millis(25));
         for at in (0..self.workers.len()).rev() {
-            let Worker { task: Some((rank, submission, started)), last_heard, .. } = &self.workers[at] else {
+            let Worker { task: Some((rank, submission, started)), last_heard, ready_since, .. } = &self.workers[at]
+            else {
                 continue;
             };
             let (rank, ran, silent) = (*rank, started.elapsed(), last_heard.map(|heard| heard.max(*started).elapsed()));
+            let worked = ready_since.map_or(Duration::ZERO, |since| since.elapsed().min(ran));
             let is_costly = self.launch.is_queued() && (silent.is_none() || ran < LAUNCHED_PATIENCE);
             let Some(submission) = submission.upgrade().filter(|submission| !submission.is_over()) else {
                 // The lane that settled the job is about to say so, and its worker is worth keeping.
@@ -307,13 +319,13 @@ impl Pool {
                 submission.announce(Update::Slow);
             }
             let is_repairing = submission.job.borrow().is_repairing();
-            if ran > HEAD_START && !is_repairing {
+            if (worked > HEAD_START || ran > FIRST_SLICE / 4) && !is_repairing {
                 self.queue_lanes(
                     &submission,
                     if ran > FIRST_SLICE / 4 { submission.lanes.len() } else { submission.regular },
                 );
             }
-            soon = soon.min(HEAD_START.checked_sub(ran).unwrap_or(soon));
+            soon = soon.min(HEAD_START.checked_sub(worked).unwrap_or(soon));
             if submission.account.spent.get() > submission.allowance.until {
                 self.finish(&submission, Ending::OutOfTime(self.node_limit));
             } else if silent.is_some_and(|silent| silent > SILENCE) && elapsed < SILENCE / 2 {
@@ -363,6 +375,13 @@ impl Pool {
         }
     }
 
+    /// Starting a worker takes longer than waiting for one that is finishing.
+    fn will_soon_have_enough(&self) -> bool {
+        let finishing = self.workers.iter().filter(|worker| worker.is_finishing()).count();
+        let mut waiting = self.queue.values().filter(|own| own.upgrade().is_some_and(|own| !own.is_over()));
+        !self.launch.is_queued() && waiting.nth(finishing).is_none()
+    }
+
     fn dispatch(&mut self) {
         self.dispatch_while(|_| true);
     }
@@ -370,7 +389,7 @@ impl Pool {
     fn dispatch_while(&mut self, is_due: impl Fn(Rank) -> bool) {
         while let Some((rank, submission)) = self.first_waiting().filter(|(rank, _)| is_due(*rank)) {
             let Some(worker) = self.workers.iter_mut().find(|worker| worker.task.is_none()) else {
-                if self.workers.len() >= self.jobs {
+                if self.workers.len() >= self.jobs || self.will_soon_have_enough() {
                     return;
                 }
                 if let Err(error) = self.start_worker() {

@@ -56,6 +56,7 @@ pub fn serve(memory_mebibytes: Option<u64>) -> ! {
         }
     });
     smt::warm_up();
+    report(Event::Heartbeat);
     while let Ok(order) = orders.recv() {
         if let Order::Start(job, lane) = order {
             BUSY.store(true, Ordering::Relaxed);

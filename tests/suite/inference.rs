@@ -146,7 +146,7 @@ const LOADS: Tree = Tree {
 fn a_spurious_counterexample_gives_the_sum_that_matters() {
     let project = LOADS.proven();
     assert_eq!(check(&project).solver_calls(), 0);
-    assert!(shown(&project).contains("3 * small + 7 * large \\u003c= budget"));
+    assert!(shown(&project).contains("budget >= 3 * small + 7 * large"));
     project.replace("n21.lus", "pre want + 1", "pre want + 2");
     assert_eq!(check(&project).reverified(), ["n21"]);
     project.replace("n00.lus", "7 * want", "6 * want");
@@ -218,6 +218,15 @@ const TANKS: Tree = Tree {
 #[test]
 fn a_fact_about_all_steps_so_far_is_shown_with_its_observer() {
     let page = shown(&TANKS.proven());
-    let observer = "var inflow_never_negative: bool = 0 \\u003c= inflow and (true -> pre inflow_never_negative)";
+    let observer = "var inflow_never_negative: bool = inflow >= 0 and (true -> pre inflow_never_negative)";
     assert!(page.contains(observer), "{}", &page[page.find("\"invariant\"").unwrap()..][..300]);
+}
+
+#[test]
+fn a_fault_is_found_with_no_history() {
+    let project = Project::new(&[("top.lus", &format!("include \"n.lus\"\n{}", RAMPS.root))]);
+    RAMPS.write(&project, "n", 2);
+    project.replace("n00.lus", "pre y + 2 * pull - pull", "pre y + (if x = 123456 then 9000 else pull)");
+    project.replace("n.lus", "y = if a < b then a else b", "y = a");
+    assert_eq!(check(&project).verdicts(), ["top.p falsified@2"]);
 }

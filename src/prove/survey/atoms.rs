@@ -136,6 +136,23 @@ impl Builder<'_> {
         }
     }
 
+    fn add_relations(&mut self, node: &System) {
+        self.add_pairs(Reading::Now);
+        if self.variety.with_past() {
+            self.add_values(Reading::Before);
+            for input in (0..self.variety.inputs).filter(|&input| self.variety.cases[input] == 0) {
+                let is_calm = self.read(Reading::Calm(input));
+                self.atoms.insert(is_calm);
+            }
+            self.add_pairs(Reading::Before);
+        }
+        self.add_sums();
+        self.add_thresholds(&node.terms);
+        if self.variety.with_guards {
+            self.add_guards(node);
+        }
+    }
+
     fn read_cubes(&mut self) -> Vec<Vec<Term>> {
         let fits = |var: usize, sort| (self.sorts.get(var) == Some(&sort)).then_some(var);
         let read = |cube| decode_formulas(self.terms, cube, fits).into_iter().collect::<Option<Vec<Term>>>();
@@ -172,7 +189,9 @@ impl Builder<'_> {
         let (mut sums, known) = (IndexSet::new(), self.atoms.len());
         for &literal in cubes.iter().rev().flatten() {
             let atom = self.terms.negation_of(literal).unwrap_or(literal);
-            if self.terms.as_var(atom).is_some() || self.atoms.len() >= known + MOST_ATOMS_OF_CUBES {
+            // Each cube has the flags among the inputs, whether or not they matter.
+            let is_flag = |var| !matches!(Reading::of(var, self.variety.cases.len()), Reading::Before(port) if self.outputs().contains(&port));
+            if self.terms.as_var(atom).is_some_and(is_flag) || self.atoms.len() >= known + MOST_ATOMS_OF_CUBES {
                 continue;
             }
             let like = comparison(self.terms, atom).map_or_else(Vec::new, |(_, sum)| self.sums_like(sum));
@@ -217,19 +236,8 @@ impl Vocabulary {
         builder.add_values(Reading::Now);
         let cubes = builder.read_cubes();
         let sums = builder.add_cubes(&cubes);
-        builder.add_pairs(Reading::Now);
-        if variety.with_past() {
-            builder.add_values(Reading::Before);
-            for input in (0..variety.inputs).filter(|&input| variety.cases[input] == 0) {
-                let is_calm = builder.read(Reading::Calm(input));
-                builder.atoms.insert(is_calm);
-            }
-            builder.add_pairs(Reading::Before);
-        }
-        builder.add_sums();
-        builder.add_thresholds(&node.terms);
-        if variety.with_guards {
-            builder.add_guards(node);
+        if !variety.is_on_demand() {
+            builder.add_relations(node);
         }
         let atoms = builder.atoms;
         let atoms = atoms.into_iter().filter(|&atom| system.terms.as_const(atom).is_none()).take(MOST_ATOMS).collect();

@@ -48,7 +48,7 @@ fn equations(vocabulary: &Vocabulary, variety: &Variety) -> Vec<Equations> {
     let mut all = Vec::new();
     for now in by_sort.into_values() {
         let before = Vec::from_iter(now.iter().map(|&port| Reading::Before(port).var(ports)));
-        let both = variety.with_past().then(|| ([now.as_slice(), &before].concat(), true));
+        let both = (variety.with_past() && !variety.is_on_demand()).then(|| ([now.as_slice(), &before].concat(), true));
         for (readings, reads_the_step_before) in [(now, false)].into_iter().chain(both) {
             all.push(Equations { hull: Hull::empty(readings.len()), readings, reads_the_step_before });
         }

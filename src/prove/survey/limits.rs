@@ -40,7 +40,11 @@ impl Limits<'_, '_> {
             let (own, others) =
                 (read(Reading::Now(output)), alike.take(MOST_INPUTS_COMPARED).map(Reading::Now).chain(before));
             sums.push(own.clone());
-            sums.extend(others.filter(|_| cases[output] == 0).map(|other| read(other).times(&MINUS_ONE).plus(&own)));
+            sums.extend(
+                others
+                    .filter(|_| cases[output] == 0 && !self.variety.is_on_demand())
+                    .map(|other| read(other).times(&MINUS_ONE).plus(&own)),
+            );
         }
         let both =
             sums.into_iter().chain(self.vocabulary.sums.clone()).flat_map(|sum| [sum.clone(), sum.times(&MINUS_ONE)]);

@@ -49,10 +49,15 @@ pub struct Variety {
     /// If any of these holds, nothing else is looked for.
     pub guesses: Vec<Formulas>,
     /// What callers' counterexamples have asked of the node. Facts may have their atoms, or rule them out whole.
+    /// With any, no other relations are tried.
     pub cubes: Vec<Formulas>,
 }
 
 impl Variety {
+    fn is_on_demand(&self) -> bool {
+        !self.cubes.is_empty()
+    }
+
     fn with_past(&self) -> bool {
         self.reach >= Reach::Past
     }
