@@ -67,6 +67,11 @@ fn rules_out(fact: &Formulas, cube: &Formulas) -> bool {
     true
 }
 
+fn have_like_ports(a: &Linked, b: &Linked) -> bool {
+    let [inputs, others] = [a, b].map(|node| &node.body.vars[..node.body.input_count()]);
+    inputs == others && a.output_sorts().eq(b.output_sorts())
+}
+
 /// Adds the ports of each call that has a stand-in to the goal terms. Gives the callees too.
 fn list_suspects(flat: &mut Flat) -> (Suspects, Vec<Arc<Linked>>) {
     let (mut suspects, mut callees) = (Suspects { goals: flat.system.goals.len(), calls: Vec::new() }, Vec::new());
@@ -101,13 +106,20 @@ impl Round<'_> {
         let job = Job::Blame(flat.system.encode(), suspects);
         let answer = |event| if let Event::Blamed(blame) = event { Some(blame) } else { None };
         let blame = context.glance(Key::of("blame", &job), &context.account(node, false), || job, answer).await?;
-        let mut questions = IndexMap::new();
+        let mut questions = IndexMap::<Key, Question>::new();
         for (call, cube) in blame.cubes {
             let callee = callees.get(call)?.clone();
             let question = Question { callee, cubes: Vec::new(), is_deepest: true };
             let cubes = &mut questions.entry(question.callee.deep_key).or_insert(question).cubes;
             if cubes.len() < MOST_NEW_CUBES_OF_A_NODE && !cubes.contains(&cube) {
                 cubes.push(cube);
+            }
+        }
+        for callee in callees.into_iter().filter(|own| self.ladder.lessons.of(context, own).cubes.is_empty()) {
+            // A few counterexamples miss some calls, and each that nothing is known of would cost another round.
+            if let Some(like) = questions.values().find(|question| have_like_ports(&question.callee, &callee)) {
+                let question = Question { callee, ..like.clone() };
+                questions.entry(question.callee.deep_key).or_insert(question);
             }
         }
         Some((blame.broken, questions))
@@ -165,7 +177,7 @@ async fn run_rounds(ladder: &Rc<Ladder>, node: &Arc<Linked>, labels: &[u64]) {
         if broken < std::mem::replace(&mut broken_before, broken) {
             asked.drain(..).for_each(|callee| ladder.lessons.keep(&ladder.context, &callee));
         }
-        if number == MOST_ROUNDS || started.elapsed() > ladder.context.node_limit() / 2 {
+        if number == MOST_ROUNDS || started.elapsed() > ladder.context.node_limit() / 4 {
             return;
         }
         round.descend(questions).await;

@@ -186,7 +186,7 @@ impl Builder<'_> {
 
     /// The tests that the cubes have, the latest first. Gives the sums among them.
     fn add_cubes(&mut self, cubes: &[Vec<Term>]) -> Vec<Sum> {
-        let (mut sums, known) = (IndexSet::new(), self.atoms.len());
+        let (mut sums, known, mut thresholds) = (IndexSet::new(), self.atoms.len(), 0);
         for &literal in cubes.iter().rev().flatten() {
             let atom = self.terms.negation_of(literal).unwrap_or(literal);
             // Each cube has the flags among the inputs, whether or not they matter.
@@ -194,9 +194,11 @@ impl Builder<'_> {
             if self.terms.as_var(atom).is_some_and(is_flag) || self.atoms.len() >= known + MOST_ATOMS_OF_CUBES {
                 continue;
             }
-            let like = comparison(self.terms, atom).map_or_else(Vec::new, |(_, sum)| self.sums_like(sum));
-            if like.is_empty() {
-                self.atoms.insert(atom);
+            let compared = comparison(self.terms, atom).map(|(_, sum)| sum);
+            let is_threshold = compared.as_ref().is_some_and(|sum| sum.parts.len() == 1);
+            let like = compared.map_or_else(Vec::new, |sum| self.sums_like(sum));
+            if like.is_empty() && (!is_threshold || thresholds < MOST_THRESHOLDS) {
+                thresholds += usize::from(self.atoms.insert(atom) && is_threshold);
             }
             for sum in like {
                 for side in [sum.clone(), sum.clone().times(&Value::Small(-1))] {

@@ -7,7 +7,7 @@ use super::Variety;
 use super::atoms::Vocabulary;
 use super::guess::Guess;
 use super::steps::{CASES, GaveUp, Steps};
-use crate::model::linear::{Sum, normalized};
+use crate::model::linear::Sum;
 use crate::model::readings::Reading;
 use crate::model::{Op, Sort, Term, Value};
 
@@ -40,11 +40,7 @@ impl Limits<'_, '_> {
             let (own, others) =
                 (read(Reading::Now(output)), alike.take(MOST_INPUTS_COMPARED).map(Reading::Now).chain(before));
             sums.push(own.clone());
-            sums.extend(
-                others
-                    .filter(|_| cases[output] == 0 && !self.variety.is_on_demand())
-                    .map(|other| read(other).times(&MINUS_ONE).plus(&own)),
-            );
+            sums.extend(others.filter(|_| cases[output] == 0).map(|other| read(other).times(&MINUS_ONE).plus(&own)));
         }
         let both =
             sums.into_iter().chain(self.vocabulary.sums.clone()).flat_map(|sum| [sum.clone(), sum.times(&MINUS_ONE)]);
@@ -54,7 +50,6 @@ impl Limits<'_, '_> {
     fn at_most(&mut self, sum: &Sum, bound: &Value) -> Term {
         let terms = &mut self.guess.terms;
         let fact = Sum { constant: bound.negated(), ..sum.clone() }.compared(terms, Op::Le);
-        let fact = normalized(terms, fact);
         if self.vocabulary.reads_the_step_before(terms, fact) { self.guess.after_first(fact) } else { fact }
     }
 
@@ -105,9 +100,9 @@ impl Limits<'_, '_> {
         for sum in &sums {
             let seen = seen.iter().filter(is_later).map(|step| self.value(sum, step)).max();
             let bound = self.greatest(sum, seen.unwrap_or(Value::Small(0)))?;
-            // A clause has said what is bounded by zero.
             let is_lower_bound = sum.parts.values().eq([&MINUS_ONE]);
-            if bound != FAR && (bound != 0 || is_lower_bound) {
+            let is_a_clause = bound == 0 && !is_lower_bound && !self.variety.is_on_demand();
+            if bound != FAR && !is_a_clause {
                 limits.push(self.at_most(sum, &Value::Small(bound)));
             }
         }

@@ -49,7 +49,7 @@ pub struct Variety {
     /// If any of these holds, nothing else is looked for.
     pub guesses: Vec<Formulas>,
     /// What callers' counterexamples have asked of the node. Facts may have their atoms, or rule them out whole.
-    /// With any, no other relations are tried.
+    /// With any, clauses have no other relations.
     pub cubes: Vec<Formulas>,
 }
 
