@@ -51,7 +51,8 @@ fn commonest(clauses: &[Clause]) -> Option<Term> {
     counts.into_iter().rev().filter(|(_, count)| *count > 1).max_by_key(|(_, count)| *count).map(|(literal, _)| literal)
 }
 
-/// Opposite bounds become equations, plain facts one conjunction, and what follows from one cause one implication.
+/// Opposite bounds become equations, plain facts one conjunction, and what follows from one cause one implication,
+/// or with its converse one equation.
 pub fn condensed(terms: &mut Terms, conjuncts: &[Term]) -> Vec<Term> {
     let mut clauses = Vec::<Clause>::new();
     for &conjunct in conjuncts {
@@ -66,8 +67,12 @@ pub fn condensed(terms: &mut Terms, conjuncts: &[Term]) -> Vec<Term> {
     while let Some(shared) = commonest(&clauses) {
         let pairs = clauses.extract_if(.., |clause| clause.len() == 2 && clause.contains(&shared));
         let effects = Vec::from_iter(pairs.flatten().filter(|&literal| literal != shared));
-        let all = terms.conjoin(&effects);
-        lines.push(terms.or(shared, all));
+        let (cause, all) = (terms.not(shared), terms.conjoin(&effects));
+        let converse = Vec::from_iter(effects.iter().map(|&effect| terms.not(effect)).chain([cause]));
+        let is_converse =
+            |own: &mut Clause| own.len() == converse.len() && own.iter().all(|case| converse.contains(case));
+        let goes_both_ways = clauses.extract_if(.., is_converse).count() > 0;
+        lines.push(if goes_both_ways { terms.equal(cause, all) } else { terms.or(shared, all) });
     }
     lines.extend(clauses.iter().map(|clause| terms.disjoin(clause)));
     lines
@@ -91,5 +96,11 @@ mod tests {
         let writer = Writer { terms: &terms, name: &name, first: None };
         let texts = Vec::from_iter(lines.into_iter().map(|line| writer.text(line)));
         assert_eq!(texts, ["time = 0 and not out", "reset => time = 0 and not out"]);
+
+        let ready = terms.var(3, Sort::Bool);
+        let converse = [terms.not(reset), terms.not(ready), out];
+        let clauses = [terms.implies(out, reset), terms.implies(out, ready), terms.disjoin(&converse)];
+        let both = terms.and(reset, ready);
+        assert_eq!(condensed(&mut terms, &clauses), [terms.equal(out, both)]);
     }
 }

@@ -39,6 +39,12 @@ impl Retracing {
         }
         Some(())
     }
+
+    fn reads_any(&self, root: Term, named: &[Term]) -> bool {
+        let mut uses = FxHashMap::default();
+        self.reach(root, &mut uses);
+        named.iter().any(|term| uses.contains_key(term))
+    }
 }
 
 /// The lines between `(*@contract` and `*)`. Variable `i` of a formula is its predicate's parameter `i`.
@@ -87,12 +93,16 @@ pub fn contract(encoding: &Encoding, entry: &Entry, terms: &Terms, formulas: &[T
         system.terms.conjuncts(formula)
     });
 
+    let is_output = |term: &Term| names.contains_key(term) && !flat.system.terms.operands(*term).is_empty();
+    let named_outputs = Vec::from_iter(outputs.iter().copied().filter(is_output).chain(stand_ins));
     let mut retracing = Retracing { flat, names };
     let mut left_out = 0;
     let [init, step] = [init, step].map(|mut conjuncts| {
         let before = conjuncts.len();
         conjuncts.retain(|&conjunct| retracing.reach(conjunct, &mut FxHashMap::default()).is_some());
         left_out += before - conjuncts.len();
+        // The ghosts' definitions say all else, unless the body rules some inputs out.
+        conjuncts.retain(|&conjunct| node.is_constrained || retracing.reads_any(conjunct, &named_outputs));
         conjuncts
     });
     let (always, init): (Vec<Term>, Vec<Term>) = init.into_iter().partition(|conjunct| step.contains(conjunct));

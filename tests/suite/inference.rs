@@ -227,6 +227,8 @@ fn a_fault_is_found_with_no_history() {
     let project = Project::new(&[("top.lus", &format!("include \"n.lus\"\n{}", RAMPS.root))]);
     RAMPS.write(&project, "n", 2);
     project.replace("n00.lus", "pre y + 2 * pull - pull", "pre y + (if x = 123456 then 9000 else pull)");
-    project.replace("n.lus", "y = if a < b then a else b", "y = a");
+    for file in ["n.lus", "n0.lus"] {
+        project.replace(file, "y = if a < b then a else b", "y = a");
+    }
     assert_eq!(check(&project).verdicts(), ["top.p falsified@2"]);
 }

@@ -45,6 +45,7 @@ fn printed_contracts_can_be_pasted_and_are_proven() {
     for block in
         project.run(&["invariants", "--minimize", "--format", "contract", "model.lus"]).out.split("-- For ").skip(1)
     {
+        assert!(block.lines().all(|line| !line.contains("guarantee") || line.contains("out")), "{block}");
         let header = format!("node {}(reset: bool) returns (out: bool);\n", block.split(',').next().unwrap());
         project.replace("model.lus", &header, &format!("{header}-- {block}"));
     }

@@ -136,14 +136,18 @@ impl Builder<'_> {
         }
     }
 
+    fn add_calm_inputs(&mut self) {
+        for input in (0..self.variety.inputs).filter(|&input| self.variety.cases[input] == 0) {
+            let is_calm = self.read(Reading::Calm(input));
+            self.atoms.insert(is_calm);
+        }
+    }
+
     fn add_relations(&mut self, node: &System) {
         self.add_pairs(Reading::Now);
         if self.variety.with_past() {
             self.add_values(Reading::Before);
-            for input in (0..self.variety.inputs).filter(|&input| self.variety.cases[input] == 0) {
-                let is_calm = self.read(Reading::Calm(input));
-                self.atoms.insert(is_calm);
-            }
+            self.add_calm_inputs();
             self.add_pairs(Reading::Before);
         }
         self.add_sums();
@@ -238,7 +242,9 @@ impl Vocabulary {
         builder.add_values(Reading::Now);
         let cubes = builder.read_cubes();
         let sums = builder.add_cubes(&cubes);
-        if !variety.is_on_demand() {
+        if variety.is_on_demand() {
+            builder.add_calm_inputs();
+        } else {
             builder.add_relations(node);
         }
         let atoms = builder.atoms;
