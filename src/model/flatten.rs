@@ -102,7 +102,9 @@ impl Flat {
         let mut flat =
             Flat { system, instances: Vec::new(), labels: Vec::new(), goals: FxHashMap::default(), loops: Vec::new() };
         flat.add_var(Var::First, Sort::Bool, 0);
-        flat.instantiate(root, None, 0, stand, &mut 0)?;
+        let mut terms = 0;
+        flat.instantiate(root, None, 0, stand, &mut terms)?;
+        flat.system.terms.reserve(terms - flat.instances[0].body.terms.count());
         for at in 0..flat.instances.len() {
             flat.connect(at, premised);
         }

@@ -15,6 +15,7 @@ use crate::limits;
 use crate::model::Key;
 
 pub const FEWEST_FOR_A_THREAD: usize = 8;
+const PARTS_FOR_A_THREAD: usize = 32;
 
 #[salsa::input]
 pub struct File {
@@ -100,27 +101,27 @@ impl Database {
 
     /// `work` on each item, on as many threads as pay.
     pub fn in_parallel<T: Sync, R: Send>(&self, items: &[T], work: impl Fn(&Database, &T) -> R + Sync) -> Vec<R> {
-        let run = |db: &Database, part: &[T]| Vec::from_iter(part.iter().map(|item| work(db, item)));
         let threads = match items.len() / FEWEST_FOR_A_THREAD {
-            ..2 => return run(self, items),
+            ..2 => return items.iter().map(|item| work(self, item)).collect(),
             most => most.min(thread::available_parallelism().map_or(1, usize::from)),
         };
+        // Each takes the next part when it is free, since one may have to share its core.
+        let parts = Mutex::new(items.chunks(items.len().div_ceil(threads * PARTS_FOR_A_THREAD)).enumerate());
+        let run = |db: &Database| {
+            let taken = std::iter::from_fn(|| parts.lock().expect("no holder panics").next());
+            Vec::from_iter(taken.map(|(at, part)| (at, Vec::from_iter(part.iter().map(|item| work(db, item))))))
+        };
         thread::scope(|scope| {
-            let mut parts = items.chunks(items.len().div_ceil(threads));
-            let (own, run) = (parts.next().unwrap_or_default(), &run);
-            let spawn = |part| {
+            let spawn = |_| {
                 let (db, builder) = (self.clone(), thread::Builder::new().stack_size(limits::STACK_BYTES));
-                (part, builder.spawn_scoped(scope, move || run(&db, part)))
+                builder.spawn_scoped(scope, move || run(&db)).ok()
             };
-            let others: Vec<_> = parts.map(spawn).collect();
-            let mut results = run(self, own);
-            for (part, thread) in others {
-                results.extend(match thread {
-                    Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-                    Err(_) => run(self, part),
-                });
+            let (others, mut results) = (Vec::from_iter((1..threads).filter_map(spawn)), run(self));
+            for thread in others {
+                results.extend(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
             }
-            results
+            results.sort_by_key(|(at, _)| *at);
+            results.into_iter().flat_map(|(_, part)| part).collect()
         })
     }
 

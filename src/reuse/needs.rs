@@ -104,6 +104,17 @@ async fn prove(
     Some((conjecture.proven(&fact)?, conjecture, fact.proof()?.0))
 }
 
+/// With no old lemmas. Nothing if there is no verdict soon, and no facts if it is a counterexample.
+async fn decide(
+    context: &Context,
+    (node, wanted): (&Arc<Linked>, &[Formulas]),
+    stand_ins: &[StandIn],
+) -> Option<Option<ProvenFacts>> {
+    let conjecture = Conjecture::new(node, wanted, stand_ins, &context.equivalences)?;
+    let fact = context.decide_quickly(conjecture.cone(), &context.account(node, false)).await?;
+    Some(conjecture.proven(&fact))
+}
+
 /// Proves the facts of the node: over what they needed last time, or else over all that is known of its callees.
 pub async fn establish(
     ladder: Rc<Ladder>,
@@ -114,18 +125,20 @@ pub async fn establish(
     let (context, claim) = (&ladder.context, (&node, wanted.as_slice()));
     if let Some(needs) = stored(context, &node, &wanted) {
         let Met { stand_ins, is_whole } = meet(&ladder, &node, &needs).await;
-        match prove(context, claim, &stand_ins, &Lemmas::of(&needs)).await {
-            Some((proven, ..)) => return Some(proven),
-            None if !is_whole => return None,
-            None => {}
+        // The old lemmas rest on the facts that a callee has lost.
+        if !is_whole {
+            return decide(context, claim, &stand_ins).await.flatten();
+        }
+        if let Some((proven, ..)) = prove(context, claim, &stand_ins, &Lemmas::of(&needs)).await {
+            return Some(proven);
         }
     }
     // With no facts of callees to choose from, a survey could only tell what nobody has asked.
-    if !ladder.has_survey(&node, &brief) && !Linked::closure(&node.callees).iter().any(|own| brief.scope.covers(own)) {
-        let conjecture = Conjecture::new(&node, &wanted, &[], &context.equivalences)?;
-        if let Some(fact) = context.decide_quickly(conjecture.cone(), &context.account(&node, false)).await {
-            return conjecture.proven(&fact);
-        }
+    if !ladder.has_survey(&node, &brief)
+        && !Linked::closure(&node.callees).iter().any(|own| brief.scope.covers(own))
+        && let Some(verdict) = decide(context, claim, &[]).await
+    {
+        return verdict;
     }
     let surveyed = ladder.survey(&node, &brief).await?;
     let (proven, lemmas) = match surveyed.proven.narrowed(&wanted) {
