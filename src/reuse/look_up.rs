@@ -48,6 +48,8 @@ impl Attempt {
 
     /// Gives back the questions whose last proofs used what has been edited.
     pub(super) fn carry_proofs(&self, mut questions: Vec<Question>) -> Vec<Question> {
+        /// In sizes of the view. A job is quicker than reading a system that is larger still.
+        const LARGEST_WORTH_READING: usize = 32;
         let (unit, mut by_proof) = (&self.unit, BTreeMap::<Key, (&[u64], Vec<usize>)>::new());
         for goal in questions.iter().map(|question| question.goal.at()).filter(|&goal| unit.is_open(goal)) {
             if let Some(Labelled { proof, labels }) = unit.before.last_proof(goal) {
@@ -55,6 +57,7 @@ impl Attempt {
             }
         }
         let numbers = LazyCell::new(|| FxHashMap::<u64, usize>::from_iter(self.view.labels().iter().copied().zip(0..)));
+        by_proof.retain(|_, (labels, _)| labels.len() <= LARGEST_WORTH_READING * self.view.labels().len());
         for (key, (labels, goals)) in by_proof {
             let Some(proof) = StoredProof::read(key, &self.ladder.context.archive) else { continue };
             let pairing = Vec::from_iter(labels.iter().map(|label| numbers.get(label).copied()));
