@@ -1,5 +1,7 @@
 //! What the engines are told, and what they say.
 
+use std::time::Duration;
+
 use cache_format::{Effort, Formulas, Invariant, Samples, Trace};
 use serde::{Deserialize, Serialize};
 
@@ -45,6 +47,8 @@ pub struct Seeds {
     /// For each goal, where to go on from. Empty lists start at the beginning.
     pub cleared: Vec<u32>,
     pub efforts: Vec<Effort>,
+    /// How long the goals have been searched for.
+    pub spent: Duration,
     pub samples: Option<Samples>,
     /// By order.
     pub frames: [Option<Formulas>; 2],

@@ -15,6 +15,8 @@ use crate::model::interpret::first_failure;
 const EARLY: Duration = Duration::from_millis(800);
 /// Spacer cannot be paused, and seldom proves what IC3 does not.
 const SPACER_HANDICAP: Duration = Duration::from_millis(250);
+/// For each share of Spacer's.
+const IC3_SHARES: [u32; 2] = [6, 4];
 
 struct Seat<'a> {
     engine: Box<dyn Engine + 'a>,
@@ -41,10 +43,14 @@ fn seats<'a>(session: &mut Session<'a>, board: &Board, lane: Lane, seeds: &Seeds
         ],
         Lane::Ic3 => alone(Ic3::new(session, Order::Forward, &seeds.frames)),
         Lane::Spacer(setting) => alone(SpacerRounds::new(setting)),
-        Lane::Reachability(setting) => vec![
-            seat(Ic3::new(session, Order::Forward, &seeds.frames), [6, 6], 0),
-            Seat { used: SPACER_HANDICAP + SpacerRounds::lead(session), ..seat(SpacerRounds::new(setting), [1, 1], 0) },
-        ],
+        Lane::Reachability(setting) => {
+            // Time before this lane started counts too, or one that is stopped often would never come to Spacer.
+            let lead = (SPACER_HANDICAP + SpacerRounds::spent(session)).saturating_sub(seeds.spent / IC3_SHARES[1]);
+            vec![
+                seat(Ic3::new(session, Order::Forward, &seeds.frames), IC3_SHARES, 0),
+                Seat { used: lead, ..seat(SpacerRounds::new(setting), [1, 1], 0) },
+            ]
+        }
         Lane::Induction => induction_seats(session, board, seeds),
         Lane::Mixed => {
             let mut seats = induction_seats(session, board, seeds);

@@ -1,5 +1,7 @@
 //! Old lemmas and counterexamples, in the variables of today's problem. The engines trust none of them.
 
+use std::time::Duration;
+
 use cache_format::{Hint, Invariant, Needs, Proof, Record, Samples};
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -73,6 +75,7 @@ pub fn seeds(archive: &Archive, unit: &Progress, view: &View, problem: &Problem,
         traces.extend(verdict.and_then(|verdict| Some(by_label(verdict.counterexample()?))));
     }
     traces.extend(unit.before.traces.iter().filter_map(|trace| Trace::decode(trace).ok()).map(|own| by_label(&own)));
+    let asked = questions.iter().filter(|question| !question.is_passenger);
     Seeds {
         old: lemmas(
             archive,
@@ -83,6 +86,7 @@ pub fn seeds(archive: &Archive, unit: &Progress, view: &View, problem: &Problem,
         samples: questions.iter().find_map(|question| samples(archive, question.record.samples?, &numbers)),
         frames: Default::default(),
         shared: Vec::new(),
+        spent: Duration::from_millis(asked.map(|own| own.record.search_milliseconds).min().unwrap_or(0)),
         cleared: questions.iter().map(|question| archive.cleared(question.goal.cone().key())).collect(),
         efforts: questions.iter().map(|question| question.record.effort).collect(),
     }

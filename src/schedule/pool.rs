@@ -399,7 +399,7 @@ impl Pool {
             };
             self.queue.remove(&rank);
             let lane = submission.lanes[rank.lane].restarted(rank.restarts());
-            worker.process.order(Order::Start(Box::new(submission.job.borrow().clone()), lane));
+            worker.process.order(Order::Start(Box::new(submission.job.borrow().after(submission.ran.get())), lane));
             worker.task = Some((rank, Rc::downgrade(&submission), Instant::now()));
         }
     }

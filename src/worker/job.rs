@@ -130,6 +130,15 @@ impl Job {
         Some(search)
     }
 
+    /// For a lane that starts when the job has run so long.
+    pub fn after(&self, ran: Duration) -> Job {
+        let mut job = self.clone();
+        if let Some(search) = job.search_mut() {
+            search.seeds.spent += ran;
+        }
+        job
+    }
+
     /// Takes in what one lane has found, for lanes that start later. Gives what to tell those that are running.
     pub fn absorb(&mut self, finding: &Finding) -> Option<News> {
         let search = self.search_mut()?;

@@ -22,10 +22,9 @@ fn limit(round: u32) -> Duration {
 }
 
 impl SpacerRounds {
-    /// The time that it is ahead of other engines in a lane that has been stopped before.
-    pub fn lead(session: &Session) -> Duration {
-        let rounds = session.least_effort(&session.open, |effort| effort.spacer_rounds);
-        if rounds == 0 { Duration::ZERO } else { limit(rounds) }
+    /// The time of the rounds that each open goal has had.
+    pub fn spent(session: &Session) -> Duration {
+        (0..session.least_effort(&session.open, |effort| effort.spacer_rounds)).map(limit).sum()
     }
 
     pub fn new(first_setting: u32) -> SpacerRounds {
