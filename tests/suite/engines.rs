@@ -134,3 +134,17 @@ fn a_quotient_is_bounded_by_its_least_divisor() {
         assert_eq!(too_flat.verdicts(), ["n.p falsified@2"], "{engine}");
     }
 }
+
+#[test]
+fn ic3_learns_on_which_side_of_a_number_a_counter_is() {
+    let project = Project::of(
+        "const first, last, some: int;
+         node n(go: bool) returns (); var at: int; was_seen: bool;
+         let
+           at = first -> pre at + (if go then 1 else 0);
+           was_seen = at = some or (false -> pre was_seen);
+           check \"p\" at = last and first <= some and some <= last => was_seen;
+         tel",
+    );
+    assert_eq!(project.check(&["--engine", "ic3"]).verdicts(), ["n.p valid"]);
+}

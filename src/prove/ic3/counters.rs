@@ -74,3 +74,16 @@ pub fn orders(terms: &mut Terms, cube: &[Term]) -> Option<Vec<Term>> {
     };
     Some(Vec::from_iter(cube.iter().map(weakened))).filter(|weaker| weaker != cube)
 }
+
+/// The two ways in which a counter can differ from another number, if the literal says that it does. Each step back
+/// would add a disequality to a cube, but one of these covers them all.
+pub fn sides(terms: &mut Terms, literal: Term, is_counter: &[bool]) -> Option<[Term; 2]> {
+    let (Op::Eq, sum) = comparison(terms, terms.negation_of(literal)?)? else { return None };
+    let has_counter = sum.parts.keys().any(|&part| terms.as_var(part).is_some_and(|var| is_counter[var]));
+    (has_counter && sum.parts.len() > 1).then(|| {
+        [sum.clone(), sum.times(&Value::Small(-1))].map(|side| {
+            let below_zero = side.compared(terms, Op::Lt);
+            linear::normalized(terms, below_zero)
+        })
+    })
+}

@@ -1,8 +1,8 @@
 //! Follows an abstract counterexample backward with exact cubes. Where it breaks off, they give new predicates.
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 
-use super::counters::{differences, orders};
+use super::counters::{differences, orders, sides};
 use super::frames::{Frames, Undecided};
 use super::step::{Cube, When};
 use crate::model::Term;
@@ -91,7 +91,12 @@ fn predecessors(frames: &mut Frames, model: &Model, target: &[Term], is_exact: b
     } else {
         projection.explain_related(&step.constraints);
     }
-    projection.cube()
+    let cube = projection.cube()?;
+    let sided = |literal: Term| {
+        let sides = sides(&mut step.solver.terms, literal, &step.is_counter);
+        sides.into_iter().flatten().find(|&side| step.solver.holds(model, side)).unwrap_or(literal)
+    };
+    Some(IndexSet::<Term>::from_iter(cube.into_iter().map(sided)).into_iter().collect())
 }
 
 /// For a query that has just been unsatisfiable.
