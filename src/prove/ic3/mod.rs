@@ -156,8 +156,8 @@ impl Ic3 {
                         .collect();
                     match run_through(&session.system, cubes, goal, seat.limit * 4) {
                         Some(trace) => board.offer_witness(goal, trace, How::Solved),
-                        None if !std::mem::replace(&mut seat.pursuit.is_exact, true) || frames.step.make_exact() => {}
-                        None => return Err("its path is no run".into()),
+                        None if !seat.pursuit.is_exact => seat.pursuit.is_exact = true,
+                        None => frames.step.make_exact().then_some(()).ok_or("its path is no run")?,
                     }
                     break;
                 }
