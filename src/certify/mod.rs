@@ -34,7 +34,7 @@ pub use obligations::{Obligations, Path, Step, bound_goals};
 pub use port_facts::{Conjecture, Ports, ProvenFacts};
 pub use problem::{Fact, Problem};
 pub use runs::{Outcome, Refuted, Runs};
-pub use stand_in::{Conformance, StandIn};
+pub use stand_in::{Conformance, StandIn, stands};
 pub use step_bounds::StateBounds;
 pub use verdicts::{Goal, UnitVerdicts, Verdict};
 pub use view::View;

@@ -20,7 +20,7 @@ pub struct StandIn {
     stand: Stand,
 }
 
-pub(super) fn stands(stand_ins: &[StandIn]) -> Stands {
+pub fn stands(stand_ins: &[StandIn]) -> Stands {
     stand_ins.iter().map(|own| (Arc::as_ptr(&own.callee), own.stand.clone())).collect()
 }
 

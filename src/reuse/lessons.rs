@@ -34,7 +34,8 @@ impl Lessons {
 
     /// Says whether that is news.
     pub fn change(&self, context: &Context, node: &Linked, change: impl FnOnce(&mut Refinement)) -> bool {
-        let (before, mut now) = (self.of(context, node), self.of(context, node));
+        let before = self.of(context, node);
+        let mut now = before.clone();
         change(&mut now);
         if now == before {
             return false;

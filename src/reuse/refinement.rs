@@ -19,7 +19,7 @@ use super::open_goals::Aim;
 use super::progress::Progress;
 use super::surveys;
 use super::wanted::Wanted;
-use crate::goals::Stands;
+use crate::certify::stands;
 use crate::model::flatten::Flat;
 use crate::model::{Key, Linked, Op, Term, Terms, decode_formulas, encode_formulas};
 use crate::prove::{Suspects, log};
@@ -100,8 +100,7 @@ impl Round<'_> {
     async fn blame(&self, node: &Arc<Linked>, wanted: Wanted<'_>) -> Option<(usize, IndexMap<Key, Question>)> {
         let (context, stand_ins) = (&self.ladder.context, surveys::stand_ins(self.ladder, node, self.brief).await);
         stand_ins.first()?;
-        let stands = Stands::from_iter(stand_ins.iter().map(|own| (Arc::as_ptr(own.callee()), own.stand().clone())));
-        let (mut flat, _) = wanted.posed(node, &stands, &context.equivalences)?;
+        let (mut flat, _) = wanted.posed(node, &stands(&stand_ins), &context.equivalences)?;
         let (suspects, callees) = list_suspects(&mut flat);
         let job = Job::Blame(flat.system.encode(), suspects);
         let answer = |event| if let Event::Blamed(blame) = event { Some(blame) } else { None };
