@@ -1,5 +1,6 @@
 //! Finds what a counterexample over stand-ins asks of each callee: a cube over the readings of its ports.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use cache_format::Formulas;
@@ -26,6 +27,16 @@ pub struct Suspects {
     pub goals: usize,
     /// How many inputs and outputs each call has.
     pub calls: Vec<[usize; 2]>,
+}
+
+impl Suspects {
+    /// For each call, the places of its outputs among the goal terms.
+    pub fn outputs(&self) -> impl Iterator<Item = Range<usize>> {
+        self.calls.iter().scan(self.goals, |end, &[inputs, outputs]| {
+            *end += inputs + outputs;
+            Some(*end - outputs..*end)
+        })
+    }
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]

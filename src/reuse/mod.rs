@@ -5,6 +5,7 @@ mod bodies;
 mod brief;
 mod climb;
 mod context;
+mod culprits;
 mod downloads;
 mod export;
 mod findings;

@@ -67,7 +67,7 @@ pub async fn narrow(
 }
 
 /// For a unit that has just had goals proven over surveys. It only serves later edits.
-pub async fn narrow_unit(ladder: &Rc<Ladder>, unit: &Progress) -> Option<()> {
+pub async fn narrow_unit(ladder: &Rc<Ladder>, unit: &Rc<Progress>) -> Option<()> {
     let (context, node) = (&ladder.context, unit.node());
     let scope =
         unit.searches.surveyed.take().filter(|_| context.archive.takes_shortcuts() && context.archive.is_on_disk())?;

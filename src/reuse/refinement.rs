@@ -14,15 +14,15 @@ use futures::future::{LocalBoxFuture, join_all};
 use indexmap::IndexMap;
 
 use super::brief::{Brief, Scope};
+use super::culprits::{called, hunt, list_suspects};
 use super::ladder::Ladder;
 use super::open_goals::Aim;
 use super::progress::Progress;
 use super::surveys;
 use super::wanted::Wanted;
 use crate::certify::stands;
-use crate::model::flatten::Flat;
 use crate::model::{Key, Linked, Op, Term, Terms, decode_formulas, encode_formulas};
-use crate::prove::{Suspects, log};
+use crate::prove::log;
 use crate::worker::Job;
 use crate::worker::protocol::Event;
 
@@ -72,22 +72,6 @@ fn have_like_ports(a: &Linked, b: &Linked) -> bool {
     inputs == others && a.output_sorts().eq(b.output_sorts())
 }
 
-/// Adds the ports of each call that has a stand-in to the goal terms. Gives the callees too.
-fn list_suspects(flat: &mut Flat) -> (Suspects, Vec<Arc<Linked>>) {
-    let (mut suspects, mut callees) = (Suspects { goals: flat.system.goals.len(), calls: Vec::new() }, Vec::new());
-    for at in 0..flat.instances.len() {
-        let instance = &flat.instances[at];
-        let Some((caller, call)) = instance.caller.filter(|_| instance.is_summary) else { continue };
-        let body = instance.body.clone();
-        callees.push(flat.instances[caller].node.callees[call].clone());
-        let mut ports = Vec::from_iter((0..body.input_count()).map(|var| flat.var(at, var, body.vars[var].1)));
-        ports.extend(body.outputs.iter().map(|&output| flat.term(at, output)));
-        flat.system.goals.extend(ports);
-        suspects.calls.push([body.input_count(), body.outputs.len()]);
-    }
-    (suspects, callees)
-}
-
 struct Round<'a> {
     ladder: &'a Rc<Ladder>,
     brief: &'a Brief,
@@ -101,7 +85,8 @@ impl Round<'_> {
         let (context, stand_ins) = (&self.ladder.context, surveys::stand_ins(self.ladder, node, self.brief).await);
         stand_ins.first()?;
         let (mut flat, _) = wanted.posed(node, &stands(&stand_ins), &context.equivalences)?;
-        let (suspects, callees) = list_suspects(&mut flat);
+        let (suspects, instances) = list_suspects(&mut flat);
+        let callees = Vec::from_iter(instances.into_iter().map(|at| called(&flat, at).clone()));
         let job = Job::Blame(flat.system.encode(), suspects);
         let answer = |event| if let Event::Blamed(blame) = event { Some(blame) } else { None };
         let blame = context.glance(Key::of("blame", &job), &context.account(node, false), || job, answer).await?;
@@ -167,14 +152,19 @@ async fn is_any_refuted(ladder: &Rc<Ladder>, brief: &Brief, questions: &[Questio
 }
 
 /// The lessons are stored if they leave fewer of the goals with a counterexample.
-async fn run_rounds(ladder: &Rc<Ladder>, node: &Arc<Linked>, labels: &[u64]) {
+async fn run_rounds(ladder: &Rc<Ladder>, unit: &Rc<Progress>, labels: &[u64]) {
+    let node = unit.node();
     let (brief, started) = (&Brief::new(node, Scope::Refined), Instant::now());
     let (mut asked, mut broken_before, mut is_stalled) = (Vec::<Arc<Linked>>::new(), 0, false);
     for number in 1..=MOST_ROUNDS {
         let round = Round { ladder, brief, questions: RefCell::default() };
-        let (broken, questions) = round.blame(node, Wanted::Goals(labels)).await.unwrap_or_default();
+        let Some((broken, questions)) = round.blame(node, Wanted::Goals(labels)).await else { return };
         if broken < std::mem::replace(&mut broken_before, broken) {
             asked.drain(..).for_each(|callee| ladder.lessons.keep(&ladder.context, &callee));
+        }
+        // What has outlasted a round may be a real fault.
+        if broken > 0 && number > 1 && number.is_power_of_two() && hunt(ladder, unit, brief, labels).await {
+            return;
         }
         if number == MOST_ROUNDS || started.elapsed() > ladder.context.node_limit() / 4 {
             return;
@@ -191,14 +181,14 @@ async fn run_rounds(ladder: &Rc<Ladder>, node: &Arc<Linked>, labels: &[u64]) {
 }
 
 /// Once for the same open goals of the same unit.
-pub async fn refine(ladder: &Rc<Ladder>, unit: &Progress) {
+pub async fn refine(ladder: &Rc<Ladder>, unit: &Rc<Progress>) {
     let labels = Vec::from_iter(unit.open().into_iter().take(MOST_GOALS).map(|goal| unit.verdicts.label(goal)));
     let open_goals = ladder.context.open_goals();
     let keys = Vec::from_iter(labels.iter().map(|label| Key::of("refine", &(unit.verdicts.key(), label))));
     if keys.iter().all(|&key| open_goals.time_left(&open_goals.read(key), Aim::Glance).is_none()) {
         return;
     }
-    run_rounds(ladder, unit.node(), &labels).await;
+    run_rounds(ladder, unit, &labels).await;
     if !ladder.context.pool.borrow().is_closed() {
         keys.into_iter().for_each(|key| open_goals.note_exhausted(key));
     }

@@ -164,7 +164,7 @@ async fn stand_in(ladder: &Rc<Ladder>, callee: &Arc<Linked>, detail: Detail) -> 
 }
 
 /// Nothing if the view is too large, or a callee no longer meets its interface.
-pub async fn build(ladder: &Rc<Ladder>, unit: &Progress, detail: Detail) -> Option<Rc<View>> {
+pub async fn build(ladder: &Rc<Ladder>, unit: &Rc<Progress>, detail: Detail) -> Option<Rc<View>> {
     let (node, equivalences) = (unit.node(), &ladder.context.equivalences);
     let stand_ins = match detail {
         Detail::Inlined => return unit.inlined(equivalences),

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use cache_format::{Effort, Formulas, Invariant, Summary, Survey, System};
+use cache_format::{Effort, Formulas, Invariant, Summary, Survey, System, Trace};
 use serde::{Deserialize, Serialize};
 
 use crate::certify::Attested;
@@ -93,6 +93,8 @@ pub enum Job {
     Survey(System, Variety),
     /// Finds what counterexamples ask of the callees that have stand-ins.
     Blame(System, Suspects),
+    /// Finds the callees that a counterexample needs to differ from this real run of their outputs.
+    Isolate(System, Suspects, Trace),
     /// Finds few of so many switches, and of the lemmas, that the goals can be proven with.
     Narrow(System, u64, Invariant),
     /// Only says whether each claim is true, with this limit on a query.

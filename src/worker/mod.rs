@@ -95,6 +95,11 @@ fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
                 report(Event::Blamed(prove::blame(&system, &suspects)));
             }
         }
+        Job::Isolate(system, suspects, real) => {
+            if let (Ok(system), Ok(real)) = (System::decode(&system), crate::model::Trace::decode(&real)) {
+                report(Event::Isolated(prove::isolate(&system, &suspects, &real)));
+            }
+        }
         Job::Narrow(system, switches, lemmas) => {
             if let Some((used, lemmas)) =
                 System::decode(&system).ok().and_then(|own| prove::narrow(own, switches, &lemmas))

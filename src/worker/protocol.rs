@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::job::Job;
 use crate::certify::{Attestation, Rejected};
-use crate::prove::{Blame, Finding, Lane, News};
+use crate::prove::{Blame, Finding, Isolated, Lane, News};
 use crate::synthesis::{Failure, Solution};
 
 /// A worker's first words, so that another version, or a launcher's chatter, is not taken for an answer.
@@ -28,6 +28,7 @@ pub enum Event {
     /// The switches that a proof needs, and its lemmas.
     Narrowed(Vec<u64>, cache_format::Invariant),
     Blamed(Blame),
+    Isolated(Option<Isolated>),
     Solution(Result<Solution, Failure>),
     Heartbeat,
     Done,

@@ -1,6 +1,6 @@
 //! Contracts that nobody wrote.
 
-use crate::project::{Project, Report};
+use crate::project::{Project, Report, Run};
 
 const WIDTH: usize = 4;
 
@@ -231,4 +231,19 @@ fn a_fault_is_found_with_no_history() {
         project.replace(file, "y = if a < b then a else b", "y = a");
     }
     assert_eq!(check(&project).verdicts(), ["top.p falsified@2"]);
+}
+
+#[test]
+fn a_fault_is_followed_down_from_a_goal_that_no_callee_shares() {
+    let root = "node top(x: int) returns (); var z: int; let z = 2 * n(x); check \"p\" true -> z - pre z <= 6; tel";
+    let project = Project::new(&[("top.lus", &format!("include \"n.lus\"\n{root}"))]);
+    RAMPS.write(&project, "n", 2);
+    project.replace("n00.lus", "pre y + 2 * pull - pull", "pre y + (if x = 123456 then 9000 else pull)");
+    for file in ["n.lus", "n0.lus"] {
+        project.replace(file, "y = if a < b then a else b", "y = if a > b then a else b");
+    }
+    let mut command = project.command(&["check", "--json", "--engine", "surveys", "top.lus"]);
+    let run = Run::from(command.env("LUSTRUM_LOG", "1").output().unwrap());
+    assert_eq!(run.report().verdicts(), ["top.p falsified@2"]);
+    assert!(run.err.contains("culprits: [\"n00\"]"), "{}", run.err);
 }
