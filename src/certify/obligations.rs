@@ -3,6 +3,7 @@
 use cache_format::Bounds;
 use rustc_hash::FxHashMap;
 
+use crate::model::integers::{InIntegers, Signedness};
 use crate::model::{Malformed, Sort, System, Term, Terms, Value, Var};
 
 #[derive(Clone, Copy)]
@@ -85,6 +86,29 @@ impl Obligations {
             steps
         });
         Obligations { terms, base, inductive, parts }
+    }
+
+    /// The same with integers for machine integers. Nothing if there is an operator on bits.
+    pub fn in_integers(&self) -> Option<Obligations> {
+        let copy = InIntegers::new(&self.terms, Signedness::of(&self.terms));
+        let translated = |steps: &[Step]| {
+            let step = |step: &Step| match *step {
+                Step::Assume(fact) => copy.of(fact).map(Step::Assume),
+                Step::Show(claim) => copy.of(claim).map(Step::Show),
+            };
+            let ranges = copy.ranges.iter().map(|&range| Some(Step::Assume(range)));
+            ranges.chain(steps.iter().map(step)).collect::<Option<Vec<Step>>>()
+        };
+        let claim = |(&claim, parts): (&Term, &Vec<Term>)| {
+            Some((copy.of(claim)?, parts.iter().map(|&part| copy.of(part)).collect::<Option<_>>()?))
+        };
+        let (base, inductive) = (translated(&self.base)?, translated(&self.inductive)?);
+        Some(Obligations {
+            parts: self.parts.iter().map(claim).collect::<Option<_>>()?,
+            terms: copy.terms,
+            base,
+            inductive,
+        })
     }
 }
 

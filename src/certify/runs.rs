@@ -119,8 +119,10 @@ impl<'a> Runs<'a> {
             }
             Answer::Sat(model) => {
                 let column = |var: usize| self.path.vars[..=step].iter().map(|vars| vars[var]).collect();
-                let free = self.system.free_vars().map(|var| (var, column(var)));
-                let Some(trace) = self.solver.trace(&model, step + 1, free) else {
+                let free: Vec<(usize, Vec<Term>)> = self.system.free_vars().map(|var| (var, column(var))).collect();
+                let vars = Vec::from_iter(free.iter().flat_map(|(_, column)| column).copied());
+                let model = self.solver.rational_model((&[self.alive[step]], fails), model, &vars);
+                let Some(trace) = model.and_then(|model| self.solver.trace(&model, step + 1, free.into_iter())) else {
                     return Outcome::Unknown("the solver's counterexample has an irrational number".into());
                 };
                 let broken: Vec<Refuted> = goals.iter().filter_map(|&goal| self.confirm(goal, &trace)).collect();

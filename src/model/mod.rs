@@ -3,6 +3,7 @@
 mod encode;
 pub mod flatten;
 pub mod formula;
+pub mod integers;
 pub mod interpret;
 pub mod linear;
 mod linked;

@@ -51,6 +51,10 @@ impl Sampler {
         Sampler { random: fastrand::Rng::with_seed(1), constants: constants(system), bounds, free, bias: [128, 0] }
     }
 
+    pub fn with_seed(self, seed: u64) -> Sampler {
+        Sampler { random: fastrand::Rng::with_seed(seed), ..self }
+    }
+
     /// Runs differ in bias: protocols need rare events, and timers need steady inputs.
     pub fn change_bias(&mut self) {
         self.bias = [[128, 128, 24, 232, 64][self.random.usize(..5)], [0, 0, 128, 240][self.random.usize(..4)]];

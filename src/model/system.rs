@@ -46,6 +46,28 @@ impl System {
     pub fn cone(&self, roots: &[Term]) -> Vec<bool> {
         self.terms.reach(roots, |var| self.next[var])
     }
+
+    /// For each variable, whether `roots` depend on it.
+    pub fn vars_in_cone(&self, roots: &[Term]) -> Vec<bool> {
+        let (cone, mut is_read) = (self.cone(roots), Vec::from_iter(self.vars.iter().map(|own| own.0 == Var::First)));
+        for var in self.terms.all().filter(|term| cone[term.index()]).filter_map(|term| self.terms.as_var(term)) {
+            is_read[var] = true;
+        }
+        is_read
+    }
+
+    /// The conjuncts of the formulas that have no other variables than these.
+    pub fn confined_to(&self, is_read: &[bool], formulas: &[Term]) -> Vec<Term> {
+        let mut is_inside = Vec::<bool>::with_capacity(self.terms.count());
+        for term in self.terms.all() {
+            is_inside.push(match self.terms.as_var(term) {
+                Some(var) => is_read.get(var) == Some(&true),
+                None => self.terms.operands(term).iter().all(|operand| is_inside[operand.index()]),
+            });
+        }
+        let conjuncts = formulas.iter().flat_map(|&formula| self.terms.conjuncts(formula));
+        conjuncts.filter(|conjunct| is_inside[conjunct.index()]).collect()
+    }
 }
 
 /// The choices that make one run. What is not listed is false or zero.

@@ -94,6 +94,7 @@ impl Unrolling {
 
 pub struct Induction {
     path: Unrolling,
+    constraints: Vec<Term>,
     /// For each step, how many of the lemmas are asserted there.
     informed: Vec<usize>,
     switches: FxHashMap<(usize, Term), Term>,
@@ -103,9 +104,15 @@ impl Induction {
     pub fn new(system: &System, linearize: bool) -> Induction {
         Induction {
             path: Unrolling::new(system, false, linearize),
+            constraints: system.constraints.clone(),
             informed: Vec::new(),
             switches: FxHashMap::default(),
         }
+    }
+
+    /// With only some of the system's constraints.
+    pub fn under(self, constraints: &[Term]) -> Induction {
+        Induction { constraints: constraints.to_vec(), ..self }
     }
 
     /// The largest part of `candidates` that is inductive over `depth` steps, given `lemmas`. Neither `depth` nor
@@ -119,7 +126,7 @@ impl Induction {
         limit: Duration,
     ) -> Result<Vec<Term>, String> {
         while self.informed.len() <= depth {
-            self.path.assume(system, self.informed.len(), &system.constraints);
+            self.path.assume(system, self.informed.len(), &self.constraints);
             self.informed.push(0);
         }
         for (step, informed) in self.informed.iter_mut().enumerate() {
@@ -158,9 +165,9 @@ impl Induction {
         depth: usize,
         limit: Duration,
     ) -> Option<Vec<Term>> {
-        self.path.assume(system, depth, &system.constraints);
+        self.path.assume(system, depth, &self.constraints);
         for step in 0..depth {
-            self.path.assume(system, step, &[&system.constraints, wanted].concat());
+            self.path.assume(system, step, &[&self.constraints, wanted].concat());
         }
         self.path.solver.limit(limit);
         let (mut spare, mut needed, mut unshown) = (spare.to_vec(), Vec::new(), wanted.to_vec());

@@ -20,6 +20,8 @@ pub enum Lane {
     /// Spacer in each of its settings in turn, from this one on.
     Spacer(u32),
     Ic3,
+    /// Most engines, on a system whose machine integers have been read as integers. It takes `Reachability`'s place.
+    Integers,
     Bounded,
     /// Bounded model checking and IC3, for goals that are known to be broken.
     Shortening,

@@ -1,14 +1,17 @@
 //! The engines. They read no files and no store, and only propose: `certify` confirms what they find.
 
 mod affine;
+mod bisection;
 mod blame;
 mod checkpoints;
 mod engines;
+mod explore;
 mod facts;
 mod filler;
 pub(crate) mod houdini;
 mod ic3;
 pub(crate) mod induction;
+mod integer_twin;
 mod intervals;
 mod isolate;
 mod lemmas;
@@ -20,6 +23,7 @@ mod projection;
 mod repair;
 mod session;
 mod simulate;
+mod skeleton;
 pub(crate) mod spacer;
 mod summarize;
 mod survey;

@@ -3,11 +3,15 @@
 use std::time::{Duration, Instant};
 
 use super::checkpoints::Checkpoints;
-use super::engines::{Bmc, Board, Engine, KInduction, LemmaSearch, OneStep, Scout, Simulation, SpacerRounds};
+use super::engines::{
+    Bmc, Board, Engine, Exploration, KInduction, LemmaSearch, OneStep, Parts, Scout, Simulation, SpacerRounds,
+};
 use super::ic3::{Ic3, Order};
+use super::integer_twin::twin;
 use super::messages::{Finding, How, Lane, Seeds};
 use super::repair::repair;
-use super::session::Session;
+use super::session::{Form, Session};
+use super::skeleton::skeleton;
 use crate::model::Trace;
 use crate::model::interpret::first_failure;
 
@@ -15,6 +19,7 @@ use crate::model::interpret::first_failure;
 const EARLY: Duration = Duration::from_millis(800);
 /// Spacer cannot be paused, and seldom proves what IC3 does not.
 const SPACER_HANDICAP: Duration = Duration::from_millis(250);
+const SKELETON_LIMIT: Duration = Duration::from_secs(1);
 /// For each share of Spacer's.
 const IC3_SHARES: [u32; 2] = [6, 4];
 
@@ -48,9 +53,17 @@ fn seats<'a>(session: &mut Session<'a>, board: &Board, lane: Lane, seeds: &Seeds
             let lead = (SPACER_HANDICAP + SpacerRounds::spent(session)).saturating_sub(seeds.spent / IC3_SHARES[1]);
             vec![
                 seat(Ic3::new(session, Order::Forward, &seeds.frames), IC3_SHARES, 0),
+                seat(Parts::default(), [4, 4], 20_000),
                 Seat { used: lead, ..seat(SpacerRounds::new(setting), [1, 1], 0) },
             ]
         }
+        Lane::Integers => vec![
+            seat(Scout::new(session), [1, 1], 0),
+            seat(KInduction::new(session, true), [1, 1], 0),
+            seat(LemmaSearch::new(session, None), [4, 4], 0),
+            seat(Ic3::new(session, Order::Forward, &seeds.frames), [4, 4], 0),
+            seat(SpacerRounds::new(0), [2, 2], 100_000),
+        ],
         Lane::Induction => induction_seats(session, board, seeds),
         Lane::Mixed => {
             let mut seats = induction_seats(session, board, seeds);
@@ -69,6 +82,7 @@ fn induction_seats<'a>(session: &Session<'a>, board: &Board, seeds: &Seeds) -> V
         seat(KInduction::new(session, true), [2, 1], 0),
         seat(LemmaSearch::new(session, seeds.samples.as_ref()), [3, 2], 500),
         seat(Simulation::new(session), [1, 1], 2_000),
+        seat(Exploration::new(session), [3, 4], 15_000),
     ];
     if session.system.terms.has_nonlinear() {
         seats.extend([seat(OneStep::new(session), [12, 12], 0), seat(KInduction::new(session, false), [1, 1], 2_000)]);
@@ -76,7 +90,22 @@ fn induction_seats<'a>(session: &Session<'a>, board: &Board, seeds: &Seeds) -> V
     seats
 }
 
+/// The twin takes the lane for good. The skeleton settles a goal soon or never.
+fn try_other_forms(session: &mut Session, is_first_start: bool) {
+    if let Some(twin) = twin(session.subject.system()) {
+        session.in_form(Form::IntegerTwin, twin, |twin| prove(twin, Lane::Integers, &Seeds::default()));
+    } else if let Some(skeleton) = is_first_start.then(|| skeleton(session.subject.system())).flatten() {
+        session.in_form(Form::Skeleton, skeleton, |skeleton| {
+            skeleton.deadline = skeleton.deadline.or(Some(Instant::now() + SKELETON_LIMIT));
+            prove(skeleton, Lane::Ic3, &Seeds::default());
+        });
+    }
+}
+
 pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
+    if matches!(lane, Lane::Reachability(_)) {
+        try_other_forms(session, lane == Lane::Reachability(0));
+    }
     for lemmas in &seeds.shared {
         session.adopt(lemmas);
     }
@@ -89,7 +118,7 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
         // Only bounded model checking has anything to add to those.
         session.open.retain(|&goal| !board.has_witness(goal));
     }
-    if matches!(lane, Lane::Induction | Lane::Mixed) {
+    if matches!(lane, Lane::Induction | Lane::Mixed | Lane::Integers) {
         // On machine integers the scout would ask Z3 too.
         board.scouted = (!session.system.terms.has_bits()).then_some(0);
         if let Some(old) = &seeds.old {
@@ -113,8 +142,10 @@ fn take_a_turn(seats: &mut [Seat], session: &mut Session, board: &mut Board) -> 
         let started = Instant::now();
         let has_worked = seat.engine.turn(session, board);
         // The first query pays for loading Z3's code, which is no engine's fault.
-        seat.used += started.elapsed().min(board.started.elapsed() / 2)
-            / seat.shares[usize::from(board.started.elapsed() > EARLY)];
+        let took = started.elapsed().min(board.started.elapsed() / 2);
+        if !seat.engine.is_paying() {
+            seat.used += took / seat.shares[usize::from(board.started.elapsed() > EARLY)];
+        }
         if has_worked {
             return true;
         }

@@ -6,18 +6,28 @@ use cache_format::{Effort, Formulas, Invariant};
 use rustc_hash::FxHashSet;
 
 use super::induction::Induction;
+use super::integer_twin;
 use super::merge::Merger;
 use super::messages::{Finding, How, News};
-use crate::certify::{Attestation, Refuted, Rejected, Subject};
-use crate::model::{Sort, System, Term, decode_formulas, encode_formulas};
+use crate::certify::{Attestation, Attested, Refuted, Rejected, Subject};
+use crate::model::{Sort, System, Term, Trace, decode_formulas, encode_formulas};
 
 /// Certification is never cut short from inside. The parent ends a worker that takes too long.
 pub const UNLIMITED: Duration = Duration::from_secs(1 << 20);
+
+/// How the engines' system differs from the subject.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Form {
+    Whole,
+    IntegerTwin,
+    Skeleton,
+}
 
 pub struct Session<'a> {
     pub subject: &'a Subject,
     /// The subject's with equal memories merged, for the engines to add terms to.
     pub system: System,
+    form: Form,
     merger: Merger,
     pub open: Vec<usize>,
     /// Facts that engines have found to hold, by induction over `depth` steps.
@@ -36,17 +46,27 @@ pub struct Session<'a> {
 impl<'a> Session<'a> {
     pub fn new(
         subject: &'a Subject,
+        open: Vec<usize>,
+        news: &'a mut dyn FnMut() -> Option<News>,
+        report: &'a mut dyn FnMut(Finding),
+    ) -> Session<'a> {
+        Session::on(subject.system().clone(), subject, open, news, report)
+    }
+
+    fn on(
+        mut system: System,
+        subject: &'a Subject,
         mut open: Vec<usize>,
         news: &'a mut dyn FnMut() -> Option<News>,
         report: &'a mut dyn FnMut(Finding),
     ) -> Session<'a> {
-        let mut system = subject.system().clone();
         let merger = Merger::of(&mut system);
         open.retain(|&goal| system.goals.get(goal).is_some_and(|&term| system.terms.sort(term) == Sort::Bool));
         let (lemmas, efforts) = (Vec::new(), vec![Effort::default(); system.goals.len()]);
         Session {
             subject,
             system,
+            form: Form::Whole,
             merger,
             open,
             lemmas,
@@ -60,15 +80,49 @@ impl<'a> Session<'a> {
         }
     }
 
+    /// Works on another form of the subject, with the same variables and goals. Only verdicts pass between that and the
+    /// other lanes, since its lemmas and checkpoints would be of no use to them.
+    pub fn in_form(&mut self, form: Form, system: System, work: impl FnOnce(&mut Session)) {
+        let (mut heard, mut settled) = (Vec::new(), Vec::new());
+        let mut news = || {
+            let mut all = std::iter::from_fn(&mut *self.news).inspect(|news| heard.push(news.clone()));
+            all.find(|news| matches!(news, News::Settled(_)))
+        };
+        let mut report = |finding: Finding| {
+            match &finding {
+                Finding::Certified { attestation, .. } => match attestation.attested() {
+                    Attested::Valid { goals, .. } => settled.extend(goals),
+                    _ => return,
+                },
+                Finding::Witnesses(all) if form != Form::Skeleton => settled.extend(all.iter().map(|own| own.0)),
+                _ => return,
+            }
+            (self.report)(finding);
+        };
+        let session = Session::on(system, self.subject, self.open.clone(), &mut news, &mut report);
+        work(&mut Session { form, deadline: self.deadline, ..session });
+        heard.into_iter().chain([News::Settled(settled)]).for_each(|news| self.hear(news));
+    }
+
+    /// A run of `system` as one of the subject.
+    pub fn encode_run(&self, trace: Trace) -> cache_format::Trace {
+        if self.form == Form::IntegerTwin { integer_twin::trace_for(self.subject.system(), trace) } else { trace }
+            .encode()
+    }
+
     /// Takes in what other lanes have found, and says whether there is work left.
     pub fn goes_on(&mut self) -> bool {
         while let Some(news) = (self.news)() {
-            match news {
-                News::Lemmas(invariant) => self.adopt(&invariant),
-                News::Settled(settled) => self.open.retain(|&goal| !settled.contains(&(goal as u32))),
-            }
+            self.hear(news);
         }
         !self.open.is_empty() && self.deadline.is_none_or(|deadline| Instant::now() < deadline)
+    }
+
+    fn hear(&mut self, news: News) {
+        match news {
+            News::Lemmas(invariant) => self.adopt(&invariant),
+            News::Settled(settled) => self.open.retain(|&goal| !settled.contains(&(goal as u32))),
+        }
     }
 
     pub fn adopt(&mut self, invariant: &Invariant) {
@@ -112,7 +166,11 @@ impl<'a> Session<'a> {
     }
 
     fn encode(&self, lemmas: &[Term], depth: usize) -> Invariant {
-        Invariant { depth: depth as u32, lemmas: encode_formulas(&self.system.terms, lemmas) }
+        let lemmas = match self.form {
+            Form::IntegerTwin => integer_twin::formulas_for(self.subject.system(), &self.system.terms, lemmas),
+            Form::Whole | Form::Skeleton => encode_formulas(&self.system.terms, lemmas),
+        };
+        Invariant { depth: depth as u32, lemmas }
     }
 
     /// Adds lemmas that are inductive given those known, and tells the other lanes.
@@ -137,6 +195,21 @@ impl<'a> Session<'a> {
             self.announce(all.clone(), full_depth, engine, UNLIMITED)?;
         }
         self.learn(&all, full_depth);
+        Ok(())
+    }
+
+    /// The same for goals that need no constraint or lemma from outside their cone, and a single step.
+    pub fn conclude_in_cone(&mut self, goals: &[usize], extra: &[Term], engine: &str) -> Result<(), Rejected> {
+        const LIMIT: Duration = Duration::from_secs(1);
+        let (system, wanted) = (&self.system, [&self.goal_terms(goals), extra].concat());
+        let is_read = system.vars_in_cone(&wanted);
+        let [constraints, spare] = [&system.constraints, &self.lemmas].map(|all| system.confined_to(&is_read, all));
+        let needed = Induction::new(system, true).under(&constraints).needed(system, &wanted, &spare, 1, LIMIT);
+        let Some(facts) = needed.map(|needed| [needed, wanted].concat()) else {
+            return self.conclude(goals, extra, 1, engine);
+        };
+        self.announce(facts.clone(), 1, engine, UNLIMITED)?;
+        self.learn(&facts, 1);
         Ok(())
     }
 

@@ -9,6 +9,11 @@ use crate::model::{System, Term, Trace, Value};
 
 const COST_OF_LONG_NUMBERS: usize = 16;
 
+/// Fractions and long numbers take far longer to compute with.
+pub fn cost_of_a_step(machine: &Machine) -> usize {
+    if machine.values().iter().any(|value| matches!(value, Value::Big(_))) { COST_OF_LONG_NUMBERS } else { 1 }
+}
+
 /// For each of `facts` that a run breaks, by its place, the shortest such run. `effort` is in terms computed.
 pub fn counterexamples(system: &System, facts: &[Term], effort: usize) -> FxHashMap<usize, Trace> {
     let watched = [facts, &system.constraints].concat();
@@ -19,9 +24,7 @@ pub fn counterexamples(system: &System, facts: &[Term], effort: usize) -> FxHash
         machine.restart();
         sampler.change_bias();
         while trace.steps < length && machine.vars.iter().all(|value| value.bits() <= MOST_BITS) {
-            // Fractions and long numbers take far longer than the effort allows for.
-            let is_long = machine.values().iter().any(|value| matches!(value, Value::Big(_)));
-            let Some(left) = steps_left.checked_sub(if is_long { COST_OF_LONG_NUMBERS } else { 1 }) else {
+            let Some(left) = steps_left.checked_sub(cost_of_a_step(&machine)) else {
                 return found;
             };
             steps_left = left;

@@ -21,6 +21,13 @@ impl Ast {
         }
     }
 
+    /// A fraction just below an irrational number.
+    pub fn approximation(&self) -> Option<Value> {
+        const DIGITS: u32 = 8;
+        let is_root = unsafe { Z3_is_algebraic_number(context(), self.0) };
+        is_root.then(|| Ast::new(unsafe { Z3_get_algebraic_number_lower(context(), self.0, DIGITS) }).literal())?
+    }
+
     fn sort(&self) -> Option<Sort> {
         unsafe {
             let sort = Z3_get_sort(context(), self.0)?;

@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::backend::{Backend, TOO_MANY_BRANCHES, Valuation};
 use super::deputy::Deputy;
+use super::floors;
 use super::linearization::Linearization;
 use super::z3_solver::{Use, Z3Solver};
 use crate::limits::with_stack;
@@ -38,6 +39,8 @@ pub struct Solver {
     limit: Duration,
     /// The switches that were for the last query alone. Turning them off at once would lose its model or its core.
     spent: Vec<Term>,
+    /// How many of the terms have been searched for floors.
+    searched: usize,
 }
 
 impl Solver {
@@ -61,7 +64,7 @@ impl Solver {
 
     pub(super) fn around(backend: Backend, used_for: Use, terms: Terms, linearize: bool) -> Solver {
         let (deputy, limit) = (Deputy::new(used_for, linearize), Duration::from_secs(1 << 20));
-        Solver { terms, backend, deputy, deferrals: 0, linearize, limit, spent: Vec::new() }
+        Solver { terms, backend, deputy, deferrals: 0, linearize, limit, spent: Vec::new(), searched: 0 }
     }
 
     /// A solver whose every answer about `terms` can be believed.
@@ -120,6 +123,7 @@ impl Solver {
     /// Takes back what was asserted since the last `push`.
     pub fn pop(&mut self) {
         self.spent.clear();
+        self.searched = 0;
         self.scoped().pop();
         self.deputy.pop();
     }
@@ -159,6 +163,8 @@ impl Solver {
         }
         let _meter = super::Meter::start();
         std::mem::take(&mut self.spent).into_iter().for_each(|switch| self.retire(switch));
+        floors::laws(&mut self.terms, self.searched).into_iter().for_each(|law| self.assert(law));
+        self.searched = self.terms.count();
         let assumed = Vec::from_iter(assumed.iter().copied().filter(|&term| term != Term::TRUE));
         let (started, limit, deferrals) = (Instant::now(), self.limit, std::mem::take(&mut self.deferrals));
         let decision = match self.linearize {
@@ -244,6 +250,12 @@ impl Solver {
         });
         model.values.borrow_mut().insert(term, value.clone());
         value
+    }
+
+    /// For an irrational number.
+    pub(super) fn approximation(&mut self, model: &Model, term: Term) -> Option<Value> {
+        let Valuation::Deputy(model) = &model.valuation else { return None };
+        self.deputy.solver()?.evaluated(&self.terms, model, term)?.approximation()
     }
 
     /// From the values of its operands. Nothing for what only the solver knows.

@@ -128,7 +128,11 @@ impl Z3Solver {
     }
 
     pub fn value(&mut self, terms: &Terms, model: &Z3Model, term: Term) -> Option<Value> {
+        self.evaluated(terms, model, term)?.literal()
+    }
+
+    pub fn evaluated(&mut self, terms: &Terms, model: &Z3Model, term: Term) -> Option<Ast> {
         let mut ast = self.translation.ast(terms, term);
-        unsafe { Z3_model_eval(context(), model.0, ast, true, &mut ast) }.then(|| Ast::new(Some(ast)).literal())?
+        unsafe { Z3_model_eval(context(), model.0, ast, true, &mut ast) }.then(|| Ast::new(Some(ast)))
     }
 }

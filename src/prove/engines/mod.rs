@@ -1,9 +1,11 @@
 //! The engines that take short turns on one worker.
 
 mod bmc;
+mod exploration;
 mod k_induction;
 mod lemma_search;
 mod one_step;
+mod parts;
 mod queue;
 mod scout;
 mod simulation;
@@ -14,9 +16,11 @@ use std::time::{Duration, Instant};
 use rustc_hash::FxHashMap;
 
 pub use self::bmc::Bmc;
+pub use self::exploration::Exploration;
 pub use self::k_induction::KInduction;
 pub use self::lemma_search::LemmaSearch;
 pub use self::one_step::OneStep;
+pub use self::parts::Parts;
 pub use self::scout::Scout;
 pub use self::simulation::Simulation;
 pub use self::spacer_rounds::SpacerRounds;
@@ -31,6 +35,11 @@ pub const FIRST_LIMIT: Duration = Duration::from_millis(250);
 pub trait Engine {
     /// Says whether there was anything to do.
     fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool;
+
+    /// Whether its last turn was so useful that the time is not counted.
+    fn is_paying(&self) -> bool {
+        false
+    }
 }
 
 /// What the engines tell each other about the goals.

@@ -6,7 +6,7 @@ use super::{Board, Engine};
 use crate::prove::{How, Session, logged, simulate};
 
 /// The work of each round, in terms computed.
-const ROUNDS: [usize; 3] = [20_000, 160_000, 1_280_000];
+pub const ROUNDS: [usize; 3] = [20_000, 160_000, 1_280_000];
 
 pub struct Simulation {
     round: u32,
