@@ -59,6 +59,8 @@ pub enum Value {
     Small(i64),
     /// Numerator and denominator, in little-endian two's complement.
     Big(Vec<u8>, Vec<u8>),
+    /// A sum of multiples of square roots: each numerator, denominator and radicand. Only a trace may have one.
+    Roots(Vec<[Vec<u8>; 3]>),
 }
 
 /// An entry of a table of terms. Operands are indexes of earlier entries.

@@ -83,6 +83,8 @@ fn records() -> Vec<(&'static str, Record)> {
 /// No pack holds these.
 fn records_of_progress() -> Vec<(&'static str, Record)> {
     let (key, trace) = (Key([7; 32]), Trace { steps: 1, columns: vec![(4, vec![Value::Bool(true)])], points: vec![] });
+    let with_roots =
+        Trace { columns: vec![(4, vec![Value::Roots(vec![[vec![1], vec![3], vec![2]]])])], ..trace.clone() };
     let open_goal = OpenGoal {
         engines: 1,
         search_milliseconds: 2,
@@ -104,6 +106,7 @@ fn records_of_progress() -> Vec<(&'static str, Record)> {
         traces: vec![trace.clone()],
     };
     vec![
+        ("roots", Record::Verdict(Verdict::Falsified(with_roots))),
         ("cleared", Record::Cleared(300)),
         ("part-of-unit", Record::PartOfUnit(vec![(0, None), (2, Some(trace.clone()))])),
         ("history-hint", Record::Hint(Hint::History(Box::new(history)))),

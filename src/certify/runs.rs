@@ -122,8 +122,11 @@ impl<'a> Runs<'a> {
                 let free: Vec<(usize, Vec<Term>)> = self.system.free_vars().map(|var| (var, column(var))).collect();
                 let vars = Vec::from_iter(free.iter().flat_map(|(_, column)| column).copied());
                 let model = self.solver.rational_model((&[self.alive[step]], fails), model, &vars);
-                let Some(trace) = model.and_then(|model| self.solver.trace(&model, step + 1, free.into_iter())) else {
-                    return Outcome::Unknown("the solver's counterexample has an irrational number".into());
+                self.solver.admit_roots(&model, &vars);
+                let Some(trace) = self.solver.trace(&model, step + 1, free.into_iter()) else {
+                    return Outcome::Unknown(
+                        "the solver's counterexample has an irrational number that is no square root".into(),
+                    );
                 };
                 let broken: Vec<Refuted> = goals.iter().filter_map(|&goal| self.confirm(goal, &trace)).collect();
                 if broken.is_empty() {

@@ -3,7 +3,7 @@
 use anyhow::{Result, bail};
 
 use crate::diagnostic::suggestion;
-use crate::model::{Shape, Sort, Value};
+use crate::model::{Shape, Sort, Surd, Value};
 
 pub struct Sheet {
     /// Each with its number in the file, from 1. Empty rows and those above the header are left out.
@@ -153,6 +153,10 @@ impl Sheet {
             return Err("a number with no thousands separator".into());
         }
         let is_modest = plain.len() <= crate::limits::LITERAL_DIGITS && !plain.contains('_');
-        is_modest.then(|| Value::parse(&plain.replace(',', "."))).flatten().ok_or_else(|| "a number".into())
+        let with_roots = || plain.contains("sqrt").then(|| Surd::parse(&plain)).flatten().map(Value::from);
+        is_modest
+            .then(|| Value::parse(&plain.replace(',', ".")).or_else(with_roots))
+            .flatten()
+            .ok_or_else(|| "a number".into())
     }
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::operate::is_supported;
 use super::term::Operands;
-use super::{Call, Kind, Node, Sort, System, Term, Terms, Trace, Value, Var};
+use super::{Call, Kind, Node, Sort, Surd, System, Term, Terms, Trace, Value, Var};
 use crate::limits::{COMPUTED_BITS, with_stack};
 
 #[derive(Debug, thiserror::Error)]
@@ -21,13 +21,30 @@ impl Value {
             Value::Bool(truth) => disk::Value::Bool(*truth),
             Value::Small(small) => disk::Value::Small(*small),
             Value::Big(big) => disk::Value::Big(big.numer().to_signed_bytes_le(), big.denom().to_signed_bytes_le()),
+            Value::Irrational(surd) => {
+                let parts = surd.parts().map(|(radicand, factor)| [factor.numer(), factor.denom(), radicand]);
+                disk::Value::Roots(parts.map(|part| part.map(BigInt::to_signed_bytes_le)).collect())
+            }
         }
+    }
+
+    /// It may be irrational.
+    fn decode_for_a_run(value: &disk::Value) -> Result<Value, Malformed> {
+        const MOST_ROOTS: usize = 16;
+        let disk::Value::Roots(parts) = value else { return Value::decode(value) };
+        let add = |sum: Surd, [above, below, radicand]: &[Vec<u8>; 3]| {
+            let factor = Value::decode(&disk::Value::Big(above.clone(), below.clone())).ok()?;
+            Some(sum.plus(&Surd::root(factor.ratio(), BigInt::from_signed_bytes_le(radicand))?))
+        };
+        let sum = (parts.len() <= MOST_ROOTS).then(|| parts.iter().try_fold(Surd::default(), add));
+        sum.flatten().map(Value::from).ok_or(Malformed)
     }
 
     pub fn decode(value: &disk::Value) -> Result<Value, Malformed> {
         Ok(match value {
             disk::Value::Bool(truth) => Value::Bool(*truth),
             disk::Value::Small(small) => Value::Small(*small),
+            disk::Value::Roots(_) => return Err(Malformed),
             disk::Value::Big(above, below) => {
                 let [above, below] = [above, below].map(|bytes| BigInt::from_signed_bytes_le(bytes));
                 // Reducing a fraction takes quadratic time.
@@ -222,10 +239,12 @@ impl Trace {
     }
 
     pub fn decode(trace: &disk::Trace) -> Result<Trace, Malformed> {
-        let all = |values: &[disk::Value]| values.iter().map(Value::decode).collect::<Result<Vec<_>, _>>();
+        let all = |values: &[disk::Value]| values.iter().map(Value::decode_for_a_run).collect::<Result<Vec<_>, _>>();
         let columns = trace.columns.iter().map(|(name, values)| Ok((*name, all(values)?)));
-        let points =
-            trace.points.iter().map(|(function, at, value)| Ok(((*function, all(at)?), Value::decode(value)?)));
+        let points = trace
+            .points
+            .iter()
+            .map(|(function, at, value)| Ok(((*function, all(at)?), Value::decode_for_a_run(value)?)));
         Ok(Trace {
             steps: Some(trace.steps).filter(|steps| *steps <= MOST_STEPS).ok_or(Malformed)? as usize,
             columns: columns.collect::<Result<_, _>>()?,
@@ -242,6 +261,6 @@ impl Serialize for Value {
 
 impl<'de> Deserialize<'de> for Value {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Value, D::Error> {
-        Value::decode(&disk::Value::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+        Value::decode_for_a_run(&disk::Value::deserialize(deserializer)?).map_err(serde::de::Error::custom)
     }
 }

@@ -8,14 +8,16 @@ use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, Signed, ToPrimitive, Zero};
 
-use super::Sort;
+use super::{Sort, Surd};
 
-/// `Big` never holds what `Small` can, so equal numbers are equal values.
+/// No variant holds what an earlier one can, so equal numbers are equal values.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Value {
     Bool(bool),
     Small(i64),
     Big(Arc<BigRational>),
+    /// Only a run has these. No term does.
+    Irrational(Arc<Surd>),
 }
 
 impl Value {
@@ -27,17 +29,31 @@ impl Value {
         *self == Value::Bool(true)
     }
 
+    /// For an irrational number it is only close.
     pub fn ratio(&self) -> BigRational {
         match self {
             Value::Bool(truth) => BigRational::from_integer(u8::from(*truth).into()),
             Value::Small(small) => BigRational::from_integer((*small).into()),
             Value::Big(big) => (**big).clone(),
+            Value::Irrational(surd) => surd.approximation(),
         }
+    }
+
+    pub fn is_irrational(&self) -> bool {
+        matches!(self, Value::Irrational(_))
+    }
+
+    /// Both as sums of roots, if either has a root in it.
+    fn surds(&self, other: &Value) -> Option<[Surd; 2]> {
+        let surd = |own: &Value| {
+            if let Value::Irrational(surd) = own { Surd::clone(surd) } else { Surd::rational(own.ratio()) }
+        };
+        (self.is_irrational() || other.is_irrational()).then(|| [surd(self), surd(other)])
     }
 
     /// Rounds down.
     pub fn integer(&self) -> BigInt {
-        self.ratio().floor().to_integer()
+        if let Value::Irrational(surd) = self { surd.floor() } else { self.ratio().floor().to_integer() }
     }
 
     pub fn small(&self) -> Option<i64> {
@@ -46,11 +62,15 @@ impl Value {
 
     /// A measure of how long the value takes to compute with.
     pub fn bits(&self) -> u64 {
-        if let Value::Big(big) = self { big.numer().bits() + big.denom().bits() } else { 0 }
+        match self {
+            Value::Big(big) => big.numer().bits() + big.denom().bits(),
+            Value::Irrational(surd) => surd.bits(),
+            Value::Bool(_) | Value::Small(_) => 0,
+        }
     }
 
     pub fn fits(&self, sort: Sort) -> bool {
-        let whole = !matches!(self, Value::Big(big) if !big.is_integer());
+        let whole = !self.is_irrational() && !matches!(self, Value::Big(big) if !big.is_integer());
         match (self, sort) {
             (Value::Bool(_), sort) => sort == Sort::Bool,
             (_, Sort::Bool) => false,
@@ -82,21 +102,26 @@ impl Value {
         other: &Value,
         quick: impl Fn(i64, i64) -> Option<i64>,
         exact: impl Fn(BigRational, BigRational) -> BigRational,
+        with_roots: impl Fn(&Surd, &Surd) -> Surd,
     ) -> Value {
         let small = self.small().zip(other.small()).and_then(|(left, right)| quick(left, right));
-        small.map_or_else(|| exact(self.ratio(), other.ratio()).into(), Value::Small)
+        let large = || match self.surds(other) {
+            Some([left, right]) => with_roots(&left, &right).into(),
+            None => exact(self.ratio(), other.ratio()).into(),
+        };
+        small.map_or_else(large, Value::Small)
     }
 
     pub fn plus(&self, other: &Value) -> Value {
-        self.combine(other, i64::checked_add, |left, right| left + right)
+        self.combine(other, i64::checked_add, |left, right| left + right, Surd::plus)
     }
 
     pub fn minus(&self, other: &Value) -> Value {
-        self.combine(other, i64::checked_sub, |left, right| left - right)
+        self.combine(other, i64::checked_sub, |left, right| left - right, Surd::minus)
     }
 
     pub fn times(&self, other: &Value) -> Value {
-        self.combine(other, i64::checked_mul, |left, right| left * right)
+        self.combine(other, i64::checked_mul, |left, right| left * right, Surd::times)
     }
 
     pub fn negated(&self) -> Value {
@@ -109,12 +134,14 @@ impl Value {
 
     /// The exact quotient. `other` is not zero.
     pub fn over(&self, other: &Value) -> Value {
-        (self.ratio() / other.ratio()).into()
+        self.combine(other, |_, _| None, |left, right| left / right, Surd::over)
     }
 
-    /// The Euclidean quotient. `other` is not zero.
+    /// The Euclidean quotient of two rational numbers. `other` is not zero.
     pub fn quotient(&self, other: &Value) -> Value {
-        self.combine(other, i64::checked_div_euclid, |left, right| (left / right.abs()).floor() * right.signum())
+        let small = self.small().zip(other.small()).and_then(|(left, right)| left.checked_div_euclid(right));
+        let large = || ((self.ratio() / other.ratio().abs()).floor() * other.ratio().signum()).into();
+        small.map_or_else(large, Value::Small)
     }
 
     /// Reads `-12`, `1.5`, `1.5e-3` or `1/3`.
@@ -145,8 +172,11 @@ impl Value {
         Some((ratio * BigRational::from_integer(base.into()).pow(exponent)).into())
     }
 
-    /// As a real: `2.0`, `0.125`, or `1/3` where no decimal is exact.
+    /// As a real: `2.0`, `0.125`, or `1/3` or `sqrt(2)` where no decimal is exact.
     pub fn decimal(&self) -> String {
+        if self.is_irrational() {
+            return self.to_string();
+        }
         let ratio = self.ratio();
         let exact = |places: &u32| (BigInt::from(10).pow(*places) % ratio.denom()).is_zero();
         let Some(places) = (1..=24).find(exact) else { return ratio.to_string() };
@@ -164,6 +194,12 @@ impl From<BigRational> for Value {
     }
 }
 
+impl From<Surd> for Value {
+    fn from(surd: Surd) -> Value {
+        surd.as_rational().map_or_else(|| Value::Irrational(Arc::new(surd)), Value::from)
+    }
+}
+
 impl From<BigInt> for Value {
     fn from(integer: BigInt) -> Value {
         BigRational::from_integer(integer).into()
@@ -177,7 +213,10 @@ impl Ord for Value {
             (Value::Bool(left), Value::Bool(right)) => left.cmp(right),
             (Value::Bool(_), _) => Ordering::Less,
             (_, Value::Bool(_)) => Ordering::Greater,
-            _ => self.ratio().cmp(&other.ratio()),
+            _ => match self.surds(other) {
+                Some([left, right]) => left.minus(&right).sign(),
+                None => self.ratio().cmp(&other.ratio()),
+            },
         }
     }
 }
@@ -194,6 +233,7 @@ impl fmt::Display for Value {
             Value::Bool(truth) => truth.fmt(out),
             Value::Small(small) => small.fmt(out),
             Value::Big(big) => big.fmt(out),
+            Value::Irrational(surd) => surd.fmt(out),
         }
     }
 }

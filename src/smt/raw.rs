@@ -95,6 +95,7 @@ impl Ast {
                 Value::Bool(false) => Z3_mk_false(c),
                 Value::Small(small) => Z3_mk_int64(c, *small, sort.0.cast()),
                 Value::Big(big) => Z3_mk_numeral(c, c_string(&big.to_string()).as_ptr(), sort.0.cast()),
+                Value::Irrational(_) => panic!("no term is an irrational number"),
             }
         })
     }

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use z3_sys::*;
 
 use super::raw::{Ast, context, text};
-use crate::model::{Op, Sort, Term, Terms, Value};
+use crate::model::{Op, Sort, Surd, Term, Terms, Value};
 
 impl Ast {
     pub fn literal(&self) -> Option<Value> {
@@ -26,6 +26,17 @@ impl Ast {
         const DIGITS: u32 = 8;
         let is_root = unsafe { Z3_is_algebraic_number(context(), self.0) };
         is_root.then(|| Ast::new(unsafe { Z3_get_algebraic_number_lower(context(), self.0, DIGITS) }).literal())?
+    }
+
+    /// An irrational number that solves a quadratic equation.
+    pub fn quadratic_root(&self) -> Option<Value> {
+        let near = self.approximation()?;
+        let factors = Ast::list(unsafe { Z3_algebraic_get_poly(context(), self.0) });
+        let [c, b, a] = &factors.iter().map(Ast::literal).collect::<Option<Vec<Value>>>()?[..] else { return None };
+        let (twice_a, four_a) = (a.plus(a), a.times(&Value::Small(4)));
+        let (middle, discriminant) = (b.negated().over(&twice_a), b.times(b).minus(&four_a.times(c)));
+        let offset = Value::from(Surd::root(twice_a.magnitude().ratio().recip(), discriminant.integer())?);
+        Some(if near < middle { middle.minus(&offset) } else { middle.plus(&offset) })
     }
 
     fn sort(&self) -> Option<Sort> {

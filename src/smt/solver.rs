@@ -9,6 +9,7 @@ use super::backend::{Backend, TOO_MANY_BRANCHES, Valuation};
 use super::deputy::Deputy;
 use super::floors;
 use super::linearization::Linearization;
+use super::raw::Ast;
 use super::z3_solver::{Use, Z3Solver};
 use crate::limits::with_stack;
 use crate::model::{Kind, Op, Sort, Term, Terms, Trace, Value, operate};
@@ -252,10 +253,18 @@ impl Solver {
         value
     }
 
-    /// For an irrational number.
-    pub(super) fn approximation(&mut self, model: &Model, term: Term) -> Option<Value> {
+    /// Only the deputy gives irrational numbers.
+    pub(super) fn irrational(&mut self, model: &Model, term: Term) -> Option<Ast> {
         let Valuation::Deputy(model) = &model.valuation else { return None };
-        self.deputy.solver()?.evaluated(&self.terms, model, term)?.approximation()
+        self.deputy.solver()?.evaluated(&self.terms, model, term)
+    }
+
+    /// From now on the model gives these variables' values, also if they have square roots in them.
+    pub fn admit_roots(&mut self, model: &Model, vars: &[Term]) {
+        for &var in vars {
+            let value = self.value(model, var).or_else(|| self.irrational(model, var)?.quadratic_root());
+            model.values.borrow_mut().insert(var, value);
+        }
     }
 
     /// From the values of its operands. Nothing for what only the solver knows.

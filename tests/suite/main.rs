@@ -7,6 +7,7 @@ mod events;
 mod faults;
 mod files;
 mod folders;
+mod hard_goals;
 mod index;
 mod inference;
 mod invariants;

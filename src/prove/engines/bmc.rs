@@ -23,6 +23,8 @@ pub struct Bmc<'a> {
     confirmed_steps: usize,
     is_slow: bool,
     last_query: Duration,
+    /// Whether the last turn cleared a step before a witness, with no unrolling.
+    has_skipped: bool,
 }
 
 impl<'a> Bmc<'a> {
@@ -36,6 +38,7 @@ impl<'a> Bmc<'a> {
             confirmed_steps: 0,
             is_slow,
             last_query: Duration::ZERO,
+            has_skipped: false,
         }
     }
 
@@ -75,6 +78,7 @@ impl<'a> Bmc<'a> {
 
 impl Engine for Bmc<'_> {
     fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool {
+        self.has_skipped = false;
         let is_due =
             |goal: &usize| board.witnesses.get(goal).filter(|(trace, _)| trace.steps == board.runs.cleared(*goal) + 1);
         let due = session
@@ -91,6 +95,7 @@ impl Engine for Bmc<'_> {
         };
         let steps = board.runs.cleared(goals[0]) + 1;
         if self.is_slow && goals.iter().filter(|&&goal| self.skip_step(&mut board.runs, goal)).count() > 0 {
+            self.has_skipped = board.has_witness(goals[0]);
             return true;
         }
         let started = Instant::now();
@@ -105,5 +110,9 @@ impl Engine for Bmc<'_> {
             Outcome::Cleared | Outcome::Unknown(_) => {}
         }
         true
+    }
+
+    fn is_paying(&self) -> bool {
+        self.has_skipped
     }
 }

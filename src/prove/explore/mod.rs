@@ -2,6 +2,7 @@
 //! those nearest to a failure. That finds failures far too deep for the solver, and far too rare for random runs.
 
 mod abridge;
+mod demands;
 mod distance;
 mod guide;
 
@@ -10,16 +11,17 @@ use std::collections::BinaryHeap;
 use std::time::Instant;
 
 use indexmap::IndexMap;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxBuildHasher;
 
 use self::abridge::abridge;
+use self::demands::{equations, premises};
 use self::distance::Distance;
 use self::guide::Guide;
 use super::lemmas::MOST_BITS;
 use super::simulate::cost_of_a_step;
 use crate::model::interpret::Machine;
 use crate::model::sample::Sampler;
-use crate::model::{Sort, System, Term, Trace, Value, Var};
+use crate::model::{System, Term, Trace, Value, Var};
 
 const MOST_STEPS: u32 = 5_000;
 const MOST_VALUES_KEPT: usize = 2_000_000;
@@ -54,20 +56,23 @@ impl Visit {
     }
 }
 
-/// What keeps the goal able to fail: no flag such as "the inputs have been sane so far" falls.
-fn premises(system: &System, goal: Term) -> Vec<(usize, bool)> {
-    const MOST_WORK: usize = 1 << 20;
-    let mut scratch = system.clone();
-    let (first, is_read) = (scratch.first(), system.vars_in_cone(&[goal]));
-    let flags = system.memories().filter(|&(var, _)| is_read[var] && system.vars[var].1 == Sort::Bool);
-    let cases = flags.flat_map(|(var, next)| [(var, next, Term::FALSE), (var, next, Term::TRUE)]);
-    let is_dead_end = |&(var, next, value): &(usize, Term, Term)| {
-        let mut copies = FxHashMap::from_iter([(first, Term::FALSE), (scratch.var(var), value)]);
-        let mut given = |term: Term| scratch.terms.substitute(term, &mut copies, &mut |_, _| None);
-        given(next) == value && given(goal) == Term::TRUE
-    };
-    let dead_ends = cases.take(MOST_WORK / system.terms.count()).filter(is_dead_end);
-    dead_ends.map(|(var, _, value)| (var, value == Term::FALSE)).collect()
+/// How often one way to find a step has been tried, and has worked.
+#[derive(Default)]
+struct Tally {
+    tries: usize,
+    successes: usize,
+}
+
+impl Tally {
+    fn count(&mut self, is_success: bool) -> bool {
+        self.tries += 1;
+        self.successes += usize::from(is_success);
+        is_success
+    }
+
+    fn is_seldom_useful(&self) -> bool {
+        self.tries > 8 * (self.successes + 2)
+    }
 }
 
 pub struct Explorer<'a> {
@@ -79,6 +84,7 @@ pub struct Explorer<'a> {
     distance: Distance<'a>,
     memories: Vec<usize>,
     free: Vec<usize>,
+    equations: Vec<(usize, Term)>,
     /// Memories, each with the value that it must keep.
     premises: Vec<(usize, bool)>,
     /// By the values of the memories. The start comes first, and has none.
@@ -86,10 +92,12 @@ pub struct Explorer<'a> {
     /// By the bits of a distance. The newest goes first among equals.
     nearest: BinaryHeap<(Reverse<u64>, usize)>,
     guide: Option<Guide<'a>>,
-    /// How many random steps have been refused, and how many allowed.
-    draws: [usize; 2],
+    draws: Tally,
+    queries: Tally,
     /// The states that are not known to be exhausted.
     frontier: Vec<usize>,
+    /// How many states there were when the frontier was last filled.
+    swept: usize,
     pub least_distance: f64,
     steps_left: usize,
 }
@@ -101,6 +109,8 @@ impl<'a> Explorer<'a> {
         let is_read = system.vars_in_cone(&[system.constraints.as_slice(), &[goal]].concat());
         let inputs = free.iter().map(|&var| Value::zero(system.vars[var].1)).collect();
         Explorer {
+            equations: equations(system),
+            swept: 1,
             machine: Machine::observing(system, &[system.constraints.as_slice(), &[goal]].concat()),
             sampler: Sampler::new(system).with_seed(seed),
             random: fastrand::Rng::with_seed(seed),
@@ -110,7 +120,8 @@ impl<'a> Explorer<'a> {
             visits: IndexMap::from_iter([(Box::default(), Visit::new(0, inputs, 0))]),
             nearest: BinaryHeap::from([(Reverse(0), 0)]),
             guide: None,
-            draws: [0; 2],
+            draws: Tally::default(),
+            queries: Tally::default(),
             frontier: vec![0],
             least_distance: f64::MAX,
             steps_left: work / system.terms.count(),
@@ -137,8 +148,7 @@ impl<'a> Explorer<'a> {
             if let Some(trace) = self.run_from(start) {
                 return Some(abridge(self.system, self.goal, trace));
             }
-            // Until the guide is called in, the start has had no fair try.
-            let is_idle = self.visits.len() == known && (known > 1 || self.guide.is_some());
+            let is_idle = self.visits.len() == known;
             let idle_runs = &mut self.visits[start].idle_runs;
             *idle_runs = if is_idle { *idle_runs + 1 } else { 0 };
         }
@@ -160,6 +170,11 @@ impl<'a> Explorer<'a> {
                 return Some(self.frontier[place]);
             }
             self.frontier.swap_remove(place);
+            // Random runs miss some successors, so all states are tried again for as long as that finds any.
+            if self.frontier.is_empty() && std::mem::replace(&mut self.swept, self.visits.len()) < self.visits.len() {
+                self.visits.values_mut().for_each(|visit| visit.idle_runs = 0);
+                self.frontier.extend(0..self.visits.len());
+            }
         }
         None
     }
@@ -207,18 +222,32 @@ impl<'a> Explorer<'a> {
     }
 
     fn find_step(&mut self, at: usize, changing: &[usize]) -> bool {
-        let is_hopeless = self.draws[0] > 8 * (self.draws[1] + 2);
-        for _ in 0..if is_hopeless { 1 } else { TRIES_FOR_A_STEP } {
-            for &var in changing {
+        for _ in 0..if self.draws.is_seldom_useful() { 1 } else { TRIES_FOR_A_STEP } {
+            for &var in changing.iter().filter(|&var| self.equations.iter().all(|(defined, _)| defined != var)) {
                 self.machine.vars[var] = self.sampler.draw(var, self.system.vars[var].1);
             }
-            let is_allowed = self.is_allowed();
-            self.draws[usize::from(is_allowed)] += 1;
-            if is_allowed {
+            let is_allowed = self.is_allowed() || self.meet_equations() && self.is_allowed();
+            if self.draws.count(is_allowed) {
                 return true;
             }
         }
-        is_hopeless && self.ask_guide(at) && self.is_allowed()
+        // Where most refusals are dead ends, the guide could only confirm them.
+        if self.queries.is_seldom_useful() && self.random.u8(..) > 0 {
+            self.visits[at].idle_runs += TRIES_FOR_A_STEP as u32;
+            return false;
+        }
+        let is_found = self.ask_guide(at) && self.is_allowed();
+        self.queries.count(is_found)
+    }
+
+    /// Says whether that changes any variable.
+    fn meet_equations(&mut self) -> bool {
+        let mut has_changed = false;
+        for &(var, term) in &self.equations {
+            let value = self.machine.value(term).clone();
+            has_changed |= std::mem::replace(&mut self.machine.vars[var], value.clone()) != value;
+        }
+        has_changed
     }
 
     fn ask_guide(&mut self, at: usize) -> bool {
