@@ -94,3 +94,40 @@ fn discharge(obligations: &Obligations, limit: Duration) -> Result<(), Rejected>
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Op, Sort, Value, Var};
+
+    fn is_confirmed(system: &System, fact: Term) -> bool {
+        invariant(system, &[fact], 1, Duration::from_secs(60)).is_ok()
+    }
+
+    #[test]
+    fn a_machine_integer_that_is_read_as_an_integer_still_overflows() {
+        let mut system = System::default();
+        let count = system.add_var(Var::Memory, Sort::Bits(8));
+        let [one, zero] = [1, 0].map(|value| system.terms.constant(Value::Small(value), Sort::Bits(8)));
+        let first = system.first();
+        system.next[0] = Some(system.terms.app(Op::Add, &[count, one]));
+        let (number, most) = (system.terms.app(Op::ToNatural, &[count]), system.terms.int(255));
+        let is_in_range = system.terms.le(number, most);
+        let (is_zero, nought) = (system.terms.equal(count, zero), system.terms.int(0));
+        let is_positive = system.terms.app(Op::Lt, &[nought, number]);
+        let [never_wraps, is_either] = [first, is_zero].map(|unless| system.terms.or(unless, is_positive));
+        assert_eq!([is_in_range, is_either, never_wraps].map(|own| is_confirmed(&system, own)), [true, true, false]);
+    }
+
+    #[test]
+    fn a_fact_may_rest_on_a_constraint_from_outside_its_cone() {
+        let mut system = System::default();
+        let [input, a, b] = [Var::Input, Var::Memory, Var::Memory].map(|var| system.add_var(var, Sort::Bool));
+        system.next[1..].copy_from_slice(&[Some(a), Some(b)]);
+        let is_off = system.terms.not(input);
+        assert!(!is_confirmed(&system, is_off));
+        let either = system.terms.or(a, is_off);
+        system.constraints = vec![either, system.terms.not(a)];
+        assert!(is_confirmed(&system, is_off));
+    }
+}

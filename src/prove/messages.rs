@@ -51,6 +51,8 @@ pub struct Seeds {
     pub efforts: Vec<Effort>,
     /// How long the goals have been searched for.
     pub spent: Duration,
+    /// Whether the user has asked for more time.
+    pub is_retry: bool,
     pub samples: Option<Samples>,
     /// By order.
     pub frames: [Option<Formulas>; 2],

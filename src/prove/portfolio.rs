@@ -142,11 +142,11 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
 fn is_out_of_reach(goal: usize, board: &Board, seeds: &Seeds) -> bool {
     const FEWEST_STEPS: usize = 200;
     const LEAST_TRIAL: Duration = Duration::from_millis(600);
-    const LONGEST: Duration = Duration::from_secs(10);
+    const LONGEST: Duration = Duration::from_secs(3);
     let (age, cleared) = (board.started.elapsed(), board.runs.cleared(goal));
     let left = board.witness_steps(goal).unwrap_or(0).saturating_sub(cleared);
     let gained = cleared - seeds.cleared.get(goal).map_or(0, |&steps| steps as usize);
-    age > LEAST_TRIAL && left > FEWEST_STEPS && age * left as u32 > LONGEST * gained as u32
+    !seeds.is_retry && age > LEAST_TRIAL && left > FEWEST_STEPS && age * left as u32 > LONGEST * gained as u32
 }
 
 /// Gives a turn to the engine that has had the least time and has something to do. Says whether there is one.

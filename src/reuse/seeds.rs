@@ -6,6 +6,7 @@ use cache_format::{Hint, Invariant, Needs, Proof, Record, Samples};
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::context::Context;
 use super::history::Labelled;
 use super::progress::Progress;
 use super::question::Question;
@@ -65,7 +66,8 @@ pub fn numbers_in_problem(question: &Question, problem: &Problem) -> Vec<u32> {
     vars.map(|var| numbers.get(var).copied().unwrap_or(numbers.len() as u32)).collect()
 }
 
-pub fn seeds(archive: &Archive, unit: &Progress, view: &View, problem: &Problem, questions: &[Question]) -> Seeds {
+pub fn seeds(context: &Context, unit: &Progress, view: &View, problem: &Problem, questions: &[Question]) -> Seeds {
+    let archive = &context.archive;
     let numbers: FxHashMap<u64, usize> = slice_labels(view, problem).into_iter().zip(0..).collect();
     let by_label = |trace: &Trace| trace.renamed(|label| Some(*numbers.get(&label)? as u64));
     let mut traces = Vec::new();
@@ -86,6 +88,7 @@ pub fn seeds(archive: &Archive, unit: &Progress, view: &View, problem: &Problem,
         samples: questions.iter().find_map(|question| samples(archive, question.record.samples?, &numbers)),
         frames: Default::default(),
         shared: Vec::new(),
+        is_retry: unit.searches.is_retrying() || context.retries,
         spent: Duration::from_millis(asked.map(|own| own.record.search_milliseconds).min().unwrap_or(0)),
         cleared: questions.iter().map(|question| archive.cleared(question.goal.cone().key())).collect(),
         efforts: questions.iter().map(|question| question.record.effort).collect(),

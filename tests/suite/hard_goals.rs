@@ -55,10 +55,10 @@ fn goals_get_the_bound_that_they_lack() {
 const TOKENS: &str = "node n(take, give: bool; stock: int32) returns (); var total, shelf, hand, sold: int32; ok: bool;
     let
       total = stock -> pre total;
-      ok = total >= int32 0;
-      shelf = stock -> if take and pre shelf > int32 0 then pre shelf - int32 1 else pre shelf;
-      hand = int32 0 -> pre hand + (pre shelf - shelf) - (sold - pre sold);
-      sold = int32 0 -> if give and pre hand > int32 0 then pre sold + int32 1 else pre sold;
+      ok = total >= (int32 0);
+      shelf = stock -> if take and pre shelf > (int32 0) then pre shelf - (int32 1) else pre shelf;
+      hand = (int32 0) -> pre hand + (pre shelf - shelf) - (sold - pre sold);
+      sold = (int32 0) -> if give and pre hand > (int32 0) then pre sold + (int32 1) else pre sold;
       check \"p\" ok => sold <= total;
     tel";
 

@@ -53,13 +53,13 @@ impl Engine for Exploration<'_> {
             let target = self.targets.remove(0);
             (target, Explorer::new(system, target, self.work, round as u64))
         });
-        let (deadline, distance) = (Instant::now() + TURN, explorer.least_distance);
+        let (deadline, distance) = (Instant::now() + TURN, explorer.least_distance());
         if let Some(trace) = logged(|_| "exploration".into(), || explorer.search(deadline)) {
             board.offer_witness(*target, trace, How::Solved);
         }
-        self.has_come_nearer = explorer.least_distance < distance - LEAST_GAIN;
+        self.has_come_nearer = explorer.least_distance() < distance - LEAST_GAIN;
         if explorer.is_spent() || !goals.contains(target) || board.has_witness(*target) {
-            log(|| format!("explored {} states, to within {:.3}", explorer.states(), explorer.least_distance));
+            log(|| format!("explored {} states, to within {:.3}", explorer.states(), explorer.least_distance()));
             self.explorer = None;
             if self.targets.is_empty() {
                 session.efforts.iter_mut().for_each(|effort| effort.simulations = simulations + 1);

@@ -2,18 +2,15 @@
 //! those nearest to a failure. That finds failures far too deep for the solver, and far too rare for random runs.
 
 mod abridge;
+mod archive;
 mod demands;
 mod distance;
 mod guide;
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::time::Instant;
 
-use indexmap::IndexMap;
-use rustc_hash::FxBuildHasher;
-
 use self::abridge::abridge;
+use self::archive::{Archive, MOST_IDLE_RUNS, Values};
 use self::demands::{equations, premises};
 use self::distance::Distance;
 use self::guide::Guide;
@@ -23,38 +20,14 @@ use crate::model::interpret::Machine;
 use crate::model::sample::Sampler;
 use crate::model::{System, Term, Trace, Value, Var};
 
-const MOST_STEPS: u32 = 5_000;
 const MOST_VALUES_KEPT: usize = 2_000_000;
 /// A run is at most two to this power long, and each length gets the same work.
 const MOST_DOUBLINGS: u32 = 9;
 const TRIES_FOR_A_STEP: usize = 4;
 /// In steps computed.
 const COST_OF_A_QUERY: usize = 16;
-/// What each run from a state adds to its distance.
-const WEAR: f64 = 0.05;
-/// With so many runs in a row that find nothing new, a state most likely has no more successors.
-const MOST_IDLE_RUNS: u32 = 12;
 /// A run among known states only repeats others.
 const MOST_KNOWN_STEPS: usize = 3;
-
-struct Visit {
-    parent: usize,
-    /// The values of the free variables that led here.
-    inputs: Box<[Value]>,
-    steps: u32,
-    children: Vec<usize>,
-    idle_runs: u32,
-}
-
-impl Visit {
-    fn new(parent: usize, inputs: Box<[Value]>, steps: u32) -> Visit {
-        Visit { parent, inputs, steps, children: Vec::new(), idle_runs: 0 }
-    }
-
-    fn is_exhausted(&self) -> bool {
-        self.idle_runs >= MOST_IDLE_RUNS || self.steps >= MOST_STEPS
-    }
-}
 
 /// How often one way to find a step has been tried, and has worked.
 #[derive(Default)]
@@ -87,18 +60,10 @@ pub struct Explorer<'a> {
     equations: Vec<(usize, Term)>,
     /// Memories, each with the value that it must keep.
     premises: Vec<(usize, bool)>,
-    /// By the values of the memories. The start comes first, and has none.
-    visits: IndexMap<Box<[Value]>, Visit, FxBuildHasher>,
-    /// By the bits of a distance. The newest goes first among equals.
-    nearest: BinaryHeap<(Reverse<u64>, usize)>,
+    archive: Archive,
     guide: Option<Guide<'a>>,
     draws: Tally,
     queries: Tally,
-    /// The states that are not known to be exhausted.
-    frontier: Vec<usize>,
-    /// How many states there were when the frontier was last filled.
-    swept: usize,
-    pub least_distance: f64,
     steps_left: usize,
 }
 
@@ -107,23 +72,18 @@ impl<'a> Explorer<'a> {
     pub fn new(system: &'a System, target: usize, work: usize, seed: u64) -> Explorer<'a> {
         let (goal, free) = (system.goals[target], Vec::from_iter(system.free_vars()));
         let is_read = system.vars_in_cone(&[system.constraints.as_slice(), &[goal]].concat());
-        let inputs = free.iter().map(|&var| Value::zero(system.vars[var].1)).collect();
         Explorer {
-            equations: equations(system),
-            swept: 1,
             machine: Machine::observing(system, &[system.constraints.as_slice(), &[goal]].concat()),
             sampler: Sampler::new(system).with_seed(seed),
             random: fastrand::Rng::with_seed(seed),
             distance: Distance::new(&system.terms, goal),
             memories: system.memories().map(|(var, _)| var).filter(|&var| is_read[var]).collect(),
+            equations: equations(system),
             premises: premises(system, goal),
-            visits: IndexMap::from_iter([(Box::default(), Visit::new(0, inputs, 0))]),
-            nearest: BinaryHeap::from([(Reverse(0), 0)]),
+            archive: Archive::new(),
             guide: None,
             draws: Tally::default(),
             queries: Tally::default(),
-            frontier: vec![0],
-            least_distance: f64::MAX,
             steps_left: work / system.terms.count(),
             system,
             free,
@@ -132,57 +92,35 @@ impl<'a> Explorer<'a> {
     }
 
     pub fn states(&self) -> usize {
-        self.visits.len()
+        self.archive.visits.len()
+    }
+
+    pub fn least_distance(&self) -> f64 {
+        self.archive.least_distance
     }
 
     pub fn is_spent(&self) -> bool {
-        self.steps_left == 0
-            || self.frontier.is_empty()
-            || self.visits.len() * (self.memories.len() + self.free.len()) > MOST_VALUES_KEPT
+        let values_kept = self.states() * (self.memories.len() + self.free.len());
+        self.steps_left == 0 || self.archive.is_exhausted() || values_kept > MOST_VALUES_KEPT
     }
 
     /// A run that breaks the target, if there is one by then.
     pub fn search(&mut self, deadline: Instant) -> Option<Trace> {
         while !self.is_spent() && Instant::now() < deadline {
-            let (start, known) = (self.choose()?, self.visits.len());
+            let (start, known) = (self.archive.choose(&mut self.random)?, self.states());
             if let Some(trace) = self.run_from(start) {
                 return Some(abridge(self.system, self.goal, trace));
             }
-            let is_idle = self.visits.len() == known;
-            let idle_runs = &mut self.visits[start].idle_runs;
-            *idle_runs = if is_idle { *idle_runs + 1 } else { 0 };
-        }
-        None
-    }
-
-    /// Mostly the nearest state, but the distance may mislead.
-    fn choose(&mut self) -> Option<usize> {
-        if self.random.u8(..3) > 0 {
-            while let Some((Reverse(distance), at)) = self.nearest.pop() {
-                if !self.visits[at].is_exhausted() {
-                    self.nearest.push((Reverse((f64::from_bits(distance) + WEAR).to_bits()), at));
-                    return Some(at);
-                }
-            }
-        }
-        while let Some(place) = self.random.choice(0..self.frontier.len()) {
-            if !self.visits[self.frontier[place]].is_exhausted() {
-                return Some(self.frontier[place]);
-            }
-            self.frontier.swap_remove(place);
-            // Random runs miss some successors, so all states are tried again for as long as that finds any.
-            if self.frontier.is_empty() && std::mem::replace(&mut self.swept, self.visits.len()) < self.visits.len() {
-                self.visits.values_mut().for_each(|visit| visit.idle_runs = 0);
-                self.frontier.extend(0..self.visits.len());
-            }
+            let (is_idle, visit) = (self.states() == known, &mut self.archive.visits[start]);
+            visit.idle_runs = if is_idle { visit.idle_runs + 1 } else { 0 };
         }
         None
     }
 
     fn enter(&mut self, at: usize) {
-        let (state, visit) = self.visits.get_index(at).expect("it has been visited");
         self.machine.restart();
-        for (&var, value) in self.memories.iter().zip(state).chain(self.free.iter().zip(&visit.inputs)) {
+        let inputs = self.free.iter().zip(&self.archive.visits[at].inputs);
+        for (&var, value) in self.memories.iter().zip(self.archive.state(at)).chain(inputs) {
             self.machine.vars[var] = value.clone();
         }
         if let Some(first) = self.system.vars.iter().position(|(var, _)| *var == Var::First) {
@@ -190,24 +128,28 @@ impl<'a> Explorer<'a> {
         }
     }
 
-    /// Some inputs stay as they were for the whole run, as timers need.
+    /// Some inputs stay as they were for the whole run, and all do while that comes nearer, as timers need.
     fn run_from(&mut self, mut at: usize) -> Option<Trace> {
-        let length = 1 << self.random.u32(..).trailing_zeros().min(MOST_DOUBLINGS);
+        let mut draws_left = 1 << self.random.u32(..).trailing_zeros().min(MOST_DOUBLINGS);
         let steadiness = [0, 0, 128, 224][self.random.usize(..4)];
         let changing = Vec::from_iter(self.free.iter().copied().filter(|_| self.random.u8(..) >= steadiness));
+        let (mut known_steps, mut is_nearing) = (0, false);
         self.sampler.change_bias();
         self.enter(at);
-        let mut known_steps = 0;
-        for _ in 0..length {
-            if known_steps >= MOST_KNOWN_STEPS || self.visits[at].is_exhausted() || !self.find_step(at, &changing) {
-                return None;
+        while known_steps < MOST_KNOWN_STEPS && !self.archive.visits[at].is_exhausted() {
+            if !(is_nearing && self.is_allowed()) {
+                if draws_left == 0 || !self.find_step(at, &changing) {
+                    break;
+                }
+                draws_left -= 1;
             }
             if self.machine.fails(self.goal) {
                 return Some(self.trace(at));
             }
-            let known = self.visits.len();
+            let (known, distance) = (self.states(), self.archive.visits[at].distance);
             at = self.arrive(at)?;
             known_steps = if at < known { known_steps + 1 } else { 0 };
+            is_nearing = at >= known && self.archive.visits[at].distance < distance;
         }
         None
     }
@@ -233,7 +175,7 @@ impl<'a> Explorer<'a> {
         }
         // Where most refusals are dead ends, the guide could only confirm them.
         if self.queries.is_seldom_useful() && self.random.u8(..) > 0 {
-            self.visits[at].idle_runs += TRIES_FOR_A_STEP as u32;
+            self.archive.visits[at].idle_runs += TRIES_FOR_A_STEP as u32;
             return false;
         }
         let is_found = self.ask_guide(at) && self.is_allowed();
@@ -252,11 +194,11 @@ impl<'a> Explorer<'a> {
 
     fn ask_guide(&mut self, at: usize) -> bool {
         let guide = self.guide.get_or_insert_with(|| Guide::new(self.system, &self.premises));
-        let known = self.visits[at].children.iter().filter_map(|&child| Some(&**self.visits.get_index(child)?.0));
+        let known = self.archive.visits[at].children.iter().map(|&child| self.archive.state(child));
         let is_found = guide.mend(&mut self.machine.vars, at == 0, &self.memories, &Vec::from_iter(known)).is_some();
         self.steps_left = self.steps_left.saturating_sub(COST_OF_A_QUERY);
         if !is_found {
-            self.visits[at].idle_runs = MOST_IDLE_RUNS;
+            self.archive.visits[at].idle_runs = MOST_IDLE_RUNS;
         }
         is_found
     }
@@ -265,17 +207,12 @@ impl<'a> Explorer<'a> {
     fn arrive(&mut self, parent: usize) -> Option<usize> {
         const MOST_CHILDREN: usize = 24;
         self.machine.advance();
-        let values = |vars: &[usize]| Box::<[Value]>::from_iter(vars.iter().map(|&var| self.machine.vars[var].clone()));
+        let values = |vars: &[usize]| Values::from_iter(vars.iter().map(|&var| self.machine.vars[var].clone()));
         let state = Some(values(&self.memories)).filter(|state| state.iter().all(|own| own.bits() <= MOST_BITS))?;
-        let at = self.visits.get_index_of(&state).unwrap_or_else(|| {
-            let (inputs, steps) = (values(&self.free), self.visits[parent].steps + 1);
-            let distance = self.distance.of(&self.machine);
-            self.least_distance = self.least_distance.min(distance);
-            self.nearest.push((Reverse(distance.to_bits()), self.visits.len()));
-            self.frontier.push(self.visits.len());
-            self.visits.insert_full(state, Visit::new(parent, inputs, steps)).0
-        });
-        let children = &mut self.visits[parent].children;
+        let known = self.archive.visits.get_index_of(&state);
+        let at = known
+            .unwrap_or_else(|| self.archive.add(state, parent, values(&self.free), self.distance.of(&self.machine)));
+        let children = &mut self.archive.visits[parent].children;
         if self.guide.is_some() && children.len() < MOST_CHILDREN && !children.contains(&at) {
             children.push(at);
         }
@@ -284,11 +221,9 @@ impl<'a> Explorer<'a> {
 
     /// The way to a state, and then the step that is computed.
     fn trace(&self, last: usize) -> Trace {
-        let earlier = std::iter::successors(Some(last), |&at| Some(self.visits[at].parent));
-        let mut way = Vec::from_iter(earlier.take_while(|&at| at > 0));
-        way.reverse();
+        let way = self.archive.way_to(last);
         let column = |(place, &var): (usize, &usize)| {
-            let values = way.iter().map(|&at| &self.visits[at].inputs[place]).chain([&self.machine.vars[var]]);
+            let values = way.iter().map(|inputs| &inputs[place]).chain([&self.machine.vars[var]]);
             (var as u64, values.cloned().collect())
         };
         Trace { steps: way.len() + 1, columns: self.free.iter().enumerate().map(column).collect(), ..Trace::default() }

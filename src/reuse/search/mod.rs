@@ -113,7 +113,7 @@ impl Search {
         let goals = Vec::from_iter(asked.iter().map(|&at| at as u32));
         let key = Key::of(kind, &(problem.key(), &goals));
         let ticket = context.pool.borrow_mut().submit(key, &unit.account, allowance, || {
-            let seeds = seeds(&context.archive, unit, &attempt.view, &problem, &questions);
+            let seeds = seeds(context, unit, &attempt.view, &problem, &questions);
             job(worker::Search { system: problem.system().clone(), goals, seeds })
         });
         for &at in &asked {
