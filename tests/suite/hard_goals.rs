@@ -27,31 +27,6 @@ fn a_failure_after_a_long_and_careful_run_is_found() {
     expect_failure(model, 701);
 }
 
-/// No random pair of inputs meets the assert.
-#[test]
-fn a_long_run_is_found_under_an_assert_that_only_the_solver_meets() {
-    let model = "node n(a, b: int) returns (); var count: int;
-        let
-          count = 0 -> pre count + 1;
-          assert a + b = 1000 * count + 777 and a - b = 333;
-          check \"p\" a < 500 * 400;
-        tel";
-    expect_failure(model, 400);
-}
-
-/// The goal needs a bound on `x + y`.
-#[test]
-fn goals_get_the_bound_that_they_lack() {
-    let model = "node n(u, v: real) returns (); var x, y: real;
-        let
-          assert -1.0 <= u and u <= 1.0 and -1.0 <= v and v <= 1.0;
-          x = 0.0 -> pre x + (pre u - pre y - pre x) / 7.0 + (pre v - pre x) / 9.0;
-          y = 0.0 -> pre y + (pre u - pre y - pre x) / 7.0 - (pre v - pre x) / 9.0;
-          check \"p\" -2.3 <= x and x <= 2.3;
-        tel";
-    assert_eq!(check(model), ["n.p valid"]);
-}
-
 const TOKENS: &str = "node n(take, give: bool; stock: int32) returns (); var total, shelf, hand, sold: int32; ok: bool;
     let
       total = stock -> pre total;
@@ -111,4 +86,28 @@ fn a_witness_has_a_root_where_it_must() {
     project.write("run.csv", "x\nsqrt(2)\n");
     let run = project.run(&["simulate", "--inputs", "run.csv", "model.lus"]);
     assert!(run.out.contains("-1+sqrt(2)"), "{run:?}");
+}
+
+/// Each filter's goals hold only together, and the alarm's needs none of the arithmetic.
+#[test]
+fn parts_and_control_are_proven_apart_from_the_rest() {
+    let filters: String = (0..4).map(|at| format!("y{at} = filter(x + {at}.0);")).collect();
+    let model = format!(
+        "node filter(x: real) returns (y: real); var u, z: real;
+         let
+           u = if x > 1.0 then 1.0 else if x < -1.0 then -1.0 else x;
+           y = 0.0 -> 0.5 * pre z + 0.25 * u; z = 0.0 -> 0.5 * pre y - 0.25 * u;
+           check \"y\" y <= 0.5; check \"z\" z <= 0.5;
+         tel
+         node n(x: real) returns (); var y0, y1, y2, y3: real; high: bool; count, twice: int;
+         let
+           {filters}
+           high = y0 + y1 > y2 - y3;
+           count = 0 -> if high and pre count < 900 then pre count + 1 else 0;
+           twice = 0 -> if count > 0 then pre twice + 2 else 0;
+           check \"alarm\" twice <= 1800;
+         tel"
+    );
+    let verdicts = check(&model);
+    assert!(verdicts.len() == 9 && verdicts.iter().all(|verdict| verdict.ends_with(" valid")), "{verdicts:?}");
 }

@@ -229,3 +229,27 @@ impl<'a> Explorer<'a> {
         Trace { steps: way.len() + 1, columns: self.free.iter().enumerate().map(column).collect(), ..Trace::default() }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+    use crate::model::interpret::first_failure;
+    use crate::model::{Op, Sort};
+
+    #[test]
+    fn a_long_run_is_found_under_a_constraint_that_no_random_step_meets() {
+        let mut system = System::default();
+        let [a, b, total] = [Var::Input, Var::Input, Var::Memory].map(|var| system.add_var(var, Sort::Int));
+        system.first();
+        let terms = &mut system.terms;
+        let [step, limit] = [77_777, 77_777 * 150].map(|number| terms.int(number));
+        let (sum, wanted) = (terms.app(Op::Add, &[a, b]), terms.app(Op::Add, &[total, step]));
+        let (difference, odd) = (terms.app(Op::Sub, &[a, total]), terms.int(333));
+        system.constraints = vec![terms.equal(sum, wanted), terms.equal(difference, odd)];
+        (system.next[2], system.goals) = (Some(sum), vec![terms.le(sum, limit)]);
+        let trace = Explorer::new(&system, 0, 10_000_000, 1).search(Instant::now() + Duration::from_secs(3600));
+        assert_eq!(first_failure(&system, system.goals[0], &trace.unwrap()), Some(150));
+    }
+}
