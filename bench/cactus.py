@@ -1,11 +1,13 @@
-"""Draws how many files each checker settles within a given time, from lines of `CHECKER<tab>SECONDS`.
+"""Draws how many files each checker settles within a given time, from tables of `corpus.py` that are named after them.
 
-python3 bench/cactus.py < settled.tsv > docs/cactus.svg
+python3 bench/cactus.py lustrum.tsv kind2.tsv > docs/cactus.svg
 """
 
 import math
 import sys
-from collections import defaultdict
+from pathlib import Path
+
+from compare import read
 
 COLOURS = ["#2759c4", "#c62f2f", "#a86a00"]
 LEFT, BOTTOM, WIDTH, HEIGHT = 60, 280, 560, 260
@@ -22,10 +24,7 @@ def y(seconds: float) -> float:
 
 
 def main() -> None:
-    times: dict[str, list[float]] = defaultdict(list)
-    for line in sys.stdin:
-        checker, took = line.split("\t")
-        times[checker].append(float(took))
+    times = {Path(table).stem: [seconds for seconds in read(table).values() if seconds] for table in sys.argv[1:]}
     print('<svg xmlns="http://www.w3.org/2000/svg" width="640" height="325" font-family="sans-serif" font-size="12">')
     print('<rect width="640" height="325" fill="white"/>')
     for seconds in (0.01, 0.1, 1, 10):
