@@ -211,13 +211,13 @@ fn neovim_shows_verdicts_for_unsaved_text() {
 
 #[test]
 fn slurm_gives_the_verdicts_of_a_local_run_though_a_worker_is_cancelled() {
-    // Counterexamples this deep keep the workers busy for a while.
+    // Counterexamples this deep keep the workers busy until well after the cancellation.
     let deep = |at: usize| {
         format!(
             "node n{at}(x: bool) returns (y: int) let y = 0 -> pre y + (if x then 1 else 0); check y <> {at}; tel\n"
         )
     };
-    let project = Project::of(&(25..45).map(deep).collect::<String>());
+    let project = Project::of(&(25..65).map(deep).collect::<String>());
     // The job is cancelled once its worker has used some processor time, and so is at work.
     let script = r#"
         "$0" check --json --no-cache --jobs 2 --launcher "srun --quiet --unbuffered -n1" > report.json &
