@@ -50,7 +50,7 @@ pub struct Signedness(bool);
 
 impl Signedness {
     pub fn of(terms: &Terms) -> Signedness {
-        Signedness(terms.all().any(|term| matches!(terms.as_app(term), Some((Op::SignedLe | Op::SignedLt, _)))))
+        Signedness(terms.has_signed_comparison())
     }
 
     /// The integer that a machine integer is read as.

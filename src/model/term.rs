@@ -150,6 +150,11 @@ impl Terms {
         self.has_bits
     }
 
+    /// Whether the model takes its machine integers to have a sign.
+    pub fn has_signed_comparison(&self) -> bool {
+        self.all().any(|term| matches!(self.as_app(term), Some((Op::SignedLe | Op::SignedLt, _))))
+    }
+
     /// Copies `term` within this table, with `replace`'s answer in the place of each subterm that it has one for.
     pub fn substitute(
         &mut self,

@@ -33,8 +33,7 @@ impl Vocabulary {
             constants.iter().flat_map(|value| [around(value), around(&value.negated())]).flatten().collect();
         thresholds.sort();
         thresholds.dedup();
-        let signed =
-            system.terms.all().any(|term| matches!(system.terms.as_app(term), Some((Op::SignedLe | Op::SignedLt, _))));
+        let signed = system.terms.has_signed_comparison();
         let (mut atoms, mut bounded): (Vec<Term>, Vec<Term>) =
             memories.iter().partition(|&&term| system.terms.sort(term) == Sort::Bool);
         let mut numbers = indexmap::IndexMap::<Sort, Vec<Term>>::new();

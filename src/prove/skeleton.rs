@@ -4,9 +4,13 @@ use crate::model::{Sort, System, Term, Terms, Var};
 
 /// Variables keep their numbers. Nothing unless that leaves out most of the system, and not all of its memories.
 pub fn skeleton(system: &System) -> Option<System> {
-    let (source, mut control) = (&system.terms, System { terms: Terms::default(), ..system.clone() });
+    let source = &system.terms;
     let reads_reals = |term: Term| source.operands(term).iter().any(|&operand| source.sort(operand) == Sort::Real);
-    let mut copies = vec![None; source.count()];
+    let is_cut = |term: &Term| source.sort(*term) == Sort::Real || reads_reals(*term);
+    if 2 * source.all().filter(is_cut).count() <= source.count() {
+        return None;
+    }
+    let (mut control, mut copies) = (System { terms: Terms::default(), ..system.clone() }, vec![None; source.count()]);
     for term in source.all().filter(|&term| source.sort(term) != Sort::Real && reads_reals(term)) {
         copies[term.index()] = Some(control.add_var(Var::Oracle, source.sort(term)));
     }
@@ -17,6 +21,6 @@ pub fn skeleton(system: &System) -> Option<System> {
     for root in next.iter_mut().flatten().chain(constraints).chain(goals) {
         *root = terms.import(source, *root, &mut copies, &mut |terms, var, sort| terms.var(var, sort));
     }
-    let is_cut = |term: &Term| source.sort(*term) == Sort::Real || reads_reals(*term);
-    (2 * source.all().filter(is_cut).count() > source.count() && control.memories().next().is_some()).then_some(control)
+    let has_memories = control.memories().next().is_some();
+    has_memories.then_some(control)
 }

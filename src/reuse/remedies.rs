@@ -17,16 +17,12 @@ fn top_calls(flat: &Flat) -> Vec<Option<usize>> {
 
 /// The one with the most memories in the goal's cone.
 fn heaviest_callee(flat: &Flat, tops: &[Option<usize>], label: u64) -> Option<Remedy> {
-    let cone = flat.system.cone(&[*flat.goals.get(&label)?]);
-    let mut is_read = vec![false; flat.system.vars.len()];
-    for var in flat.system.terms.all().filter(|term| cone[term.index()]).filter_map(|own| flat.system.terms.as_var(own))
-    {
-        is_read[var] = flat.system.next[var].is_some();
-    }
+    let is_read = flat.system.vars_in_cone(&[*flat.goals.get(&label)?]);
+    let is_memory_in_cone = |var: usize| is_read[var] && flat.system.next[var].is_some();
     let mut memories = vec![0; tops.len()];
     for (instance, top) in flat.instances.iter().zip(tops) {
         if let Some(top) = top {
-            memories[*top] += instance.vars.iter().flatten().filter(|&&var| is_read[var]).count();
+            memories[*top] += instance.vars.iter().flatten().filter(|&&var| is_memory_in_cone(var)).count();
         }
     }
     let heaviest = (0..tops.len()).filter(|&top| memories[top] > 0).max_by_key(|&top| memories[top])?;

@@ -26,8 +26,8 @@ impl Solver {
         vars.iter().copied().filter(|&var| self.value(model, var).is_none()).collect()
     }
 
-    /// Another model of a query, with fractions for as many of `vars` as can be found. One of them after another is pinned to the fraction
-    /// that leaves the fewest roots.
+    /// Another model of a query, with fractions for as many of `vars` as can be found. One of them after
+    /// another is pinned to the fraction that leaves the fewest roots.
     pub fn rational_model(&mut self, (assumed, extra): (&[Term], Term), model: Model, vars: &[Term]) -> Model {
         let (mut roots, mut best) = (self.roots(&model, vars), (model, extra));
         let (started, most_roots) = (Instant::now(), roots.len() as u32);

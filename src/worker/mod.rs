@@ -12,7 +12,7 @@ use std::time::Duration;
 pub use self::job::{Claim, Engines, Job, Search};
 use self::protocol::{Event, GREETING, Order};
 use crate::certify::{Attestation, Rejected, Subject, bound_goals};
-use crate::model::System;
+use crate::model::{System, Trace};
 use crate::prove::{self, Lane, News, Session, UNLIMITED, spacer};
 use crate::smt;
 use crate::synthesis::synthesize;
@@ -96,7 +96,7 @@ fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
             }
         }
         Job::Isolate(system, suspects, real) => {
-            if let (Ok(system), Ok(real)) = (System::decode(&system), crate::model::Trace::decode(&real)) {
+            if let (Ok(system), Ok(real)) = (System::decode(&system), Trace::decode(&real)) {
                 report(Event::Isolated(prove::isolate(&system, &suspects, &real)));
             }
         }

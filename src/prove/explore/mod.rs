@@ -71,9 +71,10 @@ impl<'a> Explorer<'a> {
     /// It steers towards a failure of the `target` goal. `work` is in terms computed.
     pub fn new(system: &'a System, target: usize, work: usize, seed: u64) -> Explorer<'a> {
         let (goal, free) = (system.goals[target], Vec::from_iter(system.free_vars()));
-        let is_read = system.vars_in_cone(&[system.constraints.as_slice(), &[goal]].concat());
+        let watched = [system.constraints.as_slice(), &[goal]].concat();
+        let is_read = system.vars_in_cone(&watched);
         Explorer {
-            machine: Machine::observing(system, &[system.constraints.as_slice(), &[goal]].concat()),
+            machine: Machine::observing(system, &watched),
             sampler: Sampler::new(system).with_seed(seed),
             random: fastrand::Rng::with_seed(seed),
             distance: Distance::new(&system.terms, goal),

@@ -236,8 +236,7 @@ impl Vocabulary {
         let (mut system, sorts) =
             (System::default(), Vec::from_iter(node.goals.iter().map(|&own| node.terms.sort(own))));
         sorts.iter().for_each(|&sort| _ = system.add_var(Var::Input, sort));
-        let is_signed =
-            node.terms.all().any(|term| matches!(node.terms.as_app(term), Some((Op::SignedLe | Op::SignedLt, _))));
+        let is_signed = node.terms.has_signed_comparison();
         let mut builder = Builder { terms: &mut system.terms, sorts, variety, is_signed, atoms: IndexSet::new() };
         builder.add_values(Reading::Now);
         let cubes = builder.read_cubes();
