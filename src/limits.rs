@@ -12,6 +12,12 @@ pub const PARTS_IN_A_VALUE: usize = 1_000_000;
 pub const LITERAL_DIGITS: usize = 4_096;
 /// The operands of one operation in a run. A stream that is multiplied by itself doubles its digits at each step.
 pub const COMPUTED_BITS: u64 = 1 << 17;
+/// The elements of one array of symbolic size that a run computes, or the cases of one quantifier.
+pub const COMPUTED_ELEMENTS: usize = 1 << 16;
+/// The keys and indexes that lead to one scalar of a map, a set or an array of symbolic size.
+pub const KEYS_IN_A_VALUE: usize = 16;
+/// The variables in scope that are not written out.
+pub const BOUND_VARIABLES: usize = 15;
 pub const MACHINE_INTEGER_BITS: u32 = 4_096;
 pub const CALL_DEPTH: usize = 5_000;
 /// Instances of generic nodes, in one file with all that it includes.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use cache_format::{self as disk, Invariant, Summary, Survey};
 use serde::{Deserialize, Serialize};
 
-use super::induction::{Rejected, invariant};
+use super::induction::{Rejected, invariant, invariant_with_instances};
 use super::obligations::bound_goals;
 use crate::goals::ports;
 use crate::model::{Key, Malformed, Sort, System};
@@ -64,7 +64,7 @@ impl Subject {
             let term = system.goals.get(goal as usize).filter(|&&term| system.terms.sort(term) == Sort::Bool);
             facts.push(*term.ok_or(Rejected::Malformed)?);
         }
-        invariant(&system, &facts, proof.depth as usize, limit)?;
+        invariant_with_instances(&system, &facts, (proof.depth as usize, &proof.lemmas), limit)?;
         Ok(Attestation { system: self.key, attested: Attested::Valid { goals, invariant: proof } })
     }
 

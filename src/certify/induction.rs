@@ -2,10 +2,12 @@
 
 use std::time::Duration;
 
+use cache_format::Formulas;
+
 use super::obligations::{Obligations, Step};
 use crate::model::integers::speaks_of_integers;
 use crate::model::{System, Term};
-use crate::smt::{Answer, Solver, Use};
+use crate::smt::{Answer, Purpose, Solver, Use};
 
 /// Formulas that hold at every step of every run.
 pub struct Proven {
@@ -37,13 +39,25 @@ const LIMIT_FOR_A_PART: Duration = Duration::from_secs(1);
 
 /// Confirms that `facts` together hold by induction over `depth` steps.
 pub fn invariant(system: &System, facts: &[Term], depth: usize, limit: Duration) -> Result<Proven, Rejected> {
+    invariant_with_instances(system, facts, (depth, &Formulas::default()), limit)
+}
+
+/// The same with the instances among a proof's formulas. The solver looks for others only if those do not suffice.
+pub(super) fn invariant_with_instances(
+    system: &System,
+    facts: &[Term],
+    (depth, formulas): (usize, &Formulas),
+    limit: Duration,
+) -> Result<Proven, Rejected> {
     if depth > MOST_DEPTH {
         return Err(Rejected::Malformed);
     }
     let confirm = |system: &System, limit: Duration| {
-        let obligations = Obligations::new(system, facts, depth);
-        let in_integers = system.terms.has_bits() && speaks_of_integers(&system.terms, facts);
-        discharge(&in_integers.then(|| obligations.in_integers()).flatten().unwrap_or(obligations), limit)
+        let obligations = Obligations::new(system, facts, depth).with_instances(formulas);
+        let in_integers =
+            system.terms.has_bits() && !system.terms.is_quantified() && speaks_of_integers(&system.terms, facts);
+        let obligations = in_integers.then(|| obligations.in_integers()).flatten().unwrap_or(obligations);
+        discharge(&obligations, Purpose::Refuting, limit).map(drop)
     };
     if small_part(system, facts).is_none_or(|part| confirm(&part, limit.min(LIMIT_FOR_A_PART)).is_err()) {
         confirm(system, limit)?;
@@ -55,17 +69,19 @@ pub fn invariant(system: &System, facts: &[Term], depth: usize, limit: Duration)
 fn small_part(system: &System, facts: &[Term]) -> Option<System> {
     let is_read = system.vars_in_cone(facts);
     let is_small = 2 * system.memories().filter(|(var, _)| is_read[*var]).count() < system.memories().count();
-    is_small.then(|| System {
+    (is_small && !system.terms.is_quantified()).then(|| System {
         next: system.next.iter().zip(&is_read).map(|(next, &is_read)| next.filter(|_| is_read)).collect(),
         constraints: system.confined_to(&is_read, &system.constraints),
         ..system.clone()
     })
 }
 
-fn discharge(obligations: &Obligations, limit: Duration) -> Result<(), Rejected> {
-    let linearize = !obligations.terms.has_nonlinear();
-    let mut solver =
-        Solver::for_use(Use::Certificate, obligations.terms.count() / 4, obligations.terms.clone(), linearize);
+/// Gives the solver that has shown them all.
+pub fn discharge(obligations: &Obligations, purpose: Purpose, limit: Duration) -> Result<Solver, Rejected> {
+    let terms = &obligations.terms;
+    let solver = Solver::for_use(Use::Certificate, terms.count() / 4, terms.clone(), !terms.has_nonlinear());
+    let mut solver = solver.instantiating(terms.is_quantified(), purpose);
+    solver.suggest(&obligations.instances);
     solver.limit(limit);
     for case in [&obligations.inductive, &obligations.base] {
         // What comes after the last claim that is not plainly true need not reach the solver.
@@ -92,7 +108,7 @@ fn discharge(obligations: &Obligations, limit: Duration) -> Result<(), Rejected>
         }
         solver.pop();
     }
-    Ok(())
+    Ok(solver)
 }
 
 #[cfg(test)]

@@ -29,7 +29,7 @@ pub use bounds::{Outputs, ProvenBounds};
 pub use carried::StoredProof;
 pub use equivalences::{Comparison, Equivalences};
 pub use frames::Frames;
-pub use induction::{Proven, Rejected, invariant};
+pub use induction::{Proven, Rejected, discharge, invariant};
 pub use obligations::{Obligations, Path, Step, bound_goals};
 pub use port_facts::{Conjecture, Ports, ProvenFacts};
 pub use problem::{Fact, Problem};

@@ -1,10 +1,11 @@
 //! What must be shown for an invariant, as formulas that any solver can check.
 
-use cache_format::Bounds;
+use cache_format::{Bounds, Formulas};
 use rustc_hash::FxHashMap;
 
 use crate::model::integers::{InIntegers, Signedness};
-use crate::model::{Malformed, Sort, System, Term, Terms, Value, Var};
+use crate::model::{FIRST_FRESH_VAR, Malformed, Op, Sort, System, Term, Terms, Value, Var, decode_formulas};
+use crate::smt::grounding::Instance;
 
 #[derive(Clone, Copy)]
 pub enum Step {
@@ -21,6 +22,8 @@ pub struct Obligations {
     pub inductive: Vec<Step>,
     /// For each claim that is to be shown, its part for each fact.
     pub parts: FxHashMap<Term, Vec<Term>>,
+    /// Those that the proof names for the quantifiers.
+    pub instances: Vec<Instance>,
 }
 
 /// A path through a system, one step at a time.
@@ -52,16 +55,28 @@ impl<'a> Path<'a> {
                 (_, Some(next)) if step > 0 => {
                     let value = self.at(terms, step - 1, *next);
                     let is_named = self.names_states && terms.is_worth_naming(value);
-                    let named = if is_named { *names.entry(value).or_insert_with(|| terms.fresh(sort)) } else { value };
+                    let name = || self.new_var(terms, vars.len());
+                    let named = if is_named { *names.entry(value).or_insert_with(name) } else { value };
                     equations.push(terms.equal(named, value));
                     named
                 }
-                _ => terms.fresh(sort),
+                _ => self.new_var(terms, vars.len()),
             });
         }
         self.vars.push(vars);
         self.copies.push(Vec::new());
         [equations, system.constraints.iter().map(|&constraint| self.at(terms, step, constraint)).collect()]
+    }
+
+    /// For the step that is being added. A proof's instances name these, so their numbers follow from their places.
+    fn new_var(&self, terms: &mut Terms, var: usize) -> Term {
+        let (vars, place) = (&self.system.vars, 2 * self.vars.len() + usize::from(self.from_start));
+        let number =
+            Some(place * vars.len() + var).filter(|own| self.system.terms.is_quantified() && *own < FIRST_FRESH_VAR);
+        match number {
+            Some(number) => terms.var(number, vars[var].1),
+            None => terms.fresh(vars[var].1),
+        }
     }
 
     pub fn at(&mut self, terms: &mut Terms, step: usize, term: Term) -> Term {
@@ -85,7 +100,20 @@ impl Obligations {
             }
             steps
         });
-        Obligations { terms, base, inductive, parts }
+        Obligations { terms, base, inductive, parts, instances: Vec::new() }
+    }
+
+    /// With the instances among a proof's formulas. Any instance is true, so none needs checking.
+    pub fn with_instances(mut self, formulas: &Formulas) -> Obligations {
+        if self.terms.is_quantified() {
+            let roots = decode_formulas(&mut self.terms, formulas, |var, _| (var < FIRST_FRESH_VAR).then_some(var));
+            let instance = |root: Term| match self.terms.as_app(root)? {
+                (Op::Instance, &[forall, value]) => Some([forall, value]),
+                _ => None,
+            };
+            self.instances = roots.into_iter().flatten().filter_map(instance).collect();
+        }
+        self
     }
 
     /// The same with integers for machine integers. Nothing if there is an operator on bits.
@@ -108,6 +136,7 @@ impl Obligations {
             terms: copy.terms,
             base,
             inductive,
+            instances: Vec::new(),
         })
     }
 }

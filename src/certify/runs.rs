@@ -7,9 +7,9 @@ use super::attestation::{Attestation, Attested, Subject};
 use super::frames::Frames;
 use super::obligations::Path;
 use super::step_bounds::{StateBounds, StepBounds, within};
-use crate::model::interpret::first_failure;
 use crate::model::{Key, System, Term, Trace};
-use crate::smt::{Answer, Solver, Use};
+use crate::smt::replay::first_failure;
+use crate::smt::{Answer, Purpose, Solver, Use};
 
 pub struct Refuted {
     subject: Option<Key>,
@@ -58,10 +58,10 @@ pub struct Runs<'a> {
 
 impl<'a> Runs<'a> {
     pub fn new(system: &'a System) -> Runs<'a> {
-        let (solver, path) = (
-            Solver::for_use(Use::Search, system.terms.count(), Default::default(), !system.terms.has_nonlinear()),
-            Path::new(system, true),
-        );
+        let solver =
+            Solver::for_use(Use::Search, system.terms.count(), Default::default(), !system.terms.has_nonlinear());
+        let (solver, path) =
+            (solver.instantiating(system.terms.is_quantified(), Purpose::FindingRuns), Path::new(system, true));
         let (cleared, assumed) = (vec![0; system.goals.len()], vec![0; system.goals.len()]);
         Runs { system, subject: None, solver, path, alive: Vec::new(), cleared, assumed, step_bounds: None }
     }

@@ -218,6 +218,25 @@ impl UnitVerdicts {
         proven
     }
 
+    /// Settles the goals that are promises which `general` has proven for every size. Gives each with its place there.
+    pub fn inherit(&self, general: &UnitVerdicts) -> Vec<[usize; 2]> {
+        let Some(node) = self.node.general.as_ref().filter(|own| own.deep_key == general.node.deep_key) else {
+            return Vec::new();
+        };
+        let place = |verdicts: &UnitVerdicts, goal: usize| {
+            verdicts.goals.iter().position(|own| own.0 == Linked::goal_label(goal))
+        };
+        let mut inherited = Vec::new();
+        for [own, other] in self.node.promises_shared_with(node) {
+            let Some((own, other)) = place(self, own).zip(place(general, other)) else { continue };
+            if let Some(verdict) = general.get(other).filter(|verdict| verdict.is_valid() && self.get(own).is_none()) {
+                self.settle(own, verdict);
+                inherited.push([own, other]);
+            }
+        }
+        inherited
+    }
+
     /// Takes a run from anywhere, by labels, and says whether it breaks the goal on the `inlined` unit.
     pub fn accept_witness(&self, goal: usize, run: &Trace, inlined: &View) -> bool {
         self.expect_own(inlined);

@@ -10,9 +10,9 @@ use super::stand_in::{StandIn, stands};
 use crate::goals::{Depths, VACUITY, flatten};
 use crate::horn::{Encoding, Inlined};
 use crate::model::flatten::{Flat, TooLarge};
-use crate::model::interpret::first_failure;
 use crate::model::sample::Sampler;
 use crate::model::{Linked, System, Term, Trace};
+use crate::smt::replay::first_failure;
 
 pub struct View {
     pub(super) root: Arc<Linked>,

@@ -57,7 +57,7 @@ pub fn horn(options: &Options, file: &Path, format: Format, flat: bool) -> Resul
     else {
         return Ok(BAD_INPUT);
     };
-    print(&clauses(&encode(&if flat { Inlined::new(&root)?.as_node() } else { root })?, format));
+    print(&clauses(&encode(&if flat && !root.is_quantified { Inlined::new(&root)?.as_node() } else { root })?, format));
     Ok(0)
 }
 

@@ -3,67 +3,24 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use serde_json::json;
 
 use super::arguments::{Look, Options};
 use super::check::tame;
+use super::sheet_run::{column_names, read_trace};
 use super::spreadsheet::Sheet;
 use super::{BAD_INPUT, clauses, complain, config, print, print_json};
 use crate::diagnostic::counted;
+use crate::limits::{COMPUTED_BITS, COMPUTED_ELEMENTS};
 use crate::model::flatten::TooLarge;
-use crate::model::interpret::{Machine, first_failure};
-use crate::model::{Linked, Op, Site, StreamKind, Term, Trace, Value};
+use crate::model::{Linked, Site, Trace};
 use crate::project::Workspace;
 use crate::report::printable;
 use crate::report::terminal::{self, Layout};
 use crate::report::traces::STEP_COLUMN;
+use crate::smt::replay::first_failure;
 use crate::trace::Tabulator;
-
-/// The name of every scalar that a trace of the node may have a column for.
-fn column_names(tabulator: &Tabulator) -> Vec<String> {
-    let scalars = tabulator.streams.iter().flat_map(|stream| stream.shape.scalars(&stream.name));
-    scalars.map(|(name, _)| name).chain([STEP_COLUMN.into()]).collect()
-}
-
-/// The run that the sheet describes. Choices that it leaves out are false or zero.
-fn read_trace(tabulator: &Tabulator, text: &str) -> Result<Trace> {
-    let (names, system) = (column_names(tabulator), &tabulator.flat.system);
-    let sheet = Sheet::read(text, &names);
-    let mut trace = Trace { steps: sheet.steps(), ..Trace::default() };
-    let mut results: Vec<(Term, Vec<Value>)> = Vec::new();
-    for stream in
-        tabulator.streams.iter().filter(|stream| matches!(stream.kind, StreamKind::Input | StreamKind::Choice))
-    {
-        for ((name, shape), &term) in stream.shape.scalars(&stream.name).into_iter().zip(&stream.scalars) {
-            let Some(column) = sheet.column(&name, &names)? else {
-                if stream.kind == StreamKind::Input { return Err(sheet.missing(&name)) } else { continue }
-            };
-            let values = sheet.values(column, &shape, stream.kind == StreamKind::Choice)?;
-            match system.terms.as_var(term) {
-                Some(var) => _ = trace.columns.insert(var as u64, values),
-                None => results.push((term, values)),
-            }
-        }
-    }
-    ensure!(trace.steps > 0, "it has no row of values under its header");
-    // An unknown function's arguments are known only once the step is computed as far as its call.
-    results.sort_by_key(|(term, _)| *term);
-    let mut machine = Machine::new(system);
-    for step in (0..trace.steps).filter(|_| !results.is_empty()) {
-        machine.choose(&trace, step);
-        for (term, values) in &results {
-            let Some((Op::Apply(function, _), args)) = system.terms.as_app(*term) else { continue };
-            machine.evaluate();
-            let point = (function, args.iter().map(|&arg| machine.value(arg).clone()).collect());
-            machine.points.entry(point).or_insert_with(|| values[step].clone());
-        }
-        machine.evaluate();
-        machine.advance();
-    }
-    trace.points = machine.points;
-    Ok(trace)
-}
 
 /// Whether some goal first fails at the last step of the trace, as one does in a counterexample.
 fn ends_in_failure(root: &Linked, tabulator: &Tabulator, trace: &Trace) -> bool {
@@ -102,13 +59,16 @@ pub fn run(options: &Options, file: &Path, inputs: &Path, look: &Look) -> Result
     let mut trace = read_trace(&tabulator, &text).with_context(|| format!("in {}", inputs.display()))?;
 
     let (flat, sites) = (&tabulator.flat, root.sites(true));
-    let (mut machine, mut failed_at, mut refused_at) = (Machine::new(&flat.system), vec![None; sites.len()], None);
+    let (mut machine, mut failed_at, mut refused_at) = (tabulator.machine(), vec![None; sites.len()], None);
     for step in 0..trace.steps {
         machine.choose(&trace, step);
         let is_allowed = machine.evaluate();
         let mut needed = flat.system.constraints.iter().chain(sites.iter().map(|site| &flat.goals[&site.label]));
         if needed.any(|&term| machine.is_lost(term)) {
-            anyhow::bail!("at step {step}, a number passes the limit of {} bits", crate::limits::COMPUTED_BITS);
+            let also =
+                format!(", an array that of {COMPUTED_ELEMENTS} elements, or the solver cannot decide a quantifier");
+            let also = if flat.system.terms.is_quantified() { also.as_str() } else { "" };
+            anyhow::bail!("at step {step}, a number passes the limit of {COMPUTED_BITS} bits{also}");
         }
         if !is_allowed {
             (refused_at, trace.steps) = (Some(step), step + 1);

@@ -2,7 +2,9 @@
 
 use anyhow::{Result, bail};
 
+use super::literals::Reader;
 use crate::diagnostic::suggestion;
+use crate::model::literal::Literal;
 use crate::model::{Shape, Sort, Surd, Value};
 
 pub struct Sheet {
@@ -82,7 +84,7 @@ impl Sheet {
     }
 
     /// With `optional`, an empty cell is false or zero.
-    pub fn values(&self, column: usize, shape: &Shape, optional: bool) -> Result<Vec<Value>> {
+    pub fn values(&self, column: usize, shape: &Shape, optional: bool) -> Result<Vec<Literal>> {
         let value = |(line, cells): &(u64, Vec<String>)| {
             let cell = cells.get(column).map_or("", String::as_str);
             if cells.iter().skip(self.header.len()).any(|extra| !extra.is_empty()) {
@@ -90,8 +92,12 @@ impl Sheet {
                     "row {line} has more cells than the header; a decimal comma needs quotes, or semicolons between cells"
                 );
             }
-            match self.parse(cell, shape) {
-                _ if cell.is_empty() && optional => Ok(Value::zero(shape.sort())),
+            let literal = match shape.is_collection() {
+                true => Reader::read(cell, shape, &|word, shape| self.parse(word, shape)),
+                false => self.parse(cell, shape).map(Literal::Scalar),
+            };
+            match literal {
+                _ if cell.is_empty() && optional => Ok(Literal::of(shape, &[&Value::zero(shape.sort())])),
                 Ok(value) => Ok(value),
                 Err(wanted) => bail!(
                     "cell {}{line} (`{}`): expected {wanted}, found `{cell}`",

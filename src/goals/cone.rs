@@ -36,6 +36,12 @@ impl Cone {
         &self.constraints
     }
 
+    /// Whether it has an array or a binder.
+    pub fn is_quantified(&self) -> bool {
+        let (terms, roots) = (&self.whole.terms, [&self.constraints[..], &[self.goal]].concat());
+        terms.is_quantified() && terms.any_is_quantified(&self.whole.cone(&roots))
+    }
+
     /// The goal key.
     pub fn key(&self) -> Key {
         self.key

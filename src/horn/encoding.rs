@@ -74,6 +74,10 @@ pub struct Encoding {
 pub enum Unencodable {
     #[error(transparent)]
     TooLarge(#[from] TooLarge),
+    #[error(
+        "it has a map, a set, an array of symbolic size or an unbounded quantifier, and the clauses are over scalars"
+    )]
+    Quantified,
     #[error("Horn clauses cannot express its unknown function `{0}`")]
     Function(Arc<str>),
 }
@@ -107,6 +111,9 @@ impl Encoding {
     pub fn new(root: &Arc<Linked>) -> Result<Encoding, Unencodable> {
         if root.instances > limits::INLINED_INSTANCES || root.terms > limits::TERMS as u64 {
             return Err(TooLarge.into());
+        }
+        if root.is_quantified {
+            return Err(Unencodable::Quantified);
         }
         let (mut encoding, nodes) = (Encoding::default(), root.descendants());
         nodes.iter().try_for_each(|node| encoding.collect_constants(node))?;

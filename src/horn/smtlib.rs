@@ -58,6 +58,7 @@ fn literal(value: &Value, sort: Sort) -> String {
         Sort::Int => size.to_string(),
         Sort::Real if size.is_integer() => format!("{size}.0"),
         Sort::Real => format!("(/ {}.0 {}.0)", size.numer(), size.denom()),
+        Sort::Array { .. } => unreachable!("only ground terms and first-order quantifiers are printed"),
     };
     if *value < Value::Small(0) { format!("(- {unsigned})") } else { unsigned }
 }
@@ -98,6 +99,10 @@ fn operator(op: Op, last: Sort) -> String {
             return format!("(_ sign_extend {})", if let Sort::Bits(from) = last { to - from } else { 0 });
         }
         Op::Apply(function, _) => return format!("f{function}"),
+        Op::Forall(_) | Op::Bound(..) => unreachable!("these have names of their own"),
+        Op::Select | Op::Lambda(_) | Op::Witness(_) | Op::Placeholder(..) | Op::Recurrence { .. } | Op::Instance => {
+            unreachable!("only ground terms and first-order quantifiers are printed")
+        }
     };
     name.into()
 }
@@ -123,8 +128,11 @@ impl Printer<'_> {
             Some((Op::Not, &[inner])) => self.terms.operands(inner).is_empty(),
             other => other.is_none(),
         };
-        let mut shared: Vec<Term> =
-            uses.into_iter().filter(|&(term, count)| count > 1 && !is_trivial(term)).map(|(term, _)| term).collect();
+        let mut shared: Vec<Term> = uses
+            .into_iter()
+            .filter(|&(term, count)| count > 1 && !is_trivial(term) && self.terms.is_closed(term))
+            .map(|(term, _)| term)
+            .collect();
         shared.sort();
         shared
     }
@@ -146,16 +154,22 @@ impl Printer<'_> {
 
     pub fn text(&self, term: Term) -> String {
         let mut out = String::new();
-        self.write(term, None, &mut out);
+        self.write(term, None, 0, &mut out);
         out
     }
 
-    /// Nested `and`s, `or`s and sums are written as one.
-    fn write(&self, term: Term, inside: Option<Op>, out: &mut String) {
+    /// Nested `and`s, `or`s and sums are written as one. There are `depth` quantifiers around the term.
+    fn write(&self, term: Term, inside: Option<Op>, depth: u32, out: &mut String) {
         match (self.bound.get(&term), self.terms.kind(term)) {
             (Some(symbol), _) => *out += symbol,
             (_, Kind::Const(value)) => *out += &literal(value, self.terms.sort(term)),
             (_, Kind::Var(var)) => *out += &(self.var)(*var),
+            (_, Kind::App(Op::Bound(index, _), _)) => *out += &format!("x{}", depth - index),
+            (_, Kind::App(Op::Forall(var), body)) => {
+                *out += &format!("(forall ((x{} {})) ", depth + 1, sort(*var));
+                with_stack(|| self.write(body[0], None, depth + 1, out));
+                out.push(')');
+            }
             (_, Kind::App(op, operands)) => {
                 let predicate =
                     if let Op::Apply(number, _) = op { self.predicates.get(*number as usize).cloned() } else { None };
@@ -171,7 +185,7 @@ impl Printer<'_> {
                         out.push(' ');
                     }
                     with_stack(|| {
-                        self.write(operand, Some(*op).filter(|op| matches!(op, Op::And | Op::Or | Op::Add)), out)
+                        self.write(operand, Some(*op).filter(|op| matches!(op, Op::And | Op::Or | Op::Add)), depth, out)
                     });
                 }
                 if encloses {

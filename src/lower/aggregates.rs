@@ -60,8 +60,11 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn repeat(&mut self, element: &Expr, size: &Expr) -> Checked<Val> {
-        let (val, length) = (self.single(element)?, self.size(size)?);
-        self.assemble(Type::Array(Arc::new(val.ty.clone()), length), &vec![val; length], size.span)
+        let val = self.single(element)?;
+        match self.array_type(val.ty.clone(), size)? {
+            ty @ Type::Array(_, length) => self.assemble(ty, &vec![val; length], size.span),
+            ty => self.fits_limit(ty, size.span).and_then(|ty| self.by_index(ty, |_, _, _| Ok(val))),
+        }
     }
 
     pub(super) fn record(&mut self, name: &Name, types: &[TypeExpr], given: &[(Name, Expr)]) -> Checked<Val> {
@@ -137,6 +140,9 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn element(&mut self, whole: &Val, is_literal: bool, key: &Expr) -> Checked<Val> {
+        if whole.ty.is_collection() {
+            return self.look_up(whole, key);
+        }
         let Type::Array(element, length) = &whole.ty else {
             return Ok(whole.part(self.fixed_position(&whole.ty, key)?));
         };
@@ -153,15 +159,17 @@ impl Lowerer<'_> {
             Dialect::JKind if *length > 0 => whole.part(length - 1),
             // A constant stays one.
             _ if self.context.in_constant => {
-                self.apply("constant element out of range", "", &[&*whole.scalars, &[index]].concat(), element)
+                let args = [self.as_arguments(whole), vec![index]].concat();
+                self.apply("constant element out of range", "", &args, element)
             }
             _ => {
-                let nonce = match self.beyond.get(&*whole.scalars) {
-                    Some(&known) => known,
-                    None => self.oracle(&Type::Int, "read out of range").term(),
+                let rows = self.terms().placeholders_in(&whole.scalars);
+                let nonce = match self.beyond.get(&*whole.scalars).filter(|known| known.ty == Type::Int) {
+                    Some(known) => known.clone(),
+                    None => self.oracle_for_each(&rows, &Type::Int, "read out of range"),
                 };
-                self.beyond.insert(whole.scalars.to_vec(), nonce);
-                self.apply("element out of range", "", &[nonce, index], element)
+                self.beyond.insert(whole.scalars.to_vec(), nonce.clone());
+                self.apply("element out of range", "", &[nonce.term(), index], element)
             }
         };
         Ok((0..*length).rev().fold(outside, |rest, at| {
@@ -176,12 +184,18 @@ impl Lowerer<'_> {
             Type::Array(element, length) if from <= to && to < *length => {
                 self.assemble(Type::Array(element.clone(), to - from + 1), &val.parts()[from..=to], whole.span)
             }
+            Type::Sized(..) => {
+                Err(self.report_of_sizes(Diagnostic::unsupported(whole.span, "slices of an array of symbolic size")))
+            }
             _ => self.fail(first.span.to(last.span), format!("`{}` has no such slice", val.ty)),
         }
     }
 
     pub(super) fn update(&mut self, whole: &Expr, key: &Expr, value: &Expr) -> Checked<Val> {
         let (whole, new) = (self.single(whole)?, self.single(value)?);
+        if whole.ty.is_collection() {
+            return self.store(&whole, key, (&new, value.span));
+        }
         let mut parts = whole.parts();
         let Type::Array(element, length) = &whole.ty else {
             let at = self.fixed_position(&whole.ty, key)?;

@@ -141,6 +141,14 @@ impl Lowerer<'_> {
             let val = self.single(value)?;
             return self.assignable(&val.ty, ty, value.span).map(|()| val);
         };
+        if let Type::Sized(element, _) = ty {
+            return self.by_index(ty.clone(), |lowerer, at, is_in_range| {
+                let each = |lowerer: &mut Self| lowerer.elements(inner, element, value);
+                lowerer.for_each_value(&[at], is_in_range, index.span, |lowerer| {
+                    lowerer.binding(&index.text, &Val::scalar(Type::Int, at), Some(Term::TRUE), each)
+                })
+            });
+        }
         let Type::Array(element, length) = ty else { return self.fail(index.span, format!("`{ty}` is not an array")) };
         self.writing_out(|lowerer| {
             let mut one = |at: usize, in_domain: Term| {

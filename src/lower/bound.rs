@@ -2,8 +2,12 @@
 //!
 //! An expression under one is lowered once for each value. A `pre`, a call or an `any` in it that does not read the
 //! variable is still one occurrence, with one memory, one instance and one unknown.
+//!
+//! Where the values cannot be written out, it is lowered once, for a placeholder. An occurrence that reads that has an
+//! array of memories, a family of instances and an array of unknowns.
 
 use super::*;
+use crate::limits::BOUND_VARIABLES;
 use crate::syntax::ast::{Expr, ExprKind};
 use crate::syntax::mentions::Mentions;
 
@@ -38,6 +42,12 @@ pub(super) struct Bound {
     remembered: usize,
     /// Whether the occurrence being lowered has a memory of its own.
     pub has_state: bool,
+    /// The placeholders that what is being lowered may depend on, the oldest first.
+    pub rows: Vec<Term>,
+    /// Those in scope, each group with the condition on its values.
+    placeholders: Vec<(Vec<Term>, Term)>,
+    /// How many of those groups belong to a quantifier.
+    pub quantifiers: usize,
 }
 
 impl Bound {
@@ -51,7 +61,12 @@ impl Bound {
 
     /// Whether an index or a quantified variable is in scope.
     pub fn is_writing_out(&self) -> bool {
-        self.binders.iter().any(|binder| binder.in_domain.is_some())
+        self.binders.iter().any(|binder| binder.in_domain.is_some()) || !self.placeholders.is_empty()
+    }
+
+    /// Whether a quantifier that is not written out is around.
+    pub fn is_under_quantifier(&self) -> bool {
+        self.quantifiers > 0
     }
 
     fn position(&self, name: &Text) -> Option<usize> {
@@ -69,6 +84,41 @@ impl Lowerer<'_> {
             self.bound.occurrences = None;
         }
         result
+    }
+
+    /// Runs `work` once for all values of the placeholders that are `in_domain`.
+    pub(super) fn for_each_value<T>(
+        &mut self,
+        placeholders: &[Term],
+        in_domain: Term,
+        span: Span,
+        work: impl FnOnce(&mut Self) -> Checked<T>,
+    ) -> Checked<T> {
+        let in_scope = self.bound.placeholders.iter().map(|(own, _)| own.len()).sum::<usize>() + placeholders.len();
+        if in_scope > BOUND_VARIABLES {
+            let message = format!("this passes the limit of {BOUND_VARIABLES} variables that are not written out");
+            return Err(self.report_of_sizes(Diagnostic::error(span, message)));
+        }
+        let outer_rows = self.bound.rows.clone();
+        self.bound.rows.extend(placeholders);
+        self.bound.placeholders.push((placeholders.to_vec(), in_domain));
+        let result = self.within(Context { polarity: None, ..self.context }, |lowerer| lowerer.writing_out(work));
+        self.bound.placeholders.pop();
+        self.bound.rows = outer_rows;
+        result
+    }
+
+    /// The placeholders that `read` has or that those are bounded by, and the conditions on them.
+    fn rows_and_domains(&self, read: &[Term]) -> (Vec<Term>, Vec<Term>) {
+        let terms = &self.draft.node.terms;
+        let (mut rows, mut domains) = (terms.placeholders_in(read), Vec::new());
+        for (placeholders, in_domain) in self.bound.placeholders.iter().rev() {
+            if placeholders.iter().any(|own| rows.contains(own)) {
+                rows = terms.placeholders_in(&[&rows[..], &[*in_domain]].concat());
+                domains.push(*in_domain);
+            }
+        }
+        (rows, domains)
     }
 
     /// Runs `work` with `name` standing for `val`.
@@ -129,14 +179,18 @@ impl Lowerer<'_> {
         let depends = |at: &usize| read.contains(at) || binders[*at].taken != taken;
         let needed: Vec<usize> = (0..binders.len()).filter(depends).collect();
         let domains: Vec<Term> = needed.iter().filter_map(|&at| binders[at].in_domain).collect();
-        let values_read = read.iter().flat_map(|&at| binders[at].val.scalars.iter().copied()).collect();
-        let in_domain = self.terms().conjoin(&domains);
+        let values_read = Vec::from_iter(read.iter().flat_map(|&at| binders[at].val.scalars.iter().copied()));
+        let (rows, more) = self.rows_and_domains(&[&values_read[..], &domains, &[taken, frame.active]].concat());
+        let in_domain = self.terms().conjoin(&[domains, more].concat());
         let occurrence = Occurrence { expr: Arc::as_ptr(&expr.kind), values_read, frame, taken, in_domain };
         if let Some(known) = self.bound.occurrences.as_ref().and_then(|known| known.get(&occurrence)) {
             return Ok(known.clone());
         }
         let has_state_around = std::mem::take(&mut self.bound.has_state);
-        let vals = self.within(Context { in_domain, ..self.context }, lower)?;
+        let outer_rows = std::mem::replace(&mut self.bound.rows, rows);
+        let vals = self.within(Context { in_domain, ..self.context }, lower);
+        self.bound.rows = outer_rows;
+        let vals = vals?;
         if std::mem::replace(&mut self.bound.has_state, has_state_around) {
             self.bound.remembered = self.bound.remembered.max(needed.last().map_or(0, |at| at + 1));
         }

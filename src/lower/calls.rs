@@ -33,14 +33,20 @@ impl Lowerer<'_> {
             written.as_ref().map_or(Ok(absent), |written| self.unguarded(|lowerer| lowerer.condition(written)))
         });
         let (active, restart) = (active?, restart?);
-        let arguments = self.arguments(call, &callee, &args)?;
+        let (arguments, passed) = self.arguments(call, &callee, &args)?;
         let signature = self.signature_of(call, &callee, &arguments)?;
+        if args.len() != signature.inputs.len() {
+            let wanted = counted(signature.inputs.len(), "argument");
+            return self.fail(expr.span, format!("`{}` takes {wanted}, not {}", name.text, args.len()));
+        }
+        let signature = self.signature_at_call(signature, (&args, &passed), expr.span)?;
         self.check_arguments(call, &args, &signature, expr.span)?;
         if call.active.is_some() && call.defaults.is_empty() && !signature.outputs.is_empty() {
             self.expect_merge_on(active, expr.span, "a call that is activated and has no default")?;
         }
 
-        let mut scalars: Vec<Term> = args.iter().flat_map(|arg| arg.scalars.iter().copied()).collect();
+        let mut scalars = passed;
+        scalars.extend(args.iter().flat_map(|arg| arg.scalars.iter()));
         if signature.takes_earlier_inputs {
             for (at, arg) in args.iter().enumerate() {
                 let declared = Val { ty: signature.inputs[at].0.clone(), ..arg.clone() };
@@ -49,12 +55,21 @@ impl Lowerer<'_> {
         }
         let (frame, Context { taken, in_domain, .. }) = (self.frame_of(expr)?, self.context);
         let afresh = if frame == self.base { Term::FALSE } else { frame.first };
-        let terms = self.terms();
+        let (rows, terms) = (self.bound.rows.clone(), self.terms());
         let taken = terms.and(taken, in_domain);
         let runs = terms.conjoin(&[frame.active, taken, ticks, active]);
         let asked = terms.and(runs, restart);
         let restart = terms.or(afresh, asked);
-        self.draft.node.calls.push(model::Call { active: runs, restart, args: scalars });
+        let mut of_each = |term: Term| terms.lambda(&rows, term);
+        let made = model::Call {
+            active: of_each(runs),
+            restart: of_each(restart),
+            args: scalars.into_iter().map(of_each).collect(),
+        };
+        if self.bound.is_under_quantifier() {
+            self.quantifiers.calls_inside.push(name.span);
+        }
+        self.draft.node.calls.push(made);
         self.calls.push((name.text.clone(), arguments, name.span));
         let results = self.results(&name.text, &signature);
         if call.active.is_none() {
@@ -73,30 +88,30 @@ impl Lowerer<'_> {
 
     fn results(&mut self, callee: &Text, signature: &Signature) -> Vals {
         let (call, name) = (self.calls.len() as u32 - 1, Text::from(format!("{callee}(…)")));
-        let mut outputs = 0..;
+        let (mut outputs, rows) = (0.., self.bound.rows.clone());
         let mut result = |ty: &Type| {
             let ty = ty.erased(self.keeps_ranges());
             let numbered = ty.scalars().into_iter().zip(&mut outputs);
-            let scalars = numbered.map(|(ty, output)| self.add_var(Var::Result { call, output }, ty, name.clone()));
+            let scalars = numbered
+                .map(|(ty, output)| self.add_var_for_each(&rows, Var::Result { call, output }, &ty, name.clone()));
             Val { ty: ty.clone(), scalars: scalars.collect() }
         };
         signature.outputs.iter().map(&mut result).collect()
     }
 
-    fn arguments(&mut self, call: &Call, callee: &Callee, args: &[Val]) -> Checked<Arguments> {
+    /// With the sizes that are passed for the type arguments.
+    fn arguments(&mut self, call: &Call, callee: &Callee, args: &[Val]) -> Checked<(Arguments, Vec<Term>)> {
         let Some(generic) = &callee.generic else {
-            return self
-                .type_arguments(&call.callee, &[], &call.types, std::iter::empty())
-                .map(|_| Arguments::default());
+            return self.type_arguments(&call.callee, &[], &call.types, std::iter::empty()).map(|_| Default::default());
         };
         let uses = generic.inputs.iter().zip(args).map(|(input, arg)| (&input.ty, &arg.ty));
         let types = self.type_arguments(&call.callee, &generic.params, &call.types, uses)?;
         let types = self.closed_types(&types, call.callee.span)?;
-        let terms = &self.draft.node.terms;
+        let ((types, passed), terms) = (self.with_passed_sizes(&types), &self.draft.node.terms);
         let known = |&at: &usize| {
             Some((at, args.get(at)?.scalars.iter().map(|&term| terms.as_const(term).cloned()).collect::<Option<_>>()?))
         };
-        Ok(Arguments { types, values: generic.static_inputs.iter().filter_map(known).collect() })
+        Ok((Arguments { types, values: generic.static_inputs.iter().filter_map(known).collect() }, passed))
     }
 
     fn signature_of(&mut self, call: &Call, callee: &Callee, arguments: &Arguments) -> Checked<Arc<Signature>> {
@@ -107,8 +122,8 @@ impl Lowerer<'_> {
         if let Some(generic) = &callee.generic {
             let mut inside = Lowerer::new(self.world, self.dialect, generic, arguments, Part::Whole);
             inside.header();
-            self.symbolic_size |= inside.symbolic_size;
             let called_here = |error: Diagnostic| error.also(call.callee.span, "in this call");
+            self.sizes.errors.extend(inside.sizes.errors.into_iter().map(called_here));
             self.diagnostics.extend(inside.diagnostics.into_iter().map(called_here));
         }
         self.broken = true;
@@ -117,12 +132,6 @@ impl Lowerer<'_> {
 
     fn check_arguments(&mut self, call: &Call, args: &[Val], signature: &Signature, span: Span) -> Checked<()> {
         let name = &call.callee.text;
-        if args.len() != signature.inputs.len() {
-            return self.fail(
-                span,
-                format!("`{name}` takes {}, not {}", counted(signature.inputs.len(), "argument"), args.len()),
-            );
-        }
         for (at, (arg, (ty, is_const))) in args.iter().zip(&signature.inputs).enumerate() {
             let span = if call.args.len() == args.len() { call.args[at].span } else { span };
             let wanted = ty.erased(self.keeps_ranges());

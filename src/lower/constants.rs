@@ -56,7 +56,7 @@ pub fn check_globals(world: &dyn World, dialect: Dialect, decls: &[Decl]) -> Vec
             Decl::Node(contract) if contract.kind == NodeKind::Contract => {
                 let mut inside = Lowerer::new(world, dialect, contract, &arguments, Part::Contract);
                 inside.check_contract();
-                errors.extend(inside.diagnostics);
+                errors.extend(inside.diagnostics.into_iter().filter(|own| !inside.sizes.errors.contains(own)));
             }
             _ => {}
         }

@@ -55,7 +55,8 @@ impl Lowerer<'_> {
             let lowered = match item {
                 Item::Const(decl) => self.lookup(&decl.name).map(drop),
                 Item::Ghost(vars, value) => self.ghost(vars, ghosts, value),
-                Item::Assume(claim) => self.sampled_claim(&claim.expr, Some(Polarity::EXPECTED)).map(|holds| {
+                // It is also a goal of each call, so no free value can stand for a quantifier in it.
+                Item::Assume(claim) => self.sampled_claim(&claim.expr, None).map(|holds| {
                     self.add_assumption(ClaimKind::Assumption, &claim.name, claim.span, holds);
                 }),
                 Item::Guarantee(claim) => self.guarantee(ClaimKind::Guarantee, claim, Term::TRUE),

@@ -43,7 +43,17 @@ impl Lowerer<'_> {
                     Type::record(name.cloned().unwrap_or_else(|| "struct".into()), resolved)
                 }
                 (TypeKind::Tuple(parts), _) => Type::Tuple(self.resolve_all(parts)?.into()),
-                (TypeKind::Array(element, size), _) => Type::Array(Arc::new(self.resolve(element)?), self.size(size)?),
+                (TypeKind::Array(element, size), _) => {
+                    self.resolve(element).and_then(|element| self.array_type(element, size))?
+                }
+                (TypeKind::Set(element), _) => {
+                    self.resolve(element).and_then(|own| self.set_type(own, element.span))?
+                }
+                (TypeKind::Map(key, value), _) => {
+                    let [own_key, own_value] = [key, value].map(|part| self.resolve(part));
+                    self.map_type(own_key?, own_value?, key.span)?
+                }
+                (TypeKind::History(stream), _) => self.history_type(stream)?,
                 (TypeKind::Refined(var, base, predicate), _) => {
                     let base = self.resolve(base)?;
                     self.refined(base, var.text.clone(), predicate.clone())
@@ -73,6 +83,7 @@ impl Lowerer<'_> {
             (ty.width(), limits::SCALARS_IN_A_VALUE, "scalars in a value"),
             (parts, limits::PARTS_IN_A_VALUE, "fields and elements in a value"),
             (depth, limits::TYPE_NESTING, "levels in a type"),
+            (ty.key_count(), limits::KEYS_IN_A_VALUE, "scalars in the keys of a value"),
         ];
         match measures.into_iter().find(|(measure, limit, _)| measure > limit) {
             Some((_, limit, what)) => self.fail(span, format!("this passes the limit of {limit} {what}")),
@@ -163,23 +174,41 @@ impl Lowerer<'_> {
             .fold(Type::Range(Arc::new(known)), |base, bound| self.refined(base, var.text.clone(), bound)))
     }
 
+    /// The values of the stream's type that are in the set of its history.
+    fn history_type(&mut self, stream: &Expr) -> Checked<Type> {
+        let node = |kind| Expr { kind: Arc::new(kind), span: stream.span, depth: 1 };
+        let var = Name { text: "value in the history".into(), span: stream.span };
+        let test =
+            ExprKind::Binary(Binary::In, node(ExprKind::Name(var.clone())), node(ExprKind::History(stream.clone())));
+        let base = self.single(stream)?.ty;
+        if base.has_collection() {
+            let what = "histories of maps, sets and arrays of symbolic size";
+            return Err(self.report_of_sizes(Diagnostic::unsupported(stream.span, what)));
+        }
+        Ok(self.refined(base, var.text, node(test)))
+    }
+
+    /// A number that has to be known.
     pub(super) fn size(&mut self, written: &Expr) -> Checked<usize> {
         let term = self.typed(written, &Type::Int)?;
+        self.known_size(term, written.span)
+    }
+
+    pub(super) fn known_size(&mut self, term: Term, span: Span) -> Checked<usize> {
         match self.terms().as_const(term).cloned() {
             Some(Value::Small(size)) if (0..=limits::SCALARS_IN_A_VALUE as i64).contains(&size) => Ok(size as usize),
-            Some(size) if size < Value::Small(0) => self.fail(written.span, "this must not be negative"),
-            Some(_) => self.fail(
-                written.span,
-                format!("this passes the limit of {} scalars in a value", limits::SCALARS_IN_A_VALUE),
-            ),
-            None => {
-                self.symbolic_size = true;
-                Err(self.report(Diagnostic::unsupported(written.span, "arrays of symbolic size")))
+            Some(size) if size < Value::Small(0) => self.fail(span, "this must not be negative"),
+            Some(_) => {
+                self.fail(span, format!("this passes the limit of {} scalars in a value", limits::SCALARS_IN_A_VALUE))
             }
+            None => Err(self.report_of_sizes(Diagnostic::unsupported(span, "slices with symbolic bounds"))),
         }
     }
 
     pub(super) fn in_bounds(&mut self, term: Term, ty: &Type) -> Term {
+        if self.has_domain(ty) {
+            return self.is_in_domain(term, ty);
+        }
         let terms = self.terms();
         let [low, high] = ty.bounds().map(|bound| bound.map(|bound| terms.constant(bound, Sort::Int)));
         let above = low.map_or(Term::TRUE, |low| terms.le(low, term));
@@ -191,7 +220,7 @@ impl Lowerer<'_> {
     /// of all but free values.
     pub(super) fn well_typed(&mut self, val: &Val) -> Term {
         let scalars = val.ty.scalars().into_iter().zip(val.scalars.iter());
-        let each: Vec<Term> = scalars.map(|(ty, &term)| self.in_bounds(term, ty)).collect();
+        let each: Vec<Term> = scalars.map(|(ty, &term)| self.in_bounds(term, &ty)).collect();
         self.terms().conjoin(&each)
     }
 
@@ -216,6 +245,7 @@ impl Lowerer<'_> {
                 })?;
                 Ok(self.terms().and(base, own))
             }
+            _ if ty.is_collection() => self.entries_conform(val, ty, self.decl.name.span),
             _ => {
                 let parts = val.parts().into_iter().zip(ty.parts());
                 let each: Vec<Term> = parts.map(|(part, ty)| self.conforms(&part, ty)).collect::<Checked<_>>()?;
@@ -229,19 +259,24 @@ impl Lowerer<'_> {
             return Ok(());
         }
         let found = if found.matches(wanted) { found.clone() } else { found.erased(false) };
-        self.fail(span, format!("expected `{wanted}`, found `{found}`"))
+        let error = Diagnostic::error(span, format!("expected `{wanted}`, found `{found}`"));
+        let may_fit_an_instance = found.has_symbolic_size() || wanted.has_symbolic_size();
+        Err(if may_fit_an_instance { self.report_of_sizes(error) } else { self.report(error) })
     }
 
     /// Finds the type parameters in `written` from the type that stands in its place. `aliases` counts those that
     /// have been followed with no step into that type, since one may be defined by itself.
     fn infer(&self, written: &TypeExpr, actual: &Type, found: &mut [(Text, Option<Type>)], aliases: usize) {
         let mut each = |written: Vec<&TypeExpr>| {
-            for (written, actual) in written.into_iter().zip(actual.parts()) {
+            for (written, actual) in
+                written.into_iter().zip(if actual.is_collection() { actual.distinct_parts() } else { actual.parts() })
+            {
                 self.infer(written, actual, found, 0);
             }
         };
         match &*written.kind {
-            TypeKind::Array(element, _) => each(vec![element]),
+            TypeKind::Array(element, _) | TypeKind::Set(element) => each(vec![element]),
+            TypeKind::Map(key, value) => each(vec![key, value]),
             TypeKind::Tuple(parts) => each(parts.iter().collect()),
             TypeKind::Record(fields) => each(fields.iter().map(|field| &field.ty).collect()),
             TypeKind::Refined(_, base, _) => self.infer(base, actual, found, aliases),

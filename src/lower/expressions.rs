@@ -76,6 +76,9 @@ impl Lowerer<'_> {
             ExprKind::Slice(whole, first, last) => self.slice(whole, first, last)?,
             ExprKind::Update(whole, key, value) => self.update(whole, key, value)?,
             ExprKind::Repeat(element, size) => self.repeat(element, size)?,
+            ExprKind::Set(types, elements) => self.set_literal(types, elements, expr.span)?,
+            ExprKind::Map(types, entries) => self.map_literal(expr, types, entries)?,
+            ExprKind::History(stream) => self.history(stream)?,
             ExprKind::Quantified { universal, vars, body } => {
                 self.writing_out(|lowerer| lowerer.quantified(*universal, vars, body, polarity, expr.span))?
             }

@@ -11,8 +11,8 @@ pub struct Lowered {
     /// Nothing if there is an error.
     pub node: Option<LoweredNode>,
     pub diagnostics: Vec<Diagnostic>,
-    /// Whether an error is only that a size or a range is not known.
-    pub lacks_sizes: bool,
+    /// Those of the diagnostics that an instance with known sizes may not have.
+    pub errors_of_sizes: Vec<Diagnostic>,
 }
 
 #[derive(Debug, PartialEq)]
@@ -33,11 +33,14 @@ impl Lowerer<'_> {
 
     pub(super) fn finish(mut self) -> Lowered {
         self.name_unnamed_vars();
+        if !self.has_failed() {
+            self.tie_recurrences();
+        }
         let loops = if self.has_failed() { Vec::new() } else { self.check_cycles() };
         let node = (!self.has_failed()).then(|| self.normalize(loops));
         self.diagnostics.sort();
         self.diagnostics.dedup();
-        Lowered { node, diagnostics: self.diagnostics, lacks_sizes: self.symbolic_size }
+        Lowered { node, diagnostics: self.diagnostics, errors_of_sizes: self.sizes.errors }
     }
 
     /// By JKind's rules a cycle is no error, and this gives the equations that become constraints.
@@ -47,6 +50,13 @@ impl Lowerer<'_> {
         let first = self.draft.node.terms.var(cycle.0[0], self.draft.node.vars[cycle.0[0]].1);
         let declared = self.streams.iter().find(|(stream, _)| stream.scalars.contains(&first));
         let error = cycle_error(declared.map_or(self.decl.name.span, |(_, span)| *span), &names);
+        if cycle.0.iter().any(|&var| self.draft.node.vars[var].1.is_array()) {
+            let rule = "an array of symbolic size may read its own elements only a fixed number of places back";
+            let is_sized = cycle.0.iter().any(|var| self.sizes.of_vars.contains_key(var));
+            let message = if is_sized { format!("{}; {rule}", error.message) } else { error.message };
+            self.report_of_sizes(Diagnostic { message, ..error });
+            return Vec::new();
+        }
         if self.dialect != Dialect::JKind {
             self.report(error);
             return Vec::new();
@@ -100,7 +110,10 @@ impl Lowerer<'_> {
             evident: std::mem::take(&mut self.evident),
             imported: self.decl.body.is_none() && self.part == Part::Whole,
             is_external: self.decl.is_external,
-            assumes_witness: self.quantifiers.assumes_witness,
+            has_open_sizes: self.sizes.is_open,
+            has_quantified_facts: self.quantifiers.has_facts_inside,
+            has_constrained_arguments: self.arguments.types.iter().any(Type::is_constrained),
+            reads_callees: self.reads_callees,
             has_root_asserts: self.has_root_asserts,
         }
     }
@@ -116,6 +129,7 @@ impl Lowerer<'_> {
         let name = |&call: &usize| CallName {
             name: format!("{}[{}]", self.calls[call].0, ordinals[call]).into(),
             span: self.calls[call].2,
+            is_quantified: self.quantifiers.calls_inside.contains(&self.calls[call].2),
         };
         calls.iter().map(name).collect()
     }

@@ -1,4 +1,5 @@
-//! What calls in a quantifier's guard say of its variables, as in `forall (i: int) in_range(i) => …`.
+//! Callees' bodies in the place of their results: for what a quantifier's guard says of its variables, as in
+//! `forall (i: int) in_range(i) => …`, and for a recurrence that goes through a call.
 
 use super::*;
 use crate::limits::with_stack;
@@ -39,13 +40,28 @@ struct Source<'a> {
 impl Lowerer<'_> {
     /// `calls` are those that would come after the node's own.
     pub(super) fn expand_calls(&self, roots: &[Term], calls: &[TentativeCall]) -> (Terms, Vec<Term>) {
-        let open = [&self.quantifiers.expanding[..], std::slice::from_ref(&self.decl.name.text)].concat();
-        let mut expansion = Expansion { terms: Terms::default(), open, callees_left: MOST_CALLEES };
-        let (node, (copies, results)) = (&self.draft.node, Default::default());
-        let mut source =
-            Source { world: self.world, node, first_call: node.calls.len(), calls, args: None, copies, results };
+        let (mut expansion, mut source) = (self.expansion(), self.as_source(calls));
         let copies = roots.iter().map(|&root| expansion.copy(&mut source, root)).collect();
         (expansion.terms, copies)
+    }
+
+    fn expansion(&self) -> Expansion {
+        let open = [&self.quantifiers.expanding[..], std::slice::from_ref(&self.decl.name.text)].concat();
+        Expansion { terms: Terms::default(), open, callees_left: MOST_CALLEES }
+    }
+
+    fn as_source<'s>(&'s self, calls: &'s [TentativeCall]) -> Source<'s> {
+        let (node, (copies, results)) = (&self.draft.node, Default::default());
+        Source { world: self.world, node, first_call: node.calls.len(), calls, args: None, copies, results }
+    }
+
+    /// A callee's output as a term of this node. Nothing if it reads any state or unknown stream.
+    pub(super) fn output_of(&mut self, call: TentativeCall, output: usize) -> Option<Term> {
+        let (calls, mut expansion) = ([call], self.expansion());
+        let result = expansion.results(&mut self.as_source(&calls), 0)?[output];
+        let is_own = |var: &usize| *var < self.draft.node.vars.len();
+        let is_determined = expansion.terms.vars_of(&[result]).iter().all(is_own);
+        is_determined.then(|| self.terms().import(&expansion.terms, result, &mut Vec::new(), &mut Terms::var))
     }
 }
 
@@ -88,7 +104,7 @@ impl Expansion {
 
     fn results(&mut self, caller: &mut Source, number: usize) -> Option<Vec<Term>> {
         let TentativeCall { call, callee, arguments } = &caller.calls[number];
-        self.callees_left = self.callees_left.checked_sub(1)?;
+        self.callees_left = self.callees_left.checked_sub(1).filter(|_| !call.is_family(&caller.node.terms))?;
         let Inside { world, dialect, decl } =
             caller.world.inside(callee, arguments).filter(|_| !self.open.contains(callee))?;
         let mut lowerer = Lowerer::new(&*world, dialect, &decl, arguments, Part::Guard);

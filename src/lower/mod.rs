@@ -1,13 +1,14 @@
 //! Checks a node's names and types and lowers it into the core language, in one walk.
 //!
-//! Each expression becomes its type and one term for each scalar. Records, arrays, clocks, blocks, automata and modes
-//! end here.
+//! Each expression becomes its type and one term for each scalar. Records, arrays, maps, sets, clocks, blocks, automata
+//! and modes end here.
 
 mod aggregates;
 mod automata;
 mod blocks;
 mod bound;
 mod calls;
+mod collections;
 mod constants;
 mod contracts;
 mod declared;
@@ -19,7 +20,9 @@ mod node;
 mod operators;
 mod quantifiers;
 mod ranges;
+mod recurrences;
 mod sampling;
+mod sizes;
 mod time;
 mod unknowns;
 
@@ -54,6 +57,10 @@ pub trait World {
     fn refined_constants(&self) -> Vec<Name>;
     /// By JKind's rules, whether the assert with this expression counts where its node is the root.
     fn keeps_assert(&self, span: Span) -> bool;
+    /// Whether a quantifier may range over an abstract type, so that it matters which values such a type has.
+    fn has_domains(&self) -> bool {
+        false
+    }
 }
 
 /// A node with what it takes to lower it.
@@ -118,7 +125,7 @@ impl FromIterator<Term> for Scalars {
     }
 }
 
-/// The type has no refinements, and subranges only by JKind's rules.
+/// A core array counts as a scalar here. The type has no refinements, and subranges only by JKind's rules.
 #[derive(Clone)]
 struct Val {
     ty: Type,
@@ -174,15 +181,12 @@ struct Polarity {
     frees_universal: bool,
     /// A goal fails at one step, so one value serves the whole run. A fact needs a value for each step.
     is_goal: bool,
-    /// An assumption is also a goal of each call, where a free value is wrong. So it gets one only if all else fails.
-    is_assumption: bool,
 }
 
 impl Polarity {
-    const PROVEN: Polarity = Polarity { frees_universal: true, is_goal: true, is_assumption: false };
+    const PROVEN: Polarity = Polarity { frees_universal: true, is_goal: true };
     const REACHED: Polarity = Polarity { frees_universal: false, ..Polarity::PROVEN };
-    const ASSUMED: Polarity = Polarity { frees_universal: false, is_goal: false, is_assumption: false };
-    const EXPECTED: Polarity = Polarity { is_assumption: true, ..Polarity::ASSUMED };
+    const ASSUMED: Polarity = Polarity { frees_universal: false, is_goal: false };
 
     fn negated(self) -> Polarity {
         Polarity { frees_universal: !self.frees_universal, ..self }
@@ -234,8 +238,9 @@ struct Lowerer<'a> {
     context: Context,
     env: Env,
     diagnostics: Vec<Diagnostic>,
-    /// Whether an error is only that a size is not known in this instance.
-    symbolic_size: bool,
+    sizes: sizes::Sizes,
+    /// Whether a callee's body has been copied into this node.
+    reads_callees: bool,
     /// Whether an error that is reported elsewhere has spoilt this node.
     broken: bool,
     fuel: usize,
@@ -252,8 +257,11 @@ struct Lowerer<'a> {
     /// JKind's unknown state before the first step, by variable.
     earlier: FxHashMap<usize, Term>,
     /// For each array that is read out of range, the oracle that makes those reads differ from step to step.
-    beyond: FxHashMap<Vec<Term>, Term>,
+    beyond: FxHashMap<Vec<Term>, Val>,
+    histories: FxHashMap<(Vec<Term>, Frame), Term>,
     const_inputs: Vec<Term>,
+    /// The inputs before the declared ones, until the node says that they are constant.
+    passed_sizes: Vec<Val>,
 
     streams: Vec<(Stream, Span)>,
     /// Where the names of the header stand, until the locals are declared.

@@ -27,12 +27,26 @@ impl Lowerer<'_> {
 
     /// A variable for each scalar of `ty`.
     pub(super) fn add_vars(&mut self, var: Var, ty: &Type, name: &Text) -> Val {
+        self.add_vars_for_each(&[], var, ty, name)
+    }
+
+    pub(super) fn add_vars_for_each(&mut self, rows: &[Term], var: Var, ty: &Type, name: &Text) -> Val {
         let ty = ty.erased(self.keeps_ranges());
-        if !ty.is_compound() {
-            return Val::scalar(ty.clone(), self.add_var(var, &ty, name.clone()));
+        if !ty.is_compound() && !ty.is_collection() {
+            return Val::scalar(ty.clone(), self.add_var_for_each(rows, var, &ty, name.clone()));
         }
-        let named = ty.scalars().into_iter().zip(ty.shape().scalars(name));
-        Val { scalars: named.map(|(scalar, (name, _))| self.add_var(var, scalar, name.into())).collect(), ty }
+        let named = ty.scalars().into_iter().zip(ty.scalar_names(name));
+        Val {
+            scalars: named.map(|(scalar, name)| self.add_var_for_each(rows, var, &scalar, name.into())).collect(),
+            ty,
+        }
+    }
+
+    /// A scalar for each value of the placeholders in `rows`.
+    pub(super) fn add_var_for_each(&mut self, rows: &[Term], var: Var, ty: &Type, name: Text) -> Term {
+        let keys = Vec::from_iter(rows.iter().map(|&row| self.terms().sort(row)));
+        let array = self.add_var(var, &ty.for_each(&keys), name);
+        self.terms().select(array, rows)
     }
 
     pub(super) fn bind(&mut self, name: &Name, binding: Binding, earlier: &mut FxHashMap<Text, Span>) {
@@ -51,7 +65,7 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn add_stream(&mut self, name: &Name, kind: StreamKind, val: &Val) -> usize {
-        let stream = Stream { name: name.text.clone(), kind, shape: val.ty.shape(), scalars: val.scalars.to_vec() };
+        let stream = Stream { name: name.text.clone(), kind, shape: val.ty.shape(), scalars: self.with_sizes(val) };
         self.streams.push((stream, name.span));
         self.streams.len() - 1
     }
@@ -85,16 +99,22 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn add_goal(&mut self, role: Role, kind: ClaimKind, name: &str, span: Span, holds: Term) {
-        let computed = self.is_computed();
-        let goal = self.terms().implies(computed, holds);
+        let goal = self.wherever_computed(holds);
         self.draft.node.goals.push((role, goal));
         self.goals.push(Claim { name: name.into(), kind, span });
     }
 
     pub(super) fn add_fact(&mut self, fact: Term) {
-        let computed = self.is_computed();
-        let fact = self.terms().implies(computed, fact);
+        let fact = self.wherever_computed(fact);
+        self.quantifiers.has_facts_inside |= fact != Term::TRUE && self.bound.is_under_quantifier();
         self.draft.node.asserts.push(fact);
+    }
+
+    /// That `holds` at this step if it is computed, for each value of the variables that are not written out.
+    fn wherever_computed(&mut self, holds: Term) -> Term {
+        let (computed, terms) = (self.is_computed(), self.terms());
+        let holds = terms.implies(computed, holds);
+        terms.forall(&terms.placeholders_in(&[holds]), holds)
     }
 
     pub(super) fn lookup(&mut self, name: &Name) -> Checked<Val> {

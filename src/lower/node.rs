@@ -99,7 +99,8 @@ impl<'a> Lowerer<'a> {
             env: Env { types, ..Env::default() },
             fuel: limits::EXPANSION,
             imports: 0,
-            symbolic_size: false,
+            sizes: Default::default(),
+            reads_callees: false,
             broken: false,
             has_root_asserts: false,
             asserts: Default::default(),
@@ -119,7 +120,9 @@ impl<'a> Lowerer<'a> {
             frames: Default::default(),
             earlier: Default::default(),
             beyond: Default::default(),
+            histories: Default::default(),
             const_inputs: Default::default(),
+            passed_sizes: Default::default(),
             streams: Default::default(),
             declared: Default::default(),
             var_names: Default::default(),
@@ -146,11 +149,12 @@ impl<'a> Lowerer<'a> {
     /// The inputs and the outputs, leaving out those whose type is at fault.
     pub(super) fn header(&mut self) -> [Vec<Typed<'a>>; 2] {
         let (decl, arguments, mut declared) = (self.decl, self.arguments, FxHashMap::default());
+        self.passed_sizes = self.add_passed_sizes();
         let mut known = FxHashMap::default();
         for (at, values) in &arguments.values {
             let var = &decl.inputs[*at];
             let Ok(ty) = self.resolve(&var.ty).map(|ty| ty.erased(false)) else { continue };
-            let sorts: Vec<_> = ty.scalars().into_iter().map(Type::sort).collect();
+            let sorts: Vec<_> = ty.scalars().iter().map(Type::sort).collect();
             if sorts.len() == values.len() && sorts.iter().zip(values).all(|(sort, value)| value.fits(*sort)) {
                 let scalars = values.iter().zip(sorts).map(|(value, sort)| self.terms().constant(value.clone(), sort));
                 let val = Val { scalars: scalars.collect(), ty };
@@ -159,11 +163,13 @@ impl<'a> Lowerer<'a> {
             }
         }
         // A size may name a `const` input that is declared after it.
-        for (at, var) in decl.inputs.iter().enumerate().filter(|(_, var)| var.is_const) {
-            if !known.contains_key(&at) && decl.static_inputs.contains(&at) {
-                let unknown = self.apply(&var.name.text, "size", &[], &Type::Int);
-                self.env.values.insert(var.name.text.clone(), Binding::Value(unknown));
-            }
+        let mut stand_ins = FxHashMap::default();
+        for &at in decl.static_inputs.iter().filter(|at| !known.contains_key(at)) {
+            let (var, stand_in) =
+                (&decl.inputs[at], self.add_vars(Var::Oracle, &Type::Int, &decl.inputs[at].name.text));
+            self.note_const_input(at, var, &stand_in);
+            self.env.values.insert(var.name.text.clone(), Binding::Value(stand_in.clone()));
+            stand_ins.insert(at, stand_in);
         }
         let mut inputs = Vec::new();
         for (at, var) in decl.inputs.iter().enumerate() {
@@ -174,7 +180,12 @@ impl<'a> Lowerer<'a> {
             self.check_declared_clock(var);
             let given = self.add_vars(Var::Input, &ty, &var.name.text);
             let val = known.remove(&at).unwrap_or_else(|| given.clone());
-            self.const_inputs.extend(given.scalars.iter().filter(|_| var.is_const));
+            if var.is_const {
+                self.note_const_input(at, var, &given);
+            }
+            if let Some(stand_in) = stand_ins.get(&at) {
+                self.settle_stand_in(stand_in, &given, var);
+            }
             self.add_stream(&var.name, StreamKind::Input, &val);
             self.bind(&var.name, Binding::Value(val.clone()), &mut declared);
             inputs.push((var, val, ty));
@@ -185,10 +196,28 @@ impl<'a> Lowerer<'a> {
         [inputs, outputs]
     }
 
+    /// An integer has stood for a `const` input in the types of the inputs before it.
+    fn settle_stand_in(&mut self, stand_in: &Val, given: &Val, var: &VarDecl) {
+        if given.ty.matches(&Type::Int) {
+            return self.define(&stand_in.scalars, &given.scalars);
+        }
+        let is_it = |(stream, _): &(Stream, Span)| {
+            self.draft.node.terms.reach(&stream.scalars, |_| None)[stand_in.term().index()]
+        };
+        if self.streams.iter().any(is_it) {
+            let message = format!("a size names `{}`, which is no integer", var.name.text);
+            self.report_of_sizes(Diagnostic::error(var.name.span, message));
+        }
+    }
+
     pub(super) fn node(&mut self) {
         let decl = self.decl;
         self.clocks = self.infer_clocks(decl);
         let [inputs, outputs] = self.header();
+        for size in std::mem::take(&mut self.passed_sizes) {
+            let fixed = self.never_changes(&size, "size");
+            self.draft.node.premises.push(fixed);
+        }
         inputs.iter().for_each(|input| self.expect_of_input(input));
         self.draft.node.outputs = outputs.iter().flat_map(|(_, val, _)| val.scalars.iter().copied()).collect();
         let role = if decl.contract.is_empty() && decl.body.is_some() { Role::Obligation } else { Role::Guarantee };
@@ -223,17 +252,19 @@ impl<'a> Lowerer<'a> {
         self.draft.node.outputs = self.draft.node.assumptions.clone();
     }
 
+    fn never_changes(&mut self, val: &Val, name: &str) -> Term {
+        let (before, first) = (self.remember(val, self.base, name), self.base.first);
+        let terms = self.terms();
+        let same: Vec<Term> = val.scalars.iter().zip(before.scalars.iter()).map(|(&a, &b)| terms.equal(a, b)).collect();
+        let same = terms.conjoin(&same);
+        terms.or(first, same)
+    }
+
     fn expect_of_input(&mut self, (var, val, ty): &Typed) {
         let mut premise = self.well_typed(val);
         if var.is_const {
-            let before = self.remember(val, self.base, &var.name.text);
-            let first = self.base.first;
-            let terms = self.terms();
-            let same: Vec<Term> =
-                val.scalars.iter().zip(before.scalars.iter()).map(|(&a, &b)| terms.equal(a, b)).collect();
-            let same = terms.conjoin(&same);
-            let fixed = terms.or(first, same);
-            premise = terms.and(premise, fixed);
+            let fixed = self.never_changes(val, &var.name.text);
+            premise = self.terms().and(premise, fixed);
         }
         if premise != Term::TRUE {
             self.draft.node.premises.push(premise);
@@ -313,7 +344,7 @@ impl<'a> Lowerer<'a> {
     /// For a contract on its own, and for a node or a function that has no body.
     fn leave_outputs_open(&mut self, inputs: &[Typed], outputs: &[Typed]) {
         let is_mapping = self.decl.kind == NodeKind::Function && self.decl.body.is_none();
-        let args: Vec<Term> = inputs.iter().flat_map(|(_, val, _)| val.scalars.iter().copied()).collect();
+        let args = Vec::from_iter(inputs.iter().filter(|_| is_mapping).flat_map(|(_, val, _)| self.as_arguments(val)));
         for (var, val, _) in outputs {
             let open = match is_mapping {
                 true => self.result_of_function(&var.name.text, &args, &val.ty),

@@ -36,6 +36,7 @@ impl Lowerer<'_> {
         use Binary::*;
         let term = match op {
             And | AndThen | Or | OrElse | Implies | LazyImplies => self.connective(op, left, right, polarity)?,
+            In => self.membership(left, right)?,
             Xor => {
                 let [left, right] = [left, right].map(|side| self.condition(side));
                 let same = self.terms().equal(left?, right?);
@@ -45,8 +46,7 @@ impl Lowerer<'_> {
                 let [a, b] = [left, right].map(|side| self.values(side));
                 let (a, b) = (a?, b?);
                 self.alike(&a, &b, right.span)?;
-                let pairs = a.iter().zip(&b).flat_map(|(a, b)| a.scalars.iter().zip(b.scalars.iter()));
-                let each: Vec<Term> = pairs.map(|(&a, &b)| self.terms().equal(a, b)).collect();
+                let each: Vec<Term> = a.iter().zip(&b).flat_map(|(a, b)| self.equalities(a, b)).collect();
                 let same = self.terms().conjoin(&each);
                 if op == Eq { same } else { self.terms().not(same) }
             }
@@ -82,6 +82,9 @@ impl Lowerer<'_> {
 
     fn arithmetic(&mut self, op: Binary, a: Val, b: Val, [left, right]: [Span; 2]) -> Checked<Val> {
         use Binary::*;
+        if let Some(result) = self.set_operation(op, &a, &b, right) {
+            return result;
+        }
         let ty = a.ty.erased(false);
         match (op, &ty, &b.ty) {
             (Concat, &Type::Machine { signed, width }, Type::Machine { width: more, .. }) => {

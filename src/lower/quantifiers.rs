@@ -1,4 +1,4 @@
-//! Quantifiers: written out over a finite range, or left to a free value where the claim allows it.
+//! Quantifiers: written out over a finite range, left to a free value where the claim allows it, or else core binders.
 
 use super::guards::TentativeCall;
 use super::ranges::{Intervals, Linear, Literal, conjuncts};
@@ -9,6 +9,9 @@ use crate::syntax::ast::{Binary, Expr, ExprKind, VarDecl};
 
 /// Past this many cases a free value is the cheaper way.
 const CASES_WORTH_WRITING: usize = 4_096;
+
+/// Past this many, writing them out would pass the limit on a node.
+const MOST_CASES: usize = crate::limits::EXPANSION / 4;
 
 /// In expressions: about what it takes to find one quantifier's range.
 const COST_OF_A_PROBE: usize = 50;
@@ -23,11 +26,16 @@ pub(super) struct Quantifiers {
     pub type_claims: Vec<Term>,
     /// The nodes whose guards have led to this one being lowered.
     pub expanding: Vec<Text>,
-    pub assumes_witness: bool,
+    /// Whether a binder has an `any` or a `choose` in it, and the calls that one has. Each counts for every value that
+    /// the binder cannot rule out, which may be more than an instance with known sizes writes out.
+    pub has_facts_inside: bool,
+    pub calls_inside: Vec<Span>,
     /// Whether the variables around have no values yet, so that a range need not be found.
     is_probing: bool,
     /// Whether one was not found, and an unknown stands for its quantifier.
     has_open_range: bool,
+    /// Whether a quantifier inside reads a core array.
+    reads_arrays: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -54,6 +62,7 @@ struct Probe {
     has_effects: bool,
     looks_back: bool,
     has_open_range: bool,
+    reads_arrays: bool,
 }
 
 fn case_count(ranges: &Ranges) -> usize {
@@ -79,33 +88,66 @@ impl Lowerer<'_> {
         let types: Vec<Type> = vars.iter().map(|var| self.resolve(&var.ty)).collect::<Checked<_>>()?;
         let quantifier = Quantifier { universal, vars, types: &types, body: Some(body), polarity, is_empty: false };
         let probe = self.probe(quantifier)?;
-        let frees = polarity.filter(|own| own.frees_universal == universal && (own.is_goal || !probe.looks_back));
+        let may_free =
+            polarity.is_some_and(|own| own.frees_universal == universal && (own.is_goal || !probe.looks_back));
+        // A fact about one free element of an array is too weak for an induction, or for a caller.
+        let frees = may_free && (!probe.reads_arrays || types.iter().any(Type::has_collection));
         // A quantifier inside may need the values of these variables for its own range.
-        let prefers_witness = frees.is_some_and(|own| !own.is_assumption) && !probe.has_open_range;
+        let prefers_witness = frees && !probe.has_open_range;
+        let most_cases = if prefers_witness || probe.reads_arrays { CASES_WORTH_WRITING } else { MOST_CASES };
         let exact = match self.plain_ranges(&probe) {
-            Some(ranges) if !prefers_witness || case_count(&ranges) <= CASES_WORTH_WRITING => {
+            Some(ranges) if case_count(&ranges) <= most_cases => {
                 Some(self.write_out(quantifier, &probe, &ranges, span)?)
             }
-            _ if prefers_witness => None,
-            _ => self.without_plain_ranges(quantifier, &probe, span)?,
+            Some(_) => None,
+            None if prefers_witness => None,
+            None if probe.reads_arrays => self.solve_for_variables(&probe),
+            None => self.without_plain_ranges(quantifier, &probe, span)?,
         };
-        let term = match (exact, frees) {
-            (Some(term), _) => term,
-            (None, Some(own)) if !own.is_assumption || !self.quantifiers.is_probing => {
-                self.quantifiers.assumes_witness |= own.is_assumption;
-                self.with_witness(quantifier, &probe)?
-            }
-            _ if self.quantifiers.is_probing => {
+        Ok(Val::bool(match exact {
+            Some(term) => term,
+            None if frees => self.with_witness(quantifier, &probe)?,
+            None if self.quantifiers.is_probing => {
                 self.quantifiers.has_open_range = true;
                 self.oracle(&Type::Bool, "quantifier").term()
             }
-            _ => {
-                // A `const` input may bound it, once a call gives that a value.
-                self.symbolic_size = true;
-                return Err(self.report(Diagnostic::unsupported(span, "unbounded quantifiers in this position")));
+            None => self.with_binder(quantifier, &probe, span)?,
+        }))
+    }
+
+    fn with_binder(&mut self, quantifier: Quantifier, probe: &Probe, span: Span) -> Checked<Term> {
+        if quantifier.types.iter().any(Type::has_collection) {
+            let what = "quantifiers over maps, sets or arrays of symbolic size in this position";
+            return Err(self.report_of_sizes(Diagnostic::unsupported(span, what)));
+        }
+        self.sizes.is_open = true;
+        let terms = self.terms();
+        let placeholders = Vec::from_iter(probe.scalars.iter().map(|&scalar| terms.placeholder(terms.sort(scalar))));
+        let mut each = placeholders.iter().copied();
+        let like = |val: &Val| Val { ty: val.ty.clone(), scalars: each.by_ref().take(val.scalars.len()).collect() };
+        let (vals, may_decide) = (Vec::from_iter(probe.vals.iter().map(like)), self.fixed_guard(probe, &placeholders));
+        self.bound.quantifiers += 1;
+        let body = self.for_each_value(&placeholders, may_decide, span, |lowerer| {
+            lowerer.instance(Quantifier { polarity: None, ..quantifier }, &vals)
+        });
+        self.bound.quantifiers -= 1;
+        let terms = self.terms();
+        Ok(if quantifier.universal { terms.forall(&placeholders, body?) } else { terms.exists(&placeholders, body?) })
+    }
+
+    /// What the values that decide the quantifier meet at every step. As where it is written out, no others have calls.
+    fn fixed_guard(&mut self, probe: &Probe, placeholders: &[Term]) -> Term {
+        let (mut copies, mut guards) =
+            (probe.scalars.iter().copied().zip(placeholders.iter().copied()).collect(), Vec::new());
+        for (term, truth) in conjuncts(self.terms(), &[probe.cases]) {
+            let terms = self.terms();
+            let term = terms.substitute(term, &mut copies, &mut |_, _| None);
+            let guard = if truth { term } else { terms.not(term) };
+            if self.is_constant(&Val::bool(guard)) {
+                guards.push(guard);
             }
-        };
-        Ok(Val::bool(term))
+        }
+        self.terms().conjoin(&guards)
     }
 
     /// Also says whether a quantifier in `work` has found no range.
@@ -137,6 +179,7 @@ impl Lowerer<'_> {
                 lowerer.instance(Quantifier { body: None, ..quantifier }, &vals)?,
             ])
         };
+        let reads_arrays_before = std::mem::take(&mut self.quantifiers.reads_arrays);
         let ((terms, has_open_range), looks_back) = self.watching_state(|lowerer| lowerer.probing(both));
         let [cases, domain] = terms?.map(|term| (term, !quantifier.universal));
         let has_effects = counts(self) != before || has_open_range;
@@ -148,9 +191,18 @@ impl Lowerer<'_> {
         self.draft.node.goals.truncate(goals);
         self.goals.truncate(goals);
         let calls = self.draft.node.calls.drain(calls..).zip(self.calls.drain(calls..));
-        let calls = calls.map(|(call, (callee, arguments, _))| TentativeCall { call, callee, arguments }).collect();
+        let calls =
+            Vec::from_iter(calls.map(|(call, (callee, arguments, _))| TentativeCall { call, callee, arguments }));
+        let reads_arrays = self.quantifiers.reads_arrays || self.reads_arrays(cases.0, &calls);
+        self.quantifiers.reads_arrays = reads_arrays || reads_arrays_before;
         let scalars = vals.iter().flat_map(|val| val.scalars.iter().copied()).collect();
-        Ok(Probe { vals, scalars, cases, domain, calls, has_effects, looks_back, has_open_range })
+        Ok(Probe { vals, scalars, cases, domain, calls, has_effects, looks_back, has_open_range, reads_arrays })
+    }
+
+    fn reads_arrays(&self, body: Term, calls: &[TentativeCall]) -> bool {
+        let terms = &self.draft.node.terms;
+        let roots = || Vec::from_iter(calls.iter().flat_map(|own| own.call.terms()).chain([body]));
+        terms.is_quantified() && terms.any_is_quantified(&terms.reach(&roots(), |_| None))
     }
 
     fn unevaluated_constants(&self) -> Vec<(Text, Binding)> {
@@ -273,8 +325,12 @@ impl Lowerer<'_> {
     fn values_at(&mut self, like: &[Val], point: &[i64]) -> Vec<Val> {
         let mut numbers = point.iter();
         let constant = |like: &Val| {
-            let scalar = |(ty, &number): (&Type, &i64)| {
-                let value = if ty.sort() == Sort::Bool { Value::Bool(number == 1) } else { Value::Small(number) };
+            let scalar = |(ty, &number): (Type, &i64)| {
+                let value = match ty.sort() {
+                    Sort::Bool => Value::Bool(number == 1),
+                    sort @ Sort::Array { .. } => Value::zero(sort),
+                    _ => Value::Small(number),
+                };
                 self.terms().constant(value, ty.sort())
             };
             Val { ty: like.ty.clone(), scalars: like.ty.scalars().into_iter().zip(&mut numbers).map(scalar).collect() }

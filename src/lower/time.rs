@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::limits::with_stack;
+use crate::model::evaluate::parts_of;
 use crate::model::{Kind, Var};
 use crate::syntax::ast::{Expr, ExprKind};
 
@@ -18,23 +19,38 @@ impl Lowerer<'_> {
 
     /// A memory whose next value is given later, with `set_next`.
     pub(super) fn memory(&mut self, ty: &Type, name: &str) -> Val {
+        self.memory_for_each(&self.bound.rows.clone(), ty, name)
+    }
+
+    pub(super) fn memory_for_each(&mut self, rows: &[Term], ty: &Type, name: &str) -> Val {
         let name = self.distinct(name);
-        self.add_vars(Var::Memory, ty, &name)
+        self.add_vars_for_each(rows, Var::Memory, ty, &name)
     }
 
     /// The memory keeps its value at the steps that the frame skips.
     pub(super) fn set_next(&mut self, memory: &[Term], next: &[Term], frame: Frame) {
         for (&memory, &next) in memory.iter().zip(next) {
             let next = self.terms().ite(frame.active, next, memory);
-            self.draft.node.set_next(memory, next);
+            self.set_next_of_each(memory, next);
         }
+    }
+
+    /// The memory may be one of an array, at placeholders.
+    fn set_next_of_each(&mut self, memory: Term, next: Term) {
+        let terms = self.terms();
+        let (array, next) = (terms.array_and_keys(memory).0, terms.lambda(&terms.placeholders_in(&[memory]), next));
+        self.draft.node.set_next(array, next);
     }
 
     /// The value at the frame's step before. At its first step it means nothing.
     pub(super) fn remember(&mut self, val: &Val, frame: Frame, text: &str) -> Val {
-        let scalar = |(at, (ty, &term)): (usize, (&Type, &Term))| {
+        let scalar = |(at, (ty, &term)): (usize, (Type, &Term))| {
             if self.terms().as_const(term).is_some() {
                 return term;
+            }
+            let rows = self.terms().placeholders_in(&[term, frame.active]);
+            if !rows.is_empty() && self.terms().is_closed(frame.active) {
+                return self.remember_closed_parts(term, frame, text);
             }
             self.memories.get(&(term, frame.active)).copied().unwrap_or_else(|| {
                 let stream =
@@ -44,7 +60,7 @@ impl Lowerer<'_> {
                     None if val.scalars.len() == 1 => text.into(),
                     None => format!("{text}[{at}]"),
                 };
-                let memory = self.memory(ty, &name);
+                let memory = self.memory_for_each(&rows, &ty, &name);
                 self.set_next(&memory.scalars, &[term], frame);
                 self.memories.insert((term, frame.active), memory.term());
                 memory.term()
@@ -52,6 +68,16 @@ impl Lowerer<'_> {
         };
         let scalars = val.ty.scalars().into_iter().zip(val.scalars.iter()).enumerate().map(scalar).collect();
         Val { ty: val.ty.clone(), scalars }
+    }
+
+    /// A bound variable is the same at each step, so `pre (a[i] + x)` is `(pre a)[i] + pre x`.
+    fn remember_closed_parts(&mut self, open: Term, frame: Frame, text: &str) -> Term {
+        let (terms, mut copies) = (&self.draft.node.terms, FxHashMap::default());
+        for part in parts_of(terms, open, |part| terms.is_closed(part)) {
+            let val = Val::scalar(Type::of_sort(self.terms().sort(part)), part);
+            copies.insert(part, if self.is_constant(&val) { part } else { self.remember(&val, frame, text).term() });
+        }
+        self.terms().substitute(open, &mut copies, &mut |_, _| None)
     }
 
     /// The steps of `around` at which `condition` holds. `restart` makes the next of them a first step.
@@ -62,13 +88,14 @@ impl Lowerer<'_> {
         if let Some(&known) = self.frames.get(&(around, condition, restart)) {
             return known;
         }
-        let started = self.memory(&Type::Bool, "started").term();
+        let rows = self.terms().placeholders_in(&[around.active, around.first, condition, restart]);
+        let started = self.memory_for_each(&rows, &Type::Bool, "started").term();
         let terms = self.terms();
         let active = terms.and(around.active, condition);
         let reasons = [around.first, terms.and(active, restart), terms.not(started)];
         let first = terms.disjoin(&reasons);
         let has_run = terms.implies(first, active);
-        self.draft.node.set_next(started, has_run);
+        self.set_next_of_each(started, has_run);
         self.frames.insert((around, condition, restart), Frame { active, first });
         Frame { active, first }
     }
@@ -132,10 +159,10 @@ impl Lowerer<'_> {
     /// constant is looked up there.
     pub(super) fn before_the_start(&mut self, val: &Val, text: &str, compound: bool) -> Val {
         let mut known = FxHashMap::default();
-        let scalar = |(ty, &term): (&Type, &Term)| {
+        let scalar = |(ty, &term): (Type, &Term)| {
             let looked_up = compound || self.terms().operands(term).is_empty();
             let earlier = looked_up.then(|| self.earlier_term(term, &mut known)).flatten();
-            earlier.unwrap_or_else(|| self.oracle(ty, &format!("pre {text}")).term())
+            earlier.unwrap_or_else(|| self.oracle(&ty, &format!("pre {text}")).term())
         };
         Val { ty: val.ty.clone(), scalars: val.ty.scalars().into_iter().zip(val.scalars.iter()).map(scalar).collect() }
     }

@@ -1,6 +1,7 @@
 //! The values that a model leaves open, and which of them are one and the same.
 
 use super::*;
+use crate::model::evaluate::parts_of;
 use crate::model::{Key, Op, Sort, StreamKind, Var};
 use crate::syntax::ast::{NodeKind, TypeExpr};
 use crate::syntax::mentions::{Mention, Mentions};
@@ -8,19 +9,46 @@ use crate::syntax::mentions::{Mention, Mentions};
 impl Lowerer<'_> {
     /// A value that is open at each step of each instance. It is one of its enum or subrange.
     pub(super) fn oracle(&mut self, ty: &Type, name: &str) -> Val {
+        self.oracle_for_each(&self.bound.rows.clone(), ty, name)
+    }
+
+    pub(super) fn oracle_for_each(&mut self, rows: &[Term], ty: &Type, name: &str) -> Val {
         let name = self.distinct(name);
-        let free = self.add_vars(Var::Oracle, ty, &name);
+        let free = self.add_vars_for_each(rows, Var::Oracle, ty, &name);
         self.inhabit(free)
     }
 
     /// Maps what lies outside the type's bounds to a bound, which needs no constraint.
     pub(super) fn inhabit(&mut self, free: Val) -> Val {
-        let clamp = |(scalar, &term): (&Type, &Term)| {
-            let Some(bound) = scalar.bounds().into_iter().flatten().next() else { return term };
-            let (inside, bound) = (self.in_bounds(term, scalar), self.terms().constant(bound, Sort::Int));
+        let clamp = |(scalar, &term): (Type, &Term)| {
+            let member = self.has_domain(&scalar).then_some(Value::Small(0));
+            let Some(bound) = scalar.bounds().into_iter().flatten().next().or(member) else { return term };
+            let (inside, bound) = (self.in_bounds(term, &scalar), self.terms().constant(bound, Sort::Int));
             self.terms().ite(inside, term, bound)
         };
         Val { scalars: free.ty.scalars().into_iter().zip(free.scalars.iter()).map(clamp).collect(), ty: free.ty }
+    }
+
+    /// Whether it is an abstract type that need not have a value for each integer.
+    pub(super) fn has_domain(&self, ty: &Type) -> bool {
+        matches!(ty, Type::Abstract(_) | Type::Parameter(_)) && self.world.has_domains()
+    }
+
+    /// That the integer stands for a value of the abstract type. Zero does, so that no such type is empty.
+    pub(super) fn is_in_domain(&mut self, term: Term, ty: &Type) -> Term {
+        let mut owner = String::new();
+        ty.spell(&mut owner);
+        let (is_other, terms) =
+            (self.apply(&format!("{ty} (values besides 0)"), &owner, &[term], &Type::Bool), self.terms());
+        let zero = terms.int(0);
+        let is_zero = terms.equal(term, zero);
+        terms.or(is_zero, is_other.term())
+    }
+
+    pub(super) fn name_function(&mut self, function: u64, name: &str) {
+        if self.functions.iter().all(|(known, _)| *known != function) {
+            self.functions.push((function, name.into()));
+        }
     }
 
     /// The result of an unknown function on `args`. Throughout a program, it is one function for one `name` and
@@ -28,17 +56,15 @@ impl Lowerer<'_> {
     pub(super) fn apply(&mut self, name: &str, owner: &str, args: &[Term], ty: &Type) -> Val {
         let ty = ty.erased(self.keeps_ranges());
         let domain: Vec<Sort> = args.iter().map(|&arg| self.terms().sort(arg)).collect();
-        let scalar = |(name, shape): (String, Shape)| {
+        let scalar = |(name, scalar): (String, Type)| {
             let function = match owner {
-                "" => Key::of("function", &(&name, &domain, shape.sort())).short(),
-                _ => Key::of("owned function", &(owner, &name, &domain, shape.sort())).short(),
+                "" => Key::of("function", &(&name, &domain, scalar.sort())).short(),
+                _ => Key::of("owned function", &(owner, &name, &domain, scalar.sort())).short(),
             };
-            if self.functions.iter().all(|(known, _)| *known != function) {
-                self.functions.push((function, name.into()));
-            }
-            self.terms().app(Op::Apply(function, shape.sort()), args)
+            self.name_function(function, &name);
+            self.terms().app(Op::Apply(function, scalar.sort()), args)
         };
-        let scalars = ty.shape().scalars(name).into_iter().map(scalar).collect();
+        let scalars = ty.scalar_names(name).into_iter().zip(ty.scalars()).map(scalar).collect();
         self.inhabit(Val { ty, scalars })
     }
 
@@ -103,8 +129,12 @@ impl Lowerer<'_> {
             None => {
                 self.needs_state(span)?;
                 let (name, read) = (self.distinct("any"), self.local_values_in(written, false)?);
-                let free = self.add_vars(Var::Oracle, &ty, &name);
-                self.choices.extend(free.scalars.iter().filter(|_| !read.is_empty()).map(|&free| (free, read.clone())));
+                let free = self.add_vars_for_each(&self.bound.rows.clone(), Var::Oracle, &ty, &name);
+                let terms = &self.draft.node.terms;
+                let closed_parts = |&term: &Term| parts_of(terms, term, |part| terms.is_closed(part));
+                let read = Vec::from_iter(read.iter().flat_map(closed_parts));
+                let oracles = free.scalars.iter().filter(|_| !read.is_empty()).map(|&own| terms.array_and_keys(own).0);
+                self.choices.extend(oracles.map(|oracle| (oracle, read.clone())));
                 self.inhabit(free)
             }
         };
@@ -122,7 +152,8 @@ impl Lowerer<'_> {
                 Mention::Name(name) if seen.contains(&&name.text) || !self.env.values.contains_key(&name.text) => {}
                 Mention::Name(name) => {
                     seen.push(&name.text);
-                    scalars.extend(self.lookup(name)?.scalars.iter());
+                    let val = self.lookup(name)?;
+                    scalars.extend(self.as_arguments(&val));
                 }
                 Mention::Mode(path) => scalars.push(self.mode_reference(path, written.span)?.term()),
             }

@@ -8,8 +8,11 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::operate::is_supported;
 use super::term::Operands;
-use super::{Call, Kind, Node, Sort, Surd, System, Term, Terms, Trace, Value, Var};
+use super::{Array, Call, Kind, Node, Op, Sort, Surd, System, Term, Terms, Trace, Value, Var};
 use crate::limits::{COMPUTED_BITS, with_stack};
+
+/// The unknown functions from this number on are the solver's own. A formula that named one could speak of its workings.
+pub const RESERVED_FUNCTIONS: u64 = u64::MAX << 32;
 
 #[derive(Debug, thiserror::Error)]
 #[error("the record is not well formed")]
@@ -24,6 +27,45 @@ impl Value {
             Value::Irrational(surd) => {
                 let parts = surd.parts().map(|(radicand, factor)| [factor.numer(), factor.denom(), radicand]);
                 disk::Value::Roots(parts.map(|part| part.map(BigInt::to_signed_bytes_le)).collect())
+            }
+            Value::Array(_) => {
+                let mut cells = Vec::new();
+                self.encode_cells(&mut cells);
+                disk::Value::Table(cells)
+            }
+        }
+    }
+
+    fn encode_cells(&self, cells: &mut Vec<disk::Cell>) {
+        let Value::Array(array) = self else {
+            return cells.push(match self.encode() {
+                disk::Value::Bool(truth) => disk::Cell::Bool(truth),
+                disk::Value::Small(small) => disk::Cell::Small(small),
+                disk::Value::Big(above, below) => disk::Cell::Big(above, below),
+                _ => unreachable!("no array has an irrational number"),
+            });
+        };
+        cells.push(disk::Cell::Entries(array.entries().len() as u32));
+        array.default_element().encode_cells(cells);
+        for (key, element) in array.entries() {
+            key.encode_cells(cells);
+            element.encode_cells(cells);
+        }
+    }
+
+    /// It may have so many levels of keys.
+    fn decode_cells(cells: &mut std::slice::Iter<disk::Cell>, levels: u32) -> Result<Value, Malformed> {
+        match cells.next().ok_or(Malformed)? {
+            disk::Cell::Bool(truth) => Ok(Value::Bool(*truth)),
+            disk::Cell::Small(small) => Ok(Value::Small(*small)),
+            disk::Cell::Big(above, below) => Value::decode(&disk::Value::Big(above.clone(), below.clone())),
+            disk::Cell::Entries(count) => {
+                let inner = levels.checked_sub(1).ok_or(Malformed)?;
+                let mut array = Array::filled(Value::decode_cells(cells, inner)?);
+                for _ in 0..*count {
+                    array.set(Value::decode_cells(cells, 0)?, Value::decode_cells(cells, inner)?);
+                }
+                Ok(array.into())
             }
         }
     }
@@ -45,6 +87,7 @@ impl Value {
             disk::Value::Bool(truth) => Value::Bool(*truth),
             disk::Value::Small(small) => Value::Small(*small),
             disk::Value::Roots(_) => return Err(Malformed),
+            disk::Value::Table(cells) => Value::decode_cells(&mut cells.iter(), u32::BITS)?,
             disk::Value::Big(above, below) => {
                 let [above, below] = [above, below].map(|bytes| BigInt::from_signed_bytes_le(bytes));
                 // Reducing a fraction takes quadratic time.
@@ -106,7 +149,7 @@ pub fn encode_formulas(terms: &Terms, roots: &[Term]) -> disk::Formulas {
     disk::Formulas { roots: encoder.add_all(roots), terms: encoder.table }
 }
 
-/// Reads a table into `terms`. An entry is lost if it is ill-sorted, or if `var` knows no variable of it.
+/// Reads a table into `terms`. An entry is lost if it is ill-sorted or not closed, or if `var` knows no variable of it.
 fn decode_table(
     terms: &mut Terms,
     table: &[disk::Term],
@@ -119,7 +162,10 @@ fn decode_table(
                 let value = Value::decode(value).ok().filter(|value| is_supported(*sort) && value.fits(*sort));
                 value.map(|value| terms.constant(value, *sort))
             }
+            disk::Term::Var(_, sort) if !is_supported(*sort) => None,
             disk::Term::Var(number, sort) => var(*number as usize, *sort).map(|var| terms.var(var, *sort)),
+            disk::Term::App(Op::Placeholder(..) | Op::Apply(RESERVED_FUNCTIONS.., _), _) => None,
+            disk::Term::App(Op::Bound(index, _), _) if *index as usize >= table.len() => None,
             disk::Term::App(op, operands) => {
                 let operands: Option<Operands> = operands.iter().map(|&at| *read.get(at as usize)?).collect();
                 operands.and_then(|operands| terms.try_app(*op, &operands))
@@ -127,7 +173,7 @@ fn decode_table(
         };
         read.push(term);
     }
-    read
+    read.into_iter().map(|term| term.filter(|&term| terms.is_closed(term))).collect()
 }
 
 /// Each root of `formulas`, where it can be read. `var` says what each variable is here.

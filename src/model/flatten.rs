@@ -1,13 +1,16 @@
 //! Inlines a unit's calls into one system. The caller decides what stands for each callee.
+//!
+//! A family of calls is inlined once, for placeholders. Its variables are arrays, and its claims are for all keys.
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::array_terms::array_sort;
 use super::linked::label;
 use super::normalize::mix;
 use super::term::Operands;
-use super::{Kind, Linked, Node, Sort, System, Term, Terms, Var};
+use super::{Call, Kind, Linked, Node, Sort, System, Term, Terms, Var};
 use crate::limits::{self, with_stack};
 
 /// What to put in the place of a call.
@@ -34,8 +37,17 @@ pub struct Instance {
     hidden: bool,
     /// The system's variable for each of the body's own.
     pub vars: Vec<Option<usize>>,
+    /// The placeholders of the families that it is in, the outermost first.
+    rows: Vec<Term>,
     copies: Vec<Progress>,
     clock: Option<Clock>,
+}
+
+impl Instance {
+    /// Its terms are then not closed.
+    pub fn is_in_a_family(&self) -> bool {
+        !self.rows.is_empty()
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -131,6 +143,17 @@ impl Flat {
         self.labels.len() - 1
     }
 
+    fn add_var_for_each(&mut self, rows: &[Term], var: Var, sort: Sort, label: u64) -> Result<usize, TooLarge> {
+        let keys = Vec::from_iter(rows.iter().map(|&row| self.system.terms.sort(row)));
+        Ok(self.add_var(var, array_sort(&keys, sort).ok_or(TooLarge)?, label))
+    }
+
+    fn rows_of_call(&mut self, (parent, call): (usize, usize)) -> Vec<Term> {
+        let Instance { body, rows, .. } = &self.instances[parent];
+        let (keys, _) = body.terms.sort(body.calls[call].active).keys_and_scalar();
+        rows.iter().copied().chain(keys.into_iter().map(|key| self.system.terms.placeholder(key))).collect()
+    }
+
     /// Memories are made in the order of the paper's `State`: a node's own, then each callee's.
     fn instantiate(
         &mut self,
@@ -149,23 +172,26 @@ impl Flat {
             return Err(TooLarge);
         }
         let (mut at, mut named, mut hidden, mut started) = (label::ROOT, 0, false, None);
+        let rows = caller.map(|caller| self.rows_of_call(caller)).unwrap_or_default();
         if let Some((parent, call)) = caller {
             let parent = &self.instances[parent];
             at = label::call(parent.label, call);
             named = mix([parent.name_label, name_label(&parent.node.names.calls[call].name)]);
             hidden = parent.hidden || parent.is_summary;
-            started = parent.body.calls[call].is_clocked().then(|| self.add_var(Var::Memory, Sort::Bool, named));
+            if parent.body.calls[call].is_clocked() {
+                started = Some(self.add_var_for_each(&rows, Var::Memory, Sort::Bool, named)?);
+            }
         }
         let mut own = |(index, &(var, sort)): (usize, &(Var, Sort))| match var {
-            Var::Input if caller.is_none() => Some(self.add_var(var, sort, label::var(at, index))),
-            Var::Oracle => Some(self.add_var(var, sort, label::var(at, index))),
+            Var::Input if caller.is_none() => Ok(Some(self.add_var(var, sort, label::var(at, index)))),
+            Var::Oracle => self.add_var_for_each(&rows, var, sort, label::var(at, index)).map(Some),
             Var::Memory => {
                 let name = node.names.vars.get(index).map_or(index as u64, |(name, _)| name_label(name));
-                Some(self.add_var(var, sort, mix([named, name])))
+                self.add_var_for_each(&rows, var, sort, mix([named, name])).map(Some)
             }
-            _ => None,
+            _ => Ok(None),
         };
-        let vars = body.vars.iter().enumerate().map(&mut own).collect();
+        let vars = body.vars.iter().enumerate().map(&mut own).collect::<Result<_, _>>()?;
         let this = self.instances.len();
         self.instances.push(Instance {
             copies: vec![Progress::New; body.terms.count()],
@@ -180,6 +206,7 @@ impl Flat {
             started,
             hidden,
             vars,
+            rows,
         });
         for (call, callee) in node.callees.iter().enumerate().take(body.calls.len()) {
             let child = with_stack(|| self.instantiate(callee, Some((this, call)), depth + 1, stand, terms))?;
@@ -194,14 +221,13 @@ impl Flat {
         let (body, clock) = (body.clone(), self.clock(at));
         if let (Some(started), Some((parent, _))) = (started, caller) {
             let (around, own) = (self.clock(parent), self.own_activity(at));
-            let kept = self.memory(started, around);
             let has_run = self.system.terms.implies(clock.first, own);
-            self.system.next[started] = Some(self.system.terms.ite(around.active, has_run, kept));
+            self.set_next(at, started, has_run, around);
         }
         for (var, next) in body.memories() {
             let memory = self.instances[at].vars[var].expect("each memory has a variable");
-            let (next, kept) = (self.term(at, next), self.memory(memory, clock));
-            self.system.next[memory] = Some(self.system.terms.ite(clock.active, next, kept));
+            let next = self.term(at, next);
+            self.set_next(at, memory, next, clock);
         }
         let expected = body.premises.iter().chain(&body.assumptions).filter(|_| premised && caller.is_none());
         for &constraint in self.set_loops_aside(at).iter().chain(expected) {
@@ -216,6 +242,12 @@ impl Flat {
             let goal = self.while_active(at, goal);
             self.goals.insert(label, goal);
         }
+    }
+
+    fn set_next(&mut self, at: usize, memory: usize, next: Term, clock: Clock) {
+        let (kept, terms) = (self.memory(at, memory, clock), &mut self.system.terms);
+        let next = terms.ite(clock.active, next, kept);
+        self.system.next[memory] = Some(terms.lambda(&self.instances[at].rows, next));
     }
 
     /// Gives the instance's other asserts.
@@ -239,21 +271,39 @@ impl Flat {
 
     pub fn while_active(&mut self, at: usize, term: Term) -> Term {
         let (active, term) = (self.clock(at).active, self.term(at, term));
-        self.system.terms.implies(active, term)
+        let holds = self.system.terms.implies(active, term);
+        self.system.terms.forall(&self.instances[at].rows, holds)
+    }
+
+    /// A variable of the system that belongs to this instance.
+    fn own_var(&mut self, at: usize, var: usize) -> Term {
+        let whole = self.system.var(var);
+        self.system.terms.select(whole, &self.instances[at].rows)
+    }
+
+    /// The placeholders that its call adds to those of its caller.
+    fn own_rows(&self, at: usize) -> Vec<Term> {
+        let Instance { rows, caller, .. } = &self.instances[at];
+        rows[caller.map_or(0, |(parent, _)| self.instances[parent].rows.len())..].to_vec()
+    }
+
+    /// A term of the call of this instance, as a term of the system.
+    fn passed(&mut self, at: usize, part: impl FnOnce(&Call) -> Term) -> Option<Term> {
+        let (parent, call) = self.instances[at].caller?;
+        let whole = self.term(parent, part(&self.instances[parent].body.calls[call]));
+        Some(self.system.terms.select(whole, &self.own_rows(at)))
     }
 
     /// A restart clears memories, as the rule for `I_N` does.
-    fn memory(&mut self, var: usize, clock: Clock) -> Term {
-        let (stored, zero) = (self.system.var(var), self.system.terms.zero(self.system.vars[var].1));
+    fn memory(&mut self, at: usize, var: usize, clock: Clock) -> Term {
+        let stored = self.own_var(at, var);
+        let zero = self.system.terms.zero(self.system.terms.sort(stored));
         if clock.sampled { self.system.terms.ite(clock.first, zero, stored) } else { stored }
     }
 
     /// Whether the call of this instance is active, leaving aside the clocks around it.
     fn own_activity(&mut self, at: usize) -> Term {
-        match self.instances[at].caller {
-            Some((parent, call)) => self.term(parent, self.instances[parent].body.calls[call].active),
-            None => Term::TRUE,
-        }
+        self.passed(at, |call| call.active).unwrap_or(Term::TRUE)
     }
 
     fn clock(&mut self, at: usize) -> Clock {
@@ -262,10 +312,10 @@ impl Flat {
             (Some(known), ..) => known,
             (_, None, _) => Clock { active: Term::TRUE, first: self.system.var(0), sampled: false },
             (_, Some((parent, _)), None) => with_stack(|| self.clock(parent)),
-            (_, Some((parent, call)), Some(started)) => {
+            (_, Some((parent, _)), Some(started)) => {
                 let (around, own) = (with_stack(|| self.clock(parent)), self.own_activity(at));
-                let restart = self.term(parent, self.instances[parent].body.calls[call].restart);
-                let started = self.system.var(started);
+                let restart = self.passed(at, |call| call.restart).unwrap_or(Term::FALSE);
+                let started = self.own_var(at, started);
                 let terms = &mut self.system.terms;
                 let reasons = [around.first, terms.and(around.active, restart), terms.not(started)];
                 Clock { active: terms.and(around.active, own), first: terms.disjoin(&reasons), sampled: true }
@@ -309,22 +359,22 @@ impl Flat {
     }
 
     /// A variable of an instance's body, as a term of the system.
-    pub fn var(&mut self, at: usize, var: usize, sort: Sort) -> Term {
+    pub fn var(&mut self, at: usize, var: usize, _: Sort) -> Term {
         let instance = &self.instances[at];
         match (instance.body.vars[var].0, instance.vars[var], instance.caller) {
             (Var::Memory, Some(memory), _) => {
                 let clock = self.clock(at);
-                self.memory(memory, clock)
+                self.memory(at, memory, clock)
             }
-            (_, Some(free), _) => self.system.var(free),
-            (Var::Input, _, Some((parent, call))) => {
-                self.term(parent, self.instances[parent].body.calls[call].args[var])
-            }
+            (_, Some(free), _) => self.own_var(at, free),
+            (Var::Input, ..) => self.passed(at, |call| call.args[var]).expect("a root's inputs are variables"),
             (Var::Result { call, output }, ..) => {
                 let child = instance.children[call as usize];
                 let result = self.term(child, self.instances[child].body.outputs[output as usize]);
-                let (active, zero) = (self.own_activity(child), self.system.terms.zero(sort));
-                self.system.terms.ite(active, result, zero)
+                let (active, rows, terms) = (self.own_activity(child), self.own_rows(child), &mut self.system.terms);
+                let zero = terms.zero(terms.sort(result));
+                let result = terms.ite(active, result, zero);
+                terms.lambda(&rows, result)
             }
             _ => self.clock(at).first,
         }

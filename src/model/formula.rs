@@ -170,6 +170,16 @@ impl Writer<'_> {
             Op::ShiftRight | Op::SignedShiftRight => binary("rsh"),
             Op::Concat => binary("++"),
             Op::Extract { high, low } => (format!("({})[{high}:{low}]", self.text(a)), Atom),
+            Op::Select
+            | Op::Lambda(_)
+            | Op::Forall(_)
+            | Op::Witness(_)
+            | Op::Bound(..)
+            | Op::Placeholder(..)
+            | Op::Recurrence { .. }
+            | Op::Instance => {
+                unreachable!("nothing is inferred about a node with arrays or binders")
+            }
             Op::Apply(function, _) => (
                 format!("f{function}({})", operands.iter().map(|&arg| self.text(arg)).collect::<Vec<_>>().join(", ")),
                 Atom,

@@ -1,9 +1,11 @@
 //! Runs a system in exact arithmetic.
 //!
-//! A number that grows too long is *lost*, and so is whatever depends on it. What is lost neither holds nor fails.
+//! A number that grows too long is *lost*, and so are a binder that cannot be computed and whatever depends on either.
+//! What is lost neither holds nor fails.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
+use super::evaluate::{Decider, Evaluator, Part, Points, value_elsewhere};
 use super::operate::operate;
 use super::{Kind, Op, Sort, System, Term, Trace, Value, Var};
 use crate::limits::COMPUTED_BITS;
@@ -15,7 +17,8 @@ pub struct Machine<'a> {
     values: Vec<Value>,
     /// The value of each variable at the coming step.
     pub vars: Vec<Value>,
-    pub points: FxHashMap<(u64, Vec<Value>), Value>,
+    pub points: Points,
+    decider: Option<Decider>,
     lost: FxHashSet<Term>,
     lost_vars: FxHashSet<usize>,
 }
@@ -35,17 +38,24 @@ impl<'a> Machine<'a> {
     fn computing(system: &'a System, wanted: impl Fn(Term) -> bool) -> Machine<'a> {
         let terms = &system.terms;
         let start = |term| terms.as_const(term).cloned().unwrap_or_else(|| Value::zero(terms.sort(term)));
+        let is_computed = |&term: &Term| wanted(term) && terms.as_const(term).is_none() && terms.is_closed(term);
         let mut machine = Machine {
             system,
-            program: terms.all().filter(|&term| wanted(term) && terms.as_const(term).is_none()).collect(),
+            program: terms.all().filter(is_computed).collect(),
             values: terms.all().map(start).collect(),
             vars: Vec::new(),
-            points: FxHashMap::default(),
+            points: Points::default(),
+            decider: None,
             lost: FxHashSet::default(),
             lost_vars: FxHashSet::default(),
         };
         machine.restart();
         machine
+    }
+
+    /// Without one, a quantifier that needs a solver is lost.
+    pub fn asking(self, decider: Decider) -> Machine<'a> {
+        Machine { decider: Some(decider), ..self }
     }
 
     pub fn restart(&mut self) {
@@ -71,6 +81,14 @@ impl<'a> Machine<'a> {
         let terms = &self.system.terms;
         self.lost.clear();
         for &term in &self.program {
+            if terms.is_quantified() && terms.is_binder(term) {
+                let value = self.value_of_binder(term);
+                if value.is_none() {
+                    self.lost.insert(term);
+                }
+                self.values[term.index()] = value.unwrap_or_else(|| Value::zero(terms.sort(term)));
+                continue;
+            }
             if !(self.lost.is_empty() && self.lost_vars.is_empty()) && self.reads_lost(term) {
                 self.lost.insert(term);
                 self.values[term.index()] = Value::zero(terms.sort(term));
@@ -82,7 +100,8 @@ impl<'a> Machine<'a> {
                 Kind::Var(var) => self.vars[*var].clone(),
                 Kind::App(Op::Apply(function, sort), operands) => {
                     let point = self.points.get(&(*function, operands.iter().map(at).cloned().collect()));
-                    point.filter(|value| value.fits(*sort)).cloned().unwrap_or_else(|| Value::zero(*sort))
+                    let listed = point.filter(|value| value.fits(*sort)).cloned();
+                    listed.unwrap_or_else(|| value_elsewhere(&self.points, *function, *sort))
                 }
                 Kind::App(op, operands) => {
                     let (count, last) = (operands.len(), &operands[operands.len() - 1]);
@@ -99,6 +118,13 @@ impl<'a> Machine<'a> {
             };
         }
         self.system.constraints.iter().all(|&constraint| self.holds(constraint))
+    }
+
+    fn value_of_binder(&self, binder: Term) -> Option<Value> {
+        let mut known = |part: Term| if self.is_lost(part) { Part::Lost } else { Part::Is(self.value(part).clone()) };
+        let mut evaluator = Evaluator::new(self.decider);
+        let copy = evaluator.load(&self.system.terms, binder, &self.points, &mut known)?;
+        evaluator.value(copy)
     }
 
     fn reads_lost(&self, term: Term) -> bool {

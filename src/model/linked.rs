@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::normalize::mix;
-use super::{Claim, Key, Names, Node, Op, Role, Sort, Term, Var};
+use super::{CallName, Claim, ClaimKind, Key, Names, Node, Op, Role, Sort, Term, Var};
 
 /// An instantaneous cycle through a node's calls, where its dialect allows one.
 #[derive(Debug, PartialEq, serde::Serialize)]
@@ -40,6 +40,12 @@ pub struct Linked {
     pub has_loops: bool,
     /// Whether an assert, an assumption or a cycle, in it or under it, may rule out some inputs.
     pub is_constrained: bool,
+    /// Whether an array or a binder lies in it or under it. Nothing is inferred about such a node.
+    pub is_quantified: bool,
+    /// For an instance with known sizes, the node at every size, if what that promises holds of the instance too.
+    pub general: Option<Arc<Linked>>,
+    /// Whether something is assumed under a quantifier, for more values than an instance would write out.
+    pub assumes_under_quantifier: bool,
     /// Whether its inputs reach no memory and no goal.
     is_inert: bool,
     has_properties: bool,
@@ -49,7 +55,9 @@ pub struct Linked {
 /// Callees compare by identity, since a call tree can be exponentially larger than its text.
 impl PartialEq for Linked {
     fn eq(&self, other: &Linked) -> bool {
-        let parts = |node: &Linked| node.callees.iter().chain(&node.contract).map(Arc::as_ptr).collect::<Vec<_>>();
+        let parts = |node: &Linked| {
+            node.callees.iter().chain(&node.contract).chain(&node.general).map(Arc::as_ptr).collect::<Vec<_>>()
+        };
         self.deep_key == other.deep_key
             && self.names == other.names
             && self.whole == other.whole
@@ -147,6 +155,9 @@ impl Linked {
         trusted.dedup();
         let has_loops =
             *cycle == Cycle::Equations || !names.loops.is_empty() || callees.iter().any(|callee| callee.has_loops);
+        let assumes_inside = |(callee, call): (&Arc<Linked>, &CallName)| {
+            callee.assumes_under_quantifier || call.is_quantified && callee.has_asserts()
+        };
         let mut linked = Linked {
             summarizable: total(0, |callee| callee.summarizable),
             trusted,
@@ -155,6 +166,10 @@ impl Linked {
                 || !body.asserts.is_empty()
                 || !body.assumptions.is_empty()
                 || callees.iter().any(|callee| callee.is_constrained),
+            is_quantified: whole.terms.is_quantified() || callees.iter().chain(&contract).any(|own| own.is_quantified),
+            general: None,
+            assumes_under_quantifier: names.has_quantified_facts
+                || callees.iter().zip(&names.calls).any(assumes_inside),
             is_inert: body.memories().next().is_none()
                 && body.goals.is_empty()
                 && body.assumptions.is_empty()
@@ -178,11 +193,16 @@ impl Linked {
         linked
     }
 
+    fn has_asserts(self: &Arc<Linked>) -> bool {
+        self.is_constrained && self.descendants().iter().any(|own| !own.body.asserts.is_empty())
+    }
+
     /// Whether bounds on its outputs are worth inferring. A small or stateless node is better inlined.
     pub fn is_summarizable(&self) -> bool {
         const FEWEST_TERMS: u64 = 16;
         let has_number = self.output_sorts().any(|sort| matches!(sort, Sort::Int | Sort::Real));
-        self.contract.is_none() && !self.names.imported && self.memories > 0 && self.terms >= FEWEST_TERMS && has_number
+        let is_plain = self.contract.is_none() && !self.names.imported && !self.is_quantified;
+        is_plain && self.memories > 0 && self.terms >= FEWEST_TERMS && has_number
     }
 
     pub fn deep_key(body: Key, callees: &[Key], loops: &[[Term; 2]]) -> Key {
@@ -201,6 +221,32 @@ impl Linked {
     /// Whether listing the goals means walking every instance.
     pub fn has_goals_in_callees(&self) -> bool {
         self.callees.iter().any(|callee| callee.has_properties || callee.has_obligations && callee.contract.is_none())
+    }
+
+    /// The own goals of this instance that are promises of the node at every size too, each with its number there.
+    pub fn promises_shared_with(&self, general: &Linked) -> Vec<[usize; 2]> {
+        let promises = |node: &Linked| {
+            let goals = node.body.goals.iter().zip(&node.names.goals).enumerate();
+            Vec::from_iter(
+                goals
+                    .filter(|(_, ((role, _), _))| *role == Role::Guarantee)
+                    .map(|(at, (_, claim))| (at, claim.clone())),
+            )
+        };
+        let (own, others) = (promises(self), promises(general));
+        // A contract that is imported twice has each claim twice, in order, unless one is plainly true and left out.
+        let alike = |all: &[(usize, Claim)], claim: &Claim| {
+            Vec::from_iter(all.iter().filter(|own| own.1 == *claim).map(|own| own.0))
+        };
+        let mut pairs = Vec::new();
+        for (at, claim) in &own {
+            let says_more = claim.kind == ClaimKind::PromisedType && self.names.has_constrained_arguments;
+            let (here, there) = (alike(&own, claim), alike(&others, claim));
+            if !says_more && here.len() == there.len() {
+                pairs.extend(here.iter().zip(there).find(|(own, _)| *own == at).map(|(_, other)| [*at, other]));
+            }
+        }
+        pairs
     }
 
     /// The label of one of a root's own goals.

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use super::array_terms::array_sort;
+use super::literal::Literal;
 use super::{Sort, Term, Value};
 use crate::diagnostic::Span;
 
@@ -14,10 +16,56 @@ pub enum Shape {
     Array(Box<Shape>, usize),
     Record(Vec<(Arc<str>, Shape)>),
     Tuple(Vec<Shape>),
+    /// A record inside a collection, with the name of its type.
+    Named(Arc<str>, Box<Shape>),
+    /// An array of symbolic size: that size, then a core array for each scalar of an element.
+    Sized(Box<Shape>),
+    /// A core array that says which elements it has.
+    Set(Box<Shape>),
+    /// A set of keys, then a core array for each scalar of a value.
+    Map(Box<Shape>, Box<Shape>),
+    /// One core array as it is, with the shapes of its keys and of its scalars.
+    Table(Vec<Shape>, Box<Shape>),
 }
 
 impl Shape {
-    /// Each scalar in order, named as in `name.field[2]`.
+    pub fn table(array: Sort, scalar: Shape) -> Shape {
+        Shape::Table(array.keys_and_scalar().0.into_iter().map(Shape::Scalar).collect(), Box::new(scalar))
+    }
+
+    pub fn of_sort(sort: Sort) -> Shape {
+        if sort.is_array() { Shape::table(sort, Shape::Scalar(sort.keys_and_scalar().1)) } else { Shape::Scalar(sort) }
+    }
+
+    pub fn is_collection(&self) -> bool {
+        matches!(self, Shape::Sized(_) | Shape::Set(_) | Shape::Map(..) | Shape::Table(..))
+    }
+
+    /// The elements or the fields, in order.
+    pub fn parts(&self) -> Vec<&Shape> {
+        match self {
+            Shape::Array(element, length) => vec![element; *length],
+            Shape::Tuple(parts) => parts.iter().collect(),
+            Shape::Record(fields) => fields.iter().map(|(_, shape)| shape).collect(),
+            Shape::Named(_, record) => record.parts(),
+            _ => Vec::new(),
+        }
+    }
+
+    pub fn is_compound(&self) -> bool {
+        matches!(self, Shape::Array(..) | Shape::Tuple(_) | Shape::Record(_) | Shape::Named(..))
+    }
+
+    /// How many core values one of its values has.
+    pub fn width(&self) -> usize {
+        match self {
+            Shape::Sized(element) | Shape::Map(_, element) => 1 + element.width(),
+            _ if self.is_compound() => self.parts().into_iter().map(Shape::width).sum(),
+            _ => 1,
+        }
+    }
+
+    /// Each scalar in order, named as in `name.field[2]`. A collection counts as one.
     pub fn scalars(&self, name: &str) -> Vec<(String, Shape)> {
         let part = |shape: &Shape, at: usize| shape.scalars(&format!("{name}[{at}]"));
         match self {
@@ -26,6 +74,7 @@ impl Shape {
             Shape::Record(fields) => {
                 fields.iter().flat_map(|(field, shape)| shape.scalars(&format!("{name}.{field}"))).collect()
             }
+            Shape::Named(_, record) => record.scalars(name),
             _ => vec![(name.into(), self.clone())],
         }
     }
@@ -35,6 +84,9 @@ impl Shape {
         match self {
             Shape::Scalar(sort) => *sort,
             Shape::Signed(width) => Sort::Bits(*width),
+            Shape::Table(keys, scalar) => {
+                array_sort(&Vec::from_iter(keys.iter().map(Shape::sort)), scalar.sort()).unwrap_or(Sort::Int)
+            }
             _ => Sort::Int,
         }
     }
@@ -52,6 +104,7 @@ impl Shape {
                 let fields = fields.iter().map(|(name, shape)| format!("{name} = {}", shape.show(values)));
                 format!("{{{}}}", fields.collect::<Vec<_>>().join("; "))
             }
+            _ if self.is_collection() => Literal::of(self, &Vec::from_iter(values.take(self.width()))).text(self),
             _ => values.next().map(|value| self.show_scalar(value)).unwrap_or_default(),
         }
     }
@@ -131,6 +184,8 @@ pub struct CallName {
     /// As in `heater[1]`.
     pub name: Arc<str>,
     pub span: Span,
+    /// Whether it stands under a quantifier that is not written out.
+    pub is_quantified: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -150,8 +205,14 @@ pub struct Names {
     pub imported: bool,
     /// Whether it has a body that lustrum does not see, as in an interface file.
     pub is_external: bool,
-    /// Whether an assumption has an unbounded `exists`, whose witness is left to the run.
-    pub assumes_witness: bool,
+    /// Whether it has a symbolic size or an unbounded quantifier, which a `const` input's value might remove.
+    pub has_open_sizes: bool,
+    /// Whether an `any` or a `choose` stands under a quantifier that is not written out.
+    pub has_quantified_facts: bool,
+    /// Whether a type argument has a subrange or a refinement, which the claims about types then speak of too.
+    pub has_constrained_arguments: bool,
+    /// Whether it has a copy of a callee's body.
+    pub reads_callees: bool,
     /// As in `hold@<int>` or `delay(3)`, for an instance of a generic node.
     pub instance: Option<Arc<str>>,
     /// Whether the node has asserts that hold only where it is the root, as by JKind's rules.

@@ -16,6 +16,11 @@ impl Call {
         (self.active, self.restart) != (Term::TRUE, Term::FALSE)
     }
 
+    /// Whether it stands for one call at each key of its `active`. Its other terms and its results are arrays too.
+    pub fn is_family(&self, terms: &Terms) -> bool {
+        terms.sort(self.active).is_array()
+    }
+
     pub fn terms(&self) -> impl Iterator<Item = Term> + '_ {
         [self.active, self.restart].into_iter().chain(self.args.iter().copied())
     }

@@ -10,9 +10,17 @@ use crate::limits::MACHINE_INTEGER_BITS;
 pub fn result_sort(op: Op, operands: &[Sort]) -> Option<Sort> {
     use Sort::{Bits, Bool, Int, Real};
     let sort = match (op, operands) {
-        (Op::Not, [Bool]) | (Op::And | Op::Or, [Bool, Bool]) => Bool,
+        (Op::Apply(_, sort), _) | (Op::Bound(_, sort) | Op::Placeholder(_, sort), []) => sort,
+        (Op::Select, [array, key]) => array.key_and_element().filter(|(own, _)| own == key)?.1,
+        (Op::Lambda(key), [element]) => Sort::array(key, *element)?,
+        (Op::Forall(var), [Bool]) if is_supported(var) && !var.is_array() => Bool,
+        (Op::Witness(var), [Bool]) if !var.is_array() => var,
+        (Op::Recurrence { component, dimensions }, _) => recurrence_sort(operands, component, dimensions)?,
+        (Op::Instance, [Bool, _]) => Int,
         (Op::Ite, [Bool, a, b]) if a == b => *a,
         (Op::Eq, [a, b]) if a == b => Bool,
+        (_, [Sort::Array { .. }, ..]) => return None,
+        (Op::Not, [Bool]) | (Op::And | Op::Or, [Bool, Bool]) => Bool,
         (Op::Le | Op::Lt, [a, b]) if a == b && *a != Bool => Bool,
         (Op::Neg, [a]) if *a != Bool => *a,
         (Op::Add | Op::Sub | Op::Mul | Op::Div, [a, b]) if a == b && *a != Bool => *a,
@@ -27,18 +35,28 @@ pub fn result_sort(op: Op, operands: &[Sort]) -> Option<Sort> {
         (Op::Extract { high, low }, [Bits(width)]) if low <= high && high < *width => Bits(high - low + 1),
         (Op::SignExtend(to), [Bits(width)]) if to >= *width => Bits(to),
         (Op::ToBits(width), [Int]) => Bits(width),
-        (Op::Apply(_, sort), _) => sort,
         _ => return None,
     };
     is_supported(sort).then_some(sort)
 }
 
+fn recurrence_sort(operands: &[Sort], component: u32, dimensions: u32) -> Option<Sort> {
+    let (sizes, definitions) = operands.split_at_checked(dimensions as usize)?;
+    let is_indexed = |array: &Sort| array.keys_and_scalar().0.starts_with(sizes);
+    let fits = !sizes.is_empty() && sizes.iter().all(|size| *size == Sort::Int) && definitions.iter().all(is_indexed);
+    definitions.get(component as usize).copied().filter(|_| fits)
+}
+
 pub fn is_supported(sort: Sort) -> bool {
-    !matches!(sort, Sort::Bits(width) if !(1..=MACHINE_INTEGER_BITS).contains(&width))
+    match sort {
+        Sort::Bits(width) => (1..=MACHINE_INTEGER_BITS).contains(&width),
+        Sort::Array { .. } => sort.key_and_element().is_some_and(|(_, element)| is_supported(element)),
+        _ => true,
+    }
 }
 
 /// `op` on `values`, where `last` is the sort of the last operand. Nothing for what the model leaves open: an
-/// unknown function, or a number divided by zero.
+/// unknown function, or a number divided by zero. Nothing for a binder either.
 #[inline(always)]
 pub fn operate(op: Op, values: &[&Value], last: Sort) -> Option<Value> {
     let (a, b) = (*values.first()?, *values.last()?);
@@ -54,6 +72,7 @@ pub fn operate(op: Op, values: &[&Value], last: Sort) -> Option<Value> {
         (Op::ToReal | Op::ToNatural, _) => a.clone(),
         (Op::Floor, _) => a.integer().into(),
         (Op::ToBits(width), _) => a.wrapped(width),
+        (Op::Select, _) => a.as_array()?.get(b).clone(),
         (_, Sort::Bits(width)) => on_bits(op, a, b, width)?,
         (Op::Add, _) => a.plus(b),
         (Op::Sub, _) => a.minus(b),

@@ -17,7 +17,7 @@ pub struct Sampler {
 /// The numbers in the system, in order.
 pub fn constants(system: &System) -> Vec<Value> {
     let literal = |term: Term| match (system.terms.as_const(term)?, system.terms.sort(term)) {
-        (_, Sort::Bool) => None,
+        (_, Sort::Bool | Sort::Array { .. }) => None,
         (value, Sort::Bits(width)) => Some(value.signed(width)),
         (value, _) => Some(value.clone()),
     };
@@ -71,6 +71,7 @@ impl Sampler {
     pub fn draw(&mut self, var: usize, sort: Sort) -> Value {
         let number = match (sort, self.bounds.get(&var)) {
             (Sort::Bool, _) => return Value::Bool(self.random.u8(..) < self.bias[0]),
+            (Sort::Array { .. }, _) => return Value::zero(sort),
             (_, Some([Some(Value::Small(low)), Some(Value::Small(high))])) if low <= high && self.random.bool() => {
                 Value::Small(self.random.i64(*low..=*high))
             }

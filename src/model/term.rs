@@ -4,6 +4,7 @@
 
 use smallvec::SmallVec;
 
+use super::binders::Binders;
 use super::operate::{operate, result_sort};
 use super::table::Table;
 use super::{Op, Sort, Value};
@@ -33,7 +34,8 @@ pub enum Kind {
 /// Folding stops here, so that repeated squaring in a source cannot exhaust memory.
 const LARGEST_FOLDED_BITS: u64 = 1 << 16;
 
-const FIRST_FRESH_VAR: usize = 1 << 28;
+/// No model has so many variables.
+pub const FIRST_FRESH_VAR: usize = 1 << 28;
 
 /// Operands come before the terms that use them.
 #[derive(Clone, Debug)]
@@ -45,6 +47,8 @@ pub struct Terms {
     selections: Vec<bool>,
     has_nonlinear: bool,
     has_bits: bool,
+    /// Nothing until the table has an array or a binder.
+    pub(super) binders: Option<Box<Binders>>,
     /// Only in a table that keeps terms as they are written: the values of those that could be folded.
     unfolded: Option<Box<rustc_hash::FxHashMap<Term, Value>>>,
 }
@@ -69,6 +73,7 @@ impl Terms {
             selections: Vec::new(),
             has_nonlinear: false,
             has_bits: false,
+            binders: None,
             unfolded: None,
         };
         terms.reserve(capacity);
@@ -129,7 +134,7 @@ impl Terms {
     /// Whether a state that has this value is better a variable of its own. That keeps the terms of a path shallow, but
     /// would hide a selection.
     pub fn is_worth_naming(&self, term: Term) -> bool {
-        !self.operands(term).is_empty() && !self.is_selection(term)
+        !self.operands(term).is_empty() && !self.is_selection(term) && !self.sort(term).is_array()
     }
 
     /// A product of two unknowns, or a division by one, on integers or reals.
@@ -192,6 +197,7 @@ impl Terms {
             self.selections.push(is_selection);
             self.has_nonlinear |= self.is_nonlinear(term);
             self.has_bits |= matches!(sort, Sort::Bits(_));
+            self.note_loose_vars(term);
         }
         term
     }
@@ -231,7 +237,7 @@ impl Terms {
 
     pub fn try_app(&mut self, op: Op, operands: &[Term]) -> Option<Term> {
         let sorts: SmallVec<[Sort; 4]> = operands.iter().map(|&operand| self.sort(operand)).collect();
-        let sort = result_sort(op, &sorts)?;
+        let sort = result_sort(op, &sorts).filter(|_| self.binders.is_none() || self.binds_rightly(op, operands))?;
         let foldable = |&operand: &Term| self.as_const(operand).filter(|value| value.bits() < LARGEST_FOLDED_BITS);
         let values: Option<SmallVec<[&Value; 4]>> = operands.iter().map(foldable).collect();
         let folded = values.and_then(|values| operate(op, &values, *sorts.last()?));
@@ -272,6 +278,9 @@ impl Terms {
             (Op::Or, &[a, b]) if self.opposite(a, b) => T,
             (Op::Eq | Op::Le | Op::SignedLe, &[a, b]) if a == b => T,
             (Op::Lt | Op::SignedLt, &[a, b]) if a == b => F,
+            (Op::Eq, &[a, b]) if self.sort(a).is_array() => self.equal_at_each_key(a, b),
+            (Op::Select, &[array, key]) => self.rewrite_selection(array, key)?,
+            (Op::Lambda(_) | Op::Forall(_) | Op::Witness(_), &[body]) => self.rewrite_binder(op, body, sort)?,
             (Op::Eq | Op::Le | Op::Lt, &[a, b]) => match (op, self.ranges_of(a, b)) {
                 (Op::Le, Some((a, b))) if a[1] <= b[0] => T,
                 (Op::Lt, Some((a, b))) if a[1] < b[0] => T,
@@ -320,7 +329,8 @@ impl Terms {
     /// In `if x = 3 then x + 1 …` the branch is 4. Tables are written so, and solvers are slow to see it.
     fn given_equality(&mut self, condition: Term, branch: Term) -> Option<Term> {
         let (Op::Eq, &[tested, value]) = self.as_app(condition)? else { return None };
-        let (op, operands) = self.as_app(branch).filter(|_| self.as_const(value).is_some())?;
+        let (op, operands) =
+            self.as_app(branch).filter(|_| self.as_const(value).is_some() && !self.is_binder(branch))?;
         let known =
             |&operand: &Term| if operand == tested { Some(value) } else { self.as_const(operand).map(|_| operand) };
         let operands: Operands = operands.iter().map(known).collect::<Option<_>>()?;

@@ -8,7 +8,7 @@ use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, Signed, ToPrimitive, Zero};
 
-use super::{Sort, Surd};
+use super::{Array, Sort, Surd};
 
 /// No variant holds what an earlier one can, so equal numbers are equal values.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -18,24 +18,30 @@ pub enum Value {
     Big(Arc<BigRational>),
     /// Only a run has these. No term does.
     Irrational(Arc<Surd>),
+    Array(Arc<Array>),
 }
 
 impl Value {
     pub fn zero(sort: Sort) -> Value {
-        if sort == Sort::Bool { Value::Bool(false) } else { Value::Small(0) }
+        match sort {
+            Sort::Bool => Value::Bool(false),
+            Sort::Array { .. } => Value::zero(sort.keys_and_scalar().1).everywhere(sort),
+            _ => Value::Small(0),
+        }
     }
 
     pub fn is_true(&self) -> bool {
         *self == Value::Bool(true)
     }
 
-    /// For an irrational number it is only close.
+    /// For an irrational number it is only close. An array has none, and gives zero.
     pub fn ratio(&self) -> BigRational {
         match self {
             Value::Bool(truth) => BigRational::from_integer(u8::from(*truth).into()),
             Value::Small(small) => BigRational::from_integer((*small).into()),
             Value::Big(big) => (**big).clone(),
             Value::Irrational(surd) => surd.approximation(),
+            Value::Array(_) => BigRational::zero(),
         }
     }
 
@@ -65,7 +71,7 @@ impl Value {
         match self {
             Value::Big(big) => big.numer().bits() + big.denom().bits(),
             Value::Irrational(surd) => surd.bits(),
-            Value::Bool(_) | Value::Small(_) => 0,
+            Value::Bool(_) | Value::Small(_) | Value::Array(_) => 0,
         }
     }
 
@@ -73,7 +79,8 @@ impl Value {
         let whole = !self.is_irrational() && !matches!(self, Value::Big(big) if !big.is_integer());
         match (self, sort) {
             (Value::Bool(_), sort) => sort == Sort::Bool,
-            (_, Sort::Bool) => false,
+            (Value::Array(array), sort) => array.fits(sort),
+            (_, Sort::Bool | Sort::Array { .. }) => false,
             (_, Sort::Real) => true,
             (_, Sort::Int) => whole,
             (_, Sort::Bits(width)) => whole && self.wrapped(width) == *self,
@@ -213,6 +220,9 @@ impl Ord for Value {
             (Value::Bool(left), Value::Bool(right)) => left.cmp(right),
             (Value::Bool(_), _) => Ordering::Less,
             (_, Value::Bool(_)) => Ordering::Greater,
+            (Value::Array(left), Value::Array(right)) => left.cmp(right),
+            (Value::Array(_), _) => Ordering::Greater,
+            (_, Value::Array(_)) => Ordering::Less,
             _ => match self.surds(other) {
                 Some([left, right]) => left.minus(&right).sign(),
                 None => self.ratio().cmp(&other.ratio()),
@@ -234,6 +244,7 @@ impl fmt::Display for Value {
             Value::Small(small) => small.fmt(out),
             Value::Big(big) => big.fmt(out),
             Value::Irrational(surd) => surd.fmt(out),
+            Value::Array(array) => array.fmt(out),
         }
     }
 }

@@ -35,5 +35,5 @@ fn keeps_an_error(db: &dyn Db, entry: File, other: Reading, found: &[Diagnostic]
         _ => None,
     });
     node.map(|node| lowered(db, node))
-        .is_some_and(|own| !own.lacks_sizes && own.diagnostics.iter().any(Diagnostic::is_error))
+        .is_some_and(|own| own.errors_of_sizes.is_empty() && own.diagnostics.iter().any(Diagnostic::is_error))
 }

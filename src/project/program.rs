@@ -14,10 +14,10 @@ use super::queries::{
 use super::scope::{Reading, decl_at, is_standard_library, outline, parsed, scope};
 use super::settings::{chosen_dialect, project};
 use super::warnings::{ambiguity, freed_streams, unguarded_pre};
-use crate::diagnostic::{Diagnostic, FileId, Span, UNSUPPORTED, abridge};
+use crate::diagnostic::{Diagnostic, FileId, Span, abridge};
 use crate::files::project::Project;
 use crate::limits;
-use crate::lower::{Arguments, Part};
+use crate::lower::{Arguments, Lowered, Part};
 use crate::model::Linked;
 use crate::model::flatten::TooLarge;
 use crate::syntax::Dialect;
@@ -131,7 +131,8 @@ pub fn program(db: &dyn Db, entry: File) -> Program {
 
 pub(super) fn read_as(db: &dyn Db, entry: File, reading: Reading) -> Program {
     let (graph, unknown_sizes) = (CallGraph::new(db), FxHashMap::default());
-    let mut builder = Builder { db, entry, reading, graph, unknown_sizes, program: Program::default() };
+    let (left_to_instances, program) = Default::default();
+    let mut builder = Builder { db, entry, reading, graph, unknown_sizes, left_to_instances, program };
     let declared = builder.read_files();
     for (node, _) in &declared {
         builder.graph.visit(*node);
@@ -148,6 +149,7 @@ struct Builder<'db> {
     graph: CallGraph<'db>,
     /// The instances that need a value for one more `const` input, each with the error that shows it.
     unknown_sizes: FxHashMap<Instance<'db>, Diagnostic>,
+    left_to_instances: FxHashSet<Instance<'db>>,
     program: Program,
 }
 
@@ -201,22 +203,72 @@ impl<'db> Builder<'db> {
         let db = self.db;
         let standings = standings(db, self.entry, self.reading, declared, &mut self.program.diagnostics);
         let called: FxHashSet<Arc<str>> = self.program.called.iter().map(|(_, name)| name.clone()).collect();
+        let standing = |node: Instance| {
+            let is_candidate = |own: &Standing| *own == Standing::Main || !called.contains(&node.origin(db).name);
+            standings.get(&node).copied().filter(is_candidate).unwrap_or(Standing::Callee)
+        };
+        self.left_to_instances = self.find_left_to_instances(&standing);
         for node in self.graph.finished.clone() {
-            let is_candidate =
-                |standing: &Standing| *standing == Standing::Main || !called.contains(&node.origin(db).name);
-            let standing = standings.get(&node).copied().filter(is_candidate).unwrap_or(Standing::Callee);
             match self.unknown_size(node) {
-                Some(error) if is_template(db, node) => self.add_template(node, standing, error),
-                _ => self.add_member(node, standing),
+                Some(error) if is_template(db, node) => self.add_template(node, standing(node), error),
+                _ if self.left_to_instances.contains(&node) => self.add_unlisted(node),
+                _ => self.add_member(node, standing(node)),
             }
         }
+    }
+
+    /// The nodes with open sizes that are only ever called with known ones, and the instances that only those call.
+    fn find_left_to_instances(&self, standing: &dyn Fn(Instance<'db>) -> Standing) -> FxHashSet<Instance<'db>> {
+        let (db, finished) = (self.db, &self.graph.finished);
+        let mut open = FxHashSet::default();
+        for &node in finished.iter().filter(|&&node| is_template(db, node)) {
+            let has_own = lowered(db, node).node.as_ref().is_some_and(|own| own.names.has_open_sizes);
+            if has_own || callees(db, node).iter().any(|callee| open.contains(callee)) {
+                open.insert(node);
+            }
+        }
+        if open.is_empty() {
+            return open;
+        }
+        let is_declared = |node: Instance| node.origin(db).arguments == Arguments::default();
+        let mut is_used = FxHashSet::default();
+        let mut names_in_use = FxHashSet::default();
+        let plain = finished
+            .iter()
+            .filter(|&&node| is_declared(node) && (!open.contains(&node) || standing(node) != Standing::Callee));
+        let others = finished.iter().rev().filter(|&&node| is_declared(node));
+        for (&start, is_plain) in plain.map(|node| (node, true)).chain(others.map(|node| (node, false))) {
+            let mut pending =
+                Vec::from_iter((is_plain || !names_in_use.contains(&start.origin(db).name)).then_some(start));
+            while let Some(node) = pending.pop() {
+                if is_used.insert(node) {
+                    names_in_use.insert(node.origin(db).name.clone());
+                    pending.extend(callees(db, node));
+                }
+            }
+        }
+        finished.iter().copied().filter(|node| !is_used.contains(node)).collect()
+    }
+
+    /// The node has no verdicts of its own, though its proofs may serve its instances.
+    fn add_unlisted(&mut self, node: Instance<'db>) {
+        let decl =
+            declaration(self.db, node).as_ref().filter(|_| node.origin(self.db).arguments == Arguments::default());
+        self.program.templates.extend(decl.map(|decl| decl.name.span));
     }
 
     /// The error about a size that the node or one of its calls leaves unknown.
     fn unknown_size(&self, node: Instance<'db>) -> Option<Diagnostic> {
         let own = lowered(self.db, node);
-        if own.lacks_sizes {
-            return own.diagnostics.iter().find(|error| error.message.ends_with(UNSUPPORTED)).cloned();
+        if let Some(error) = own.errors_of_sizes.iter().min() {
+            return Some(error.clone());
+        }
+        // Elements that are written out may have no cycle where whole arrays have one.
+        if own.node.as_ref()?.names.has_open_sizes
+            && self.graph.is_finite(node)
+            && let Err(Some(error)) = reads(self.db, node)
+        {
+            return Some(error.clone());
         }
         let mut calls = callees(self.db, node).iter().zip(&own.node.as_ref()?.names.calls);
         let (cause, call) = calls.find_map(|(callee, call)| Some((self.unknown_sizes.get(callee)?, call)))?;
@@ -224,7 +276,7 @@ impl<'db> Builder<'db> {
         Some(Diagnostic::error(call.span, &cause.message).also(place, "the call gives no value for this"))
     }
 
-    /// A node whose sizes come from its callers can only be checked through them.
+    /// A node that needs its sizes from its callers can only be checked through them.
     fn add_template(&mut self, node: Instance<'db>, standing: Standing, error: Diagnostic) {
         let (db, origin) = (self.db, node.origin(self.db));
         self.unknown_sizes.insert(node, error.clone());
@@ -240,7 +292,8 @@ impl<'db> Builder<'db> {
         }
         // An instance reports the errors that have nothing to do with sizes.
         if !self.graph.finished.iter().any(|other| *other != node && other.origin(db).name == origin.name) {
-            let others = lowered(db, node).diagnostics.iter().filter(|error| !error.message.ends_with(UNSUPPORTED));
+            let Lowered { diagnostics, errors_of_sizes, .. } = lowered(db, node);
+            let others = diagnostics.iter().filter(|error| !errors_of_sizes.contains(error));
             self.program.diagnostics.extend(others.cloned());
         }
     }
@@ -289,7 +342,13 @@ impl<'db> Builder<'db> {
             return OwnClaims::All;
         }
         let generic = resolve(self.db, origin.scope, origin.reading, &origin.name, &Arguments::default());
-        match generic.is_some_and(|generic| self.graph.is_finite(generic) && linked(self.db, generic).is_some()) {
+        let answers_for_all = |generic: Instance<'db>| {
+            let node = self.graph.is_finite(generic).then(|| linked(self.db, generic).as_ref()).flatten();
+            // What fails at some size may hold at the sizes that are used, so those have verdicts of their own.
+            let has_sizes_to_give = |own: &Arc<Linked>| own.is_quantified && !origin.arguments.values.is_empty();
+            !self.left_to_instances.contains(&generic) && node.is_some_and(|own| !has_sizes_to_give(own))
+        };
+        match generic.is_some_and(answers_for_all) {
             false => OwnClaims::All,
             true if origin.arguments.types.iter().any(Type::is_constrained) => OwnClaims::Types,
             true => OwnClaims::None,

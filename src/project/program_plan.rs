@@ -234,6 +234,8 @@ fn reads_callees_text(db: &dyn Db, entry: File, program: &Program) -> bool {
         let node = Instance::new(db, member.origin.clone());
         let has_assert = lowered(db, node).node.as_ref().is_some_and(|own| own.assert.is_some());
         member.node.has_loops
+            || member.node.names.reads_callees
+            || member.node.general.is_some()
             || member.node.has_unguarded_pre && member.node.has_goals()
             || has_assert && (!is_dialect_known || rules(db, node) == Dialect::JKind)
     };

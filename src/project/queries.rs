@@ -4,10 +4,11 @@
 use std::sync::Arc;
 
 use cache_format::Formulas;
+use rustc_hash::FxHashSet;
 
 use super::database::{Db, File};
 use super::root_asserts::kept_asserts;
-use super::scope::{Reading, decl_at, dialect_of, is_closed, parsed, scope};
+use super::scope::{Reading, decl_at, dialect_of, is_closed, outline, parsed, scope};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::horn::{self, State};
 use crate::limits::with_stack;
@@ -15,7 +16,7 @@ use crate::lower::{self, Arguments, Callee, Lowered, Part, RefinedConstant, Sign
 use crate::model::flatten::TooLarge;
 use crate::model::{Key, Linked, Node, encode_formulas};
 use crate::syntax::Dialect;
-use crate::syntax::ast::{Decl, Name, Namespace, NodeDecl, NodeKind, Text};
+use crate::syntax::ast::{Decl, Name, Namespace, NodeDecl, NodeKind, Text, TypeKind};
 use crate::typing::Type;
 use crate::typing::causality::{self, Reads};
 
@@ -53,7 +54,30 @@ impl<'db> Instance<'db> {
 pub fn home(db: &dyn Db, outer: File, file: File, reading: Reading) -> File {
     // The type of a constant in `outer` may bound one that `file` declares.
     let bounds = |file: File| refined_constants(db, file, reading).iter().filter(|own| own.binds_others).count();
-    if file == outer || is_closed(db, file) && bounds(outer) == bounds(file) { file } else { outer }
+    let is_read_alike =
+        || bounds(outer) == bounds(file) && has_domains(db, outer, reading) == has_domains(db, file, reading);
+    if file == outer || is_closed(db, file) && is_read_alike() { file } else { outer }
+}
+
+/// Whether a quantifier in the file's scope has an abstract type or a type parameter in the type of a variable.
+#[salsa::tracked(returns(copy))]
+fn has_domains(db: &dyn Db, file: File, reading: Reading) -> bool {
+    let named = scope(db, file).files.iter().flat_map(|&own| &outline(db, own).quantified_types);
+    let Some(mut pending) = named.cloned().collect::<Option<Vec<Text>>>() else { return true };
+    let (origin, mut seen) = (Origin::nowhere(file, reading), FxHashSet::default());
+    while let Some(name) = pending.pop() {
+        let decl = seen.insert(name.clone()).then(|| Surroundings(db, &origin).decl(Namespace::Type, &name));
+        let Some(Some(Decl::Type(decl))) = decl else { continue };
+        let Some(definition) = &decl.definition else { return true };
+        let mut parts = vec![definition];
+        while let Some(part) = parts.pop() {
+            if let TypeKind::Named(name, _) = &*part.kind {
+                pending.push(name.text.clone());
+            }
+            parts.extend(part.kind.parts().0);
+        }
+    }
+    false
 }
 
 #[salsa::tracked(returns(ref))]
@@ -123,6 +147,10 @@ impl World for Surroundings<'_> {
     fn keeps_assert(&self, span: Span) -> bool {
         let kept = kept_asserts(self.0, Instance::new(self.0, self.1.clone()));
         kept.as_ref().is_none_or(|kept| kept.contains(&span))
+    }
+
+    fn has_domains(&self) -> bool {
+        has_domains(self.0, self.1.scope, self.1.reading)
     }
 }
 
@@ -226,9 +254,6 @@ pub fn reads<'db>(db: &'db dyn Db, node: Instance<'db>) -> Result<Reads, Option<
     let inner: Option<Vec<&Reads>> =
         with_stack(|| callees(db, node).iter().map(|&callee| reads(db, callee).as_ref().ok()).collect());
     let (inner, dialect) = (inner.ok_or(None)?, rules(db, node));
-    if let Some((_, call)) = inner.iter().zip(&own.names.calls).find(|(callee, _)| callee.assumes_witness) {
-        return Err(Some(Diagnostic::unsupported(call.span, "calls that must prove an unbounded `exists`")));
-    }
     let found = causality::reads(&own.whole, &own.names, &inner, dialect).map_err(Some)?;
     if node.origin(db).part == Part::Whole {
         check_assumptions(db, node, own)?;
@@ -267,7 +292,16 @@ pub fn linked<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Arc<Linked>> 
         None => None,
     };
     let (bodies, keys) = ([own.observable.clone(), own.whole.clone()], [body_key(db, node)?, deep_key(db, node)?]);
-    Some(Arc::new(Linked::new(bodies, own.names.clone(), inner, contract, keys, cycle)))
+    let mut linked = Linked::new(bodies, own.names.clone(), inner, contract, keys, cycle);
+    linked.general = linked.contract.as_ref().and_then(|_| at_every_size(db, node));
+    Some(Arc::new(linked))
+}
+
+/// Its calls name the nodes that the instance's do, so they do not recur either.
+fn at_every_size(db: &dyn Db, instance: Instance) -> Option<Arc<Linked>> {
+    let origin = Some(instance.origin(db)).filter(|origin| !origin.arguments.values.is_empty())?;
+    let general = Instance::new(db, Origin { arguments: Arguments::default(), ..origin.clone() });
+    linked(db, general).clone().filter(|general| general.is_quantified && !general.assumes_under_quantifier)
 }
 
 /// What the store keeps of a node's own stages.

@@ -78,6 +78,7 @@ pub struct Outline {
     pub uses: Vec<(Namespace, Text)>,
     marks: Marks,
     pub has_quantifiers: bool,
+    pub quantified_types: Vec<Option<Text>>,
 }
 
 #[salsa::tracked(returns(ref))]
@@ -92,6 +93,7 @@ pub fn outline(db: &dyn Db, file: File) -> Outline {
         declared: tree.decls.iter().map(Decl::name).map(|(namespace, name)| (namespace, name.text.clone())).collect(),
         uses,
         has_quantifiers: tree.has_quantifiers,
+        quantified_types: tree.quantified_types.clone(),
         marks: if chosen_dialect(db, file).is_some() { Marks::default() } else { tree.marks },
     }
 }

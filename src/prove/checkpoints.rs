@@ -65,7 +65,7 @@ fn hand_over_witnesses(session: &mut Session, board: &mut Board) {
     let broken = session.open.extract_if(.., |goal| board.has_witness(*goal)).collect::<Vec<_>>();
     let witnesses = broken.into_iter().filter_map(|goal| {
         let (trace, how) = board.take_witness(goal)?;
-        Some((goal as u32, session.encode_run(trace), how))
+        Some((goal as u32, session.encode_run(goal, trace)?, how))
     });
     let witnesses = witnesses.collect();
     session.tell(Finding::Witnesses(witnesses));

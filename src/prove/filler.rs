@@ -2,12 +2,13 @@
 
 use super::induction::Unrolling;
 use crate::model::{System, Trace};
-use crate::smt::Answer;
+use crate::smt::{Answer, Purpose};
 
 pub fn any_run(mut system: System, steps: usize) -> Option<Trace> {
     let free = Vec::from_iter(system.free_vars());
     let terms = Vec::from_iter(free.iter().map(|&var| system.var(var)));
     let mut path = Unrolling::new(&system, true, !system.terms.has_nonlinear());
+    path.solver = path.solver.instantiating(system.terms.is_quantified(), Purpose::FindingRuns);
     for step in 0..steps {
         path.assume(&system, step, &system.constraints);
     }

@@ -25,6 +25,10 @@ pub enum Lane {
     Bounded,
     /// Bounded model checking and IC3, for goals that are known to be broken.
     Shortening,
+    /// The engines for scalars, on some cells of a system that has arrays. It takes `Reachability`'s place.
+    Cells,
+    /// The search for lemmas alone.
+    Lemmas,
 }
 
 impl Lane {

@@ -3,6 +3,7 @@
 mod affine;
 mod bisection;
 mod blame;
+mod cells;
 mod checkpoints;
 mod engines;
 mod explore;
@@ -11,6 +12,7 @@ mod filler;
 pub(crate) mod houdini;
 mod ic3;
 pub(crate) mod induction;
+mod instances;
 mod integer_twin;
 mod intervals;
 mod isolate;

@@ -2,9 +2,10 @@
 
 use std::time::{Duration, Instant};
 
+use super::cells::Cells;
 use super::checkpoints::Checkpoints;
 use super::engines::{
-    Bmc, Board, Engine, Exploration, KInduction, LemmaSearch, OneStep, Parts, Scout, Simulation, SpacerRounds,
+    Bmc, Board, Engine, Exploration, KInduction, LemmaSearch, OneStep, Parts, Prefixes, Scout, Simulation, SpacerRounds,
 };
 use super::ic3::{Ic3, Order};
 use super::integer_twin::twin;
@@ -13,7 +14,7 @@ use super::repair::repair;
 use super::session::{Form, Session};
 use super::skeleton::skeleton;
 use crate::model::Trace;
-use crate::model::interpret::first_failure;
+use crate::smt::replay::first_failure;
 
 /// By then the engines that settle easy goals have had their chance.
 const EARLY: Duration = Duration::from_millis(800);
@@ -41,6 +42,20 @@ fn alone<'a>(engine: impl Engine + 'a) -> Vec<Seat<'a>> {
 
 fn seats<'a>(session: &mut Session<'a>, board: &Board, lane: Lane, seeds: &Seeds) -> Vec<Seat<'a>> {
     match lane {
+        Lane::Induction | Lane::Mixed if session.is_quantified() => vec![
+            seat(Bmc::new(session, &board.runs), [1, 1], 0),
+            seat(KInduction::new(session, !session.system.terms.has_nonlinear()), [1, 1], 0),
+            seat(Prefixes::new(), [2, 2], 2_000),
+        ],
+        Lane::Shortening if session.is_quantified() => alone(Bmc::new(session, &board.runs)),
+        Lane::Lemmas => alone(LemmaSearch::new(session, None)),
+        Lane::Cells => vec![
+            seat(Scout::new(session), [1, 1], 0),
+            seat(KInduction::new(session, true), [1, 1], 0),
+            seat(Ic3::new(session, Order::Forward, &seeds.frames), [4, 4], 0),
+            seat(Simulation::new(session), [1, 1], 2_000),
+            seat(Exploration::new(session), [1, 1], 15_000),
+        ],
         Lane::Bounded => alone(Bmc::new(session, &board.runs)),
         Lane::Shortening => vec![
             seat(Bmc::new(session, &board.runs), [1, 1], 0),
@@ -102,7 +117,19 @@ fn try_other_forms(session: &mut Session, is_first_start: bool) {
     }
 }
 
+/// The lemmas come first: they serve the other lane even where the cells are too coarse for the goals.
+fn prove_by_cells(session: &mut Session, lane: Lane) {
+    let Some((scalar, cells)) = Cells::of(session.subject.system()) else { return };
+    session.in_form(Form::Cells(&cells), scalar, |scalar| {
+        prove(scalar, Lane::Lemmas, &Seeds::default());
+        prove(scalar, lane, &Seeds::default());
+    });
+}
+
 pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
+    if session.is_quantified() && matches!(lane, Lane::Reachability(_) | Lane::Spacer(_) | Lane::Ic3) {
+        return prove_by_cells(session, if matches!(lane, Lane::Reachability(_)) { Lane::Cells } else { lane });
+    }
     if matches!(lane, Lane::Reachability(_)) {
         try_other_forms(session, lane == Lane::Reachability(0));
     }
@@ -118,9 +145,9 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
         // Only bounded model checking has anything to add to those.
         session.open.retain(|&goal| !board.has_witness(goal));
     }
-    if matches!(lane, Lane::Induction | Lane::Mixed | Lane::Integers) {
+    if matches!(lane, Lane::Induction | Lane::Mixed | Lane::Integers | Lane::Cells) {
         // On machine integers the scout would ask Z3 too.
-        board.scouted = (!session.system.terms.has_bits()).then_some(0);
+        board.scouted = (!session.system.terms.has_bits() && !session.is_quantified()).then_some(0);
         if let Some(old) = &seeds.old {
             repair(session, old, &mut board);
             session.tell(Finding::Repaired);

@@ -28,7 +28,8 @@ pub fn repair(session: &mut Session, old: &Invariant, board: &mut Board) {
     }
     let may_be_whole = lemmas_left.len() == lemmas.len() && board.provable(session) == goals;
     // Houdini's solver is far quicker than the certifier's, but for what it leaves to Z3 or reads only roughly.
-    let certifies_first = session.system.terms.has_bits() || session.system.terms.has_nonlinear();
+    let certifies_first =
+        session.system.terms.has_bits() || session.system.terms.has_nonlinear() || session.is_quantified();
     if may_be_whole && certifies_first && recheck(session, &goals, &lemmas, depth) {
         return;
     }
@@ -70,7 +71,7 @@ fn recheck(session: &mut Session, goals: &[usize], lemmas: &[Term], depth: usize
 /// The goals that a run breaks get it as their witness.
 fn unbroken_by_runs(session: &Session, board: &mut Board, lemmas: &[Term]) -> Vec<Term> {
     let (size, goals) = (session.system.terms.count(), board.provable(session));
-    if size < LEAST_WORTH_SIMULATING || goals.is_empty() {
+    if size < LEAST_WORTH_SIMULATING || goals.is_empty() || session.is_quantified() {
         return lemmas.to_vec();
     }
     let facts = [&session.goal_terms(&goals), lemmas].concat();

@@ -5,29 +5,42 @@ use std::time::{Duration, Instant};
 use cache_format::{Effort, Formulas, Invariant};
 use rustc_hash::FxHashSet;
 
+use super::cells::Cells;
 use super::induction::Induction;
+use super::instances::with_instances;
 use super::integer_twin;
 use super::merge::Merger;
 use super::messages::{Finding, How, News};
 use crate::certify::{Attestation, Attested, Refuted, Rejected, Subject};
-use crate::model::{Sort, System, Term, Trace, decode_formulas, encode_formulas};
+use crate::model::{Op, Sort, System, Term, Trace, decode_formulas, encode_formulas};
+use crate::smt::replay::first_failure;
 
 /// Certification is never cut short from inside. The parent ends a worker that takes too long.
 pub const UNLIMITED: Duration = Duration::from_secs(1 << 20);
 
+const LEAST_LIMIT_FOR_QUANTIFIERS: Duration = Duration::from_secs(5);
+
+fn has_arrays_or_binders(formulas: &Formulas) -> bool {
+    formulas.terms.iter().any(|term| match term {
+        cache_format::Term::App(op, _) => matches!(op, Op::Select | Op::Bound(..)),
+        cache_format::Term::Const(_, sort) | cache_format::Term::Var(_, sort) => sort.is_array(),
+    })
+}
+
 /// How the engines' system differs from the subject.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Form {
+#[derive(Clone, Copy)]
+pub enum Form<'a> {
     Whole,
     IntegerTwin,
     Skeleton,
+    Cells(&'a Cells),
 }
 
 pub struct Session<'a> {
     pub subject: &'a Subject,
     /// The subject's with equal memories merged, for the engines to add terms to.
     pub system: System,
-    form: Form,
+    form: Form<'a>,
     merger: Merger,
     pub open: Vec<usize>,
     /// Facts that engines have found to hold, by induction over `depth` steps.
@@ -80,8 +93,13 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Works on another form of the subject, with the same variables and goals. Only verdicts pass between that and the
-    /// other lanes, since its lemmas and checkpoints would be of no use to them.
+    /// Whether the engines' system has an array or a binder.
+    pub fn is_quantified(&self) -> bool {
+        matches!(self.form, Form::Whole) && self.subject.system().terms.is_quantified()
+    }
+
+    /// Works on another form of the subject, which has its variables and goals. Only verdicts and the lemmas about cells
+    /// pass from that to the other lanes, since the rest would be of no use to them.
     pub fn in_form(&mut self, form: Form, system: System, work: impl FnOnce(&mut Session)) {
         let (mut heard, mut settled) = (Vec::new(), Vec::new());
         let mut news = || {
@@ -94,7 +112,10 @@ impl<'a> Session<'a> {
                     Attested::Valid { goals, .. } => settled.extend(goals),
                     _ => return,
                 },
-                Finding::Witnesses(all) if form != Form::Skeleton => settled.extend(all.iter().map(|own| own.0)),
+                Finding::Witnesses(all) if !matches!(form, Form::Skeleton) => {
+                    settled.extend(all.iter().map(|own| own.0))
+                }
+                Finding::Lemmas(_) if matches!(form, Form::Cells(_)) => {}
                 _ => return,
             }
             (self.report)(finding);
@@ -104,10 +125,18 @@ impl<'a> Session<'a> {
         heard.into_iter().chain([News::Settled(settled)]).for_each(|news| self.hear(news));
     }
 
-    /// A run of `system` as one of the subject.
-    pub fn encode_run(&self, trace: Trace) -> cache_format::Trace {
-        if self.form == Form::IntegerTwin { integer_twin::trace_for(self.subject.system(), trace) } else { trace }
-            .encode()
+    /// A run of `system` that breaks the goal, as one of the subject. Nothing if only the cells allow it.
+    pub fn encode_run(&self, goal: usize, trace: Trace) -> Option<cache_format::Trace> {
+        let original = self.subject.system();
+        let trace = match self.form {
+            Form::Whole | Form::Skeleton => trace,
+            Form::IntegerTwin => integer_twin::trace_for(original, trace),
+            Form::Cells(cells) => {
+                let trace = cells.trace_for(&trace);
+                trace.prefix(first_failure(original, original.goals[goal], &trace)? + 1)
+            }
+        };
+        Some(trace.encode())
     }
 
     /// Takes in what other lanes have found, and says whether there is work left.
@@ -132,6 +161,10 @@ impl<'a> Session<'a> {
 
     /// Formulas over the subject's variables.
     pub fn read(&mut self, formulas: &Formulas) -> Vec<Term> {
+        // After an edit, the engines for scalars may be given the lemmas of a system that had arrays.
+        if !self.is_quantified() && has_arrays_or_binders(formulas) {
+            return Vec::new();
+        }
         let read = self.system.read_lemmas(formulas);
         read.into_iter().map(|formula| self.merger.rewrite(&mut self.system.terms, formula)).collect()
     }
@@ -168,6 +201,7 @@ impl<'a> Session<'a> {
     fn encode(&self, lemmas: &[Term], depth: usize) -> Invariant {
         let lemmas = match self.form {
             Form::IntegerTwin => integer_twin::formulas_for(self.subject.system(), &self.system.terms, lemmas),
+            Form::Cells(cells) => cells.formulas_for(&self.system.terms, lemmas),
             Form::Whole | Form::Skeleton => encode_formulas(&self.system.terms, lemmas),
         };
         Invariant { depth: depth as u32, lemmas }
@@ -255,11 +289,23 @@ impl<'a> Session<'a> {
         let goals: Vec<u32> = (0..self.system.goals.len() as u32).filter(is_among).collect();
         let attestation = super::logged(
             |_| format!("certifying {} facts over {depth}", facts.len()),
-            || self.subject.confirm_proof(goals.clone(), self.invariant(&lemmas, depth), limit),
+            || self.certify(goals.clone(), self.invariant(&lemmas, depth), limit),
         )?;
         self.open.retain(|&goal| !goals.contains(&(goal as u32)));
         self.attest(attestation, self.how, Some(engine));
         Ok(())
+    }
+
+    fn certify(&self, goals: Vec<u32>, invariant: Invariant, limit: Duration) -> Result<Attestation, Rejected> {
+        let system = self.subject.system();
+        let terms = Vec::from_iter(goals.iter().map(|&goal| system.goals[goal as usize]));
+        // The engines' answers about quantifiers are guesses, which Z3 could go on about for ever.
+        let limit = if system.terms.is_quantified() {
+            limit.min(LEAST_LIMIT_FOR_QUANTIFIERS.max(self.started.elapsed()))
+        } else {
+            limit
+        };
+        self.subject.confirm_proof(goals, with_instances(system, &terms, invariant, limit)?, limit)
     }
 
     pub fn refute(&mut self, refuted: &Refuted, how: How) {

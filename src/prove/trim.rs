@@ -14,7 +14,8 @@ const LIMIT: Duration = Duration::from_millis(250);
 /// A part of the invariant that still proves `goals`. Any part of it holds at the first steps.
 pub fn trim(system: &mut System, goals: &[Term], invariant: Invariant) -> Invariant {
     let mut kept = system.read_lemmas(&invariant.lemmas);
-    if kept.is_empty() || kept.len() > MOST_LEMMAS {
+    // The instances that a proof with quantifiers names are for its lemmas as they are.
+    if kept.is_empty() || kept.len() > MOST_LEMMAS || system.terms.is_quantified() {
         return invariant;
     }
     let mut induction = Induction::new(system, true);

@@ -7,6 +7,7 @@ use super::{Property, printable};
 use crate::certify::{Obligations, Step};
 use crate::horn::smtlib::{Printer, sort};
 use crate::model::{Op, System, Term};
+use crate::smt::grounding::{Grounding, all_laws};
 
 const SIMPLIFIED: &str = "; Its formula simplifies to true.";
 const INDUCTIVE: &str = "; The property and its lemmas hold by induction";
@@ -19,6 +20,25 @@ pub fn subject(heading: &[String]) -> Option<(&str, &str)> {
     Some((claim.rsplit_once(" of ")?.1, place.rsplit_once(':')?.0))
 }
 
+/// Puts a function for each array and a truth value for each quantifier. Gives what is true of those, under titles.
+fn make_ground(obligations: &mut Obligations) -> Vec<(&'static str, Vec<Term>)> {
+    let Obligations { terms, base, inductive, instances, .. } = obligations;
+    if !terms.is_quantified() {
+        return Vec::new();
+    }
+    let (mut formulas, mut grounding) = (Vec::new(), Grounding::default());
+    for Step::Assume(term) | Step::Show(term) in base.iter_mut().chain(inductive) {
+        formulas.push(*term);
+        *term = grounding.ground(terms, *term);
+    }
+    let laws = all_laws(terms, &formulas, instances);
+    let laws = Vec::from_iter(laws.into_iter().map(|law| grounding.ground(terms, law)));
+    vec![
+        ("The instances that the proof names, a witness for each quantifier that is false, and the recurrences", laws),
+        ("What each quantifier says", grounding.definitions(terms).0),
+    ]
+}
+
 /// With no proof, the property is true by the simplification of its terms alone.
 pub fn render(property: &Property, proof: Option<(Proof, cache_format::System)>) -> Option<String> {
     let title = printable(&format!("{} of {}, at {}:{}", property.name, property.node, property.file, property.line));
@@ -29,8 +49,12 @@ pub fn render(property: &Property, proof: Option<(Proof, cache_format::System)>)
     system.first();
     let mut facts = system.read_lemmas(&proof.invariant.lemmas);
     facts.extend(proof.goals.iter().filter_map(|&goal| system.goals.get(goal as usize)));
-    let Obligations { terms, base, inductive, .. } = Obligations::new(&system, &facts, proof.invariant.depth as usize);
-    let roots: Vec<Term> = base.iter().chain(&inductive).map(|(Step::Assume(term) | Step::Show(term))| *term).collect();
+    let mut obligations =
+        Obligations::new(&system, &facts, proof.invariant.depth as usize).with_instances(&proof.invariant.lemmas);
+    let laws = make_ground(&mut obligations);
+    let Obligations { terms, base, inductive, .. } = obligations;
+    let steps = base.iter().chain(&inductive).map(|(Step::Assume(term) | Step::Show(term))| *term);
+    let roots = Vec::from_iter(steps.chain(laws.iter().flat_map(|(_, laws)| laws).copied()));
 
     let mut lines = vec![
         format!("; {title}"),
@@ -51,6 +75,10 @@ pub fn render(property: &Property, proof: Option<(Proof, cache_format::System)>)
     for term in printer.shared(&roots) {
         lines.push(format!("(define-fun t{} () {} {})", term.index(), sort(terms.sort(term)), printer.text(term)));
         printer.bound.insert(term, format!("t{}", term.index()));
+    }
+    for (title, laws) in laws.into_iter().filter(|(_, laws)| !laws.is_empty()) {
+        lines.push(format!("; {title}"));
+        lines.extend(laws.into_iter().map(|law| format!("(assert {})", printer.text(law))));
     }
     for (title, case) in [("The first steps", base), ("The inductive step", inductive)] {
         lines.extend([format!("; {title}"), "(push 1)".into()]);

@@ -14,19 +14,24 @@ pub const STEP_COLUMN: &str = "step #";
 struct Column<'a> {
     name: String,
     shape: Shape,
-    values: Vec<Option<&'a Value>>,
+    /// One at each step, or the core values of a collection.
+    values: Vec<Option<&'a [Value]>>,
 }
 
-/// One for each scalar, with what `simulate` reads first.
+/// One for each scalar or collection, with what `simulate` reads first.
 fn columns(table: &Table) -> Vec<Column<'_>> {
     let mut rows: Vec<&Row> = table.rows.iter().collect();
     rows.sort_by_key(|row| (row.kind != StreamKind::Input, row.kind != StreamKind::Choice));
     fn of_row(row: &Row) -> impl Iterator<Item = Column<'_>> {
-        let values = |at: usize| row.values.iter().map(|scalars| Some(&scalars.as_ref()?[at])).collect();
-        row.shape.scalars(&row.name).into_iter().enumerate().map(move |(at, (name, shape))| Column {
-            name,
-            shape,
-            values: values(at),
+        let mut end = 0;
+        row.shape.scalars(&row.name).into_iter().map(move |(name, shape)| {
+            let start = end;
+            end += shape.width();
+            Column {
+                name,
+                shape,
+                values: row.values.iter().map(|scalars| Some(&scalars.as_ref()?[start..end])).collect(),
+            }
         })
     }
     rows.into_iter().flat_map(of_row).collect()
@@ -41,8 +46,9 @@ pub fn csv(table: &Table) -> anyhow::Result<Vec<u8>> {
     let (columns, mut writer) = (columns(table), csv::Writer::from_writer(Vec::new()));
     writer.write_record([STEP_COLUMN.into()].into_iter().chain(columns.iter().map(|column| inert(&column.name))))?;
     for step in 0..table.steps {
-        let cell =
-            |column: &Column| column.values[step].map(|value| column.shape.show_scalar(value)).unwrap_or_default();
+        let cell = |column: &Column| {
+            column.values[step].map(|values| column.shape.show(&mut values.iter())).unwrap_or_default()
+        };
         writer.write_record([step.to_string()].into_iter().chain(columns.iter().map(cell)))?;
     }
     Ok(writer.into_inner()?)
@@ -60,9 +66,10 @@ pub fn vcd(table: &Table, node: &str) -> io::Result<Vec<u8>> {
     writer.add_module(&word(node))?;
     let mut signals = Vec::new();
     for Column { name, shape, values } in &columns {
-        let widest = values.iter().flatten().map(|value| value.integer().bits() as u32 + 1).max().unwrap_or(0);
+        let widest = values.iter().flatten().map(|values| values[0].integer().bits() as u32 + 1).max().unwrap_or(0);
         let (kind, width) = match (shape, shape.sort()) {
-            (Shape::Enum(..), _) => (VarType::String, 1),
+            (Shape::Enum(..), _) | (_, Sort::Array { .. }) => (VarType::String, 1),
+            _ if shape.is_collection() => (VarType::String, 1),
             (_, Sort::Bool) => (VarType::Wire, 1),
             (_, Sort::Real) => (VarType::Real, 64),
             (_, Sort::Int) => (VarType::Integer, widest.max(32)),
@@ -76,7 +83,12 @@ pub fn vcd(table: &Table, node: &str) -> io::Result<Vec<u8>> {
         writer.timestamp(step as u64)?;
         (step == 0).then(|| writer.begin(SimulationCommand::Dumpvars)).transpose()?;
         for (column, &(id, kind, width)) in columns.iter().zip(&signals) {
-            match (column.values[step], kind) {
+            if let Some(values) = column.values[step].filter(|_| column.shape.is_collection()) {
+                // A string in a dump ends at the first space.
+                writer.change_string(id, &column.shape.show(&mut values.iter()).replace(' ', ""))?;
+                continue;
+            }
+            match (column.values[step].map(|values| &values[0]), kind) {
                 (None, VarType::String | VarType::Real) => {}
                 (None, _) => writer.change_vector(id, [vcd::Value::X])?,
                 (Some(value), VarType::String) => writer.change_string(id, &word(&column.shape.show_scalar(value)))?,

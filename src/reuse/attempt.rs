@@ -125,9 +125,9 @@ impl Attempt {
     }
 
     /// Goals under the same constraints are solved together, so that they share an unrolling and lemmas. Those that
-    /// are known to be hard keep to themselves.
+    /// are known to be hard keep to themselves, and so do those with arrays or binders, which have fewer engines.
     fn start_searches(&self, questions: Vec<Question>) {
-        let mut groups = BTreeMap::<(bool, Vec<Term>), (Prospect, Vec<Question>)>::new();
+        let mut groups = BTreeMap::<(bool, bool, Vec<Term>), (Prospect, Vec<Question>)>::new();
         for question in questions {
             let prospect = match self.aim {
                 _ if self.unit.searches.is_retrying() => Prospect::Hard,
@@ -136,7 +136,8 @@ impl Attempt {
                 Aim::Shorten { .. } => Prospect::Polishing,
                 _ => question.prospect(self.unit.before.prospect(question.goal.at())),
             };
-            let kind = (prospect == Prospect::Hard, question.goal.cone().constraints().to_vec());
+            let cone = question.goal.cone();
+            let kind = (prospect == Prospect::Hard, cone.is_quantified(), cone.constraints().to_vec());
             let (best, group) = groups.entry(kind).or_insert((prospect, Vec::new()));
             *best = prospect.min(*best);
             group.push(question);
@@ -167,7 +168,8 @@ impl Attempt {
             } else {
                 memories.clone().next().is_some() && memories.all(|var| vars.contains(var))
             };
-            is_related && goal.cone().constraints() == questions[0].goal.cone().constraints()
+            let (cone, other) = (goal.cone(), questions[0].goal.cone());
+            is_related && cone.constraints() == other.constraints() && (other.is_quantified() || !cone.is_quantified())
         };
         let proven = self.pose(&unit.proven()).into_iter().filter(is_of_use);
         proven.map(|goal| Question { is_passenger: true, ..goal.into() }).collect()

@@ -60,7 +60,8 @@ pub fn admit(
     if is_unknown && let Some(record) = record() {
         archive.write_node(key, record);
     }
-    let is_worth_comparing = change == Change::Edited && is_unknown && archive.takes_shortcuts() && is_called();
+    let is_new_edit = change == Change::Edited && is_unknown && !node.is_quantified;
+    let is_worth_comparing = is_new_edit && archive.takes_shortcuts() && is_called();
     if is_worth_comparing {
         // It can start while the other nodes are admitted.
         context.pool.borrow_mut().prestart(1);

@@ -50,6 +50,9 @@ impl Scope {
     }
 
     fn fitting(node: &Linked, below: &[Arc<Linked>]) -> Vec<Scope> {
+        if node.is_quantified {
+            return Vec::new();
+        }
         let guesses = guesses::of_goals(node);
         let fits = |&scope: &Scope| {
             let covered = Vec::from_iter(below.iter().filter(|own| scope.covers(own)));

@@ -8,6 +8,7 @@ use futures::FutureExt;
 use futures::future::{Either, select, select_all};
 
 use super::attempt::Attempt;
+use super::every_size;
 use super::ladder::Ladder;
 use super::narrowing::narrow_unit;
 use super::open_goals::Aim;
@@ -32,6 +33,7 @@ struct Climb {
 
 pub async fn climb(ladder: Rc<Ladder>, unit: Rc<Progress>) {
     let mut climb = Climb::new(&ladder, &unit);
+    every_size::inherit(&ladder, &unit).await;
     climb.look_for_flat_answers().await;
     let known = Supports::of(&climb);
     climb.return_to_old_views().await;

@@ -81,6 +81,9 @@ impl Ladder {
     }
 
     pub(super) async fn bounds(self: &Rc<Self>, node: &Arc<Linked>, tightness: Tightness) -> Option<ProvenBounds> {
+        if node.is_quantified {
+            return None;
+        }
         let key = (self.context.equivalences.deep_key(node), tightness);
         self.summaries.get(key, &self.spawner, || infer(self.clone(), node.clone(), tightness).boxed_local()).await
     }
@@ -170,7 +173,9 @@ impl Ladder {
     /// Stops all work that none of these nodes can need.
     pub fn retain<'a>(&self, wanted: impl IntoIterator<Item = &'a Arc<Linked>>) {
         let equivalences = &self.context.equivalences;
-        let live: FxHashSet<Key> = Linked::closure(wanted).iter().map(|node| equivalences.deep_key(node)).collect();
+        let below = Linked::closure(wanted);
+        let general = Linked::closure(below.iter().filter_map(|node| node.general.as_ref()));
+        let live: FxHashSet<Key> = below.iter().chain(&general).map(|node| equivalences.deep_key(node)).collect();
         let is_outdated = |unit: &Progress| !unit.is_done() && !live.contains(&equivalences.deep_key(unit.node()));
         for (_, outdated) in self.units.borrow_mut().extract_if(|_, unit| is_outdated(unit)) {
             outdated.cancel();

@@ -14,9 +14,9 @@ use super::question::Question;
 use super::rechecks::Ruling;
 use crate::certify::{Goal, Problem, Stored, StoredProof};
 use crate::goals::outward;
-use crate::model::interpret::first_failure;
 use crate::model::{Key, System, Trace};
 use crate::prove::How;
+use crate::smt::replay::first_failure;
 use crate::worker::Claim;
 
 impl Attempt {

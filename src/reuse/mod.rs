@@ -7,6 +7,7 @@ mod climb;
 mod context;
 mod culprits;
 mod downloads;
+mod every_size;
 mod export;
 mod findings;
 mod guesses;

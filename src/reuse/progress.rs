@@ -170,11 +170,16 @@ impl Progress {
     }
 
     pub(super) fn note_settled(&self, goal: usize, detail: Detail, how: How, engine: Option<Rc<str>>) {
+        self.findings.keep_verdict(self, goal, detail, how);
+        self.note_inherited(goal, (how, engine));
+    }
+
+    /// For a verdict that no view of this unit has given.
+    pub(super) fn note_inherited(&self, goal: usize, (how, engine): (How, Option<Rc<str>>)) {
         let is_valid = self.verdicts.get(goal).is_some_and(|verdict| verdict.is_valid());
         if self.notes.settle(goal, is_valid, how, engine) && is_valid && self.stage() >= Stage::Released {
             self.searches.proven_late.update(|count| count + 1);
         }
-        self.findings.keep_verdict(self, goal, detail, how);
         self.announce();
     }
 

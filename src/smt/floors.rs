@@ -56,7 +56,7 @@ fn floor(terms: &mut Terms, real: Term, levels: u32) -> Term {
 fn floors(terms: &Terms, after: usize) -> Vec<[Term; 2]> {
     let with_operand =
         |term: Term| if let Some((Op::Floor, &[real])) = terms.as_app(term) { Some([term, real]) } else { None };
-    terms.all().skip(after).filter_map(with_operand).collect()
+    terms.all().skip(after).filter(|&term| terms.is_closed(term)).filter_map(with_operand).collect()
 }
 
 /// For each floor in the table after the first `seen` terms. They are true whatever the variables.

@@ -1,23 +1,32 @@
-//! The one module that talks to Z3 and to `cdcl`. Only workers call it.
+//! The one module that talks to Z3 and to `cdcl`. Only workers call it, but for `replay`.
 
 #[cfg(test)]
 mod agreement;
 mod alarm;
 mod backend;
 mod deputy;
+mod finite_model;
 mod fixedpoint;
 mod floors;
+pub mod grounding;
+mod instantiation;
 mod laws;
 mod linearization;
+mod model_check;
 mod proposer;
+mod quantified;
 mod rationals;
 mod raw;
 mod read;
+mod relevance;
+pub mod replay;
 mod solver;
+mod triggers;
 mod z3_solver;
 
 pub use fixedpoint::{Reachability, eliminate, parse_definition, spacer};
 pub use proposer::Proposer;
+pub use quantified::Purpose;
 pub use solver::{Answer, Model, Solver, TIMED_OUT};
 pub use z3_solver::Use;
 

@@ -68,6 +68,7 @@ impl Ast {
                 Sort::Int => Z3_mk_int_sort(c),
                 Sort::Real => Z3_mk_real_sort(c),
                 Sort::Bits(width) => Z3_mk_bv_sort(c, width),
+                Sort::Array { .. } => panic!("grounding leaves no array"),
             };
             Ast::new(Z3_sort_to_ast(c, made(sort)))
         }
@@ -96,6 +97,7 @@ impl Ast {
                 Value::Small(small) => Z3_mk_int64(c, *small, sort.0.cast()),
                 Value::Big(big) => Z3_mk_numeral(c, c_string(&big.to_string()).as_ptr(), sort.0.cast()),
                 Value::Irrational(_) => panic!("no term is an irrational number"),
+                Value::Array(_) => panic!("grounding leaves no array"),
             }
         })
     }
@@ -180,6 +182,16 @@ impl Translation {
         let ast = match terms.kind(term) {
             Kind::Const(value) => Ast::constant(value, terms.sort(term)),
             Kind::Var(var) => Ast::variable(*var, terms.sort(term)),
+            Kind::App(Op::Bound(index, sort), _) => {
+                Ast::new(unsafe { Z3_mk_bound(context(), *index, Ast::of_sort(*sort).0.cast()) })
+            }
+            Kind::App(Op::Forall(sort), body) => {
+                let (body, sort) = (with_stack(|| self.ast(terms, body[0])), Ast::of_sort(*sort));
+                let (sorts, names) = ([sort.0.cast()], [symbol("x")]);
+                Ast::new(unsafe {
+                    Z3_mk_forall(context(), 0, 0, std::ptr::null(), 1, sorts.as_ptr(), names.as_ptr(), body)
+                })
+            }
             Kind::App(op @ (Op::Eq | Op::Le | Op::Lt), sides) if selected_side(terms, sides).is_some() => {
                 Ast::new(Some(self.distribute(terms, *op, [sides[0], sides[1]])))
             }
@@ -277,7 +289,18 @@ fn operation(op: Op, args: &[Z3_ast], last: Sort) -> Option<Z3_ast> {
             (Op::Concat, _) => Z3_mk_concat(c, a, b),
             (Op::Extract { high, low }, _) => Z3_mk_extract(c, high, low, a),
             (Op::SignExtend(to), from) => Z3_mk_sign_ext(c, to - from?, a),
-            (Op::Apply(..), _) => None,
+            (Op::Apply(..) | Op::Bound(..) | Op::Forall(_), _) => None,
+            (
+                Op::Select
+                | Op::Lambda(_)
+                | Op::Witness(_)
+                | Op::Placeholder(..)
+                | Op::Recurrence { .. }
+                | Op::Instance,
+                _,
+            ) => {
+                panic!("grounding leaves no {op:?}")
+            }
         }
     }
 }

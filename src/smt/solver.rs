@@ -8,7 +8,10 @@ use rustc_hash::FxHashMap;
 use super::backend::{Backend, TOO_MANY_BRANCHES, Valuation};
 use super::deputy::Deputy;
 use super::floors;
+use super::grounding::Instance;
+use super::instantiation::Search;
 use super::linearization::Linearization;
+use super::quantified::{Purpose, Quantified};
 use super::raw::Ast;
 use super::z3_solver::{Use, Z3Solver};
 use crate::limits::with_stack;
@@ -42,6 +45,8 @@ pub struct Solver {
     spent: Vec<Term>,
     /// How many of the terms have been searched for floors.
     searched: usize,
+    /// Nothing for a solver that takes ground terms only.
+    quantified: Option<Box<Quantified>>,
 }
 
 impl Solver {
@@ -65,7 +70,39 @@ impl Solver {
 
     pub(super) fn around(backend: Backend, used_for: Use, terms: Terms, linearize: bool) -> Solver {
         let (deputy, limit) = (Deputy::new(used_for, linearize), Duration::from_secs(1 << 20));
-        Solver { terms, backend, deputy, deferrals: 0, linearize, limit, spent: Vec::new(), searched: 0 }
+        Solver {
+            terms,
+            backend,
+            deputy,
+            deferrals: 0,
+            linearize,
+            limit,
+            spent: Vec::new(),
+            searched: 0,
+            quantified: None,
+        }
+    }
+
+    /// With `is_needed` it takes arrays and binders too. It has no facts yet.
+    pub fn instantiating(self, is_needed: bool, purpose: Purpose) -> Solver {
+        Solver { quantified: is_needed.then(|| Box::new(Quantified::new(purpose))), ..self }
+    }
+
+    /// These come before any that it would look for.
+    pub fn suggest(&mut self, instances: &[Instance]) {
+        let Some(quantified) = &mut self.quantified else { return };
+        for &instance in instances {
+            quantified.add_instance(instance);
+        }
+    }
+
+    /// Those that its refutations have rested on, if its purpose is to name them.
+    pub fn needed_instances(&self) -> Vec<Instance> {
+        self.quantified.as_ref().map(|own| own.needed_instances()).unwrap_or_default()
+    }
+
+    fn ground(&mut self, term: Term) -> Term {
+        self.quantified.as_mut().map_or(term, |own| own.grounding.ground(&mut self.terms, term))
     }
 
     /// A solver whose every answer about `terms` can be believed.
@@ -95,6 +132,10 @@ impl Solver {
 
     /// For the queries that assume the switch.
     pub fn assert_under(&mut self, switch: Term, fact: Term) {
+        if let Some(quantified) = &mut self.quantified {
+            quantified.note_fact(switch, fact);
+        }
+        let fact = self.ground(fact);
         self.deputy.note(self.terms.implies(switch, fact));
         self.backend.assert_under(&mut self.terms, switch, fact);
     }
@@ -102,6 +143,10 @@ impl Solver {
     /// A new variable that equals the term.
     pub fn name(&mut self, meaning: Term) -> Term {
         let name = self.terms.fresh(self.terms.sort(meaning));
+        if let Some(quantified) = &mut self.quantified {
+            quantified.note_name(name, meaning);
+        }
+        let meaning = self.ground(meaning);
         self.deputy.note(self.terms.equal(name, meaning));
         self.backend.define(&mut self.terms, name, meaning);
         name
@@ -119,6 +164,7 @@ impl Solver {
     pub fn push(&mut self) {
         self.scoped().push();
         self.deputy.push();
+        self.quantified.iter_mut().for_each(|own| own.push());
     }
 
     /// Takes back what was asserted since the last `push`.
@@ -127,6 +173,7 @@ impl Solver {
         self.searched = 0;
         self.scoped().pop();
         self.deputy.pop();
+        self.quantified.iter_mut().for_each(|own| own.pop());
     }
 
     /// A literal that asserts nothing yet.
@@ -159,15 +206,28 @@ impl Solver {
 
     /// Whether the assumptions can hold, or why that is not known.
     fn decide(&mut self, assumed: &[Term]) -> Result<bool, String> {
+        let limit = self.limit;
+        let Some(mut quantified) = self.quantified.take() else { return self.decide_ground(assumed, limit) };
+        let decision = Search::decide(self, &mut quantified, assumed, limit);
+        self.quantified = Some(quantified);
+        decision
+    }
+
+    pub(super) fn decide_ground(&mut self, assumed: &[Term], limit: Duration) -> Result<bool, String> {
         if assumed.contains(&Term::FALSE) {
             return Ok(false);
         }
         let _meter = super::Meter::start();
         std::mem::take(&mut self.spent).into_iter().for_each(|switch| self.retire(switch));
-        floors::laws(&mut self.terms, self.searched).into_iter().for_each(|law| self.assert(law));
+        for law in floors::laws(&mut self.terms, self.searched) {
+            // The ground copy of a floor has its own.
+            if !self.terms.is_quantified() || !self.terms.any_is_quantified(&self.terms.reach(&[law], |_| None)) {
+                self.assert(law);
+            }
+        }
         self.searched = self.terms.count();
         let assumed = Vec::from_iter(assumed.iter().copied().filter(|&term| term != Term::TRUE));
-        let (started, limit, deferrals) = (Instant::now(), self.limit, std::mem::take(&mut self.deferrals));
+        let (started, deferrals) = (Instant::now(), std::mem::take(&mut self.deferrals));
         let decision = match self.linearize {
             _ if deferrals >= MOST_DEFERRALS => None,
             true => Some(Linearization::new(self, started + limit).rough_model(&assumed).map(|model| model.is_some()))
@@ -227,6 +287,10 @@ impl Solver {
 
     /// After `Unsat`, which of the assumed terms were needed.
     pub fn core(&mut self, assumed: &[Term]) -> Vec<bool> {
+        if self.quantified.as_ref().is_some_and(|own| own.is_left_to_z3) {
+            return vec![true; assumed.len()];
+        }
+        let assumed = &Vec::from_iter(assumed.iter().map(|&term| self.ground(term)));
         let core = match Solver::acting_deputy(&mut self.deputy, self.deferrals) {
             Some(deputy) => deputy.core(&self.terms, assumed),
             None => self.backend.core(&self.terms, assumed),
@@ -236,6 +300,12 @@ impl Solver {
 
     /// Nothing for an irrational number.
     pub fn value(&mut self, model: &Model, term: Term) -> Option<Value> {
+        if let Some(quantified) = self.quantified.as_ref().filter(|_| self.terms.sort(term).is_array()) {
+            return Some(
+                quantified.finite.arrays.get(&term).cloned().unwrap_or_else(|| Value::zero(self.terms.sort(term))),
+            );
+        }
+        let term = self.ground(term);
         if let Some(value) = self.terms.as_const(term) {
             return Some(value.clone());
         }
@@ -300,6 +370,9 @@ impl Solver {
         for (var, terms) in free {
             let values = terms.into_iter().map(|term| self.value(model, term));
             trace.columns.insert(var as u64, values.collect::<Option<_>>()?);
+        }
+        if let Some(quantified) = &self.quantified {
+            return Some(Trace { points: quantified.finite.points.clone(), ..trace });
         }
         for term in self.terms.all() {
             if let Some((Op::Apply(function, _), args)) = self.terms.as_app(term).map(|(op, args)| (op, args.to_vec()))

@@ -71,6 +71,13 @@ impl Z3Solver {
         Z3Solver { raw: make(used_for, linearize), translation: Translation::new(linearize), spares: None }
     }
 
+    /// One that picks its method by the formula, for a single query.
+    pub fn for_quantifiers() -> Z3Solver {
+        let raw = made(unsafe { Z3_mk_solver(context()) });
+        unsafe { Z3_solver_inc_ref(context(), raw) };
+        Z3Solver { raw, translation: Translation::new(false), spares: None }
+    }
+
     /// One that linearizes, and that is emptied and used again after.
     pub fn spare(used_for: Use) -> Z3Solver {
         let spare = SPARE.with_borrow_mut(|spare| spare[used_for as usize].pop());

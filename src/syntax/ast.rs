@@ -24,6 +24,8 @@ pub struct File {
     /// A unary minus before `div` or `mod`, which Kind 2 and JKind read differently.
     pub ambiguous_minus: Option<Span>,
     pub has_quantifiers: bool,
+    /// The names in the types of quantified variables. Nothing stands for a type parameter.
+    pub quantified_types: Vec<Option<Text>>,
     pub diagnostics: Vec<Diagnostic>,
 }
 
@@ -138,7 +140,10 @@ pub enum TypeKind {
     Bool,
     Int,
     Real,
-    Machine { signed: bool, width: u32 },
+    Machine {
+        signed: bool,
+        width: u32,
+    },
     Range(Option<Expr>, Option<Expr>),
     Enum(Vec<Name>),
     Record(Vec<VarDecl>),
@@ -146,6 +151,10 @@ pub enum TypeKind {
     Array(TypeExpr, Expr),
     Refined(Name, TypeExpr, Expr),
     Named(Name, Vec<TypeExpr>),
+    Set(TypeExpr),
+    Map(TypeExpr, TypeExpr),
+    /// The values that a stream has had so far.
+    History(Expr),
 }
 
 /// `c`, `not c` or `On(c)`: the steps at which `stream` has the value `case`.
@@ -212,6 +221,11 @@ pub enum ExprKind {
         /// For a `choose`, a name that no other in the program has.
         repeatable: Option<Text>,
     },
+    /// With its type arguments, which an empty one needs.
+    Set(Vec<TypeExpr>, Vec<Expr>),
+    Map(Vec<TypeExpr>, Vec<[Expr; 2]>),
+    /// The set of a `history` type. No text has it.
+    History(Expr),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -257,6 +271,7 @@ pub enum Binary {
     Lsh,
     Rsh,
     Concat,
+    In,
 }
 
 /// A Boolean claim, with its given name or else its text, and the keyword that opens it.

@@ -30,6 +30,7 @@ impl Parser<'_> {
     pub fn at_declaration(&self) -> bool {
         self.at_any(&["node", "function", "type"])
             || self.at("include") && !self.is_name(0)
+            || self.at("datatype") && self.is_name(1)
             || self.at("contract") && self.is_name(1) && self.peek(2).text == "("
     }
 
@@ -52,6 +53,7 @@ impl Parser<'_> {
                 Ok(())
             }
             "#" if self.peek(1).text == "open" => self.open(),
+            "datatype" => Err(Diagnostic::unsupported(self.span(), "`datatype` declarations")),
             "package" | "model" => Err(Diagnostic::unsupported(self.span(), "packages")),
             _ => Err(self.expected("`node`, `function`, `contract`, `type`, `const` or `include`")),
         }
@@ -224,6 +226,9 @@ impl Parser<'_> {
 
     fn node(&mut self, kind: NodeKind, mut contract: Vec<Item>) -> Parsed<()> {
         let start = self.advance().span;
+        if self.at("rec") && self.is_name(1) {
+            return Err(Diagnostic::unsupported(start.to(self.span()), "recursive functions, with `function rec`,"));
+        }
         let imported = self.is_name(1) && self.eat("imported");
         let (name, params) = (self.declared_name()?, self.type_parameters()?);
         if self.at("=") {

@@ -17,15 +17,16 @@ pub(super) mod level {
     pub const IMPLIES: u8 = 2;
     pub const OR: u8 = 3;
     pub const AND: u8 = 4;
-    pub const COMPARE: u8 = 5;
-    pub const SUM: u8 = 6;
-    pub const PRODUCT: u8 = 7;
-    pub const CONCAT: u8 = 8;
-    pub const BIT_OR: u8 = 9;
-    pub const BIT_AND: u8 = 10;
-    pub const SHIFT: u8 = 11;
-    pub const REPEAT: u8 = 12;
-    pub const POSTFIX: u8 = 13;
+    pub const MEMBER: u8 = 5;
+    pub const COMPARE: u8 = 6;
+    pub const SUM: u8 = 7;
+    pub const PRODUCT: u8 = 8;
+    pub const CONCAT: u8 = 9;
+    pub const BIT_OR: u8 = 10;
+    pub const BIT_AND: u8 = 11;
+    pub const SHIFT: u8 = 12;
+    pub const REPEAT: u8 = 13;
+    pub const POSTFIX: u8 = 14;
 }
 
 /// The prefix operators that are a name to some tool.
@@ -39,7 +40,8 @@ impl ExprKind {
         use ExprKind::*;
         match self {
             Bool(_) | Int(_) | Real(_) | Name(_) | Mode(_) | Any { .. } => Default::default(),
-            List(parts) | Tuple(parts) | Array(parts) | AtMostOne(parts) => parts.iter().collect(),
+            List(parts) | Tuple(parts) | Array(parts) | AtMostOne(parts) | Set(_, parts) => parts.iter().collect(),
+            Map(_, entries) => entries.iter().flatten().collect(),
             Record(_, _, parts) | Merge(_, parts) => parts.iter().map(|(_, part)| part).collect(),
             Unary(_, a)
             | Cast(_, a)
@@ -48,6 +50,7 @@ impl ExprKind {
             | Last(a, _)
             | When(a, _)
             | Current(a)
+            | History(a)
             | Field(a, _) => {
                 smallvec::smallvec![a]
             }
@@ -109,6 +112,7 @@ impl Parser<'_> {
             ("and", _) => (Binary::And, level::AND),
             ("||", _) if c_like => (Binary::Or, level::OR),
             ("&&", _) if c_like => (Binary::And, level::AND),
+            ("in", _) => (Binary::In, level::MEMBER),
             ("=", _) => (Binary::Eq, level::COMPARE),
             ("<>" | "!=", _) => (Binary::Ne, level::COMPARE),
             ("<", _) => (Binary::Lt, level::COMPARE),
@@ -134,6 +138,7 @@ impl Parser<'_> {
     fn continuation(&mut self, left: &Expr, least: u8) -> Parsed<Option<ExprKind>> {
         if let Some((op, level)) = self.binary_operator().filter(|(_, level)| *level >= least) {
             self.file.marks.lustrec |= self.advance().text == "!=";
+            self.file.marks.kind2 |= op == Binary::In;
             if matches!(op, Binary::AndThen | Binary::OrElse) {
                 self.advance();
             }
@@ -145,7 +150,6 @@ impl Parser<'_> {
             "->" | "fby" => least <= level::ARROW,
             "when" | "whennot" => least == level::WHEN,
             "^" => least <= level::REPEAT,
-            "in" => return Err(Diagnostic::unsupported(self.span(), "maps and sets, and so tests with `in`,")),
             _ => matches!(operator, "[" | "." | ".%") || operator == "{" && self.peek(2).text == ":=",
         };
         if !applies {
@@ -268,6 +272,9 @@ impl Parser<'_> {
                 let text = self.intern(self.peek(0).text);
                 ExprKind::Last(self.primary()?, text)
             }
+            "last" if self.is_name(1) && self.starts_operand(1) => {
+                return Err(Diagnostic::unsupported(start, "`last` expressions outside an automaton"));
+            }
             "current" if self.starts_operand(1) && !self.is_declared(Namespace::Value, word) => {
                 self.advance();
                 (self.samples, self.file.marks.lustrec) = (true, true);
@@ -276,13 +283,14 @@ impl Parser<'_> {
             "forall" | "exists" if self.peek(1).text == "(" && matches!(self.peek(3).text, ":" | ",") => {
                 self.advance();
                 (self.file.has_quantifiers, self.file.marks.kind2) = (true, true);
-                let (vars, body) = (self.var_list()?, self.statically(|parser| parser.expr_from(level::IMPLIES))?);
+                let vars = self.quantified_vars(Parser::var_list)?;
+                let body = self.statically(|parser| parser.expr_from(level::IMPLIES))?;
                 ExprKind::Quantified { universal: word == "forall", vars, body }
             }
             "forall" | "exists" if self.is_name(1) && matches!(self.peek(2).text, ":" | ",") => {
                 self.advance();
                 (self.file.has_quantifiers, self.file.marks.lustrec) = (true, true);
-                let vars = self.var_group()?;
+                let vars = self.quantified_vars(Parser::var_group)?;
                 self.expect(";")?;
                 ExprKind::Quantified { universal: word == "forall", vars, body: self.statically(Parser::expr)? }
             }
@@ -300,6 +308,14 @@ impl Parser<'_> {
             },
         };
         self.build(kind, start)
+    }
+
+    fn quantified_vars(&mut self, vars: fn(&mut Self) -> Parsed<Vec<VarDecl>>) -> Parsed<Vec<VarDecl>> {
+        let (known, vars) = (self.used.len(), vars(self)?);
+        let types = self.used[known..].iter().filter(|(namespace, _)| *namespace == Namespace::Type);
+        let named = types.map(|used| (!self.bound.contains(used)).then(|| used.1.clone()));
+        self.file.quantified_types.extend(named);
+        Ok(vars)
     }
 
     fn negation(&mut self) -> Parsed<ExprKind> {

@@ -86,7 +86,7 @@ impl ExprKind {
     fn types(&self) -> Vec<&TypeExpr> {
         match self {
             ExprKind::Cast(ty, _) | ExprKind::Ascribe(_, ty) | ExprKind::Any { ty, .. } => vec![ty],
-            ExprKind::Record(_, types, _) => types.iter().collect(),
+            ExprKind::Record(_, types, _) | ExprKind::Set(types, _) | ExprKind::Map(types, _) => types.iter().collect(),
             ExprKind::Call(call) => call.types.iter().collect(),
             ExprKind::Quantified { vars, .. } => vars.iter().map(|var| &var.ty).collect(),
             _ => Vec::new(),
@@ -101,6 +101,9 @@ impl TypeKind {
             TypeKind::Record(fields) => (fields.iter().map(|field| &field.ty).collect(), Vec::new()),
             TypeKind::Tuple(parts) | TypeKind::Named(_, parts) => (parts.iter().collect(), Vec::new()),
             TypeKind::Array(inner, expr) | TypeKind::Refined(_, inner, expr) => (vec![inner], vec![expr]),
+            TypeKind::Set(element) => (vec![element], Vec::new()),
+            TypeKind::Map(key, value) => (vec![key, value], Vec::new()),
+            TypeKind::History(stream) => (Vec::new(), vec![stream]),
             _ => Default::default(),
         }
     }

@@ -88,6 +88,8 @@ fn read(text: &str, file: FileId, dialect: Dialect, is_interface: bool) -> File 
     file.diagnostics.truncate(MOST_ERRORS);
     file.uses.sort();
     file.uses.dedup();
+    file.quantified_types.sort();
+    file.quantified_types.dedup();
     file
 }
 

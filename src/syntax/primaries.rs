@@ -60,8 +60,8 @@ impl Parser<'_> {
                 ExprKind::Tuple(self.list(&[","], "}", Parser::expr)?)
             }
             ("map" | "fby" | "any" | "choose", _) if self.is_own_name(0) => self.named()?,
-            ("{", _) => return Err(Diagnostic::unsupported(token.span, "sets")),
-            ("map", "[") => return Err(Diagnostic::unsupported(token.span, "maps")),
+            ("{", _) => self.set()?,
+            ("map", "[") => self.map()?,
             ("fby", "(") => return Err(Diagnostic::unsupported(token.span, "delays of the form `fby(x, n, y)`")),
             ("any" | "choose", "{" | "@") => self.any()?,
             ("condact", "(") => self.condact()?,
@@ -82,6 +82,22 @@ impl Parser<'_> {
             return Err(Diagnostic::error(token.span, message));
         }
         number(token.text).ok_or_else(|| Diagnostic::error(token.span, format!("`{}` is not a number", token.text)))
+    }
+
+    fn set(&mut self) -> Parsed<ExprKind> {
+        self.advance();
+        self.file.marks.kind2 = true;
+        let elements = self.list(&[","], "}", Parser::expr)?;
+        Ok(ExprKind::Set(self.type_arguments()?, elements))
+    }
+
+    fn map(&mut self) -> Parsed<ExprKind> {
+        self.advance();
+        self.advance();
+        self.file.marks.kind2 = true;
+        let entry = |parser: &mut Self| Ok([parser.expr()?, parser.expect(":=").and_then(|()| parser.expr())?]);
+        let entries = self.list(&[";"], "]", entry)?;
+        Ok(ExprKind::Map(self.type_arguments()?, entries))
     }
 
     fn parenthesized(&mut self) -> Parsed<ExprKind> {

@@ -74,11 +74,8 @@ impl Parser<'_> {
         }
         match (self.peek(0).text, self.peek(1).text) {
             ("uint" | "sint", "<") => self.sized_machine_type(),
-            ("map", "<") => Err(Diagnostic::unsupported(self.span(), "maps")),
-            ("set", "<") => Err(Diagnostic::unsupported(self.span(), "sets")),
-            ("history", "(") => {
-                Err(Diagnostic::unsupported(self.span(), "unbounded quantifiers, here over a history,"))
-            }
+            ("map" | "set", "<") if !self.is_declared(Namespace::Type, word) => self.collection_type(),
+            ("history", "(") => self.history_type(),
             ("subrange", "[") => self.range_type(),
             ("enum", "{") => {
                 self.advance();
@@ -110,6 +107,27 @@ impl Parser<'_> {
             }
             _ => Err(self.expected("a type")),
         }
+    }
+
+    fn collection_type(&mut self) -> Parsed<TypeKind> {
+        let word = self.advance();
+        self.advance();
+        match (word.text, &self.angled(Parser::type_expr)?[..]) {
+            ("set", [element]) => Ok(TypeKind::Set(element.clone())),
+            ("map", [key, value]) => Ok(TypeKind::Map(key.clone(), value.clone())),
+            ("set", _) => Err(Diagnostic::error(word.span, "a set has one type, as in `set<int>`")),
+            _ => Err(Diagnostic::error(word.span, "a map has two types, as in `map<int, bool>`")),
+        }
+    }
+
+    fn history_type(&mut self) -> Parsed<TypeKind> {
+        self.advance();
+        self.advance();
+        self.file.marks.kind2 = true;
+        let (start, name) = (self.span(), self.reference(Namespace::Value)?);
+        let stream = self.build(ExprKind::Name(name), start)?;
+        self.expect(")")?;
+        Ok(TypeKind::History(stream))
     }
 
     /// `{ x: int | x > 0 }`.

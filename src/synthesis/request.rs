@@ -11,7 +11,7 @@ pub fn rank(shape: &Shape) -> Rank {
         (Shape::Enum(_, cases), _) => [0, cases.len().next_power_of_two().ilog2().into()],
         (_, Sort::Bool) => [0, 1],
         (_, Sort::Bits(width)) => [0, width.into()],
-        (_, Sort::Int | Sort::Real) => [1, 0],
+        (_, Sort::Int | Sort::Real | Sort::Array { .. }) => [1, 0],
     }
 }
 

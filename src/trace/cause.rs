@@ -6,6 +6,14 @@ use crate::model::{Op, Sort, System, Term, Trace, Value};
 /// In terms computed. A report is never to wait long for its looks.
 const EFFORT: usize = 150_000;
 
+fn small_values(sort: Sort) -> Vec<Value> {
+    match sort {
+        Sort::Bool => vec![Value::Bool(false), Value::Bool(true)],
+        Sort::Array { .. } => vec![Value::zero(sort)],
+        _ => [0, 1, -1, 2].map(Value::Small).into_iter().filter(|value| value.fits(sort)).collect(),
+    }
+}
+
 /// The same failure at the same step, with as many values as possible at zero or as they were the step before.
 pub fn simplified(system: &System, goal: Term, mut trace: Trace) -> Trace {
     let watched = [system.constraints.as_slice(), &[goal]].concat();
@@ -24,10 +32,7 @@ pub fn simplified(system: &System, goal: Term, mut trace: Trace) -> Trace {
         trace.columns.extend(old.filter(|_| !still_fails).map(|old| (name, old)));
         still_fails
     };
-    let small = |name: u64| match system.vars[name as usize].1 {
-        Sort::Bool => vec![Value::Bool(false), Value::Bool(true)],
-        sort => [0, 1, -1, 2].map(Value::Small).into_iter().filter(|value| value.fits(sort)).collect(),
-    };
+    let small = |name: u64| small_values(system.vars[name as usize].1);
     names.retain(|&name| {
         let own = trace.columns[&name].last().cloned();
         !small(name).into_iter().chain(own).any(|value| {
@@ -44,6 +49,16 @@ pub fn simplified(system: &System, goal: Term, mut trace: Trace) -> Trace {
                 changed[step] = value;
                 attempt(&mut trace, name, changed)
             });
+            // Then an array's elements, one by one.
+            let (keys, scalar) = system.vars[name as usize].1.keys_and_scalar();
+            let array = trace.columns[&name][step].clone();
+            for (keys, _) in array.listed(keys.len()).into_iter().filter(|(keys, _)| !keys.is_empty()) {
+                small_values(scalar).into_iter().any(|value| {
+                    let mut changed = trace.columns[&name].clone();
+                    changed[step].store(&keys, value);
+                    attempt(&mut trace, name, changed)
+                });
+            }
         }
     }
     trace
@@ -62,6 +77,8 @@ pub fn causes(system: &System, goal: Term, values: &[Vec<Value>]) -> Vec<bool> {
             ever[term.index()] = true;
             let holds = |term: &Term| now[term.index()].is_true();
             match system.terms.as_app(term) {
+                // A term under a binder has no one value.
+                Some((_, operands)) if !system.terms.is_closed(term) => pending.extend(operands),
                 Some((Op::Ite, &[condition, yes, no])) => {
                     pending.extend([condition, if holds(&condition) { yes } else { no }])
                 }

@@ -1,8 +1,9 @@
 //! A run in the user's own streams, and what a failure in it rests on.
 
 mod cause;
+mod hidden;
 mod table;
 mod tabulator;
 
 pub use table::{Row, Table};
-pub use tabulator::{Stream, Tabulator};
+pub use tabulator::{Source, Stream, Tabulator};

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::Value as Json;
 
+use crate::model::literal::Literal;
 use crate::model::{Shape, Sort, StreamKind, Value};
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -33,6 +34,9 @@ fn json<'a>(shape: &Shape, scalars: &mut impl Iterator<Item = &'a Value>) -> Jso
         Shape::Array(element, length) => (0..*length).map(|_| json(element, scalars)).collect(),
         Shape::Tuple(parts) => parts.iter().map(|part| json(part, scalars)).collect(),
         Shape::Record(fields) => fields.iter().map(|(name, shape)| (name.to_string(), json(shape, scalars))).collect(),
+        _ if shape.is_collection() => {
+            literal_json(&Literal::of(shape, &Vec::from_iter(scalars.take(shape.width()))), shape)
+        }
         _ => match (shape, scalars.next()) {
             (_, None) => Json::Null,
             (_, Some(Value::Bool(truth))) => (*truth).into(),
@@ -43,6 +47,26 @@ fn json<'a>(shape: &Shape, scalars: &mut impl Iterator<Item = &'a Value>) -> Jso
             }
             (_, Some(value)) => shape.show_scalar(value).into(),
         },
+    }
+}
+
+/// An array is a list, as one of known size is. A map, a set or a long array is its text.
+fn literal_json(literal: &Literal, shape: &Shape) -> Json {
+    match (literal, shape) {
+        (Literal::Scalar(value), _) => json(shape, &mut std::iter::once(value)),
+        (_, Shape::Named(_, record)) => literal_json(literal, record),
+        (Literal::Parts(parts), Shape::Record(fields)) => parts
+            .iter()
+            .zip(fields)
+            .map(|(part, (name, shape))| (name.to_string(), literal_json(part, shape)))
+            .collect(),
+        (Literal::Parts(parts), Shape::Sized(element)) => {
+            parts.iter().map(|part| literal_json(part, element)).collect()
+        }
+        (Literal::Parts(parts), _) => {
+            parts.iter().zip(shape.parts()).map(|(part, shape)| literal_json(part, shape)).collect()
+        }
+        _ => literal.text(shape).into(),
     }
 }
 

@@ -2,20 +2,47 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cause;
+use super::hidden::{self, Function};
 use super::table::{Row, Table};
 use crate::model::flatten::Flat;
-use crate::model::interpret::{Machine, first_failure};
+use crate::model::interpret::Machine;
 use crate::model::{Linked, Op, Shape, StreamKind, Term, Trace, Value, Var};
+use crate::smt::replay::{self, first_failure};
 
 pub struct Stream {
     pub name: String,
     pub kind: StreamKind,
     pub shape: Shape,
     pub scalars: Vec<Term>,
+    pub source: Source,
     active: Term,
+}
+
+/// Where a row's values come from.
+pub enum Source {
+    Scalars,
+    /// The one scalar, which is this core value of the input at this place, without what that input's row shows.
+    OutsideKeys {
+        input: usize,
+        column: usize,
+    },
+    Function(Function),
+}
+
+impl Stream {
+    fn choice(name: String, shape: Shape, term: Term) -> Stream {
+        Stream {
+            name,
+            kind: StreamKind::Choice,
+            shape,
+            scalars: vec![term],
+            source: Source::Scalars,
+            active: Term::TRUE,
+        }
+    }
 }
 
 /// A unit inlined with all its streams, ready to run.
@@ -30,21 +57,52 @@ impl Tabulator {
         let mut tabulator = Tabulator { flat: Flat::whole(root).ok()?, streams: Vec::new() };
         // Writing out unobserved streams can cut a cycle, which is not to constrain the run.
         let constraints = tabulator.flat.system.constraints.clone();
-        let cone = tabulator
-            .flat
-            .system
-            .cone(&[&constraints[..], &Vec::from_iter(tabulator.flat.goals.values().copied())].concat());
+        let mut observed = [&constraints[..], &Vec::from_iter(tabulator.flat.goals.values().copied())].concat();
         for at in 0..if with_callees { tabulator.flat.instances.len() } else { 1 } {
-            tabulator.add_streams(at);
+            if !tabulator.flat.instances[at].is_in_a_family() {
+                tabulator.add_streams(at);
+            }
         }
+        // The size of an input may be an unknown constant.
+        observed.extend(tabulator.inputs().flat_map(|input| &input.scalars));
+        let cone = tabulator.flat.system.cone(&observed);
         tabulator.flat.system.constraints = constraints;
         tabulator.add_choices(root, &cone);
+        tabulator.add_values_outside_keys();
         let mut counts = FxHashMap::<String, usize>::default();
         for stream in &mut tabulator.streams {
             let count = *counts.entry(stream.name.clone()).and_modify(|count| *count += 1).or_insert(1);
             stream.name += &if count > 1 { format!(" ({count})") } else { String::new() };
         }
         Some(tabulator)
+    }
+
+    fn inputs(&self) -> impl Iterator<Item = &Stream> {
+        self.streams.iter().filter(|stream| stream.kind == StreamKind::Input)
+    }
+
+    /// All that the rows show, and that goals and constraints are made of.
+    pub fn machine(&self) -> Machine<'_> {
+        let shown = self.streams.iter().flat_map(|stream| stream.scalars.iter().chain([&stream.active]));
+        let roots = shown.chain(&self.flat.system.constraints).chain(self.flat.goals.values());
+        replay::machine(&self.flat.system, &Vec::from_iter(roots.copied()))
+    }
+
+    fn add_values_outside_keys(&mut self) {
+        let (names, terms) = (&self.flat.instances[0].node.names, &self.flat.system.terms);
+        let name_of = |term: Term| {
+            let own = self.flat.instances[0].vars.iter().position(|var| var.is_some() && *var == terms.as_var(term))?;
+            Some(names.vars[own].clone())
+        };
+        for input in 0..self.streams.len() {
+            let Stream { kind: StreamKind::Input, shape, scalars, .. } = &self.streams[input] else { continue };
+            let row = |column: usize| {
+                let ((name, shape), source) = (name_of(scalars[column])?, Source::OutsideKeys { input, column });
+                Some(Stream { source, ..Stream::choice(format!("{name} outside its keys"), shape, scalars[column]) })
+            };
+            let rows = Vec::from_iter(hidden::map_values(shape).into_iter().filter_map(row));
+            self.streams.extend(rows);
+        }
     }
 
     fn add_streams(&mut self, at: usize) {
@@ -56,6 +114,7 @@ impl Tabulator {
                 kind: if at == 0 || stream.kind == StreamKind::Mode { stream.kind } else { StreamKind::Local },
                 shape: stream.shape.clone(),
                 scalars: stream.scalars.iter().map(|&term| self.flat.term(at, term)).collect(),
+                source: Source::Scalars,
                 active,
             });
         }
@@ -63,13 +122,6 @@ impl Tabulator {
 
     /// What the model leaves open and a goal can depend on: oracles, and the results of unknown functions.
     fn add_choices(&mut self, root: &Arc<Linked>, cone: &[bool]) {
-        let choice = |name: String, shape: Shape, term: Term| Stream {
-            name,
-            kind: StreamKind::Choice,
-            shape,
-            scalars: vec![term],
-            active: Term::TRUE,
-        };
         let mut names: FxHashMap<usize, (String, Shape)> = FxHashMap::default();
         for (at, instance) in self.flat.instances.iter().enumerate() {
             for (var, (name, shape)) in instance.vars.iter().zip(&instance.node.names.vars) {
@@ -79,25 +131,27 @@ impl Tabulator {
                 );
             }
         }
-        let is_input = |stream: &&Stream| stream.kind == StreamKind::Input;
-        let inputs: rustc_hash::FxHashSet<Term> =
-            self.streams.iter().filter(is_input).flat_map(|stream| stream.scalars.clone()).collect();
+        let scalars = self.inputs().flat_map(|stream| stream.scalars.iter().copied());
+        let inputs = FxHashSet::from_iter(scalars.filter(|&term| self.flat.system.terms.as_var(term).is_some()));
         let functions: FxHashMap<u64, Arc<str>> =
             root.descendants().iter().flat_map(|node| node.names.functions.clone()).collect();
-        let system = &self.flat.system;
+        let (system, mut tabulated) = (&self.flat.system, FxHashSet::default());
         for term in system.terms.all().filter(|term| cone.get(term.index()) == Some(&true) && !inputs.contains(term)) {
-            let plain = Shape::Scalar(system.terms.sort(term));
-            if let Some((Op::Apply(function, _), _)) = system.terms.as_app(term) {
-                self.streams.push(choice(
-                    functions.get(&function).map_or("function".into(), |name| name.to_string()),
-                    plain,
-                    term,
-                ));
+            let plain = Shape::of_sort(system.terms.sort(term));
+            if let Some((Op::Apply(id, result), args)) = system.terms.as_app(term) {
+                let name = functions.get(&id).map_or("function".into(), |name| name.to_string());
+                let function = Function { id, args: args.iter().map(|&arg| system.terms.sort(arg)).collect(), result };
+                if system.terms.is_closed(term) {
+                    self.streams.push(Stream::choice(name, plain, term));
+                } else if !function.args.iter().any(|sort| sort.is_array()) && tabulated.insert(id) {
+                    let row = Stream::choice(name, function.shape(), Term::TRUE);
+                    self.streams.push(Stream { source: Source::Function(function), ..row });
+                }
             } else if let Some(var) =
                 system.terms.as_var(term).filter(|&var| matches!(system.vars[var].0, Var::Input | Var::Oracle))
             {
                 let (name, shape) = names.remove(&var).unwrap_or(("free".into(), plain));
-                self.streams.push(choice(name, shape, term));
+                self.streams.push(Stream::choice(name, shape, term));
             }
         }
     }
@@ -129,7 +183,7 @@ impl Tabulator {
     /// `trace` goes by the numbers of the variables.
     pub fn run(&self, trace: &Trace, failed: Option<Term>) -> Table {
         let system = &self.flat.system;
-        let mut machine = Machine::new(system);
+        let mut machine = self.machine();
         let step = |step: usize| {
             machine.choose(trace, step);
             machine.evaluate();
@@ -147,11 +201,12 @@ impl Tabulator {
             values: (values.iter().zip(&lost))
                 .map(|(now, lost)| {
                     (now[stream.active.index()].is_true() && !stream.scalars.iter().any(|term| lost.contains(term)))
-                        .then(|| stream.scalars.iter().map(|term| now[term.index()].clone()).collect())
+                        .then(|| self.values_of(stream, now, trace))
                 })
                 .collect(),
         };
         let mut rows: Vec<Row> = self.streams.iter().map(row).collect();
+        rows.retain(|row| !is_blank_table(row));
         let order = [
             StreamKind::Input,
             StreamKind::Choice,
@@ -163,4 +218,23 @@ impl Tabulator {
         rows.sort_by_key(|row| (!row.is_cause, order.iter().position(|kind| *kind == row.kind)));
         Table { steps: trace.steps, rows }
     }
+
+    /// `now` has each term's value.
+    fn values_of(&self, stream: &Stream, now: &[Value], trace: &Trace) -> Vec<Value> {
+        let scalars = |stream: &Stream| Vec::from_iter(stream.scalars.iter().map(|term| &now[term.index()]));
+        match &stream.source {
+            Source::Scalars => scalars(stream).into_iter().cloned().collect(),
+            Source::OutsideKeys { input, column } => {
+                vec![hidden::unshown_part(&self.streams[*input].shape, &scalars(&self.streams[*input]), *column)]
+            }
+            Source::Function(function) => vec![function.table(&trace.points)],
+        }
+    }
+}
+
+/// Each array has unknown elements out of range and each map outside its keys, which few runs read.
+fn is_blank_table(row: &Row) -> bool {
+    let is_blank =
+        |values: &Option<Vec<Value>>| values.iter().flatten().all(|own| *own == Value::zero(row.shape.sort()));
+    row.kind == StreamKind::Choice && matches!(row.shape, Shape::Table(..)) && row.values.iter().all(is_blank)
 }

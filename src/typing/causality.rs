@@ -14,8 +14,6 @@ pub struct Reads {
     /// The same through equations alone, if an imported node makes that differ.
     by_equations: Option<Vec<Vec<usize>>>,
     pub cycle: Cycle,
-    /// Whether a caller would have to find the witness that an assumption takes as given.
-    pub assumes_witness: bool,
 }
 
 fn round_trip(streams: &[impl AsRef<str>]) -> String {
@@ -58,7 +56,7 @@ pub fn reads(whole: &Node, names: &Names, callees: &[&Reads], dialect: Dialect) 
         Err(_) if dialect == Dialect::JKind => (everything(), Cycle::Equations),
         Err(cycle) => return Err(describe(whole, names, &cycle)),
     };
-    Ok(Reads { inputs, by_equations, cycle, assumes_witness: names.assumes_witness })
+    Ok(Reads { inputs, by_equations, cycle })
 }
 
 /// The inputs that each output reads, or else a cycle.

@@ -3,6 +3,8 @@
 pub mod asserts;
 pub mod causality;
 pub mod clocks;
+mod size;
 mod types;
 
+pub use size::Size;
 pub use types::{Enum, Record, Refinement, Type};

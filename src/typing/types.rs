@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::Size;
+use crate::model::array_terms::array_sort;
 use crate::model::{Shape, Sort, Value};
 use crate::syntax::ast::{Expr, Text};
 use crate::syntax::mentions;
@@ -26,6 +28,14 @@ pub enum Type {
     Tuple(Arc<[Type]>),
     Record(Arc<Record>),
     Refined(Arc<Refinement>),
+    /// An array of symbolic size. It has a core array for each scalar of its elements.
+    Sized(Arc<Type>, Size),
+    /// A core array says which elements it has.
+    Set(Arc<Type>),
+    /// A set of keys, and a core array for each scalar of the values.
+    Map(Arc<[Type; 2]>),
+    /// One core array, of this sort and with scalars of this type. No text has it.
+    Table(Sort, Arc<Type>),
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -60,13 +70,15 @@ impl Type {
         Type::Record(Arc::new(Record { name, fields, width }))
     }
 
-    /// How many scalars a value has.
+    /// How many scalars a value has. A core array counts as one.
     pub fn width(&self) -> usize {
         match self {
             Type::Array(element, length) => element.width().saturating_mul(*length),
             Type::Tuple(parts) => parts.iter().map(Type::width).fold(0, usize::saturating_add),
             Type::Record(record) => record.width,
             Type::Refined(refined) => refined.base.width(),
+            Type::Sized(element, _) => element.width(),
+            Type::Map(parts) => parts[1].width().saturating_add(1),
             _ => 1,
         }
     }
@@ -76,7 +88,7 @@ impl Type {
         let (repeats, inner) = match self {
             Type::Refined(refined) => (1, vec![&refined.base]),
             Type::Array(element, length) => (*length.max(&1), vec![&**element]),
-            _ => (1, self.parts()),
+            _ => (1, self.distinct_parts()),
         };
         inner.into_iter().map(Type::extent).fold((0, 0), |(depth, parts), (own_depth, own_parts)| {
             (depth.max(own_depth + 1), repeats.saturating_mul(own_parts + 1).saturating_add(parts))
@@ -97,12 +109,96 @@ impl Type {
         matches!(self, Type::Array(..) | Type::Tuple(_) | Type::Record(_))
     }
 
+    /// Whether it is a map, a set or an array of symbolic size.
+    pub fn is_collection(&self) -> bool {
+        matches!(self, Type::Sized(..) | Type::Set(_) | Type::Map(_))
+    }
+
+    /// Whether this type or one inside it passes the test.
+    pub fn has(&self, test: &impl Fn(&Type) -> bool) -> bool {
+        match self {
+            _ if test(self) => true,
+            Type::Refined(refined) => refined.base.has(test),
+            Type::Array(element, _) => element.has(test),
+            _ => self.distinct_parts().into_iter().any(|part| part.has(test)),
+        }
+    }
+
+    pub fn has_collection(&self) -> bool {
+        self.has(&Type::is_collection)
+    }
+
+    pub fn has_symbolic_size(&self) -> bool {
+        self.has(&|own| matches!(own, Type::Sized(..)))
+    }
+
+    /// The most keys and indexes that lead to a scalar, other than those of arrays of known size.
+    pub fn key_count(&self) -> usize {
+        match self {
+            Type::Refined(refined) => refined.base.key_count(),
+            Type::Sized(element, _) => 1 + element.key_count(),
+            Type::Set(key) => key.width(),
+            Type::Map(parts) => parts[0].width().saturating_add(parts[1].key_count()),
+            _ => self.distinct_parts().into_iter().map(Type::key_count).max().unwrap_or(0),
+        }
+    }
+
+    /// The sorts of the scalars that select from a collection.
+    pub fn key_sorts(&self) -> Vec<Sort> {
+        match self {
+            Type::Set(key) => key.scalars().iter().map(Type::sort).collect(),
+            Type::Map(parts) => parts[0].scalars().iter().map(Type::sort).collect(),
+            _ => vec![Sort::Int],
+        }
+    }
+
+    /// A scalar type with a value for each of these keys. The limits on types and binders leave room for them.
+    pub fn for_each(&self, keys: &[Sort]) -> Type {
+        let sort = array_sort(keys, self.sort()).expect("the keys are within the limits");
+        match self {
+            _ if keys.is_empty() => self.clone(),
+            Type::Table(_, scalar) => Type::Table(sort, scalar.clone()),
+            _ => Type::Table(sort, Arc::new(self.clone())),
+        }
+    }
+
+    /// The plainest type that has this sort.
+    pub fn of_sort(sort: Sort) -> Type {
+        match sort {
+            Sort::Bool => Type::Bool,
+            Sort::Int => Type::Int,
+            Sort::Real => Type::Real,
+            Sort::Bits(width) => Type::Machine { signed: false, width },
+            Sort::Array { .. } => Type::Table(sort, Arc::new(Type::of_sort(sort.keys_and_scalar().1))),
+        }
+    }
+
     /// The type of each scalar, without refinements.
-    pub fn scalars(&self) -> Vec<&Type> {
+    pub fn scalars(&self) -> Vec<Type> {
+        let for_each_key = |inner: Vec<Type>| inner.iter().map(|own| own.for_each(&self.key_sorts())).collect();
         match self {
             Type::Refined(refined) => refined.base.scalars(),
+            Type::Sized(element, _) => for_each_key(element.scalars()),
+            Type::Set(_) => for_each_key(vec![Type::Bool]),
+            Type::Map(parts) => for_each_key([vec![Type::Bool], parts[1].scalars()].concat()),
             _ if self.is_compound() => self.parts().into_iter().flat_map(Type::scalars).collect(),
-            _ => vec![self],
+            _ => vec![self.clone()],
+        }
+    }
+
+    /// For each scalar, as in `name.field[2]`.
+    pub fn scalar_names(&self, name: &str) -> Vec<String> {
+        match self {
+            Type::Refined(refined) => refined.base.scalar_names(name),
+            Type::Sized(element, _) => element.scalar_names(name),
+            Type::Map(parts) => [vec![format!("{name} (keys)")], parts[1].scalar_names(name)].concat(),
+            Type::Record(record) => {
+                record.fields.iter().flat_map(|(field, ty)| ty.scalar_names(&format!("{name}.{field}"))).collect()
+            }
+            _ if self.is_compound() => {
+                self.parts().iter().enumerate().flat_map(|(at, ty)| ty.scalar_names(&format!("{name}[{at}]"))).collect()
+            }
+            _ => vec![name.into()],
         }
     }
 
@@ -113,6 +209,7 @@ impl Type {
             Type::Real => Sort::Real,
             Type::Machine { width, .. } => Sort::Bits(*width),
             Type::Refined(refined) => refined.base.sort(),
+            Type::Table(sort, _) => *sort,
             _ => Sort::Int,
         }
     }
@@ -134,7 +231,25 @@ impl Type {
                 let fields = record.fields.iter().enumerate().map(|(at, (name, ty))| (name.clone(), part(at, ty)));
                 Type::record(record.name.clone(), fields.collect())
             }
+            Type::Sized(element, size) => Type::Sized(Arc::new(part(0, element)), size.clone()),
+            Type::Set(element) => Type::Set(Arc::new(part(0, element))),
+            Type::Map(parts) => Type::Map(Arc::new([part(0, &parts[0]), part(1, &parts[1])])),
             _ => self.clone(),
+        }
+    }
+
+    /// With what `resize` makes of each symbolic size.
+    pub fn map_sizes(&self, resize: &mut dyn FnMut(&Size) -> Size) -> Type {
+        match self {
+            Type::Sized(element, size) => Type::Sized(Arc::new(element.map_sizes(resize)), resize(size)),
+            Type::Refined(refined) => {
+                let Refinement { base, var, predicate, global } = &**refined;
+                let mut resized = |(param, ty): &(Text, Type)| (param.clone(), ty.map_sizes(resize));
+                let global = global.as_ref().map(|types| types.iter().map(&mut resized).collect());
+                let (base, var, predicate) = (base.map_sizes(resize), var.clone(), predicate.clone());
+                Type::Refined(Arc::new(Refinement { base, var, predicate, global }))
+            }
+            _ => self.map_parts(|_, part| part.map_sizes(resize)),
         }
     }
 
@@ -175,8 +290,13 @@ impl Type {
         out.push(')');
     }
 
-    fn distinct_parts(&self) -> Vec<&Type> {
-        if let Type::Array(element, _) = self { vec![element] } else { self.parts() }
+    /// The types that it is written with.
+    pub fn distinct_parts(&self) -> Vec<&Type> {
+        match self {
+            Type::Array(element, _) | Type::Sized(element, _) | Type::Set(element) => vec![element],
+            Type::Map(parts) => parts.iter().collect(),
+            _ => self.parts(),
+        }
     }
 
     /// Whether the two differ at most in subranges. Neither has refinements.
@@ -184,6 +304,8 @@ impl Type {
         let same_kind = match (self, other) {
             (Type::Int | Type::Range(_), Type::Int | Type::Range(_)) => return true,
             (Type::Array(_, a), Type::Array(_, b)) => a == b,
+            (Type::Sized(_, a), Type::Sized(_, b)) => a == b,
+            (Type::Set(_), Type::Set(_)) | (Type::Map(_), Type::Map(_)) => true,
             (Type::Tuple(a), Type::Tuple(b)) => a.len() == b.len(),
             (Type::Record(a), Type::Record(b)) => a.name == b.name && a.fields.len() == b.fields.len(),
             _ => return self == other,
@@ -213,15 +335,26 @@ impl Type {
     }
 
     pub fn shape(&self) -> Shape {
+        self.shape_with(false)
+    }
+
+    /// Inside a collection, a record is written with the name of its type.
+    fn shape_with(&self, names_records: bool) -> Shape {
+        let (part, member) = (|ty: &Type| ty.shape_with(names_records), |ty: &Type| Box::new(ty.shape_with(true)));
         match self {
+            Type::Sized(element, _) => Shape::Sized(member(element)),
+            Type::Set(element) => Shape::Set(member(element)),
+            Type::Map(parts) => Shape::Map(member(&parts[0]), member(&parts[1])),
+            Type::Table(sort, scalar) => Shape::table(*sort, scalar.shape()),
             Type::Machine { signed: true, width } => Shape::Signed(*width),
             Type::Enum(listed) => Shape::Enum(listed.name.clone(), listed.cases.clone()),
-            Type::Array(element, length) => Shape::Array(Box::new(element.shape()), *length),
-            Type::Tuple(parts) => Shape::Tuple(parts.iter().map(Type::shape).collect()),
+            Type::Array(element, length) => Shape::Array(Box::new(part(element)), *length),
+            Type::Tuple(parts) => Shape::Tuple(parts.iter().map(part).collect()),
             Type::Record(record) => {
-                Shape::Record(record.fields.iter().map(|(name, ty)| (name.clone(), ty.shape())).collect())
+                let fields = Shape::Record(record.fields.iter().map(|(name, ty)| (name.clone(), part(ty))).collect());
+                if names_records { Shape::Named(record.name.clone(), Box::new(fields)) } else { fields }
             }
-            Type::Refined(refined) => refined.base.shape(),
+            Type::Refined(refined) => part(&refined.base),
             _ => Shape::Scalar(self.sort()),
         }
     }
@@ -247,6 +380,10 @@ impl fmt::Display for Type {
             Type::Tuple(parts) => write!(out, "[{}]", parts.iter().map(Type::to_string).collect::<Vec<_>>().join(", ")),
             Type::Record(record) => write!(out, "{}", record.name),
             Type::Refined(refined) => write!(out, "{}", refined.base),
+            Type::Sized(element, size) => write!(out, "{element}^{size}"),
+            Type::Set(element) => write!(out, "set<{element}>"),
+            Type::Map(parts) => write!(out, "map<{}, {}>", parts[0], parts[1]),
+            Type::Table(_, scalar) => write!(out, "{scalar} at each key"),
         }
     }
 }

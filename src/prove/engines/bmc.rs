@@ -29,7 +29,8 @@ pub struct Bmc<'a> {
 
 impl<'a> Bmc<'a> {
     pub fn new(session: &Session<'a>, runs: &Runs) -> Bmc<'a> {
-        let intervals = Some(Intervals::new(session.subject.system()));
+        let system = session.subject.system();
+        let intervals = (!system.terms.is_quantified()).then(|| Intervals::new(system));
         let is_slow = session.open.iter().any(|&goal| runs.cleared(goal) > FEWEST_STEPS_WORTH_INTERVALS);
         Bmc {
             queue: Queue::new(),
