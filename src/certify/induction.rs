@@ -91,6 +91,7 @@ pub fn discharge(obligations: &Obligations, purpose: Purpose, limit: Duration) -
         for (at, step) in case[..=last].iter().enumerate() {
             match *step {
                 Step::Assume(fact) => solver.assert(fact),
+                Step::Show(claim) if terms.is_quantified() => show_in_turn(&mut solver, &obligations.parts[&claim])?,
                 Step::Show(claim) => {
                     let fails = solver.terms.not(claim);
                     match solver.check_with(&[], fails) {
@@ -109,6 +110,26 @@ pub fn discharge(obligations: &Obligations, purpose: Purpose, limit: Duration) -
         solver.pop();
     }
     Ok(solver)
+}
+
+/// Each fact that is shown is a lemma for the rest. One query about all would drown in the instances of each.
+fn show_in_turn(solver: &mut Solver, facts: &[Term]) -> Result<(), Rejected> {
+    let mut left = Vec::from_iter((0..facts.len()).filter(|&at| facts[at] != Term::TRUE));
+    while !left.is_empty() {
+        let (count, mut undecided) = (left.len(), None);
+        left.retain(|&at| {
+            let fails = solver.terms.not(facts[at]);
+            let decision = solver.decide_with(&[], fails).inspect_err(|why| undecided = Some(why.clone()));
+            if decision == Ok(false) {
+                solver.assert(facts[at]);
+            }
+            decision != Ok(false)
+        });
+        if left.len() == count {
+            return Err(undecided.map_or(Rejected::NotInductive(left), Rejected::Undecided));
+        }
+    }
+    Ok(())
 }
 
 #[cfg(test)]

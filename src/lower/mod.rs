@@ -259,6 +259,7 @@ struct Lowerer<'a> {
     /// For each array that is read out of range, the oracle that makes those reads differ from step to step.
     beyond: FxHashMap<Vec<Term>, Val>,
     histories: FxHashMap<(Vec<Term>, Frame), Term>,
+    inputs: Vec<Val>,
     const_inputs: Vec<Term>,
     /// The inputs before the declared ones, until the node says that they are constant.
     passed_sizes: Vec<Val>,

@@ -121,6 +121,7 @@ impl<'a> Lowerer<'a> {
             earlier: Default::default(),
             beyond: Default::default(),
             histories: Default::default(),
+            inputs: Default::default(),
             const_inputs: Default::default(),
             passed_sizes: Default::default(),
             streams: Default::default(),
@@ -188,6 +189,7 @@ impl<'a> Lowerer<'a> {
             }
             self.add_stream(&var.name, StreamKind::Input, &val);
             self.bind(&var.name, Binding::Value(val.clone()), &mut declared);
+            self.inputs.push(val.clone());
             inputs.push((var, val, ty));
         }
         let output = |var| self.declare(var, StreamKind::Output, &mut declared).map(|(val, ty)| (var, val, ty));
@@ -329,16 +331,24 @@ impl<'a> Lowerer<'a> {
                 Some((value, _)) if value.scalars.len() == val.scalars.len() => {
                     self.define(&val.scalars, &value.scalars)
                 }
-                None if self.dialect == Dialect::Kind2V1 => match self.leave_free(stream, &val) {
-                    Ok(free) => self.define(&val.scalars, &free.scalars),
-                    Err(Reported) => self.broken = true,
-                },
+                None if self.dialect == Dialect::Kind2V1 || self.is_output_of_a_function(stream) => {
+                    match self.leave_free(stream, &val) {
+                        Ok(free) => self.define(&val.scalars, &free.scalars),
+                        Err(Reported) => self.broken = true,
+                    }
+                }
                 None if !self.broken => {
                     _ = self.fail::<()>(var.name.span, format!("`{}` is never defined", var.name.text))
                 }
                 _ => {}
             }
         }
+    }
+
+    /// Kind 2 takes one that has no equation for an unknown function of the inputs.
+    fn is_output_of_a_function(&self, stream: usize) -> bool {
+        let is_function = self.dialect == Dialect::Kind2 && self.decl.kind == NodeKind::Function;
+        is_function && !self.broken && self.streams[stream].0.kind == StreamKind::Output
     }
 
     /// For a contract on its own, and for a node or a function that has no body.

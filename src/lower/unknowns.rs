@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::model::evaluate::parts_of;
-use crate::model::{Key, Op, Sort, StreamKind, Var};
+use crate::model::{Key, Op, Sort, Var};
 use crate::syntax::ast::{NodeKind, TypeExpr};
 use crate::syntax::mentions::{Mention, Mentions};
 
@@ -81,17 +81,22 @@ impl Lowerer<'_> {
         self.apply(&format!("{}.{output}", self.decl.name.text), &owner, args, ty)
     }
 
-    /// Any value of its type, for a stream that no equation defines. In a function it depends on the inputs alone.
+    /// For a stream that no equation defines. In a function it depends on the inputs alone. Only Kind 2 before 2.0 takes
+    /// it to have its type.
     pub(super) fn leave_free(&mut self, stream: usize, like: &Val) -> Checked<Val> {
         let (Stream { name, .. }, span) = self.streams[stream].clone();
         let free = if self.decl.kind == NodeKind::Function {
-            let inputs = self.streams.iter().filter(|(input, _)| input.kind == StreamKind::Input);
-            let args = Vec::from_iter(inputs.flat_map(|(input, _)| input.scalars.iter().copied()));
+            let args = self.inputs.clone().iter().flat_map(|input| self.as_arguments(input)).collect::<Vec<_>>();
             self.result_of_function(&name, &args, &like.ty)
         } else {
             self.oracle(&like.ty, &format!("any {name}"))
         };
-        let (ty, as_fact) = (self.stream_types[&stream].clone(), Some(Polarity::ASSUMED));
+        let Some(ty) = self.stream_types.get(&stream).cloned() else {
+            let message = format!("no equation defines `{name}`, so it is an unknown function of the inputs");
+            self.report(Diagnostic::warning(span, message));
+            return Ok(free);
+        };
+        let as_fact = Some(Polarity::ASSUMED);
         let typed =
             self.within(Context { polarity: as_fact, ..self.context }, |lowerer| lowerer.conforms(&free, &ty))?;
         if typed != Term::TRUE {

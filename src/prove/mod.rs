@@ -22,6 +22,7 @@ mod messages;
 mod narrow;
 mod portfolio;
 mod projection;
+mod ranges;
 mod repair;
 mod session;
 mod simulate;

@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 use super::cells::Cells;
 use super::checkpoints::Checkpoints;
 use super::engines::{
-    Bmc, Board, Engine, Exploration, KInduction, LemmaSearch, OneStep, Parts, Prefixes, Scout, Simulation, SpacerRounds,
+    Bmc, Board, Engine, Exploration, KInduction, LemmaSearch, OneStep, Parts, Prefixes, RangeLemmas, Scout, Simulation,
+    SmallSizes, SpacerRounds,
 };
 use super::ic3::{Ic3, Order};
 use super::integer_twin::twin;
@@ -43,9 +44,11 @@ fn alone<'a>(engine: impl Engine + 'a) -> Vec<Seat<'a>> {
 fn seats<'a>(session: &mut Session<'a>, board: &Board, lane: Lane, seeds: &Seeds) -> Vec<Seat<'a>> {
     match lane {
         Lane::Induction | Lane::Mixed if session.is_quantified() => vec![
-            seat(Bmc::new(session, &board.runs), [1, 1], 0),
+            seat(Bmc::new(session, &board.runs), [1, 1], 1),
             seat(KInduction::new(session, !session.system.terms.has_nonlinear()), [1, 1], 0),
-            seat(Prefixes::new(), [2, 2], 2_000),
+            seat(SmallSizes::new(session), [1, 1], 0),
+            seat(Prefixes::new(session), [4, 4], 0),
+            seat(RangeLemmas::new(session), [3, 3], 5_000),
         ],
         Lane::Shortening if session.is_quantified() => alone(Bmc::new(session, &board.runs)),
         Lane::Lemmas => alone(LemmaSearch::new(session, None)),

@@ -249,7 +249,11 @@ impl<'a> Session<'a> {
 
     /// The same for a goal that needs no lemma.
     pub fn conclude_alone(&mut self, goal: usize, depth: usize, engine: &str, limit: Duration) -> Result<(), Rejected> {
-        let facts = self.goal_terms(&[goal]);
+        self.propose(self.goal_terms(&[goal]), depth, engine, limit)
+    }
+
+    /// Has these facts certified as they are, and reports the goals among them if they are.
+    pub fn propose(&mut self, facts: Vec<Term>, depth: usize, engine: &str, limit: Duration) -> Result<(), Rejected> {
         self.announce(facts.clone(), depth, engine, limit)?;
         self.learn(&facts, depth);
         Ok(())
@@ -258,9 +262,7 @@ impl<'a> Session<'a> {
     /// The same for an old proof, as it is and with a limit on each query.
     pub fn recheck(&mut self, goals: &[usize], lemmas: &[Term], depth: usize, limit: Duration) -> Result<(), Rejected> {
         let (depth, all) = (depth.max(self.depth), [&self.lemmas, lemmas, &self.goal_terms(goals)].concat());
-        self.announce(all.clone(), depth, "recheck", limit)?;
-        self.learn(&all, depth);
-        Ok(())
+        self.propose(all, depth, "recheck", limit)
     }
 
     /// Each lemma of a proof costs time after every edit, and is one more that an edit can break. Nothing where
@@ -278,7 +280,12 @@ impl<'a> Session<'a> {
             |linearize| Induction::new(&self.system, linearize).needed(&self.system, goals, &spare, depth, limit);
         let cores = || needed(true).or_else(|| self.system.terms.has_nonlinear().then(|| needed(false))?);
         let what = |needed: &Option<Vec<Term>>| format!("needs {:?} of {}", needed.as_ref().map(Vec::len), spare.len());
-        Some([&super::logged(what, cores)?, goals].concat())
+        let mut needed = super::logged(what, cores)?;
+        if self.is_quantified() {
+            // Such facts are certified one after another.
+            needed.sort_by_key(|fact| spare.iter().position(|own| own == fact));
+        }
+        Some([&needed, goals].concat())
     }
 
     /// Reports the goals among `facts`, if these are certified.
@@ -292,7 +299,9 @@ impl<'a> Session<'a> {
             || self.certify(goals.clone(), self.invariant(&lemmas, depth), limit),
         )?;
         self.open.retain(|&goal| !goals.contains(&(goal as u32)));
-        self.attest(attestation, self.how, Some(engine));
+        if !goals.is_empty() {
+            self.attest(attestation, self.how, Some(engine));
+        }
         Ok(())
     }
 

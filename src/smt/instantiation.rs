@@ -20,9 +20,12 @@ const FIRST_EFFORT: usize = 24;
 const FIRST_LIMIT_OF_Z3: Duration = Duration::from_millis(40);
 /// Keys and sizes start within the first of these, and go on to the next where they must.
 const MAGNITUDES: [i64; 9] = [1, 2, 3, 4, 8, 16, 64, 256, 1024];
+/// In a small run they go on so many times.
+const SMALL_LEVELS: usize = 2;
 /// After so many turns, a model that Z3 has found is taken to have no finite kin.
 const TURNS_FOR_A_FINITE_MODEL: u32 = 5;
 
+const NO_SMALL_RUN: &str = "there is no small run";
 const NOT_FINITE: &str = "it finds a counterexample, but none in which each map, set and function is a finite table";
 
 /// What a look at a ground model has come to.
@@ -57,7 +60,15 @@ impl<'a> Search<'a> {
         quantified.is_left_to_z3 = false;
         let mut search =
             Search { solver, quantified, assumed, deadline: Instant::now() + limit, bounds: IndexMap::new() };
-        if search.quantified.purpose == Purpose::FindingRuns { search.find_run() } else { search.refute() }
+        match search.quantified.purpose {
+            Purpose::Refuting | Purpose::NamingInstances => search.refute(),
+            Purpose::FindingRuns => search.find_run(),
+            Purpose::FindingSmallRuns => match search.search_small(usize::MAX)? {
+                None => Ok(false),
+                Some(Look::Whole) => Ok(true),
+                Some(_) => Err(NO_SMALL_RUN.into()),
+            },
+        }
     }
 
     fn refute(&mut self) -> Result<bool, String> {
@@ -145,6 +156,12 @@ impl<'a> Search<'a> {
             let tight = Vec::from_iter(tight.map(|((term, (level, _)), _)| (*term, *level)));
             if tight.is_empty() {
                 return Ok(None);
+            }
+            let may_grow =
+                |(_, level): &(Term, usize)| *level < SMALL_LEVELS || self.quantified.purpose == Purpose::FindingRuns;
+            let tight = Vec::from_iter(tight.into_iter().filter(may_grow));
+            if tight.is_empty() {
+                return Ok(Some(Look::Saturated));
             }
             for (term, level) in tight {
                 self.bound(term, level + 1);

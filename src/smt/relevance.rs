@@ -23,14 +23,15 @@ pub struct Walk<'a> {
     solver: &'a mut Solver,
     quantified: &'a mut Quantified,
     model: &'a Model,
-    /// Each with whether every reason for its value counts, and not just one.
+    /// Each with whether it is the question, or a conjunction that the question denies.
     pending: Vec<(Term, bool)>,
     arguments: Vec<Term>,
     found: Relevant,
 }
 
 impl<'a> Walk<'a> {
-    /// The last of `assumed` is the question. All that it fails for is looked at, since the engines ask which that is.
+    /// The last of `assumed` is the question. Where it asks which facts fail, each of them counts: those that hold are
+    /// lemmas for the others.
     pub fn over(
         solver: &'a mut Solver,
         quantified: &'a mut Quantified,
@@ -39,12 +40,12 @@ impl<'a> Walk<'a> {
     ) -> Relevant {
         let mut pending =
             Vec::from_iter(quantified.facts_under(Term::TRUE).chain(assumed.iter().copied()).map(|own| (own, false)));
-        pending.extend(assumed.last().map(|&question| (question, true)));
+        pending.extend(assumed.last().map(|&question| (question, !quantified.purpose.needs_a_run())));
         let mut walk = Walk { solver, quantified, model, pending, arguments: Vec::new(), found: Relevant::default() };
         let mut seen = FxHashSet::default();
-        while let Some((term, fully)) = walk.pending.pop() {
-            if seen.insert((term, fully)) {
-                walk.visit(term, fully);
+        while let Some((term, is_question)) = walk.pending.pop() {
+            if seen.insert((term, is_question)) {
+                walk.visit(term, is_question);
             }
         }
         for list in [&mut walk.found.quantifiers, &mut walk.found.reads, &mut walk.found.witnesses] {
@@ -59,31 +60,32 @@ impl<'a> Walk<'a> {
         self.solver.value(self.model, ground) == Some(Value::Bool(true))
     }
 
-    fn follow(&mut self, terms: impl IntoIterator<Item = Term>, fully: bool) {
-        self.pending.extend(terms.into_iter().map(|term| (term, fully)));
+    fn follow(&mut self, terms: impl IntoIterator<Item = Term>, is_question: bool) {
+        self.pending.extend(terms.into_iter().map(|term| (term, is_question)));
     }
 
     fn require(&mut self, law: Term) {
         if self.quantified.has_law(law) { self.follow([law], false) } else { self.found.missing_laws.push(law) }
     }
 
-    fn visit(&mut self, term: Term, fully: bool) {
+    fn visit(&mut self, term: Term, is_question: bool) {
         match self.solver.terms.kind(term).clone() {
             Kind::Const(_) => {}
             Kind::Var(_) if self.solver.terms.sort(term).is_array() => {}
             Kind::Var(_) => {
                 self.follow(self.quantified.meaning(term), false);
                 if self.quantified.facts_under(term).next().is_some() && self.holds(term) {
-                    self.follow(Vec::from_iter(self.quantified.facts_under(term)), fully);
+                    self.follow(Vec::from_iter(self.quantified.facts_under(term)), is_question);
                 }
             }
+            Kind::App(Op::Not | Op::And, parts) if is_question => self.follow(parts, true),
             Kind::App(op @ (Op::And | Op::Or), both) if self.holds(term) == (op == Op::Or) => {
-                let deciding = Vec::from_iter(both.into_iter().filter(|&part| self.holds(part) == (op == Op::Or)));
-                self.follow(deciding.into_iter().take(if fully { 2 } else { 1 }), fully);
+                let deciding = both.into_iter().find(|&part| self.holds(part) == (op == Op::Or));
+                self.follow(deciding, false);
             }
             Kind::App(Op::Ite, parts) if !self.solver.terms.sort(term).is_array() => {
                 let taken = parts[if self.holds(parts[0]) { 1 } else { 2 }];
-                self.follow([parts[0], taken], fully);
+                self.follow([parts[0], taken], false);
             }
             Kind::App(Op::Forall(_), _) => self.visit_quantifier(term),
             Kind::App(Op::Witness(_), _) => self.found.witnesses.push(term),
@@ -92,11 +94,11 @@ impl<'a> Walk<'a> {
                 let law = self.quantified.law_of(term, || self.solver.terms.unfolding(term).expect("it is one"));
                 self.require(law);
             }
-            Kind::App(op, operands) => self.visit_application(term, op, &operands, fully),
+            Kind::App(op, operands) => self.visit_application(term, op, &operands),
         }
     }
 
-    fn visit_application(&mut self, term: Term, op: Op, operands: &[Term], fully: bool) {
+    fn visit_application(&mut self, term: Term, op: Op, operands: &[Term]) {
         let is_read = matches!(op, Op::Select | Op::Apply(..)) && !self.solver.terms.sort(term).is_array();
         if is_read && !matches!(op, Op::Apply(ARGUMENT, _)) {
             self.found.reads.push(term);
@@ -108,7 +110,7 @@ impl<'a> Walk<'a> {
                 }
             }
         }
-        self.follow(operands.iter().copied(), fully);
+        self.follow(operands.iter().copied(), false);
     }
 
     fn visit_quantifier(&mut self, forall: Term) {

@@ -56,7 +56,9 @@ impl Engine for KInduction {
             self.queue.reunite();
         }
         untried.retain(|goal| !self.tried.contains(goal));
-        let based = |goal: &usize| board.likely_cleared(*goal) > self.depth;
+        // With quantifiers, even the first steps may need the lemmas.
+        let is_worth_a_try = session.is_quantified() && self.depth <= 1 && !session.lemmas.is_empty();
+        let based = |goal: &usize| is_worth_a_try || board.likely_cleared(*goal) > self.depth;
         if !untried.iter().any(based) {
             return false;
         }

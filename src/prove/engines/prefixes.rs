@@ -1,25 +1,32 @@
 //! Goals about a recurrence, by induction over its index: what is claimed of all elements is tried for each prefix.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
+use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 
 use super::{Board, Engine, FIRST_LIMIT};
+use crate::certify::Rejected;
 use crate::model::evaluate::parts_of;
-use crate::model::{Op, Sort, Term, Terms};
-use crate::prove::{Session, houdini, logged};
+use crate::model::{Op, Sort, System, Term, Terms};
+use crate::prove::{Session, logged};
 
 const LONGEST_LIMIT: Duration = Duration::from_secs(8);
 
-pub struct Prefixes {
-    limit: Duration,
-    is_done: bool,
+/// Some goals, and the lemma about prefixes that is to prove them. With no goal it may serve the others.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Guess {
+    goals: Vec<usize>,
+    lemma: Term,
+    /// Whether it may rest on the lemmas so far. Each of those makes the solver's work harder.
+    uses_lemmas: bool,
 }
 
-impl Prefixes {
-    pub fn new() -> Prefixes {
-        Prefixes { limit: FIRST_LIMIT, is_done: false }
-    }
+pub struct Prefixes {
+    /// Each with the limit on a query.
+    untried: VecDeque<(Guess, Duration)>,
+    has_just_proven: bool,
 }
 
 fn recurrences(terms: &Terms, goal: Term) -> Vec<Term> {
@@ -52,47 +59,65 @@ fn bounds_of_a_count(terms: &mut Terms, recurrence: Term, length: Term) -> Vec<T
     vec![terms.le(zero, count), terms.le(count, length)]
 }
 
-/// Each claim alone, and those of the goals together.
-fn candidates(terms: &mut Terms, goals: &[Term]) -> Vec<Term> {
-    let (length, mut by_size) = (terms.placeholder(Sort::Int), indexmap::IndexMap::<Term, [Vec<Term>; 2]>::new());
-    for &goal in goals {
-        for recurrence in recurrences(terms, goal) {
-            let size = terms.operands(recurrence)[0];
-            let [of_goals, others] = by_size.entry(size).or_default();
-            of_goals.push(for_each_prefix(terms, goal, size, length));
-            others.extend(bounds_of_a_count(terms, recurrence, length));
+impl Prefixes {
+    /// Each goal alone, then the bounds of counts, then each goal with those, and last all together.
+    pub fn new(session: &mut Session) -> Prefixes {
+        let System { terms, goals, .. } = &mut session.system;
+        let (length, mut by_size) = (terms.placeholder(Sort::Int), IndexMap::<Term, Vec<(usize, Term)>>::new());
+        let [mut alone, mut bounds, mut together] = [(); 3].map(|()| Vec::new());
+        for &goal in &session.open {
+            for recurrence in recurrences(terms, goals[goal]) {
+                let size = terms.operands(recurrence)[0];
+                let claim = for_each_prefix(terms, goals[goal], size, length);
+                by_size.entry(size).or_default().push((goal, claim));
+                alone.push(Guess {
+                    goals: vec![goal],
+                    lemma: for_all_lengths(terms, size, length, claim),
+                    uses_lemmas: false,
+                });
+                for bound in bounds_of_a_count(terms, recurrence, length) {
+                    bounds.push(Guess {
+                        goals: Vec::new(),
+                        lemma: for_all_lengths(terms, size, length, bound),
+                        uses_lemmas: false,
+                    });
+                }
+            }
         }
+        for (size, claims) in by_size {
+            let (goals, claims): (IndexSet<usize>, Vec<Term>) = claims.into_iter().unzip();
+            let all = terms.conjoin(&claims);
+            together.push(Guess {
+                goals: goals.into_iter().collect(),
+                lemma: for_all_lengths(terms, size, length, all),
+                uses_lemmas: true,
+            });
+        }
+        let helped = alone.iter().map(|guess| Guess { uses_lemmas: true, ..guess.clone() });
+        let all = IndexSet::<Guess>::from_iter(alone.iter().cloned().chain(bounds).chain(helped).chain(together));
+        Prefixes { untried: all.into_iter().map(|guess| (guess, FIRST_LIMIT)).collect(), has_just_proven: false }
     }
-    let mut all = indexmap::IndexSet::<Term>::new();
-    for (size, [of_goals, others]) in by_size {
-        let together = terms.conjoin(&of_goals);
-        let claims = of_goals.into_iter().chain(others).chain([together]);
-        all.extend(claims.map(|claim| for_all_lengths(terms, size, length, claim)));
-    }
-    all.into_iter().filter(|&claim| terms.as_forall(claim).is_some()).collect()
 }
 
 impl Engine for Prefixes {
     fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool {
-        let goals = board.provable(session);
-        let is_due = !self.is_done && self.limit <= LONGEST_LIMIT;
-        if !is_due || goals.is_empty() {
-            return false;
-        }
-        let terms = session.goal_terms(&goals);
-        let guesses = candidates(&mut session.system.terms, &terms);
-        let depth = usize::from(session.system.memories().next().is_some());
-        let keep = || houdini::invariants(&session.system, [&guesses[..], &terms].concat(), depth, self.limit);
-        let kept = if guesses.is_empty() { Some(Vec::new()) } else { logged(|_| "prefixes".into(), keep) };
-        let Some(kept) = kept else {
-            self.limit *= 3;
+        let open = board.provable(session);
+        let Some((guess, limit)) = (!open.is_empty()).then(|| self.untried.pop_front()).flatten() else { return false };
+        let goals = Vec::from_iter(guess.goals.iter().copied().filter(|goal| open.contains(goal)));
+        if goals.is_empty() && !guess.goals.is_empty() {
             return true;
-        };
-        self.is_done = true;
-        let proven = Vec::from_iter(goals.into_iter().filter(|&goal| kept.contains(&session.system.goals[goal])));
-        if proven.is_empty() || session.conclude(&proven, &kept, depth, "induction over indexes").is_err() {
-            session.learn(&kept, depth);
+        }
+        let (known, depth) = if guess.uses_lemmas { (&session.lemmas[..], session.depth) } else { (&[][..], 0) };
+        let facts = [known, &[guess.lemma], &session.goal_terms(&goals)].concat();
+        let outcome = logged(|_| "prefixes".into(), || session.propose(facts, depth, "induction over indexes", limit));
+        self.has_just_proven = outcome.is_ok();
+        if matches!(outcome, Err(Rejected::Undecided(_))) && limit < LONGEST_LIMIT {
+            self.untried.push_back((guess, limit * 4));
         }
         true
+    }
+
+    fn is_paying(&self) -> bool {
+        self.has_just_proven
     }
 }
