@@ -159,7 +159,7 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
     let (mut seats, mut checkpoints) = (seats(session, &board, lane, seeds), Checkpoints::default());
     while session.goes_on() && take_a_turn(&mut seats, session, &mut board) {
         checkpoints.pass(session, &mut board, lane == Lane::Shortening);
-        if lane == Lane::Shortening && session.open.iter().all(|&goal| is_out_of_reach(goal, &board, seeds)) {
+        if lane == Lane::Shortening && session.open.iter().all(|&goal| is_out_of_reach(goal, session, &board, seeds)) {
             break;
         }
     }
@@ -168,15 +168,17 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
     }
 }
 
-/// Whether it would take too long to clear the steps of a long witness, at the pace so far.
-fn is_out_of_reach(goal: usize, board: &Board, seeds: &Seeds) -> bool {
+/// Whether it would take too long to clear the steps of a witness, at the pace so far.
+fn is_out_of_reach(goal: usize, session: &Session, board: &Board, seeds: &Seeds) -> bool {
     const FEWEST_STEPS: usize = 200;
     const LEAST_TRIAL: Duration = Duration::from_millis(600);
     const LONGEST: Duration = Duration::from_secs(3);
     let (age, cleared) = (board.started.elapsed(), board.runs.cleared(goal));
     let left = board.witness_steps(goal).unwrap_or(0).saturating_sub(cleared);
     let gained = cleared - seeds.cleared.get(goal).map_or(0, |&steps| steps as usize);
-    !seeds.is_retry && age > LEAST_TRIAL && left > FEWEST_STEPS && age * left as u32 > LONGEST * gained as u32
+    // To clear one step at all sizes may take a lemma, and then more time does not help.
+    let may_never_end = left > FEWEST_STEPS || session.is_quantified();
+    !seeds.is_retry && age > LEAST_TRIAL && may_never_end && age * left as u32 > LONGEST * gained as u32
 }
 
 /// Gives a turn to the engine that has had the least time and has something to do. Says whether there is one.

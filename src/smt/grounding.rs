@@ -76,18 +76,37 @@ impl Grounding {
         }
     }
 
-    /// That each truth value so far is its quantifier's, for a solver that knows quantifiers. Says whether each has one.
+    /// That a closed quantifier's truth value is its own, for a solver that knows quantifiers.
+    pub fn definition(&mut self, terms: &mut Terms, forall: Term) -> Option<Term> {
+        let ((sort, body), truth) = (terms.as_forall(forall)?, self.ground(terms, forall));
+        let body = self.first_order(terms, body)?;
+        let meaning = terms.app(Op::Forall(sort), &[body]);
+        Some(terms.equal(truth, meaning))
+    }
+
+    /// Those of all truth values so far. Says whether each has one.
     pub fn definitions(&mut self, terms: &mut Terms) -> (Vec<Term>, bool) {
         let (mut definitions, mut done) = (Vec::new(), 0);
         while let Some(&forall) = self.quantifiers.get(done) {
-            let ((sort, body), truth) = (terms.as_forall(forall).expect("it is one"), self.ground(terms, forall));
-            let meaning = self.first_order(terms, body).map(|body| terms.app(Op::Forall(sort), &[body]));
-            definitions.extend(meaning.map(|meaning| terms.equal(truth, meaning)));
+            definitions.extend(self.definition(terms, forall));
             done += 1;
         }
         let is_complete = definitions.len() == done;
         (definitions, is_complete)
     }
+}
+
+/// The closed quantifiers in the formulas, and in the laws of their recurrences and arguments.
+pub fn quantifiers_of(terms: &mut Terms, formulas: &[Term]) -> Vec<Term> {
+    let all = [formulas, &all_laws(terms, formulas, &[])].concat();
+    let (mut pending, mut seen, mut found) = (all, FxHashSet::default(), Vec::new());
+    while let Some(term) = pending.pop() {
+        if seen.insert(term) {
+            found.extend((terms.is_closed(term) && terms.as_forall(term).is_some()).then_some(term));
+            pending.extend(terms.operands(term));
+        }
+    }
+    found
 }
 
 fn by_cases(terms: &mut Terms, value: &Value, keys: &[Term], sort: Sort) -> Term {

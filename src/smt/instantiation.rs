@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use indexmap::IndexMap;
 
 use super::finite_model::Reader;
-use super::grounding::instance_law;
+use super::grounding::{instance_law, quantifiers_of};
 use super::model_check::Check;
 use super::quantified::{Purpose, Quantified};
 use super::relevance::{Relevant, Walk};
@@ -22,8 +22,9 @@ const FIRST_LIMIT_OF_Z3: Duration = Duration::from_millis(40);
 const MAGNITUDES: [i64; 9] = [1, 2, 3, 4, 8, 16, 64, 256, 1024];
 /// In a small run they go on so many times.
 const SMALL_LEVELS: usize = 2;
-/// After so many turns, a model that Z3 has found is taken to have no finite kin.
-const TURNS_FOR_A_FINITE_MODEL: u32 = 5;
+const EFFORT_FOR_A_SMALL_RUN: usize = 96;
+/// After so long, a model that Z3 has found is taken to have no finite kin.
+const PATIENCE_FOR_A_FINITE_MODEL: Duration = Duration::from_secs(2);
 
 const NO_SMALL_RUN: &str = "there is no small run";
 const NOT_FINITE: &str = "it finds a counterexample, but none in which each map, set and function is a finite table";
@@ -63,7 +64,7 @@ impl<'a> Search<'a> {
         match search.quantified.purpose {
             Purpose::Refuting | Purpose::NamingInstances => search.refute(),
             Purpose::FindingRuns => search.find_run(),
-            Purpose::FindingSmallRuns => match search.search_small(usize::MAX)? {
+            Purpose::FindingSmallRuns => match search.search_small(EFFORT_FOR_A_SMALL_RUN)? {
                 None => Ok(false),
                 Some(Look::Whole) => Ok(true),
                 Some(_) => Err(NO_SMALL_RUN.into()),
@@ -84,28 +85,35 @@ impl<'a> Search<'a> {
     }
 
     fn find_run(&mut self) -> Result<bool, String> {
-        let mut opinion = Err(TIMED_OUT.to_string());
-        for turn in 0.. {
-            let effort = FIRST_EFFORT << turn.min(16);
-            if self.saturate(effort)?.is_none() {
+        let (started, mut opinion) = (Instant::now(), Err(TIMED_OUT.to_string()));
+        match self.take_turns(&mut opinion) {
+            Err(_) if opinion == Ok(true) && started.elapsed() >= PATIENCE_FOR_A_FINITE_MODEL => Err(NOT_FINITE.into()),
+            outcome => outcome,
+        }
+    }
+
+    /// Instances at terms, small models and Z3's own `opinion`, with more effort each time.
+    fn take_turns(&mut self, opinion: &mut Result<bool, String>) -> Result<bool, String> {
+        let mut turn = 0;
+        loop {
+            if self.saturate(FIRST_EFFORT << turn)?.is_none() {
                 return Ok(false);
             }
-            let look = self.search_small(effort)?;
+            let look = self.search_small(FIRST_EFFORT << turn)?;
             if look.as_ref().is_none_or(|look| *look == Look::Whole) {
                 return Ok(look.is_some());
             }
             let is_stuck = look == Some(Look::Saturated);
             if opinion.as_ref().is_err_and(|why| why == TIMED_OUT) {
-                opinion = self.ask_z3(if is_stuck { Duration::MAX } else { FIRST_LIMIT_OF_Z3 * (1 << turn.min(16)) });
+                *opinion = self.ask_z3(if is_stuck { Duration::MAX } else { FIRST_LIMIT_OF_Z3 * (1 << turn) });
             }
-            match &opinion {
+            match opinion {
                 Ok(false) => return Ok(false),
-                Ok(true) if is_stuck || turn >= TURNS_FOR_A_FINITE_MODEL => break,
+                Ok(true) if is_stuck => return Err(NOT_FINITE.into()),
                 Err(why) if is_stuck => return Err(why.clone()),
-                _ => {}
+                _ => turn = (turn + 1).min(16),
             }
         }
-        Err(NOT_FINITE.into())
     }
 
     fn time_left(&self) -> Result<Duration, String> {
@@ -144,14 +152,17 @@ impl<'a> Search<'a> {
 
     /// Looks for a model with small keys and sizes, in which there are few numbers to add instances at.
     fn search_small(&mut self, effort: usize) -> Result<Option<Look>, String> {
-        for _ in 0..effort {
+        let mut rounds = 0;
+        while rounds < effort {
             let switches = Vec::from_iter(self.bounds.values().map(|(_, switch)| *switch));
             if self.solve(&switches)? {
-                match self.look(true)?.0 {
-                    Look::Refined => continue,
-                    look => return Ok(Some(look)),
+                match self.look(true)? {
+                    (Look::Refined, is_search) => rounds += usize::from(is_search),
+                    (look, _) => return Ok(Some(look)),
                 }
+                continue;
             }
+            rounds += 1;
             let tight = self.bounds.iter().zip(self.solver.core(&switches)).filter(|(_, is_in_core)| *is_in_core);
             let tight = Vec::from_iter(tight.map(|((term, (level, _)), _)| (*term, *level)));
             if tight.is_empty() {
@@ -250,7 +261,12 @@ impl<'a> Search<'a> {
     /// The whole question, quantifiers and all. Only a refutation is believed.
     fn ask_z3(&mut self, limit: Duration) -> Result<bool, String> {
         let (assumed, limit) = (self.ground_assumptions(), limit.min(self.time_left()?));
-        let (definitions, is_complete) = self.quantified.grounding.definitions(&mut self.solver.terms);
+        let terms = &mut self.solver.terms;
+        let facts = self.quantified.facts_in_force(terms, self.assumed);
+        let quantifiers = quantifiers_of(terms, &facts);
+        let definitions =
+            Vec::from_iter(quantifiers.iter().filter_map(|&own| self.quantified.grounding.definition(terms, own)));
+        let is_complete = definitions.len() == quantifiers.len();
         let (mut z3, _meter) = (Z3Solver::for_quantifiers(), super::Meter::start());
         for &fact in self.solver.facts().iter().chain(&definitions).chain(&assumed) {
             z3.assert(&self.solver.terms, fact);

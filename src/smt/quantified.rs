@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::finite_model::FiniteModel;
 use super::grounding::{Grounding, Instance};
 use super::triggers::Triggers;
-use crate::model::Term;
+use crate::model::{Term, Terms};
 
 /// What an answer other than `Unsat` is needed for.
 #[derive(Clone, Copy, PartialEq)]
@@ -96,6 +96,20 @@ impl Quantified {
 
     pub(super) fn meaning(&self, name: Term) -> Option<Term> {
         self.meanings.get(&name).copied()
+    }
+
+    /// The facts that are switched on, with the meaning of each name in them.
+    pub(super) fn facts_in_force(&self, terms: &Terms, assumed: &[Term]) -> Vec<Term> {
+        let mut facts = Vec::from_iter(self.facts_under(Term::TRUE).chain(assumed.iter().copied()));
+        let (mut pending, mut seen) = (facts.clone(), FxHashSet::from_iter([Term::TRUE]));
+        while let Some(term) = pending.pop() {
+            if seen.insert(term) {
+                let known = facts.len();
+                facts.extend(self.facts_under(term).chain(self.meaning(term)));
+                pending.extend(facts[known..].iter().chain(terms.operands(term)));
+            }
+        }
+        facts
     }
 
     pub(super) fn has_law(&self, law: Term) -> bool {

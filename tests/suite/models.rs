@@ -129,3 +129,18 @@ fn kind2_before_version_2() {
 fn finite_quantifiers_and_standard_libraries() {
     run("quantifiers.lus");
 }
+
+#[test]
+fn maps_and_sets() {
+    run("collections.lus");
+}
+
+#[test]
+fn unbounded_quantifiers_and_histories() {
+    run("binders.lus");
+}
+
+#[test]
+fn arrays_of_any_size() {
+    run("sizes.lus");
+}
