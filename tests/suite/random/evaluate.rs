@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, HashMap};
 
-use super::operators::Value;
+use super::operators::{Value, bit, has_key};
 use super::program::*;
 
 /// By the path of calls and states that leads to an expression, and then the expression.
@@ -226,6 +226,7 @@ impl Step<'_> {
             Form::Current => held(&chosen),
             Form::Framed | Form::Latched if arg(1)[0] == 1 => arg(2),
             Form::Framed | Form::Latched => held(&|| arg(0)),
+            Form::Seen => [has_key(self.history(expr, at), arg(1)).into(), 0],
             Form::Call(Call { gate: Gate::Merge, .. }) if !is_on() => arg(1),
             Form::Call(Call { gate: Gate::Condact, .. }) if !is_on() => held(&|| arg(1)),
             Form::Call(call) => self.stream(call.output, &self.callee(expr, call, at)),
@@ -234,6 +235,11 @@ impl Step<'_> {
                 self.value(&expr.args[3 * running], &places[running][1])
             }
         }
+    }
+
+    fn history(&self, expr: &Expr, at: &Place) -> Value {
+        let before = if at.first { 0 } else { self.stored(&at.key_of(expr, &[]))[0] };
+        [before | bit(self.value(&expr.args[0], at)), 0]
     }
 
     fn delayed(&self, expr: &Expr, steps: u32, at: &Place) -> Value {
@@ -258,6 +264,7 @@ impl Step<'_> {
         match expr.form {
             Form::Follows | Form::Unguarded => self.remember(key, at, || self.value(expr.args.last().unwrap(), at)),
             Form::Current | Form::Framed | Form::Latched => self.remember(key, at, || self.value(expr, at)),
+            Form::Seen => self.remember(key, at, || self.history(expr, at)),
             Form::Delayed(steps) => {
                 for step in 1..=steps {
                     self.remember(at.key_of(expr, &[step]), at, || self.delayed(expr, step - 1, at));

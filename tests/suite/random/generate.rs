@@ -82,8 +82,15 @@ impl Generator {
         self.program.reader != Reader::JKind && self.one_in(one_in)
     }
 
+    fn is_symbolic(&self) -> bool {
+        self.program.reader == Reader::Symbolic
+    }
+
     fn some_type(&mut self) -> Type {
         let others = Vec::from_iter(Type::ALL.into_iter().filter(|ty| ty.spelling(self.program.reader).is_some()));
+        if self.is_symbolic() && self.one_in(3) {
+            return [Type::Bag, Type::Chart][self.random.usize(..2)];
+        }
         let choices = [Type::Bool, Type::Int, Type::Int, Type::Row, self.random.choice(others).unwrap()];
         choices[self.random.usize(..6).min(4)]
     }
@@ -225,7 +232,7 @@ impl Generator {
         })
     }
 
-    /// A part of a claim. Only here can a quantifier be unbounded.
+    /// A part of a claim. An unbounded quantifier here needs only a witness.
     fn disjunct(&mut self, used: Use, scope: &Scope) -> Expr {
         if used == Use::Both || !self.beyond_jkind(6) {
             return self.expr(Type::Bool, 2, scope);
@@ -330,7 +337,7 @@ impl Generator {
             9..11 if self.program.reader != Reader::JKind => Some(self.lazy(ty, below, scope)),
             11..13 if may_be_open && self.open_values_left > 0 => self.open_value(ty, scope),
             13..18 if may_be_open => self.call(ty, below, scope),
-            18 if ty == Type::Bool && is_ours && scope.bound.len() < 2 => return self.bounded_quantifier(scope),
+            18 if ty == Type::Bool && is_ours && scope.bound.len() < 2 => return self.quantifier(scope),
             _ => None,
         };
         let (form, args) = special.unwrap_or_else(|| {
@@ -340,10 +347,12 @@ impl Generator {
         self.make(ty, form, args)
     }
 
-    fn bounded_quantifier(&mut self, scope: &Scope) -> Expr {
+    fn quantifier(&mut self, scope: &Scope) -> Expr {
         let (binder, [universal, is_dual]) = (self.new_id(), [(); 2].map(|()| self.random.bool()));
-        let body = self.body_about(binder, &scope.under(binder, scope.bound == scope.remembered));
-        let form = Form::Quantified(Quantifier { universal, is_unbounded: false, is_dual });
+        let is_unbounded = self.is_symbolic() && self.random.bool();
+        let inner = scope.under(binder, scope.bound == scope.remembered);
+        let body = self.body_about(binder, &Scope { is_exact: inner.is_exact || is_unbounded, ..inner });
+        let form = Form::Quantified(Quantifier { universal, is_unbounded, is_dual });
         Expr { id: binder, ty: Type::Bool, form, args: vec![body] }
     }
 
@@ -370,6 +379,9 @@ impl Generator {
             }
             5 if self.program.reader != Reader::JKind && ty != Type::Row => {
                 (Form::Latched, vec![self.leaf(ty, scope), self.expr(Type::Bool, depth, scope), self.leaf(ty, scope)])
+            }
+            6 if ty == Type::Bool && self.is_symbolic() => {
+                (Form::Seen, self.parts(&[Type::Int; 2], depth.min(1), scope))
             }
             _ => (Form::Follows, vec![self.leaf(ty, scope), self.expr(ty, depth.min(1), &delayed)]),
         }

@@ -39,6 +39,11 @@ fn reader(seed: u64) -> Reader {
     [Reader::Lustrum, Reader::Lustrec, Reader::Lustrum, Reader::JKind][seed as usize % 4]
 }
 
+/// Now and then with arrays and binders, which the tests of views and of stand-ins do not apply to.
+fn any_reader(seed: u64) -> Reader {
+    if seed % 5 == 4 { Reader::Symbolic } else { reader(seed) }
+}
+
 /// What the search calls a goal: `p3_0` for a property, `s3` for an input's type, `m3` for "some mode is active".
 fn claim_name(property: &serde_json::Value) -> String {
     let (name, node) = (text(&property["name"]), text(&property["node"]));
@@ -135,8 +140,17 @@ impl std::fmt::Display for Trial {
 
 #[test]
 fn verdicts_and_lengths_are_those_of_an_explicit_search() {
+    compare_with_the_search(seeds(1), reader);
+}
+
+#[test]
+fn so_are_those_with_maps_sets_binders_and_symbolic_sizes() {
+    compare_with_the_search(seeds(3), |_| Reader::Symbolic);
+}
+
+fn compare_with_the_search(seeds: std::ops::Range<u64>, reader: fn(u64) -> Reader) {
     let (mut all, mut programs, mut tally) = (Vec::new(), 0, Tally::default());
-    for seed in seeds(1) {
+    for seed in seeds {
         let mut program = generate(seed, reader(seed));
         // JKind counts an assert only if a property depends on it, which the search does not work out.
         if program.reader == Reader::JKind {
@@ -160,7 +174,7 @@ fn verdicts_and_lengths_are_those_of_an_explicit_search() {
 fn verdicts_do_not_depend_on_names_order_inlining_slicing_or_engine() {
     let mut tally = Tally::default();
     for seed in seeds(8) {
-        let program = generate(seed + 1_000_000, reader(seed));
+        let program = generate(seed + 1_000_000, any_reader(seed));
         let trial = Trial::new(seed, &program);
         let plain = trial.check(&[]);
         let engines = ["induction", "ic3", "spacer", "modular", "surveys"].map(|name| format!("--engine={name}"));
@@ -184,7 +198,7 @@ fn verdicts_do_not_depend_on_names_order_inlining_slicing_or_engine() {
 
 /// Eight versions of a program, one of which undoes the edits of a node.
 fn versions(seed: u64) -> Vec<Program> {
-    let mut generator = Generator::new(seed, reader(seed));
+    let mut generator = Generator::new(seed, any_reader(seed));
     let mut versions = vec![generator.program.clone()];
     for edit in 1..8 {
         generator.edit();
@@ -230,7 +244,7 @@ fn after_any_edits_a_store_a_pack_and_watch_give_the_verdicts_of_none() {
 
 fn dialect(reader: Reader) -> Dialect {
     match reader {
-        Reader::Lustrum | Reader::Kind2 => Dialect::Kind2,
+        Reader::Lustrum | Reader::Symbolic | Reader::Kind2 => Dialect::Kind2,
         Reader::Lustrec => Dialect::Lustrec,
         Reader::JKind => Dialect::JKind,
     }

@@ -20,15 +20,23 @@ pub enum Type {
     Row,
     /// A record of an array of two Booleans, held as bits, and a colour.
     Shelf,
+    /// A set of the numbers 0 to 2, held as bits.
+    Bag,
+    /// A map from those to Booleans, held as the bits of its keys and the bits of its values.
+    Chart,
 }
 
 impl Type {
-    pub const ALL: [Type; 10] = [Bool, Int, Colour, Word, Byte, Half, Pair, Duo, Row, Shelf];
+    pub const ALL: [Type; 12] = [Bool, Int, Colour, Word, Byte, Half, Pair, Duo, Row, Shelf, Bag, Chart];
 
     pub fn spelling(self, reader: Reader) -> Option<&'static str> {
         match (self, reader) {
             (Word | Byte, Reader::JKind | Reader::Lustrec) | (Duo, Reader::JKind) => None,
             (Row, Reader::JKind) => Some("int[2]"),
+            (Row, Reader::Symbolic) => Some("int^SIZE"),
+            (Bag, Reader::Symbolic) => Some("set<int>"),
+            (Chart, Reader::Symbolic) => Some("map<int, bool>"),
+            (Bag | Chart, _) => None,
             _ => {
                 Some(["bool", "int", "colour", "int8", "uint8", "real", "pair", "duo", "int^2", "shelf"][self as usize])
             }
@@ -52,6 +60,8 @@ pub struct Operator {
     /// The text for each peer, or nothing if it has none.
     jkind: Option<&'static str>,
     kind2: Option<&'static str>,
+    /// The text for rows of a symbolic size.
+    symbolic: &'static str,
     /// Whether it brings a value into a small range.
     pub wraps: bool,
     pub meaning: fn(&[Value]) -> Value,
@@ -63,6 +73,7 @@ impl Operator {
         let text = match reader {
             Reader::JKind => self.jkind,
             Reader::Kind2 => self.kind2,
+            Reader::Symbolic => Some(self.symbolic),
             Reader::Lustrum | Reader::Lustrec => Some(self.text),
         };
         text.filter(|_| has_types)
@@ -70,6 +81,10 @@ impl Operator {
 
     const fn for_jkind(self, text: &'static str) -> Operator {
         Operator { jkind: Some(text), ..self }
+    }
+
+    const fn for_any_size(self, text: &'static str) -> Operator {
+        Operator { symbolic: text, ..self }
     }
 
     const fn not_jkind(self) -> Operator {
@@ -87,7 +102,7 @@ impl Operator {
 }
 
 const fn op(result: Type, operands: &'static [Type], text: &'static str, meaning: fn(&[Value]) -> Value) -> Operator {
-    Operator { result, operands, text, jkind: Some(text), kind2: Some(text), wraps: false, meaning }
+    Operator { result, operands, text, jkind: Some(text), kind2: Some(text), symbolic: text, wraps: false, meaning }
 }
 
 fn one(value: impl Into<i64>) -> Value {
@@ -96,6 +111,19 @@ fn one(value: impl Into<i64>) -> Value {
 
 fn word(value: Value) -> i8 {
     value[0] as i8
+}
+
+/// The bit of a key that is brought into 0 to 2.
+pub fn bit(key: Value) -> i64 {
+    1 << key[0].rem_euclid(3)
+}
+
+pub fn has_key(collection: Value, key: Value) -> bool {
+    (0..3).contains(&key[0]) && collection[0] & bit(key) != 0
+}
+
+fn with_entry([keys, values]: Value, key: Value, value: Value) -> Value {
+    [keys | bit(key), values & !bit(key) | (value[0] * bit(key))]
 }
 
 pub static OPERATORS: &[Operator] = &[
@@ -141,7 +169,7 @@ pub static OPERATORS: &[Operator] = &[
     op(Int, &[Pair], "(#0).count", |v| one(v[0][1])),
     op(Int, &[Row, Bool], "(#0)[if #1 then 1 else 0]", |v| one(v[0][v[1][0] as usize])),
     op(Int, &[Int], "residue(#0)", |v| one(v[0][0].rem_euclid(-3) + v[0][0].div_euclid(-2))).not_jkind().not_kind2(),
-    op(Int, &[Row], "total(2, #0)", |v| one(v[0][0] + v[0][1])).not_jkind().not_kind2(),
+    op(Int, &[Row], "total(2, #0)", |v| one(v[0][0] + v[0][1])).not_jkind().not_kind2().for_any_size("total(SIZE, #0)"),
     op(Int, &[Int, Row], "[#0, 5, (#1)[1]][1..2][1]", |v| one(v[1][1])).not_jkind().not_kind2(),
     op(Int, &[Duo], "(#0)[1]", |v| one(v[0][1])),
     op(Int, &[Half], "(int(#0))", |v| one(v[0][0].div_euclid(2))).for_jkind("floor(#0)").not_kind2(),
@@ -185,12 +213,34 @@ pub static OPERATORS: &[Operator] = &[
     op(Shelf, &[Bool, Bool, Colour], "shelf { cells = [#0, #1]; shade = #2 }", |v| [v[0][0] + 2 * v[1][0], v[2][0]]),
     op(Shelf, &[Shelf, Colour], "(#0)[shade := #1]", |v| [v[0][0], v[1][0]]).for_jkind("(#0){shade := #1}"),
     // JKind gives a row of literals a subrange type, and then refuses to update it.
-    op(Row, &[], "[0, 1]", |_| [0, 1]).for_jkind("[0 + 0, 1]"),
+    op(Row, &[], "[0, 1]", |_| [0, 1]).for_jkind("[0 + 0, 1]").for_any_size("indexes(SIZE)"),
     op(Row, &[Row], "small_row(#0)", |v| v[0].map(|element| element.rem_euclid(3))).wrapping(),
-    op(Row, &[Int, Int], "[#0, #1]", |v| [v[0][0], v[1][0]]),
-    op(Row, &[Int], "(#0 ^ 2)", |v| [v[0][0]; 2]).not_jkind(),
+    op(Row, &[Int, Int], "[#0, #1]", |v| [v[0][0], v[1][0]]).for_any_size("(#0 ^ SIZE)[1 := #1]"),
+    op(Row, &[Int], "(#0 ^ 2)", |v| [v[0][0]; 2]).not_jkind().for_any_size("(#0 ^ SIZE)"),
     op(Row, &[Row, Int], "(#0)[1 := #1]", |v| [v[0][0], v[1][0]]),
     op(Row, &[Row, Bool, Int], "(#0)[if #1 then 0 else 2 := #2]", |v| [v[2 * v[1][0] as usize][0], v[0][1]])
         .not_kind2(),
     op(Row, &[Bool, Row, Row], "either(#0, #1, #2)", |v| v[2 - v[0][0] as usize]).not_jkind().not_kind2(),
+    op(Bag, &[], "{}@<int>", |_| one(0)),
+    op(Bag, &[], "{2, 0}", |_| one(5)),
+    op(Bag, &[Int], "{#0 mod 3}", |v| one(bit(v[0]))),
+    op(Bag, &[Bag, Int], "(#0 + {#1 mod 3})", |v| one(v[0][0] | bit(v[1]))),
+    op(Bag, &[Bag, Bag], "(#0 + #1)", |v| one(v[0][0] | v[1][0])),
+    op(Bag, &[Bag, Bag], "(#0 * #1)", |v| one(v[0][0] & v[1][0])),
+    op(Bag, &[Bag, Bag], "(#0 - #1)", |v| one(v[0][0] & !v[1][0])),
+    op(Chart, &[], "map[]@<int, bool>", |_| [0, 0]),
+    op(Chart, &[], "map[1 := true; 2 := false]", |_| [6, 2]),
+    op(Chart, &[Int, Bool], "map[#0 mod 3 := #1]", |v| with_entry([0, 0], v[0], v[1])),
+    op(Chart, &[Chart, Int, Bool], "(#0)[#1 mod 3 := #2]", |v| with_entry(v[0], v[1], v[2])),
+    op(Chart, &[Chart, Bag], "(#0 - #1)", |v| v[0].map(|bits| bits & !v[1][0])),
+    op(Bool, &[Int, Bag], "(#0 in #1)", |v| one(has_key(v[1], v[0]))),
+    op(Bool, &[Int, Chart], "(#0 in #1)", |v| one(has_key(v[1], v[0]))),
+    op(Bool, &[Bag, Bag], "(#0 <> #1)", |v| one(v[0] != v[1])),
+    op(Bool, &[Chart, Chart], "(#0 = #1)", |v| one(v[0] == v[1])),
+    op(Bool, &[Chart, Int], "is_lit(#0, #1)", |v| one(has_key([v[0][1], 0], v[1]))),
+    op(Bool, &[Bag, Bag], "is_subset(#0, #1)", |v| one(v[0][0] & !v[1][0] == 0)),
+    op(Bool, &[Bag, Chart], "each_has_a_higher(#0, #1)", |v| {
+        one((0..3).all(|low| !has_key(v[0], one(low)) || (low + 1..3).any(|high| has_key(v[1], one(high)))))
+    }),
+    op(Bool, &[Row, Bag], "meets(#0, #1)", |v| one(v[0].iter().any(|&element| has_key(v[1], one(element))))),
 ];

@@ -53,10 +53,29 @@ function imported margins(x: bool) returns (y: int^2);
 (*@contract import near(x) returns (y); import far(x) returns (y); *)
 ";
 
+const SYMBOLIC: &str = "const SIZE: subtype { n: int | n = 2 };
+function indexes(const n: int) returns (y: int^n); let y[i] = i; tel;
+function is_lit(m: map<int, bool>; k: int) returns (y: bool); let y = k in m and m[k]; tel;
+function is_subset(a, b: set<int>) returns (y: bool); let y = forall (k: int) k in a => k in b; tel;
+function each_has_a_higher(a: set<int>; m: map<int, bool>) returns (y: bool);
+let y = forall (k: int) k in a => exists (l: int) l > k and l in m; tel;
+function meets(x: int^SIZE; a: set<int>) returns (y: bool); let y = exists (i: int) 0 <= i and i < SIZE and x[i] in a; tel;
+node seen(x, value: int) returns (y: bool); var rest: int;
+let rest = x mod 3; y = exists (earlier: history(rest)) earlier = value; tel;
+";
+
 pub fn prelude(reader: Reader) -> String {
     match reader {
         Reader::JKind => COMMON.replace("function", "node") + JKIND,
         Reader::Kind2 => [COMMON, BEYOND_JKIND, KIND2].concat(),
         Reader::Lustrum | Reader::Lustrec => [COMMON, BEYOND_JKIND, OURS].concat(),
+        Reader::Symbolic => {
+            let fixed = [COMMON, BEYOND_JKIND, OURS].concat();
+            fixed
+                .replace("(x: int^2) returns (y: int^2)", "(x: int^SIZE) returns (y: int^SIZE)")
+                .replace("(x: int^2)", "(x: int^SIZE)")
+                .replace("i < 2 =>", "i < SIZE =>")
+                + SYMBOLIC
+        }
     }
 }

@@ -60,12 +60,18 @@ fn var_section(locals: &[String]) -> String {
     if locals.is_empty() { String::new() } else { format!("var {};\n", locals.join("; ")) }
 }
 
-fn quantified(Quantifier { universal, is_unbounded, is_dual }: Quantifier, var: &str, body: &str) -> String {
+fn quantified(
+    Quantifier { universal, is_unbounded, is_dual }: Quantifier,
+    var: &str,
+    body: &str,
+    reader: Reader,
+) -> String {
     let (not, is_forall) = (if is_dual { "not " } else { "" }, universal != is_dual);
     let (keyword, joint) = if is_forall { ("forall", "=>") } else { ("exists", "and") };
     let range = match is_unbounded {
         true => format!("({var}: int) ({var} = 0 or {var} = 1) {joint}"),
         false if is_dual => format!("({var}: int) (0 <= {var} and {var} < 2) {joint}"),
+        false if reader == Reader::Symbolic => format!("({var}: subtype {{ v: int | 0 <= v and v < SIZE }})"),
         false => format!("({var}: subrange [0, 1] of int)"),
     };
     format!("({not}({keyword} {range} {not}({body})))")
@@ -156,7 +162,7 @@ impl Printer<'_> {
         for (number, (demand, expr)) in node.properties.iter().enumerate() {
             let name = format!("p{}_{number}", self.node);
             let mut claimed = self.expr(expr);
-            // A stream is no claim, so it cannot have a witness.
+            // The peers take an unbounded quantifier only in a claim.
             if !expr.has_witness() {
                 locals.push(format!("{name}: {}", if expr.ty == Type::Int { small_range() } else { "bool".into() }));
                 statements.push(format!("{name} = {};", std::mem::replace(&mut claimed, name.clone())));
@@ -300,9 +306,10 @@ impl Printer<'_> {
             Form::Any => "(any { v: int | v = #0 or v = #0 + 1 })",
             Form::Unknown(which) => UNKNOWNS[which].text,
             Form::Bound(binder) => return format!("q{binder}"),
-            Form::Quantified(quantifier) => return quantified(quantifier, &format!("q{}", expr.id), &args[0]),
+            Form::Quantified(quantifier) => return quantified(quantifier, &format!("q{}", expr.id), &args[0], reader),
             Form::Delayed(steps) => return format!("delayed({steps}, {}, {})", args[0], args[1]),
             Form::Latched => "latch(#0, #1, #2)",
+            Form::Seen => "seen(#0, #1)",
             Form::Free | Form::Framed | Form::Elements | Form::Automaton { .. } => {
                 unreachable!("it is a whole equation")
             }

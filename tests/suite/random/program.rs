@@ -9,6 +9,8 @@ pub enum Reader {
     Lustrum,
     /// The same with lustrec's rules, so that clocks are inferred.
     Lustrec,
+    /// As `Lustrum`, with maps, sets and `history`. A row's size is a free constant, whose type allows only 2.
+    Symbolic,
     Kind2,
     JKind,
 }
@@ -16,7 +18,7 @@ pub enum Reader {
 impl Reader {
     pub fn dialect(self) -> &'static str {
         match self {
-            Reader::Lustrum | Reader::Kind2 => "kind2",
+            Reader::Lustrum | Reader::Symbolic | Reader::Kind2 => "kind2",
             Reader::Lustrec => "lustrec",
             Reader::JKind => "jkind",
         }
@@ -59,6 +61,8 @@ pub enum Form {
     Delayed(u32),
     /// `Framed` as a call of a polymorphic node.
     Latched,
+    /// Whether the first argument, modulo 3, has been the second at some step. It is written with `history`.
+    Seen,
     /// The output of an imported node.
     Free,
     /// After a clock: a first value and a next one, which keep that clock's time, and the value off the clock.
@@ -78,7 +82,7 @@ pub enum Form {
 #[derive(Clone, Copy)]
 pub struct Quantifier {
     pub universal: bool,
-    /// Written over all integers with a guard that gives no range, so that a run has to pick a witness.
+    /// Written over all integers with a guard that gives no range, so that the quantifier cannot be unrolled.
     pub is_unbounded: bool,
     /// Written as the other quantifier between two `not`.
     pub is_dual: bool,
