@@ -136,6 +136,22 @@ fn records_of_surveys() -> Vec<(&'static str, Record)> {
     ]
 }
 
+fn records_with_arrays() -> Vec<(&'static str, Record)> {
+    use Op::*;
+    let sort = Sort::array(Sort::Real, Sort::array(Sort::Int, Sort::Bits(8)).unwrap()).unwrap();
+    let table = Value::Table(vec![Cell::Entries(1), Cell::Bool(false), Cell::Big(vec![1], vec![3]), Cell::Small(4)]);
+    let binders = [Lambda(Sort::Int), Forall(Sort::Real), Witness(Sort::Int), Bound(1, sort)];
+    let others = [Select, Recurrence { component: 1, dimensions: 2 }, Instance];
+    let mut terms = vec![Term::Var(0, sort), Term::Const(table.clone(), sort)];
+    terms.extend(binders.into_iter().chain(others).map(|op| Term::App(op, vec![0, 1])));
+    let invariant = Invariant { depth: 1, lemmas: Formulas { terms, roots: vec![8] } };
+    let trace = Trace { steps: 1, columns: vec![(0, vec![table])], points: vec![(9, vec![], Value::Small(1))] };
+    vec![
+        ("proof-with-binders", Record::Proof(Proof { system: Key([7; 32]), goals: vec![0], invariant })),
+        ("falsified-with-tables", Record::Verdict(Verdict::Falsified(trace))),
+    ]
+}
+
 fn golden(name: &str, bytes: &[u8]) -> Vec<u8> {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden").join(name);
     fs::read(&path).unwrap_or_else(|_| {
@@ -154,7 +170,8 @@ fn each_record_has_its_golden_bytes() {
         let (key, bytes) = (Key::of("golden", name), encode(Key::of("golden", name), record));
         golden(&format!("{name}.v1"), &bytes) == bytes && decode(key, &bytes).as_ref() == Ok(record)
     };
-    let all = records().into_iter().chain(records_of_progress()).chain(records_of_surveys());
+    let all =
+        records().into_iter().chain(records_of_progress()).chain(records_of_surveys()).chain(records_with_arrays());
     assert_eq!(Vec::from_iter(all.filter(|record| !keeps_its_bytes(record)).map(|(name, _)| name)), [""; 0]);
 }
 

@@ -38,3 +38,6 @@ pub use stand_in::{Conformance, StandIn, stands};
 pub use step_bounds::StateBounds;
 pub use verdicts::{Goal, UnitVerdicts, Verdict};
 pub use view::View;
+
+// All that the main process needs of `smt`. Its only queries are about quantifiers with no unknowns left in them.
+pub use crate::smt::{grounding, replay, take_usage};

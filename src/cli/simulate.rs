@@ -11,6 +11,7 @@ use super::check::tame;
 use super::sheet_run::{column_names, read_trace};
 use super::spreadsheet::Sheet;
 use super::{BAD_INPUT, clauses, complain, config, print, print_json};
+use crate::certify::replay::first_failure;
 use crate::diagnostic::counted;
 use crate::limits::{COMPUTED_BITS, COMPUTED_ELEMENTS};
 use crate::model::flatten::TooLarge;
@@ -19,7 +20,6 @@ use crate::project::Workspace;
 use crate::report::printable;
 use crate::report::terminal::{self, Layout};
 use crate::report::traces::STEP_COLUMN;
-use crate::smt::replay::first_failure;
 use crate::trace::Tabulator;
 
 /// Whether some goal first fails at the last step of the trace, as one does in a counterexample.

@@ -402,7 +402,7 @@ impl Checker {
 
     pub fn usage(&self) -> Ref<'_, Usage> {
         // This process asks the solver only to replay a quantifier.
-        if let (queries @ 1.., time) = crate::smt::take_usage() {
+        if let (queries @ 1.., time) = crate::certify::take_usage() {
             let usage = &mut self.ladder.context.pool.borrow_mut().usage;
             usage.solver_calls += queries;
             usage.solver_time += time;

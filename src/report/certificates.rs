@@ -4,10 +4,10 @@ use cache_format::Proof;
 use rustc_hash::FxHashMap;
 
 use super::{Property, printable};
+use crate::certify::grounding::{Grounding, all_laws};
 use crate::certify::{Obligations, Step};
 use crate::horn::smtlib::{Printer, sort};
 use crate::model::{Op, System, Term};
-use crate::smt::grounding::{Grounding, all_laws};
 
 const SIMPLIFIED: &str = "; Its formula simplifies to true.";
 const INDUCTIVE: &str = "; The property and its lemmas hold by induction";

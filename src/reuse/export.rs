@@ -9,7 +9,7 @@ use futures::future::join_all;
 use super::context::Context;
 use super::seeds::merged;
 use crate::certify::Attested;
-use crate::model::Key;
+use crate::model::{Key, System};
 use crate::schedule::Update;
 use crate::worker::protocol::Event;
 use crate::worker::{Claim, Job};
@@ -57,8 +57,10 @@ fn merge_proofs(pack: &mut Pack) {
             by_system.entry(proof.system).or_default().push((key, proof.clone()));
         }
     }
+    // The instances that a proof names are for its own lemmas and depth.
+    by_system.retain(|system, proofs| proofs.len() > 1 && !is_quantified(pack.get(system)));
     let mut replaced = BTreeMap::new();
-    for (system, proofs) in by_system.into_iter().filter(|(_, proofs)| proofs.len() > 1) {
+    for (system, proofs) in by_system {
         let invariants = Vec::from_iter(proofs.iter().map(|(_, proof)| proof.invariant.clone()));
         let Some(invariant) = merged(&invariants) else { continue };
         let goals = BTreeSet::from_iter(proofs.iter().flat_map(|(_, proof)| proof.goals.iter().copied()));
@@ -71,6 +73,10 @@ fn merge_proofs(pack: &mut Pack) {
         pack.insert(key, Record::Proof(whole));
     }
     redirect(pack, &replaced);
+}
+
+fn is_quantified(record: Option<&Record>) -> bool {
+    matches!(record, Some(Record::System(system)) if System::decode(system).is_ok_and(|own| own.terms.is_quantified()))
 }
 
 /// Nothing for a record that has nothing to trim.

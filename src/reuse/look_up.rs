@@ -12,11 +12,11 @@ use super::attempt::{Attempt, Reach};
 use super::history::Labelled;
 use super::question::Question;
 use super::rechecks::Ruling;
+use crate::certify::replay::first_failure;
 use crate::certify::{Goal, Problem, Stored, StoredProof};
 use crate::goals::outward;
 use crate::model::{Key, System, Trace};
 use crate::prove::How;
-use crate::smt::replay::first_failure;
 use crate::worker::Claim;
 
 impl Attempt {

@@ -69,15 +69,27 @@ impl Triggers {
         values
     }
 
-    /// The edges, and the integers beside each.
+    /// The edges, the numbers beside each, and the reals half way between two.
     pub fn around_edges(&self, terms: &mut Terms) -> Vec<Term> {
-        let offsets: &[i64] = if terms.sort(self.var) == Sort::Int { &[0, -1, 1] } else { &[0] };
+        let sort = terms.sort(self.var);
+        let offsets: &[i64] = if matches!(sort, Sort::Int | Sort::Real) { &[0, -1, 1] } else { &[0] };
         let shifted = |(&edge, &offset): (&Term, &i64)| {
             let mut sum = Sum::of(terms, edge);
             sum.constant = sum.constant.plus(&Value::Small(offset));
             if offset == 0 { edge } else { sum.term(terms) }
         };
-        offsets.iter().flat_map(|offset| self.edges.iter().map(move |edge| (edge, offset))).map(shifted).collect()
+        let each = offsets.iter().flat_map(|offset| self.edges.iter().map(move |edge| (edge, offset)));
+        let mut around = Vec::from_iter(each.map(shifted));
+        if sort == Sort::Real {
+            let two = terms.constant(Value::Small(2), sort);
+            for (at, &edge) in self.edges.iter().enumerate() {
+                for &other in &self.edges[..at] {
+                    let sum = terms.app(Op::Add, &[edge, other]);
+                    around.push(terms.app(Op::Div, &[sum, two]));
+                }
+            }
+        }
+        around
     }
 }
 

@@ -7,10 +7,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::cause;
 use super::hidden::{self, Function};
 use super::table::{Row, Table};
+use crate::certify::replay::{self, first_failure};
 use crate::model::flatten::Flat;
 use crate::model::interpret::Machine;
 use crate::model::{Linked, Op, Shape, StreamKind, Term, Trace, Value, Var};
-use crate::smt::replay::{self, first_failure};
 
 pub struct Stream {
     pub name: String,

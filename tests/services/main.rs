@@ -101,7 +101,7 @@ fn a_remote_cache_spares_a_fresh_checkout_the_search() {
 
 #[test]
 fn cvc5_confirms_certificates_and_refuses_a_tampered_one() {
-    for example in ["counters.lus", "tank.lus", "plant"] {
+    for example in ["counters.lus", "tank.lus", "plant", "sized/library"] {
         let project = Project::example(example);
         project.check(&[]);
         let valid = project

@@ -1,6 +1,7 @@
 //! The tests that need nothing but the build. Most drive the real binary in a temporary folder.
 
 mod certify;
+mod collections;
 mod editor;
 mod engines;
 mod events;
@@ -23,5 +24,6 @@ mod queries;
 mod random;
 mod reuse;
 mod sharing;
+mod sizes;
 mod structure;
 mod watch;

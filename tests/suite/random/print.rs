@@ -163,7 +163,7 @@ impl Printer<'_> {
             let name = format!("p{}_{number}", self.node);
             let mut claimed = self.expr(expr);
             // The peers take an unbounded quantifier only in a claim.
-            if !expr.has_witness() {
+            if expr.ty == Type::Int || !expr.has_witness() {
                 locals.push(format!("{name}: {}", if expr.ty == Type::Int { small_range() } else { "bool".into() }));
                 statements.push(format!("{name} = {};", std::mem::replace(&mut claimed, name.clone())));
             }
