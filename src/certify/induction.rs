@@ -36,6 +36,7 @@ pub enum Rejected {
 /// A deeper induction than this is forged, since no engine gets there.
 const MOST_DEPTH: usize = 10_000;
 const LIMIT_FOR_A_PART: Duration = Duration::from_secs(1);
+const SHORT_LIMITS: [Duration; 3] = [Duration::from_millis(100), Duration::from_secs(1), Duration::from_secs(10)];
 
 /// Confirms that `facts` together hold by induction over `depth` steps.
 pub fn invariant(system: &System, facts: &[Term], depth: usize, limit: Duration) -> Result<Proven, Rejected> {
@@ -91,7 +92,9 @@ pub fn discharge(obligations: &Obligations, purpose: Purpose, limit: Duration) -
         for (at, step) in case[..=last].iter().enumerate() {
             match *step {
                 Step::Assume(fact) => solver.assert(fact),
-                Step::Show(claim) if terms.is_quantified() => show_in_turn(&mut solver, &obligations.parts[&claim])?,
+                Step::Show(claim) if terms.is_quantified() => {
+                    show_in_turn(&mut solver, &obligations.parts[&claim], limit)?
+                }
                 Step::Show(claim) => {
                     let fails = solver.terms.not(claim);
                     match solver.check_with(&[], fails) {
@@ -113,8 +116,11 @@ pub fn discharge(obligations: &Obligations, purpose: Purpose, limit: Duration) -
 }
 
 /// Each fact that is shown is a lemma for the rest. One query about all would drown in the instances of each.
-fn show_in_turn(solver: &mut Solver, facts: &[Term]) -> Result<(), Rejected> {
+fn show_in_turn(solver: &mut Solver, facts: &[Term], limit: Duration) -> Result<(), Rejected> {
     let mut left = Vec::from_iter((0..facts.len()).filter(|&at| facts[at] != Term::TRUE));
+    // A fact that needs a later one would use up any limit, so all get a short one first.
+    let mut limits = SHORT_LIMITS.into_iter().filter(|short| *short < limit).chain([limit]);
+    solver.limit(limits.next().unwrap_or(limit));
     while !left.is_empty() {
         let (count, mut undecided) = (left.len(), None);
         left.retain(|&at| {
@@ -126,7 +132,10 @@ fn show_in_turn(solver: &mut Solver, facts: &[Term]) -> Result<(), Rejected> {
             decision != Ok(false)
         });
         if left.len() == count {
-            return Err(undecided.map_or(Rejected::NotInductive(left), Rejected::Undecided));
+            match limits.next() {
+                Some(longer) => solver.limit(longer),
+                None => return Err(undecided.map_or(Rejected::NotInductive(left), Rejected::Undecided)),
+            }
         }
     }
     Ok(())

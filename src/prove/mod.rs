@@ -16,6 +16,7 @@ mod instances;
 mod integer_twin;
 mod intervals;
 mod isolate;
+mod keys;
 mod lemmas;
 mod merge;
 mod messages;

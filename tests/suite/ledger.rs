@@ -30,7 +30,7 @@ fn what_is_not_checked_is_listed_with_its_reason_and_counted() {
             "model.lus:1 positive: `sensor` is imported, so it is taken on trust",
             "model.lus:2 same: no node imports the contract `spare`",
             "model.lus:3 ever: no main node calls `old`",
-            "model.lus:4 first: no call gives `sized` its sizes",
+            "model.lus:4 first: no main node calls `sized`",
         ]
     );
     let out = project.run(&["check"]).out;

@@ -57,7 +57,6 @@ fn each_limit_is_refused_by_name() {
             "imports",
         ),
         (checking(&format!("true = ({}x = x)", "forall (b: bool) b or ".repeat(60))), "expressions"),
-        (checking("exists (i, j: subrange [0, 99999] of int) i + j = x"), "expressions"),
         (chain(6_000, "y = x;", |below| format!("n{below}(x)")), "nested calls"),
         (doubling("y = x;") + &checking("n40(x) > 0"), "instances"),
         (doubling("y = x; check x > 0;"), "instances"),

@@ -1,4 +1,4 @@
-//! Tries guesses about ranges of elements, one at a time. Unlike a lemma about a cell, one may rest on itself at other
+//! Tries guesses about keys and about ranges of elements, one at a time. Unlike a lemma about a cell, one may rest on itself at other
 //! indexes, as it must where elements move.
 
 use std::collections::VecDeque;
@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use super::{Board, Engine, FIRST_LIMIT};
 use crate::model::Term;
 use crate::prove::induction::{Induction, Unrolling};
-use crate::prove::{Session, logged, ranges};
+use crate::prove::{Session, keys, logged, ranges};
 use crate::smt::Answer;
 
 pub struct RangeLemmas {
@@ -18,7 +18,8 @@ pub struct RangeLemmas {
 
 impl RangeLemmas {
     pub fn new(session: &mut Session) -> RangeLemmas {
-        RangeLemmas { untried: ranges::guesses(&mut session.system).into(), waiting: Vec::new(), lemmas: 0 }
+        let guesses = [keys::guesses(&mut session.system), ranges::guesses(&mut session.system)].concat();
+        RangeLemmas { untried: guesses.into(), waiting: Vec::new(), lemmas: 0 }
     }
 }
 
