@@ -23,6 +23,7 @@ pub enum Record {
     Survey(Survey),
     /// Facts about the ports of the node whose deep key is in this record's key. They stand for proofs, as a `Unit` does.
     Facts(Vec<Formulas>),
+    Dependence(Dependence),
 }
 
 impl Record {
@@ -34,6 +35,7 @@ impl Record {
             Record::Proof(_) => "proofs",
             Record::Verdict(_) => "verdicts",
             Record::Summary(_) | Record::Survey(_) | Record::Facts(_) => "summaries",
+            Record::Dependence(_) => "cores and cuts",
             Record::Unit(_) | Record::PartOfUnit(_) => "units",
             Record::Hint(Hint::OpenGoal(_) | Hint::Samples(_)) | Record::Cleared(_) => "open goals",
             Record::Hint(_) => "hints",
@@ -209,6 +211,17 @@ pub enum Hint {
     Samples(Box<Samples>),
     Needs(Box<Needs>),
     Refinement(Refinement),
+    /// The hashes of the names of the elements in a property's last core.
+    Core(Vec<u64>),
+}
+
+/// What is known of a goal whose elements can be dropped. Each goes by the number of its switch. It is never trusted.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Dependence {
+    /// The goal holds with the elements of any one of these alone.
+    pub sufficient: Vec<Vec<u32>>,
+    /// Each run breaks the goal once these elements are dropped.
+    pub breaches: Vec<(Vec<u32>, Trace)>,
 }
 
 /// What a flat proof needed of one callee.

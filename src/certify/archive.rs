@@ -78,7 +78,9 @@ impl Archive {
     }
 
     fn note_use(&self, key: Key, record: &Record) {
-        if let (Some(used), Record::Verdict(_) | Record::Summary(_) | Record::Survey(_)) = (&self.used, record) {
+        if let (Some(used), Record::Verdict(_) | Record::Summary(_) | Record::Survey(_) | Record::Dependence(_)) =
+            (&self.used, record)
+        {
             used.borrow_mut().insert(key);
         }
     }
@@ -142,6 +144,15 @@ impl Archive {
         let Record::Proof(proof) = &*self.read(Shelf::Bulk, key)? else { return None };
         let Record::System(system) = &*self.read(Shelf::Bulk, proof.system)? else { return None };
         Some((proof.clone(), system.clone()))
+    }
+
+    /// It is confirmed again whenever it is read.
+    pub fn write_dependence(&self, key: Key, dependence: cache_format::Dependence) {
+        let record = Record::Dependence(dependence);
+        match self.read(Shelf::Index, key).as_deref() == Some(&record) {
+            true => self.note_use(key, &record),
+            false => self.write(key, record, true),
+        }
     }
 
     pub fn write_hint(&self, key: Key, hint: Hint) {

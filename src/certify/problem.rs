@@ -27,6 +27,11 @@ impl Fact {
         if let disk::Verdict::Falsified(trace) = &self.verdict { Some(trace.steps as usize) } else { None }
     }
 
+    /// By the variables of its cone.
+    pub fn counterexample(&self) -> Option<Trace> {
+        if let disk::Verdict::Falsified(trace) = &self.verdict { Trace::decode(trace).ok() } else { None }
+    }
+
     /// The stored proof, and the goal's number in it.
     pub fn proof(&self) -> Option<(Key, u32)> {
         match self.verdict {

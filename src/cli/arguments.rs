@@ -7,6 +7,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::files::project::DialectChoice;
 use crate::horn::print::Format;
+use crate::model::elements::ElementKind;
 use crate::worker::Engines;
 
 const EXAMPLES: &str = "\
@@ -65,6 +66,32 @@ pub enum Command {
         #[command(flatten)]
         sources: Sources,
     },
+    /// Say which equations, calls, asserts and contract items each valid property needs
+    #[command(
+        after_help = "Examples:\n  lustrum why model.lus\n  lustrum why --all --of assumption,guarantee --html why.html"
+    )]
+    Why {
+        #[command(flatten)]
+        asked: Explained,
+        /// Every minimal core, and the elements that are in all
+        #[arg(long)]
+        all: bool,
+        /// Also the elements that are in every core
+        #[arg(long)]
+        must: bool,
+    },
+    /// Find the least sets of elements whose failure breaks each valid property
+    #[command(after_help = "Examples:\n  lustrum blame model.lus\n  lustrum blame --size 2 --of assumption model.lus")]
+    Blame {
+        #[command(flatten)]
+        asked: Explained,
+        /// Every minimal cut, and not only the smallest
+        #[arg(long)]
+        all: bool,
+        /// Every minimal cut of up to so many elements
+        #[arg(long, value_name = "N")]
+        size: Option<usize>,
+    },
     /// Print a model's Horn clauses
     #[command(after_help = "Example:\n  lustrum horn --format chc model.lus | z3 -in")]
     Horn {
@@ -120,12 +147,21 @@ pub enum PackCommand {
         out: PathBuf,
         #[command(flatten)]
         sources: Sources,
+        /// Also what these commands find
+        #[arg(long, value_name = "COMMAND,…", value_enum, value_delimiter = ',')]
+        with: Vec<Analysis>,
     },
     /// Add packs to the store; each proof is certified before its first use
     Import {
         #[arg(required = true)]
         files: Vec<PathBuf>,
     },
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Analysis {
+    Why,
+    Blame,
 }
 
 #[derive(Subcommand)]
@@ -152,6 +188,24 @@ pub struct Sources {
     /// Files and folders
     #[arg(value_name = "PATH", default_value = ".")]
     pub paths: Vec<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Explained {
+    #[command(flatten)]
+    pub sources: Sources,
+    /// Only the property with this name; may be repeated
+    #[arg(long, value_name = "NAME")]
+    pub property: Vec<String>,
+    /// The elements that may be dropped [default: those after `--%IVC` or `weakly`, or else all]
+    #[arg(long, value_name = "KIND,…", value_enum, value_delimiter = ',')]
+    pub of: Vec<ElementKind>,
+    /// Show every element, trace, stream and step
+    #[arg(long)]
+    pub full: bool,
+    /// Also write a report that works offline
+    #[arg(long, value_name = "FILE")]
+    pub html: Option<PathBuf>,
 }
 
 #[derive(Args, Default)]

@@ -14,7 +14,7 @@ use super::{catch_interrupts, complain, config, is_interrupted, print, print_jso
 use crate::diagnostic::Diagnostic;
 use crate::driver::{Checker, Purpose, Settings};
 use crate::report::terminal::{self, Layout};
-use crate::report::{Property, Report, html, junit, messages, sarif, traces};
+use crate::report::{Property, Report, elements, html, junit, messages, sarif, traces};
 
 pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, extracts: bool) -> Result<u8> {
     let mut checker = start(outputs.settings(options, &paths[0])?, paths, outputs.purpose());
@@ -100,7 +100,8 @@ pub fn show(report: &Report, json: bool, look: &Look) -> bool {
         return print_json(report);
     }
     complain(&look.messages(report));
-    let properties = terminal::properties(report, look.layout()) + &terminal::unchecked(report, look.layout());
+    let properties =
+        [terminal::properties, elements::unused, terminal::unchecked].map(|part| part(report, look.layout())).concat();
     let gap = if properties.is_empty() || properties.ends_with("\n\n") { "" } else { "\n" };
     print(&format!("{properties}{gap}{}", terminal::closing_line(report)))
 }

@@ -15,6 +15,7 @@ mod sheet_run;
 mod simulate;
 mod spreadsheet;
 mod watch;
+mod why;
 
 use std::io::{BufWriter, IsTerminal, Write};
 use std::process::ExitCode;
@@ -27,6 +28,7 @@ use self::arguments::{Cli, Command};
 use crate::diagnostic::Diagnostic;
 use crate::report::events::Event;
 use crate::report::{OWN_FAULT, Report, terminal};
+use crate::reuse::cores::Sought;
 
 const BAD_INPUT: u8 = 2;
 
@@ -111,6 +113,11 @@ fn dispatch(Cli { command, options }: Cli) -> Result<u8> {
         Command::Check { sources, outputs, extract } => check::run(&options, &sources.paths, &outputs, extract),
         Command::Watch { sources, outputs, poll } => watch::run(&options, &sources.paths, &outputs, poll),
         Command::Explain { sources } => explain::run(&options, &sources.paths),
+        Command::Why { asked, all: true, .. } => why::run(&options, &asked, Sought::AllCores),
+        Command::Why { asked, must, .. } => why::run(&options, &asked, Sought::Core { with_must: must }),
+        Command::Blame { asked, all, size } => {
+            why::run(&options, &asked, Sought::Cuts { all: all || size.is_some(), most: size.unwrap_or(usize::MAX) })
+        }
         Command::Horn { file, format, flat } => clauses::horn(&options, &file, format, flat),
         Command::Invariants(request) => clauses::invariants(&options, &request),
         Command::Simulate { file, inputs, look } => simulate::run(&options, &file, &inputs, &look),

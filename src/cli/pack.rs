@@ -6,22 +6,24 @@ use anyhow::{Context, Result, bail};
 use indicatif::HumanBytes;
 use serde_json::json;
 
-use super::arguments::{Look, Options, PackCommand};
-use super::{BAD_INPUT, check, config, is_interrupted, print, print_json};
+use super::arguments::{Analysis, Look, Options, PackCommand};
+use super::{BAD_INPUT, check, config, is_interrupted, print, print_json, why};
 use crate::diagnostic::counted;
 use crate::driver::Purpose;
+use crate::driver::explanations::Request;
 use crate::report::Report;
+use crate::reuse::cores::Sought;
 use crate::store::{Shelf, Store, packs};
 
 pub fn run(options: &Options, command: &PackCommand) -> Result<u8> {
     match command {
-        PackCommand::Export { out, sources } => export(options, out, &sources.paths),
+        PackCommand::Export { out, sources, with } => export(options, out, &sources.paths, with),
         PackCommand::Import { files } => import(options, files),
     }
 }
 
 /// What is not yet proven is proven first. A falsified property does not stop the export, since its trace is worth sharing.
-fn export(options: &Options, out: &Path, paths: &[PathBuf]) -> Result<u8> {
+fn export(options: &Options, out: &Path, paths: &[PathBuf], analyses: &[Analysis]) -> Result<u8> {
     let mut checker = check::verify(options, paths, Purpose::Proofs)?;
     let members = checker.plan().members;
     checker.summarize(members.iter().filter(|member| member.node.is_summarizable()));
@@ -30,6 +32,13 @@ fn export(options: &Options, out: &Path, paths: &[PathBuf]) -> Result<u8> {
     if !report.errors.is_empty() || is_interrupted() {
         check::show(&report, options.json, &Look { quiet: true, ..Look::default() });
         return Ok(BAD_INPUT);
+    }
+    for analysis in analyses {
+        let sought = match analysis {
+            Analysis::Why => Sought::Core { with_must: false },
+            Analysis::Blame => Sought::Cuts { all: false, most: usize::MAX },
+        };
+        why::explain(&mut checker, Request { sought, kinds: Vec::new(), properties: Vec::new() });
     }
     let pack = checker.pack(is_interrupted);
     let bytes = packs::write(out, &pack)?;

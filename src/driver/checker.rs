@@ -14,15 +14,16 @@ use rustc_hash::FxHashSet;
 use super::admissions::Admissions;
 use super::answer::AnsweredUnit;
 use super::answers::Answers;
+use super::explanations::{ExplainedUnit, Request};
 use super::index::ProjectIndex;
 use super::settings::{Purpose, Settings};
 use super::side_work::SideWork;
-use crate::certify::Archive;
+use crate::certify::{Archive, Verdict};
 use crate::diagnostic::{Diagnostic, FileId};
 use crate::model::flatten::TooLarge;
 use crate::model::{Key, Linked};
 use crate::project::{Catalog, FileTable, Member, Plan, PlannedUnit, Planner, Program, Workspace};
-use crate::reuse::{Change, Ladder, Progress, lean_pack};
+use crate::reuse::{Change, Ladder, Outcome, Progress, lean_pack};
 use crate::schedule::{Inbox, Update, Usage, Waker};
 use crate::worker::Job;
 use crate::worker::protocol::Event;
@@ -305,6 +306,31 @@ impl Checker {
         self.advance();
     }
 
+    /// Seeks the cores or cuts of the valid goals, in the units whose files `is_wanted` takes. `reset_usage` ends it.
+    pub fn explain(&mut self, request: Request, is_wanted: impl Fn(FileId) -> bool) {
+        let explicable = |planned: PlannedUnit| {
+            let is_asked =
+                |name: &str| request.properties.is_empty() || request.properties.iter().any(|own| own == name);
+            let outcomes = planned.sites.iter().zip(Vec::from_iter(self.answered(planned).outcomes()));
+            let valid =
+                outcomes.filter(|(_, own)| own.as_ref().and_then(Outcome::verdict).is_some_and(Verdict::is_valid));
+            let sites =
+                valid.filter(|(site, _)| planned.reports(site) && !site.kind.seeks_witness() && is_asked(&site.name));
+            let sites = Some(Vec::from_iter(sites.map(|(site, _)| (site.span, site.name.clone()))))
+                .filter(|own| !own.is_empty())?;
+            let root = self.workspace.with_switches(&self.workspace.members(planned.id.entry)[planned.member()])?;
+            Some((root, planned.is_root, sites))
+        };
+        let units =
+            self.planner().units().filter(|unit| is_wanted(unit.node.span.file)).filter_map(explicable).collect();
+        self.side_work.explain(&self.ladder, units, request);
+        self.advance();
+    }
+
+    pub fn explained(&self) -> Ref<'_, Vec<ExplainedUnit>> {
+        self.side_work.explained.borrow()
+    }
+
     /// Extracts interfaces from the flat proofs just made. It only serves later edits, so `reset_usage` ends it.
     pub fn extract_interfaces(&mut self) {
         self.side_work.extract_interfaces(&self.ladder, self.answers.flat_proofs(&self.ladder));
@@ -396,6 +422,7 @@ impl Checker {
                 Diagnostic::warning(node.span, format!("no run of `{}` {what}", node.name))
             });
         }
+        diagnostics.extend(self.explained().iter().flat_map(|unit| unit.diagnostics.iter().cloned()));
         diagnostics.sort();
         diagnostics
     }

@@ -4,6 +4,7 @@ mod admissions;
 mod answer;
 mod answers;
 mod checker;
+pub mod explanations;
 mod index;
 mod saves;
 mod settings;

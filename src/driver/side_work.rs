@@ -5,7 +5,10 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use futures::future::{RemoteHandle, join_all};
+use futures::{StreamExt, stream};
 
+use super::explanations::{ExplainedUnit, Request, explain};
+use crate::diagnostic::Span;
 use crate::model::{Key, Linked};
 use crate::project::Inferred;
 use crate::reuse::{Ladder, Progress, extract, needed_facts, retry};
@@ -17,7 +20,11 @@ pub struct SideWork {
     token: Rc<()>,
     /// By deep key.
     inferred: Rc<RefCell<Vec<(Key, Inferred)>>>,
+    pub explained: Rc<RefCell<Vec<ExplainedUnit>>>,
 }
+
+/// A unit that is lowered with switches, whether it is a root, and the places and names of its valid goals.
+pub type Explicable = (Arc<Linked>, bool, Vec<(Span, Arc<str>)>);
 
 impl SideWork {
     fn spawn(&mut self, ladder: &Ladder, task: impl Future<Output = ()> + 'static) {
@@ -35,6 +42,7 @@ impl SideWork {
     /// Says whether there was anything to end.
     pub fn cancel(&mut self) -> bool {
         self.tasks.clear();
+        self.explained.take();
         self.is_running()
     }
 
@@ -50,6 +58,17 @@ impl SideWork {
                 }
             };
             join_all(nodes.iter().map(infer)).await;
+        });
+    }
+
+    pub fn explain(&mut self, ladder: &Rc<Ladder>, units: Vec<Explicable>, request: Request) {
+        let (own, explained, width) = (ladder.clone(), self.explained.clone(), ladder.context.pool.borrow().jobs());
+        self.spawn(ladder, async move {
+            let each = async |(root, is_root, sites): Explicable| {
+                let unit = explain(&own, (&root, is_root), &sites, &request).await;
+                explained.borrow_mut().push(unit);
+            };
+            stream::iter(units).for_each_concurrent(width, each).await;
         });
     }
 

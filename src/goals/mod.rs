@@ -7,10 +7,14 @@ mod comparison;
 mod cone;
 mod keys;
 pub mod ports;
+mod reduction;
 pub mod stand_ins;
+mod switched;
 mod view;
 
 pub use comparison::comparison;
 pub use cone::{Cone, Constraints, cones, inward, outward};
 pub use keys::{VACUITY, goal_labels, unit_key};
+pub use reduction::{Reduced, Reduction, Selection};
+pub use switched::Switched;
 pub use view::{ANY_DEPTH, Depths, Stands, flatten};

@@ -3,6 +3,7 @@
 use indexmap::IndexMap;
 
 use super::*;
+use crate::model::elements::ElementKind;
 use crate::model::{ClaimKind, Op, Role};
 use crate::syntax::ast::{Claim, Demand, Expr, Statement, Target};
 
@@ -46,7 +47,9 @@ impl Lowerer<'_> {
     fn assertion(&mut self, expr: &Expr) -> Checked<()> {
         let (present, holds) = (self.is_present(expr)?, self.claim(expr, Some(Polarity::ASSUMED))?);
         let computed = self.lazily(present, Lowerer::is_computed);
-        let fact = self.terms().implies(computed, holds);
+        let switch = self.switch(ElementKind::Assert, "", expr.span, false);
+        let counts = self.terms().and(computed, switch);
+        let fact = self.terms().implies(counts, holds);
         self.asserts.push((expr.span, fact));
         if self.dialect != Dialect::JKind {
             self.draft.node.asserts.push(fact);
@@ -57,7 +60,9 @@ impl Lowerer<'_> {
         Ok(())
     }
 
-    fn property(&mut self, Claim { name, expr, span }: &Claim, demand: &Demand) -> Checked<()> {
+    fn property(&mut self, claim: &Claim, demand: &Demand) -> Checked<()> {
+        let Claim { name, expr, span, .. } = claim;
+        self.note_claim(claim);
         let is_reachability = matches!(demand, Demand::Reachable { .. });
         let polarity = if is_reachability { Polarity::REACHED } else { Polarity::PROVEN };
         let (present, term) = (self.is_present(expr)?, self.claim(expr, Some(polarity))?);

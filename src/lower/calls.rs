@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::diagnostic::counted;
+use crate::model::elements::ElementKind;
 use crate::model::{self, ClaimKind, Op, Role, Var};
 use crate::syntax::ast::{Call, Expr};
 
@@ -71,7 +72,9 @@ impl Lowerer<'_> {
         }
         self.draft.node.calls.push(made);
         self.calls.push((name.text.clone(), arguments, name.span));
-        let results = self.results(&name.text, &signature);
+        let (results, switch) =
+            (self.results(&name.text, &signature), self.switch(ElementKind::Call, &name.text, name.span, false));
+        let results = Vals::from_iter(results.into_iter().map(|own| self.unless_dropped(switch, own, &name.text)));
         if call.active.is_none() {
             return Ok(results);
         }

@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::diagnostic::counted;
+use crate::model::elements::ElementKind;
 use crate::model::{ClaimKind, Role, StreamKind, Var};
 use crate::syntax::ast::{self, Expr, Item, TypeExpr};
 
@@ -57,6 +58,8 @@ impl Lowerer<'_> {
                 Item::Ghost(vars, value) => self.ghost(vars, ghosts, value),
                 // It is also a goal of each call, so no free value can stand for a quantifier in it.
                 Item::Assume(claim) => self.sampled_claim(&claim.expr, None).map(|holds| {
+                    // Only a root's are assumed, so flattening reads this switch.
+                    self.switch_of_claim(ElementKind::Assumption, claim);
                     self.add_assumption(ClaimKind::Assumption, &claim.name, claim.span, holds);
                 }),
                 Item::Guarantee(claim) => self.guarantee(ClaimKind::Guarantee, claim, Term::TRUE),
@@ -75,7 +78,11 @@ impl Lowerer<'_> {
 
     fn guarantee(&mut self, kind: ClaimKind, claim: &ast::Claim, condition: Term) -> Checked<()> {
         let holds = self.sampled_claim(&claim.expr, Some(self.polarity_of(Role::Guarantee)))?;
+        let element = if kind == ClaimKind::Ensure { ElementKind::Ensure } else { ElementKind::Guarantee };
+        let switch = self.switch_of_claim(element, claim);
+        let condition = self.terms().and(condition, switch);
         let holds = self.terms().implies(condition, holds);
+        self.note_claim(claim);
         self.add_goal(Role::Guarantee, kind, &claim.name, claim.span, holds);
         Ok(())
     }
@@ -118,7 +125,9 @@ impl Lowerer<'_> {
         self.add_stream(&Name { text: path.into(), span: name.span }, StreamKind::Mode, &active);
         let is_met = |claim: &ast::Claim| {
             let (present, holds) = (self.is_present(&claim.expr)?, self.condition(&claim.expr)?);
-            Ok(self.terms().and(present, holds))
+            let (is_met, switch) =
+                (self.terms().and(present, holds), self.switch_of_claim(ElementKind::Require, claim));
+            Ok(self.unless_dropped(switch, Val::bool(is_met), "a requirement").term())
         };
         let each: Vec<Term> = requires.iter().map(is_met).collect::<Checked<_>>()?;
         let required = self.terms().conjoin(&each);

@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::diagnostic::Severity;
+use crate::model::elements::Doubt;
 use crate::model::normalize::Normalized;
 use crate::model::{CallName, Names, Node};
 use crate::typing::causality::cycle_error;
@@ -66,11 +67,17 @@ impl Lowerer<'_> {
     }
 
     fn normalize(&mut self, loops: Vec<[Term; 2]>) -> LoweredNode {
+        let mut switches = self.take_switches();
+        let mut doubted =
+            Vec::from_iter(switches.iter_mut().flat_map(|own| &mut own.doubts).flat_map(Doubt::terms_mut));
         let scalars = self.streams.iter().flat_map(|(stream, _)| &stream.scalars);
         let chosen = self.choices.iter().flat_map(|(oracle, read)| [oracle].into_iter().chain(read));
-        let carried: Vec<Term> = scalars.chain(chosen).chain(loops.iter().flatten()).copied().collect();
-        let normalized = self.draft.normalize(&carried);
-        let (names, whole) = (Arc::new(self.names(&normalized)), Arc::new(normalized.whole));
+        let carried = scalars.chain(chosen).chain(loops.iter().flatten()).copied();
+        let carried = Vec::from_iter(carried.chain(doubted.iter().map(|term| **term)));
+        let mut normalized = self.draft.normalize(&carried);
+        let in_doubts = normalized.streams.split_off(carried.len() - doubted.len());
+        doubted.iter_mut().zip(in_doubts).for_each(|(term, normal)| **term = normal);
+        let (names, whole) = (Arc::new(Names { switches, ..self.names(&normalized) }), Arc::new(normalized.whole));
         let callee = |&call: &usize| (self.calls[call].0.clone(), self.calls[call].1.clone());
         LoweredNode {
             names,
@@ -115,6 +122,7 @@ impl Lowerer<'_> {
             has_constrained_arguments: self.arguments.types.iter().any(Type::is_constrained),
             reads_callees: self.reads_callees,
             has_root_asserts: self.has_root_asserts,
+            switches: None,
         }
     }
 

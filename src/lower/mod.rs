@@ -23,6 +23,7 @@ mod ranges;
 mod recurrences;
 mod sampling;
 mod sizes;
+mod switches;
 mod time;
 mod unknowns;
 
@@ -59,6 +60,10 @@ pub trait World {
     fn keeps_assert(&self, span: Span) -> bool;
     /// Whether a quantifier may range over an abstract type, so that it matters which values such a type has.
     fn has_domains(&self) -> bool {
+        false
+    }
+    /// Whether each element is to have a switch that drops it.
+    fn has_switches(&self) -> bool {
         false
     }
 }
@@ -246,6 +251,7 @@ struct Lowerer<'a> {
     fuel: usize,
     bound: bound::Bound,
     quantifiers: quantifiers::Quantifiers,
+    switching: Option<Box<switches::Switching>>,
 
     global_values: FxHashMap<Text, Binding>,
     global_types: FxHashMap<(Text, Vec<Type>), Option<Type>>,

@@ -106,6 +106,7 @@ impl<'a> Lowerer<'a> {
             asserts: Default::default(),
             bound: Default::default(),
             quantifiers: Default::default(),
+            switching: (part == Part::Whole && world.has_switches()).then(Default::default),
             stream_types: Default::default(),
             freed: Default::default(),
             choices: Default::default(),
@@ -328,7 +329,8 @@ impl<'a> Lowerer<'a> {
         for (var, val, _) in streams {
             let Some(&Binding::Defined(_, stream)) = self.env.values.get(&var.name.text) else { continue };
             match definitions.swap_remove(&stream) {
-                Some((value, _)) if value.scalars.len() == val.scalars.len() => {
+                Some((value, span)) if value.scalars.len() == val.scalars.len() => {
+                    let value = self.switched_equation(&var.name, span, Val { ty: val.ty.clone(), ..value });
                     self.define(&val.scalars, &value.scalars)
                 }
                 None if self.dialect == Dialect::Kind2V1 || self.is_output_of_a_function(stream) => {

@@ -75,7 +75,10 @@ impl Lowerer<'_> {
         };
         Ok(match op {
             Binary::And | Binary::AndThen => self.terms().and(a?, b),
-            _ if implies => self.terms().implies(a?, b),
+            _ if implies => {
+                self.note_premise(left, a?);
+                self.terms().implies(a?, b)
+            }
             _ => self.terms().or(a?, b),
         })
     }

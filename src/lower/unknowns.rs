@@ -144,6 +144,7 @@ impl Lowerer<'_> {
             }
         };
         let typed = self.within(context, |lowerer| lowerer.conforms(&val, &ty))?;
+        let typed = self.switched_choice(span, &val, typed);
         self.add_fact(typed);
         Ok(val)
     }

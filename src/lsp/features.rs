@@ -6,6 +6,7 @@ use serde_json::{Value as Json, json};
 use super::positions::{offset, range, uri_of};
 use crate::diagnostic::{FileId, Span};
 use crate::driver::Checker;
+use crate::report::elements::explanation;
 use crate::report::terminal::{Layout, detail, table};
 use crate::report::{Property, Report, Verdict};
 use crate::syntax::ast::{Decl, Item, Name, Namespace, NodeDecl, NodeKind};
@@ -111,20 +112,29 @@ impl View<'_> {
         Some((self.checker.workspace.observers(member), self.checker.workspace.invariant(member)?))
     }
 
+    fn properties_at(&self, file: FileId, position: &Json) -> impl Iterator<Item = &Property> {
+        let line = position["line"].as_u64().map(|line| line + 1);
+        self.report.properties.iter().filter(move |own| own.span.file == file && Some(own.line.into()) == line)
+    }
+
+    /// The places in this file that the properties on the cursor's line need.
+    pub fn core(&self, file: FileId, position: &Json) -> Option<Json> {
+        let cores =
+            self.properties_at(file, position).filter_map(|own| own.explained.as_ref()?.cores.as_ref()).flatten();
+        let here = cores.flat_map(|core| &core.elements).filter(|element| element.span.file == file);
+        let places = Vec::from_iter(here.map(|element| json!({"range": self.location(element.span)["range"]})));
+        (!places.is_empty()).then(|| places.into())
+    }
+
     pub fn hover(&self, file: FileId, position: &Json) -> Option<Json> {
-        let line = position["line"].as_u64()? + 1;
         let describe = |property: &Property| {
-            let trace =
-                property.trace.as_ref().map(|trace| table(trace, Layout { width: 100, quiet: false, full: false }, 0));
-            let trace = anstream::adapter::strip_str(trace.as_deref().unwrap_or_default()).to_string();
-            fenced(&format!("{}: {} (in {})\n\n{trace}", property.name, detail(property), property.node))
+            let layout = Layout { width: 100, quiet: false, full: false };
+            let why =
+                property.trace.as_ref().map_or_else(|| explanation(property, layout, 0), |own| table(own, layout, 0));
+            let why = anstream::adapter::strip_str(&why).to_string();
+            fenced(&format!("{}: {} (in {})\n\n{why}", property.name, detail(property), property.node))
         };
-        let here = self
-            .report
-            .properties
-            .iter()
-            .filter(|property| property.span.file == file && u64::from(property.line) == line);
-        let mut parts: Vec<String> = here.map(describe).collect();
+        let mut parts: Vec<String> = self.properties_at(file, position).map(describe).collect();
         parts.extend(self.target(file, position).and_then(|name| self.summary(name)).map(|summary| match summary {
             (_, []) => "No bound on its outputs holds for all inputs.".into(),
             (observers, facts) => {

@@ -16,8 +16,10 @@ use serde_json::{Value as Json, json};
 use self::features::View;
 use self::positions::{path_of, uri_of};
 use crate::diagnostic::FileId;
+use crate::driver::explanations::Request as Explaining;
 use crate::driver::{Batch, Checker, Purpose, Saves, Settings};
 use crate::report::Report;
+use crate::reuse::cores::Sought;
 
 /// Typing changes the text at every key, and most of those versions are not worth solving.
 const PAUSE: Duration = Duration::from_millis(60);
@@ -49,6 +51,8 @@ struct Server<F> {
     /// How far the checker had got at the last report, and when that was.
     shown: Option<((usize, usize), bool, Instant)>,
     has_summarized: bool,
+    /// How many had their cores at the last report.
+    units_explained: usize,
 }
 
 /// `defaults` serve while the root's `lustrum.toml` has a fault, which is then reported like any other.
@@ -57,6 +61,7 @@ pub fn serve(defaults: Settings, settings: impl Fn(&Path) -> Result<Settings>) -
     let client = connection.initialize(json!({
         "textDocumentSync": {"openClose": true, "change": 1, "save": true},
         "hoverProvider": true, "definitionProvider": true, "documentSymbolProvider": true, "codeActionProvider": true,
+        "documentHighlightProvider": true,
     }))?;
     let root = path_of(&client["rootUri"]).or_else(|| path_of(&client["workspaceFolders"][0]["uri"]));
     let checker =
@@ -74,6 +79,7 @@ pub fn serve(defaults: Settings, settings: impl Fn(&Path) -> Result<Settings>) -
         edited_at: Some(Instant::now()),
         shown: None,
         has_summarized: false,
+        units_explained: 0,
         settings,
         root,
         checker,
@@ -192,10 +198,16 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         if self.shown.is_none_or(|(_, was_done, at)| !was_done && at.elapsed() > PUBLISH_EVERY) {
             self.publish();
         }
-        // Summaries only serve hovers, so they come after verdicts, unless one of those is slow.
+        if self.checker.explained().len() != self.units_explained {
+            (self.units_explained, self.shown) = (self.checker.explained().len(), None);
+            self.publish();
+        }
+        // Summaries and cores only serve hovers, so they come after verdicts, unless one of those is slow.
         if !self.has_summarized && (self.checker.is_done() || self.checker.started.elapsed() > 5 * PUBLISH_EVERY) {
             let members = Vec::from_iter(self.open_as.keys().flat_map(|&file| self.checker.members_in(file)).cloned());
             self.checker.summarize(members.iter());
+            let request = Explaining { sought: Sought::Core { with_must: false }, kinds: vec![], properties: vec![] };
+            self.checker.explain(request, |file| self.open_as.contains_key(&file));
             self.has_summarized = true;
         }
     }
@@ -239,6 +251,7 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         let view = View { checker: &self.checker, report: &self.report };
         let result = match (method.as_str(), file) {
             ("textDocument/hover", Some(file)) => view.hover(file, &params["position"]),
+            ("textDocument/documentHighlight", Some(file)) => view.core(file, &params["position"]),
             ("textDocument/definition", Some(file)) => view.definition(file, &params["position"]),
             ("textDocument/documentSymbol", Some(file)) => Some(view.symbols(file)),
             ("textDocument/codeAction", Some(file)) => view.actions(
@@ -249,6 +262,7 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
             (
                 "shutdown"
                 | "textDocument/hover"
+                | "textDocument/documentHighlight"
                 | "textDocument/definition"
                 | "textDocument/documentSymbol"
                 | "textDocument/codeAction",

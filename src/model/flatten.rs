@@ -7,10 +7,11 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::array_terms::array_sort;
+use super::elements::{ElementKind, Switch};
 use super::linked::label;
 use super::normalize::mix;
 use super::term::Operands;
-use super::{Call, Kind, Linked, Node, Sort, System, Term, Terms, Var};
+use super::{Call, ClaimKind, Kind, Linked, Node, Sort, System, Term, Terms, Var};
 use crate::limits::{self, with_stack};
 
 /// What to put in the place of a call.
@@ -229,9 +230,14 @@ impl Flat {
             let next = self.term(at, next);
             self.set_next(at, memory, next, clock);
         }
-        let expected = body.premises.iter().chain(&body.assumptions).filter(|_| premised && caller.is_none());
-        for &constraint in self.set_loops_aside(at).iter().chain(expected) {
-            let constraint = self.while_active(at, constraint);
+        let mut assumed = Vec::from_iter(self.set_loops_aside(at).into_iter().map(|assert| (assert, None)));
+        if premised && caller.is_none() {
+            assumed.extend(body.premises.iter().map(|&premise| (premise, None)));
+            assumed.extend(body.assumptions.iter().copied().zip((0..).map(Some)));
+        }
+        for (constraint, assumption) in assumed {
+            let (constraint, is_kept) = (self.while_active(at, constraint), self.is_kept(at, assumption));
+            let constraint = self.system.terms.implies(is_kept, constraint);
             if constraint != Term::TRUE {
                 self.system.constraints.push(constraint);
             }
@@ -242,6 +248,24 @@ impl Flat {
             let goal = self.while_active(at, goal);
             self.goals.insert(label, goal);
         }
+    }
+
+    /// With switches, that no call above the instance is dropped, nor its assumption with this number.
+    pub fn is_kept(&mut self, at: usize, assumption: Option<usize>) -> Term {
+        let (node, mut caller) = (&self.instances[at].node, self.instances[at].caller);
+        if node.names.switches.is_none() {
+            return Term::TRUE;
+        }
+        let claim = assumption.map(|own| &node.names.assumptions[own]).filter(|own| own.kind == ClaimKind::Assumption);
+        let mut switches =
+            Vec::from_iter(claim.map(|own| Switch::of(&node.names.node, Some(ElementKind::Assumption), own.span)));
+        while let Some((parent, call)) = caller {
+            let names = &self.instances[parent].node.names;
+            switches.push(Switch::of(&names.node, Some(ElementKind::Call), names.calls[call].span));
+            caller = self.instances[parent].caller;
+        }
+        let switches = Vec::from_iter(switches.into_iter().map(|switch| switch.term(&mut self.system.terms)));
+        self.system.terms.conjoin(&switches)
     }
 
     fn set_next(&mut self, at: usize, memory: usize, next: Term, clock: Clock) {

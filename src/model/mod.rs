@@ -3,6 +3,7 @@
 mod array;
 pub mod array_terms;
 mod binders;
+pub mod elements;
 mod encode;
 pub mod evaluate;
 pub mod flatten;

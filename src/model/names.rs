@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::array_terms::array_sort;
+use super::elements::Switches;
 use super::literal::Literal;
 use super::{Sort, Term, Value};
 use crate::diagnostic::Span;
@@ -223,4 +224,5 @@ pub struct Names {
     pub loops: Vec<[Term; 2]>,
     /// The claims about types that are true as they stand, and so have no goal.
     pub evident: Vec<Span>,
+    pub switches: Option<Box<Switches>>,
 }

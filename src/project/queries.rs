@@ -29,6 +29,7 @@ pub struct Origin {
     pub name: Text,
     pub arguments: Arguments,
     pub part: Part,
+    pub has_switches: bool,
 }
 
 #[salsa::interned]
@@ -40,13 +41,24 @@ pub struct Instance<'db> {
 impl Origin {
     /// For what lies in a scope and in no node.
     pub fn nowhere(scope: File, reading: Reading) -> Origin {
-        Origin { scope, reading, name: "".into(), arguments: Arguments::default(), part: Part::Whole }
+        Origin {
+            scope,
+            reading,
+            name: "".into(),
+            arguments: Arguments::default(),
+            part: Part::Whole,
+            has_switches: false,
+        }
     }
 }
 
 impl<'db> Instance<'db> {
     pub fn part(self, db: &'db dyn Db, part: Part) -> Instance<'db> {
-        Instance::new(db, Origin { part, ..self.origin(db).clone() })
+        Instance::new(db, Origin { part, has_switches: false, ..self.origin(db).clone() })
+    }
+
+    pub fn with_switches(self, db: &'db dyn Db) -> Instance<'db> {
+        Instance::new(db, Origin { has_switches: true, ..self.origin(db).clone() })
     }
 }
 
@@ -107,6 +119,7 @@ pub fn resolve<'db>(
         name: name.clone(),
         arguments: arguments.clone(),
         part: Part::Whole,
+        has_switches: false,
     };
     Some(Instance::new(db, origin))
 }
@@ -145,12 +158,16 @@ impl World for Surroundings<'_> {
     }
 
     fn keeps_assert(&self, span: Span) -> bool {
-        let kept = kept_asserts(self.0, Instance::new(self.0, self.1.clone()));
+        let kept = kept_asserts(self.0, Instance::new(self.0, Origin { has_switches: false, ..self.1.clone() }));
         kept.as_ref().is_none_or(|kept| kept.contains(&span))
     }
 
     fn has_domains(&self) -> bool {
         has_domains(self.0, self.1.scope, self.1.reading)
+    }
+
+    fn has_switches(&self) -> bool {
+        self.1.has_switches
     }
 }
 
@@ -216,7 +233,8 @@ fn normalized<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Arc<Node>> {
 #[salsa::tracked(returns(ref))]
 pub fn callees<'db>(db: &'db dyn Db, node: Instance<'db>) -> Vec<Instance<'db>> {
     let (origin, calls) = (node.origin(db), lowered(db, node).node.iter().flat_map(|node| &node.callees));
-    calls.filter_map(|(name, arguments)| resolve(db, origin.scope, origin.reading, name, arguments)).collect()
+    let callees = calls.filter_map(|(name, arguments)| resolve(db, origin.scope, origin.reading, name, arguments));
+    callees.map(|callee| if origin.has_switches { callee.with_switches(db) } else { callee }).collect()
 }
 
 #[salsa::tracked(returns(ref))]
@@ -255,7 +273,7 @@ pub fn reads<'db>(db: &'db dyn Db, node: Instance<'db>) -> Result<Reads, Option<
         with_stack(|| callees(db, node).iter().map(|&callee| reads(db, callee).as_ref().ok()).collect());
     let (inner, dialect) = (inner.ok_or(None)?, rules(db, node));
     let found = causality::reads(&own.whole, &own.names, &inner, dialect).map_err(Some)?;
-    if node.origin(db).part == Part::Whole {
+    if node.origin(db).part == Part::Whole && !node.origin(db).has_switches {
         check_assumptions(db, node, own)?;
         if dialect == Dialect::JKind && own.assert.is_some() && kept_asserts(db, node).is_none() {
             return Err(Some(Diagnostic::error(own.names.span, format!("`{}`: {TooLarge}", own.names.node))));
@@ -300,7 +318,7 @@ pub fn linked<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Arc<Linked>> 
 /// Its calls name the nodes that the instance's do, so they do not recur either.
 fn at_every_size(db: &dyn Db, instance: Instance) -> Option<Arc<Linked>> {
     let origin = Some(instance.origin(db)).filter(|origin| !origin.arguments.values.is_empty())?;
-    let general = Instance::new(db, Origin { arguments: Arguments::default(), ..origin.clone() });
+    let general = Instance::new(db, Origin { arguments: Arguments::default(), has_switches: false, ..origin.clone() });
     linked(db, general).clone().filter(|general| general.is_quantified && !general.assumes_under_quantifier)
 }
 

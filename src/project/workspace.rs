@@ -12,13 +12,13 @@ use super::file_table::{FileTable, Snapshot};
 use super::plan::Plan;
 use super::planner::{Planner, Selection};
 use super::program::{Member, program};
-use super::queries::{Instance, invariant, observers, record};
+use super::queries::{Instance, invariant, linked, observers, record};
 use super::scope::{Reading, decl_at, includes, parsed, scope};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::files::links::real_path;
 use crate::files::project::DialectChoice;
 use crate::files::walk::Listing;
-use crate::model::Key;
+use crate::model::{Key, Linked};
 use crate::syntax::ast::{self, Namespace};
 use crate::syntax::{Dialect, decode};
 
@@ -298,6 +298,11 @@ impl Workspace {
     /// What is proven of the node's outputs whatever its inputs, once `Checker::summarize` has found it.
     pub fn invariant(&self, member: &Member) -> Option<&[String]> {
         invariant(&self.db, Instance::new(&self.db, member.origin.clone())).as_deref()
+    }
+
+    /// The member with a switch for each element in it and under it.
+    pub fn with_switches(&self, member: &Member) -> Option<Arc<Linked>> {
+        linked(&self.db, Instance::new(&self.db, member.origin.clone()).with_switches(&self.db)).clone()
     }
 
     /// What a contract has to declare before it states the `invariant`.

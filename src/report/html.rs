@@ -21,6 +21,8 @@ fn property(property: &Property, headings: &Headings) -> Json {
         "node": headings.of_node(property), "owner": format!("{}:{}", property.node_file, property.node),
         "name": property.name, "kind": property.kind, "verdict": property.verdict, "how": property.how,
         "place": format!("{}:{}", property.file, property.line), "detail": detail(property), "assumes": property.assumes,
+        "core": property.explained.as_ref().and_then(|own| own.cores.as_ref()).map(|cores| Vec::from_iter(cores.iter().flat_map(|core| &core.elements))),
+        "must": property.explained.as_ref().and_then(|own| own.must.as_ref()),
         "steps": property.steps, "rows": property.trace.as_ref().map(|trace| trace.rows.iter().map(row).collect::<Vec<_>>()),
     })
 }
@@ -50,7 +52,7 @@ pub fn render(
     let data = json!({
         "nodes": members.iter().map(node).collect::<Vec<_>>(),
         "properties": report.properties.iter().map(|own| property(own, &headings)).collect::<Vec<_>>(),
-        "errors": report.errors, "warnings": report.warnings, "stats": report.stats,
+        "unused": report.unused, "errors": report.errors, "warnings": report.warnings, "stats": report.stats,
     });
     let page = include_str!("page/page.html")
         .replace("/*style*/", include_str!("page/page.css"))

@@ -3,6 +3,7 @@
 pub mod certificates;
 mod condense;
 mod contract;
+pub mod elements;
 pub mod events;
 mod headings;
 pub mod html;
@@ -87,6 +88,8 @@ pub struct Property {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trace: Option<Rc<Table>>,
     pub assumes: Vec<Arc<str>>,
+    #[serde(flatten)]
+    pub explained: Option<Box<elements::Explained>>,
     #[serde(skip)]
     pub span: Span,
     #[serde(skip)]
@@ -97,6 +100,8 @@ pub struct Property {
     /// Where `node` is declared. The claim may stand in a callee's file.
     #[serde(skip)]
     pub node_file: Arc<str>,
+    #[serde(skip)]
+    pub node_span: Span,
 }
 
 impl Property {
@@ -144,6 +149,9 @@ pub struct Report {
     format: u32,
     pub properties: Vec<Property>,
     pub unchecked: Vec<Unchecked>,
+    /// Only `why` has it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unused: Option<Vec<elements::Element>>,
     pub errors: Vec<Message>,
     pub warnings: Vec<Message>,
     pub stats: Stats,
@@ -208,6 +216,7 @@ impl Report {
             stats: Stats::default(),
             sources,
             unchecked: Vec::new(),
+            unused: None,
             states_nothing: false,
             has_lost_a_claim: false,
         }
@@ -233,6 +242,7 @@ impl Report {
         for unit in checker.planner().units() {
             properties::add_unit(checker, unit, &mut report.properties);
         }
+        elements::add(checker, &mut report);
         report.stats.seconds = rounded(checker.started.elapsed());
         report
     }

@@ -110,6 +110,8 @@ fn property(workspace: &Workspace, owner: &Owner, site: &PlannedSite, outcome: O
         span: site.span,
         proof: None,
         node_file: workspace.name(owner.span.file),
+        node_span: owner.span,
+        explained: None,
     };
     match outcome {
         None => pending,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anstyle::{AnsiColor, Style};
 
 use super::headings::Headings;
-use super::{Property, Report, Unchecked, Verdict, overview, printable};
+use super::{Property, Report, Unchecked, Verdict, elements, overview, printable};
 use crate::diagnostic::counted;
 use crate::model::StreamKind;
 use crate::prove::How;
@@ -92,7 +92,8 @@ pub fn failure(property: &Property) -> String {
 }
 
 pub fn properties(report: &Report, layout: Layout) -> String {
-    if overview::is_long(report) && !layout.full {
+    let is_explained = || report.properties.iter().any(|property| property.explained.is_some());
+    if overview::is_long(report) && !layout.full && !is_explained() {
         return overview::render(report, layout);
     }
     let shown = report.properties.iter().filter(|property| !layout.quiet || !property.verdict.is_success());
@@ -114,6 +115,7 @@ pub(super) fn listing(report: &Report, shown: &[&Property], layout: Layout, mut 
             if let Some(progress) = progress(property) {
                 out += &format!("      {DIM}{progress}{DIM:#}\n");
             }
+            out += &elements::explanation(property, layout, 6);
             let trace = property.trace.as_ref().filter(|_| property.verdict.is_failure() || layout.full);
             if let Some(trace) = trace.filter(|_| traces > 0) {
                 out += &format!("\n{}\n", table(trace, layout, 6));

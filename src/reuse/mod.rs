@@ -1,10 +1,12 @@
 //! Chooses what to try next: the rungs, the views and the hints. It cannot make a verdict, so a fault here costs time.
 
+mod ask;
 mod attempt;
 mod bodies;
 mod brief;
 mod climb;
 mod context;
+pub mod cores;
 mod culprits;
 mod downloads;
 mod every_size;

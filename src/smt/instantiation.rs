@@ -219,13 +219,14 @@ impl<'a> Search<'a> {
         if is_small && self.bound_new_terms(&relevant, &reads) {
             return Ok((Look::Refined, false));
         }
-        let Quantified { grounding, triggers, values, .. } = &mut *self.quantified;
+        let Quantified { grounding, triggers, values, purpose, .. } = &mut *self.quantified;
         let mut check = Check {
             reader: Reader { solver: self.solver, grounding, model: &model },
             triggers,
             values,
             relevant,
             reads,
+            is_refuting: !purpose.needs_a_run(),
         };
         let (finite, instances) = check.run(is_small);
         let look = match finite {

@@ -6,7 +6,7 @@ use super::finite_model::{Background, FiniteModel, Loaded, Reader};
 use super::grounding::Instance;
 use super::relevance::Relevant;
 use super::triggers::{Triggers, Unknown};
-use crate::model::evaluate::Finding;
+use crate::model::evaluate::{Finding, parts_of};
 use crate::model::{Term, Value};
 
 const MOST_INSTANCES_IN_A_ROUND: usize = 12;
@@ -18,6 +18,8 @@ pub struct Check<'a> {
     pub values: &'a FxHashMap<Term, Vec<Term>>,
     pub relevant: Relevant,
     pub reads: Vec<(Unknown, Vec<Term>)>,
+    /// Whether only a refutation is of use.
+    pub is_refuting: bool,
 }
 
 impl Check<'_> {
@@ -54,7 +56,10 @@ impl Check<'_> {
 
     fn broken_at_terms(&mut self, forall: Term, loaded: &mut Option<Loaded>) -> Vec<Term> {
         let (triggers, terms) = (&self.triggers[&forall], &mut self.reader.solver.terms);
-        let (sort, _) = terms.as_forall(forall).expect("it is one");
+        let (sort, body) = terms.as_forall(forall).expect("it is one");
+        // An inner quantifier may be false only at elements that were made up, and the instance then seems to hold.
+        let is_inner = |part: Term| terms.is_closed(part) || terms.as_forall(part).is_some();
+        let mut takes_any = self.is_refuting && parts_of(terms, body, is_inner).iter().any(|&own| !terms.is_closed(own));
         let matched = triggers.matches(terms, &self.reads);
         let edges = triggers.around_edges(terms);
         let witnesses = Vec::from_iter(self.relevant.witnesses.iter().copied().filter(|&own| terms.sort(own) == sort));
@@ -64,7 +69,7 @@ impl Check<'_> {
                 let Some(value) = self.reader.value(term).filter(|_| self.is_new([forall, term])) else { continue };
                 if broken.len() < MOST_INSTANCES_IN_A_ROUND
                     && seen.insert(value.clone())
-                    && !loaded.as_mut().is_some_and(|own| own.holds_at(&value))
+                    && (takes_any || !loaded.as_mut().is_some_and(|own| own.holds_at(&value)))
                 {
                     broken.push(term);
                 }
@@ -72,6 +77,7 @@ impl Check<'_> {
             if !broken.is_empty() {
                 break;
             }
+            takes_any = false;
         }
         broken
     }

@@ -113,6 +113,10 @@ pub struct NodeDecl {
     /// Whether an interface file declares it, so that its body is elsewhere.
     pub is_external: bool,
     pub main: Option<Span>,
+    /// The streams after `--%IVC`, whose equations a core is to be made of.
+    pub core_streams: Option<Vec<Text>>,
+    /// The inputs after `--%REALIZABLE`, which are the environment's, and where that stands.
+    pub environment: Option<(Vec<Text>, Span)>,
     /// The `const` inputs that a size or a range may depend on.
     pub static_inputs: Vec<usize>,
     pub samples: bool,
@@ -280,6 +284,8 @@ pub struct Claim {
     pub name: Text,
     pub expr: Expr,
     pub span: Span,
+    /// Whether it stands after `weakly`.
+    pub is_weak: bool,
 }
 
 #[derive(Debug, PartialEq)]

@@ -51,7 +51,7 @@ impl Parser<'_> {
 
     fn contract_item(&mut self) -> Parsed<Vec<Item>> {
         let span = self.span();
-        self.eat("weakly");
+        let is_weak = self.eat("weakly");
         let item = match self.peek(0).text {
             "const" => {
                 let consts = self.constants(|parser| parser.binder(Namespace::Value))?;
@@ -62,7 +62,7 @@ impl Parser<'_> {
             "import" => self.import()?,
             word @ ("assume" | "requires" | "guarantee" | "ensures") => {
                 self.advance();
-                let claim = self.claim(span)?;
+                let claim = Claim { is_weak, ..self.claim(span)? };
                 if matches!(word, "assume" | "requires") { Item::Assume(claim) } else { Item::Guarantee(claim) }
             }
             // It only steers Kind 2's search for assumptions.

@@ -269,6 +269,8 @@ impl Parser<'_> {
         let is_static = |&at: &usize| inputs[at].is_const && self.static_names.contains(&inputs[at].name.text);
         let static_inputs = (0..inputs.len()).filter(is_static).collect();
         let (main, samples, span) = (self.main, self.samples, self.since(start));
+        let core_streams = self.listed("IVC", span).map(|(names, _)| names);
+        let environment = self.listed("REALIZABLE", span);
         self.file.decls.push(Decl::Node(Arc::new(NodeDecl {
             name,
             kind,
@@ -281,12 +283,25 @@ impl Parser<'_> {
             body,
             is_external,
             main,
+            core_streams,
+            environment,
             static_inputs,
             samples,
             header,
             span,
         })));
         Ok(())
+    }
+
+    /// The names of all lists with this keyword inside the node, and where the first stands.
+    fn listed(&self, keyword: &str, node: crate::diagnostic::Span) -> Option<(Vec<Text>, crate::diagnostic::Span)> {
+        let from = self.lists.partition_point(|list| list.span.start < node.start);
+        let inside = self.lists[from..].iter().take_while(|list| list.span.start < node.end);
+        let lists = Vec::from_iter(inside.filter(|list| list.keyword == keyword));
+        Some((
+            lists.iter().flat_map(|list| &list.names).map(|name| name.as_str().into()).collect(),
+            lists.first()?.span,
+        ))
     }
 
     /// `prototype C lib m`, which tells lustrec how to link a function.

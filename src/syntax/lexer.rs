@@ -126,6 +126,14 @@ pub struct Tokens<'a> {
     pub tokens: Vec<Token<'a>>,
     pub diagnostics: Vec<Diagnostic>,
     pub marks: super::Marks,
+    pub lists: Vec<List<'a>>,
+}
+
+/// JKind's `--%IVC a, b;` or `--%REALIZABLE a, b;`. Only `why`, `blame` and `realize` read them.
+pub struct List<'a> {
+    pub keyword: &'a str,
+    pub names: Vec<String>,
+    pub span: Span,
 }
 
 fn leading_word(text: &str) -> &str {
@@ -198,14 +206,15 @@ fn scan(text: &str, file: FileId, dialect: Dialect, comments_nest: bool) -> Toke
             Ok(comment @ (Kind::LineComment | Kind::BlockComment)) => {
                 out.marks.kind2 |= opener.starts_with('/');
                 let Some((kind, length)) = annotation(opener, rest, dialect) else {
-                    let is_list = matches!(rest.strip_prefix('%').map(leading_word), Some("IVC" | "REALIZABLE"));
-                    out.marks.jkind |= is_list;
-                    if is_list
-                        && dialect == Dialect::JKind
-                        && let Some(length) = list_length(rest)
-                    {
-                        lexer.bump(length);
-                        continue;
+                    let keyword = rest.strip_prefix('%').map(leading_word);
+                    let keyword = keyword.filter(|word| matches!(*word, "IVC" | "REALIZABLE"));
+                    out.marks.jkind |= keyword.is_some();
+                    if let Some((keyword, (names, length))) = keyword.and_then(|word| Some((word, list(rest)?))) {
+                        out.lists.push(List { keyword, names, span: span_of(lexer.span()) });
+                        if dialect == Dialect::JKind {
+                            lexer.bump(length);
+                            continue;
+                        }
                     }
                     let closed = skip_comment(&mut lexer, comments_nest);
                     let (span, said) = (span_of(lexer.span()), &lexer.slice()[2..]);
@@ -234,8 +243,8 @@ fn scan(text: &str, file: FileId, dialect: Dialect, comments_nest: bool) -> Toke
     out
 }
 
-/// From the `%` of JKind's `--%IVC a, b;` to its semicolon, if only names, commas and line comments lie between.
-fn list_length(rest: &str) -> Option<usize> {
+/// The names of a `List` and the length from its `%` to its semicolon, if only names, commas and line comments lie between.
+fn list(rest: &str) -> Option<(Vec<String>, usize)> {
     let (mut length, mut names) = (1 + leading_word(&rest[1..]).len(), String::new());
     for line in rest[length..].split_inclusive('\n') {
         let code = line.split("--").next().unwrap_or_default();
@@ -243,7 +252,8 @@ fn list_length(rest: &str) -> Option<usize> {
         names.extend([&code[..end.unwrap_or(code.len())], " "]);
         if let Some(end) = end {
             let is_list = names.split(',').all(|name| name.split_whitespace().count() <= 1);
-            return is_list.then_some(length + end + 1);
+            let names = names.split(',').flat_map(str::split_whitespace).map(String::from);
+            return is_list.then(|| (names.collect(), length + end + 1));
         }
         length += line.len();
     }

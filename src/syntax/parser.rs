@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::Dialect;
 use super::ast::{File, Namespace, Text};
-use super::lexer::{Kind, Token, tokenize};
+use super::lexer::{Kind, List, Token, tokenize};
 use super::names::declared_globals;
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::limits;
@@ -19,6 +19,8 @@ pub(super) struct Parser<'a> {
     pub is_interface: bool,
     pub file: File,
     tokens: Vec<Token<'a>>,
+    /// In the order of the text.
+    pub lists: Vec<List<'a>>,
     at: usize,
     depth: usize,
     errors: usize,
@@ -63,6 +65,7 @@ fn read(text: &str, file: FileId, dialect: Dialect, is_interface: bool) -> File 
         globals,
         file: File { diagnostics: lexed.diagnostics, marks: lexed.marks, ..File::default() },
         tokens: lexed.tokens,
+        lists: lexed.lists,
         at: 0,
         depth: 0,
         errors: 0,

@@ -69,7 +69,7 @@ impl Parser<'_> {
         self.eat(":");
         let (start, expr) = (self.position(), self.expr()?);
         self.file.marks.kind2 |= label.is_some() || !matches!(*expr.kind, ExprKind::Name(_));
-        Ok(Claim { name: label.map_or_else(|| self.text_since(start).into(), Text::from), expr, span })
+        Ok(Claim { name: label.map_or_else(|| self.text_since(start).into(), Text::from), expr, span, is_weak: false })
     }
 
     fn property(&mut self) -> Parsed<Statement> {

@@ -8,6 +8,7 @@ use super::cause;
 use super::hidden::{self, Function};
 use super::table::{Row, Table};
 use crate::certify::replay::{self, first_failure};
+use crate::model::elements::WHEN_DROPPED;
 use crate::model::flatten::Flat;
 use crate::model::interpret::Machine;
 use crate::model::{Linked, Op, Shape, StreamKind, Term, Trace, Value, Var};
@@ -139,7 +140,11 @@ impl Tabulator {
         for term in system.terms.all().filter(|term| cone.get(term.index()) == Some(&true) && !inputs.contains(term)) {
             let plain = Shape::of_sort(system.terms.sort(term));
             if let Some((Op::Apply(id, result), args)) = system.terms.as_app(term) {
-                let name = functions.get(&id).map_or("function".into(), |name| name.to_string());
+                let name = functions.get(&id).map(|name| name.to_string());
+                // A switch has no name, and the cut says which are off.
+                let Some(name) = name.or_else(|| root.names.switches.is_none().then(|| "function".into())) else {
+                    continue;
+                };
                 let function = Function { id, args: args.iter().map(|&arg| system.terms.sort(arg)).collect(), result };
                 if system.terms.is_closed(term) {
                     self.streams.push(Stream::choice(name, plain, term));
@@ -151,7 +156,7 @@ impl Tabulator {
                 system.terms.as_var(term).filter(|&var| matches!(system.vars[var].0, Var::Input | Var::Oracle))
             {
                 let (name, shape) = names.remove(&var).unwrap_or(("free".into(), plain));
-                self.streams.push(Stream::choice(name, shape, term));
+                self.streams.extend((!name.contains(WHEN_DROPPED)).then(|| Stream::choice(name, shape, term)));
             }
         }
     }

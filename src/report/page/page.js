@@ -2,7 +2,8 @@
 /**
  * @typedef {{name: string, kind: string, cause: boolean, digital: boolean, cells: string[]}} Row
  * @typedef {{node: string, owner: string, name: string, kind: string, verdict: string, how: string, place: string, detail: string,
- *   assumes: string[], steps: ?number, rows: ?Row[]}} Property
+ *   assumes: string[], core: ?Requirement[], must: ?Requirement[], steps: ?number, rows: ?Row[]}} Property
+ * @typedef {{node: string, kind: string, name: string, file: string, line: number, column: number}} Requirement
  * @typedef {{id: string, name: string, place: string, callees: number[], redone: boolean, seconds: ?number, invariant: string[]}} Part
  * @typedef {{file: ?string, line: ?number, message: string}} Message
  */
@@ -10,7 +11,7 @@
 /** @param {string} id */
 const byId = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
 
-/** @type {{nodes: Part[], properties: Property[], errors: Message[], warnings: Message[], stats: {seconds: number, solver_calls: number}}} */
+/** @type {{nodes: Part[], properties: Property[], unused: ?Requirement[], errors: Message[], warnings: Message[], stats: {seconds: number, solver_calls: number}}} */
 const report = JSON.parse(byId("data").textContent ?? "");
 const LETTER = 7.3;
 const PAGE = 200;
@@ -194,7 +195,27 @@ function showCounterexamples() {
   });
 }
 
+/** A row for each element and a column for each property, with a mark where a core of the one has the other. */
+function showMatrix() {
+  const explained = report.properties.filter((property) => property.core);
+  if (!explained.length) return;
+  const id = (/** @type {Requirement} */ { node, kind, file, line, column }) => [file, line, column, kind, node].join(":");
+  const all = new Map([...explained.flatMap((property) => property.core ?? []), ...(report.unused ?? [])].map((own) => [id(own), own]));
+  const requirements = [...all.values()].sort((a, b) => a.file.localeCompare(b.file) || a.line - b.line || a.column - b.column);
+  const columns = explained.map((property) => ({ core: new Set(property.core?.map(id)), must: new Set(property.must?.map(id)) }));
+  const row = (/** @type {Requirement} */ own) => {
+    const marks = columns.map(({ core, must }) => (must.has(id(own)) ? "■" : core.has(id(own)) ? "●" : ""));
+    const title = make("th", { scope: "row" }, `${own.kind} `, make("b", {}, own.name), make("span", { class: "faint" }, ` ${own.node}, ${own.file}:${own.line}`));
+    return make("tr", { class: marks.some(Boolean) ? "needed" : "unused" }, title, ...marks.map((mark) => make("td", {}, mark)));
+  };
+  const heads = explained.map((property) => make("th", { scope: "col", title: property.place }, `${property.node}: ${property.name}`));
+  const draw = () => make("table", { class: "matrix" }, make("thead", {}, make("tr", {}, make("th", {}), ...heads)), make("tbody", {}, ...requirements.map(row)));
+  const legend = make("span", { class: "faint" }, "● is in a core, and ■ is known to be in every core. A pale row is in none.");
+  byId("matrix").append(make("h2", {}, "What each property needs"), fold([legend], requirements.length * heads.length < 100 * PAGE, draw));
+}
+
 showSummary();
+showMatrix();
 showCounterexamples();
 showGraphs();
 showTime();

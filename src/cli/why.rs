@@ -1,0 +1,36 @@
+//! `lustrum why` and `lustrum blame`.
+
+use anyhow::{Result, ensure};
+
+use super::arguments::{Explained, Look, Options, Outputs};
+use super::check;
+use crate::driver::explanations::Request;
+use crate::driver::{Checker, Purpose};
+use crate::report::Report;
+use crate::reuse::cores::Sought;
+
+/// Waits for what it seeks.
+pub fn explain(checker: &mut Checker, request: Request) {
+    checker.explain(request, |_| true);
+    check::finish(checker);
+}
+
+pub fn run(options: &Options, asked: &Explained, sought: Sought) -> Result<u8> {
+    let mut checker = check::verify(options, &asked.sources.paths, Purpose::Verdicts)?;
+    explain(&mut checker, Request { sought, kinds: asked.of.clone(), properties: asked.property.clone() });
+    let mut report = Report::of(&mut checker);
+    if !asked.property.is_empty() {
+        report.properties.retain(|property| asked.property.iter().any(|name| **name == *property.name));
+    }
+    for name in asked.property.iter().filter(|_| report.errors.is_empty()) {
+        ensure!(report.properties.iter().any(|property| *property.name == **name), "no property is named `{name}`");
+    }
+    if !matches!(sought, Sought::Cuts { .. }) {
+        report.unused.get_or_insert_default();
+    }
+    let outputs = Outputs { html: asked.html.clone(), ..Outputs::default() };
+    check::write_outputs(&mut report, &mut checker, &outputs);
+    check::show(&report, options.json, &Look { full: asked.full, ..Look::default() });
+    checker.leave();
+    Ok(report.exit_code())
+}

@@ -1,0 +1,163 @@
+//! The cores or the cuts of a unit's valid goals.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use futures::future::join_all;
+
+use crate::certify::{Breach, Dependence};
+use crate::diagnostic::{Diagnostic, Span};
+use crate::goals::{Reduction, Selection, Switched};
+use crate::model::elements::{Element, ElementKind};
+use crate::model::{Key, Linked};
+use crate::project::PlannedSite;
+use crate::reuse::Ladder;
+use crate::reuse::cores::{self, Found, Labels, Sought};
+use crate::schedule::Account;
+use crate::trace::{Table, Tabulator};
+
+#[derive(Clone)]
+pub struct Request {
+    pub sought: Sought,
+    /// With none, the elements that the text marks, or else all.
+    pub kinds: Vec<ElementKind>,
+    /// With none, each valid property.
+    pub properties: Vec<String>,
+}
+
+/// A core or a cut.
+pub struct ElementSet {
+    /// By their places among the unit's elements.
+    pub elements: Vec<usize>,
+    pub is_minimal: bool,
+    pub trace: Option<Rc<Table>>,
+}
+
+pub struct Explanation {
+    pub site: (Span, Arc<str>),
+    pub sets: Vec<ElementSet>,
+    /// The elements that are known to be in every core, if they were sought.
+    pub must: Option<Vec<usize>>,
+    pub is_complete: bool,
+}
+
+pub struct ExplainedUnit {
+    /// Where its node is declared, and which instance it is.
+    pub node: (Span, Option<Arc<str>>),
+    pub sought: Sought,
+    pub elements: Vec<Element>,
+    pub explanations: Vec<Explanation>,
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+struct Explainer<'a> {
+    ladder: &'a Ladder,
+    root: &'a Arc<Linked>,
+    unit: Switched,
+    account: Rc<Account>,
+    request: &'a Request,
+}
+
+fn cores_in(known: &Dependence, all: bool) -> Vec<ElementSet> {
+    let set = |core: &Selection| ElementSet {
+        elements: known.reduction().elements(core),
+        is_minimal: known.is_minimal_core(core),
+        trace: None,
+    };
+    let mut cores = Vec::from_iter(known.sufficient().iter().map(set));
+    if cores.is_empty() {
+        // The property is valid, so the whole of its cone is a core.
+        return vec![set(&known.reduction().all())];
+    }
+    cores.sort_by_key(|core| (!core.is_minimal, if core.is_minimal { 0 } else { core.elements.len() }));
+    cores.truncate(if all { usize::MAX } else { 1 });
+    cores
+}
+
+fn must_in(known: &Dependence) -> Vec<usize> {
+    let alone = known.breaches().iter().map(Breach::dropped).filter(|dropped| dropped.len() == 1);
+    known.reduction().elements(&alone.flatten().copied().collect())
+}
+
+/// Where none is known to be minimal and the search is unfinished, the smallest so far.
+fn cuts_in(Found { known, is_complete }: &Found, all: bool, most: usize) -> Vec<&Breach> {
+    let size = |breach: &&Breach| breach.dropped().len();
+    let mut cuts = Vec::from_iter(known.breaches().iter().filter(|own| size(own) <= most && known.is_minimal_cut(own)));
+    let least = cuts.iter().map(size).min();
+    cuts.retain(|cut| all || Some(size(cut)) == least);
+    cuts.extend(known.breaches().iter().min_by_key(size).filter(|_| least.is_none() && !is_complete));
+    cuts
+}
+
+impl Explainer<'_> {
+    fn cuts(&self, found: &Found, label: u64, all: bool, most: usize) -> Vec<ElementSet> {
+        let (tabulator, reduction) = (Tabulator::new(self.root, false), found.known.reduction());
+        let set = |cut: &Breach| {
+            let elements = reduction.elements(cut.dropped());
+            let run = self.unit.labelled(&reduction.outward(cut.run()), &elements);
+            let trace = tabulator.as_ref().map(|tabulator| Rc::new(tabulator.explain(label, &run)));
+            ElementSet { elements, is_minimal: found.known.is_minimal_cut(cut), trace }
+        };
+        cuts_in(found, all, most).into_iter().map(set).collect()
+    }
+
+    async fn explain(&self, site: PlannedSite, label: u64) -> Option<Explanation> {
+        let goal = Key::of("core", &(&self.root.names.node, &site.name, &self.request.kinds));
+        let labels = Labels { goal, elements: self.unit.elements.iter().map(Element::label).collect() };
+        let (reduction, sought) = (Reduction::new(&self.unit, label)?, self.request.sought);
+        let found = cores::find(self.ladder, &self.account, reduction, &labels, sought).await;
+        let (mut sets, must) = match sought {
+            Sought::Core { with_must } => (cores_in(&found.known, false), with_must.then(|| must_in(&found.known))),
+            Sought::AllCores => (cores_in(&found.known, true), Some(must_in(&found.known))),
+            Sought::Cuts { all, most } => (self.cuts(&found, label, all, most), None),
+        };
+        sets.sort_by(|a, b| (a.elements.len(), &a.elements).cmp(&(b.elements.len(), &b.elements)));
+        Some(Explanation { site: (site.span, site.name), sets, must, is_complete: found.is_complete })
+    }
+
+    /// The warning, if the goal of the doubt at this place has this verdict.
+    async fn warn(&self, span: Span, if_it_holds: bool, message: String) -> Option<Diagnostic> {
+        let holds = self.ladder.holds_at_a_glance(&self.unit.doubt(span)?, &self.account).await?;
+        (holds == if_it_holds).then(|| Diagnostic::warning(span, message))
+    }
+
+    async fn warnings(&self, sites: &[(Span, Arc<str>)]) -> Vec<Diagnostic> {
+        let node = &self.root.names.node;
+        let idle = sites.iter().map(|(span, name)| {
+            self.warn(*span, true, format!("`{name}` holds in `{node}` only because its premise is never true"))
+        });
+        let empty = self.unit.choices().into_iter().map(|span| {
+            self.warn(span, false, format!("in `{node}` this can be left with no value, which hides those runs"))
+        });
+        join_all(idle.chain(empty)).await.into_iter().flatten().collect()
+    }
+}
+
+/// `root` is lowered with switches, and `sites` are those of its goals that are valid.
+pub async fn explain(
+    ladder: &Ladder,
+    (root, is_root): (&Arc<Linked>, bool),
+    sites: &[(Span, Arc<str>)],
+    request: &Request,
+) -> ExplainedUnit {
+    let (node, sought) = ((root.names.span, root.names.instance.clone()), request.sought);
+    let mut explained = ExplainedUnit { node, sought, elements: vec![], explanations: vec![], diagnostics: vec![] };
+    let unit = match Switched::new(root, &request.kinds) {
+        Ok(unit) => unit,
+        Err(too_large) => {
+            explained
+                .diagnostics
+                .push(Diagnostic::error(root.names.span, format!("`{}`: {too_large}", root.names.node)));
+            return explained;
+        }
+    };
+    let explainer = Explainer { ladder, root, unit, account: ladder.context.account(root, false), request };
+    let all = root.sites(is_root).into_iter().map(|site| (PlannedSite::of(&site), site.label));
+    let wanted = all.filter(|(site, _)| sites.iter().any(|(span, name)| *span == site.span && *name == site.name));
+    let explanations = join_all(wanted.map(|(site, label)| explainer.explain(site, label)));
+    let warnings =
+        async { if matches!(sought, Sought::Cuts { .. }) { Vec::new() } else { explainer.warnings(sites).await } };
+    let (explanations, diagnostics) = futures::future::join(explanations, warnings).await;
+    let explanations = explanations.into_iter().flatten().collect();
+    ExplainedUnit { elements: explainer.unit.elements, explanations, diagnostics, ..explained }
+}

@@ -1,0 +1,121 @@
+//! The switch of each element, where a node is lowered for cores and cuts.
+
+use super::*;
+use crate::model::elements::{Doubt, Element, ElementKind, Switch, Switches, WHEN_DROPPED};
+use crate::syntax::ast::{self, Binary, Expr, ExprKind, Statement};
+
+#[derive(Default)]
+pub(super) struct Switching {
+    pub switches: Switches,
+    /// The first operand of each implication, by where that operand stands.
+    premises: FxHashMap<Span, Term>,
+    /// The properties and guarantees, each with where it is stated.
+    claims: Vec<(Span, Expr)>,
+}
+
+impl Lowerer<'_> {
+    /// True where there are no switches.
+    pub(super) fn switch(&mut self, kind: ElementKind, name: &str, span: Span, is_marked: bool) -> Term {
+        let Some(switching) = &mut self.switching else { return Term::TRUE };
+        let element = Element { node: self.decl.name.text.clone(), kind, name: name.into(), span, is_marked };
+        let switch = element.switch();
+        switching.switches.elements.push(element);
+        switch.term(self.terms())
+    }
+
+    pub(super) fn switch_of_claim(&mut self, kind: ElementKind, claim: &ast::Claim) -> Term {
+        // The contract of a node with a body is proven, and nothing rests on it.
+        let is_assumed = kind == ElementKind::Assumption || self.decl.body.is_none();
+        if is_assumed { self.switch(kind, &claim.name, claim.span, claim.is_weak) } else { Term::TRUE }
+    }
+
+    /// Any value at all where the switch is off.
+    pub(super) fn unless_dropped(&mut self, switch: Term, val: Val, name: &str) -> Val {
+        if switch == Term::TRUE {
+            return val;
+        }
+        let free = self.oracle(&val.ty, &format!("{name}{WHEN_DROPPED}"));
+        Val { ty: val.ty.clone(), ..self.pick(switch, &val, &free) }
+    }
+
+    pub(super) fn switched_equation(&mut self, stream: &Name, span: Span, val: Val) -> Val {
+        let is_marked =
+            self.switching.is_some() && self.decl.core_streams.iter().flatten().any(|own| *own == stream.text);
+        let switch = self.switch(ElementKind::Equation, &stream.text, span, is_marked);
+        self.unless_dropped(switch, val, &stream.text)
+    }
+
+    /// What is to be assumed of the value of an `any` or a `choose`.
+    pub(super) fn switched_choice(&mut self, span: Span, val: &Val, typed: Term) -> Term {
+        let is_plain =
+            |own: &Term| self.draft.node.terms.is_closed(*own) && !self.draft.node.terms.sort(*own).is_array();
+        if self.switching.is_none() || typed == Term::TRUE || !val.scalars.iter().chain([&typed]).all(is_plain) {
+            return typed;
+        }
+        let (computed, switch) = (self.is_computed(), Switch::of(&self.decl.name.text, None, span));
+        let (terms, switching) = (&mut self.draft.node.terms, self.switching.as_mut().expect("there are switches"));
+        if !terms.is_closed(computed) {
+            return typed;
+        }
+        switching.switches.doubts.push(Doubt::Choice(span, val.scalars.to_vec(), terms.implies(computed, typed)));
+        let switch = switch.term(terms);
+        terms.implies(switch, typed)
+    }
+
+    /// An implication that is written out several times has each of its premises.
+    pub(super) fn note_premise(&mut self, written: &Expr, premise: Term) {
+        let Some(switching) = &mut self.switching else { return };
+        let terms = &mut self.draft.node.terms;
+        let premise = if terms.is_closed(premise) { premise } else { Term::TRUE };
+        let known = switching.premises.entry(written.span).or_insert(Term::FALSE);
+        *known = terms.or(*known, premise);
+    }
+
+    pub(super) fn note_claim(&mut self, claim: &ast::Claim) {
+        if let Some(switching) = &mut self.switching {
+            switching.claims.push((claim.span, claim.expr.clone()));
+        }
+    }
+
+    /// The right side of the stream's equation, if it has one to itself.
+    fn definition_of(&self, stream: &Name) -> Option<Expr> {
+        let equations = self.decl.body.iter().flatten().filter_map(|statement| match statement {
+            Statement::Equation(targets, value) if targets.len() == 1 => Some((&targets[0].name, value)),
+            _ => None,
+        });
+        let ghosts = self.decl.contract.iter().filter_map(|item| match item {
+            ast::Item::Ghost(vars, value) if vars.len() == 1 => Some((&vars[0].name, value)),
+            _ => None,
+        });
+        equations.chain(ghosts).find(|(name, _)| name.text == stream.text).map(|(_, value)| value.clone())
+    }
+
+    /// When the claim says something, if it is an implication, perhaps behind names and `true ->`.
+    fn premise_of(&mut self, mut claim: Expr, premises: &FxHashMap<Span, Term>) -> Option<Term> {
+        const MOST_STEPS: usize = 8;
+        let mut counts = Term::TRUE;
+        for _ in 0..MOST_STEPS {
+            claim = match &*claim.kind {
+                ExprKind::Name(stream) => self.definition_of(stream)?,
+                ExprKind::List(parts) if parts.len() == 1 => parts[0].clone(),
+                ExprKind::Arrow(first, later) if *first.kind == ExprKind::Bool(true) => {
+                    counts = self.draft.node.terms.not(self.base.first);
+                    later.clone()
+                }
+                ExprKind::Binary(Binary::Implies | Binary::LazyImplies, premise, _) => {
+                    return Some(self.terms().and(counts, *premises.get(&premise.span)?));
+                }
+                _ => return None,
+            };
+        }
+        None
+    }
+
+    pub(super) fn take_switches(&mut self) -> Option<Box<Switches>> {
+        let Switching { mut switches, premises, claims } = *self.switching.take()?;
+        for (span, claim) in claims {
+            switches.doubts.extend(self.premise_of(claim, &premises).map(|premise| Doubt::Premise(span, premise)));
+        }
+        Some(Box::new(Switches { has_list: self.decl.core_streams.is_some(), ..switches }))
+    }
+}

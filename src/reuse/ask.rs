@@ -1,0 +1,121 @@
+//! One goal that is no unit's own: from the store, from a claim that checks out, or from a job.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use cache_format::{self as disk, OpenGoal, Record};
+
+use super::ladder::Ladder;
+use super::open_goals::Aim;
+use super::rechecks::Ruling;
+use crate::certify::replay::first_failure;
+use crate::certify::{Fact, Problem, Stored};
+use crate::goals::{Cone, outward};
+use crate::model::{Key, Trace};
+use crate::prove::{Finding, Seeds};
+use crate::schedule::{Account, Allowance, Ending, FIRST_SLICE, Update};
+use crate::worker::protocol::Event;
+use crate::worker::{Claim, Job, Search};
+
+pub enum Reply {
+    Valid(Fact),
+    /// By the cone's variables. It may not have been replayed.
+    Broken(Trace),
+    /// More patience may help.
+    Slow,
+    Open(Ending),
+}
+
+impl From<Fact> for Reply {
+    fn from(fact: Fact) -> Reply {
+        fact.counterexample().map_or(Reply::Valid(fact), Reply::Broken)
+    }
+}
+
+impl Ladder {
+    /// What is known with no search.
+    pub(super) async fn recall_goal(&self, cone: &Rc<Cone>, account: &Rc<Account>) -> Option<Reply> {
+        let context = &self.context;
+        match context.or_download(cone.key(), context.archive.fact(cone.key())).await {
+            Some(Stored::Trusted(fact)) => Some(fact.into()),
+            Some(Stored::Claimed(record)) => match &*record {
+                Record::Verdict(disk::Verdict::Falsified(trace)) => Trace::decode(trace).ok().map(Reply::Broken),
+                &Record::Verdict(disk::Verdict::Valid { proof, goal }) => {
+                    self.recheck_goal(cone, (proof, goal), account).await.map(Reply::Valid)
+                }
+                _ => None,
+            },
+            None => Trace::decode(&context.open_goals().read(cone.key()).witness?).ok().map(Reply::Broken),
+        }
+    }
+
+    async fn recheck_goal(&self, cone: &Rc<Cone>, (key, goal): (Key, u32), account: &Rc<Account>) -> Option<Fact> {
+        let Record::Proof(proof) = Rc::unwrap_or_clone(self.context.fetch(key).await?) else { return None };
+        let Record::System(system) = Rc::unwrap_or_clone(self.context.fetch(proof.system).await?) else { return None };
+        let problem =
+            Problem::imported(system, vec![(goal, cone.clone())]).filter(|_| Key::of("proof", &proof) == key)?;
+        let claim =
+            || Claim::Proof { system: problem.system().clone(), goals: proof.goals, invariant: proof.invariant };
+        let Ruling::Confirmed(attestation) = self.rechecks.ask(key, account, claim).await else { return None };
+        self.context.archive.admit(&problem, &attestation, false).pop().map(|(_, fact)| fact)
+    }
+
+    /// `seeds` are over the cone's variables.
+    pub(super) async fn search_goal(
+        &self,
+        cone: &Rc<Cone>,
+        account: &Rc<Account>,
+        patience: Duration,
+        seeds: Seeds,
+    ) -> Reply {
+        let (context, problem) = (&self.context, Problem::sliced(vec![cone.clone()]));
+        let allowance = Allowance { slow_after: patience, ..Allowance::until(context.node_limit()) };
+        let job = || Job::Prove(Search { system: problem.system().clone(), goals: vec![0], seeds });
+        let mut ticket = context.pool.borrow_mut().submit(Key::of("asked", &cone.key()), account, allowance, job);
+        loop {
+            match ticket.next().await {
+                Update::Event(Event::Found(Finding::Certified { attestation, .. })) => {
+                    if let Some((_, fact)) = context.archive.admit(&problem, &attestation, true).pop() {
+                        return fact.into();
+                    }
+                }
+                Update::Event(Event::Found(Finding::Witnesses(witnesses))) => {
+                    let Some((_, witness, _)) = witnesses.into_iter().next() else { continue };
+                    let Ok(trace) = Trace::decode(&witness) else { continue };
+                    let record = OpenGoal { witness: Some(witness), ..context.open_goals().read(cone.key()) };
+                    context.open_goals().write(cone.key(), record);
+                    return Reply::Broken(trace);
+                }
+                Update::Event(_) => {}
+                Update::Slow => return Reply::Slow,
+                Update::Over(ending) => return Reply::Open(ending),
+            }
+        }
+    }
+
+    /// For a goal that only gives a warning. Nothing unless it is settled soon.
+    pub async fn holds_at_a_glance(&self, cone: &Rc<Cone>, account: &Rc<Account>) -> Option<bool> {
+        let open_goals = self.context.open_goals();
+        let reply = match self.recall_goal(cone, account).await {
+            Some(known) => known,
+            None => {
+                let patience = open_goals.time_left(&open_goals.read(cone.key()), Aim::Glance)?;
+                self.search_goal(cone, account, patience, Seeds::default()).await
+            }
+        };
+        match reply {
+            Reply::Valid(_) => Some(true),
+            Reply::Broken(run) => {
+                let (whole, run) = (cone.whole(), outward(&run, cone.vars()));
+                first_failure(whole, cone.goal(), &run).map(|_| false)
+            }
+            Reply::Open(Ending::CutShort(_)) => None,
+            Reply::Slow | Reply::Open(_) => {
+                let mut record = open_goals.read(cone.key());
+                open_goals.charge(&mut record, Aim::Glance, FIRST_SLICE, None);
+                open_goals.write(cone.key(), record);
+                None
+            }
+        }
+    }
+}
