@@ -24,6 +24,7 @@ pub enum Record {
     /// Facts about the ports of the node whose deep key is in this record's key. They stand for proofs, as a `Unit` does.
     Facts(Vec<Formulas>),
     Dependence(Dependence),
+    Realization(Box<Realization>),
 }
 
 impl Record {
@@ -35,6 +36,7 @@ impl Record {
             Record::Proof(_) => "proofs",
             Record::Verdict(_) => "verdicts",
             Record::Summary(_) | Record::Survey(_) | Record::Facts(_) => "summaries",
+            Record::Realization(_) => "realizations",
             Record::Dependence(_) => "cores and cuts",
             Record::Unit(_) | Record::PartOfUnit(_) => "units",
             Record::Hint(Hint::OpenGoal(_) | Hint::Samples(_)) | Record::Cleared(_) => "open goals",
@@ -213,6 +215,19 @@ pub enum Hint {
     Refinement(Refinement),
     /// The hashes of the names of the elements in a property's last core.
     Core(Vec<u64>),
+    /// The key of the last game that had a guarantee, and a label for each of its variables.
+    Game(Key, Vec<u64>),
+}
+
+/// Who wins a game, and how. `SPEC.md` says what the rows are.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Realization {
+    pub is_realizable: bool,
+    /// Its roots are the rows, one after another.
+    pub formulas: Formulas,
+    pub row_lengths: Vec<u32>,
+    /// A run whose last step has no answer, and the goals that conflict there.
+    pub dead_end: Option<(Trace, Vec<u32>)>,
 }
 
 /// What is known of a goal whose elements can be dropped. Each goes by the number of its switch. It is never trusted.

@@ -78,9 +78,15 @@ impl Archive {
     }
 
     fn note_use(&self, key: Key, record: &Record) {
-        if let (Some(used), Record::Verdict(_) | Record::Summary(_) | Record::Survey(_) | Record::Dependence(_)) =
-            (&self.used, record)
-        {
+        let is_answer = matches!(
+            record,
+            Record::Verdict(_)
+                | Record::Summary(_)
+                | Record::Survey(_)
+                | Record::Dependence(_)
+                | Record::Realization(_)
+        );
+        if let Some(used) = self.used.as_ref().filter(|_| is_answer) {
             used.borrow_mut().insert(key);
         }
     }

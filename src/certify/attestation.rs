@@ -26,6 +26,7 @@ pub enum Attested {
     Survey(Survey),
     /// For each goal: if it holds for the first number of steps, it holds for the second.
     Cleared(Vec<[u32; 2]>),
+    Realization(Box<disk::Realization>),
 }
 
 #[derive(Clone, Serialize, Deserialize)]

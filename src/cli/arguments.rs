@@ -92,6 +92,18 @@ pub enum Command {
         #[arg(long, value_name = "N")]
         size: Option<usize>,
     },
+    /// Say whether each contract and refinement type can be implemented
+    #[command(after_help = "Example:\n  lustrum realize --node controller model.lus")]
+    Realize {
+        #[command(flatten)]
+        sources: Sources,
+        /// Show every message, and every stream and step of long traces
+        #[arg(long)]
+        full: bool,
+        /// Leave out the contracts that are realizable
+        #[arg(long, short)]
+        quiet: bool,
+    },
     /// Print a model's Horn clauses
     #[command(after_help = "Example:\n  lustrum horn --format chc model.lus | z3 -in")]
     Horn {
@@ -162,6 +174,7 @@ pub enum PackCommand {
 pub enum Analysis {
     Why,
     Blame,
+    Realize,
 }
 
 #[derive(Subcommand)]

@@ -11,6 +11,7 @@ mod explain;
 mod literals;
 mod pack;
 mod progress;
+mod realize;
 mod sheet_run;
 mod simulate;
 mod spreadsheet;
@@ -24,7 +25,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
-use self::arguments::{Cli, Command};
+use self::arguments::{Cli, Command, Look};
 use crate::diagnostic::Diagnostic;
 use crate::report::events::Event;
 use crate::report::{OWN_FAULT, Report, terminal};
@@ -117,6 +118,9 @@ fn dispatch(Cli { command, options }: Cli) -> Result<u8> {
         Command::Why { asked, must, .. } => why::run(&options, &asked, Sought::Core { with_must: must }),
         Command::Blame { asked, all, size } => {
             why::run(&options, &asked, Sought::Cuts { all: all || size.is_some(), most: size.unwrap_or(usize::MAX) })
+        }
+        Command::Realize { sources, full, quiet } => {
+            realize::run(&options, &sources.paths, &Look { callees: false, full, quiet })
         }
         Command::Horn { file, format, flat } => clauses::horn(&options, &file, format, flat),
         Command::Invariants(request) => clauses::invariants(&options, &request),

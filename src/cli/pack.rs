@@ -7,7 +7,7 @@ use indicatif::HumanBytes;
 use serde_json::json;
 
 use super::arguments::{Analysis, Look, Options, PackCommand};
-use super::{BAD_INPUT, check, config, is_interrupted, print, print_json, why};
+use super::{BAD_INPUT, check, config, is_interrupted, print, print_json, realize, why};
 use crate::diagnostic::counted;
 use crate::driver::Purpose;
 use crate::driver::explanations::Request;
@@ -33,12 +33,13 @@ fn export(options: &Options, out: &Path, paths: &[PathBuf], analyses: &[Analysis
         check::show(&report, options.json, &Look { quiet: true, ..Look::default() });
         return Ok(BAD_INPUT);
     }
+    let request = |sought| Request { sought, kinds: Vec::new(), properties: Vec::new() };
     for analysis in analyses {
-        let sought = match analysis {
-            Analysis::Why => Sought::Core { with_must: false },
-            Analysis::Blame => Sought::Cuts { all: false, most: usize::MAX },
-        };
-        why::explain(&mut checker, Request { sought, kinds: Vec::new(), properties: Vec::new() });
+        match analysis {
+            Analysis::Why => why::explain(&mut checker, request(Sought::Core { with_must: false })),
+            Analysis::Blame => why::explain(&mut checker, request(Sought::Cuts { all: false, most: usize::MAX })),
+            Analysis::Realize => _ = realize::realize(&mut checker),
+        }
     }
     let pack = checker.pack(is_interrupted);
     let bytes = packs::write(out, &pack)?;

@@ -16,6 +16,7 @@ use super::answer::AnsweredUnit;
 use super::answers::Answers;
 use super::explanations::{ExplainedUnit, Request};
 use super::index::ProjectIndex;
+use super::realizability::Realizability;
 use super::settings::{Purpose, Settings};
 use super::side_work::SideWork;
 use crate::certify::{Archive, Verdict};
@@ -329,6 +330,18 @@ impl Checker {
 
     pub fn explained(&self) -> Ref<'_, Vec<ExplainedUnit>> {
         self.side_work.explained.borrow()
+    }
+
+    /// Starts on each contract of the plan, and gives the errors that only those have.
+    pub fn realize(&mut self, plan: &Plan) -> Vec<Diagnostic> {
+        let (specifications, errors) = self.workspace.specifications(&plan.members, self.settings.node.as_deref());
+        self.side_work.realize(&self.ladder, specifications);
+        self.advance();
+        errors
+    }
+
+    pub fn take_realized(&mut self) -> Vec<Realizability> {
+        self.side_work.realized.take()
     }
 
     /// Extracts interfaces from the flat proofs just made. It only serves later edits, so `reset_usage` ends it.

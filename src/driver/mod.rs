@@ -6,6 +6,7 @@ mod answers;
 mod checker;
 pub mod explanations;
 mod index;
+pub mod realizability;
 mod saves;
 mod settings;
 mod side_work;

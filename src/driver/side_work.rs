@@ -8,9 +8,10 @@ use futures::future::{RemoteHandle, join_all};
 use futures::{StreamExt, stream};
 
 use super::explanations::{ExplainedUnit, Request, explain};
+use super::realizability::{Realizability, realizability};
 use crate::diagnostic::Span;
 use crate::model::{Key, Linked};
-use crate::project::Inferred;
+use crate::project::{Inferred, Specification};
 use crate::reuse::{Ladder, Progress, extract, needed_facts, retry};
 
 #[derive(Default)]
@@ -21,6 +22,7 @@ pub struct SideWork {
     /// By deep key.
     inferred: Rc<RefCell<Vec<(Key, Inferred)>>>,
     pub explained: Rc<RefCell<Vec<ExplainedUnit>>>,
+    pub realized: Rc<RefCell<Vec<Realizability>>>,
 }
 
 /// A unit that is lowered with switches, whether it is a root, and the places and names of its valid goals.
@@ -69,6 +71,14 @@ impl SideWork {
                 explained.borrow_mut().push(unit);
             };
             stream::iter(units).for_each_concurrent(width, each).await;
+        });
+    }
+
+    pub fn realize(&mut self, ladder: &Rc<Ladder>, specifications: Vec<Specification>) {
+        let (own, realized) = (ladder.clone(), self.realized.clone());
+        self.spawn(ladder, async move {
+            let each = specifications.into_iter().map(|specification| realizability(&own.context, specification));
+            realized.replace(join_all(each).await);
         });
     }
 

@@ -3,8 +3,10 @@
 //!
 //! A view or a cone only adds runs to what it is made from, if what its stand-ins say of their callees is true.
 
+pub mod arena;
 mod comparison;
 mod cone;
+pub mod games;
 mod keys;
 pub mod ports;
 mod reduction;

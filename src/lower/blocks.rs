@@ -51,7 +51,9 @@ impl Lowerer<'_> {
         let counts = self.terms().and(computed, switch);
         let fact = self.terms().implies(counts, holds);
         self.asserts.push((expr.span, fact));
-        if self.dialect != Dialect::JKind {
+        if self.part.is_game() {
+            self.draft.node.premises.push(fact);
+        } else if self.dialect != Dialect::JKind {
             self.draft.node.asserts.push(fact);
         } else if self.part == Part::Whole && self.world.keeps_assert(expr.span) {
             self.draft.node.premises.push(fact);
@@ -64,7 +66,7 @@ impl Lowerer<'_> {
         let Claim { name, expr, span, .. } = claim;
         self.note_claim(claim);
         let is_reachability = matches!(demand, Demand::Reachable { .. });
-        let polarity = if is_reachability { Polarity::REACHED } else { Polarity::PROVEN };
+        let polarity = if is_reachability { Polarity::REACHED } else { self.polarity_of(Role::Property) };
         let (present, term) = (self.is_present(expr)?, self.claim(expr, Some(polarity))?);
         let (kind, holds) = match demand {
             Demand::Always => (ClaimKind::Property, term),

@@ -21,6 +21,16 @@ pub enum Part {
     Guard,
     /// No node, but the goal that a global constant has its type.
     Constant,
+    /// What an implementation has to meet: the contract with free outputs, or else a body that has `--%REALIZABLE`.
+    Game,
+    /// The same for a refinement type, as a node with one output of that type.
+    Type,
+}
+
+impl Part {
+    pub fn is_game(self) -> bool {
+        matches!(self, Part::Game | Part::Type)
+    }
 }
 
 /// A stream with its declared type.
@@ -230,6 +240,7 @@ impl<'a> Lowerer<'a> {
         match (self.part, &decl.body) {
             (Part::Assumptions, _) => self.show_assumptions(&outputs),
             (Part::Whole | Part::Verbatim | Part::Guard, Some(body)) => self.body(body, outputs),
+            (Part::Game, Some(body)) if decl.environment.is_some() => self.body(body, outputs),
             _ => self.leave_outputs_open(&inputs, &outputs),
         }
         self.check_mode_references();
@@ -311,9 +322,10 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    /// The guarantees of a node with no body are facts.
+    /// The guarantees of a node with no body are facts, and so are those of a game.
     pub(super) fn polarity_of(&self, role: Role) -> Polarity {
-        if role == Role::Guarantee && self.decl.body.is_none() { Polarity::ASSUMED } else { Polarity::PROVEN }
+        let is_fact = role == Role::Guarantee && self.decl.body.is_none() || self.part.is_game();
+        if is_fact { Polarity::ASSUMED } else { Polarity::PROVEN }
     }
 
     pub(super) fn declare_locals<'v>(&mut self, vars: &'v [VarDecl]) -> Vec<Typed<'v>> {
@@ -355,7 +367,8 @@ impl<'a> Lowerer<'a> {
 
     /// For a contract on its own, and for a node or a function that has no body.
     fn leave_outputs_open(&mut self, inputs: &[Typed], outputs: &[Typed]) {
-        let is_mapping = self.decl.kind == NodeKind::Function && self.decl.body.is_none();
+        let is_trusted = self.decl.body.is_none() && !self.part.is_game();
+        let is_mapping = self.decl.kind == NodeKind::Function && is_trusted;
         let args = Vec::from_iter(inputs.iter().filter(|_| is_mapping).flat_map(|(_, val, _)| self.as_arguments(val)));
         for (var, val, _) in outputs {
             let open = match is_mapping {
@@ -364,7 +377,7 @@ impl<'a> Lowerer<'a> {
             };
             self.define(&val.scalars, &open.scalars);
         }
-        if self.decl.body.is_none() {
+        if is_trusted {
             self.trust_guarantees(is_mapping);
         }
     }

@@ -175,14 +175,20 @@ impl World for Surroundings<'_> {
 #[salsa::tracked(returns(copy))]
 pub fn rules<'db>(db: &'db dyn Db, node: Instance<'db>) -> Dialect {
     let origin = node.origin(db);
-    let namespace = if origin.part == Part::Constant { Namespace::Value } else { Namespace::Node };
+    let namespace = match origin.part {
+        Part::Constant => Namespace::Value,
+        Part::Type => Namespace::Type,
+        _ => Namespace::Node,
+    };
     let declared = scope(db, origin.scope).names.get(&(namespace, origin.name.clone()));
     declared.map_or(origin.reading.dialect(), |&(file, _)| dialect_of(db, file, origin.reading))
 }
 
 #[salsa::tracked(returns(ref))]
 pub fn declaration<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Arc<NodeDecl>> {
-    match Surroundings(db, node.origin(db)).decl(Namespace::Node, &node.origin(db).name)? {
+    let namespace = if node.origin(db).part == Part::Type { Namespace::Type } else { Namespace::Node };
+    match Surroundings(db, node.origin(db)).decl(namespace, &node.origin(db).name)? {
+        Decl::Type(decl) => Some(Arc::new(super::games::node_of_type(&decl))),
         Decl::Node(decl) if node.origin(db).part != Part::Constant => Some(decl),
         _ => None,
     }

@@ -9,6 +9,7 @@ mod engines;
 mod explore;
 mod facts;
 mod filler;
+pub(crate) mod games;
 pub(crate) mod houdini;
 mod ic3;
 pub(crate) mod induction;

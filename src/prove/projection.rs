@@ -23,6 +23,8 @@ pub struct Projection<'a> {
     literals: IndexSet<Term>,
     /// The inputs that each term reads, in order.
     inputs: FxHashMap<Term, Rc<[Term]>>,
+    /// Where they are wanted, the term that has been put for each input. It may read those that come after it.
+    witnesses: Option<Vec<(Term, Term)>>,
 }
 
 /// The bounds that literals put on one variable.
@@ -45,7 +47,7 @@ fn compares_fields(terms: &Terms, term: Term) -> bool {
 impl<'a> Projection<'a> {
     pub fn new(solver: &'a mut Solver, model: &'a Model, is_input: &'a dyn Fn(usize) -> bool) -> Projection<'a> {
         let (resolved, literals, inputs) = Default::default();
-        Projection { solver, model, is_input, pins: false, resolved, literals, inputs }
+        Projection { solver, model, is_input, pins: false, resolved, literals, inputs, witnesses: None }
     }
 
     pub fn pinning(self) -> Projection<'a> {
@@ -164,6 +166,26 @@ impl<'a> Projection<'a> {
 
     /// The literals with every input eliminated. Nothing if the model has an irrational number.
     pub fn cube(mut self) -> Option<Vec<Term>> {
+        self.eliminate_all()
+    }
+
+    /// The same, with a term for each of `inputs` that makes the literals true wherever the cube is.
+    pub fn cube_with_witnesses(mut self, inputs: &[Term]) -> Option<(Vec<Term>, Vec<(Term, Term)>)> {
+        self.witnesses = Some(Vec::new());
+        let (cube, mut values) = (self.eliminate_all()?, FxHashMap::default());
+        let found = self.witnesses.take()?;
+        for &input in inputs.iter().filter(|&&input| found.iter().all(|(own, _)| *own != input)) {
+            let (value, sort) = (self.solver.value(self.model, input)?, self.solver.terms.sort(input));
+            values.insert(input, self.solver.terms.constant(value, sort));
+        }
+        for (input, witness) in found.into_iter().rev() {
+            let witness = self.solver.terms.substitute(witness, &mut values, &mut |_, _| None);
+            values.insert(input, witness);
+        }
+        Some((cube, inputs.iter().map(|input| (*input, values[input])).collect()))
+    }
+
+    fn eliminate_all(&mut self) -> Option<Vec<Term>> {
         let mut readers = BTreeMap::<Term, Vec<Term>>::new();
         for literal in std::mem::take(&mut self.literals) {
             self.list(literal, &mut readers);
@@ -183,7 +205,7 @@ impl<'a> Projection<'a> {
                 }
             }
         }
-        let literals = self.literals.into_iter().filter(|literal| !eliminated.contains(literal));
+        let literals = self.literals.iter().copied().filter(|literal| !eliminated.contains(literal));
         let terms = &mut self.solver.terms;
         let normal = IndexSet::<Term>::from_iter(literals.map(|own| linear::normalized(terms, own)));
         Some(normal.into_iter().filter(|&literal| literal != Term::TRUE).collect())
@@ -237,7 +259,7 @@ impl<'a> Projection<'a> {
             limits = Limits { equal: limits.equal, has_others: true, ..Limits::default() };
         }
         let is_unbounded = limits.equal.is_empty() && (limits.below.is_empty() || limits.above.is_empty());
-        if is_unbounded && !limits.has_others {
+        if is_unbounded && !limits.has_others && self.witnesses.is_none() {
             return Some(Vec::new());
         }
         for bounds in [&mut limits.below, &mut limits.above] {
@@ -249,12 +271,20 @@ impl<'a> Projection<'a> {
             let (both, two) = (terms.app(Op::Add, &[low, high]), terms.constant(Value::Small(2), sort));
             terms.app(Op::Div, &[both, two])
         });
+        let beside = [(low, Op::Add), (high, Op::Sub)].into_iter().filter(|_| self.witnesses.is_some());
+        let beside = Vec::from_iter(beside.filter_map(|(bound, op)| {
+            let operands = [bound?, terms.constant(Value::Small(1), sort)];
+            Some(terms.app(op, &operands))
+        }));
         let value = terms.constant(value, sort);
-        limits.equal.into_iter().chain(low).chain(high).chain(middle).chain([value]).find_map(|candidate| {
+        let mut candidates = limits.equal.into_iter().chain(low).chain(high).chain(middle).chain(beside).chain([value]);
+        let (witness, changed) = candidates.find_map(|candidate| {
             let (mut copies, terms) = (FxHashMap::from_iter([(input, candidate)]), &mut self.solver.terms);
             let changed =
                 Vec::from_iter(literals.iter().map(|&own| terms.substitute(own, &mut copies, &mut |_, _| None)));
-            (candidate == value || changed.iter().all(|&literal| self.holds(literal))).then_some(changed)
-        })
+            (candidate == value || changed.iter().all(|&literal| self.holds(literal))).then_some((candidate, changed))
+        })?;
+        self.witnesses.iter_mut().for_each(|all| all.push((input, witness)));
+        Some(changed)
     }
 }

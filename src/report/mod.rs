@@ -12,6 +12,7 @@ pub mod junit;
 pub mod messages;
 mod overview;
 mod properties;
+pub mod realizability;
 pub mod sarif;
 pub mod terminal;
 pub mod traces;

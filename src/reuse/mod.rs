@@ -12,6 +12,7 @@ mod downloads;
 mod every_size;
 mod export;
 mod findings;
+pub mod games;
 mod guesses;
 mod hints;
 mod history;

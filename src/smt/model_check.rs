@@ -59,7 +59,8 @@ impl Check<'_> {
         let (sort, body) = terms.as_forall(forall).expect("it is one");
         // An inner quantifier may be false only at elements that were made up, and the instance then seems to hold.
         let is_inner = |part: Term| terms.is_closed(part) || terms.as_forall(part).is_some();
-        let mut takes_any = self.is_refuting && parts_of(terms, body, is_inner).iter().any(|&own| !terms.is_closed(own));
+        let mut takes_any =
+            self.is_refuting && parts_of(terms, body, is_inner).iter().any(|&own| !terms.is_closed(own));
         let matched = triggers.matches(terms, &self.reads);
         let edges = triggers.around_edges(terms);
         let witnesses = Vec::from_iter(self.relevant.witnesses.iter().copied().filter(|&own| terms.sort(own) == sort));

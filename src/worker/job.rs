@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use cache_format::{Effort, Formulas, Invariant, Summary, Survey, System, Trace};
+use cache_format::{Effort, Formulas, Invariant, Realization, Summary, Survey, System, Trace};
 use serde::{Deserialize, Serialize};
 
 use crate::certify::Attested;
+use crate::goals::games::Rules;
 use crate::horn::Wire;
 use crate::prove::{Finding, Lane, News, Seeds, Suspects, Variety};
 use crate::synthesis::Request;
@@ -102,6 +103,8 @@ pub enum Job {
     /// The same, after dropping the lemmas that each can do without.
     Trim(Vec<Claim>),
     Synthesize(Box<Request>),
+    /// Finds who wins the game, unless this earlier answer still holds.
+    Realize(Rules, Option<Box<Realization>>),
 }
 
 impl Job {
@@ -153,7 +156,7 @@ impl Job {
                 Attested::Valid { goals, .. } => return Some(search.close(goals.clone())),
                 Attested::Falsified { goal, .. } => return Some(search.close(vec![*goal])),
                 Attested::Cleared(steps) => search.absorb_cleared(steps),
-                Attested::Bounds(_) | Attested::Survey(_) => {}
+                Attested::Bounds(_) | Attested::Survey(_) | Attested::Realization(_) => {}
             },
             Finding::Witnesses(witnesses) => return Some(search.close(witnesses.iter().map(|own| own.0).collect())),
             Finding::Checkpoint(efforts) => search.absorb_efforts(efforts),

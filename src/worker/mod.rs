@@ -9,11 +9,14 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
+use cache_format::Realization;
+
 pub use self::job::{Claim, Engines, Job, Search};
 use self::protocol::{Event, GREETING, Order};
-use crate::certify::{Attestation, Rejected, Subject, bound_goals};
+use crate::certify::{Attestation, Rejected, Subject, bound_goals, confirm_realization};
+use crate::goals::games::Rules;
 use crate::model::{System, Trace};
-use crate::prove::{self, Lane, News, Session, UNLIMITED, spacer};
+use crate::prove::{self, Finding, How, Lane, News, Session, UNLIMITED, spacer};
 use crate::smt;
 use crate::synthesis::synthesize;
 
@@ -115,7 +118,21 @@ fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
             let each = claims.into_iter().map(|claim| recheck(trimmed(claim).ok_or(Rejected::Malformed)?, UNLIMITED));
             report(Event::Rechecked(each.collect()));
         }
+        Job::Realize(rules, old) => report(Event::Found(realize(&rules, old))),
         Job::Synthesize(request) => synthesize(&request, &mut |solution| report(Event::Solution(solution))),
+    }
+}
+
+fn realize(rules: &Rules, old: Option<Box<Realization>>) -> Finding {
+    const LIMIT_FOR_AN_OLD_ANSWER: Duration = Duration::from_secs(10);
+    if let Some(Ok(attestation)) = old.map(|old| confirm_realization(rules, *old, LIMIT_FOR_AN_OLD_ANSWER)) {
+        return Finding::Certified { attestation, how: How::Rechecked, engine: None };
+    }
+    let confirm =
+        |found| confirm_realization(rules, found, UNLIMITED).map_err(|_| "its answer is not confirmed".into());
+    match prove::games::solve(rules).and_then(confirm) {
+        Ok(attestation) => Finding::Certified { attestation, how: How::Solved, engine: None },
+        Err(why) => Finding::Stuck(0, format!("the solver gave up: {why}")),
     }
 }
 

@@ -1,0 +1,90 @@
+//! Whether a contract can be implemented, from its games.
+
+use std::sync::Arc;
+
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+
+use crate::certify::{Realized, Stored};
+use crate::goals::games::{Game, Games};
+use crate::model::flatten::TooLarge;
+use crate::model::{Claim, Key, Linked, StreamKind};
+use crate::project::Specification;
+use crate::prove::How;
+use crate::reuse::Context;
+use crate::reuse::games::{GameName, realize};
+use crate::trace::{Table, Tabulator};
+
+pub enum Finding {
+    Realizable,
+    /// The trace is missing where it is too long to find, and the conflict is then not known to be minimal.
+    Unrealizable {
+        conflict: Vec<Claim>,
+        trace: Option<Table>,
+    },
+    Unknown(String),
+}
+
+pub struct Realizability {
+    pub node: Arc<Linked>,
+    pub finding: Finding,
+    pub how: How,
+}
+
+/// The trace leaves out the streams of other games.
+fn unrealizable(mut tabulator: Tabulator, games: &Games, game: &Game, lost: &Realized) -> Finding {
+    let (names, dead_end) = (tabulator.flat.instances[0].node.names.clone(), lost.dead_end());
+    let goals =
+        dead_end.as_ref().map_or((0..game.guarantees.len() as u32).collect(), |(_, conflict)| conflict.to_vec());
+    let conflict = goals.iter().filter_map(|&goal| Some(names.goals[(*game.guarantees.get(goal as usize)?)?].clone()));
+    let system = &tabulator.flat.system;
+    tabulator.streams.retain(|stream| {
+        let is_read = system.vars_in_cone(&stream.scalars);
+        let is_in_game = system.free_vars().all(|var| !is_read[var] || game.vars.contains(&var));
+        is_in_game && stream.kind != StreamKind::Choice
+    });
+    Finding::Unrealizable {
+        conflict: conflict.collect(),
+        trace: dead_end.map(|(run, _)| tabulator.run(&games.outward(game, &run), None)),
+    }
+}
+
+async fn decide(context: &Context, Specification { node, environment }: &Specification) -> (Finding, How) {
+    let Some(mut tabulator) = Tabulator::new(node, false) else {
+        return (Finding::Unknown(TooLarge.to_string()), How::Solved);
+    };
+    let games = match Games::new(&mut tabulator.flat, environment.as_deref()) {
+        Ok(games) => games,
+        Err(why) => return (Finding::Unknown(why.into()), How::Solved),
+    };
+    let (account, labels) = (context.account(node, false), tabulator.flat.labels.clone());
+    let play = async |(at, game): (usize, &Game)| {
+        let guarantee = game.guarantees[0].map(|own| &node.names.goals[own].name);
+        let labels =
+            game.vars.iter().map(|&var| labels.get(var).copied().unwrap_or_else(|| (var - labels.len()) as u64 + 1));
+        let name = GameName { key: Key::of("last game", &(&node.names.node, guarantee)), labels: labels.collect() };
+        (at, realize(context, &account, &game.rules, name).await)
+    };
+    // A game that is known to be lost settles the contract, so the others then need no job.
+    let is_lost = |game: &Game| matches!(context.archive.realization(&game.rules), Some(Stored::Trusted(own)) if !own.is_realizable());
+    let lost = games.games.iter().position(is_lost);
+    let wanted = games.games.iter().enumerate().filter(|(at, _)| lost.is_none_or(|lost| lost == *at));
+    let mut plays = FuturesUnordered::from_iter(wanted.map(play));
+    let (mut finding, mut hardest) = (Finding::Realizable, How::Cached);
+    while let Some((at, (outcome, how))) = plays.next().await {
+        match outcome {
+            Ok(lost) if !lost.is_realizable() => {
+                return (unrealizable(tabulator, &games, &games.games[at], &lost), how);
+            }
+            Ok(_) => {}
+            Err(why) => finding = Finding::Unknown(why),
+        }
+        hardest = hardest.max(how);
+    }
+    (finding, hardest)
+}
+
+pub async fn realizability(context: &Context, specification: Specification) -> Realizability {
+    let (finding, how) = decide(context, &specification).await;
+    Realizability { node: specification.node, finding, how }
+}
