@@ -120,9 +120,9 @@ impl Games {
         if unlisted.iter().any(|var| of_environment.contains(var)) {
             return Err("an assert reads, at the same step, an input that `--%REALIZABLE` does not list");
         }
-        let oracles =
-            (0..system.vars.len()).filter(|var| system.vars[*var].0 == Var::Oracle && !of_environment.contains(var));
-        let outputs = FxHashSet::from_iter(oracles.chain(unlisted));
+        let chosen =
+            flat.instances.iter().flat_map(|own| own.node.names.chosen.iter().filter_map(|&var| own.vars[var]));
+        let outputs = FxHashSet::from_iter(chosen.filter(|var| !of_environment.contains(var)).chain(unlisted));
         let mut parts = Vec::new();
         for (&(guarantee, _), goal) in demands.iter().zip(system.goals.clone()) {
             let conjuncts = system.terms.conjuncts(goal).into_iter().filter(|&own| own != Term::TRUE);

@@ -111,6 +111,7 @@ impl Lowerer<'_> {
             loops: std::iter::from_fn(|| Some([carried.next()?, carried.next()?])).collect(),
             vars: normalized.draft_vars.iter().map(|&var| self.var_names[var].clone()).collect(),
             unguarded: self.unguarded.iter().filter_map(still_unguarded).collect(),
+            chosen: self.chosen.iter().filter_map(|draft| kept.get(draft).copied()).collect(),
             goals: std::mem::take(&mut self.goals),
             assumptions: std::mem::take(&mut self.assumptions),
             functions: std::mem::take(&mut self.functions),

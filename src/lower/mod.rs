@@ -283,6 +283,7 @@ struct Lowerer<'a> {
     assumptions: Vec<Claim>,
     calls: Vec<(Text, Arguments, Span)>,
     unguarded: Vec<(usize, Span)>,
+    chosen: Vec<usize>,
     /// Each `assert` of the text.
     asserts: Vec<(Span, Term)>,
     has_root_asserts: bool,

@@ -144,6 +144,7 @@ impl<'a> Lowerer<'a> {
             assumptions: Default::default(),
             calls: Default::default(),
             unguarded: Default::default(),
+            chosen: Default::default(),
             functions: Default::default(),
         }
     }
@@ -373,7 +374,7 @@ impl<'a> Lowerer<'a> {
         for (var, val, _) in outputs {
             let open = match is_mapping {
                 true => self.result_of_function(&var.name.text, &args, &val.ty),
-                false => self.oracle(&val.ty, &var.name.text),
+                false => self.choosing(|lowerer| lowerer.oracle(&val.ty, &var.name.text)),
             };
             self.define(&val.scalars, &open.scalars);
         }

@@ -164,7 +164,7 @@ impl Lowerer<'_> {
         let mut vals = Vec::new();
         for (var, ty) in quantifier.vars.iter().zip(quantifier.types) {
             let name = self.distinct(&var.name.text);
-            vals.push(self.add_vars(Var::Oracle, ty, &name));
+            vals.push(self.choosing(|lowerer| lowerer.add_vars(Var::Oracle, ty, &name)));
         }
         let counts = |own: &Self| {
             let node = &own.draft.node;

@@ -18,6 +18,13 @@ impl Lowerer<'_> {
         self.inhabit(free)
     }
 
+    /// The oracles that `work` adds are an implementation's to choose. Any other is a value that nobody controls.
+    pub(super) fn choosing<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let (known, result) = (self.draft.node.vars.len(), work(self));
+        self.chosen.extend(known..self.draft.node.vars.len());
+        result
+    }
+
     /// Maps what lies outside the type's bounds to a bound, which needs no constraint.
     pub(super) fn inhabit(&mut self, free: Val) -> Val {
         let clamp = |(scalar, &term): (Type, &Term)| {
@@ -89,7 +96,7 @@ impl Lowerer<'_> {
             let args = self.inputs.clone().iter().flat_map(|input| self.as_arguments(input)).collect::<Vec<_>>();
             self.result_of_function(&name, &args, &like.ty)
         } else {
-            self.oracle(&like.ty, &format!("any {name}"))
+            self.choosing(|lowerer| lowerer.oracle(&like.ty, &format!("any {name}")))
         };
         let Some(ty) = self.stream_types.get(&stream).cloned() else {
             let message = format!("no equation defines `{name}`, so it is an unknown function of the inputs");
@@ -134,7 +141,8 @@ impl Lowerer<'_> {
             None => {
                 self.needs_state(span)?;
                 let (name, read) = (self.distinct("any"), self.local_values_in(written, false)?);
-                let free = self.add_vars_for_each(&self.bound.rows.clone(), Var::Oracle, &ty, &name);
+                let rows = self.bound.rows.clone();
+                let free = self.choosing(|lowerer| lowerer.add_vars_for_each(&rows, Var::Oracle, &ty, &name));
                 let terms = &self.draft.node.terms;
                 let closed_parts = |&term: &Term| parts_of(terms, term, |part| terms.is_closed(part));
                 let read = Vec::from_iter(read.iter().flat_map(closed_parts));

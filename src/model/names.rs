@@ -201,6 +201,8 @@ pub struct Names {
     pub calls: Vec<CallName>,
     /// The oracles of each `pre` with no `->` before it.
     pub unguarded: Vec<(usize, Span)>,
+    /// The oracles that an implementation chooses: its outputs where it has no body, an `any`, a witness.
+    pub chosen: Vec<usize>,
     /// Unknown functions and constants, by their identifiers in terms.
     pub functions: Vec<(u64, Arc<str>)>,
     pub imported: bool,
