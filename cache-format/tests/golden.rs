@@ -152,6 +152,20 @@ fn records_with_arrays() -> Vec<(&'static str, Record)> {
     ]
 }
 
+fn records_of_analyses() -> Vec<(&'static str, Record)> {
+    let trace = Trace { steps: 1, columns: vec![(4, vec![Value::Bool(true)])], points: vec![] };
+    let dependence = Dependence { sufficient: vec![vec![1, 2]], breaches: vec![(vec![2], trace.clone())] };
+    let formulas = Formulas { terms: vec![Term::Var(1, Sort::Bool)], roots: vec![0] };
+    let realization =
+        Realization { is_realizable: false, formulas, row_lengths: vec![1], dead_end: Some((trace, vec![3])) };
+    vec![
+        ("dependence", Record::Dependence(dependence)),
+        ("core-hint", Record::Hint(Hint::Core(vec![5]))),
+        ("realization", Record::Realization(Box::new(realization))),
+        ("game-hint", Record::Hint(Hint::Game(Key([7; 32]), vec![6]))),
+    ]
+}
+
 fn golden(name: &str, bytes: &[u8]) -> Vec<u8> {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden").join(name);
     fs::read(&path).unwrap_or_else(|_| {
@@ -170,8 +184,8 @@ fn each_record_has_its_golden_bytes() {
         let (key, bytes) = (Key::of("golden", name), encode(Key::of("golden", name), record));
         golden(&format!("{name}.v1"), &bytes) == bytes && decode(key, &bytes).as_ref() == Ok(record)
     };
-    let all =
-        records().into_iter().chain(records_of_progress()).chain(records_of_surveys()).chain(records_with_arrays());
+    let all = [records(), records_of_progress(), records_of_surveys(), records_with_arrays(), records_of_analyses()];
+    let all = all.into_iter().flatten();
     assert_eq!(Vec::from_iter(all.filter(|record| !keeps_its_bytes(record)).map(|(name, _)| name)), [""; 0]);
 }
 

@@ -79,6 +79,9 @@ pub enum Command {
         /// Also the elements that are in every core
         #[arg(long)]
         must: bool,
+        /// Also write a report that works offline, with a matrix of elements by properties
+        #[arg(long, value_name = "FILE")]
+        html: Option<PathBuf>,
     },
     /// Find the least sets of elements whose failure breaks each valid property
     #[command(after_help = "Examples:\n  lustrum blame model.lus\n  lustrum blame --size 2 --of assumption model.lus")]
@@ -216,9 +219,6 @@ pub struct Explained {
     /// Show every element, trace, stream and step
     #[arg(long)]
     pub full: bool,
-    /// Also write a report that works offline
-    #[arg(long, value_name = "FILE")]
-    pub html: Option<PathBuf>,
 }
 
 #[derive(Args, Default)]

@@ -114,10 +114,12 @@ fn dispatch(Cli { command, options }: Cli) -> Result<u8> {
         Command::Check { sources, outputs, extract } => check::run(&options, &sources.paths, &outputs, extract),
         Command::Watch { sources, outputs, poll } => watch::run(&options, &sources.paths, &outputs, poll),
         Command::Explain { sources } => explain::run(&options, &sources.paths),
-        Command::Why { asked, all: true, .. } => why::run(&options, &asked, Sought::AllCores),
-        Command::Why { asked, must, .. } => why::run(&options, &asked, Sought::Core { with_must: must }),
+        Command::Why { asked, all, must, html } => {
+            why::run(&options, &asked, if all { Sought::AllCores } else { Sought::Core { with_must: must } }, html)
+        }
         Command::Blame { asked, all, size } => {
-            why::run(&options, &asked, Sought::Cuts { all: all || size.is_some(), most: size.unwrap_or(usize::MAX) })
+            let sought = Sought::Cuts { all: all || size.is_some(), most: size.unwrap_or(usize::MAX) };
+            why::run(&options, &asked, sought, None)
         }
         Command::Realize { sources, full, quiet } => {
             realize::run(&options, &sources.paths, &Look { callees: false, full, quiet })

@@ -1,5 +1,7 @@
 //! `lustrum why` and `lustrum blame`.
 
+use std::path::PathBuf;
+
 use anyhow::{Result, ensure};
 
 use super::arguments::{Explained, Look, Options, Outputs};
@@ -15,7 +17,7 @@ pub fn explain(checker: &mut Checker, request: Request) {
     check::finish(checker);
 }
 
-pub fn run(options: &Options, asked: &Explained, sought: Sought) -> Result<u8> {
+pub fn run(options: &Options, asked: &Explained, sought: Sought, html: Option<PathBuf>) -> Result<u8> {
     let mut checker = check::verify(options, &asked.sources.paths, Purpose::Verdicts)?;
     explain(&mut checker, Request { sought, kinds: asked.of.clone(), properties: asked.property.clone() });
     let mut report = Report::of(&mut checker);
@@ -28,7 +30,7 @@ pub fn run(options: &Options, asked: &Explained, sought: Sought) -> Result<u8> {
     if !matches!(sought, Sought::Cuts { .. }) {
         report.unused.get_or_insert_default();
     }
-    let outputs = Outputs { html: asked.html.clone(), ..Outputs::default() };
+    let outputs = Outputs { html, ..Outputs::default() };
     check::write_outputs(&mut report, &mut checker, &outputs);
     check::show(&report, options.json, &Look { full: asked.full, ..Look::default() });
     checker.leave();

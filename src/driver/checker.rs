@@ -19,12 +19,12 @@ use super::index::ProjectIndex;
 use super::realizability::Realizability;
 use super::settings::{Purpose, Settings};
 use super::side_work::SideWork;
-use crate::certify::{Archive, Verdict};
+use crate::certify::Archive;
 use crate::diagnostic::{Diagnostic, FileId};
 use crate::model::flatten::TooLarge;
 use crate::model::{Key, Linked};
 use crate::project::{Catalog, FileTable, Member, Plan, PlannedUnit, Planner, Program, Workspace};
-use crate::reuse::{Change, Ladder, Outcome, Progress, lean_pack};
+use crate::reuse::{Change, Ladder, Progress, lean_pack};
 use crate::schedule::{Inbox, Update, Usage, Waker};
 use crate::worker::Job;
 use crate::worker::protocol::Event;
@@ -309,21 +309,17 @@ impl Checker {
 
     /// Seeks the cores or cuts of the valid goals, in the units whose files `is_wanted` takes. `reset_usage` ends it.
     pub fn explain(&mut self, request: Request, is_wanted: impl Fn(FileId) -> bool) {
-        let explicable = |planned: PlannedUnit| {
-            let is_asked =
-                |name: &str| request.properties.is_empty() || request.properties.iter().any(|own| own == name);
-            let outcomes = planned.sites.iter().zip(Vec::from_iter(self.answered(planned).outcomes()));
-            let valid =
-                outcomes.filter(|(_, own)| own.as_ref().and_then(Outcome::verdict).is_some_and(Verdict::is_valid));
-            let sites =
-                valid.filter(|(site, _)| planned.reports(site) && !site.kind.seeks_witness() && is_asked(&site.name));
-            let sites = Some(Vec::from_iter(sites.map(|(site, _)| (site.span, site.name.clone()))))
-                .filter(|own| !own.is_empty())?;
-            let root = self.workspace.with_switches(&self.workspace.members(planned.id.entry)[planned.member()])?;
-            Some((root, planned.is_root, sites))
-        };
-        let units =
-            self.planner().units().filter(|unit| is_wanted(unit.node.span.file)).filter_map(explicable).collect();
+        let (mut units, mut refused) = (Vec::new(), Vec::new());
+        for planned in self.planner().units().filter(|unit| is_wanted(unit.node.span.file)) {
+            let sites = request.sites(&self.answered(planned));
+            let member = || &self.workspace.members(planned.id.entry)[planned.member()];
+            match (!sites.is_empty()).then(|| self.workspace.with_switches(member())) {
+                Some(Some(root)) => units.push((root, planned.is_root, sites)),
+                Some(None) => refused.push(format!("`{}` has an element that cannot be dropped", planned.node.name)),
+                None => {}
+            }
+        }
+        self.warnings.extend(refused);
         self.side_work.explain(&self.ladder, units, request);
         self.advance();
     }

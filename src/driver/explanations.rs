@@ -5,14 +5,15 @@ use std::sync::Arc;
 
 use futures::future::join_all;
 
-use crate::certify::{Breach, Dependence};
+use super::answer::AnsweredUnit;
+use crate::certify::{Breach, Dependence, Verdict};
 use crate::diagnostic::{Diagnostic, Span};
 use crate::goals::{Reduction, Selection, Switched};
 use crate::model::elements::{Element, ElementKind};
 use crate::model::{Key, Linked};
 use crate::project::PlannedSite;
-use crate::reuse::Ladder;
 use crate::reuse::cores::{self, Found, Labels, Sought};
+use crate::reuse::{Ladder, Outcome};
 use crate::schedule::Account;
 use crate::trace::{Table, Tabulator};
 
@@ -23,6 +24,21 @@ pub struct Request {
     pub kinds: Vec<ElementKind>,
     /// With none, each valid property.
     pub properties: Vec<String>,
+}
+
+impl Request {
+    /// The places and names of the unit's valid goals that are asked about.
+    pub(super) fn sites(&self, unit: &AnsweredUnit) -> Vec<(Span, Arc<str>)> {
+        let is_asked = |site: &PlannedSite| {
+            let is_named = self.properties.is_empty() || self.properties.iter().any(|name| **name == *site.name);
+            is_named && unit.planned.reports(site) && !site.kind.seeks_witness()
+        };
+        let is_valid =
+            |outcome: &Option<Outcome>| outcome.as_ref().and_then(Outcome::verdict).is_some_and(Verdict::is_valid);
+        let sites =
+            unit.planned.sites.iter().zip(unit.outcomes()).filter(|(site, own)| is_asked(site) && is_valid(own));
+        sites.map(|(site, _)| (site.span, site.name.clone())).collect()
+    }
 }
 
 /// A core or a cut.

@@ -46,7 +46,7 @@ impl Reduction {
     pub fn new(unit: &Switched, label: u64) -> Option<Reduction> {
         let mut system = System { goals: vec![*unit.flat.goals.get(&label)?], ..unit.flat.system.clone() };
         let first_switch = system.vars.len();
-        let inputs = unit.elements.iter().map(|element| (element.switch(), system.add_var(Var::Input, Sort::Bool)));
+        let inputs = unit.elements.iter().map(|element| (element.switch, system.add_var(Var::Input, Sort::Bool)));
         let inputs = FxHashMap::<Switch, Term>::from_iter(inputs);
         let system = unit.with(system, |switch| inputs.get(&switch).copied());
         let slicer = Slicer::new(&system);

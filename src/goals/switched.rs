@@ -41,7 +41,7 @@ fn droppable(root: &Arc<Linked>, kinds: &[ElementKind]) -> Vec<Element> {
         |element| if kinds.is_empty() { element.is_marked || !has_marks } else { kinds.contains(&element.kind) },
     );
     all.sort_by_key(|element| (element.span, element.node.clone(), element.kind as u8));
-    all.dedup();
+    all.dedup_by_key(|element| element.switch);
     all
 }
 
@@ -84,9 +84,9 @@ impl Switched {
         let mut switched = Switched { flat, elements, switches: Vec::new(), doubts: IndexMap::new() };
         for node in root.descendants() {
             let Some(own) = &node.names.switches else { continue };
-            switched.switches.extend(own.elements.iter().map(Element::switch));
+            switched.switches.extend(own.elements.iter().map(|element| element.switch));
             switched.switches.extend(own.doubts.iter().filter_map(|doubt| match doubt {
-                Doubt::Choice(span, ..) => Some(Switch::of(&node.names.node, None, *span)),
+                Doubt::Choice(.., switch) => Some(*switch),
                 Doubt::Premise(..) => None,
             }));
         }
@@ -104,9 +104,9 @@ impl Switched {
                     let counts = flat.system.terms.and(is_active, premise);
                     (*span, InstanceDoubt::Idle(flat.system.terms.not(counts)))
                 }
-                Doubt::Choice(span, scalars, fact) => {
+                Doubt::Choice(span, scalars, fact, switch) => {
                     let scalars = Vec::from_iter(scalars.iter().map(|&scalar| flat.term(at, scalar)));
-                    let (fact, switch) = (flat.while_active(at, *fact), Switch::of(&names.node, None, *span));
+                    let (fact, switch) = (flat.while_active(at, *fact), *switch);
                     (
                         *span,
                         InstanceDoubt::Choice {
@@ -154,7 +154,7 @@ impl Switched {
     /// A run by the system's variables as one by labels, in which these elements are dropped.
     pub fn labelled(&self, run: &Trace, dropped: &[usize]) -> Trace {
         let mut trace = run.renamed(|var| self.flat.labels.get(var as usize).copied());
-        let off = Vec::from_iter(dropped.iter().map(|&element| self.elements[element].switch()));
+        let off = Vec::from_iter(dropped.iter().map(|&element| self.elements[element].switch));
         trace.points.extend(self.switches.iter().map(|own| ((own.0, Vec::new()), Value::Bool(!off.contains(own)))));
         trace
     }

@@ -164,7 +164,7 @@ impl Lowerer<'_> {
         let mut vals = Vec::new();
         for (var, ty) in quantifier.vars.iter().zip(quantifier.types) {
             let name = self.distinct(&var.name.text);
-            vals.push(self.choosing(|lowerer| lowerer.add_vars(Var::Oracle, ty, &name)));
+            vals.push(self.add_vars(Var::Oracle, ty, &name));
         }
         let counts = |own: &Self| {
             let node = &own.draft.node;
@@ -298,6 +298,7 @@ impl Lowerer<'_> {
     }
 
     fn with_witness(&mut self, quantifier: Quantifier, probe: &Probe) -> Checked<Term> {
+        self.chosen.extend(self.draft.node.terms.vars_of(&probe.scalars));
         let held = |val: &Val| self.hold(Term::FALSE, val, Some(val), "chosen");
         let witnesses = if probe.looks_back { probe.vals.iter().map(held).collect() } else { probe.vals.clone() };
         self.instance(quantifier, &witnesses)

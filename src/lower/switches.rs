@@ -11,15 +11,24 @@ pub(super) struct Switching {
     premises: FxHashMap<Span, Term>,
     /// The properties and guarantees, each with where it is stated.
     claims: Vec<(Span, Expr)>,
+    /// For each kind and name, the places that have had it. An `any` or a `choose` has no kind.
+    places: FxHashMap<(Option<ElementKind>, Text), indexmap::IndexSet<Span>>,
+}
+
+impl Switching {
+    fn switch(&mut self, node: &str, kind: Option<ElementKind>, name: &str, span: Span) -> Switch {
+        let (ordinal, _) = self.places.entry((kind, name.into())).or_default().insert_full(span);
+        Switch::new(node, kind, name, ordinal)
+    }
 }
 
 impl Lowerer<'_> {
     /// True where there are no switches.
     pub(super) fn switch(&mut self, kind: ElementKind, name: &str, span: Span, is_marked: bool) -> Term {
         let Some(switching) = &mut self.switching else { return Term::TRUE };
-        let element = Element { node: self.decl.name.text.clone(), kind, name: name.into(), span, is_marked };
-        let switch = element.switch();
-        switching.switches.elements.push(element);
+        let node = self.decl.name.text.clone();
+        let switch = switching.switch(&node, Some(kind), name, span);
+        switching.switches.elements.push(Element { node, kind, name: name.into(), span, is_marked, switch });
         switch.term(self.terms())
     }
 
@@ -47,17 +56,13 @@ impl Lowerer<'_> {
 
     /// What is to be assumed of the value of an `any` or a `choose`.
     pub(super) fn switched_choice(&mut self, span: Span, val: &Val, typed: Term) -> Term {
-        let is_plain =
-            |own: &Term| self.draft.node.terms.is_closed(*own) && !self.draft.node.terms.sort(*own).is_array();
-        if self.switching.is_none() || typed == Term::TRUE || !val.scalars.iter().chain([&typed]).all(is_plain) {
-            return typed;
-        }
-        let (computed, switch) = (self.is_computed(), Switch::of(&self.decl.name.text, None, span));
-        let (terms, switching) = (&mut self.draft.node.terms, self.switching.as_mut().expect("there are switches"));
-        if !terms.is_closed(computed) {
-            return typed;
-        }
-        switching.switches.doubts.push(Doubt::Choice(span, val.scalars.to_vec(), terms.implies(computed, typed)));
+        let computed = if self.switching.is_some() { self.is_computed() } else { Term::TRUE };
+        let terms = &mut self.draft.node.terms;
+        let is_plain = |own: &Term| terms.is_closed(*own) && !terms.sort(*own).is_array();
+        let can_be_asked = typed != Term::TRUE && val.scalars.iter().chain(&[typed, computed]).all(is_plain);
+        let Some(switching) = self.switching.as_mut().filter(|_| can_be_asked) else { return typed };
+        let (switch, fact) = (switching.switch(&self.decl.name.text, None, "", span), terms.implies(computed, typed));
+        switching.switches.doubts.push(Doubt::Choice(span, val.scalars.to_vec(), fact, switch));
         let switch = switch.term(terms);
         terms.implies(switch, typed)
     }
@@ -112,7 +117,7 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn take_switches(&mut self) -> Option<Box<Switches>> {
-        let Switching { mut switches, premises, claims } = *self.switching.take()?;
+        let Switching { mut switches, premises, claims, .. } = *self.switching.take()?;
         for (span, claim) in claims {
             switches.doubts.extend(self.premise_of(claim, &premises).map(|premise| Doubt::Premise(span, premise)));
         }

@@ -33,13 +33,10 @@ pub struct Element {
     pub span: Span,
     /// Whether `--%IVC` lists it, or it is written with `weakly`.
     pub is_marked: bool,
+    pub switch: Switch,
 }
 
 impl Element {
-    pub fn switch(&self) -> Switch {
-        Switch::of(&self.node, Some(self.kind), self.span)
-    }
-
     /// The same after most edits.
     pub fn label(&self) -> u64 {
         Key::of("element", &(&self.node, self.kind, &self.name)).short()
@@ -50,9 +47,9 @@ impl Element {
 pub struct Switch(pub u64);
 
 impl Switch {
-    /// With no `kind`, that of the type of an `any` or a `choose`, which is no element.
-    pub fn of(node: &str, kind: Option<ElementKind>, span: Span) -> Switch {
-        Switch(Key::of("switch", &(node, kind, span)).short() >> 1)
+    /// No position is in it, so a comment changes no key. `ordinal` counts those that are otherwise alike.
+    pub fn new(node: &str, kind: Option<ElementKind>, name: &str, ordinal: usize) -> Switch {
+        Switch(Key::of("switch", &(node, kind, name, ordinal)).short() >> 1)
     }
 
     pub fn term(self, terms: &mut Terms) -> Term {
@@ -65,15 +62,15 @@ impl Switch {
 pub enum Doubt {
     /// The claim at this place is an implication, and says something only when this is true.
     Premise(Span, Term),
-    /// The `any` or `choose` at this place gives these scalars, and assumes this of them.
-    Choice(Span, Vec<Term>, Term),
+    /// The `any` or `choose` at this place gives these scalars, and assumes this of them under the switch.
+    Choice(Span, Vec<Term>, Term, Switch),
 }
 
 impl Doubt {
     pub fn terms_mut(&mut self) -> Vec<&mut Term> {
         match self {
             Doubt::Premise(_, premise) => vec![premise],
-            Doubt::Choice(_, scalars, fact) => scalars.iter_mut().chain([fact]).collect(),
+            Doubt::Choice(_, scalars, fact, _) => scalars.iter_mut().chain([fact]).collect(),
         }
     }
 }
@@ -85,4 +82,10 @@ pub struct Switches {
     pub doubts: Vec<Doubt>,
     /// Whether it has an `--%IVC`, even an empty one.
     pub has_list: bool,
+}
+
+impl Switches {
+    pub fn at(&self, kind: ElementKind, span: Span) -> Option<Switch> {
+        self.elements.iter().find(|own| (own.kind, own.span) == (kind, span)).map(|own| own.switch)
+    }
 }

@@ -7,11 +7,11 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::array_terms::array_sort;
-use super::elements::{ElementKind, Switch};
+use super::elements::ElementKind;
 use super::linked::label;
 use super::normalize::mix;
 use super::term::Operands;
-use super::{Call, ClaimKind, Kind, Linked, Node, Sort, System, Term, Terms, Var};
+use super::{Call, Kind, Linked, Node, Sort, System, Term, Terms, Var};
 use crate::limits::{self, with_stack};
 
 /// What to put in the place of a call.
@@ -253,15 +253,12 @@ impl Flat {
     /// With switches, that no call above the instance is dropped, nor its assumption with this number.
     pub fn is_kept(&mut self, at: usize, assumption: Option<usize>) -> Term {
         let (node, mut caller) = (&self.instances[at].node, self.instances[at].caller);
-        if node.names.switches.is_none() {
-            return Term::TRUE;
-        }
-        let claim = assumption.map(|own| &node.names.assumptions[own]).filter(|own| own.kind == ClaimKind::Assumption);
-        let mut switches =
-            Vec::from_iter(claim.map(|own| Switch::of(&node.names.node, Some(ElementKind::Assumption), own.span)));
+        let Some(own) = &node.names.switches else { return Term::TRUE };
+        let claim = assumption.map(|at| &node.names.assumptions[at]);
+        let mut switches = Vec::from_iter(claim.and_then(|claim| own.at(ElementKind::Assumption, claim.span)));
         while let Some((parent, call)) = caller {
             let names = &self.instances[parent].node.names;
-            switches.push(Switch::of(&names.node, Some(ElementKind::Call), names.calls[call].span));
+            switches.extend(names.switches.as_ref().and_then(|own| own.at(ElementKind::Call, names.calls[call].span)));
             caller = self.instances[parent].caller;
         }
         let switches = Vec::from_iter(switches.into_iter().map(|switch| switch.term(&mut self.system.terms)));

@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 
-use super::terminal::{BOLD, DIM, Layout, one_line, table, width};
+use super::terminal::{BOLD, DIM, Layout, WIDEST_ALIGNED, one_line, table, width};
 use super::{Property, Report, printable};
 use crate::diagnostic::{Span, counted};
 use crate::driver::Checker;
@@ -100,12 +100,11 @@ pub(super) fn add(checker: &Checker, report: &mut Report) {
     report.unused = units.iter().any(|unit| !matches!(unit.sought, Sought::Cuts { .. })).then_some(unused);
 }
 
-pub fn kind_name(kind: ElementKind) -> String {
+fn kind_name(kind: ElementKind) -> String {
     format!("{kind:?}").to_lowercase()
 }
 
 fn lines(elements: &[Element], layout: Layout, indent: usize) -> String {
-    const WIDEST_ALIGNED: usize = 44;
     let what = |own: &Element| format!("{} {}", kind_name(own.kind), one_line(&own.name, layout.full));
     let aligned = elements.iter().map(|own| width(&what(own))).filter(|own| *own <= WIDEST_ALIGNED).max().unwrap_or(0);
     let line = |own: &Element| {

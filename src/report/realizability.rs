@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::terminal::{self, BOLD, DIM, Layout, mark, one_line, table};
+use super::terminal::{self, BOLD, DIM, Layout, WIDEST_ALIGNED, mark, one_line, table};
 use super::{Message, Report, Stats, Verdict, printable};
 use crate::diagnostic::{Diagnostic, counted};
 use crate::driver::Checker;
@@ -101,8 +101,11 @@ impl Contract {
         if !self.conflict.is_empty() {
             out += if self.minimal == Some(true) { "    in conflict\n" } else { "    in conflict, or some of them\n" };
         }
-        for Guarantee { name, file, line } in &self.conflict {
-            out += &format!("      {}  {DIM}{}:{line}{DIM:#}\n", one_line(name, layout.full), printable(file));
+        let names = Vec::from_iter(self.conflict.iter().map(|own| one_line(&own.name, layout.full)));
+        let aligned =
+            names.iter().map(|name| terminal::width(name)).filter(|own| *own <= WIDEST_ALIGNED).max().unwrap_or(0);
+        for (name, Guarantee { file, line, .. }) in names.iter().zip(&self.conflict) {
+            out += &format!("      {name:aligned$}  {DIM}{}:{line}{DIM:#}\n", printable(file));
         }
         out.extend(self.trace.as_ref().map(|trace| format!("\n{}\n", table(trace, layout, 4))));
         out

@@ -13,6 +13,8 @@ use crate::trace::{Row, Table};
 
 pub const BOLD: Style = Style::new().bold();
 pub const DIM: Style = Style::new().dimmed();
+/// A longer name pushes only its own line to the right.
+pub(super) const WIDEST_ALIGNED: usize = 44;
 const RED: Style = AnsiColor::Red.on_default().bold();
 const GREEN: Style = AnsiColor::Green.on_default();
 const YELLOW: Style = AnsiColor::Yellow.on_default();
@@ -102,7 +104,6 @@ pub fn properties(report: &Report, layout: Layout) -> String {
 
 /// These properties under their nodes' headings, with the first `traces` counterexamples.
 pub(super) fn listing(report: &Report, shown: &[&Property], layout: Layout, mut traces: usize) -> String {
-    const WIDEST_ALIGNED: usize = 44;
     let (mut out, headings, is_long) = (String::new(), Headings::of(report), overview::is_long(report));
     for unit in shown.chunk_by(|a, b| a.is_beside(b) && a.instance == b.instance) {
         let names: Vec<String> = unit.iter().map(|property| one_line(&property.name, layout.full)).collect();

@@ -169,11 +169,8 @@ fn junit_and_sarif_fit_their_schemas() {
     assert_eq!(run.code, Some(0), "{}", run.err);
 }
 
-#[test]
-fn the_page_draws_itself_and_keeps_users_text_as_text() {
-    let project = Project::example("plant");
-    project.write("hostile.lus", HOSTILE);
-    project.check(&["--html", "report.html"]);
+/// What `report.html` is once its script has run.
+fn drawn_page(project: &Project) -> String {
     let mut words =
         vec!["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"];
     words.extend([
@@ -184,7 +181,35 @@ fn the_page_draws_itself_and_keeps_users_text_as_text() {
         "report.html",
     ]);
     words.extend((unsafe { libc::geteuid() } == 0).then_some("--no-sandbox"));
-    let page = tool(&project, "chromium", &words).out;
+    tool(project, "chromium", &words).out
+}
+
+#[test]
+fn the_page_of_why_has_a_matrix_of_elements_by_properties() {
+    let project = Project::of(
+        "node n(a, b, c: bool) returns ();
+        con weakly assume \"<i>a\" a; weakly assume \"b\" b; weakly assume \"c\" c; noc
+        let check \"first\" a; check \"second\" a and b; tel",
+    );
+    for (option, mark) in [("--full", '●'), ("--must", '■')] {
+        project.run(&["why", option, "--html", "report.html"]);
+        let page = drawn_page(&project);
+        let (_, matrix) = page.split_once("<table class=\"matrix\">").unwrap_or_else(|| panic!("{page}"));
+        let rows = Vec::from_iter(matrix.split("</table>").next().unwrap().split("<tr").skip(1));
+        assert!(
+            rows[0].contains("n: first") && rows[1].contains("&lt;i&gt;a") && rows[3].contains("unused"),
+            "{rows:?}"
+        );
+        assert_eq!(Vec::from_iter(rows.iter().map(|row| row.matches(mark).count())), [0, 2, 1, 0]);
+    }
+}
+
+#[test]
+fn the_page_draws_itself_and_keeps_users_text_as_text() {
+    let project = Project::example("plant");
+    project.write("hostile.lus", HOSTILE);
+    project.check(&["--html", "report.html"]);
+    let page = drawn_page(&project);
     for drawn in [
         "<title>lustrum report</title>",
         "class=\"failing\"",

@@ -123,3 +123,15 @@ fn an_editing_session_while_a_hard_job_runs() {
     client.tell("exit", Json::Null);
     assert_eq!(client.0.wait().unwrap().code(), Some(0));
 }
+
+#[test]
+fn a_valid_property_shows_its_core() {
+    let project = Project::example("tank.lus");
+    let (document, mut client) = (uri(&project, "model.lus"), Client::start(&project, "", &[]));
+    client.tell("textDocument/didOpen", json!({"textDocument": {"uri": document, "text": project.read("model.lus")}}));
+    let at = json!({"textDocument": {"uri": document}, "position": {"line": 11, "character": 4}});
+    let places =
+        eventually("the core", || client.ask("textDocument/documentHighlight", at.clone()).as_array().cloned());
+    assert_eq!(Vec::from_iter(places.iter().map(|place| &place["range"]["start"]["line"])), [7, 9]);
+    assert!(client.ask("textDocument/hover", at).to_string().contains("equation level"));
+}

@@ -2,6 +2,7 @@
 
 mod certify;
 mod collections;
+mod cores;
 mod editor;
 mod engines;
 mod events;
@@ -22,6 +23,7 @@ mod outputs;
 mod project;
 mod queries;
 mod random;
+mod realizability;
 mod reuse;
 mod sharing;
 mod sizes;

@@ -138,7 +138,7 @@ impl Solving<'_> {
     fn trap(&mut self, phase: &mut Phase, point: Term) -> Result<Vec<Term>, String> {
         let (can_be_good, mut literals, mut explained) = (self.can_be_good(phase), Vec::new(), 0);
         while let Some(model) = self.solve(&[&literals[..], &[can_be_good]].concat(), Term::TRUE)? {
-            // The moves so far all fail at the point, but to explain only the new ones gives fewer literals.
+            // Each move fails at the point, and why it does rules out the model.
             self.add_move(phase, &model)?;
             let (failures, model) = (self.failures(phase), self.model_at(point)?);
             let mut projection = Projection::new(&mut self.solver, &model, &|_| false).of_literals(&literals);
