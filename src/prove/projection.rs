@@ -6,6 +6,7 @@ use std::rc::Rc;
 use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::goals::arena::Move;
 use crate::limits::with_stack;
 use crate::model::linear::{self, comparison};
 use crate::model::{Kind, Op, Sort, Term, Terms, Value};
@@ -24,7 +25,7 @@ pub struct Projection<'a> {
     /// The inputs that each term reads, in order.
     inputs: FxHashMap<Term, Rc<[Term]>>,
     /// Where they are wanted, the term that has been put for each input. It may read those that come after it.
-    witnesses: Option<Vec<(Term, Term)>>,
+    witnesses: Option<Move>,
 }
 
 /// The bounds that literals put on one variable.
@@ -170,7 +171,7 @@ impl<'a> Projection<'a> {
     }
 
     /// The same, with a term for each of `inputs` that makes the literals true wherever the cube is.
-    pub fn cube_with_witnesses(mut self, inputs: &[Term]) -> Option<(Vec<Term>, Vec<(Term, Term)>)> {
+    pub fn cube_with_witnesses(mut self, inputs: &[Term]) -> Option<(Vec<Term>, Move)> {
         self.witnesses = Some(Vec::new());
         let (cube, mut values) = (self.eliminate_all()?, FxHashMap::default());
         let found = self.witnesses.take()?;

@@ -11,6 +11,7 @@ use super::read::read;
 use crate::horn::Clauses;
 use crate::model::{Sort, Term, Terms};
 
+#[expect(clippy::large_enum_variant, reason = "there is one for each run of Spacer")]
 pub enum Reachability {
     /// A formula for each predicate, in which variable `i` is its parameter `i`.
     Safe(Terms, Vec<Term>),
