@@ -3,7 +3,7 @@
 python3 bench/analyses.py why|realize SECONDS FILE...
 """
 
-import contextlib
+import ctypes
 import json
 import os
 import re
@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 from statistics import geometric_mean
 
 PEER_OPTIONS = {
@@ -20,16 +21,26 @@ PEER_OPTIONS = {
 }
 
 
+def adopt_orphans() -> None:
+    """When Kind 2 is stopped, its engines may go on in sessions of their own, and slow the next runs."""
+    set_child_subreaper = 36
+    ctypes.CDLL(None).prctl(set_child_subreaper, 1, 0, 0, 0)
+
+
+def end_children() -> None:
+    while children := Path(f"/proc/self/task/{os.getpid()}/children").read_text().split():
+        for child in map(int, children):
+            os.kill(child, signal.SIGKILL)
+            os.waitpid(child, 0)
+
+
 def timed(words: list[str], limit: str) -> tuple[str, float]:
-    """Kind 2 may leave children behind, so its output goes to a file and its whole group is ended."""
     with tempfile.TemporaryFile("w+") as out:
         started = time.monotonic()
         limited = ["timeout", "-k", "1", str(float(limit) + 1), *words]
-        process = subprocess.Popen(limited, stdout=out, stderr=subprocess.DEVNULL, start_new_session=True)
-        process.wait()
+        subprocess.run(limited, stdout=out, stderr=subprocess.DEVNULL, check=False)
         seconds = time.monotonic() - started
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
+        end_children()
         out.seek(0)
         return out.read(), seconds
 
@@ -59,6 +70,7 @@ def peers(command: str, limit: str, path: str) -> tuple[str, float]:
 
 def main() -> None:
     command, limit, *paths = sys.argv[1:]
+    adopt_orphans()
     results = [(path, ours(command, limit, path), peers(command, limit, path)) for path in paths]
     both = [(path, own, peer) for path, own, peer in results if "unknown" not in (own[0], peer[0])]
     print("lustrum settles", sum(own[0] != "unknown" for _, own, _ in results), "of", len(results))
