@@ -7,7 +7,7 @@ use super::{Property, printable};
 use crate::certify::grounding::{Grounding, all_laws};
 use crate::certify::{Obligations, Step};
 use crate::horn::smtlib::{Printer, sort};
-use crate::model::{Op, System, Term};
+use crate::model::{Op, System, Term, Terms};
 
 const SIMPLIFIED: &str = "; Its formula simplifies to true.";
 const INDUCTIVE: &str = "; The property and its lemmas hold by induction";
@@ -33,10 +33,23 @@ fn make_ground(obligations: &mut Obligations) -> Vec<(&'static str, Vec<Term>)> 
     }
     let laws = all_laws(terms, &formulas, instances);
     let laws = Vec::from_iter(laws.into_iter().map(|law| grounding.ground(terms, law)));
+    let (definitions, _) = grounding.definitions(terms);
+    let definitions = definitions.into_iter().map(|definition| where_it_is_true(terms, definition)).collect();
     vec![
         ("The instances that the proof names, a witness for each quantifier that is false, and the recurrences", laws),
-        ("What each quantifier says", grounding.definitions(terms).0),
+        ("What each quantifier says where it is true", definitions),
     ]
+}
+
+/// Half of a quantifier's definition, since its witness gives the other. cvc5 would solve an equation for the truth value,
+/// and lose the instances with it.
+fn where_it_is_true(terms: &mut Terms, definition: Term) -> Term {
+    match terms.as_app(definition) {
+        Some((Op::Eq, &[truth, meaning] | &[meaning, truth])) if terms.as_var(truth).is_some() => {
+            terms.implies(truth, meaning)
+        }
+        _ => definition,
+    }
 }
 
 /// With no proof, the property is true by the simplification of its terms alone.
