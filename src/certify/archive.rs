@@ -179,11 +179,11 @@ impl Archive {
         self.store.borrow_mut().put(Shelf::Bulk, body_key, Record::Node(Box::new(node)));
     }
 
-    pub fn discard(&self, key: Key, warning: String) {
+    pub fn discard(&self, key: Key, warning: Option<String>) {
         let mut store = self.store.borrow_mut();
         store.remove(Shelf::Foreign, key);
         store.remove(Shelf::Index, key);
-        store.warnings.push(warning);
+        store.warnings.extend(warning);
     }
 
     /// All that has been used, with the proofs behind it.
@@ -219,7 +219,7 @@ impl Archive {
     pub fn flush(&self) {
         self.store.borrow_mut().flush();
         if let Some(remote) = &self.remote {
-            remote.finish();
+            self.store.borrow_mut().settle_with(remote);
         }
     }
 

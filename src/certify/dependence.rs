@@ -9,10 +9,7 @@ use super::problem::Fact;
 use crate::goals::{Reduced, Reduction, Selection};
 use crate::model::Trace;
 use crate::model::sample::Sampler;
-use crate::smt::replay::first_failure;
-
-/// In terms computed. A forged trace must not hold up the process that keeps the time limits.
-const MOST_WORK: usize = 500_000_000;
+use crate::smt::replay::{first_failure, is_affordable};
 
 /// A run that has been replayed, and breaks the goal at its last step.
 #[derive(Clone)]
@@ -70,7 +67,7 @@ impl Dependence {
     /// Says whether the run breaks the goal.
     pub fn accept_run(&mut self, dropped: &Selection, mut run: Trace) -> bool {
         let system = self.reduction.system();
-        if run.steps.saturating_mul(system.terms.count()) > MOST_WORK || !dropped.is_subset(&self.reduction.all()) {
+        if !is_affordable(system, &run) || !dropped.is_subset(&self.reduction.all()) {
             return false;
         }
         Sampler::new(system).complete(&mut run);

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 use super::arguments::{Options, duration};
 use crate::driver::Settings;
@@ -19,10 +19,8 @@ fn remote(options: &Options, project: &Project) -> Result<Option<Address>> {
     else {
         return Ok(None);
     };
-    ensure!(
-        url::Url::parse(&url).is_ok_and(|url| matches!(url.scheme(), "http" | "https")),
-        "the remote cache needs an http or https URL"
-    );
+    let url = url::Url::parse(&url).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+    let url = url.context("the remote cache needs an http or https URL")?;
     let read = |path: &PathBuf| fs::read(path).with_context(|| format!("cannot read {}", path.display()));
     Ok(Some(Address {
         url,

@@ -8,7 +8,7 @@ use cache_format::{self as disk, OpenGoal, Record};
 use super::ladder::Ladder;
 use super::open_goals::Aim;
 use super::rechecks::Ruling;
-use crate::certify::replay::first_failure;
+use crate::certify::replay::{first_failure, is_affordable};
 use crate::certify::{Fact, Problem, Stored};
 use crate::goals::{Cone, outward};
 use crate::model::{Key, Trace};
@@ -26,6 +26,13 @@ pub enum Reply {
     Open(Ending),
 }
 
+pub(super) enum Unconfirmed {
+    /// The proof or its system is nowhere to be had.
+    Missing,
+    Refused,
+    Undecided,
+}
+
 impl From<Fact> for Reply {
     fn from(fact: Fact) -> Reply {
         fact.counterexample().map_or(Reply::Valid(fact), Reply::Broken)
@@ -41,7 +48,8 @@ impl Ladder {
             Some(Stored::Claimed(record)) => match &*record {
                 Record::Verdict(disk::Verdict::Falsified(trace)) => Trace::decode(trace).ok().map(Reply::Broken),
                 &Record::Verdict(disk::Verdict::Valid { proof, goal }) => {
-                    self.recheck_goal(cone, (proof, goal), account).await.map(Reply::Valid)
+                    let mut facts = self.recheck_proof(proof, vec![(goal, cone.clone())], account).await.ok()?;
+                    facts.pop().map(|(_, fact)| Reply::Valid(fact))
                 }
                 _ => None,
             },
@@ -49,15 +57,26 @@ impl Ladder {
         }
     }
 
-    async fn recheck_goal(&self, cone: &Rc<Cone>, (key, goal): (Key, u32), account: &Rc<Account>) -> Option<Fact> {
-        let Record::Proof(proof) = Rc::unwrap_or_clone(self.context.fetch(key).await?) else { return None };
-        let Record::System(system) = Rc::unwrap_or_clone(self.context.fetch(proof.system).await?) else { return None };
-        let problem =
-            Problem::imported(system, vec![(goal, cone.clone())]).filter(|_| Key::of("proof", &proof) == key)?;
+    /// Certifies the proof under `key` for these cones, each with its goal's number there. A fact comes with the
+    /// place of its cone.
+    pub(super) async fn recheck_proof(
+        &self,
+        key: Key,
+        cones: Vec<(u32, Rc<Cone>)>,
+        account: &Rc<Account>,
+    ) -> Result<Vec<(usize, Fact)>, Unconfirmed> {
+        let fetch = async |key| self.context.fetch(key).await.map(Rc::unwrap_or_clone).ok_or(Unconfirmed::Missing);
+        let Record::Proof(proof) = fetch(key).await? else { return Err(Unconfirmed::Refused) };
+        let Record::System(system) = fetch(proof.system).await? else { return Err(Unconfirmed::Refused) };
+        let is_as_named = |problem: &Problem| Key::of("proof", &proof) == key && problem.key() == proof.system;
+        let problem = Problem::imported(system, cones).filter(is_as_named).ok_or(Unconfirmed::Refused)?;
         let claim =
             || Claim::Proof { system: problem.system().clone(), goals: proof.goals, invariant: proof.invariant };
-        let Ruling::Confirmed(attestation) = self.rechecks.ask(key, account, claim).await else { return None };
-        self.context.archive.admit(&problem, &attestation, false).pop().map(|(_, fact)| fact)
+        match self.rechecks.ask(key, account, claim).await {
+            Ruling::Confirmed(attestation) => Ok(self.context.archive.admit(&problem, &attestation, false)),
+            Ruling::Refused => Err(Unconfirmed::Refused),
+            Ruling::Undecided => Err(Unconfirmed::Undecided),
+        }
     }
 
     /// `seeds` are over the cone's variables.
@@ -107,7 +126,7 @@ impl Ladder {
             Reply::Valid(_) => Some(true),
             Reply::Broken(run) => {
                 let (whole, run) = (cone.whole(), outward(&run, cone.vars()));
-                first_failure(whole, cone.goal(), &run).map(|_| false)
+                (is_affordable(whole, &run) && first_failure(whole, cone.goal(), &run).is_some()).then_some(false)
             }
             Reply::Open(Ending::CutShort(_)) => None,
             Reply::Slow | Reply::Open(_) => {

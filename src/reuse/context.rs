@@ -132,7 +132,13 @@ impl Context {
     pub(super) fn discard(&self, key: Key, node: &Linked) {
         let node = &node.names.node;
         let warning = format!("a stored or imported answer for `{node}` does not check out; it is solved afresh");
-        self.archive.discard(key, warning);
+        self.archive.discard(key, Some(warning));
+        self.downloads.refuse(key);
+    }
+
+    /// For a claim whose proof is not to be had, as after a cache has evicted it. That is nobody's fault.
+    pub(super) fn forget(&self, key: Key) {
+        self.archive.discard(key, None);
         self.downloads.refuse(key);
     }
 

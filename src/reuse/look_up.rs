@@ -2,22 +2,20 @@
 
 use std::cell::LazyCell;
 use std::collections::BTreeMap;
-use std::rc::Rc;
 
 use cache_format::{self as disk, Record};
 use futures::future::join_all;
 use rustc_hash::FxHashMap;
 
+use super::ask::Unconfirmed;
 use super::attempt::{Attempt, Reach};
 use super::history::Labelled;
 use super::question::Question;
-use super::rechecks::Ruling;
-use crate::certify::replay::first_failure;
-use crate::certify::{Goal, Problem, Stored, StoredProof};
+use crate::certify::replay::{first_failure, is_affordable};
+use crate::certify::{Goal, Stored, StoredProof};
 use crate::goals::outward;
 use crate::model::{Key, System, Trace};
 use crate::prove::How;
-use crate::worker::Claim;
 
 impl Attempt {
     /// Gives back the goals that have no answer yet.
@@ -71,8 +69,6 @@ impl Attempt {
 
     /// A claimed counterexample that replays is a seed: a worker still has to rule out shorter ones.
     fn with_claimed_trace(&self, goal: Goal, record: &Record) -> Question {
-        /// In terms computed. A forged trace must not hold up the process that keeps the time limits.
-        const MOST_WORK: usize = 500_000_000;
         let (cone, whole) = (goal.cone(), self.view.system());
         let trace = match record {
             Record::Verdict(disk::Verdict::Falsified(trace)) => Trace::decode(trace).ok(),
@@ -80,8 +76,7 @@ impl Attempt {
         };
         let replays = |trace: &Trace| {
             let system = System { constraints: cone.constraints().to_vec(), ..System::clone(whole) };
-            trace.steps.saturating_mul(whole.terms.count()) <= MOST_WORK
-                && first_failure(&system, cone.goal(), trace).is_some()
+            is_affordable(&system, trace) && first_failure(&system, cone.goal(), trace).is_some()
         };
         let claimed = trace.map(|trace| outward(&trace, cone.vars())).filter(replays);
         if claimed.is_none() {
@@ -93,31 +88,20 @@ impl Attempt {
     /// Certifies a claimed proof of these goals, each with its number there. Gives back those that it does not prove.
     async fn recheck(&self, key: Key, goals: Vec<(u32, Goal)>) -> Vec<Goal> {
         let context = &self.ladder.context;
-        let mut ruling = Ruling::Refused;
-        if let Some((proof, problem)) = self.fetch_proof(key, &goals).await {
-            let claim =
-                || Claim::Proof { system: problem.system().clone(), goals: proof.goals, invariant: proof.invariant };
-            ruling = self.ladder.rechecks.ask(key, &self.unit.account, claim).await;
-            if let Ruling::Confirmed(attestation) = &ruling {
-                for (at, fact) in context.archive.admit(&problem, attestation, false) {
-                    self.accept(&goals[at].1, &fact, (How::Rechecked, None), Reach::LocalStore);
-                }
-            }
+        let cones = goals.iter().map(|(number, goal)| (*number, goal.cone().clone())).collect();
+        let outcome = self.ladder.recheck_proof(key, cones, &self.unit.account).await;
+        for (at, fact) in outcome.iter().flatten() {
+            self.accept(&goals[*at].1, fact, (How::Rechecked, None), Reach::LocalStore);
         }
         let unproven =
             Vec::from_iter(goals.into_iter().map(|(_, goal)| goal).filter(|own| !self.unit.is_final(own.at())));
-        for goal in unproven.iter().filter(|_| !matches!(ruling, Ruling::Undecided)) {
-            context.discard(goal.cone().key(), self.unit.node());
+        for key in unproven.iter().map(|goal| goal.cone().key()) {
+            match outcome {
+                Ok(_) | Err(Unconfirmed::Refused) => context.discard(key, self.unit.node()),
+                Err(Unconfirmed::Missing) => context.forget(key),
+                Err(Unconfirmed::Undecided) => {}
+            }
         }
         unproven
-    }
-
-    async fn fetch_proof(&self, key: Key, goals: &[(u32, Goal)]) -> Option<(disk::Proof, Problem)> {
-        let context = &self.ladder.context;
-        let Record::Proof(proof) = Rc::unwrap_or_clone(context.fetch(key).await?) else { return None };
-        let Record::System(system) = Rc::unwrap_or_clone(context.fetch(proof.system).await?) else { return None };
-        let cones = goals.iter().map(|(number, goal)| (*number, goal.cone().clone())).collect();
-        let problem = Problem::imported(system, cones)?;
-        (Key::of("proof", &proof) == key && problem.key() == proof.system).then_some((proof, problem))
     }
 }

@@ -39,3 +39,9 @@ pub fn machine<'a>(system: &'a System, roots: &[Term]) -> Machine<'a> {
 pub fn first_failure(system: &System, goal: Term, trace: &Trace) -> Option<usize> {
     machine(system, &[system.constraints.as_slice(), &[goal]].concat()).first_failure(goal, trace)
 }
+
+/// For a trace from elsewhere. A forged one must not hold up the process that keeps the time limits.
+pub fn is_affordable(system: &System, trace: &Trace) -> bool {
+    const MOST_TERMS_COMPUTED: usize = 500_000_000;
+    trace.steps.saturating_mul(system.terms.count()) <= MOST_TERMS_COMPUTED
+}

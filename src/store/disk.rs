@@ -9,6 +9,7 @@ use anyhow::{Result, anyhow, bail};
 use cache_format::{Key, Record, VERSION};
 
 use super::lock::Lease;
+use super::read_only::{self, Entries};
 
 const FLUSH_EVERY: Duration = Duration::from_millis(500);
 pub const DATABASE: &str = "db";
@@ -106,7 +107,9 @@ pub struct Disk {
     /// Writes made while another process had its turn.
     waiting: Vec<([u8; 33], Option<Vec<u8>>)>,
     unflushed_since: Option<Instant>,
-    usable: bool,
+    writable: bool,
+    /// All that a store has which may not be written.
+    frozen: Option<Entries>,
     rebuilt: bool,
     warning: Option<String>,
     has_warned: bool,
@@ -125,15 +128,27 @@ impl Disk {
             opening: None,
             waiting: Vec::new(),
             unflushed_since: None,
-            usable: true,
+            writable: true,
+            frozen: None,
             rebuilt: false,
             warning: None,
             has_warned: false,
         }
     }
 
-    pub fn is_usable(&self) -> bool {
-        self.usable
+    pub fn is_writable(&self) -> bool {
+        self.writable
+    }
+
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    /// For a record that would have been worth keeping.
+    pub fn note_loss(&mut self) {
+        if self.frozen.is_some() {
+            self.warn("is read-only, so what this run proves is not kept".into());
+        }
     }
 
     pub fn take_warning(&mut self) -> Option<String> {
@@ -147,8 +162,11 @@ impl Disk {
     }
 
     fn give_up(&mut self, why: anyhow::Error) {
-        self.usable = false;
-        self.warn(format!("cannot be used: {why}; going on without it"));
+        self.writable = false;
+        self.frozen = read_only::is_refusal(&why).then(|| read_only::entries(&self.folder).ok()).flatten();
+        if self.frozen.is_none() {
+            self.warn(format!("cannot be used: {why}; going on without it"));
+        }
     }
 
     /// Sets a damaged database aside and starts a new one, once.
@@ -164,7 +182,7 @@ impl Disk {
 
     /// Opens the database on another thread, while the sources are read.
     pub fn prepare(&mut self) {
-        if self.usable && self.held.is_none() && self.opening.is_none() {
+        if self.writable && self.held.is_none() && self.opening.is_none() {
             let folder = self.folder.clone();
             self.opening = std::thread::Builder::new().spawn(move || claim_and_open(&folder)).ok();
         }
@@ -183,7 +201,7 @@ impl Disk {
     }
 
     fn with_database<T>(&mut self, work: impl FnOnce(&sled::Db) -> sled::Result<T>) -> Option<T> {
-        if !self.usable {
+        if !self.writable {
             return None;
         }
         let outcome = self.hold().and_then(|()| {
@@ -212,8 +230,9 @@ impl Disk {
     /// The record, and whether it has been used today.
     pub fn get(&mut self, shelf: Shelf, key: Key) -> Option<(Record, bool)> {
         let entry = entry(shelf, key);
-        match unpack(&entry, &self.with_database(|database| database.get(entry))??) {
-            Ok((record, day)) => Some((record, day >= today())),
+        let value = self.with_database(|database| database.get(entry)).flatten();
+        match unpack(&entry, value.as_ref().or_else(|| self.frozen.as_ref()?.get(&entry[..]))?) {
+            Ok((record, day)) => Some((record, day >= today() || self.frozen.is_some())),
             Err(_) => {
                 self.warn("has a damaged record, which is being made again".into());
                 self.put(shelf, key, None);
@@ -226,7 +245,7 @@ impl Disk {
     pub fn put(&mut self, shelf: Shelf, key: Key, record: Option<&Record>) {
         let value =
             record.map(|record| [&today().to_le_bytes(), cache_format::encode(key, record).as_slice()].concat());
-        if self.usable && value.as_ref().is_none_or(|value| value.len() <= cache_format::MAX_RECORD_BYTES) {
+        if self.writable && value.as_ref().is_none_or(|value| value.len() <= cache_format::MAX_RECORD_BYTES) {
             self.waiting.push((entry(shelf, key), value));
             self.unflushed_since.get_or_insert_with(Instant::now);
         }

@@ -59,11 +59,14 @@ impl Index {
     }
 }
 
+pub fn is_key(name: &std::ffi::OsStr) -> bool {
+    name.len() == 64 && name.as_encoded_bytes().iter().all(u8::is_ascii_hexdigit)
+}
+
 /// The folder's entries that are named as lustrum names them.
 pub fn files(store: &Path) -> impl Iterator<Item = fs::DirEntry> {
-    let is_key = |stem: &std::ffi::OsStr| stem.len() == 64 && stem.as_encoded_bytes().iter().all(u8::is_ascii_hexdigit);
     let entries = fs::read_dir(store.join(FOLDER)).into_iter().flatten().flatten();
-    entries.filter(move |entry| entry.path().file_stem().is_some_and(is_key))
+    entries.filter(|entry| entry.path().file_stem().is_some_and(is_key))
 }
 
 pub fn remove_if(store: &Path, is_due: impl Fn(&fs::Metadata) -> bool) {

@@ -14,21 +14,23 @@ pub struct Lease {
     _door: File,
 }
 
+pub fn wait_for(deadline: Instant, lock: impl Fn() -> Result<(), TryLockError>) -> io::Result<()> {
+    loop {
+        match lock() {
+            Ok(()) => return Ok(()),
+            Err(TryLockError::Error(error)) => return Err(error),
+            Err(_) if Instant::now() > deadline => return Err(io::Error::other("another process holds it")),
+            Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_micros(fastrand::u64(500..3000))),
+        }
+    }
+}
+
 impl Lease {
     pub fn acquire(folder: &Path) -> io::Result<Lease> {
         let deadline = Instant::now() + PATIENCE;
         let locked = |name: &str| {
             let file = File::options().create(true).append(true).open(folder.join(name))?;
-            loop {
-                match file.try_lock() {
-                    Ok(()) => return Ok(file),
-                    Err(TryLockError::Error(error)) => return Err(error),
-                    Err(_) if Instant::now() > deadline => return Err(io::Error::other("another process holds it")),
-                    Err(TryLockError::WouldBlock) => {
-                        std::thread::sleep(Duration::from_micros(fastrand::u64(500..3000)))
-                    }
-                }
-            }
+            wait_for(deadline, || file.try_lock()).map(|()| file)
         };
         let (turnstile, door) = (locked("queue.lock")?, locked("store.lock")?);
         turnstile.unlock()?;

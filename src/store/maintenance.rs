@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use cache_format::Record;
 
 use super::disk::{DATABASE, SET_ASIDE, Shelf, claim, guarded, open, today, unpack};
-use super::index;
+use super::{index, outbox, read_only};
 
 #[derive(Default, serde::Serialize)]
 pub struct Census {
@@ -33,23 +33,27 @@ fn size_of_indexes(folder: &Path) -> u64 {
 pub fn census(folder: &Path, is_well_formed: impl Fn(&Record) -> bool) -> Result<Census> {
     let mut census = Census::default();
     if folder.join(DATABASE).exists() {
-        let _lease = claim(folder)?;
-        let scan = guarded(|| {
-            for pair in open(&folder.join(DATABASE))?.iter() {
-                let (entry, value) = pair?;
-                let is_foreign = entry.first() == Some(&(Shelf::Foreign as u8));
-                match unpack(&entry, &value).ok().filter(|(record, _)| is_foreign || is_well_formed(record)) {
-                    Some((record, _)) => {
-                        let tally =
-                            census.kinds.entry(if is_foreign { "imported" } else { record.kind() }).or_default();
-                        *tally = [tally[0] + 1, tally[1] + value.len() as u64];
-                    }
-                    None => census.damaged += 1,
+        let mut count = |(entry, value): (sled::IVec, sled::IVec)| {
+            let is_foreign = entry.first() == Some(&(Shelf::Foreign as u8));
+            match unpack(&entry, &value).ok().filter(|(record, _)| is_foreign || is_well_formed(record)) {
+                Some((record, _)) => {
+                    let tally = census.kinds.entry(if is_foreign { "imported" } else { record.kind() }).or_default();
+                    *tally = [tally[0] + 1, tally[1] + value.len() as u64];
                 }
+                None => census.damaged += 1,
             }
-            Ok(())
-        });
-        census.damaged += u64::from(scan.is_err());
+        };
+        let is_whole = match claim(folder) {
+            Ok(_lease) => {
+                guarded(|| open(&folder.join(DATABASE))?.iter().try_for_each(|own| own.map(&mut count))).is_ok()
+            }
+            Err(error) if read_only::is_refusal(&error) => {
+                read_only::entries(folder)?.into_iter().for_each(count);
+                true
+            }
+            Err(error) => return Err(error),
+        };
+        census.damaged += u64::from(!is_whole);
         census.bytes_on_disk = [DATABASE, SET_ASIDE].iter().map(|name| size_on_disk(&folder.join(name))).sum();
         census.bytes_on_disk += size_of_indexes(folder);
     }
@@ -116,6 +120,7 @@ pub fn clear(folder: &Path) -> Result<u64> {
     let _lease = claim(folder)?;
     let bytes = own.iter().map(|path| size_on_disk(path)).sum::<u64>() + size_of_indexes(folder);
     index::remove_if(folder, |_| true);
+    outbox::clear(folder);
     own.iter().filter(|path| path.exists()).try_for_each(fs::remove_dir_all)?;
     Ok(bytes)
 }

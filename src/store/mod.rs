@@ -4,7 +4,9 @@ mod disk;
 pub mod index;
 mod lock;
 pub mod maintenance;
+mod outbox;
 pub mod packs;
+mod read_only;
 pub mod remote;
 
 use std::path::{Path, PathBuf};
@@ -15,6 +17,8 @@ use rustc_hash::FxHashMap;
 
 use self::disk::Disk;
 pub use self::disk::Shelf;
+use self::outbox::Outbox;
+use self::remote::Remote;
 
 /// The store as one run, or one `watch`, sees it. A fault of the disk costs time and one warning.
 #[derive(Default)]
@@ -44,7 +48,7 @@ impl Store {
     }
 
     pub fn is_on_disk(&self) -> bool {
-        self.disk.as_ref().is_some_and(Disk::is_usable)
+        self.disk.as_ref().is_some_and(Disk::is_writable)
     }
 
     pub fn get(&mut self, shelf: Shelf, key: Key) -> Option<Rc<Record>> {
@@ -87,8 +91,11 @@ impl Store {
     }
 
     pub fn put(&mut self, shelf: Shelf, key: Key, record: Record) {
-        let disk = self.disk.as_mut().filter(|disk| !self.read_only && disk.is_usable());
+        let disk = self.disk.as_mut().filter(|disk| !self.read_only && disk.is_writable());
         let is_kept = disk.map(|disk| disk.put(shelf, key, Some(&record))).is_some();
+        if let (Some(disk), false, Record::Verdict(_) | Record::Realization(_)) = (&mut self.disk, is_kept, &record) {
+            disk.note_loss();
+        }
         if shelf == Shelf::Index || !is_kept {
             self.memory.insert((shelf, key), Rc::new(record));
         }
@@ -106,6 +113,30 @@ impl Store {
 
     pub fn flush(&mut self) {
         self.disk.iter_mut().for_each(Disk::flush);
+    }
+
+    /// Waits for this run's uploads, sends what earlier runs could not, and notes what is left.
+    pub fn settle_with(&mut self, remote: &Remote) {
+        remote.finish();
+        let unsent = remote.take_unsent();
+        let Some(disk) = self.disk.as_ref().filter(|disk| disk.is_writable()) else { return };
+        let mut outbox = Outbox::read(disk.folder(), remote.identity());
+        let mut owed = Vec::from_iter(std::mem::take(&mut outbox.keys));
+        if unsent.is_empty() && (owed.is_empty() || !remote.takes_uploads()) {
+            return;
+        }
+        // A few go first, so that a server that still fails does not have the whole list read for it.
+        for batch in [4, usize::MAX] {
+            let count = if remote.takes_uploads() { batch.min(owed.len()) } else { 0 };
+            for key in owed.drain(..count) {
+                if let Some(record) = self.get(Shelf::Index, key).or_else(|| self.get(Shelf::Bulk, key)) {
+                    remote.put(key, &record);
+                }
+            }
+            remote.finish();
+        }
+        outbox.keys.extend([unsent, owed, remote.take_unsent()].concat());
+        outbox.write();
     }
 
     pub fn take_warnings(&mut self) -> Vec<String> {
