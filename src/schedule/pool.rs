@@ -34,6 +34,11 @@ struct Worker {
 }
 
 impl Worker {
+    /// It gets no job while it is there, so time in a queue counts against no limit.
+    fn is_in_a_queue(&self, launch: &Launch) -> bool {
+        launch.is_queued() && self.last_heard.is_none()
+    }
+
     /// Its job is over, so it is about to say that it is free, or to be stopped.
     fn is_finishing(&self) -> bool {
         self.task.as_ref().is_some_and(|(_, submission, _)| submission.upgrade().is_none_or(|own| own.is_over()))
@@ -52,6 +57,8 @@ pub struct Pool {
     queue: BTreeMap<Rank, Weak<Submission>>,
     submissions: FxHashMap<Key, Weak<Submission>>,
     closed: Option<Rc<str>>,
+    /// How many launchers in a row have ended without starting a worker.
+    failed_launches: u32,
     serial: u64,
     last_tick: Instant,
     pub usage: Usage,
@@ -70,6 +77,7 @@ impl Pool {
             queue: BTreeMap::new(),
             submissions: FxHashMap::default(),
             closed: (jobs == 0).then(|| "it has not been solved".into()),
+            failed_launches: 0,
             serial: 0,
             last_tick: Instant::now(),
             usage: Usage::default(),
@@ -202,6 +210,7 @@ impl Pool {
 
     pub fn reopen(&mut self) {
         self.closed = self.closed.take().filter(|_| self.jobs == 0);
+        self.failed_launches = 0;
         self.submissions.retain(|_, submission| submission.strong_count() > 0);
     }
 
@@ -220,11 +229,10 @@ impl Pool {
     fn receive(&mut self, id: u64, report: Option<Report>) {
         let Some(at) = self.workers.iter().position(|worker| worker.id == id) else { return };
         let Some((event, (calls, time))) = report else { return self.crashed(at) };
-        let Worker { last_heard, ready_since, task, .. } = &mut self.workers[at];
+        let Worker { last_heard, ready_since, .. } = &mut self.workers[at];
         ready_since.get_or_insert_with(Instant::now);
-        let has_left_queue = last_heard.replace(Instant::now()).is_none() && self.launch.is_queued();
-        if let Some((_, _, started)) = task.as_mut().filter(|_| has_left_queue) {
-            *started = Instant::now();
+        if last_heard.replace(Instant::now()).is_none() {
+            self.failed_launches = 0;
         }
         self.usage.solver_calls += calls;
         self.usage.solver_time += time;
@@ -275,15 +283,30 @@ impl Pool {
     }
 
     fn crashed(&mut self, at: usize) {
-        let never_spoke = self.workers[at].last_heard.is_none();
+        if self.workers[at].is_in_a_queue(&self.launch) {
+            return self.launch_failed(at);
+        }
         let Some((rank, submission)) = self.stop_worker(at) else { return };
         submission.crashes.set(submission.crashes.get() + 1);
         match submission.crashes.get() {
             ..MOST_CRASHES => _ = self.queue.insert(rank, Rc::downgrade(&submission)),
-            _ if never_spoke && self.launch.is_queued() && self.usage.solver_calls == 0 => {
-                self.cannot_start("the launcher ends without starting one")
-            }
             _ => self.lane_ended(&submission, rank),
+        }
+    }
+
+    /// A cluster may refuse only the jobs past a quota, so the workers that it has taken go on.
+    fn launch_failed(&mut self, at: usize) {
+        let complaint = self.workers[at].process.complaint().map(|text| format!(" ({text})")).unwrap_or_default();
+        let why = format!("the launcher ends without starting one{complaint}");
+        self.stop_worker(at);
+        self.failed_launches += 1;
+        if self.failed_launches < MOST_CRASHES {
+            return;
+        }
+        if self.workers.is_empty() {
+            self.cannot_start(&why);
+        } else if self.workers.iter().any(|worker| worker.last_heard.is_some()) {
+            self.usage.warnings.push(format!("no further worker can be started: {why}"));
         }
     }
 
@@ -305,7 +328,7 @@ impl Pool {
             };
             let (rank, ran, silent) = (*rank, started.elapsed(), last_heard.map(|heard| heard.max(*started).elapsed()));
             let worked = ready_since.map_or(Duration::ZERO, |since| since.elapsed().min(ran));
-            let is_costly = self.launch.is_queued() && (silent.is_none() || ran < LAUNCHED_PATIENCE);
+            let is_costly = self.launch.is_queued() && ran < LAUNCHED_PATIENCE;
             let Some(submission) = submission.upgrade().filter(|submission| !submission.is_over()) else {
                 // The lane that settled the job is about to say so, and its worker is worth keeping.
                 if !is_costly && silent.is_none_or(|silent| silent > Duration::from_millis(15)) {
@@ -361,7 +384,7 @@ impl Pool {
 
     /// The lane that is next, if it has no worker to go to and may ask for one.
     fn blocked(&mut self) -> Option<Rank> {
-        let is_full = self.workers.len() >= self.jobs && self.workers.iter().all(|worker| worker.task.is_some());
+        let is_full = self.workers.len() >= self.jobs && self.free_worker().is_none();
         self.first_waiting().map(|(rank, _)| rank).filter(|rank| is_full && !rank.is_spare)
     }
 
@@ -375,11 +398,18 @@ impl Pool {
         }
     }
 
-    /// Starting a worker takes longer than waiting for one that is finishing.
+    fn free_worker(&self) -> Option<usize> {
+        self.workers.iter().position(|worker| worker.task.is_none() && !worker.is_in_a_queue(&self.launch))
+    }
+
+    /// Starting a worker takes longer than waiting for one that is finishing, or that is in a queue already.
     fn will_soon_have_enough(&self) -> bool {
-        let finishing = self.workers.iter().filter(|worker| worker.is_finishing()).count();
+        let is_coming = |worker: &&Worker| match self.launch.is_queued() {
+            true => worker.is_in_a_queue(&self.launch),
+            false => worker.is_finishing(),
+        };
         let mut waiting = self.queue.values().filter(|own| own.upgrade().is_some_and(|own| !own.is_over()));
-        !self.launch.is_queued() && waiting.nth(finishing).is_none()
+        waiting.nth(self.workers.iter().filter(is_coming).count()).is_none()
     }
 
     fn dispatch(&mut self) {
@@ -388,8 +418,9 @@ impl Pool {
 
     fn dispatch_while(&mut self, is_due: impl Fn(Rank) -> bool) {
         while let Some((rank, submission)) = self.first_waiting().filter(|(rank, _)| is_due(*rank)) {
-            let Some(worker) = self.workers.iter_mut().find(|worker| worker.task.is_none()) else {
-                if self.workers.len() >= self.jobs || self.will_soon_have_enough() {
+            let Some(worker) = self.free_worker().map(|at| &mut self.workers[at]) else {
+                let is_refused = self.failed_launches >= MOST_CRASHES && !self.workers.is_empty();
+                if self.workers.len() >= self.jobs || is_refused || self.will_soon_have_enough() {
                     return;
                 }
                 if let Err(error) = self.start_worker() {

@@ -1,10 +1,12 @@
 //! One worker process, as its parent sees it.
 
+use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Read};
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
-use std::sync::mpsc::{self, Sender};
+use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
+use std::time::Duration;
 
 use super::inbox::{Message, Waker};
 use crate::prove::LOG_VARIABLE;
@@ -33,7 +35,20 @@ impl Launch {
 pub struct Process {
     child: Option<Child>,
     orders: Sender<Order>,
+    /// What a launcher has written to its standard error, once it has ended.
+    complaint: Option<Receiver<String>>,
     is_launched: bool,
+}
+
+fn last_lines(source: impl Read) -> String {
+    const MOST_LINES: usize = 3;
+    let mut lines = VecDeque::new();
+    for line in BufReader::new(source).split(b'\n').map_while(Result::ok) {
+        let line = String::from_utf8_lossy(&line);
+        lines.extend((!line.trim().is_empty()).then(|| String::from_iter(line.trim().chars().take(300))));
+        lines.drain(..lines.len().saturating_sub(MOST_LINES));
+    }
+    Vec::from(lines).join("; ")
 }
 
 impl Process {
@@ -47,6 +62,8 @@ impl Process {
         command.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
         if std::env::var_os(LOG_VARIABLE).is_some() {
             command.stderr(Stdio::inherit());
+        } else if launch.is_queued() {
+            command.stderr(Stdio::piped());
         }
         if std::env::var_os("GLIBC_TUNABLES").is_none() {
             command.env("GLIBC_TUNABLES", ALLOCATOR_TUNING);
@@ -55,6 +72,11 @@ impl Process {
         let (mut input, output) = child.stdin.take().zip(child.stdout.take()).expect("both are piped");
         let (orders, queue) = mpsc::channel::<Order>();
         thread::spawn(move || queue.iter().try_for_each(|order| protocol::send(&mut input, &order)));
+        let complaint = child.stderr.take().map(|errors| {
+            let (sender, complaint) = mpsc::channel();
+            thread::spawn(move || sender.send(last_lines(errors)));
+            complaint
+        });
         thread::spawn(move || {
             let mut output = BufReader::new(output);
             if output.by_ref().split(b'\n').map_while(Result::ok).any(|line| line == GREETING.trim_end().as_bytes()) {
@@ -64,11 +86,17 @@ impl Process {
             }
             messages.send(Message::Worker(id, None)).ok();
         });
-        Ok(Process { child: Some(child), orders, is_launched: launch.is_queued() })
+        Ok(Process { child: Some(child), orders, complaint, is_launched: launch.is_queued() })
     }
 
     pub fn order(&self, order: Order) {
         self.orders.send(order).ok();
+    }
+
+    /// For a launcher whose output has closed. Something that it started may keep its other stream open.
+    pub fn complaint(&self) -> Option<String> {
+        let said = self.complaint.as_ref()?.recv_timeout(Duration::from_millis(200)).ok();
+        said.filter(|text| !text.is_empty())
     }
 
     /// Stops the worker, and gives the process that is still to be waited for.
