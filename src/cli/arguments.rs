@@ -1,9 +1,10 @@
 //! The commands and their options. Scripts rely on these names: add to them, but rename none.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Arg, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 
 use crate::files::project::DialectChoice;
 use crate::horn::print::Format;
@@ -33,6 +34,20 @@ pub struct Cli {
     pub command: Command,
     #[command(flatten)]
     pub options: Options,
+}
+
+impl Cli {
+    pub fn read() -> Result<Cli, clap::Error> {
+        Cli::read_from(std::env::args_os())
+    }
+
+    /// CI systems pass a variable that has no value as an empty one. An empty remote cache turns the project's off.
+    pub fn read_from(words: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> Result<Cli, clap::Error> {
+        let is_blank = |arg: &Arg| arg.get_env().and_then(std::env::var_os).is_some_and(|value| value.is_empty());
+        let command =
+            Cli::command().mut_args(|arg| if is_blank(&arg) && arg.get_id() != "remote" { arg.env(None) } else { arg });
+        Cli::from_arg_matches(&command.try_get_matches_from(words)?)
+    }
 }
 
 #[derive(Subcommand)]
@@ -309,7 +324,7 @@ pub struct Options {
     #[arg(long, global = true)]
     pub retry: bool,
     /// Whose rules apply [default: auto]
-    #[arg(long, global = true, value_enum, env = "LUSTRUM_DIALECT")]
+    #[arg(long, global = true, value_enum, ignore_case = true, env = "LUSTRUM_DIALECT")]
     pub dialect: Option<DialectChoice>,
     /// Only this node
     #[arg(long, global = true, value_name = "NAME")]
@@ -341,7 +356,7 @@ pub struct Options {
     /// Do part I of N of the work, I from 1
     #[arg(long, global = true, value_name = "I/N", value_parser = shard)]
     pub shard: Option<(u64, u64)>,
-    /// Start each worker through this shell command, such as "srun -n1"
+    /// Start each worker through this shell command, such as "srun --exact -n1"
     #[arg(long, global = true, value_name = "COMMAND", env = "LUSTRUM_LAUNCHER")]
     pub launcher: Option<String>,
     /// Limit on each worker's memory [default: 8G]

@@ -17,7 +17,7 @@ use crate::report::terminal::{self, Layout};
 use crate::report::{Property, Report, elements, html, junit, messages, sarif, traces};
 
 pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, extracts: bool) -> Result<u8> {
-    let mut checker = start(outputs.settings(options, &paths[0])?, paths, outputs.purpose());
+    let mut checker = start(outputs.first_settings(options, &paths[0])?, paths, outputs.purpose());
     let mut events = outputs.events.then(Follower::default);
     let mut progress = Progress::new(events.is_none());
     wait(&mut checker, |checker| match &mut events {
@@ -85,6 +85,21 @@ impl Outputs {
         Ok(Settings { shows_callees: self.look.callees, ..config::settings(options, near)? })
     }
 
+    /// A fault that stops the run is still in the files that a CI job goes on to read.
+    pub fn first_settings(&self, options: &Options, near: &Path) -> Result<Settings> {
+        self.settings(options, near).inspect_err(|error| {
+            let report = Report::of_diagnostics([Diagnostic::error(None, format!("{error:#}"))], None);
+            drop(self.write_ci_reports(&report));
+        })
+    }
+
+    fn write_ci_reports(&self, report: &Report) -> [Option<Result<()>>; 2] {
+        [
+            self.junit.as_ref().map(|path| write(path, junit::render(report)?)),
+            self.sarif.as_ref().map(|path| write(path, sarif::render(report))),
+        ]
+    }
+
     pub fn writes_files(&self) -> bool {
         [&self.junit, &self.sarif, &self.html, &self.traces, &self.certificates].iter().any(|path| path.is_some())
     }
@@ -132,9 +147,10 @@ impl FileNames {
 
 /// One that cannot be written is an error in the report, and does not stop the others.
 pub fn write_outputs(report: &mut Report, checker: &mut Checker, outputs: &Outputs) {
+    let [junit, sarif] = outputs.write_ci_reports(report);
     let results = [
-        outputs.junit.as_ref().map(|path| write(path, junit::render(report)?)),
-        outputs.sarif.as_ref().map(|path| write(path, sarif::render(report))),
+        junit,
+        sarif,
         outputs.traces.as_ref().map(|folder| write_traces(report, folder)),
         outputs.certificates.as_ref().map(|folder| super::certificates::write(report, checker, folder)),
         outputs.html.as_ref().map(|path| write_page(report, checker, path)),

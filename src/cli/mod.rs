@@ -23,7 +23,7 @@ use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
-use clap::{CommandFactory, Parser};
+use clap::CommandFactory;
 
 use self::arguments::{Cli, Command, Look};
 use crate::diagnostic::Diagnostic;
@@ -85,7 +85,7 @@ pub fn main() -> ExitCode {
 fn run() -> u8 {
     let wants_events = std::env::args_os().any(|word| word == "--events");
     let wants_json = wants_events || std::env::args_os().any(|word| word == "--json");
-    let outcome = match Cli::try_parse() {
+    let outcome = match Cli::read() {
         Ok(cli) => dispatch(cli),
         Err(usage) if usage.use_stderr() && wants_json => Err(anyhow::anyhow!(
             "{}",

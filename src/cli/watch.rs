@@ -25,7 +25,7 @@ const REDRAW_EVERY: Duration = Duration::from_millis(250);
 pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, poll: bool) -> Result<u8> {
     // The working folder may be removed and made again.
     let paths = &paths.iter().map(std::path::absolute).collect::<Result<Vec<_>, _>>()?;
-    let mut checker = Checker::new(outputs.settings(options, &paths[0])?, outputs.purpose());
+    let mut checker = Checker::new(outputs.first_settings(options, &paths[0])?, outputs.purpose());
     let mut saves = Saves::new(poll, checker.waker())?;
     let events = outputs.events.then(Follower::default);
     let mut screen = Screen { options, outputs, events, verdicts: None, saved: Vec::new(), project_error: None };

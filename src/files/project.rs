@@ -9,7 +9,7 @@ use crate::syntax::{Dialect, decode};
 pub const FILE_NAME: &str = "lustrum.toml";
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum, serde::Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(try_from = "String")]
 pub enum DialectChoice {
     Auto,
     Kind2,
@@ -27,6 +27,15 @@ impl DialectChoice {
             DialectChoice::Jkind => Some(Dialect::JKind),
             DialectChoice::Lustrec => Some(Dialect::Lustrec),
         }
+    }
+}
+
+impl TryFrom<String> for DialectChoice {
+    type Error = String;
+
+    fn try_from(name: String) -> Result<DialectChoice, String> {
+        clap::ValueEnum::from_str(&name, true)
+            .map_err(|_| format!("unknown dialect `{name}`, expected auto, kind2, kind2v1, jkind or lustrec"))
     }
 }
 

@@ -11,7 +11,14 @@ use crate::model::{Kind, Op, Sort, Term, Terms, Value};
 const RESERVED: &str = "_ ! as let exists forall match par not and or xor ite if iff implies distinct true false div mod rem abs \
     min max pi e euler exp sin cos tan sqrt to_real to_int is_int select store const map default concat extract repeat \
     union intersection difference complement subset member insert nil head tail lambda \
+    assert echo exit include pop push reset simplify \
+    arccos arccot arccsc arcsec arcsin arctan bag char cot csc divisible emp eqrange fp iand int_to_bv is nat2bv pto \
+    rotate_left rotate_right sbv_to_int sec sep sign_extend to_fp to_fp_unsigned tuple ubv_to_int update wand zero_extend \
+    NaN RNA RNE RTN RTP RTZ roundNearestTiesToAway roundNearestTiesToEven roundTowardNegative roundTowardPositive \
+    roundTowardZero \
     Bool Int Real Array String BINARY DECIMAL HEXADECIMAL NUMERAL STRING";
+
+const THEORY_PREFIXES: &str = "bag. bv ff. fp. int. int2 nullable. re. real. rel. sep. seq. set. str. table. tuple.";
 
 /// Hands out symbols that differ from each other and from SMT-LIB's own.
 #[derive(Clone, Default)]
@@ -24,9 +31,7 @@ impl Symbols {
             if letter.is_ascii_graphic() && !"|\\".contains(letter) || letter == ' ' { letter } else { '_' }
         };
         let mut base: String = name.chars().map(allowed).collect();
-        let theory = ["bv", "str.", "seq.", "re.", "fp.", "set.", "int.", "int2", ".", "@"]
-            .iter()
-            .any(|prefix| base.starts_with(prefix));
+        let theory = THEORY_PREFIXES.split(' ').any(|prefix| base.starts_with(prefix));
         if theory
             || RESERVED.split_whitespace().any(|word| word == base)
             || !base.starts_with(|letter: char| letter.is_ascii_alphabetic())

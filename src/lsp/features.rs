@@ -144,7 +144,12 @@ impl View<'_> {
         (!parts.is_empty()).then(|| json!({"contents": {"kind": "markdown", "value": parts.join("\n\n")}}))
     }
 
-    pub fn actions(&self, file: FileId, position: &Json, uri: &str) -> Option<Json> {
+    pub fn actions(&self, file: FileId, request: &Json) -> Option<Json> {
+        let (position, uri) = (&request["range"]["start"], request["textDocument"]["uri"].as_str()?);
+        let covers = |kind: &Json| matches!(kind.as_str(), Some("" | "refactor" | "refactor.rewrite"));
+        if request["context"]["only"].as_array().is_some_and(|kinds| !kinds.iter().any(covers)) {
+            return None;
+        }
         let text = self.checker.workspace.source(file).text;
         let node = self.node_around(file, offset(&text, position)?).filter(|node| node.contract.is_empty())?;
         let (observers, facts) = self.summary(node.name.span).filter(|(_, facts)| !facts.is_empty())?;

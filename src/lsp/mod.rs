@@ -9,12 +9,12 @@ use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use lsp_server::{Connection, ErrorCode, Message, Notification, Request, Response};
+use lsp_server::{Connection, ErrorCode, Message, Notification, Request, RequestId, Response};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde_json::{Value as Json, json};
 
 use self::features::View;
-use self::positions::{path_of, uri_of};
+use self::positions::{document_path, path_of, uri_of};
 use crate::diagnostic::FileId;
 use crate::driver::explanations::Request as Explaining;
 use crate::driver::{Batch, Checker, Purpose, Saves, Settings};
@@ -34,7 +34,8 @@ struct Document {
 struct Server<F> {
     sender: Box<dyn Fn(Message)>,
     settings: F,
-    root: Option<PathBuf>,
+    /// The workspace's folders. The first has the settings of the run.
+    roots: Vec<PathBuf>,
     checker: Checker,
     report: Report,
     /// Nothing where the system cannot watch. The disk is then looked at when the editor opens or saves.
@@ -55,6 +56,10 @@ struct Server<F> {
     units_explained: usize,
 }
 
+fn folders(list: &Json) -> Vec<PathBuf> {
+    list.as_array().into_iter().flatten().filter_map(|folder| path_of(&folder["uri"])).collect()
+}
+
 /// `defaults` serve while the root's `lustrum.toml` has a fault, which is then reported like any other.
 pub fn serve(defaults: Settings, settings: impl Fn(&Path) -> Result<Settings>) -> Result<u8> {
     let (connection, _threads) = Connection::stdio();
@@ -62,10 +67,12 @@ pub fn serve(defaults: Settings, settings: impl Fn(&Path) -> Result<Settings>) -
         "textDocumentSync": {"openClose": true, "change": 1, "save": true},
         "hoverProvider": true, "definitionProvider": true, "documentSymbolProvider": true, "codeActionProvider": true,
         "documentHighlightProvider": true,
+        "workspace": {"workspaceFolders": {"supported": true, "changeNotifications": true}},
     }))?;
-    let root = path_of(&client["rootUri"]).or_else(|| path_of(&client["workspaceFolders"][0]["uri"]));
-    let checker =
-        Checker::new(settings(root.as_deref().unwrap_or(Path::new("."))).unwrap_or(defaults), Purpose::Verdicts);
+    let mut roots = Vec::from_iter(path_of(&client["rootUri"]).into_iter().chain(folders(&client["workspaceFolders"])));
+    roots.dedup();
+    let first_settings = settings(roots.first().map_or(Path::new("."), PathBuf::as_path));
+    let checker = Checker::new(first_settings.unwrap_or(defaults), Purpose::Verdicts);
     let (Connection { sender, receiver }, waker, (forward, inbox)) = (connection, checker.waker(), mpsc::channel());
     std::thread::spawn(move || receiver.iter().try_for_each(|message| forward.send(message).map(|()| waker.wake())));
     let mut server = Server {
@@ -81,20 +88,27 @@ pub fn serve(defaults: Settings, settings: impl Fn(&Path) -> Result<Settings>) -
         has_summarized: false,
         units_explained: 0,
         settings,
-        root,
+        roots,
         checker,
     };
     server.select();
     let mut is_shut_down = false;
     loop {
         match inbox.try_recv() {
+            Ok(Message::Request(request)) if is_shut_down => {
+                server.refuse(request.id, ErrorCode::InvalidRequest, "lustrum has been shut down".into());
+            }
             Ok(Message::Request(request)) => {
-                is_shut_down |= request.method == "shutdown";
+                is_shut_down = request.method == "shutdown";
                 server.answer(request);
             }
             Ok(Message::Notification(notice)) if notice.method == "exit" => break,
-            Ok(Message::Notification(notice)) => server.note(&notice),
-            Ok(Message::Response(_)) => {}
+            Ok(Message::Notification(notice)) if !is_shut_down => server.note(&notice),
+            Ok(_) => {}
+            Err(mpsc::TryRecvError::Empty) if is_shut_down => {
+                server.checker.stop("the editor has shut the server down");
+                server.checker.wait(Duration::MAX);
+            }
             Err(mpsc::TryRecvError::Empty) => server.work(),
             Err(mpsc::TryRecvError::Disconnected) => break,
         }
@@ -108,9 +122,17 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         (self.sender)(Notification::new(method.into(), params).into());
     }
 
+    fn refuse(&self, id: RequestId, code: ErrorCode, why: String) {
+        (self.sender)(Response::new_err(id, code as i32, why).into());
+    }
+
+    fn path_of(&self, uri: &Json) -> Option<PathBuf> {
+        document_path(uri, &self.roots.first().cloned().or_else(|| std::env::current_dir().ok())?)
+    }
+
     fn select(&mut self) {
         self.overlay();
-        self.checker.workspace.select(&self.root.iter().chain(self.open.keys()).cloned().collect::<Vec<_>>());
+        self.checker.workspace.select(&self.roots.iter().chain(self.open.keys()).cloned().collect::<Vec<_>>());
         self.saves.iter_mut().for_each(Saves::forget);
     }
 
@@ -126,7 +148,7 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
 
     /// Looks at the whole disk again, where a branch may have been switched.
     fn refresh(&mut self) {
-        let near = self.root.as_ref().or(self.open.keys().next());
+        let near = self.roots.first().or(self.open.keys().next());
         match (self.settings)(near.map_or(Path::new("."), PathBuf::as_path)) {
             Ok(settings) if settings != *self.checker.settings() => self.checker.reconfigure(settings),
             Ok(_) => {}
@@ -143,8 +165,17 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
     }
 
     fn note(&mut self, Notification { method, params }: &Notification) {
+        if method == "workspace/didChangeWorkspaceFolders" {
+            let [added, removed] = ["added", "removed"].map(|list| folders(&params["event"][list]));
+            self.roots.retain(|root| !removed.contains(root));
+            self.roots.extend(added);
+            self.edited_at = Some(Instant::now());
+            return self.refresh();
+        }
         let (document, changes) = (&params["textDocument"], params["contentChanges"].as_array());
-        let Some(path) = path_of(&document["uri"]).or_else(|| path_of(&params["changes"][0]["uri"])) else { return };
+        let Some(path) = self.path_of(&document["uri"]).or_else(|| path_of(&params["changes"][0]["uri"])) else {
+            return;
+        };
         let text = document["text"].as_str().or_else(|| changes?.last()?["text"].as_str());
         match (method.rsplit('/').next().unwrap_or_default(), text) {
             ("didOpen" | "didChange", Some(text)) => {
@@ -247,18 +278,14 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         if self.edited_at.is_some() {
             self.restart();
         }
-        let file = path_of(&params["textDocument"]["uri"]).map(|path| self.checker.workspace.file(&path));
+        let file = self.path_of(&params["textDocument"]["uri"]).map(|path| self.checker.workspace.file(&path));
         let view = View { checker: &self.checker, report: &self.report };
         let result = match (method.as_str(), file) {
             ("textDocument/hover", Some(file)) => view.hover(file, &params["position"]),
             ("textDocument/documentHighlight", Some(file)) => view.core(file, &params["position"]),
             ("textDocument/definition", Some(file)) => view.definition(file, &params["position"]),
             ("textDocument/documentSymbol", Some(file)) => Some(view.symbols(file)),
-            ("textDocument/codeAction", Some(file)) => view.actions(
-                file,
-                &params["range"]["start"],
-                params["textDocument"]["uri"].as_str().unwrap_or_default(),
-            ),
+            ("textDocument/codeAction", Some(file)) => view.actions(file, &params),
             (
                 "shutdown"
                 | "textDocument/hover"
@@ -268,11 +295,7 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
                 | "textDocument/codeAction",
                 _,
             ) => None,
-            _ => {
-                return (self.sender)(
-                    Response::new_err(id, ErrorCode::MethodNotFound as i32, format!("lustrum has no {method}")).into(),
-                );
-            }
+            _ => return self.refuse(id, ErrorCode::MethodNotFound, format!("lustrum has no {method}")),
         };
         (self.sender)(Response::new_ok(id, result).into());
     }

@@ -7,12 +7,23 @@ use url::Url;
 
 use crate::diagnostic::Span;
 
+const UNTITLED: &str = "untitled:";
+
 pub fn path_of(uri: &Json) -> Option<PathBuf> {
     Url::parse(uri.as_str()?).ok()?.to_file_path().ok()
 }
 
+/// A document that has never been saved counts as a file in `home`, so it has that folder's settings and includes.
+pub fn document_path(uri: &Json, home: &Path) -> Option<PathBuf> {
+    let untitled = uri.as_str().filter(|uri| uri.starts_with(UNTITLED));
+    untitled.map(|uri| home.join(uri.replace('/', "\\"))).or_else(|| path_of(uri))
+}
+
 pub fn uri_of(path: &Path) -> String {
-    Url::from_file_path(path).map(String::from).unwrap_or_default()
+    match path.file_name().and_then(|name| name.to_str()).filter(|name| name.starts_with(UNTITLED)) {
+        Some(untitled) => untitled.replace('\\', "/"),
+        None => Url::from_file_path(path).map(String::from).unwrap_or_default(),
+    }
 }
 
 pub fn range(text: &str, span: Span) -> Json {

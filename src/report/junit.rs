@@ -1,12 +1,24 @@
 //! JUnit XML: a suite for each node, and a case for each property.
 
 use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
+use rustc_hash::FxHashSet;
 
 use super::headings::Headings;
 use super::terminal::{Layout, detail, table};
 use super::{Property, Report, printable};
 
-fn case(property: &Property, heading: &str) -> TestCase {
+/// GitLab keeps one of the cases that have the same class and name, so later ones get a number.
+#[derive(Default)]
+struct CaseNames(FxHashSet<(String, String)>);
+
+impl CaseNames {
+    fn make(&mut self, class: &str, name: &str) -> String {
+        let mut numbered = (1..).map(|count| if count == 1 { name.into() } else { format!("{name} ({count})") });
+        numbered.find(|own: &String| self.0.insert((class.into(), own.clone()))).expect("numbers do not run out")
+    }
+}
+
+fn case(property: &Property, heading: &str, names: &mut CaseNames) -> TestCase {
     let mut status = match property.verdict {
         verdict if verdict.is_success() => TestCaseStatus::success(),
         verdict if verdict.is_failure() => TestCaseStatus::non_success(NonSuccessKind::Failure),
@@ -17,7 +29,7 @@ fn case(property: &Property, heading: &str) -> TestCase {
     let trace = anstream::adapter::strip_str(trace.as_deref().unwrap_or_default()).to_string();
     status.set_message(detail(property)).set_type(property.verdict.word());
     status.set_description(format!("{}:{}\n{trace}", printable(&property.file), property.line));
-    let mut case = TestCase::new(printable(&property.name), status);
+    let mut case = TestCase::new(names.make(heading, &printable(&property.name)), status);
     case.set_classname(heading).set_time(std::time::Duration::ZERO);
     case
 }
@@ -25,11 +37,11 @@ fn case(property: &Property, heading: &str) -> TestCase {
 pub fn render(report: &Report) -> anyhow::Result<String> {
     let mut junit = quick_junit::Report::new("lustrum");
     junit.set_time(std::time::Duration::from_secs_f64(report.stats.seconds));
-    let headings = Headings::of(report);
+    let (headings, mut names) = (Headings::of(report), CaseNames::default());
     for unit in report.properties.chunk_by(Property::is_beside) {
         let heading = printable(&headings.of_node(&unit[0]));
         let mut suite = TestSuite::new(heading.as_str());
-        suite.add_test_cases(unit.iter().map(|property| case(property, &heading)));
+        suite.add_test_cases(unit.iter().map(|property| case(property, &heading, &mut names)));
         junit.add_test_suite(suite);
     }
     if !report.errors.is_empty() {
@@ -39,7 +51,7 @@ pub fn render(report: &Report) -> anyhow::Result<String> {
             status.set_message(printable(&error.message)).set_type("error");
             let place =
                 format!("{}:{}", printable(error.file.as_deref().unwrap_or("lustrum")), error.line.unwrap_or(0));
-            suite.add_test_case(TestCase::new(place, status));
+            suite.add_test_case(TestCase::new(names.make("", &place), status));
         }
         junit.add_test_suite(suite);
     }

@@ -1,5 +1,8 @@
 //! SARIF 2.1.0: a result for each problem, and for each property that is not known to hold.
 
+use std::path::Path;
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use serde_json::{Value as Json, json};
 
 use super::terminal::detail;
@@ -13,18 +16,25 @@ const RULES: [(&str, &str); 5] = [
     ("warning", "The source may not mean what it seems to."),
 ];
 
-fn uri(file: &str) -> String {
-    let encode = |byte: u8| {
-        if byte.is_ascii_alphanumeric() || b"-._~/".contains(&byte) {
-            char::from(byte).into()
-        } else {
-            format!("%{byte:02X}")
-        }
-    };
-    format!("{}{}", if file.starts_with('/') { "file://" } else { "" }, file.bytes().map(encode).collect::<String>())
+fn uri(path: &Path) -> String {
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~').remove(b'/');
+    let scheme = if path.is_absolute() { "file://" } else { "" };
+    format!("{scheme}{}", percent_encode(path.as_os_str().as_encoded_bytes(), ESCAPED))
 }
 
-fn result(rule: &str, text: &str, place: Option<(&str, u32)>) -> Json {
+fn repository_of(folder: &Path) -> Option<&Path> {
+    folder.ancestors().find(|above| above.join(".git").exists())
+}
+
+/// Code scanning looks for a file from the root of the repository. Outside one it is as the report has it.
+fn artifact(file: &str) -> Json {
+    let here = std::env::current_dir().unwrap_or_default();
+    let path = here.join(file);
+    let mut roots = repository_of(&here).into_iter().chain(repository_of(&path));
+    json!({"uri": uri(roots.find_map(|root| path.strip_prefix(root).ok()).unwrap_or(Path::new(file)))})
+}
+
+fn message(text: &str) -> Json {
     // Square brackets would make a link, and braces a placeholder.
     let text = printable(text)
         .replace('\\', "\\\\")
@@ -32,26 +42,36 @@ fn result(rule: &str, text: &str, place: Option<(&str, u32)>) -> Json {
         .replace(']', "\\]")
         .replace('{', "{{")
         .replace('}', "}}");
-    let location = |(file, line)| json!({"physicalLocation": {"artifactLocation": {"uri": uri(file)}, "region": {"startLine": line}}});
+    json!({"text": text})
+}
+
+fn result(rule: &str, text: &str, file: &str, line: u32) -> Json {
+    let location = json!({"physicalLocation": {"artifactLocation": artifact(file), "region": {"startLine": line}}});
     let level = if matches!(rule, "unknown" | "warning") { "warning" } else { "error" };
-    json!({"ruleId": rule, "level": level, "message": {"text": text}, "locations": Vec::from_iter(place.map(location))})
+    json!({"ruleId": rule, "level": level, "message": message(text), "locations": [location]})
 }
 
 pub fn render(report: &Report) -> String {
-    let open = report.properties.iter().filter(|property| !property.verdict.is_success()).map(|property| {
+    let (mut results, mut notifications) = (Vec::new(), Vec::new());
+    for property in report.properties.iter().filter(|property| !property.verdict.is_success()) {
         let text = format!("{} of {}: {}", property.name, property.node, detail(property));
-        result(&property.verdict.word(), &text, Some((&property.file, property.line)))
-    });
-    let messages =
-        [("error", &report.errors), ("warning", &report.warnings)].into_iter().flat_map(|(rule, messages)| {
-            messages
-                .iter()
-                .map(move |message| result(rule, &message.message, message.file.as_deref().zip(message.line)))
-        });
+        results.push(result(&property.verdict.word(), &text, &property.file, property.line));
+    }
+    for (level, messages) in [("error", &report.errors), ("warning", &report.warnings)] {
+        for own in messages {
+            // GitHub refuses the whole file for one result with no place.
+            match own.file.as_deref().zip(own.line) {
+                Some((file, line)) => results.push(result(level, &own.message, file, line)),
+                None => notifications.push(json!({"level": level, "message": message(&own.message)})),
+            }
+        }
+    }
+    let has_run = notifications.iter().all(|own| own["level"] != "error");
     let rules = RULES.map(|(id, text)| json!({"id": id, "shortDescription": {"text": text}}));
     let run = json!({
         "tool": {"driver": {"name": "lustrum", "version": env!("CARGO_PKG_VERSION"), "rules": rules}},
-        "results": open.chain(messages).collect::<Vec<_>>(),
+        "invocations": [{"executionSuccessful": has_run, "toolExecutionNotifications": notifications}],
+        "results": results,
     });
     format!(
         "{:#}\n",

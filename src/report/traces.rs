@@ -3,6 +3,7 @@
 use std::io;
 
 use num_traits::ToPrimitive;
+use rustc_hash::FxHashSet;
 use vcd::{SimulationCommand, TimescaleUnit, VarType};
 
 use crate::model::{Shape, Sort, StreamKind, Value};
@@ -64,7 +65,7 @@ pub fn vcd(table: &Table, node: &str) -> io::Result<Vec<u8>> {
     let mut writer = vcd::Writer::new(&mut bytes);
     writer.timescale(1, TimescaleUnit::S)?;
     writer.add_module(&word(node))?;
-    let mut signals = Vec::new();
+    let (mut signals, mut taken) = (Vec::new(), FxHashSet::from_iter(columns.iter().map(|own| own.name.clone())));
     for Column { name, shape, values } in &columns {
         let widest = values.iter().flatten().map(|values| values[0].integer().bits() as u32 + 1).max().unwrap_or(0);
         let (kind, width) = match (shape, shape.sort()) {
@@ -75,7 +76,12 @@ pub fn vcd(table: &Table, node: &str) -> io::Result<Vec<u8>> {
             (_, Sort::Int) => (VarType::Integer, widest.max(32)),
             (_, Sort::Bits(width)) => (VarType::Reg, width),
         };
-        signals.push((writer.add_var(kind, width, &word(name), None)?, kind, width));
+        // A name that needs no change keeps it, so `a[0]` gives way to `a_0_`.
+        let mut reference = word(name);
+        while reference != *name && !taken.insert(reference.clone()) {
+            reference.push('_');
+        }
+        signals.push((writer.add_var(kind, width, &reference, None)?, kind, width));
     }
     writer.upscope()?;
     writer.enddefinitions()?;
@@ -89,7 +95,8 @@ pub fn vcd(table: &Table, node: &str) -> io::Result<Vec<u8>> {
                 continue;
             }
             match (column.values[step].map(|values| &values[0]), kind) {
-                (None, VarType::String | VarType::Real) => {}
+                (None, VarType::String) => writer.change_string(id, "-")?,
+                (None, VarType::Real) => writer.change_real(id, f64::NAN)?,
                 (None, _) => writer.change_vector(id, [vcd::Value::X])?,
                 (Some(value), VarType::String) => writer.change_string(id, &word(&column.shape.show_scalar(value)))?,
                 (Some(value), VarType::Real) => writer.change_real(id, value.ratio().to_f64().unwrap_or(f64::NAN))?,

@@ -125,6 +125,24 @@ fn apply_tactic(name: &std::ffi::CStr, formula: &Ast, limit: Duration) -> Option
     }
 }
 
+/// Z3 reads nothing after an `(exit)`.
+fn before_exit(script: &str) -> &str {
+    let (mut depth, mut closer) = (0, None);
+    for (at, letter) in script.char_indices() {
+        let is_exit = || script[at + 1..].split_once(')').is_some_and(|(command, _)| command.trim() == "exit");
+        match letter {
+            _ if closer.is_some() => closer = closer.filter(|closer| *closer != letter),
+            ';' => closer = Some('\n'),
+            '"' | '|' => closer = Some(letter),
+            '(' if depth == 0 && is_exit() => return &script[..at],
+            '(' => depth += 1,
+            ')' => depth -= 1,
+            _ => {}
+        }
+    }
+    script
+}
+
 /// The function `name` that the SMT-LIB `script` defines, applied to variables of these sorts, numbered from 0.
 pub fn parse_definition(terms: &mut Terms, script: &str, name: &str, params: &[Sort]) -> Result<Term, String> {
     let c = context();
@@ -135,7 +153,7 @@ pub fn parse_definition(terms: &mut Terms, script: &str, name: &str, params: &[S
     unsafe {
         let decls: Vec<Z3_func_decl> =
             constants.iter().map(|constant| made(Z3_get_app_decl(c, constant.0.cast()))).collect();
-        let script = c_string(&format!("{script}\n(assert {call})"));
+        let script = c_string(&format!("{}\n(assert {call})", before_exit(script)));
         let count = decls.len() as u32;
         let parsed =
             Z3_parse_smtlib2_string(c, script.as_ptr(), 0, null(), null(), count, symbols.as_ptr(), decls.as_ptr());
