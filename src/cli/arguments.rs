@@ -37,16 +37,12 @@ pub struct Cli {
 }
 
 impl Cli {
-    pub fn read() -> Result<Cli, clap::Error> {
-        Cli::read_from(std::env::args_os())
-    }
-
     /// CI systems pass a variable that has no value as an empty one. An empty remote cache turns the project's off.
-    pub fn read_from(words: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> Result<Cli, clap::Error> {
+    pub fn read() -> Result<Cli, clap::Error> {
         let is_blank = |arg: &Arg| arg.get_env().and_then(std::env::var_os).is_some_and(|value| value.is_empty());
         let command =
             Cli::command().mut_args(|arg| if is_blank(&arg) && arg.get_id() != "remote" { arg.env(None) } else { arg });
-        Cli::from_arg_matches(&command.try_get_matches_from(words)?)
+        Cli::from_arg_matches(&command.try_get_matches()?)
     }
 }
 
@@ -159,6 +155,25 @@ pub enum Command {
         #[arg(long, hide = true)]
         stdio: bool,
     },
+    /// Write kind2, jkind, jrealizability and jkind.jar, which run lustrum, for the tools that call those
+    #[command(after_help = "Example:\n  lustrum drop-in ~/lustrum-bin && export PATH=~/lustrum-bin:$PATH")]
+    DropIn {
+        #[arg(value_name = "DIR")]
+        folder: PathBuf,
+        /// Keep the classes of this jkind.jar in the new one, as AGREE's and SpeAR's plug-in needs
+        #[arg(long, value_name = "JAR")]
+        classes_from: Option<PathBuf>,
+    },
+    /// What the programs of `drop-in` run
+    #[command(hide = true)]
+    As {
+        /// Stop when the process that started this one has gone
+        #[arg(long)]
+        tied: bool,
+        peer: Peer,
+        #[arg(last = true)]
+        words: Vec<OsString>,
+    },
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
     /// Print the manual page, or write one for each command into a folder
@@ -168,6 +183,13 @@ pub enum Command {
         #[arg(long)]
         memory: Option<u64>,
     },
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Peer {
+    Kind2,
+    Jkind,
+    Jrealizability,
 }
 
 #[derive(Subcommand)]

@@ -6,6 +6,7 @@ mod certificates;
 mod check;
 mod clauses;
 mod config;
+mod drop_in;
 mod events;
 mod explain;
 mod literals;
@@ -132,6 +133,8 @@ fn dispatch(Cli { command, options }: Cli) -> Result<u8> {
         Command::Lsp { .. } => crate::lsp::serve(config::settings_under(&options, Default::default())?, |root| {
             config::settings(&options, root)
         }),
+        Command::DropIn { folder, classes_from } => drop_in::install(&folder, classes_from.as_deref()),
+        Command::As { tied, peer, words } => Ok(drop_in::run_as(peer, &options, &words, tied)),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "lustrum", &mut script);

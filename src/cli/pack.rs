@@ -33,7 +33,7 @@ fn export(options: &Options, out: &Path, paths: &[PathBuf], analyses: &[Analysis
         check::show(&report, options.json, &Look { quiet: true, ..Look::default() });
         return Ok(BAD_INPUT);
     }
-    let request = |sought| Request { sought, kinds: Vec::new(), properties: Vec::new() };
+    let request = Request::of;
     for analysis in analyses {
         match analysis {
             Analysis::Why => why::explain(&mut checker, request(Sought::Core { with_must: false })),

@@ -8,6 +8,7 @@ use super::arguments::{Explained, Look, Options, Outputs};
 use super::check;
 use crate::driver::explanations::Request;
 use crate::driver::{Checker, Purpose};
+use crate::goals::Droppable;
 use crate::report::Report;
 use crate::reuse::cores::Sought;
 
@@ -19,7 +20,8 @@ pub fn explain(checker: &mut Checker, request: Request) {
 
 pub fn run(options: &Options, asked: &Explained, sought: Sought, html: Option<PathBuf>) -> Result<u8> {
     let mut checker = check::verify(options, &asked.sources.paths, Purpose::Verdicts)?;
-    explain(&mut checker, Request { sought, kinds: asked.of.clone(), properties: asked.property.clone() });
+    let droppable = Droppable { kinds: asked.of.clone(), ..Droppable::default() };
+    explain(&mut checker, Request { droppable, properties: asked.property.clone(), ..Request::of(sought) });
     let mut report = Report::of(&mut checker);
     if !asked.property.is_empty() {
         report.properties.retain(|property| asked.property.iter().any(|name| **name == *property.name));

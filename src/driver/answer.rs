@@ -157,6 +157,11 @@ impl AnsweredUnit<'_> {
         self.answer.is_some_and(|answer| answer.is_done)
     }
 
+    /// Whether no run meets its asserts and assumptions.
+    pub fn is_vacuous(&self) -> bool {
+        self.answer.is_some_and(|answer| answer.is_vacuous)
+    }
+
     /// The table of each counterexample, by site.
     pub fn tables(&self) -> Vec<(usize, Rc<Table>)> {
         let Some(answer) = self.answer else { return Vec::new() };

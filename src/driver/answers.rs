@@ -49,6 +49,10 @@ impl Answers {
         self.programs.get(&id.entry)?.get(&id.node)
     }
 
+    pub fn working_on(&self, id: UnitId) -> Option<&Progress> {
+        self.working.get(&id).map(Rc::as_ref)
+    }
+
     pub fn next_round(&mut self) {
         self.round += 1;
         self.retried.clear();

@@ -21,9 +21,14 @@ use super::settings::{Purpose, Settings};
 use super::side_work::SideWork;
 use crate::certify::Archive;
 use crate::diagnostic::{Diagnostic, FileId};
+use crate::goals::games::Question;
+use crate::goals::{Cone, Droppable};
+use crate::model::elements::Element;
 use crate::model::flatten::TooLarge;
-use crate::model::{Key, Linked};
-use crate::project::{Catalog, FileTable, Member, Plan, PlannedUnit, Planner, Program, Workspace};
+use crate::model::{Key, Linked, Trace};
+use crate::project::{
+    Catalog, FileTable, Member, Plan, PlannedUnit, Planner, Program, Specification, UnitId, Workspace,
+};
 use crate::reuse::{Change, Ladder, Progress, lean_pack};
 use crate::schedule::{Inbox, Update, Usage, Waker};
 use crate::worker::Job;
@@ -148,6 +153,14 @@ impl Checker {
         self.admissions.forget_changes();
         self.replan();
         self.advance();
+    }
+
+    /// Leaves what it was at, and starts on this node alone. What is known so far serves it.
+    pub fn focus(&mut self, node: &str) {
+        self.settings.node = Some(node.into());
+        (self.catalog, self.answers) = (Catalog::new(self.settings.selection()), Answers::default());
+        self.side_work.cancel();
+        self.start();
     }
 
     /// Follows the changes up to the programs that they reach, and lowers those that have a unit with no answer.
@@ -328,12 +341,44 @@ impl Checker {
         self.side_work.explained.borrow()
     }
 
+    /// Those that a core or a cut of the unit can have.
+    pub fn elements(&self, unit: UnitId, wanted: &Droppable) -> Vec<Element> {
+        let member = self.planner().unit(unit).map(|planned| &self.workspace.members(unit.entry)[planned.member()]);
+        let root = member.and_then(|member| self.workspace.with_switches(member));
+        root.map(|root| wanted.elements_of(&root)).unwrap_or_default()
+    }
+
+    pub fn take_explained(&mut self) -> Vec<ExplainedUnit> {
+        self.side_work.explained.take()
+    }
+
     /// Starts on each contract of the plan, and gives the errors that only those have.
     pub fn realize(&mut self, plan: &Plan) -> Vec<Diagnostic> {
-        let (specifications, errors) = self.workspace.specifications(&plan.members, self.settings.node.as_deref());
-        self.side_work.realize(&self.ladder, specifications);
-        self.advance();
+        let (specifications, errors) =
+            self.workspace.specifications(&plan.members, self.settings.node.as_deref(), false);
+        self.ask(specifications, Question::Contract);
         errors
+    }
+
+    /// Starts on one question about each of these. `take_realized` has the answers.
+    pub fn ask(&mut self, specifications: Vec<Specification>, question: Question) {
+        self.side_work.realize(&self.ladder, specifications, question);
+        self.advance();
+    }
+
+    /// A run that breaks a goal which is made from this node, by the variables of the goal's system.
+    pub fn find_run(&mut self, node: &Linked, cone: Rc<Cone>, interrupted: impl Fn() -> bool) -> Option<Trace> {
+        let (ladder, account) = (self.ladder.clone(), self.ladder.context.account(node, false));
+        let (started, limit) = (self.started, self.settings.timeout.unwrap_or(Duration::MAX));
+        self.block_on(async move { ladder.find_run(&cone, &account).await }, || {
+            interrupted() || started.elapsed() > limit
+        })
+    }
+
+    /// Whether a goal which is made from this node holds. Nothing unless that is settled soon.
+    pub fn holds_at_a_glance(&mut self, node: &Linked, cone: Rc<Cone>) -> Option<bool> {
+        let (ladder, account) = (self.ladder.clone(), self.ladder.context.account(node, false));
+        self.block_on(async move { ladder.holds_at_a_glance(&cone, &account).await }, || false)
     }
 
     pub fn take_realized(&mut self) -> Vec<Realizability> {
@@ -394,6 +439,11 @@ impl Checker {
     pub fn answered<'a>(&'a self, planned: PlannedUnit<'a>) -> AnsweredUnit<'a> {
         let answer = self.answers.get(planned.id).filter(|_| !self.is_comparing());
         AnsweredUnit { planned, answer, round: self.answers.round, shows_callees: self.settings.shows_callees }
+    }
+
+    /// The steps for which a goal that is being worked on is known to hold.
+    pub fn holds_for(&self, unit: UnitId, site: usize) -> u32 {
+        self.answers.working_on(unit).map_or(0, |progress| progress.verdicts.holds_for(site))
     }
 
     /// The files whose units, or their outcomes, may be others than at the last call.

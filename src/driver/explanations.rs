@@ -8,8 +8,8 @@ use futures::future::join_all;
 use super::answer::AnsweredUnit;
 use crate::certify::{Breach, Dependence, Verdict};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::goals::{Reduction, Selection, Switched};
-use crate::model::elements::{Element, ElementKind};
+use crate::goals::{Droppable, Reduction, Selection, Switched};
+use crate::model::elements::Element;
 use crate::model::{Key, Linked};
 use crate::project::PlannedSite;
 use crate::reuse::cores::{self, Found, Labels, Sought};
@@ -20,13 +20,21 @@ use crate::trace::{Table, Tabulator};
 #[derive(Clone)]
 pub struct Request {
     pub sought: Sought,
-    /// With none, the elements that the text marks, or else all.
-    pub kinds: Vec<ElementKind>,
+    pub droppable: Droppable,
     /// With none, each valid property.
     pub properties: Vec<String>,
+    /// Whether a unit's properties count as one. The explanation then has the site of the first.
+    pub is_joint: bool,
+    /// Whether a question that is slow to answer is left open, at the price of a core that may not be minimal.
+    pub is_hasty: bool,
 }
 
 impl Request {
+    /// For each valid property.
+    pub fn of(sought: Sought) -> Request {
+        Request { sought, droppable: Droppable::default(), properties: Vec::new(), is_joint: false, is_hasty: false }
+    }
+
     /// The places and names of the unit's valid goals that are asked about.
     pub(super) fn sites(&self, unit: &AnsweredUnit) -> Vec<(Span, Arc<str>)> {
         let is_asked = |site: &PlannedSite| {
@@ -106,29 +114,29 @@ fn cuts_in(Found { known, is_complete }: &Found, all: bool, most: usize) -> Vec<
 }
 
 impl Explainer<'_> {
-    fn cuts(&self, found: &Found, label: u64, all: bool, most: usize) -> Vec<ElementSet> {
+    fn cuts(&self, found: &Found, labels: &[u64], all: bool, most: usize) -> Vec<ElementSet> {
         let (tabulator, reduction) = (Tabulator::new(self.root, false), found.known.reduction());
         let set = |cut: &Breach| {
             let elements = reduction.elements(cut.dropped());
             let run = self.unit.labelled(&reduction.outward(cut.run()), &elements);
-            let trace = tabulator.as_ref().map(|tabulator| Rc::new(tabulator.explain(label, &run)));
+            let trace = tabulator.as_ref().map(|tabulator| Rc::new(tabulator.explain_any(labels, &run)));
             ElementSet { elements, is_minimal: found.known.is_minimal_cut(cut), trace }
         };
         cuts_in(found, all, most).into_iter().map(set).collect()
     }
 
-    async fn explain(&self, site: PlannedSite, label: u64) -> Option<Explanation> {
-        let goal = Key::of("core", &(&self.root.names.node, &site.name, &self.request.kinds));
+    async fn explain(&self, site: &PlannedSite, goals: &[u64]) -> Option<Explanation> {
+        let goal = Key::of("core", &(&self.root.names.node, &site.name, &self.request.droppable.kinds));
         let labels = Labels { goal, elements: self.unit.elements.iter().map(Element::label).collect() };
-        let (reduction, sought) = (Reduction::new(&self.unit, label)?, self.request.sought);
-        let found = cores::find(self.ladder, &self.account, reduction, &labels, sought).await;
+        let (reduction, sought) = (Reduction::new(&self.unit, goals)?, self.request.sought);
+        let found = cores::find(self.ladder, &self.account, reduction, &labels, sought, self.request.is_hasty).await;
         let (mut sets, must) = match sought {
             Sought::Core { with_must } => (cores_in(&found.known, false), with_must.then(|| must_in(&found.known))),
             Sought::AllCores => (cores_in(&found.known, true), Some(must_in(&found.known))),
-            Sought::Cuts { all, most } => (self.cuts(&found, label, all, most), None),
+            Sought::Cuts { all, most } => (self.cuts(&found, goals, all, most), None),
         };
         sets.sort_by(|a, b| (a.elements.len(), &a.elements).cmp(&(b.elements.len(), &b.elements)));
-        Some(Explanation { site: (site.span, site.name), sets, must, is_complete: found.is_complete })
+        Some(Explanation { site: (site.span, site.name.clone()), sets, must, is_complete: found.is_complete })
     }
 
     /// The warning, if the goal of the doubt at this place has this verdict.
@@ -158,7 +166,7 @@ pub async fn explain(
 ) -> ExplainedUnit {
     let (node, sought) = ((root.names.span, root.names.instance.clone()), request.sought);
     let mut explained = ExplainedUnit { node, sought, elements: vec![], explanations: vec![], diagnostics: vec![] };
-    let unit = match Switched::new(root, &request.kinds) {
+    let unit = match Switched::new(root, &request.droppable) {
         Ok(unit) => unit,
         Err(too_large) => {
             explained
@@ -170,7 +178,9 @@ pub async fn explain(
     let explainer = Explainer { ladder, root, unit, account: ladder.context.account(root, false), request };
     let all = root.sites(is_root).into_iter().map(|site| (PlannedSite::of(&site), site.label));
     let wanted = all.filter(|(site, _)| sites.iter().any(|(span, name)| *span == site.span && *name == site.name));
-    let explanations = join_all(wanted.map(|(site, label)| explainer.explain(site, label)));
+    let (wanted, labels): (Vec<_>, Vec<_>) = wanted.unzip();
+    let groups = labels.chunks(if request.is_joint { usize::MAX } else { 1 });
+    let explanations = join_all(wanted.iter().zip(groups).map(|(site, goals)| explainer.explain(site, goals)));
     let warnings =
         async { if matches!(sought, Sought::Cuts { .. }) { Vec::new() } else { explainer.warnings(sites).await } };
     let (explanations, diagnostics) = futures::future::join(explanations, warnings).await;

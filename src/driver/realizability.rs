@@ -1,12 +1,13 @@
 //! Whether a contract can be implemented, from its games.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 
 use crate::certify::{Realized, Stored};
-use crate::goals::games::{Game, Games};
+use crate::goals::games::{Game, Games, Question};
 use crate::model::flatten::TooLarge;
 use crate::model::{Claim, Key, Linked, StreamKind};
 use crate::project::Specification;
@@ -32,11 +33,12 @@ pub struct Realizability {
 }
 
 /// The trace leaves out the streams of other games.
-fn unrealizable(mut tabulator: Tabulator, games: &Games, game: &Game, lost: &Realized) -> Finding {
+fn unrealizable(mut tabulator: Tabulator, games: &Games, game: &Game, lost: &Realized, question: Question) -> Finding {
     let (names, dead_end) = (tabulator.flat.instances[0].node.names.clone(), lost.dead_end());
     let goals =
         dead_end.as_ref().map_or((0..game.guarantees.len() as u32).collect(), |(_, conflict)| conflict.to_vec());
-    let conflict = goals.iter().filter_map(|&goal| Some(names.goals[(*game.guarantees.get(goal as usize)?)?].clone()));
+    let claims = if question == Question::Environment { &names.assumptions } else { &names.goals };
+    let conflict = goals.iter().filter_map(|&goal| Some(claims[(*game.guarantees.get(goal as usize)?)?].clone()));
     let system = &tabulator.flat.system;
     tabulator.streams.retain(|stream| {
         let is_read = system.vars_in_cone(&stream.scalars);
@@ -49,21 +51,33 @@ fn unrealizable(mut tabulator: Tabulator, games: &Games, game: &Game, lost: &Rea
     }
 }
 
-async fn decide(context: &Context, Specification { node, environment }: &Specification) -> (Finding, How) {
+async fn decide(
+    context: &Context,
+    Specification { node, environment }: &Specification,
+    question: Question,
+) -> (Finding, How) {
+    /// That a contract is satisfiable only adds to a verdict, and over numbers the search need not end.
+    const LIMIT_ON_SATISFIABILITY: Duration = Duration::from_secs(5);
+    let limit = if question == Question::Satisfiable { LIMIT_ON_SATISFIABILITY } else { Duration::MAX };
     let Some(mut tabulator) = Tabulator::new(node, false) else {
         return (Finding::Unknown(TooLarge.to_string()), How::Solved);
     };
-    let games = match Games::new(&mut tabulator.flat, environment.as_deref()) {
+    let games = match Games::new(&mut tabulator.flat, environment.as_deref(), question) {
         Ok(games) => games,
         Err(why) => return (Finding::Unknown(why.into()), How::Solved),
     };
     let (account, labels) = (context.account(node, false), tabulator.flat.labels.clone());
     let play = async |(at, game): (usize, &Game)| {
-        let guarantee = game.guarantees[0].map(|own| &node.names.goals[own].name);
+        let key = match question {
+            Question::Contract => {
+                Key::of("last game", &(&node.names.node, game.guarantees[0].map(|own| &node.names.goals[own].name)))
+            }
+            _ => Key::of("last side game", &(&node.names.node, question as u8, at)),
+        };
         let labels =
             game.vars.iter().map(|&var| labels.get(var).copied().unwrap_or_else(|| (var - labels.len()) as u64 + 1));
-        let name = GameName { key: Key::of("last game", &(&node.names.node, guarantee)), labels: labels.collect() };
-        (at, realize(context, &account, &game.rules, name).await)
+        let name = GameName { key, labels: labels.collect() };
+        (at, realize(context, &account, &game.rules, name, limit).await)
     };
     // A game that is known to be lost settles the contract, so the others then need no job.
     let is_lost = |game: &Game| matches!(context.archive.realization(&game.rules), Some(Stored::Trusted(own)) if !own.is_realizable());
@@ -74,7 +88,7 @@ async fn decide(context: &Context, Specification { node, environment }: &Specifi
     while let Some((at, (outcome, how))) = plays.next().await {
         match outcome {
             Ok(lost) if !lost.is_realizable() => {
-                return (unrealizable(tabulator, &games, &games.games[at], &lost), how);
+                return (unrealizable(tabulator, &games, &games.games[at], &lost, question), how);
             }
             Ok(_) => {}
             Err(why) => finding = Finding::Unknown(why),
@@ -84,7 +98,7 @@ async fn decide(context: &Context, Specification { node, environment }: &Specifi
     (finding, hardest)
 }
 
-pub async fn realizability(context: &Context, specification: Specification) -> Realizability {
-    let (finding, how) = decide(context, &specification).await;
+pub async fn realizability(context: &Context, specification: Specification, question: Question) -> Realizability {
+    let (finding, how) = decide(context, &specification, question).await;
     Realizability { node: specification.node, finding, how }
 }

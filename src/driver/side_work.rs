@@ -10,6 +10,7 @@ use futures::{StreamExt, stream};
 use super::explanations::{ExplainedUnit, Request, explain};
 use super::realizability::{Realizability, realizability};
 use crate::diagnostic::Span;
+use crate::goals::games::Question;
 use crate::model::{Key, Linked};
 use crate::project::{Inferred, Specification};
 use crate::reuse::{Ladder, Progress, extract, needed_facts, retry};
@@ -74,10 +75,11 @@ impl SideWork {
         });
     }
 
-    pub fn realize(&mut self, ladder: &Rc<Ladder>, specifications: Vec<Specification>) {
+    pub fn realize(&mut self, ladder: &Rc<Ladder>, specifications: Vec<Specification>, question: Question) {
         let (own, realized) = (ladder.clone(), self.realized.clone());
         self.spawn(ladder, async move {
-            let each = specifications.into_iter().map(|specification| realizability(&own.context, specification));
+            let each =
+                specifications.into_iter().map(|specification| realizability(&own.context, specification, question));
             realized.replace(join_all(each).await);
         });
     }

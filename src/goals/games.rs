@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::switched::substituted;
 use crate::model::flatten::Flat;
 use crate::model::slice::slice;
-use crate::model::{ClaimKind, Key, Op, StreamKind, System, Term, Trace, Var};
+use crate::model::{ClaimKind, Key, Op, Role, StreamKind, System, Term, Trace, Var};
 
 /// The constraints are the assumptions, and the goals are the guarantees.
 #[derive(Clone, Serialize, Deserialize)]
@@ -36,6 +36,16 @@ pub struct Game {
     pub guarantees: Vec<Option<usize>>,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Question {
+    /// Can an implementation meet the guarantees, whatever inputs the assumptions allow?
+    Contract,
+    /// Can an environment meet the assumptions, whatever outputs their types allow?
+    Environment,
+    /// Does any endless run meet both?
+    Satisfiable,
+}
+
 pub struct Games {
     pub games: Vec<Game>,
     /// The identifier of each unknown constant, and the input that gives it at the first step.
@@ -57,8 +67,40 @@ fn with_constants_as_state(mut system: System) -> (System, Vec<(u64, usize)>) {
     (substituted(system, copies), constants)
 }
 
-/// The assumptions, and each other demand with the number of its goal.
-fn demands(flat: &mut Flat, has_properties: bool) -> (Vec<Term>, Vec<(Option<usize>, Term)>) {
+/// A term that has to hold, with the number of the root's goal that it is. For the environment that is the number of
+/// an assumption.
+type Demand = (Option<usize>, Term);
+
+pub(super) fn root_assumptions(flat: &mut Flat) -> Vec<Term> {
+    let body = flat.instances[0].body.clone();
+    body.assumptions.iter().chain(&body.premises).map(|&own| flat.while_active(0, own)).collect()
+}
+
+/// What the question takes for granted, and what it demands.
+fn sides(flat: &mut Flat, has_properties: bool, question: Question) -> (Vec<Term>, Vec<Demand>) {
+    let ((assumed, demands), names) = (demands(flat, has_properties), flat.instances[0].node.names.clone());
+    match question {
+        Question::Contract => (assumed, demands),
+        Question::Satisfiable => (Vec::new(), assumed.into_iter().map(|own| (None, own)).chain(demands).collect()),
+        Question::Environment => {
+            let body = flat.instances[0].body.clone();
+            let is_type = |(goal, _): &Demand| {
+                goal.is_some_and(|at| {
+                    names.goals[at].kind == ClaimKind::PromisedType && body.goals[at].0 == Role::Guarantee
+                })
+            };
+            let number = |(at, own): (usize, Term)| ((at < names.assumptions.len()).then_some(at), own);
+            let of_outputs = demands.iter().filter(|own| is_type(own)).map(|(_, typed)| *typed).collect();
+            let facts = demands.into_iter().filter(|(goal, _)| goal.is_none());
+            let own = Vec::from_iter(root_assumptions(flat).into_iter().enumerate().map(number));
+            let facts = Vec::from_iter(facts.filter(|_| !own.is_empty()));
+            (of_outputs, [own, facts].concat())
+        }
+    }
+}
+
+/// The assumptions, and each other demand.
+pub(super) fn demands(flat: &mut Flat, has_properties: bool) -> (Vec<Term>, Vec<Demand>) {
     let (body, names) = (flat.instances[0].body.clone(), flat.instances[0].node.names.clone());
     let assumed = Vec::from_iter(body.premises.iter().chain(&body.assumptions).map(|&own| flat.while_active(0, own)));
     let counts =
@@ -74,6 +116,12 @@ fn unlisted_inputs(flat: &mut Flat, environment: &[Arc<str>]) -> Vec<usize> {
     let names = flat.instances[0].node.names.clone();
     let unlisted = names.streams.iter().filter(|own| own.kind == StreamKind::Input && !environment.contains(&own.name));
     let scalars = Vec::from_iter(unlisted.flat_map(|own| &own.scalars).map(|&scalar| flat.term(0, scalar)));
+    flat.system.terms.vars_of(&scalars)
+}
+
+fn output_vars(flat: &mut Flat) -> Vec<usize> {
+    let outputs = flat.instances[0].body.outputs.clone();
+    let scalars = Vec::from_iter(outputs.into_iter().map(|scalar| flat.term(0, scalar)));
     flat.system.terms.vars_of(&scalars)
 }
 
@@ -99,8 +147,11 @@ fn components(system: &System, parts: &[Term], outputs: &FxHashSet<usize>, commo
 
 impl Games {
     /// The error says why the contract is no game that can be solved.
-    pub fn new(flat: &mut Flat, environment: Option<&[Arc<str>]>) -> Result<Games, &'static str> {
-        let (assumed, demands) = demands(flat, environment.is_some());
+    pub fn new(flat: &mut Flat, environment: Option<&[Arc<str>]>, question: Question) -> Result<Games, &'static str> {
+        let (assumed, demands) = sides(flat, environment.is_some(), question);
+        if demands.is_empty() && question == Question::Environment {
+            return Ok(Games { games: Vec::new(), constants: Vec::new() });
+        }
         let unlisted = environment.map(|listed| unlisted_inputs(flat, listed)).unwrap_or_default();
         let goals = demands.iter().map(|(_, demand)| *demand).collect();
         let (mut system, constants) =
@@ -122,14 +173,26 @@ impl Games {
         }
         let chosen =
             flat.instances.iter().flat_map(|own| own.node.names.chosen.iter().filter_map(|&var| own.vars[var]));
-        let outputs = FxHashSet::from_iter(chosen.filter(|var| !of_environment.contains(var)).chain(unlisted));
+        let mut outputs = FxHashSet::from_iter(chosen.filter(|var| !of_environment.contains(var)).chain(unlisted));
+        match question {
+            Question::Contract => {}
+            Question::Satisfiable => outputs = system.free_vars().collect(),
+            Question::Environment => {
+                let of_outputs = FxHashSet::from_iter(output_vars(flat));
+                outputs = system.free_vars().filter(|var| !of_outputs.contains(var)).collect();
+                // The type of an output may name an input, which is picked first.
+                system
+                    .constraints
+                    .retain(|&typed| !system.terms.vars_of(&[typed]).iter().any(|var| outputs.contains(var)));
+            }
+        }
         let mut parts = Vec::new();
         for (&(guarantee, _), goal) in demands.iter().zip(system.goals.clone()) {
             let conjuncts = system.terms.conjuncts(goal).into_iter().filter(|&own| own != Term::TRUE);
             for conjunct in conjuncts {
                 // The type of an unknown constant is the environment's to keep.
-                match guarantee.is_none() && !system.terms.vars_of(&[conjunct]).iter().any(|var| outputs.contains(var))
-                {
+                let reads_outputs = || system.terms.vars_of(&[conjunct]).iter().any(|var| outputs.contains(var));
+                match question != Question::Satisfiable && guarantee.is_none() && !reads_outputs() {
                     true => system.constraints.push(conjunct),
                     false => parts.push((guarantee, conjunct)),
                 }

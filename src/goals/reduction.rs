@@ -42,9 +42,11 @@ impl Reduced {
 }
 
 impl Reduction {
-    /// For the goal with this label.
-    pub fn new(unit: &Switched, label: u64) -> Option<Reduction> {
-        let mut system = System { goals: vec![*unit.flat.goals.get(&label)?], ..unit.flat.system.clone() };
+    /// For the goals with these labels, as one.
+    pub fn new(unit: &Switched, labels: &[u64]) -> Option<Reduction> {
+        let goals: Vec<Term> = labels.iter().map(|label| unit.flat.goals.get(label).copied()).collect::<Option<_>>()?;
+        let mut system = unit.flat.system.clone();
+        system.goals = vec![if let [only] = goals[..] { only } else { system.terms.conjoin(&goals) }];
         let first_switch = system.vars.len();
         let inputs = unit.elements.iter().map(|element| (element.switch, system.add_var(Var::Input, Sort::Bool)));
         let inputs = FxHashMap::<Switch, Term>::from_iter(inputs);

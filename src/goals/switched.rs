@@ -29,20 +29,35 @@ enum InstanceDoubt {
     Choice { switch: Switch, fact: Term, has_value: Term },
 }
 
-/// With no `kinds`, those that the text marks, or else all.
-fn droppable(root: &Arc<Linked>, kinds: &[ElementKind]) -> Vec<Element> {
-    let nodes = root.descendants();
-    let switches = || nodes.iter().filter_map(|node| Some((node, node.names.switches.as_deref()?)));
-    let is_assumed = |node: &Arc<Linked>, own: &Element| own.kind != ElementKind::Assumption || Arc::ptr_eq(node, root);
-    let all = switches().flat_map(|(node, own)| own.elements.iter().filter(move |element| is_assumed(node, element)));
-    let mut all = Vec::from_iter(all.cloned());
-    let has_marks = switches().any(|(_, own)| own.has_list) || all.iter().any(|element| element.is_marked);
-    all.retain(
-        |element| if kinds.is_empty() { element.is_marked || !has_marks } else { kinds.contains(&element.kind) },
-    );
-    all.sort_by_key(|element| (element.span, element.node.clone(), element.kind as u8));
-    all.dedup_by_key(|element| element.switch);
-    all
+/// Which elements may be dropped. With no kind at all, those that the text marks, or else all.
+#[derive(Clone, Default)]
+pub struct Droppable {
+    pub kinds: Vec<ElementKind>,
+    /// Of these kinds, only the elements that the text marks.
+    pub marked_kinds: Vec<ElementKind>,
+    pub only_in_the_root: bool,
+}
+
+impl Droppable {
+    /// `root` is lowered with switches.
+    pub fn elements_of(&self, root: &Arc<Linked>) -> Vec<Element> {
+        let Droppable { kinds, marked_kinds, only_in_the_root } = self;
+        let nodes = if *only_in_the_root { vec![root.clone()] } else { root.descendants() };
+        let switches = || nodes.iter().filter_map(|node| Some((node, node.names.switches.as_deref()?)));
+        let is_assumed =
+            |node: &Arc<Linked>, own: &Element| own.kind != ElementKind::Assumption || Arc::ptr_eq(node, root);
+        let all =
+            switches().flat_map(|(node, own)| own.elements.iter().filter(move |element| is_assumed(node, element)));
+        let mut all = Vec::from_iter(all.cloned());
+        let has_marks = switches().any(|(_, own)| own.has_list) || all.iter().any(|element| element.is_marked);
+        all.retain(|element| match kinds.is_empty() && marked_kinds.is_empty() {
+            true => element.is_marked || !has_marks,
+            false => kinds.contains(&element.kind) || element.is_marked && marked_kinds.contains(&element.kind),
+        });
+        all.sort_by_key(|element| (element.span, element.node.clone(), element.kind as u8));
+        all.dedup_by_key(|element| element.switch);
+        all
+    }
 }
 
 /// That some values in the place of `scalars` make `fact` true.
@@ -79,8 +94,8 @@ pub(super) fn substituted(mut system: System, mut copies: FxHashMap<Term, Term>)
 
 impl Switched {
     /// `root` is lowered with switches.
-    pub fn new(root: &Arc<Linked>, kinds: &[ElementKind]) -> Result<Switched, TooLarge> {
-        let (flat, elements) = (Flat::whole(root)?, droppable(root, kinds));
+    pub fn new(root: &Arc<Linked>, wanted: &Droppable) -> Result<Switched, TooLarge> {
+        let (flat, elements) = (Flat::whole(root)?, wanted.elements_of(root));
         let mut switched = Switched { flat, elements, switches: Vec::new(), doubts: IndexMap::new() };
         for node in root.descendants() {
             let Some(own) = &node.names.switches else { continue };

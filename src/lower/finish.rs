@@ -118,6 +118,10 @@ impl Lowerer<'_> {
             evident: std::mem::take(&mut self.evident),
             imported: self.decl.body.is_none() && self.part == Part::Whole,
             is_external: self.decl.is_external,
+            is_checked_in_context: self.part == Part::Whole
+                && self.decl.body.is_some()
+                && !self.decl.contract.is_empty()
+                && self.world.checks_contracts_in_context(),
             has_open_sizes: self.sizes.is_open,
             has_quantified_facts: self.quantifiers.has_facts_inside,
             has_constrained_arguments: self.arguments.types.iter().any(Type::is_constrained),

@@ -66,6 +66,14 @@ pub trait World {
     fn has_switches(&self) -> bool {
         false
     }
+    /// Whether a callee's contract is a goal of the root too.
+    fn checks_contracts_in_context(&self) -> bool {
+        false
+    }
+    /// Whether a function with no body may give two results for one input.
+    fn has_loose_functions(&self) -> bool {
+        false
+    }
 }
 
 /// A node with what it takes to lower it.

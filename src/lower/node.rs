@@ -372,7 +372,7 @@ impl<'a> Lowerer<'a> {
         let is_mapping = self.decl.kind == NodeKind::Function && is_trusted;
         let args = Vec::from_iter(inputs.iter().filter(|_| is_mapping).flat_map(|(_, val, _)| self.as_arguments(val)));
         for (var, val, _) in outputs {
-            let open = match is_mapping {
+            let open = match is_mapping && !self.world.has_loose_functions() {
                 true => self.result_of_function(&var.name.text, &args, &val.ty),
                 false => self.choosing(|lowerer| lowerer.oracle(&val.ty, &var.name.text)),
             };

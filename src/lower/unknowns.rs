@@ -92,7 +92,7 @@ impl Lowerer<'_> {
     /// it to have its type.
     pub(super) fn leave_free(&mut self, stream: usize, like: &Val) -> Checked<Val> {
         let (Stream { name, .. }, span) = self.streams[stream].clone();
-        let free = if self.decl.kind == NodeKind::Function {
+        let free = if self.decl.kind == NodeKind::Function && !self.world.has_loose_functions() {
             let args = self.inputs.clone().iter().flat_map(|input| self.as_arguments(input)).collect::<Vec<_>>();
             self.result_of_function(&name, &args, &like.ty)
         } else {

@@ -237,7 +237,7 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         if !self.has_summarized && (self.checker.is_done() || self.checker.started.elapsed() > 5 * PUBLISH_EVERY) {
             let members = Vec::from_iter(self.open_as.keys().flat_map(|&file| self.checker.members_in(file)).cloned());
             self.checker.summarize(members.iter());
-            let request = Explaining { sought: Sought::Core { with_must: false }, kinds: vec![], properties: vec![] };
+            let request = Explaining::of(Sought::Core { with_must: false });
             self.checker.explain(request, |file| self.open_as.contains_key(&file));
             self.has_summarized = true;
         }

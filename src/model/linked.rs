@@ -179,7 +179,9 @@ impl Linked {
             instances: total(1, |callee| callee.instances),
             terms: total(body.terms.count(), |callee| callee.terms),
             memories: total(body.memories().count(), |callee| callee.memories),
-            has_properties: has(Role::Property) || callees.iter().any(|callee| callee.has_properties),
+            has_properties: has(Role::Property)
+                || names.is_checked_in_context
+                || callees.iter().any(|callee| callee.has_properties),
             has_obligations: has(Role::Obligation) || callees.iter().any(asks),
             body,
             whole,
@@ -277,7 +279,10 @@ impl Linked {
             let counts = match role {
                 Role::Property => properties,
                 Role::Obligation => obligations,
-                Role::Guarantee | Role::Sanity => at == label::ROOT,
+                Role::Guarantee | Role::Sanity if at == label::ROOT => true,
+                Role::Guarantee | Role::Sanity => {
+                    properties && self.names.is_checked_in_context && claim.kind != ClaimKind::Modes
+                }
             };
             if counts {
                 out.push(Site { label: label::goal(at, index), prefix: prefix.into(), claim });
@@ -289,7 +294,8 @@ impl Linked {
                 out.push(Site { label: label::assumption(at, index), prefix: prefix(), claim });
             }
             // A node with a contract answers for its own obligations.
-            let obligations = obligations && callee.contract.is_none();
+            let is_in_context = properties && callee.names.is_checked_in_context;
+            let obligations = obligations && (callee.contract.is_none() || is_in_context);
             if properties && callee.has_properties || obligations && callee.has_obligations {
                 crate::limits::with_stack(|| callee.collect_sites(at, &prefix(), properties, obligations, out));
             }

@@ -208,6 +208,8 @@ pub struct Names {
     pub imported: bool,
     /// Whether it has a body that lustrum does not see, as in an interface file.
     pub is_external: bool,
+    /// Whether its contract, and the obligations inside it, are goals of each root that calls it.
+    pub is_checked_in_context: bool,
     /// Whether it has a symbolic size or an unbounded quantifier, which a `const` input's value might remove.
     pub has_open_sizes: bool,
     /// Whether an `any` or a `choose` stands under a quantifier that is not written out.

@@ -7,6 +7,7 @@ use std::thread;
 use rustc_hash::{FxHashMap, FxHashSet};
 use salsa::Setter;
 
+use super::conventions::Conventions;
 use super::file_table::{Contents, FileTable, LookupId, Snapshot};
 use crate::diagnostic::FileId;
 use crate::files::links::real_path;
@@ -41,6 +42,9 @@ pub struct Options {
     pub dialect: Option<DialectChoice>,
     #[returns(ref)]
     pub include_folders: Vec<PathBuf>,
+    #[returns(ref)]
+    #[default]
+    pub conventions: Conventions,
 }
 
 /// What a worker found for the nodes with one deep key, once it is certified. No query waits for a solver.

@@ -12,8 +12,9 @@ use super::workspace::Workspace;
 use crate::diagnostic::Diagnostic;
 use crate::lower::Part;
 use crate::model::{ClaimKind, Linked, StreamKind};
-use crate::syntax::ast::{Decl, NodeDecl, Text, TypeDecl, TypeExpr, TypeKind, VarDecl};
+use crate::syntax::ast::{Decl, Name, NodeDecl, Text, TypeDecl, TypeExpr, TypeKind, VarDecl};
 
+#[derive(Clone)]
 pub struct Specification {
     /// Its goals are what an implementation has to meet.
     pub node: Arc<Linked>,
@@ -28,18 +29,22 @@ pub(super) fn node_of_type(decl: &TypeDecl) -> NodeDecl {
         span: decl.name.span,
     };
     let ty = named(&decl.name, decl.params.iter().map(|param| named(param, Vec::new())).collect());
-    let output = VarDecl { name: decl.name.clone(), ty, is_const: false, is_clock: false, clock: None };
-    NodeDecl { name: decl.name.clone(), params: decl.params.clone(), outputs: vec![output], ..NodeDecl::default() }
+    NodeDecl { params: decl.params.clone(), ..node_of_output(&decl.name, ty) }
+}
+
+pub(super) fn node_of_output(name: &Name, ty: TypeExpr) -> NodeDecl {
+    let output = VarDecl { name: name.clone(), ty, is_const: false, is_clock: false, clock: None };
+    NodeDecl { name: name.clone(), outputs: vec![output], ..NodeDecl::default() }
 }
 
 fn has_refinement(ty: &TypeExpr) -> bool {
     matches!(*ty.kind, TypeKind::Refined(..)) || ty.kind.parts().0.into_iter().any(has_refinement)
 }
 
-/// Nothing if it asks nothing of an implementation.
-fn specification(db: &dyn Db, instance: Instance) -> Result<Option<Specification>, Vec<Diagnostic>> {
+/// Nothing if it asks nothing of an implementation, unless `takes_all`.
+fn specification(db: &dyn Db, instance: Instance, takes_all: bool) -> Result<Option<Specification>, Vec<Diagnostic>> {
     let Some(decl) = declaration(db, instance) else { return Ok(None) };
-    if decl.body.is_some() && decl.contract.is_empty() && decl.environment.is_none() {
+    if decl.body.is_some() && decl.contract.is_empty() && decl.environment.is_none() && !takes_all {
         return Ok(None);
     }
     let errors = || lowered(db, instance).diagnostics.iter().filter(|own| own.is_error()).cloned().collect::<Vec<_>>();
@@ -53,36 +58,45 @@ fn specification(db: &dyn Db, instance: Instance) -> Result<Option<Specification
     }
     let has_promise = node.names.goals.iter().any(|goal| goal.kind.is_promise() || goal.kind == ClaimKind::Property);
     let environment = decl.environment.as_ref().map(|(names, _)| names.clone());
-    Ok((has_promise || !decl.contract.is_empty() || environment.is_some())
+    Ok((takes_all || has_promise || !decl.contract.is_empty() || environment.is_some())
         .then_some(Specification { node, environment }))
 }
 
 impl Workspace {
-    fn refinement_types(&self) -> Vec<Instance<'_>> {
+    /// `takes_all` adds the types of the constants that have no value.
+    fn refinement_types(&self, takes_all: bool) -> Vec<Instance<'_>> {
         let (db, mut types) = (&self.db, Vec::new());
         for entry in self.named.iter().map(|&entry| db.file(entry)) {
             let (reading, _) = reading_of(db, entry);
             for &file in &scope(db, entry).files {
                 let origin = Origin { part: Part::Type, ..Origin::nowhere(home(db, entry, file, reading), reading) };
-                types.extend(parsed(db, file, reading).decls.iter().filter_map(|decl| match decl {
-                    Decl::Type(decl) if decl.definition.as_ref().is_some_and(has_refinement) => {
-                        Some(Instance::new(db, Origin { name: decl.name.text.clone(), ..origin.clone() }))
-                    }
-                    _ => None,
-                }));
+                let is_wanted = |decl: &&Decl| match decl {
+                    Decl::Type(decl) => decl.definition.as_ref().is_some_and(has_refinement),
+                    Decl::Const(decl) => takes_all && decl.value.is_none(),
+                    _ => false,
+                };
+                let instance =
+                    |decl: &Decl| Instance::new(db, Origin { name: decl.name().1.text.clone(), ..origin.clone() });
+                types.extend(parsed(db, file, reading).decls.iter().filter(is_wanted).map(instance));
             }
         }
         types
     }
 
-    /// Those of the members and of the types, each once, with the errors that only they have.
-    pub fn specifications(&self, members: &[Member], only: Option<&str>) -> (Vec<Specification>, Vec<Diagnostic>) {
+    /// Those of the members and of the types, each once, with the errors that only they have. `takes_all` adds the
+    /// nodes that promise nothing.
+    pub fn specifications(
+        &self,
+        members: &[Member],
+        only: Option<&str>,
+        takes_all: bool,
+    ) -> (Vec<Specification>, Vec<Diagnostic>) {
         let nodes = members.iter().filter(|member| !member.is_constant());
         let nodes = nodes.map(|member| Instance::new(&self.db, member.origin.clone()).part(&self.db, Part::Game));
         let is_wanted = |own: &Instance| only.is_none_or(|name| *own.origin(&self.db).name == *name);
         let (mut found, mut errors, mut seen) = (Vec::new(), Vec::new(), FxHashSet::default());
-        for instance in self.refinement_types().into_iter().chain(nodes).filter(is_wanted) {
-            match specification(&self.db, instance) {
+        for instance in self.refinement_types(takes_all).into_iter().chain(nodes).filter(is_wanted) {
+            match specification(&self.db, instance, takes_all) {
                 Ok(own) => found.extend(own.filter(|own| seen.insert((own.node.names.span, own.node.deep_key)))),
                 Err(own) => errors.extend(own),
             }

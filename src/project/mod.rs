@@ -5,6 +5,7 @@
 
 mod call_graph;
 mod catalog;
+mod conventions;
 mod database;
 mod exports;
 mod file_table;
@@ -25,6 +26,7 @@ mod warnings;
 mod workspace;
 
 pub use catalog::{BodyEdit, Catalog, SavedCatalog};
+pub use conventions::{Contracts, Conventions};
 pub use database::Inferred;
 pub use file_table::FileTable;
 pub use games::Specification;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use cache_format::Formulas;
 use rustc_hash::FxHashSet;
 
+use super::conventions;
 use super::database::{Db, File};
 use super::root_asserts::kept_asserts;
 use super::scope::{Reading, decl_at, dialect_of, is_closed, outline, parsed, scope};
@@ -169,6 +170,14 @@ impl World for Surroundings<'_> {
     fn has_switches(&self) -> bool {
         self.1.has_switches
     }
+
+    fn checks_contracts_in_context(&self) -> bool {
+        conventions::checks_contracts_in_context(self.0)
+    }
+
+    fn has_loose_functions(&self) -> bool {
+        conventions::has_loose_functions(self.0)
+    }
 }
 
 /// The dialect of the file that declares the node.
@@ -186,10 +195,14 @@ pub fn rules<'db>(db: &'db dyn Db, node: Instance<'db>) -> Dialect {
 
 #[salsa::tracked(returns(ref))]
 pub fn declaration<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Arc<NodeDecl>> {
-    let namespace = if node.origin(db).part == Part::Type { Namespace::Type } else { Namespace::Node };
-    match Surroundings(db, node.origin(db)).decl(namespace, &node.origin(db).name)? {
+    let named = |namespace| Surroundings(db, node.origin(db)).decl(namespace, &node.origin(db).name);
+    let is_type = node.origin(db).part == Part::Type;
+    match if is_type { named(Namespace::Type).or_else(|| named(Namespace::Value)) } else { named(Namespace::Node) }? {
+        Decl::Const(decl) => Some(Arc::new(super::games::node_of_output(&decl.name, decl.ty.clone()?))),
         Decl::Type(decl) => Some(Arc::new(super::games::node_of_type(&decl))),
-        Decl::Node(decl) if node.origin(db).part != Part::Constant => Some(decl),
+        _ if node.origin(db).part == Part::Constant => None,
+        Decl::Node(decl) if conventions::is_trusted(db, node, &decl) => Some(Arc::new(decl.without_body())),
+        Decl::Node(decl) => Some(decl),
         _ => None,
     }
 }

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 use rustc_hash::{FxHashMap, FxHashSet};
 use salsa::{Database as _, Setter};
 
+use super::conventions::Conventions;
 use super::database::{Database, Db, Inferred, Options};
 use super::file_table::{FileTable, Snapshot};
 use super::plan::Plan;
@@ -80,6 +81,13 @@ impl Workspace {
             here: std::env::current_dir().unwrap_or_default(),
             names: RefCell::default(),
             executed,
+        }
+    }
+
+    pub fn set_conventions(&mut self, conventions: Conventions) {
+        let options = Options::get(&self.db);
+        if *options.conventions(&self.db) != conventions {
+            options.set_conventions(&mut self.db).to(conventions);
         }
     }
 

@@ -39,6 +39,12 @@ impl From<Fact> for Reply {
     }
 }
 
+/// By the variables of the whole, if it breaks the goal there.
+fn replayed(cone: &Cone, run: &Trace) -> Option<Trace> {
+    let (whole, run) = (cone.whole(), outward(run, cone.vars()));
+    (is_affordable(whole, &run) && first_failure(whole, cone.goal(), &run).is_some()).then_some(run)
+}
+
 impl Ladder {
     /// What is known with no search.
     pub(super) async fn recall_goal(&self, cone: &Rc<Cone>, account: &Rc<Account>) -> Option<Reply> {
@@ -112,6 +118,16 @@ impl Ladder {
         }
     }
 
+    /// A run that breaks the goal, by the variables of the whole. Nothing if there is none, or none is found in time.
+    pub async fn find_run(&self, cone: &Rc<Cone>, account: &Rc<Account>) -> Option<Trace> {
+        let reply = match self.recall_goal(cone, account).await {
+            Some(known) => known,
+            None => self.search_goal(cone, account, Duration::MAX, Seeds::default()).await,
+        };
+        let Reply::Broken(run) = reply else { return None };
+        replayed(cone, &run)
+    }
+
     /// For a goal that only gives a warning. Nothing unless it is settled soon.
     pub async fn holds_at_a_glance(&self, cone: &Rc<Cone>, account: &Rc<Account>) -> Option<bool> {
         let open_goals = self.context.open_goals();
@@ -124,10 +140,7 @@ impl Ladder {
         };
         match reply {
             Reply::Valid(_) => Some(true),
-            Reply::Broken(run) => {
-                let (whole, run) = (cone.whole(), outward(&run, cone.vars()));
-                (is_affordable(whole, &run) && first_failure(whole, cone.goal(), &run).is_some()).then_some(false)
-            }
+            Reply::Broken(run) => replayed(cone, &run).map(|_| false),
             Reply::Open(Ending::CutShort(_)) => None,
             Reply::Slow | Reply::Open(_) => {
                 let mut record = open_goals.read(cone.key());

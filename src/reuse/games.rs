@@ -1,6 +1,7 @@
 //! Who wins a game: from the store, from a claim or an older answer that checks out, or from a search.
 
 use std::rc::Rc;
+use std::time::Duration;
 
 use cache_format::{Hint, Realization, Record, Term};
 use rustc_hash::FxHashMap;
@@ -11,7 +12,7 @@ use crate::certify::{Realized, Stored};
 use crate::goals::games::Rules;
 use crate::model::Key;
 use crate::prove::{Finding, How};
-use crate::schedule::{Account, Ending, Update};
+use crate::schedule::{Account, Allowance, Ending, Update};
 use crate::store::Shelf;
 use crate::worker::Job;
 use crate::worker::protocol::Event;
@@ -51,6 +52,7 @@ pub async fn realize(
     account: &Rc<Account>,
     rules: &Rules,
     name: GameName,
+    limit: Duration,
 ) -> (Result<Realized, String>, How) {
     let (key, open_goals) = (rules.key(), context.open_goals());
     let claimed = match context.or_download(key, context.archive.realization(rules)).await {
@@ -66,7 +68,8 @@ pub async fn realize(
         return (Err(record.reason.unwrap_or_default()), How::Cached);
     }
     let (job, mut stuck) = (|| Job::Realize(rules.clone(), claimed.or_else(|| older(context, &name))), None);
-    let mut ticket = context.submit(key, account, job);
+    let allowance = Allowance::until(limit.min(context.node_limit()));
+    let mut ticket = context.pool.borrow_mut().submit(key, account, allowance, job);
     loop {
         match ticket.next().await {
             Update::Event(Event::Found(Finding::Certified { attestation, how, .. })) => {

@@ -112,6 +112,8 @@ pub struct NodeDecl {
     pub body: Option<Vec<Statement>>,
     /// Whether an interface file declares it, so that its body is elsewhere.
     pub is_external: bool,
+    /// Whether it asks that its contract never stand for it.
+    pub is_transparent: bool,
     pub main: Option<Span>,
     /// The streams after `--%IVC`, whose equations a core is to be made of.
     pub core_streams: Option<Vec<Text>>,
@@ -122,6 +124,25 @@ pub struct NodeDecl {
     pub samples: bool,
     pub header: Span,
     pub span: Span,
+}
+
+impl NodeDecl {
+    /// As if it were imported.
+    pub fn without_body(&self) -> NodeDecl {
+        NodeDecl {
+            name: self.name.clone(),
+            params: self.params.clone(),
+            inputs: self.inputs.clone(),
+            outputs: self.outputs.clone(),
+            contract: self.contract.clone(),
+            static_inputs: self.static_inputs.clone(),
+            kind: self.kind,
+            samples: self.samples,
+            header: self.header,
+            span: self.span,
+            ..NodeDecl::default()
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -279,11 +300,12 @@ pub enum Binary {
 }
 
 /// A Boolean claim, with its given name or else its text, and the keyword that opens it.
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Claim {
     pub name: Text,
     pub expr: Expr,
     pub span: Span,
+    pub is_named: bool,
     /// Whether it stands after `weakly`.
     pub is_weak: bool,
 }
@@ -363,7 +385,7 @@ impl Transition {
     }
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Item {
     Const(Arc<ConstDecl>),
     Ghost(Vec<VarDecl>, Expr),

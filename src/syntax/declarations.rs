@@ -36,15 +36,16 @@ impl Parser<'_> {
 
     fn declaration(&mut self) -> Parsed<()> {
         let before = self.annotated_contract()?;
+        let is_transparent = self.at("transparent");
         if self.at_any(&["opaque", "transparent"]) {
             self.advance();
             self.file.marks.kind2 = true;
         }
         match self.peek(0).text {
-            "node" => self.node(NodeKind::Node, before),
-            "function" => self.node(NodeKind::Function, before),
+            "node" => self.node(NodeKind::Node, before, is_transparent),
+            "function" => self.node(NodeKind::Function, before, is_transparent),
             _ if !before.is_empty() => Err(self.expected("the node that this contract is for")),
-            "contract" => self.node(NodeKind::Contract, before),
+            "contract" => self.node(NodeKind::Contract, before, is_transparent),
             "include" => self.include(),
             "type" => self.type_declarations(),
             "const" | "param" => {
@@ -224,7 +225,7 @@ impl Parser<'_> {
         Ok(locals)
     }
 
-    fn node(&mut self, kind: NodeKind, mut contract: Vec<Item>) -> Parsed<()> {
+    fn node(&mut self, kind: NodeKind, mut contract: Vec<Item>, is_transparent: bool) -> Parsed<()> {
         let start = self.advance().span;
         if self.at("rec") && self.is_name(1) {
             return Err(Diagnostic::unsupported(start.to(self.span()), "recursive functions, with `function rec`,"));
@@ -282,6 +283,7 @@ impl Parser<'_> {
             locals,
             body,
             is_external,
+            is_transparent,
             main,
             core_streams,
             environment,

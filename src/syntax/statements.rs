@@ -69,7 +69,8 @@ impl Parser<'_> {
         self.eat(":");
         let (start, expr) = (self.position(), self.expr()?);
         self.file.marks.kind2 |= label.is_some() || !matches!(*expr.kind, ExprKind::Name(_));
-        Ok(Claim { name: label.map_or_else(|| self.text_since(start).into(), Text::from), expr, span, is_weak: false })
+        let (is_named, name) = (label.is_some(), label.map_or_else(|| self.text_since(start).into(), Text::from));
+        Ok(Claim { name, expr, span, is_named, is_weak: false })
     }
 
     fn property(&mut self) -> Parsed<Statement> {

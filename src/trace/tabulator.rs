@@ -168,6 +168,15 @@ impl Tabulator {
         self.run(&self.with_named_cases(simplified, goal), Some(goal))
     }
 
+    /// The same for the first of these goals that the run breaks.
+    pub fn explain_any(&self, labels: &[u64], trace: &Trace) -> Table {
+        let fails = |label: &&u64| {
+            let goal = self.flat.goals.get(label).copied().unwrap_or(Term::TRUE);
+            labels.len() == 1 || first_failure(&self.flat.system, goal, &self.flat.localize(trace)).is_some()
+        };
+        self.explain(*labels.iter().find(fails).unwrap_or(&labels[0]), trace)
+    }
+
     /// A free enum is any number, and one that is no case acts as the first. It is shown so, if the run stays the same.
     fn with_named_cases(&self, trace: Trace, goal: Term) -> Trace {
         let (system, mut named) = (&self.flat.system, trace.clone());

@@ -122,7 +122,7 @@ impl Hunt<'_> {
         }
     }
 
-    async fn search(&self, sought: Sought, old_core: Option<Selection>) {
+    async fn search(&self, sought: Sought, old_core: Option<Selection>, is_hasty: bool) {
         let inquiry = &self.inquiry;
         if let Some(old_core) = old_core.filter(|_| inquiry.known.borrow().sufficient().is_empty()) {
             inquiry.decide(&old_core).await;
@@ -137,7 +137,7 @@ impl Hunt<'_> {
             inquiry.was_slow.set(false);
             self.is_complete.set(true);
             self.pursue(sought).await;
-            if self.is_complete.get() || !inquiry.was_slow.get() {
+            if self.is_complete.get() || !inquiry.was_slow.get() || is_hasty {
                 return;
             }
             inquiry.patience.update(|patience| patience.map(|own| own * 4));
@@ -157,6 +157,7 @@ pub async fn find(
     reduction: Reduction,
     labels: &Labels,
     sought: Sought,
+    is_hasty: bool,
 ) -> Found {
     let (context, old_core) = (&ladder.context, old_core(ladder, &reduction, labels));
     let (inquiry, width) = (Inquiry::new(ladder, account, reduction), context.pool.borrow().jobs() + 1);
@@ -165,7 +166,7 @@ pub async fn find(
     inquiry.patience.set(open_goals.time_left(&record, Aim::Search).map(|_| FIRST_SLICE));
     inquiry.recall().await;
     let hunt = Hunt { inquiry, width, is_complete: Cell::new(false) };
-    hunt.search(sought, old_core).await;
+    hunt.search(sought, old_core, is_hasty).await;
     let (is_complete, ending) = (hunt.is_complete.get(), hunt.inquiry.ending.take());
     if let Some(ending) = ending.filter(|ending| !is_complete && !matches!(ending, Ending::CutShort(_))) {
         open_goals.charge(&mut record, Aim::Search, Duration::ZERO, Some(&ending));

@@ -1,0 +1,186 @@
+//! `jkind`: each property of the main node, with its cores if those are asked for.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use indexmap::{IndexMap, IndexSet};
+
+use super::counterexample;
+use super::flags::Flags;
+use super::names::Namer;
+use super::results::{Results, property};
+use crate::cli::arguments::Look;
+use crate::cli::drop_in::analysis::{Analysis, Answer, Call};
+use crate::cli::drop_in::session::Session;
+use crate::cli::drop_in::xml::Xml;
+use crate::driver::explanations::{Explanation, Request};
+use crate::goals::Droppable;
+use crate::model::elements::{Element, ElementKind};
+use crate::model::{ClaimKind, Linked, Trace};
+use crate::report::terminal;
+use crate::reuse::cores::Sought;
+
+struct Run<'a> {
+    session: &'a mut Session,
+    results: &'a mut Results,
+    analysis: Analysis,
+    namer: Namer,
+    /// For each goal. Nothing for one of a call that JKind merges with an earlier one.
+    names: Vec<Option<String>>,
+    sought: Option<Sought>,
+    /// The valid goals whose cores are being sought.
+    unexplained: Vec<usize>,
+    depth: u32,
+}
+
+pub fn run(session: &mut Session, flags: &Flags, main: &str, results: &mut Results) -> Result<()> {
+    let Some(analysis) = Analysis::start(session, main, |goal| goal.claim.kind == ClaimKind::Property).pop() else {
+        results.say("There are 0 properties to be checked.\n");
+        return Ok(());
+    };
+    let (namer, mut seen) = (Namer::default(), IndexSet::new());
+    let unique = |goal| Some(namer.property(session, goal)).filter(|name| seen.insert(name.clone()));
+    let names = analysis.goals.iter().map(unique).collect();
+    let mut run =
+        Run { session, results, analysis, namer, names, sought: flags.cores, unexplained: Vec::new(), depth: 0 };
+    loop {
+        run.report_answers()?;
+        run.report_cores()?;
+        if run.analysis.open_goals().is_empty() && run.unexplained.is_empty() {
+            return Ok(());
+        }
+        run.report_progress()?;
+        run.session.wait();
+    }
+}
+
+impl Run<'_> {
+    fn report_answers(&mut self) -> Result<()> {
+        let mut proven = Vec::new();
+        for (at, answer) in self.analysis.take_answers(self.session) {
+            let Some(name) = self.names[at].clone() else { continue };
+            match answer {
+                Answer::Holds if self.sought.is_some() => proven.push(at),
+                Answer::Holds => self.report_valid(&name, Vec::new())?,
+                Answer::Fails(trace) => self.report_falsified(&name, at, &trace)?,
+                Answer::Open { holds_for } => {
+                    let seconds = self.session.seconds();
+                    let line =
+                        format!("UNKNOWN PROPERTIES: [{name}] || True for {holds_for} steps || Time = {seconds}s");
+                    self.results.announce(&line, "");
+                    self.results
+                        .write(property(&name, seconds, "unknown", None).child(Xml::new("TrueFor").text(holds_for)))?;
+                }
+            }
+        }
+        if let Some(sought) = self.sought.filter(|_| !proven.is_empty()) {
+            let request = Request {
+                droppable: Droppable { marked_kinds: vec![ElementKind::Equation], ..Droppable::default() },
+                properties: proven.iter().map(|&at| self.analysis.goals[at].name.to_string()).collect(),
+                is_hasty: sought != Sought::AllCores,
+                ..Request::of(sought)
+            };
+            self.session.checker.explain(request, |_| true);
+            self.unexplained.extend(proven);
+        }
+        Ok(())
+    }
+
+    fn report_valid(&mut self, name: &str, cores: Vec<Xml>) -> Result<()> {
+        let seconds = self.session.seconds();
+        self.results.announce(&format!("VALID PROPERTIES: [{name}] || K = 0 || Time = {seconds}s"), "");
+        // A proof here is an invariant, which has no depth to speak of.
+        self.results
+            .write(property(name, seconds, "valid", Some("k-induction")).child(Xml::new("K").text(0)).children(cores))
+    }
+
+    fn report_falsified(&mut self, name: &str, at: usize, trace: &Trace) -> Result<()> {
+        let (root, seconds, steps) = (&self.analysis.root, self.session.seconds(), trace.steps);
+        let table = self.analysis.table(&self.analysis.goals[at], trace);
+        let shown =
+            if self.results.has_xml() { String::new() } else { terminal::table(&table, Look::default().layout(), 0) };
+        self.results.announce(&format!("INVALID PROPERTY: {name} || bmc || K = {steps} || Time = {seconds}s"), &shown);
+        let run = counterexample::xml(&counterexample::scalars(self.session, &self.namer, root, &table), root, trace);
+        self.results
+            .write(property(name, seconds, "falsifiable", Some("bmc")).child(Xml::new("K").text(steps)).child(run))
+    }
+
+    fn report_cores(&mut self) -> Result<()> {
+        for at in std::mem::take(&mut self.unexplained) {
+            let (goal, explained) = (&self.analysis.goals[at], self.session.checker.explained());
+            let mut all = explained.iter().flat_map(|unit| unit.explanations.iter().map(move |own| (unit, own)));
+            let found = all.find(|(_, own)| own.site == (goal.claim.span, goal.name.clone()));
+            let cores = match found {
+                Some((unit, explanation)) => self.cores(&unit.elements, explanation),
+                None if self.session.checker.is_inferring() => {
+                    self.unexplained.push(at);
+                    continue;
+                }
+                None => anyhow::bail!("no core can be sought for `{}`", goal.name),
+            };
+            drop(explained);
+            self.report_valid(&self.names[at].clone().unwrap_or_default(), cores)?;
+        }
+        Ok(())
+    }
+
+    fn cores(&self, elements: &[Element], explanation: &Explanation) -> Vec<Xml> {
+        let instances = instances(&self.analysis.root, elements);
+        let listed = |tag: &'static str, places: &[usize]| {
+            let names = places.iter().flat_map(|&at| self.streams(&elements[at], &instances));
+            Vec::from_iter(IndexSet::<String>::from_iter(names).into_iter().map(|name| Xml::new(tag).text(name)))
+        };
+        if self.sought != Some(Sought::AllCores) {
+            return explanation.sets.iter().flat_map(|core| listed("Ivc", &core.elements)).collect();
+        }
+        let mut all = vec![
+            Xml::new("NumberOfIVCs").text(explanation.sets.len()),
+            Xml::new("TimedoutLoop").text(if explanation.is_complete { "no" } else { "yes" }),
+        ];
+        all.extend(listed("MustElem", explanation.must.as_deref().unwrap_or_default()));
+        for (number, core) in (1..).zip(&explanation.sets) {
+            all.push(Xml::new("IvcSet").with("number", number).children(listed("Ivc", &core.elements)));
+        }
+        all
+    }
+
+    /// An element is one in all instances of its node, and in all scalars of its stream.
+    fn streams(&self, element: &Element, instances: &Instances) -> Vec<String> {
+        let mut names = Vec::new();
+        for (node, calls) in instances.get(&element.node).into_iter().flatten() {
+            let name = format!("{}{}", self.namer.prefix(self.session, calls), element.name);
+            let streams = node.names.streams.iter().filter(|stream| stream.name == element.name);
+            names.extend(streams.flat_map(|stream| stream.shape.scalars(&name)).map(|(name, _)| name));
+        }
+        names
+    }
+
+    fn report_progress(&mut self) -> Result<()> {
+        let depth = self.analysis.depth(self.session);
+        let names = self.analysis.open_goals().iter().filter_map(|&at| self.names[at].as_ref());
+        let open = Vec::from_iter(names.map(|name| Xml::new("PropertyProgress").with("name", name)));
+        if depth <= self.depth || open.is_empty() {
+            return Ok(());
+        }
+        self.depth = depth;
+        self.results.write(Xml::new("Progress").with("source", "bmc").with("trueFor", depth).children(open))
+    }
+}
+
+/// By the name of their node, each with the calls that lead to it.
+type Instances = IndexMap<Arc<str>, Vec<(Arc<Linked>, Vec<Call>)>>;
+
+/// Those of the nodes that have one of the elements.
+fn instances(root: &Arc<Linked>, elements: &[Element]) -> Instances {
+    let mut found = Instances::from_iter(elements.iter().map(|element| (element.node.clone(), Vec::new())));
+    let mut pending = vec![(root.clone(), Vec::<Call>::new())];
+    while let Some((node, calls)) = pending.pop() {
+        for (at, callee) in node.callees.iter().enumerate().rev() {
+            pending.push((callee.clone(), calls.iter().cloned().chain([(node.clone(), at)]).collect()));
+        }
+        if let Some(own) = found.get_mut(&node.names.node) {
+            own.push((node, calls));
+        }
+    }
+    found
+}
