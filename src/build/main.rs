@@ -1,5 +1,6 @@
 //! Finds a Z3 library, and makes the binary remember where it is and which sources it was built from.
 
+mod library;
 mod sources;
 mod wheel;
 
@@ -8,21 +9,19 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 const FOLDER_VARIABLE: &str = "LUSTRUM_Z3_DIR";
-const OLDEST_Z3: [u32; 2] = [4, 15];
 
 fn main() {
     println!("cargo:rerun-if-changed=src");
     println!("cargo:rustc-env=LUSTRUM_SOURCE_HASH={}", sources::hash().expect("the sources can be read"));
     println!("cargo:rerun-if-env-changed={FOLDER_VARIABLE}");
-    match find() {
+    match find().and_then(checked) {
         Ok(folder) => {
             println!("cargo:rerun-if-changed={}", folder.join(library_name()).display());
             println!("cargo:rustc-link-search=native={}", folder.display());
             println!("cargo:rustc-link-arg=-Wl,-rpath,{}", folder.display());
-            println!("cargo:rustc-env=LUSTRUM_Z3_FOLDER={}", folder.display());
         }
         Err(why) => {
-            let [major, minor] = OLDEST_Z3;
+            let [major, minor] = library::OLDEST;
             println!(
                 "cargo::error=lustrum needs the Z3 library, but {why}. Install Python with pip, or install Z3 \
                  {major}.{minor} or newer and set {FOLDER_VARIABLE} to the folder that holds {}.",
@@ -34,6 +33,14 @@ fn main() {
 
 fn library_name() -> &'static str {
     if env::var("CARGO_CFG_TARGET_OS").as_deref() == Ok("macos") { "libz3.dylib" } else { "libz3.so" }
+}
+
+/// A library for another machine cannot be asked.
+fn checked(folder: PathBuf) -> Result<PathBuf, String> {
+    if env::var_os("HOST") == env::var_os("TARGET") {
+        library::check(&folder.join(library_name()))?;
+    }
+    Ok(folder)
 }
 
 fn find() -> Result<PathBuf, String> {
@@ -54,5 +61,5 @@ fn system_library() -> Option<PathBuf> {
         output.status.success().then(|| String::from_utf8_lossy(&output.stdout).trim().to_owned())
     };
     let version: Vec<u32> = ask("--modversion")?.split('.').map_while(|part| part.parse().ok()).collect();
-    (version.as_slice() >= OLDEST_Z3.as_slice()).then(|| ask("--variable=libdir"))?.map(PathBuf::from)
+    (version.as_slice() >= library::OLDEST.as_slice()).then(|| ask("--variable=libdir"))?.map(PathBuf::from)
 }

@@ -47,6 +47,11 @@ impl Archive {
         self.store.borrow().is_on_disk()
     }
 
+    /// Whether it can have records of other processes.
+    pub(super) fn has_folder(&self) -> bool {
+        self.store.borrow().has_folder()
+    }
+
     pub fn collects_proofs(&self) -> bool {
         self.used.is_some()
     }

@@ -22,6 +22,7 @@ mod realizations;
 mod runs;
 mod stand_in;
 mod step_bounds;
+mod twins;
 mod verdicts;
 mod view;
 
@@ -40,6 +41,7 @@ pub use realizations::{Realized, confirm_realization};
 pub use runs::{Outcome, Refuted, Runs};
 pub use stand_in::{Conformance, StandIn, stands};
 pub use step_bounds::StateBounds;
+pub use twins::{Twin, ValidTwin};
 pub use verdicts::{Goal, UnitVerdicts, Verdict};
 pub use view::View;
 

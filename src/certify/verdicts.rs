@@ -12,6 +12,7 @@ use super::archive::Archive;
 use super::carried::StoredProof;
 use super::equivalences::Equivalences;
 use super::problem::Fact;
+use super::twins::ValidTwin;
 use super::view::View;
 use crate::goals::{Cone, Constraints, cones, goal_labels, outward, unit_key};
 use crate::model::{Key, Linked, Term, Trace};
@@ -198,6 +199,12 @@ impl UnitVerdicts {
         let Some(verdict) = verdict else { return false };
         self.settle(goal.at, verdict);
         true
+    }
+
+    pub fn accept_twin(&self, goal: &Goal, ValidTwin(key): &ValidTwin) {
+        self.expect_own(&goal.view);
+        assert!(*key == goal.cone.key() && self.label(goal.at) == goal.label, "a twin of another goal");
+        self.settle(goal.at, Verdict::valid(None));
     }
 
     /// Settles those of `goals` that are among the facts of a proof that the view keeps, and gives them.

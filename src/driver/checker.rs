@@ -21,9 +21,8 @@ use super::settings::{Purpose, Settings};
 use super::side_work::SideWork;
 use crate::certify::Archive;
 use crate::diagnostic::{Diagnostic, FileId};
+use crate::goals::Cone;
 use crate::goals::games::Question;
-use crate::goals::{Cone, Droppable};
-use crate::model::elements::Element;
 use crate::model::flatten::TooLarge;
 use crate::model::{Key, Linked, Trace};
 use crate::project::{
@@ -325,8 +324,7 @@ impl Checker {
         let (mut units, mut refused) = (Vec::new(), Vec::new());
         for planned in self.planner().units().filter(|unit| is_wanted(unit.node.span.file)) {
             let sites = request.sites(&self.answered(planned));
-            let member = || &self.workspace.members(planned.id.entry)[planned.member()];
-            match (!sites.is_empty()).then(|| self.workspace.with_switches(member())) {
+            match (!sites.is_empty()).then(|| self.with_switches(planned.id)) {
                 Some(Some(root)) => units.push((root, planned.is_root, sites)),
                 Some(None) => refused.push(format!("`{}` has an element that cannot be dropped", planned.node.name)),
                 None => {}
@@ -341,11 +339,9 @@ impl Checker {
         self.side_work.explained.borrow()
     }
 
-    /// Those that a core or a cut of the unit can have.
-    pub fn elements(&self, unit: UnitId, wanted: &Droppable) -> Vec<Element> {
-        let member = self.planner().unit(unit).map(|planned| &self.workspace.members(unit.entry)[planned.member()]);
-        let root = member.and_then(|member| self.workspace.with_switches(member));
-        root.map(|root| wanted.elements_of(&root)).unwrap_or_default()
+    /// The unit's node with a switch for each element in it and under it.
+    pub fn with_switches(&self, unit: UnitId) -> Option<Arc<Linked>> {
+        self.workspace.with_switches(&self.workspace.members(unit.entry)[self.planner().unit(unit)?.member()])
     }
 
     pub fn take_explained(&mut self) -> Vec<ExplainedUnit> {

@@ -1,10 +1,12 @@
 //! A goal in its cone of influence, and the way between the cone's variables and those of the whole.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::model::slice::Slicer;
+use crate::model::anonymous::{Anonymous, has_functions};
+use crate::model::slice::{Slicer, slice};
 use crate::model::{Key, System, Term, Trace};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,6 +23,9 @@ pub struct Cone {
     constraints: Vec<Term>,
     key: Key,
     vars: Vec<usize>,
+    /// Whether the key depends on a name, or on the order of the text.
+    has_twins: bool,
+    anonymous: OnceCell<Option<Anonymous>>,
 }
 
 impl Cone {
@@ -47,6 +52,12 @@ impl Cone {
         self.key
     }
 
+    /// Nothing where the goal key is anonymous as it is.
+    pub fn anonymous(&self) -> Option<&Anonymous> {
+        let plain = || slice(&self.whole, &[self.goal], &self.constraints).system;
+        self.anonymous.get_or_init(|| Anonymous::of(&self.has_twins.then(plain)?)).as_ref()
+    }
+
     /// For each variable of the cone, that of the whole.
     pub fn vars(&self) -> &[usize] {
         &self.vars
@@ -61,7 +72,16 @@ pub fn cones(whole: &Rc<System>, goals: &[Term], wanted: Constraints) -> Vec<Rc<
             Constraints::All => slicer.all_constraints(),
         };
         let slice = slicer.slice(&[goal], &constraints);
-        Rc::new(Cone { whole: whole.clone(), goal, constraints, key: slice.key("goal"), vars: slice.vars })
+        let (key, has_twins) = (slice.key("goal"), slicer.has_ties(&constraints) || has_functions(&slice.system));
+        Rc::new(Cone {
+            whole: whole.clone(),
+            goal,
+            constraints,
+            key,
+            vars: slice.vars,
+            has_twins,
+            anonymous: OnceCell::new(),
+        })
     };
     goals.iter().map(cone).collect()
 }

@@ -1,5 +1,6 @@
 //! The core language: streams of scalars and arrays, memories and calls. It knows no spans and no dialects.
 
+pub mod anonymous;
 mod array;
 pub mod array_terms;
 mod binders;

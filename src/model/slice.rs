@@ -1,7 +1,7 @@
 //! The part of a system that some goals depend on, in canonical form.
 
 use cache_format as disk;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::normalize::fingerprints;
 use super::{Encoder, Key, Kind, Op, System, Term, Var};
@@ -26,6 +26,8 @@ pub struct Slicer<'a> {
     constraints: Vec<(Term, Option<usize>)>,
     groups: Vec<Option<usize>>,
     function_groups: FxHashMap<u64, usize>,
+    /// The constraints that have the shape of another, so that their order is that of the text.
+    tied: FxHashSet<Term>,
 }
 
 fn representative(parents: &mut [usize], mut member: usize) -> usize {
@@ -38,8 +40,8 @@ fn representative(parents: &mut [usize], mut member: usize) -> usize {
 
 impl<'a> Slicer<'a> {
     pub fn new(system: &'a System) -> Slicer<'a> {
-        let mut slicer =
-            Slicer { system, constraints: Vec::new(), groups: Vec::new(), function_groups: FxHashMap::default() };
+        let (constraints, groups, function_groups, tied) = Default::default();
+        let mut slicer = Slicer { system, constraints, groups, function_groups, tied };
         if !system.constraints.is_empty() {
             slicer.group_constraints();
         }
@@ -83,9 +85,15 @@ impl<'a> Slicer<'a> {
             let anonymous = |&(var, sort)| (if var == Var::Input { Var::Oracle } else { var }, sort);
             let prints = fingerprints(terms, &system.vars.iter().map(anonymous).collect::<Vec<_>>(), &system.next, &[]);
             self.constraints.sort_by_key(|(term, _)| prints[term.index()]);
-            let mut seen = rustc_hash::FxHashSet::default();
+            let mut seen = FxHashSet::default();
             self.constraints.retain(|(term, _)| seen.insert(*term));
+            let shapes = self.constraints.chunk_by(|(a, _), (b, _)| prints[a.index()] == prints[b.index()]);
+            self.tied = shapes.filter(|alike| alike.len() > 1).flatten().map(|(term, _)| *term).collect();
         }
+    }
+
+    pub fn has_ties(&self, constraints: &[Term]) -> bool {
+        constraints.iter().filter(|constraint| self.tied.contains(constraint)).nth(1).is_some()
     }
 
     pub fn all_constraints(&self) -> Vec<Term> {

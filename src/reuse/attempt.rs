@@ -177,6 +177,9 @@ impl Attempt {
 
     pub(super) fn accept(&self, goal: &Goal, fact: &Fact, (how, engine): (How, Option<Rc<str>>), reach: Reach) {
         let (unit, is_inlined) = (&self.unit, self.detail == Detail::Inlined);
+        if how != How::Cached {
+            self.ladder.context.archive.write_twin(goal.cone(), fact);
+        }
         if unit.verdicts.accept(goal, fact, &unit.searches.filler(), || unit.inlined(&self.ladder.context.equivalences))
         {
             match fact.is_valid() {

@@ -12,7 +12,7 @@ use super::attempt::{Attempt, Reach};
 use super::history::Labelled;
 use super::question::Question;
 use crate::certify::replay::{first_failure, is_affordable};
-use crate::certify::{Goal, Stored, StoredProof};
+use crate::certify::{Goal, Stored, StoredProof, Twin};
 use crate::goals::outward;
 use crate::model::{Key, System, Trace};
 use crate::prove::How;
@@ -29,7 +29,14 @@ impl Attempt {
         let (mut unanswered, mut by_proof) = (Vec::new(), BTreeMap::<Key, Vec<(u32, Goal)>>::new());
         for (goal, found) in goals.into_iter().zip(found) {
             match found {
-                None => unanswered.push(goal.into()),
+                None => match context.archive.twin(goal.cone()) {
+                    None => unanswered.push(goal.into()),
+                    Some(Twin::Falsified(fact)) => self.accept(&goal, &fact, (How::Cached, None), reach),
+                    Some(Twin::Valid(twin)) => {
+                        self.unit.verdicts.accept_twin(&goal, &twin);
+                        self.unit.note_settled(goal.at(), self.detail, How::Cached, None);
+                    }
+                },
                 Some(Stored::Trusted(fact)) => self.accept(&goal, &fact, (How::Cached, None), reach),
                 Some(Stored::Claimed(record)) => match &*record {
                     Record::Verdict(disk::Verdict::Valid { proof, goal: number }) => {

@@ -47,6 +47,10 @@ impl Store {
         self.disk.iter_mut().for_each(Disk::prepare);
     }
 
+    pub fn has_folder(&self) -> bool {
+        self.disk.is_some()
+    }
+
     pub fn is_on_disk(&self) -> bool {
         self.disk.as_ref().is_some_and(Disk::is_writable)
     }

@@ -1,22 +1,23 @@
 //! `jkind`: each property of the main node, with its cores if those are asked for.
 
-use std::sync::Arc;
+use std::cell::OnceCell;
 
-use anyhow::Result;
-use indexmap::{IndexMap, IndexSet};
+use anyhow::{Context, Result};
+use indexmap::IndexSet;
 
+use super::cores::{self, Switched};
 use super::counterexample;
 use super::flags::Flags;
 use super::names::Namer;
 use super::results::{Results, property};
 use crate::cli::arguments::Look;
-use crate::cli::drop_in::analysis::{Analysis, Answer, Call};
+use crate::cli::drop_in::analysis::{Analysis, Answer};
 use crate::cli::drop_in::session::Session;
 use crate::cli::drop_in::xml::Xml;
-use crate::driver::explanations::{Explanation, Request};
+use crate::driver::explanations::Request;
 use crate::goals::Droppable;
-use crate::model::elements::{Element, ElementKind};
-use crate::model::{ClaimKind, Linked, Trace};
+use crate::model::elements::ElementKind;
+use crate::model::{ClaimKind, Trace};
 use crate::report::terminal;
 use crate::reuse::cores::Sought;
 
@@ -30,6 +31,7 @@ struct Run<'a> {
     sought: Option<Sought>,
     /// The valid goals whose cores are being sought.
     unexplained: Vec<usize>,
+    switched: OnceCell<Option<Switched>>,
     depth: u32,
 }
 
@@ -41,8 +43,17 @@ pub fn run(session: &mut Session, flags: &Flags, main: &str, results: &mut Resul
     let (namer, mut seen) = (Namer::default(), IndexSet::new());
     let unique = |goal| Some(namer.property(session, goal)).filter(|name| seen.insert(name.clone()));
     let names = analysis.goals.iter().map(unique).collect();
-    let mut run =
-        Run { session, results, analysis, namer, names, sought: flags.cores, unexplained: Vec::new(), depth: 0 };
+    let mut run = Run {
+        session,
+        results,
+        analysis,
+        namer,
+        names,
+        sought: flags.cores,
+        unexplained: Vec::new(),
+        switched: OnceCell::new(),
+        depth: 0,
+    };
     loop {
         run.report_answers()?;
         run.report_cores()?;
@@ -111,7 +122,15 @@ impl Run<'_> {
             let mut all = explained.iter().flat_map(|unit| unit.explanations.iter().map(move |own| (unit, own)));
             let found = all.find(|(_, own)| own.site == (goal.claim.span, goal.name.clone()));
             let cores = match found {
-                Some((unit, explanation)) => self.cores(&unit.elements, explanation),
+                Some((unit, explanation)) => {
+                    let switched = self.switched.get_or_init(|| Switched::of(self.session, &self.analysis));
+                    let streams = switched.as_ref().context("the main node is too large")?.streams(
+                        self.session,
+                        &self.namer,
+                        goal,
+                    );
+                    cores::xml(&unit.elements, explanation, &streams, self.sought == Some(Sought::AllCores))
+                }
                 None if self.session.checker.is_inferring() => {
                     self.unexplained.push(at);
                     continue;
@@ -124,37 +143,6 @@ impl Run<'_> {
         Ok(())
     }
 
-    fn cores(&self, elements: &[Element], explanation: &Explanation) -> Vec<Xml> {
-        let instances = instances(&self.analysis.root, elements);
-        let listed = |tag: &'static str, places: &[usize]| {
-            let names = places.iter().flat_map(|&at| self.streams(&elements[at], &instances));
-            Vec::from_iter(IndexSet::<String>::from_iter(names).into_iter().map(|name| Xml::new(tag).text(name)))
-        };
-        if self.sought != Some(Sought::AllCores) {
-            return explanation.sets.iter().flat_map(|core| listed("Ivc", &core.elements)).collect();
-        }
-        let mut all = vec![
-            Xml::new("NumberOfIVCs").text(explanation.sets.len()),
-            Xml::new("TimedoutLoop").text(if explanation.is_complete { "no" } else { "yes" }),
-        ];
-        all.extend(listed("MustElem", explanation.must.as_deref().unwrap_or_default()));
-        for (number, core) in (1..).zip(&explanation.sets) {
-            all.push(Xml::new("IvcSet").with("number", number).children(listed("Ivc", &core.elements)));
-        }
-        all
-    }
-
-    /// An element is one in all instances of its node, and in all scalars of its stream.
-    fn streams(&self, element: &Element, instances: &Instances) -> Vec<String> {
-        let mut names = Vec::new();
-        for (node, calls) in instances.get(&element.node).into_iter().flatten() {
-            let name = format!("{}{}", self.namer.prefix(self.session, calls), element.name);
-            let streams = node.names.streams.iter().filter(|stream| stream.name == element.name);
-            names.extend(streams.flat_map(|stream| stream.shape.scalars(&name)).map(|(name, _)| name));
-        }
-        names
-    }
-
     fn report_progress(&mut self) -> Result<()> {
         let depth = self.analysis.depth(self.session);
         let names = self.analysis.open_goals().iter().filter_map(|&at| self.names[at].as_ref());
@@ -165,22 +153,4 @@ impl Run<'_> {
         self.depth = depth;
         self.results.write(Xml::new("Progress").with("source", "bmc").with("trueFor", depth).children(open))
     }
-}
-
-/// By the name of their node, each with the calls that lead to it.
-type Instances = IndexMap<Arc<str>, Vec<(Arc<Linked>, Vec<Call>)>>;
-
-/// Those of the nodes that have one of the elements.
-fn instances(root: &Arc<Linked>, elements: &[Element]) -> Instances {
-    let mut found = Instances::from_iter(elements.iter().map(|element| (element.node.clone(), Vec::new())));
-    let mut pending = vec![(root.clone(), Vec::<Call>::new())];
-    while let Some((node, calls)) = pending.pop() {
-        for (at, callee) in node.callees.iter().enumerate().rev() {
-            pending.push((callee.clone(), calls.iter().cloned().chain([(node.clone(), at)]).collect()));
-        }
-        if let Some(own) = found.get_mut(&node.names.node) {
-            own.push((node, calls));
-        }
-    }
-    found
 }

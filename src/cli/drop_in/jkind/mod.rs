@@ -1,6 +1,7 @@
 //! lustrum as `jkind` and as `jrealizability`.
 
 mod check;
+mod cores;
 mod counterexample;
 mod flags;
 mod names;

@@ -46,7 +46,8 @@ impl Job<'_> {
             others.truncate(1);
             proven.clear();
         }
-        let elements = self.session.checker.elements(analysis.unit, &flags.sets.droppable);
+        let switched = self.session.checker.with_switches(analysis.unit);
+        let elements = switched.map(|root| flags.sets.droppable.elements_of(&root)).unwrap_or_default();
         others.into_iter().for_each(|cuts| self.send_cuts(analysis, &elements, cuts));
         let sought = Sought::Cuts { all: flags.sets.all, most: flags.most.unwrap_or(usize::MAX) };
         // One property at a time, so that a hard one holds back no other's cuts.
