@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 use super::headings::Headings;
 use super::terminal::{Layout, detail, table};
 use super::{Property, Report, printable};
+use crate::trace::numbered;
 
 /// GitLab keeps one of the cases that have the same class and name, so later ones get a number.
 #[derive(Default)]
@@ -13,8 +14,7 @@ struct CaseNames(FxHashSet<(String, String)>);
 
 impl CaseNames {
     fn make(&mut self, class: &str, name: &str) -> String {
-        let mut numbered = (1..).map(|count| if count == 1 { name.into() } else { format!("{name} ({count})") });
-        numbered.find(|own: &String| self.0.insert((class.into(), own.clone()))).expect("numbers do not run out")
+        (1..).map(|count| numbered(name.into(), count)).find(|own| self.0.insert((class.into(), own.clone()))).expect("numbers do not run out")
     }
 }
 

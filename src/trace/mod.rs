@@ -6,4 +6,4 @@ mod table;
 mod tabulator;
 
 pub use table::{Row, Table};
-pub use tabulator::{Source, Stream, Tabulator};
+pub use tabulator::{Source, Stream, Tabulator, numbered};

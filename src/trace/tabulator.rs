@@ -46,6 +46,11 @@ impl Stream {
     }
 }
 
+/// What a row is called if it is the `count`th with its name.
+pub fn numbered(name: String, count: usize) -> String {
+    if count > 1 { format!("{name} ({count})") } else { name }
+}
+
 /// A unit inlined with all its streams, ready to run.
 pub struct Tabulator {
     pub flat: Flat,
@@ -73,7 +78,7 @@ impl Tabulator {
         let mut counts = FxHashMap::<String, usize>::default();
         for stream in &mut tabulator.streams {
             let count = *counts.entry(stream.name.clone()).and_modify(|count| *count += 1).or_insert(1);
-            stream.name += &if count > 1 { format!(" ({count})") } else { String::new() };
+            stream.name = numbered(std::mem::take(&mut stream.name), count);
         }
         Some(tabulator)
     }

@@ -1,7 +1,7 @@
 //! The store on a real file system that is full or read-only. Mounts need root, and last only as long as their script.
 
 use crate::project::{BINARY, Project, Report, counters};
-use crate::tool;
+use crate::{as_nobody, tool};
 
 /// Runs `script` with mounts of its own. In it, `check NAME FILE` leaves the report in `NAME.json`.
 fn with_mounts(project: &Project, script: &str) {
@@ -53,15 +53,36 @@ fn a_disk_that_fills_at_any_point_costs_one_warning_and_no_proof() {
     assert!(warned > 1, "the disk must have filled");
 }
 
-#[test]
-fn a_read_only_store_costs_one_warning_and_stays_whole() {
-    let (project, [old, new]) = old_and_new();
-    project.check(&["old.lus"]);
-    with_mounts(&project, "mount --bind -o ro .store .store; check old old.lus; check new new.lus");
-    for (name, verdicts) in [("old", old), ("new", new)] {
-        let report = report(&project, name);
-        assert_eq!((report.verdicts(), report.list("warnings").len()), (verdicts, 1));
-        assert!(report.messages("warnings")[0].contains("Read-only"));
-    }
+/// `old` is served with no solver and no warning, and `new` costs one warning.
+fn expect_reading(project: &Project, [old, new]: [Vec<String>; 2]) {
+    let [served, solved] = ["old", "new"].map(|name| report(project, name));
+    assert_eq!((served.verdicts(), served.solver_calls(), served.messages("warnings")), (old, 0, vec![]));
+    assert_eq!((solved.verdicts(), solved.list("warnings").len()), (new, 1));
+    assert!(solved.messages("warnings")[0].contains("is read-only"));
     assert_eq!(project.check(&["old.lus"]).solver_calls(), 0);
+}
+
+#[test]
+fn a_store_on_a_read_only_mount_is_read() {
+    let (project, verdicts) = old_and_new();
+    project.check(&["old.lus"]);
+    with_mounts(
+        &project,
+        "mount --bind -o ro .store .store; check old old.lus; check new new.lus; \"$0\" cache verify",
+    );
+    expect_reading(&project, verdicts);
+}
+
+#[test]
+fn another_user_runs_what_root_has_built_and_reads_roots_store() {
+    let (project, verdicts) = old_and_new();
+    project.check(&["old.lus"]);
+    std::fs::copy(BINARY, project.path("lustrum")).unwrap();
+    tool(&project, "chmod", &["-R", "a+rX", "."]);
+    for name in ["old", "new"] {
+        let run = as_nobody(&project, "./lustrum", &["check", "--json", &format!("{name}.lus")]);
+        assert_eq!(run.err, "");
+        project.write(&format!("{name}.json"), run.out);
+    }
+    expect_reading(&project, verdicts);
 }

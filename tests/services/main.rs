@@ -1,19 +1,29 @@
-//! The tests that need other programs: nginx, z3, cvc5, Slurm, Neovim, Chromium, mount and two schema validators.
-//! `.ci/run` installs those. Servers are started here, on loopback.
+//! The tests that need root or other programs, such as nginx, cvc5, Slurm, a JDK, pip and the editors. `.ci/run`
+//! installs those. Servers are started here, on loopback.
 
 #[path = "../suite/project.rs"]
 mod project;
 
 mod disks;
+mod jar;
+mod packages;
 
 use std::fs;
 use std::net::{TcpListener, TcpStream};
+use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
 
 use project::{BINARY, Project, Run, eventually, repository, signal};
 
 fn tool(project: &Project, program: &str, words: &[&str]) -> Run {
     project.prepared(Command::new(program), words).output().unwrap_or_else(|error| panic!("{program}: {error}")).into()
+}
+
+fn as_nobody(project: &Project, program: &str, words: &[&str]) -> Run {
+    const NOBODY: u32 = 65534;
+    let mut command = project.prepared(Command::new(project.path(program)), words);
+    // Cargo has told the loader of its own folders.
+    command.env_remove("LD_LIBRARY_PATH").uid(NOBODY).gid(NOBODY).output().unwrap().into()
 }
 
 fn files(project: &Project, folder: &str) -> Vec<String> {
@@ -97,6 +107,30 @@ fn a_remote_cache_spares_a_fresh_checkout_the_search() {
 
     let untrusted = project.check(&["--remote", &nginx.url, "--cache", ".other"]);
     assert!(untrusted.messages("warnings")[0].contains("certificate"), "{untrusted:?}");
+    let mut command = project.command(&["check", "--json", "--remote", &nginx.url, "--cache", ".third"]);
+    command.env("LUSTRUM_REMOTE_TOKEN", "sesame").env("SSL_CERT_FILE", nginx.home.path("cert.pem"));
+    assert_eq!(Run::from(command.output().unwrap()).report().hows(), ["rechecked"]);
+}
+
+#[test]
+fn cvc5_reads_clauses_whose_streams_are_named_as_its_commands() {
+    let names = "reset, push, pop, exit, echo, simplify, tuple, bag, is, update, sec, arctan, RNE, fp, char, sep, iand";
+    let named =
+        Project::of(&format!("node n({names}: int) returns (); let check {} > 0; tel", names.replace(',', " +")));
+    for project in [Project::example("counters.lus"), named] {
+        let clauses = project.run(&["horn", "model.lus", "--format", "chc"]).out;
+        project.write("clauses.smt2", clauses.replace("(set-logic HORN)", "(set-logic ALL)"));
+        let run = tool(&project, "cvc5", &["--parse-only", "clauses.smt2"]);
+        assert!(run.code == Some(0) && !run.out.contains("error") && clauses.contains("reset"), "{run:?}");
+    }
+}
+
+#[test]
+fn the_manuals_ci_recipes_fit_their_schemas_and_keep_the_proofs_of_a_failing_run() {
+    let (script, manual) = (repository("tests/services/recipes.py"), repository("docs/ci.md"));
+    let run =
+        tool(&Project::example("tank.lus"), "python3", &[script.to_str().unwrap(), manual.to_str().unwrap(), BINARY]);
+    assert_eq!(run.code, Some(0), "{run:?}");
 }
 
 #[test]
@@ -245,7 +279,7 @@ fn slurm_gives_the_verdicts_of_a_local_run_though_a_worker_is_cancelled() {
     let project = Project::of(&(25..65).map(deep).collect::<String>());
     // The job is cancelled once its worker has used some processor time, and so is at work.
     let script = r#"
-        "$0" check --json --no-cache --jobs 2 --launcher "srun --quiet --unbuffered -n1" > report.json &
+        "$0" check --json --no-cache --jobs 2 --launcher "srun --quiet --unbuffered --exact -n1" > report.json &
         busy() { scontrol listpids | tail -n +2 | while read -r pid job _; do
             awk -v job="$job" '$2 == "(lustrum)" && $14 > 5 { print job }' "/proc/$pid/stat"
         done; }
@@ -257,4 +291,19 @@ fn slurm_gives_the_verdicts_of_a_local_run_though_a_worker_is_cancelled() {
     let report = project::Report(serde_json::from_str(&project.read("report.json")).unwrap(), None);
     assert_eq!(report.verdicts(), project.check(&[]).verdicts());
     assert!(report.0["stats"]["workers"].as_u64() > Some(2));
+}
+
+#[test]
+fn slurm_runs_two_workers_at_once_inside_an_allocation() {
+    let project =
+        Project::of(&[project::HARD, &project::HARD.replace("hard", "other").replace("z > 0", "z > 1")].concat());
+    let script = r#"
+        "$0" check --no-cache --jobs 2 --timeout 60 --launcher "srun --quiet --unbuffered --exact -n1" >/dev/null &
+        steps() { squeue --steps --noheader --format=%j | grep -c lustrum; }
+        until [ "$(steps)" = 2 ] || ! kill -0 $!; do sleep 0.1; done
+        steps; kill $!; wait
+    "#;
+    let words = ["salloc", "--quiet", "-n4", "bash", "-c", script, BINARY];
+    let run = tool(&project, repository("tests/services/slurm.sh").to_str().unwrap(), &words);
+    assert_eq!(run.out, "2\n", "{run:?}");
 }

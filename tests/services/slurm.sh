@@ -1,6 +1,6 @@
 #!/bin/bash
 # Runs a command beside a one-node Slurm on loopback, and then takes it down. Needs root, as slurmd does.
-#   tests/services/slurm.sh lustrum check --launcher "srun --quiet --unbuffered -n1"
+#   tests/services/slurm.sh lustrum check --launcher "srun --quiet --unbuffered --exact -n1"
 set -euo pipefail
 
 home=$(mktemp -d)

@@ -21,6 +21,10 @@ impl Drop for Client {
 
 impl Client {
     pub fn start(project: &Project, root: &str, words: &[&str]) -> Client {
+        Client::with(project, words, json!({"rootUri": uri(project, root), "capabilities": {}}))
+    }
+
+    fn with(project: &Project, words: &[&str], initialization: Json) -> Client {
         let mut command = project.command(&[&["lsp"], words].concat());
         let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         let (mut out, (sender, messages)) = (BufReader::new(child.stdout.take().unwrap()), mpsc::channel());
@@ -28,7 +32,7 @@ impl Client {
             std::iter::from_fn(|| Message::read(&mut out).ok()?).try_for_each(|message| sender.send(json!(message)))
         });
         let mut client = Client(child, messages);
-        client.ask("initialize", json!({"rootUri": uri(project, root), "capabilities": {}}));
+        client.ask("initialize", initialization);
         client.tell("initialized", json!({}));
         client
     }
@@ -51,8 +55,12 @@ impl Client {
     }
 
     fn ask(&mut self, method: &str, params: Json) -> Json {
+        self.response(method, params)["result"].take()
+    }
+
+    fn response(&mut self, method: &str, params: Json) -> Json {
         Message::from(Request::new(1.into(), method.into(), params)).write(self.0.stdin.as_mut().unwrap()).unwrap();
-        self.until(|message| message["id"] == 1)["result"].take()
+        self.until(|message| message["id"] == 1)
     }
 
     fn diagnostic(&mut self, text: &str) -> Json {
@@ -119,7 +127,13 @@ fn an_editing_session_while_a_hard_job_runs() {
         actions[0]["edit"]["changes"][uri("lib é.lus")][0]["newText"],
         "\n(*@contract\n  guarantee 0 <= y and y <= 9;\n*)"
     );
+    for (kind, is_offered) in [("refactor", true), ("quickfix", false)] {
+        let mut request = at("lib é.lus", 0, 6);
+        request["context"] = json!({"only": [kind]});
+        assert_eq!(client.ask("textDocument/codeAction", request).is_array(), is_offered);
+    }
     client.ask("shutdown", Json::Null);
+    assert_eq!(client.response("textDocument/documentSymbol", at("top.lus", 0, 0))["error"]["code"], -32600);
     client.tell("exit", Json::Null);
     assert_eq!(client.0.wait().unwrap().code(), Some(0));
 }
@@ -134,4 +148,55 @@ fn a_valid_property_shows_its_core() {
         eventually("the core", || client.ask("textDocument/documentHighlight", at.clone()).as_array().cloned());
     assert_eq!(Vec::from_iter(places.iter().map(|place| &place["range"]["start"]["line"])), [7, 9]);
     assert!(client.ask("textDocument/hover", at).to_string().contains("equation level"));
+}
+
+fn failing(name: &str) -> String {
+    format!("node {name}(x: int) returns (); let check x > 0; tel")
+}
+
+#[test]
+fn each_workspace_folder_is_checked_for_as_long_as_it_is_one() {
+    let project = Project::new(&[("a/a.lus", &failing("a")), ("b/b.lus", &failing("b")), ("c/c.lus", &failing("c"))]);
+    let [a, b, c] = ["a", "b", "c"].map(|name| json!({"uri": uri(&project, name), "name": name}));
+    let mut client =
+        Client::with(&project, &[], json!({"rootUri": a["uri"], "workspaceFolders": [a, b], "capabilities": {}}));
+    client.diagnostic("(in b)");
+    client.tell("workspace/didChangeWorkspaceFolders", json!({"event": {"added": [], "removed": [b]}}));
+    client.until(|message| message["params"] == json!({"uri": uri(&project, "b/b.lus"), "diagnostics": []}));
+    client.tell("workspace/didChangeWorkspaceFolders", json!({"event": {"added": [c], "removed": []}}));
+    client.diagnostic("(in c)");
+}
+
+#[test]
+fn a_document_that_was_never_saved_is_checked() {
+    let project = Project::new(&[("lib.lus", "const ZERO = 0;")]);
+    let (mut client, document) = (Client::start(&project, "", &[]), "untitled:Untitled-1");
+    let text = "include \"lib.lus\"\nnode n(x: int) returns (); let check x > ZERO; tel";
+    client.tell("textDocument/didOpen", json!({"textDocument": {"uri": document, "text": text}}));
+    client.until(|message| message["params"]["uri"] == document && message.to_string().contains("falsified"));
+    let at = json!({"textDocument": {"uri": document}, "position": {"line": 1, "character": 37}});
+    assert_eq!(client.ask("textDocument/definition", at)["uri"], document);
+}
+
+#[test]
+fn a_linked_folder_has_its_diagnostics_under_the_editors_uri() {
+    let project = Project::new(&[("real/model.lus", &failing("n"))]);
+    std::os::unix::fs::symlink("real", project.path("link")).unwrap();
+    let mut client = Client::start(&project, "", &[]);
+    client.diagnostic("falsified");
+    let linked = uri(&project, "link/model.lus");
+    client.tell("textDocument/didOpen", json!({"textDocument": {"uri": linked, "text": failing("other")}}));
+    client.until(|message| message["params"] == json!({"uri": uri(&project, "real/model.lus"), "diagnostics": []}));
+    client.until(|message| {
+        message["params"]["uri"] == linked && message.to_string().contains("falsified at step 0 (in other)")
+    });
+}
+
+#[test]
+fn a_typo_in_the_settings_is_shown_and_the_server_goes_on() {
+    let project = Project::new(&[("model.lus", &failing("n")), ("lustrum.toml", "dialekt = 1")]);
+    let mut client = Client::start(&project, "", &[]);
+    client.until(|message| message["method"] == "window/showMessage" && message.to_string().contains("dialekt"));
+    project.write("lustrum.toml", "");
+    client.diagnostic("falsified");
 }

@@ -59,7 +59,9 @@ fn a_users_invariant_is_used_or_refused_with_the_step_that_breaks_it() {
     let from = |body: &str| {
         project.write(
             "mono.smt2",
-            format!("(define-fun MONO ((reset Bool) (ok Bool) (b Bool) (a Bool) (t Int)) Bool {body})"),
+            format!(
+                "; (exit)\n(define-fun MONO ((reset Bool) (ok Bool) (b Bool) (a Bool) (t Int)) Bool {body})\n(exit)"
+            ),
         );
         project.run(&["invariants", "--from", "mono.smt2", "model.lus"])
     };

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::analysis::Call;
 use crate::model::{Linked, Shape, Sort, StreamKind, Value};
-use crate::trace::{Row, Table, Tabulator};
+use crate::trace::{Row, Table, Tabulator, numbered};
 
 pub fn tabulator(root: &Arc<Linked>) -> Option<Tabulator> {
     /// With more, each counterexample would be megabytes long.
@@ -31,14 +31,17 @@ pub struct Instance<'a> {
 
 impl<'a> Instance<'a> {
     pub fn tree(root: &'a Arc<Linked>, table: &'a Table) -> Instance<'a> {
-        let rows = FxHashMap::from_iter(table.rows.iter().map(|row| (row.name.as_str(), row)));
+        let rows = FxHashMap::from_iter(table.rows.iter().filter(|row| row.kind != StreamKind::Choice).map(|row| (row.name.as_str(), row)));
         Instance::at(root, None, "", &rows)
     }
 
     fn at(node: &'a Arc<Linked>, call: Option<Call>, prefix: &str, rows: &FxHashMap<&str, &'a Row>) -> Instance<'a> {
         let streams = node.names.streams.iter().filter(|stream| stream.kind != StreamKind::Mode);
+        let mut counts = FxHashMap::<&str, usize>::default();
         let signals = Vec::from_iter(streams.filter_map(|stream| {
-            let row = rows.get(format!("{prefix}{}", stream.name).as_str())?;
+            // A ghost and a local may have one name.
+            let count = *counts.entry(&stream.name).and_modify(|count| *count += 1).or_insert(1);
+            let row = rows.get(numbered(format!("{prefix}{}", stream.name), count).as_str())?;
             Some(Signal { name: &stream.name, kind: stream.kind, row })
         }));
         let mut callees = Vec::new();

@@ -44,7 +44,8 @@ pub fn scalars(session: &Session, namer: &Namer, root: &Arc<Linked>, table: &Tab
             }
         }
         let below = |callee: &Instance| calls.iter().cloned().chain(callee.call.clone()).collect();
-        pending.extend(instance.callees.iter().rev().map(|callee| (callee, below(callee))));
+        let nodes = instance.callees.iter().filter(|callee| !callee.node.names.imported);
+        pending.extend(nodes.rev().map(|callee| (callee, below(callee))));
     }
     scalars
 }

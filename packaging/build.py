@@ -1,0 +1,138 @@
+#!/usr/bin/env python3
+"""Builds a package that runs without Rust: lustrum in bin, and its Z3 in lib/lustrum. It needs Linux and patchelf."""
+
+import argparse
+import base64
+import hashlib
+import io
+import json
+import platform
+import re
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+import zipfile
+from pathlib import Path
+from typing import NamedTuple
+
+REPOSITORY = Path(__file__).resolve().parent.parent
+LIBRARY_FOLDER = "lib/lustrum"
+LICENSE = "MIT OR Apache-2.0"
+
+# By their paths in the package.
+Files = dict[str, bytes]
+
+
+class Build(NamedTuple):
+    version: str
+    program: bytes
+    libraries: Files
+
+
+def output_of(*words: str | Path) -> str:
+    try:
+        return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True, cwd=REPOSITORY).stdout
+    except (OSError, subprocess.CalledProcessError) as error:
+        sys.exit(f"error: {words[0]} failed: {error}")
+
+
+def release_binary() -> Path:
+    messages = output_of("cargo", "build", "--release", "--locked", "--message-format=json-render-diagnostics")
+    return next(Path(path) for line in messages.splitlines() if (path := json.loads(line).get("executable")))
+
+
+def relocatable(binary: Path) -> Build:
+    found = re.search(r"^\s*(libz3\S*) => (/.*) \(0x", output_of("ldd", binary), re.MULTILINE)
+    if not found:
+        sys.exit(f"error: {binary} finds no Z3 library")
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = Path(shutil.copy(binary, scratch))
+        output_of("patchelf", "--set-rpath", f"$ORIGIN/../{LIBRARY_FOLDER}", copy)
+        libraries = {f"{LIBRARY_FOLDER}/{found[1]}": Path(found[2]).read_bytes()}
+        return Build(output_of(binary, "--version").split()[1], copy.read_bytes(), libraries)
+
+
+def licenses() -> Files:
+    own = {name: (REPOSITORY / name).read_bytes() for name in ("LICENSE-APACHE", "LICENSE-MIT")}
+    # Z3 is under the MIT licence too, and its wheel has no copy of the notice.
+    return {**own, "LICENSE-Z3": re.sub(rb"Copyright .*", b"Z3: Copyright (c) Microsoft Corporation", own["LICENSE-MIT"])}
+
+
+def oldest_glibc(build: Build) -> int:
+    """The minor version that has every symbol which the program and its Z3 ask for."""
+    binaries = (build.program, *build.libraries.values())
+    return max(int(minor) for binary in binaries for minor in re.findall(rb"\0GLIBC_2\.(\d+)", binary))
+
+
+def is_program(path: str) -> bool:
+    return path.endswith("/lustrum")
+
+
+def record_line(path: str, contents: bytes) -> str:
+    digest = base64.urlsafe_b64encode(hashlib.sha256(contents).digest()).rstrip(b"=").decode()
+    return f"{path},sha256={digest},{len(contents)}\n"
+
+
+def write_wheel(build: Build, folder: Path) -> Path:
+    name, tag = f"lustrum-{build.version}", f"py3-none-manylinux_2_{oldest_glibc(build)}_{platform.machine()}"
+    metadata = (
+        f"Metadata-Version: 2.4\nName: lustrum\nVersion: {build.version}\n"
+        f"Summary: An incremental model checker for Lustre\nLicense-Expression: ({LICENSE}) AND MIT\n"
+        + "".join(f"License-File: {path}\n" for path in licenses())
+        + "Description-Content-Type: text/markdown\n\n"
+    )
+    files = {
+        f"{name}.data/scripts/lustrum": build.program,
+        **{f"{name}.data/data/{path}": contents for path, contents in build.libraries.items()},
+        **{f"{name}.dist-info/licenses/{path}": contents for path, contents in licenses().items()},
+        f"{name}.dist-info/METADATA": metadata.encode() + (REPOSITORY / "README.md").read_bytes(),
+        f"{name}.dist-info/WHEEL": f"Wheel-Version: 1.0\nGenerator: lustrum\nRoot-Is-Purelib: false\nTag: {tag}\n".encode(),
+    }
+    record = f"{name}.dist-info/RECORD"
+    files[record] = ("".join(record_line(*file) for file in files.items()) + f"{record},,\n").encode()
+    package = folder / f"{name}-{tag}.whl"
+    with zipfile.ZipFile(package, "w") as wheel:
+        for path, contents in files.items():
+            entry = zipfile.ZipInfo(path)
+            entry.external_attr = (0o100755 if is_program(path) else 0o100644) << 16
+            wheel.writestr(entry, contents, zipfile.ZIP_DEFLATED)
+    return package
+
+
+def write_archive(build: Build, folder: Path) -> Path:
+    name = f"lustrum-{build.version}-linux-{platform.machine()}"
+    texts = [REPOSITORY / "README.md", *REPOSITORY.glob("docs/*"), *REPOSITORY.glob("examples/**/*.*")]
+    manual = {str(path.relative_to(REPOSITORY)): path.read_bytes() for path in sorted(texts) if path.is_file()}
+    files = {"bin/lustrum": build.program, **build.libraries, **licenses(), **manual}
+    package = folder / f"{name}.tar.gz"
+    with tarfile.open(package, "w:gz", compresslevel=6) as archive:
+        # With entries of their own, the folders are open to all whatever the umask of whoever unpacks them.
+        for parent in sorted({parent for path in files for parent in Path(path).parents}):
+            entry = tarfile.TarInfo(str(name / parent))
+            entry.type, entry.mode = tarfile.DIRTYPE, 0o755
+            archive.addfile(entry)
+        for path, contents in files.items():
+            entry = tarfile.TarInfo(f"{name}/{path}")
+            entry.size, entry.mode = len(contents), 0o755 if is_program(path) else 0o644
+            archive.addfile(entry, io.BytesIO(contents))
+    return package
+
+
+def main() -> None:
+    writers = {"wheel": write_wheel, "archive": write_archive}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("package", choices=writers)
+    parser.add_argument("--binary", type=Path, help="package this build (default: make a release build)")
+    parser.add_argument("--out", type=Path, default=REPOSITORY / "target/dist", help="default: target/dist")
+    arguments = parser.parse_args()
+    if not shutil.which("patchelf"):
+        sys.exit("error: patchelf is missing; `pip install patchelf` or your system's packages have it")
+    build = relocatable(arguments.binary.resolve() if arguments.binary else release_binary())
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    print(writers[arguments.package](build, arguments.out))
+
+
+if __name__ == "__main__":
+    main()
