@@ -275,16 +275,26 @@ impl<'a> Lowerer<'a> {
         terms.or(first, same)
     }
 
+    /// So is an input that `--%REALIZABLE` does not list. Its type is then no assumption.
+    fn is_picked_by_the_implementation(&self, input: &VarDecl) -> bool {
+        let listed = self.decl.environment.as_ref().filter(|_| self.part == Part::Game);
+        listed.is_some_and(|(names, _)| !names.contains(&input.name.text))
+    }
+
     fn expect_of_input(&mut self, (var, val, ty): &Typed) {
         let mut premise = self.well_typed(val);
         if var.is_const {
             let fixed = self.never_changes(val, &var.name.text);
             premise = self.terms().and(premise, fixed);
         }
-        if premise != Term::TRUE {
-            self.draft.node.premises.push(premise);
+        if self.is_picked_by_the_implementation(var) {
+            let typed = self.has_type(&var.name, val, ty).unwrap_or(Term::TRUE);
+            let demand = self.terms().and(premise, typed);
+            self.add_fact(demand);
+        } else {
+            self.draft.node.premises.extend((premise != Term::TRUE).then_some(premise));
+            self.type_assumption(&var.name, val, ty);
         }
-        self.type_assumption(&var.name, val, ty);
         if self.dialect == Dialect::JKind {
             // Callers also pass what the input was before the first step.
             let earlier = self.add_vars(Var::Input, &val.ty, &format!("pre {}", var.name.text).into());

@@ -60,9 +60,9 @@ impl Colours<'_> {
             for (place, operand) in (0..).zip(terms.operands(term)) {
                 uses[operand.index()] = uses[operand.index()].wrapping_add(mix([here, place]));
             }
-            match terms.kind(term) {
-                &Kind::Var(var) => self.vars[var] = mix([here, system.next[var].map_or(0, |own| colours[own.index()])]),
-                &Kind::App(Op::Apply(id, _), _) => {
+            match *terms.kind(term) {
+                Kind::Var(var) => self.vars[var] = mix([here, system.next[var].map_or(0, |own| colours[own.index()])]),
+                Kind::App(Op::Apply(id, _), _) => {
                     let colour = self.functions.entry(id).or_default();
                     *colour = colour.wrapping_add(here);
                 }

@@ -14,7 +14,10 @@ struct CaseNames(FxHashSet<(String, String)>);
 
 impl CaseNames {
     fn make(&mut self, class: &str, name: &str) -> String {
-        (1..).map(|count| numbered(name.into(), count)).find(|own| self.0.insert((class.into(), own.clone()))).expect("numbers do not run out")
+        (1..)
+            .map(|count| numbered(name.into(), count))
+            .find(|own| self.0.insert((class.into(), own.clone())))
+            .expect("numbers do not run out")
     }
 }
 

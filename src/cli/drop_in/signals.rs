@@ -31,7 +31,9 @@ pub struct Instance<'a> {
 
 impl<'a> Instance<'a> {
     pub fn tree(root: &'a Arc<Linked>, table: &'a Table) -> Instance<'a> {
-        let rows = FxHashMap::from_iter(table.rows.iter().filter(|row| row.kind != StreamKind::Choice).map(|row| (row.name.as_str(), row)));
+        let rows = FxHashMap::from_iter(
+            table.rows.iter().filter(|row| row.kind != StreamKind::Choice).map(|row| (row.name.as_str(), row)),
+        );
         Instance::at(root, None, "", &rows)
     }
 

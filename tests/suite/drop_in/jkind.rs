@@ -188,3 +188,17 @@ fn fret_gets_a_run_of_a_realizable_contract() {
     assert_eq!((&output["name"], &output["Step 10"], output.len()), (&"o".into(), &5.into(), 13));
     assert!(text.find("\"type\"") < text.find("Step 2") && text.find("Step 2") < text.find("Step 10"));
 }
+
+#[test]
+fn an_implementation_keeps_the_types_of_the_inputs_that_it_picks() {
+    let project = installed(
+        "type gear = enum { Low, High };
+         node main(i: subrange [0, 3] of int; o: subrange [0, 3] of int; g: gear) returns (); var ok: bool;
+         let ok = o >= i and g <> Low; --%PROPERTY ok; --%REALIZABLE i;\ntel;",
+    );
+    assert!(run(&project, "jrealizability model.lus").out.contains("\nREALIZABLE"));
+    for (old, new) in [("o >= i", "o > i"), ("o > i and", "g <> High and")] {
+        project.replace("model.lus", old, new);
+        assert!(run(&project, "jrealizability model.lus").out.contains("\nUNREALIZABLE"), "{new}");
+    }
+}

@@ -248,3 +248,14 @@ fn a_file_that_only_an_old_kind_2_reads_is_read_so() {
     let run = run(&project, "kind2 -json model.lus");
     assert!(run.code == Some(40) && text(&objects(&run, "log")[0]["value"]).contains("before 2.0"), "{run:?}");
 }
+
+#[test]
+fn a_clocked_call_and_a_local_constant_are_named_by_their_keywords() {
+    let project = installed(
+        "node f(x: int) returns (y: int); let y = x; check \"p\" x = x; tel
+node n(c: bool) returns (y: int);
+const k: subrange [0, 1] of int = 2;
+let y = condact(c, f(k), 0); tel",
+    );
+    assert_eq!(answers(&project, ""), ["n: SubRange[L3C1] Generated falsifiable", "n: f[L4C9].p PropAnnot valid"]);
+}

@@ -8,9 +8,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::cli::drop_in::analysis::Goal;
 use crate::cli::drop_in::session::{Place, Session};
 use crate::diagnostic::Span;
+use crate::limits::with_stack;
 use crate::model::elements::{Element, ElementKind};
 use crate::model::{Claim, ClaimKind, Linked};
-use crate::syntax::ast::{self, Decl, Demand, Item, Namespace, NodeDecl, Statement, TypeExpr, TypeKind, VarDecl};
+use crate::syntax::ast::{
+    self, ConstDecl, Decl, Demand, Expr, ExprKind, Item, Namespace, NodeDecl, Statement, TypeExpr, TypeKind, VarDecl,
+};
 
 /// What one place can have a claim for.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -95,11 +98,27 @@ impl<'a> Lister<'a> {
         }
     }
 
+    fn add_constant(&mut self, decl: &'a ConstDecl) {
+        if let Some(ty) = &decl.ty {
+            self.add_type(&decl.name, ty, self.session.keyword_before(decl.name.span, "const"));
+        }
+    }
+
+    /// A call with a clock stands where its `condact`, `activate` or `restart` does.
+    fn add_clocked_calls(&mut self, expr: &Expr) {
+        if let ExprKind::Call(call) = &*expr.kind
+            && (call.active.is_some() || call.restart.is_some())
+        {
+            self.add((call.callee.span, Aspect::Itself), String::new(), expr.span);
+        }
+        with_stack(|| expr.kind.parts().into_iter().for_each(|part| self.add_clocked_calls(part)));
+    }
+
     /// `scope` is `path` without its positions.
     fn add_contract(&mut self, items: &'a [Item], path: &str, scope: &str) {
         for item in items {
             match item {
-                Item::Const(_) => {}
+                Item::Const(decl) => self.add_constant(decl),
                 Item::Ghost(vars, _) => self.add_types(vars),
                 Item::Assume(claim) => self.add_claim(claim, "assume", "", ""),
                 Item::Guarantee(claim) => self.add_claim(claim, "guarantee", path, ""),
@@ -148,13 +167,14 @@ impl<'a> Lister<'a> {
                 }
                 Statement::Frame { body, .. } => self.add_body(body),
                 Statement::Automaton(_, states) => states.iter().for_each(|state| self.add_body(&state.body)),
-                Statement::Equation(..) | Statement::Assert(_) => {}
+                Statement::Equation(_, expr) | Statement::Assert(expr) => self.add_clocked_calls(expr),
             }
         }
     }
 
     fn add_node(&mut self, node: &'a NodeDecl) {
         self.add_types(node.inputs.iter().chain(&node.outputs).chain(&node.locals));
+        node.consts.iter().for_each(|decl| self.add_constant(decl));
         self.add_contract(&node.contract, "", "");
         self.add_body(node.body.as_deref().unwrap_or_default());
     }
@@ -181,10 +201,7 @@ impl Namer {
             let mut lister = Lister { session, is_old: self.is_old, claims: Claims::default() };
             match session.declared(node) {
                 Some(Decl::Node(node)) => lister.add_node(node),
-                Some(Decl::Const(decl)) => {
-                    let span = session.keyword_before(decl.name.span, "const");
-                    decl.ty.iter().for_each(|ty| lister.add_type(&decl.name, ty, span));
-                }
+                Some(Decl::Const(decl)) => lister.add_constant(decl),
                 _ => {}
             }
             Rc::new(lister.claims)
@@ -212,7 +229,9 @@ impl Namer {
     pub fn goal(&self, session: &Session, goal: &Goal) -> Named {
         let mut path = String::new();
         for (caller, call) in &goal.calls {
-            let place = session.place(caller.names.calls[*call].span);
+            let span = caller.names.calls[*call].span;
+            let clocked = self.written(session, caller.names.span, (span, Aspect::Itself), 0);
+            let place = session.place(clocked.map_or(span, |written| written.span));
             path += &format!("{}{}.", caller.callees[*call].names.node, position(&place, self.is_old));
         }
         let own = self.claim(session, &goal.owner, &goal.claim, goal.repetition);
