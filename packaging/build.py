@@ -6,6 +6,7 @@ import base64
 import hashlib
 import io
 import json
+import os
 import platform
 import re
 import shutil
@@ -131,7 +132,7 @@ def main() -> None:
         sys.exit("error: patchelf is missing; `pip install patchelf` or your system's packages have it")
     build = relocatable(arguments.binary.resolve() if arguments.binary else release_binary())
     arguments.out.mkdir(parents=True, exist_ok=True)
-    print(writers[arguments.package](build, arguments.out))
+    print(os.path.relpath(writers[arguments.package](build, arguments.out)))
 
 
 if __name__ == "__main__":
