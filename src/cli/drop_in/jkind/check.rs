@@ -118,29 +118,27 @@ impl Run<'_> {
 
     fn report_cores(&mut self) -> Result<()> {
         for at in std::mem::take(&mut self.unexplained) {
-            let (goal, explained) = (&self.analysis.goals[at], self.session.checker.explained());
-            let mut all = explained.iter().flat_map(|unit| unit.explanations.iter().map(move |own| (unit, own)));
-            let found = all.find(|(_, own)| own.site == (goal.claim.span, goal.name.clone()));
-            let cores = match found {
-                Some((unit, explanation)) => {
-                    let switched = self.switched.get_or_init(|| Switched::of(self.session, &self.analysis));
-                    let streams = switched.as_ref().context("the main node is too large")?.streams(
-                        self.session,
-                        &self.namer,
-                        goal,
-                    );
-                    cores::xml(&unit.elements, explanation, &streams, self.sought == Some(Sought::AllCores))
-                }
-                None if self.session.checker.is_inferring() => {
-                    self.unexplained.push(at);
-                    continue;
-                }
-                None => anyhow::bail!("no core can be sought for `{}`", goal.name),
-            };
-            drop(explained);
-            self.report_valid(&self.names[at].clone().unwrap_or_default(), cores)?;
+            match self.cores_of(at)? {
+                Some(cores) => self.report_valid(&self.names[at].clone().unwrap_or_default(), cores)?,
+                None if self.session.checker.is_inferring() => self.unexplained.push(at),
+                None => anyhow::bail!("no core can be sought for `{}`", self.analysis.goals[at].name),
+            }
         }
         Ok(())
+    }
+
+    /// Nothing until the search for them has ended.
+    fn cores_of(&self, at: usize) -> Result<Option<Vec<Xml>>> {
+        let goal = &self.analysis.goals[at];
+        let site = (goal.claim.span, goal.name.clone());
+        for unit in self.session.checker.explained().iter() {
+            let Some(explanation) = unit.explanations.iter().find(|own| own.site == site) else { continue };
+            let switched = self.switched.get_or_init(|| Switched::of(self.session, &self.analysis));
+            let switched = switched.as_ref().context("the main node is too large")?;
+            let streams = switched.streams(self.session, &self.namer, goal);
+            return Ok(Some(cores::xml(&unit.elements, explanation, &streams, self.sought == Some(Sought::AllCores))));
+        }
+        Ok(None)
     }
 
     fn report_progress(&mut self) -> Result<()> {
