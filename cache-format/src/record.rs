@@ -217,6 +217,8 @@ pub enum Hint {
     Core(Vec<u64>),
     /// The key of the last game that had a guarantee, and a label for each of its variables.
     Game(Key, Vec<u64>),
+    /// A run that keeps a system's constraints.
+    Filler(Trace),
 }
 
 /// Who wins a game, and how. `SPEC.md` says what the rows are.

@@ -157,12 +157,13 @@ fn records_of_analyses() -> Vec<(&'static str, Record)> {
     let dependence = Dependence { sufficient: vec![vec![1, 2]], breaches: vec![(vec![2], trace.clone())] };
     let formulas = Formulas { terms: vec![Term::Var(1, Sort::Bool)], roots: vec![0] };
     let realization =
-        Realization { is_realizable: false, formulas, row_lengths: vec![1], dead_end: Some((trace, vec![3])) };
+        Realization { is_realizable: false, formulas, row_lengths: vec![1], dead_end: Some((trace.clone(), vec![3])) };
     vec![
         ("dependence", Record::Dependence(dependence)),
         ("core-hint", Record::Hint(Hint::Core(vec![5]))),
         ("realization", Record::Realization(Box::new(realization))),
         ("game-hint", Record::Hint(Hint::Game(Key([7; 32]), vec![6]))),
+        ("filler-hint", Record::Hint(Hint::Filler(trace))),
     ]
 }
 

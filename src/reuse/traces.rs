@@ -1,5 +1,7 @@
 //! From a run that breaks a goal's cone to a counterexample of the unit, and from that to a shortest one.
 
+use cache_format::{self as disk, Hint, Record};
+
 use super::attempt::{Attempt, Reach};
 use super::open_goals::Aim;
 use super::progress::Running;
@@ -9,6 +11,7 @@ use crate::goals::{Constraints, outward};
 use crate::model::slice::slice;
 use crate::model::{Key, Trace};
 use crate::prove::How;
+use crate::store::Shelf;
 use crate::worker::Job;
 use crate::worker::protocol::Event;
 
@@ -65,16 +68,24 @@ impl Attempt {
     }
 
     async fn find_filler(&self, steps: usize) {
-        let (context, whole) = (&self.ladder.context, self.view.system());
+        let whole = self.view.system();
         let asserts = slice(whole, &[], &whole.constraints);
-        let run = |event| if let Event::Run(run) = event { Trace::decode(&run).ok() } else { None };
-        let key = Key::of("run", &(&asserts.system, steps));
-        if let Some(run) =
-            context.glance(key, &self.unit.account, || Job::Run(asserts.system.clone(), steps), run).await
-        {
+        if let Some(run) = self.any_run(&asserts.system, steps).await.and_then(|run| Trace::decode(&run).ok()) {
             let label = |var: u64| self.view.labels().get(var as usize).copied();
             self.unit.searches.offer_filler(outward(&run, &asserts.vars).renamed(label));
         }
+    }
+
+    async fn any_run(&self, asserts: &disk::System, steps: usize) -> Option<disk::Trace> {
+        let (context, key) = (&self.ladder.context, Key::of("run", &(asserts, steps)));
+        let hint_key = Key::of("filler", &key);
+        if let Some(Record::Hint(Hint::Filler(run))) = context.archive.read(Shelf::Index, hint_key).as_deref() {
+            return Some(run.clone());
+        }
+        let found = |event| if let Event::Run(run) = event { Some(run) } else { None };
+        let run = context.glance(key, &self.unit.account, || Job::Run(asserts.clone(), steps), found).await?;
+        context.archive.write_hint(hint_key, Hint::Filler(run.clone()));
+        Some(run)
     }
 
     /// Each is a run of its goal's cone. Those that replay are verdicts, and are then shortened.

@@ -237,4 +237,9 @@ fn a_trace_is_completed_for_the_asserts_outside_its_cone() {
     let report = warm(&project);
     assert_eq!(report.verdicts(), ["n.p falsified@4"]);
     assert_eq!(report.property("p")["trace"]["i"], serde_json::json!([77, 90, 103, 116]));
+
+    project.replace("model.lus", "node n(go: bool; i: int)", "node other(i: int; go: bool)");
+    let exported = warm(&project);
+    assert_eq!((exported.verdicts(), exported.solver_calls()), (vec!["other.p falsified@4".into()], 0));
+    assert_eq!(exported.property("p")["trace"]["i"], report.property("p")["trace"]["i"]);
 }
