@@ -1,13 +1,11 @@
-//! A goal in its cone of influence, and the way between the cone's variables and those of the whole.
+//! A goal in its cone of influence.
 
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
-
 use crate::model::anonymous::{Anonymous, has_functions};
 use crate::model::slice::{Slicer, slice};
-use crate::model::{Key, System, Term, Trace};
+use crate::model::{Key, System, Term};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Constraints {
@@ -84,14 +82,4 @@ pub fn cones(whole: &Rc<System>, goals: &[Term], wanted: Constraints) -> Vec<Rc<
         })
     };
     goals.iter().map(cone).collect()
-}
-
-/// From the variables of a slice to those of what it was cut from.
-pub fn outward(trace: &Trace, vars: &[usize]) -> Trace {
-    trace.renamed(|var| vars.get(var as usize).map(|&var| var as u64))
-}
-
-pub fn inward(trace: &Trace, vars: &[usize]) -> Trace {
-    let numbers: FxHashMap<u64, u64> = vars.iter().zip(0..).map(|(&var, number)| (var as u64, number)).collect();
-    trace.renamed(|var| numbers.get(&var).copied())
 }

@@ -16,8 +16,10 @@ mod switched;
 mod view;
 
 pub use comparison::comparison;
-pub use cone::{Cone, Constraints, cones, inward, outward};
+pub use cone::{Cone, Constraints, cones};
 pub use keys::{VACUITY, goal_labels, unit_key};
 pub use reduction::{Reduced, Reduction, Selection};
 pub use switched::{Droppable, Switched};
 pub use view::{ANY_DEPTH, Depths, Stands, flatten};
+
+pub use crate::model::slice::{inward, outward};

@@ -5,10 +5,10 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::cone::{Cone, Constraints, cones, outward};
+use super::cone::{Cone, Constraints, cones};
 use super::switched::{Switched, substituted};
 use crate::model::elements::Switch;
-use crate::model::slice::Slicer;
+use crate::model::slice::{Slicer, outward};
 use crate::model::{Key, Sort, System, Term, Trace, Value, Var};
 
 /// Some elements of a reduction, by the numbers of their switches.

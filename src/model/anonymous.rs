@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::normalize::{fingerprint, mix};
-use super::slice::{Slice, slice};
+use super::slice::{Slice, inward, outward, slice};
 use super::{Key, Kind, Op, System, Term, Trace};
 
 pub struct Anonymous {
@@ -106,18 +106,15 @@ impl Anonymous {
 
     /// From the variables and functions of the plain slice to its own.
     pub fn inward(&self, trace: &Trace) -> Trace {
-        let numbers = FxHashMap::<u64, u64>::from_iter(self.vars.iter().map(|&var| var as u64).zip(0..));
-        renamed(trace, |var| numbers.get(&var).copied(), |id| Some(self.functions.get_index_of(&id)? as u64))
+        with_functions(inward(trace, &self.vars), |id| Some(self.functions.get_index_of(&id)? as u64))
     }
 
     pub fn outward(&self, trace: &Trace) -> Trace {
-        let var = |own: u64| Some(*self.vars.get(own as usize)? as u64);
-        renamed(trace, var, |own| self.functions.get_index(own as usize).copied())
+        with_functions(outward(trace, &self.vars), |own| self.functions.get_index(own as usize).copied())
     }
 }
 
-fn renamed(trace: &Trace, var: impl Fn(u64) -> Option<u64>, function: impl Fn(u64) -> Option<u64>) -> Trace {
-    let points =
-        trace.points.iter().filter_map(|((id, at), value)| Some(((function(*id)?, at.clone()), value.clone())));
-    Trace { points: points.collect(), ..trace.renamed(var) }
+fn with_functions(trace: Trace, rename: impl Fn(u64) -> Option<u64>) -> Trace {
+    let points = trace.points.into_iter().filter_map(|((id, at), value)| Some(((rename(id)?, at), value)));
+    Trace { points: points.collect(), ..trace }
 }

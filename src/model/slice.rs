@@ -4,7 +4,7 @@ use cache_format as disk;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::normalize::fingerprints;
-use super::{Encoder, Key, Kind, Op, System, Term, Var};
+use super::{Encoder, Key, Kind, Op, System, Term, Trace, Var};
 
 /// A slice ships with its way back: the variable of the whole for each of its own.
 pub struct Slice {
@@ -138,4 +138,14 @@ pub fn slice(system: &System, goals: &[Term], constraints: &[Term]) -> Slice {
     };
     let vars = encoder.vars.iter().map(anonymous).collect();
     Slice { system: disk::System { terms: encoder.table, vars, next, constraints, goals }, vars: encoder.vars }
+}
+
+/// From the variables of a slice to those of what it was cut from.
+pub fn outward(trace: &Trace, vars: &[usize]) -> Trace {
+    trace.renamed(|var| vars.get(var as usize).map(|&var| var as u64))
+}
+
+pub fn inward(trace: &Trace, vars: &[usize]) -> Trace {
+    let numbers: FxHashMap<u64, u64> = vars.iter().zip(0..).map(|(&var, number)| (var as u64, number)).collect();
+    trace.renamed(|var| numbers.get(&var).copied())
 }
