@@ -1,5 +1,6 @@
 //! Cores as JKind lists them: by the scalars of its inlined program.
 
+use std::cell::LazyCell;
 use std::sync::Arc;
 
 use indexmap::IndexSet;
@@ -45,10 +46,13 @@ impl Switched {
         let (system, mut streams) = (&self.flat.system, Streams::default());
         let is_read = system.vars_in_cone(&[&system.constraints[..], &[self.goals[&goal.name]]].concat());
         for (at, instance) in self.flat.instances.iter().enumerate() {
-            let (names, prefix) = (&instance.node.names, namer.prefix(session, &self.calls_to(at)));
+            let (names, prefix) = (&instance.node.names, LazyCell::new(|| namer.prefix(session, &self.calls_to(at))));
             let read = instance.vars.iter().zip(&names.vars).filter(|(var, _)| var.is_some_and(|var| is_read[var]));
             for (stream, part) in read.filter_map(|(_, (name, _))| name.split_once(WHEN_DROPPED)) {
-                streams.entry((names.node.clone(), stream.into())).or_default().push(format!("{prefix}{stream}{part}"));
+                streams
+                    .entry((names.node.clone(), stream.into()))
+                    .or_default()
+                    .push(format!("{}{stream}{part}", *prefix));
             }
         }
         streams
