@@ -8,15 +8,18 @@ use super::{installed, listed, run, run_on_input, start, steady};
 use crate::project::{HARD, Project, Run, signal, text};
 
 /// Clients merge the two streams, so the second has to be silent.
-pub fn objects(run: &Run, kind: &str) -> Vec<Json> {
+pub fn all_objects(run: &Run) -> Vec<Json> {
     assert_eq!(run.err, "");
-    let all: Vec<Json> = serde_json::from_str(&run.out).unwrap_or_else(|error| panic!("{error} in {run:?}"));
-    all.into_iter().filter(|object| object["objectType"] == kind).collect()
+    serde_json::from_str(&run.out).unwrap_or_else(|error| panic!("{error} in {run:?}"))
+}
+
+pub fn objects(run: &Run, kind: &str) -> Vec<Json> {
+    all_objects(run).into_iter().filter(|object| object["objectType"] == kind).collect()
 }
 
 /// As in `top: name Source answer`, sorted.
 fn answers(project: &Project, flags: &str) -> Vec<String> {
-    let all: Vec<Json> = serde_json::from_str(&run(project, &format!("kind2 -json {flags} model.lus")).out).unwrap();
+    let all = all_objects(&run(project, &format!("kind2 -json {flags} model.lus")));
     let (mut top, mut lines) = (None, Vec::new());
     for own in all {
         match own["objectType"].as_str().unwrap() {

@@ -2,7 +2,7 @@
 
 use serde_json::{Value as Json, json};
 
-use super::kind2::objects;
+use super::kind2::{all_objects, objects};
 use super::{installed, listed, run};
 use crate::project::{Project, text};
 
@@ -103,9 +103,7 @@ node imported never(i: int) returns (o: int);
 (*@contract assume "falls" i > 0 and (4 = i -> i < pre i); guarantee o > 0; guarantee o < 0; *)"#,
     );
     let lines = |flags: &str| {
-        let all: Vec<Json> =
-            serde_json::from_str(&run(&project, &format!("kind2 -json --enable CONTRACTCK {flags} model.lus")).out)
-                .unwrap();
+        let all = all_objects(&run(&project, &format!("kind2 -json --enable CONTRACTCK {flags} model.lus")));
         let word = |own: &Json| match own["objectType"].as_str().unwrap() {
             "analysisStart" => format!("{} {}", text(&own["top"]), text(&own["context"])),
             "realizabilityCheck" | "satisfiabilityCheck" => format!(" {}", text(&own["result"])),
