@@ -25,6 +25,8 @@ pub enum Record {
     Facts(Vec<Formulas>),
     Dependence(Dependence),
     Realization(Box<Realization>),
+    /// Whether some constraints end every run. Nothing if a search has not shown that they do.
+    Ending(Option<Ending>),
 }
 
 impl Record {
@@ -35,6 +37,7 @@ impl Record {
             Record::System(_) => "systems",
             Record::Proof(_) => "proofs",
             Record::Verdict(_) => "verdicts",
+            Record::Ending(_) => "consistency",
             Record::Summary(_) | Record::Survey(_) | Record::Facts(_) => "summaries",
             Record::Realization(_) => "realizations",
             Record::Dependence(_) => "cores and cuts",
@@ -129,6 +132,14 @@ pub struct Proof {
 pub enum Verdict {
     Valid { proof: Key, goal: u32 },
     Falsified(Trace),
+}
+
+/// No run of a system has this step, counted from 0.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Ending {
+    pub step: u32,
+    /// The places of constraints that rule it out together.
+    pub conflict: Vec<u32>,
 }
 
 /// The choices that make one run. What is not listed is false or zero.

@@ -113,7 +113,7 @@ impl Archive {
         Some(trusted(&record).filter(|_| self.trusts(key)).map_or(Stored::Claimed(record), Stored::Trusted))
     }
 
-    fn trusts(&self, key: Key) -> bool {
+    pub(super) fn trusts(&self, key: Key) -> bool {
         self.certified.as_ref().is_none_or(|certified| certified.borrow().contains(&key))
     }
 

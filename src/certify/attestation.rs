@@ -27,6 +27,7 @@ pub enum Attested {
     /// For each goal: if it holds for the first number of steps, it holds for the second.
     Cleared(Vec<[u32; 2]>),
     Realization(Box<disk::Realization>),
+    Ending(disk::Ending),
 }
 
 #[derive(Clone, Serialize, Deserialize)]

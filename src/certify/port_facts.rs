@@ -31,7 +31,8 @@ impl ProvenFacts {
     }
 
     fn key(deep_key: Key, sought: Key) -> Key {
-        Key::of("facts", &(deep_key, sought))
+        // Under "facts", stores have some that rest on what an instance took from another node's proof.
+        Key::of("certified facts", &(deep_key, sought))
     }
 
     /// Under the node's deep key, so that no callee need be looked at to have them again.

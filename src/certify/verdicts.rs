@@ -10,10 +10,12 @@ use serde::{Deserialize, Serialize};
 
 use super::archive::Archive;
 use super::carried::StoredProof;
+use super::endings::{Ending, ProvenEnding};
 use super::equivalences::Equivalences;
 use super::problem::Fact;
 use super::twins::ValidTwin;
 use super::view::View;
+use crate::goals::endings::Group;
 use crate::goals::{Cone, Constraints, cones, goal_labels, outward, unit_key};
 use crate::model::{Key, Linked, Term, Trace};
 
@@ -101,9 +103,10 @@ pub struct UnitVerdicts {
     node: Arc<Linked>,
     pub(super) deep_key: Key,
     key: Key,
-    /// By label: the unit's sites in order, then the goal that it has no run.
+    /// By label: the unit's sites in order, then the goal that all its runs end.
     goals: Vec<(u64, OnceCell<Verdict>)>,
     partial: RefCell<BTreeMap<usize, Partial>>,
+    ending: OnceCell<Ending>,
 }
 
 impl UnitVerdicts {
@@ -112,7 +115,7 @@ impl UnitVerdicts {
         let (deep_key, labels) = (equivalences.deep_key(node), goal_labels(node, is_root));
         let key = unit_key(deep_key, &labels);
         let goals = labels.into_iter().map(|label| (label, OnceCell::new())).collect();
-        UnitVerdicts { node: node.clone(), deep_key, key, goals, partial: RefCell::default() }
+        UnitVerdicts { node: node.clone(), deep_key, key, goals, partial: RefCell::default(), ending: OnceCell::new() }
     }
 
     pub fn node(&self) -> &Arc<Linked> {
@@ -137,8 +140,8 @@ impl UnitVerdicts {
         self.partial.borrow().get(&goal).map_or(0, |partial| partial.holds_for)
     }
 
-    /// The place of the goal that the unit has no run, which is also the number of its other goals.
-    pub fn vacuity(&self) -> usize {
+    /// The place of the goal that all runs end, which is also the number of the other goals.
+    pub fn consistency(&self) -> usize {
         self.goals.len() - 1
     }
 
@@ -225,25 +228,6 @@ impl UnitVerdicts {
         proven
     }
 
-    /// Settles the goals that are promises which `general` has proven for every size. Gives each with its place there.
-    pub fn inherit(&self, general: &UnitVerdicts) -> Vec<[usize; 2]> {
-        let Some(node) = self.node.general.as_ref().filter(|own| own.deep_key == general.node.deep_key) else {
-            return Vec::new();
-        };
-        let place = |verdicts: &UnitVerdicts, goal: usize| {
-            verdicts.goals.iter().position(|own| own.0 == Linked::goal_label(goal))
-        };
-        let mut inherited = Vec::new();
-        for [own, other] in self.node.promises_shared_with(node) {
-            let Some((own, other)) = place(self, own).zip(place(general, other)) else { continue };
-            if let Some(verdict) = general.get(other).filter(|verdict| verdict.is_valid() && self.get(own).is_none()) {
-                self.settle(own, verdict);
-                inherited.push([own, other]);
-            }
-        }
-        inherited
-    }
-
     /// Takes a run from anywhere, by labels, and says whether it breaks the goal on the `inlined` unit.
     pub fn accept_witness(&self, goal: usize, run: &Trace, inlined: &View) -> bool {
         self.expect_own(inlined);
@@ -266,9 +250,19 @@ impl UnitVerdicts {
         }
     }
 
-    /// Leaves unasked whether the unit has a run. No verdict rests on that: it only leads to a warning.
-    pub fn waive_vacuity(&self) {
-        self.settle(self.vacuity(), Verdict::falsified(Trace::default()));
+    /// Takes the earliest. With none, the unit is not shown to be inconsistent, and that is all that its last goal says.
+    pub fn accept_endings(&self, endings: &[(&Group, ProvenEnding)]) {
+        let Some((group, proven)) = endings.iter().min_by_key(|(_, proven)| proven.ending.step) else {
+            return self.settle(self.consistency(), Verdict::falsified(Trace::default()));
+        };
+        assert!(group.is_of(&self.node) && group.key() == proven.group, "an ending of another unit");
+        self.ending
+            .get_or_init(|| Ending { step: proven.ending.step, conflict: group.labels_of(&proven.ending.conflict) });
+        self.settle(self.consistency(), Verdict::valid(None));
+    }
+
+    pub fn ending(&self) -> Option<&Ending> {
+        self.ending.get()
     }
 
     /// Takes the verdicts of the unit's record, whole or in part.
@@ -300,8 +294,10 @@ impl UnitVerdicts {
     /// Writes the verdicts that are final.
     pub fn record(&self, archive: &Archive) {
         let finals = self.goals.iter().zip(0..).filter_map(|((_, verdict), goal)| Some((goal, verdict.get()?)));
+        // An ending has a record of its own.
+        let finals = finals.filter(|(goal, _)| self.ending().is_none() || *goal as usize != self.consistency());
         let traces = finals.map(|(goal, verdict)| (goal, verdict.counterexample().map(|trace| trace.encode())));
-        if self.is_complete() {
+        if self.is_complete() && self.ending().is_none() {
             archive.write(self.key, Record::Unit(traces.map(|(_, trace)| trace).collect()), false);
         } else {
             archive.write(self.part_key(), Record::PartOfUnit(traces.collect()), false);

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::equivalences::Equivalences;
 use super::stand_in::{StandIn, stands};
-use crate::goals::{Depths, VACUITY, flatten};
+use crate::goals::{Depths, flatten};
 use crate::horn::{Encoding, Inlined};
 use crate::model::flatten::{Flat, TooLarge};
 use crate::model::sample::Sampler;
@@ -60,7 +60,7 @@ impl View {
 
     /// Nothing for a goal inside a callee that has a stand-in.
     pub fn goal(&self, label: u64) -> Option<Term> {
-        if label == VACUITY { Some(Term::FALSE) } else { self.goals.get(&label).copied() }
+        self.goals.get(&label).copied()
     }
 
     pub fn has_stand_ins(&self) -> bool {

@@ -151,9 +151,11 @@ pub enum Command {
     Cache(CacheCommand),
     /// Serve an editor on standard input and output
     Lsp {
-        /// Some editors always pass this
+        /// Some editors always pass these
         #[arg(long, hide = true)]
         stdio: bool,
+        #[arg(long = "clientProcessId", hide = true)]
+        client_process: Option<u32>,
     },
     /// Write kind2, jkind, jrealizability and jkind.jar, which run lustrum, for the tools that call those
     #[command(after_help = "Example:\n  lustrum drop-in ~/lustrum-bin && export PATH=~/lustrum-bin:$PATH")]
@@ -345,6 +347,9 @@ pub struct Options {
     /// Give open goals their time again, going on from where they stopped
     #[arg(long, global = true)]
     pub retry: bool,
+    /// Say that the asserts end every run on purpose
+    #[arg(long, global = true)]
+    pub bounded_runs: bool,
     /// Whose rules apply [default: auto]
     #[arg(long, global = true, value_enum, ignore_case = true, env = "LUSTRUM_DIALECT")]
     pub dialect: Option<DialectChoice>,

@@ -65,6 +65,7 @@ pub fn settings_under(options: &Options, project: Project) -> Result<Settings> {
             .node_timeout
             .or(project.node_timeout.and_then(duration))
             .unwrap_or(Duration::from_secs(60)),
+        has_bounded_runs: options.bounded_runs || project.bounded_runs,
         tactics: Tactics {
             engines: options.engine,
             no_slicing: options.no_slicing,

@@ -24,6 +24,21 @@ fn tidy(cell: &str) -> String {
     cell.trim_matches(|letter: char| letter.is_whitespace() || letter == '\u{feff}').trim_start_matches('\'').into()
 }
 
+/// The likeliest last.
+pub const SEPARATORS: [u8; 4] = [b'|', b'\t', b';', b','];
+
+/// Those that are not empty, each with its number in the file.
+pub fn rows(text: &str, separator: u8) -> Vec<(u64, Vec<String>)> {
+    let mut reader =
+        csv::ReaderBuilder::new().delimiter(separator).has_headers(false).flexible(true).from_reader(text.as_bytes());
+    // A position leaves out the empty lines before its record.
+    let line = |position: &csv::Position| {
+        position.line() + text[position.byte() as usize..].bytes().take_while(|byte| *byte == b'\n').count() as u64
+    };
+    let row = |record: csv::StringRecord| (record.position().map_or(0, line), Vec::from_iter(record.iter().map(tidy)));
+    reader.records().flatten().map(row).filter(|(_, cells)| cells.iter().any(|cell| !cell.is_empty())).collect()
+}
+
 impl Sheet {
     /// The header is the row, under any separator, that has the most of `names`.
     pub fn read(text: &str, names: &[String]) -> Sheet {
@@ -31,22 +46,8 @@ impl Sheet {
             let known = cells.iter().filter(|cell| names.iter().any(|name| name.eq_ignore_ascii_case(cell))).count();
             (known, cells.len() * usize::from(known > 0))
         };
-        let candidates = [b'|', b'\t', b';', b','].map(|separator| {
-            let mut reader = csv::ReaderBuilder::new()
-                .delimiter(separator)
-                .has_headers(false)
-                .flexible(true)
-                .from_reader(text.as_bytes());
-            // A position leaves out the empty lines before its record.
-            let line = |position: &csv::Position| {
-                position.line()
-                    + text[position.byte() as usize..].bytes().take_while(|byte| *byte == b'\n').count() as u64
-            };
-            let rows = reader
-                .records()
-                .flatten()
-                .map(|record| (record.position().map_or(0, line), record.iter().map(tidy).collect::<Vec<_>>()));
-            let mut rows: Vec<_> = rows.filter(|(_, cells)| cells.iter().any(|cell| !cell.is_empty())).collect();
+        let candidates = SEPARATORS.map(|separator| {
+            let mut rows = rows(text, separator);
             let best = (0..rows.len().min(50)).rev().max_by_key(|&at| score(&rows[at].1));
             let header =
                 best.and_then(|best| rows.drain(..=best).next_back()).map(|(_, cells)| cells).unwrap_or_default();

@@ -23,7 +23,7 @@ pub struct Admissions {
     /// The last for each node of each file.
     bodies: FxHashMap<(FileId, Arc<str>), Key>,
     /// The nodes whose bodies are not those that were last seen under their names.
-    changes: FxHashMap<Span, Change>,
+    changes: FxHashMap<(Span, Key), Change>,
     comparisons: Vec<RemoteHandle<()>>,
 }
 
@@ -64,8 +64,8 @@ impl Admissions {
         is_called: impl FnOnce() -> bool,
         record: impl FnOnce() -> Option<cache_format::Node>,
     ) {
-        let span = node.names.span;
-        if self.bodies.insert((span.file, node.names.node.clone()), node.body_key) == Some(node.body_key) {
+        let (span, name) = (node.names.span, node.names.instance.as_ref().unwrap_or(&node.names.node));
+        if self.bodies.insert((span.file, name.clone()), node.body_key) == Some(node.body_key) {
             return;
         }
         self.name_file(workspace, span.file);
@@ -74,7 +74,7 @@ impl Admissions {
         }
         let (change, comparison) = admit(&self.ladder, node, is_called, record);
         if change != Change::None {
-            self.changes.insert(span, change);
+            self.changes.insert((span, node.body_key), change);
             if self.changes.len() == CHANGES_WORTH_WORKERS {
                 self.ladder.context.pool.borrow_mut().prestart(2);
             }
@@ -94,7 +94,7 @@ impl Admissions {
     }
 
     pub fn change(&self, node: &Linked) -> Change {
-        self.changes.get(&node.names.span).copied().unwrap_or(Change::None)
+        self.changes.get(&(node.names.span, node.body_key)).copied().unwrap_or(Change::None)
     }
 
     pub fn forget_changes(&mut self) {

@@ -7,11 +7,18 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::certify::Verdict;
-use crate::model::{Linked, Trace};
+use crate::model::{Constraint, Linked, Trace};
 use crate::project::PlannedUnit;
 use crate::prove::How;
 use crate::reuse::{Outcome, Progress, Unknown};
 use crate::trace::{Row, Table, Tabulator};
+
+/// No run of a unit has this step, by these constraints.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Inconsistency {
+    pub step: u32,
+    pub conflict: Vec<Constraint>,
+}
 
 pub struct Answer {
     pub is_root: bool,
@@ -22,8 +29,9 @@ pub struct Answer {
     /// The counterexamples that have been asked for, by site.
     tables: RefCell<Vec<(usize, Rc<Table>)>>,
     pub is_done: bool,
-    /// Whether the unit's constraints allow no run.
-    pub is_vacuous: bool,
+    pub inconsistency: Option<Inconsistency>,
+    /// It is not if the run was cut short before that.
+    is_consistency_settled: bool,
     pub is_too_large: bool,
     /// The report that it was last looked up for. For a later one it counts as reused.
     round: u64,
@@ -33,7 +41,7 @@ pub struct Answer {
 #[derive(Serialize, Deserialize)]
 pub struct SavedAnswer {
     is_root: bool,
-    is_vacuous: bool,
+    inconsistency: Option<Inconsistency>,
     verdicts: Vec<Verdict>,
     tables: Vec<(usize, usize, Vec<Row>)>,
 }
@@ -50,21 +58,26 @@ impl Answer {
             outcomes: vec![None; unit.sites.len()],
             tables: RefCell::default(),
             is_done: false,
-            is_vacuous: false,
+            inconsistency: None,
+            is_consistency_settled: false,
             is_too_large: false,
             round: 0,
         }
     }
 
     pub fn update(&mut self, progress: &Progress, round: u64) {
-        assert_eq!(progress.verdicts.vacuity(), self.outcomes.len(), "a unit has other goals than were planned");
+        assert_eq!(progress.verdicts.consistency(), self.outcomes.len(), "a unit has other goals than were planned");
         for (goal, outcome) in self.outcomes.iter_mut().enumerate() {
             let old = std::mem::replace(outcome, progress.outcome(goal));
             if trace_address(&old) != trace_address(outcome) {
                 self.tables.get_mut().retain(|(site, _)| *site != goal);
             }
         }
-        (self.is_done, self.is_vacuous) = (progress.is_done(), progress.is_vacuous());
+        self.is_done = progress.is_done();
+        self.is_consistency_settled = progress.verdicts.get(progress.verdicts.consistency()).is_some();
+        let ending = progress.verdicts.ending().zip(self.node.as_ref());
+        self.inconsistency =
+            ending.map(|(own, node)| Inconsistency { step: own.step, conflict: node.constraints(&own.conflict) });
         (self.is_too_large, self.round) = (progress.is_too_large(), round);
     }
 
@@ -73,7 +86,9 @@ impl Answer {
     }
 
     pub fn is_proven(&self) -> bool {
-        self.is_done && self.verdicts().all(|verdict| verdict.is_some_and(Verdict::is_valid))
+        self.is_done
+            && self.inconsistency.is_none()
+            && self.verdicts().all(|verdict| verdict.is_some_and(Verdict::is_valid))
     }
 
     pub fn is_unfinished(&self) -> bool {
@@ -105,10 +120,10 @@ impl Answer {
     /// Nothing if a goal has no final verdict.
     pub fn save(&self, shows_callees: bool) -> Option<SavedAnswer> {
         let verdicts = self.verdicts().map(|verdict| verdict.filter(|own| own.is_final()).cloned());
-        let verdicts = verdicts.collect::<Option<_>>().filter(|_| self.is_done)?;
+        let verdicts = verdicts.collect::<Option<_>>().filter(|_| self.is_done && self.is_consistency_settled)?;
         self.tabulate(shows_callees);
         let tables = self.tables.borrow().iter().map(|(site, own)| (*site, own.steps, own.rows.clone())).collect();
-        Some(SavedAnswer { is_root: self.is_root, is_vacuous: self.is_vacuous, verdicts, tables })
+        Some(SavedAnswer { is_root: self.is_root, inconsistency: self.inconsistency.clone(), verdicts, tables })
     }
 
     pub fn restore(saved: SavedAnswer) -> Answer {
@@ -120,7 +135,8 @@ impl Answer {
             outcomes: saved.verdicts.into_iter().map(outcome).collect(),
             tables: RefCell::new(saved.tables.into_iter().map(table).collect()),
             is_done: true,
-            is_vacuous: saved.is_vacuous,
+            inconsistency: saved.inconsistency,
+            is_consistency_settled: true,
             is_too_large: false,
             round: 0,
         }
@@ -157,9 +173,8 @@ impl AnsweredUnit<'_> {
         self.answer.is_some_and(|answer| answer.is_done)
     }
 
-    /// Whether no run meets its asserts and assumptions.
-    pub fn is_vacuous(&self) -> bool {
-        self.answer.is_some_and(|answer| answer.is_vacuous)
+    pub fn inconsistency(&self) -> Option<&Inconsistency> {
+        self.answer?.inconsistency.as_ref()
     }
 
     /// The table of each counterexample, by site.

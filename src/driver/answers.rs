@@ -28,8 +28,8 @@ pub struct Answers {
     working: FxHashMap<UnitId, Rc<Progress>>,
     /// Those of `working`, by the key of their progress. Some may have left it.
     waiting_on: FxHashMap<Key, Vec<UnitId>>,
-    /// The units that have a warning or an error.
-    remarkable: FxHashSet<UnitId>,
+    /// The units that cannot be inlined, and have an open goal for that.
+    too_large: FxHashSet<UnitId>,
     /// The units that are done, and that more time could take further.
     unfinished: FxHashSet<UnitId>,
     /// Those of `unfinished` that are having their time again.
@@ -79,7 +79,7 @@ impl Answers {
             let id = UnitId { entry, node };
             self.unstarted.remove(&id);
             self.working.remove(&id);
-            self.remarkable.remove(&id);
+            self.too_large.remove(&id);
             self.unfinished.remove(&id);
             taken.push((node, answer, self.flat_proofs.remove(&id)));
         }
@@ -93,8 +93,8 @@ impl Answers {
         } else if answer.is_unfinished() {
             self.unfinished.insert(id);
         }
-        if answer.is_vacuous || answer.is_too_large {
-            self.remarkable.insert(id);
+        if answer.is_too_large {
+            self.too_large.insert(id);
         }
         if let Some(proof) = flat_proof {
             self.flat_proofs.insert(id, proof);
@@ -189,8 +189,8 @@ impl Answers {
         if answer.is_unfinished() {
             self.unfinished.insert(id);
         }
-        if answer.is_vacuous || answer.is_too_large {
-            self.remarkable.insert(id);
+        if answer.is_too_large {
+            self.too_large.insert(id);
         }
         if is_worth_extracting(&ladder.context, &progress) {
             self.flat_proofs.insert(id, progress);
@@ -243,8 +243,8 @@ impl Answers {
             .fold((self.goals_done, self.goals_done), |sum, own| (sum.0 + own.0, sum.1 + own.1))
     }
 
-    pub fn remarkable(&self) -> impl Iterator<Item = (UnitId, &Answer)> {
-        self.remarkable.iter().filter_map(|&id| Some((id, self.get(id)?)))
+    pub fn too_large(&self) -> impl Iterator<Item = UnitId> {
+        self.too_large.iter().copied()
     }
 
     /// Those that no interfaces have been extracted from.

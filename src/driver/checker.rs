@@ -14,7 +14,7 @@ use rustc_hash::FxHashSet;
 use super::admissions::Admissions;
 use super::answer::AnsweredUnit;
 use super::answers::Answers;
-use super::explanations::{ExplainedUnit, Request};
+use super::explanations::{ExplainedUnit, Explicable, Request};
 use super::index::ProjectIndex;
 use super::realizability::Realizability;
 use super::settings::{Purpose, Settings};
@@ -325,7 +325,10 @@ impl Checker {
         for planned in self.planner().units().filter(|unit| is_wanted(unit.node.span.file)) {
             let sites = request.sites(&self.answered(planned));
             match (!sites.is_empty()).then(|| self.with_switches(planned.id)) {
-                Some(Some(root)) => units.push((root, planned.is_root, sites)),
+                Some(Some(with_switches)) => {
+                    let proven = self.workspace.members(planned.id.entry)[planned.member()].node.clone();
+                    units.push(Explicable { proven, with_switches, is_root: planned.is_root, sites })
+                }
                 Some(None) => refused.push(format!("`{}` has an element that cannot be dropped", planned.node.name)),
                 None => {}
             }
@@ -461,21 +464,15 @@ impl Checker {
         self.catalog.diagnostics(&self.workspace)
     }
 
-    /// What the sources alone do not show: the store's and the workers' troubles, and units past a limit or with no run.
+    /// What the sources alone do not show: the store's and the workers' troubles, and units past a limit.
     pub fn diagnostics(&mut self) -> Vec<Diagnostic> {
         self.warnings.extend(self.ladder.context.archive.take_warnings());
         self.warnings.append(&mut self.ladder.context.pool.borrow_mut().usage.warnings);
         self.warnings.sort();
         self.warnings.dedup();
         let mut diagnostics = Vec::from_iter(self.warnings.iter().map(|warning| Diagnostic::warning(None, warning)));
-        for (id, answer) in self.answers.remarkable() {
-            let Some(PlannedUnit { node, .. }) = self.planner().unit(id) else { continue };
-            diagnostics.push(if answer.is_too_large {
-                Diagnostic::error(node.span, format!("`{}`: {TooLarge}", node.name))
-            } else {
-                let what = "satisfies its asserts and assumptions, so every property holds vacuously";
-                Diagnostic::warning(node.span, format!("no run of `{}` {what}", node.name))
-            });
+        for PlannedUnit { node, .. } in self.answers.too_large().filter_map(|id| self.planner().unit(id)) {
+            diagnostics.push(Diagnostic::error(node.span, format!("`{}`: {TooLarge}", node.name)));
         }
         diagnostics.extend(self.explained().iter().flat_map(|unit| unit.diagnostics.iter().cloned()));
         diagnostics.sort();

@@ -157,13 +157,26 @@ impl Explainer<'_> {
     }
 }
 
-/// `root` is lowered with switches, and `sites` are those of its goals that are valid.
-pub async fn explain(
-    ladder: &Ladder,
-    (root, is_root): (&Arc<Linked>, bool),
-    sites: &[(Span, Arc<str>)],
-    request: &Request,
-) -> ExplainedUnit {
+/// A unit whose valid goals are to be explained.
+pub struct Explicable {
+    pub proven: Arc<Linked>,
+    pub with_switches: Arc<Linked>,
+    pub is_root: bool,
+    /// The places and names of those goals.
+    pub sites: Vec<(Span, Arc<str>)>,
+}
+
+impl Explicable {
+    fn asked_of(&self, node: &Linked) -> (Vec<PlannedSite>, Vec<u64>) {
+        let all = node.sites(self.is_root).into_iter().map(|site| (PlannedSite::of(&site), site.label));
+        let mut asked = Vec::from_iter(all.filter(|(site, _)| self.sites.contains(&(site.span, site.name.clone()))));
+        asked.sort_by_key(|(site, _)| (site.span, site.name.clone()));
+        asked.into_iter().unzip()
+    }
+}
+
+pub async fn explain(ladder: &Ladder, explicable: &Explicable, request: &Request) -> ExplainedUnit {
+    let Explicable { with_switches: root, proven, sites, .. } = explicable;
     let (node, sought) = ((root.names.span, root.names.instance.clone()), request.sought);
     let mut explained = ExplainedUnit { node, sought, elements: vec![], explanations: vec![], diagnostics: vec![] };
     let unit = match Switched::new(root, &request.droppable) {
@@ -175,10 +188,11 @@ pub async fn explain(
             return explained;
         }
     };
+    let ((wanted, labels), (_, proven_labels)) = (explicable.asked_of(root), explicable.asked_of(proven));
+    let pairs = Vec::from_iter(labels.iter().zip(&proven_labels).map(|(own, proven)| [*own, *proven]));
+    let is_the_same = labels.len() == proven_labels.len() && unit.agrees_with(proven, &pairs);
+    assert!(is_the_same, "with every element kept, `{}` is not the model that was proven", root.names.node);
     let explainer = Explainer { ladder, root, unit, account: ladder.context.account(root, false), request };
-    let all = root.sites(is_root).into_iter().map(|site| (PlannedSite::of(&site), site.label));
-    let wanted = all.filter(|(site, _)| sites.iter().any(|(span, name)| *span == site.span && *name == site.name));
-    let (wanted, labels): (Vec<_>, Vec<_>) = wanted.unzip();
     let groups = labels.chunks(if request.is_joint { usize::MAX } else { 1 });
     let explanations = join_all(wanted.iter().zip(groups).map(|(site, goals)| explainer.explain(site, goals)));
     let warnings =

@@ -11,7 +11,7 @@ mod saves;
 mod settings;
 mod side_work;
 
-pub use answer::AnsweredUnit;
+pub use answer::{AnsweredUnit, Inconsistency};
 pub use checker::Checker;
 pub use saves::{Batch, Saves};
 pub use settings::{Purpose, Settings};

@@ -7,6 +7,7 @@ use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 
 use crate::certify::{Realized, Stored};
+use crate::goals::Domain;
 use crate::goals::games::{Game, Games, Question};
 use crate::model::flatten::TooLarge;
 use crate::model::{Claim, Key, Linked, StreamKind};
@@ -51,20 +52,22 @@ fn unrealizable(mut tabulator: Tabulator, games: &Games, game: &Game, lost: &Rea
     }
 }
 
+/// Also says whether the domain can have made a difference.
 async fn decide(
     context: &Context,
     Specification { node, environment }: &Specification,
     question: Question,
-) -> (Finding, How) {
+    domain: Domain,
+) -> (Finding, How, bool) {
     /// That a contract is satisfiable only adds to a verdict, and over numbers the search need not end.
     const LIMIT_ON_SATISFIABILITY: Duration = Duration::from_secs(5);
     let limit = if question == Question::Satisfiable { LIMIT_ON_SATISFIABILITY } else { Duration::MAX };
     let Some(mut tabulator) = Tabulator::new(node, false) else {
-        return (Finding::Unknown(TooLarge.to_string()), How::Solved);
+        return (Finding::Unknown(TooLarge.to_string()), How::Solved, false);
     };
-    let games = match Games::new(&mut tabulator.flat, environment.as_deref(), question) {
+    let games = match Games::new(&mut tabulator.flat, environment.as_deref(), question, domain) {
         Ok(games) => games,
-        Err(why) => return (Finding::Unknown(why.into()), How::Solved),
+        Err(why) => return (Finding::Unknown(why.into()), How::Solved, false),
     };
     let (account, labels) = (context.account(node, false), tabulator.flat.labels.clone());
     let play = async |(at, game): (usize, &Game)| {
@@ -88,17 +91,33 @@ async fn decide(
     while let Some((at, (outcome, how))) = plays.next().await {
         match outcome {
             Ok(lost) if !lost.is_realizable() => {
-                return (unrealizable(tabulator, &games, &games.games[at], &lost, question), how);
+                return (
+                    unrealizable(tabulator, &games, &games.games[at], &lost, question),
+                    how,
+                    games.picks_abstract_values,
+                );
             }
             Ok(_) => {}
             Err(why) => finding = Finding::Unknown(why),
         }
         hardest = hardest.max(how);
     }
-    (finding, hardest)
+    (finding, hardest, games.picks_abstract_values)
 }
 
 pub async fn realizability(context: &Context, specification: Specification, question: Question) -> Realizability {
-    let (finding, how) = decide(context, &specification, question).await;
+    let first = if question == Question::Satisfiable { Domain::Endless } else { Domain::Seen };
+    let (mut finding, mut how, depends_on_domain) = decide(context, &specification, question, first).await;
+    if depends_on_domain && first == Domain::Seen && matches!(finding, Finding::Unrealizable { .. }) {
+        finding = Finding::Unknown("that may depend on how many values an abstract type has".into());
+        for domain in [Domain::Endless, Domain::Single] {
+            let (own, own_how, _) = decide(context, &specification, question, domain).await;
+            how = how.max(own_how);
+            if matches!(own, Finding::Unrealizable { .. }) {
+                finding = own;
+                break;
+            }
+        }
+    }
     Realizability { node: specification.node, finding, how }
 }

@@ -29,6 +29,8 @@ pub struct Settings {
     pub launch: Launch,
     pub timeout: Option<Duration>,
     pub node_timeout: Duration,
+    /// Whether the asserts end every run on purpose.
+    pub has_bounded_runs: bool,
     pub tactics: Tactics,
     /// Whether counterexamples show the streams of callees.
     pub shows_callees: bool,

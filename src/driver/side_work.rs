@@ -7,9 +7,9 @@ use std::sync::Arc;
 use futures::future::{RemoteHandle, join_all};
 use futures::{StreamExt, stream};
 
-use super::explanations::{ExplainedUnit, Request, explain};
+use super::explanations::{ExplainedUnit, Explicable, Request, explain};
 use super::realizability::{Realizability, realizability};
-use crate::diagnostic::Span;
+
 use crate::goals::games::Question;
 use crate::model::{Key, Linked};
 use crate::project::{Inferred, Specification};
@@ -25,9 +25,6 @@ pub struct SideWork {
     pub explained: Rc<RefCell<Vec<ExplainedUnit>>>,
     pub realized: Rc<RefCell<Vec<Realizability>>>,
 }
-
-/// A unit that is lowered with switches, whether it is a root, and the places and names of its valid goals.
-pub type Explicable = (Arc<Linked>, bool, Vec<(Span, Arc<str>)>);
 
 impl SideWork {
     fn spawn(&mut self, ladder: &Ladder, task: impl Future<Output = ()> + 'static) {
@@ -67,8 +64,8 @@ impl SideWork {
     pub fn explain(&mut self, ladder: &Rc<Ladder>, units: Vec<Explicable>, request: Request) {
         let (own, explained, width) = (ladder.clone(), self.explained.clone(), ladder.context.pool.borrow().jobs());
         self.spawn(ladder, async move {
-            let each = async |(root, is_root, sites): Explicable| {
-                let unit = explain(&own, (&root, is_root), &sites, &request).await;
+            let each = async |unit: Explicable| {
+                let unit = explain(&own, &unit, &request).await;
                 explained.borrow_mut().push(unit);
             };
             stream::iter(units).for_each_concurrent(width, each).await;

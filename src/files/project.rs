@@ -63,6 +63,7 @@ pub struct Project {
     pub jobs: Option<NonZeroUsize>,
     pub timeout: Option<f64>,
     pub node_timeout: Option<f64>,
+    pub bounded_runs: bool,
     pub remote: Option<String>,
     pub remote_read_only: bool,
 }

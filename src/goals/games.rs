@@ -9,10 +9,12 @@ use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
+use super::domains::{AbstractVars, Domain};
+use super::players::Players;
 use super::switched::substituted;
 use crate::model::flatten::Flat;
 use crate::model::slice::slice;
-use crate::model::{ClaimKind, Key, Op, Role, StreamKind, System, Term, Trace, Var};
+use crate::model::{ClaimKind, Key, Op, Role, System, Term, Trace, Var};
 
 /// The constraints are the assumptions, and the goals are the guarantees.
 #[derive(Clone, Serialize, Deserialize)]
@@ -50,6 +52,8 @@ pub struct Games {
     pub games: Vec<Game>,
     /// The identifier of each unknown constant, and the input that gives it at the first step.
     constants: Vec<(u64, usize)>,
+    /// If not, all domains give the same games.
+    pub picks_abstract_values: bool,
 }
 
 /// Each unknown constant becomes an input that is read at the first step and then kept.
@@ -69,54 +73,37 @@ fn with_constants_as_state(mut system: System) -> (System, Vec<(u64, usize)>) {
 
 /// A term that has to hold, with the number of the root's goal that it is. For the environment that is the number of
 /// an assumption.
-type Demand = (Option<usize>, Term);
+pub(super) type Demand = (Option<usize>, Term);
 
-pub(super) fn root_assumptions(flat: &mut Flat) -> Vec<Term> {
-    let body = flat.instances[0].body.clone();
-    body.assumptions.iter().chain(&body.premises).map(|&own| flat.while_active(0, own)).collect()
-}
-
-/// What the question takes for granted, and what it demands.
-fn sides(flat: &mut Flat, has_properties: bool, question: Question) -> (Vec<Term>, Vec<Demand>) {
-    let ((assumed, demands), names) = (demands(flat, has_properties), flat.instances[0].node.names.clone());
-    match question {
-        Question::Contract => (assumed, demands),
-        Question::Satisfiable => (Vec::new(), assumed.into_iter().map(|own| (None, own)).chain(demands).collect()),
-        Question::Environment => {
-            let body = flat.instances[0].body.clone();
-            let is_type = |(goal, _): &Demand| {
-                goal.is_some_and(|at| {
-                    names.goals[at].kind == ClaimKind::PromisedType && body.goals[at].0 == Role::Guarantee
-                })
-            };
-            let number = |(at, own): (usize, Term)| ((at < names.assumptions.len()).then_some(at), own);
-            let of_outputs = demands.iter().filter(|own| is_type(own)).map(|(_, typed)| *typed).collect();
-            let facts = demands.into_iter().filter(|(goal, _)| goal.is_none());
-            let own = Vec::from_iter(root_assumptions(flat).into_iter().enumerate().map(number));
-            let facts = Vec::from_iter(facts.filter(|_| !own.is_empty()));
-            (of_outputs, [own, facts].concat())
-        }
-    }
-}
-
-/// The assumptions, and each other demand.
-pub(super) fn demands(flat: &mut Flat, has_properties: bool) -> (Vec<Term>, Vec<Demand>) {
+/// The root's goals that an implementation has to meet.
+pub(super) fn guarantees(flat: &mut Flat, has_properties: bool) -> Vec<Demand> {
     let (body, names) = (flat.instances[0].body.clone(), flat.instances[0].node.names.clone());
-    let assumed = Vec::from_iter(body.premises.iter().chain(&body.assumptions).map(|&own| flat.while_active(0, own)));
     let counts =
         |kind: ClaimKind| kind.is_promise() || has_properties && matches!(kind, ClaimKind::Property | ClaimKind::Type);
     let goals = body.goals.iter().enumerate().filter(|(at, _)| counts(names.goals[*at].kind));
-    let mut demands = Vec::from_iter(goals.map(|(at, (_, goal))| (Some(at), flat.while_active(0, *goal))));
-    demands.extend(flat.system.constraints.iter().filter(|own| !assumed.contains(own)).map(|&fact| (None, fact)));
-    (assumed, demands)
+    goals.map(|(at, (_, goal))| (Some(at), flat.while_active(0, *goal))).collect()
 }
 
-/// The variables of the root's inputs that `environment` does not list.
-fn unlisted_inputs(flat: &mut Flat, environment: &[Arc<str>]) -> Vec<usize> {
-    let names = flat.instances[0].node.names.clone();
-    let unlisted = names.streams.iter().filter(|own| own.kind == StreamKind::Input && !environment.contains(&own.name));
-    let scalars = Vec::from_iter(unlisted.flat_map(|own| &own.scalars).map(|&scalar| flat.term(0, scalar)));
-    flat.system.terms.vars_of(&scalars)
+/// What the question takes for granted, and what it demands.
+fn sides(flat: &Flat, players: &Players, guarantees: Vec<Demand>, question: Question) -> (Vec<Term>, Vec<Demand>) {
+    let unnamed = |terms: &[Term]| Vec::from_iter(terms.iter().map(|&term| (None, term)));
+    match question {
+        Question::Contract => (players.assumed(), [guarantees, unnamed(&players.duties)].concat()),
+        Question::Satisfiable => {
+            (Vec::new(), [unnamed(&players.assumed()), guarantees, unnamed(&players.duties)].concat())
+        }
+        Question::Environment => {
+            let (body, names) = (&flat.instances[0].body, &flat.instances[0].node.names);
+            let is_type =
+                |at: usize| names.goals[at].kind == ClaimKind::PromisedType && body.goals[at].0 == Role::Guarantee;
+            let of_outputs = guarantees.iter().filter(|(goal, _)| goal.is_some_and(is_type)).map(|(_, typed)| *typed);
+            let mut demands = Vec::from_iter((0..).map(Some).zip(players.assumptions.iter().copied()));
+            if !demands.is_empty() || !body.premises.is_empty() {
+                demands.extend(unnamed(&[&players.givens[..], &players.duties].concat()));
+            }
+            (of_outputs.collect(), demands)
+        }
+    }
 }
 
 fn output_vars(flat: &mut Flat) -> Vec<usize> {
@@ -147,12 +134,20 @@ fn components(system: &System, parts: &[Term], outputs: &FxHashSet<usize>, commo
 
 impl Games {
     /// The error says why the contract is no game that can be solved.
-    pub fn new(flat: &mut Flat, environment: Option<&[Arc<str>]>, question: Question) -> Result<Games, &'static str> {
-        let (assumed, demands) = sides(flat, environment.is_some(), question);
+    pub fn new(
+        flat: &mut Flat,
+        environment: Option<&[Arc<str>]>,
+        question: Question,
+        domain: Domain,
+    ) -> Result<Games, &'static str> {
+        let guarantees = guarantees(flat, environment.is_some());
+        let goals = Vec::from_iter(guarantees.iter().map(|(_, goal)| *goal));
+        let players = Players::new(flat, environment, &goals);
+        let (assumed, demands) = sides(flat, &players, guarantees, question);
         if demands.is_empty() && question == Question::Environment {
-            return Ok(Games { games: Vec::new(), constants: Vec::new() });
+            return Ok(Games { games: Vec::new(), constants: Vec::new(), picks_abstract_values: false });
         }
-        let unlisted = environment.map(|listed| unlisted_inputs(flat, listed)).unwrap_or_default();
+        let obstacle = players.obstacle(flat, &goals).filter(|_| question == Question::Contract);
         let goals = demands.iter().map(|(_, demand)| *demand).collect();
         let (mut system, constants) =
             with_constants_as_state(System { constraints: assumed, goals, ..flat.system.clone() });
@@ -167,13 +162,8 @@ impl Games {
         {
             return Err("it calls an unknown function, or may divide by zero");
         }
-        let of_environment = system.terms.vars_of(&system.constraints);
-        if unlisted.iter().any(|var| of_environment.contains(var)) {
-            return Err("an assert reads, at the same step, an input that `--%REALIZABLE` does not list");
-        }
-        let chosen =
-            flat.instances.iter().flat_map(|own| own.node.names.chosen.iter().filter_map(|&var| own.vars[var]));
-        let mut outputs = FxHashSet::from_iter(chosen.filter(|var| !of_environment.contains(var)).chain(unlisted));
+        obstacle.map_or(Ok(()), Err)?;
+        let mut outputs = players.picks;
         match question {
             Question::Contract => {}
             Question::Satisfiable => outputs = system.free_vars().collect(),
@@ -186,19 +176,21 @@ impl Games {
                     .retain(|&typed| !system.terms.vars_of(&[typed]).iter().any(|var| outputs.contains(var)));
             }
         }
-        let mut parts = Vec::new();
-        for (&(guarantee, _), goal) in demands.iter().zip(system.goals.clone()) {
-            let conjuncts = system.terms.conjuncts(goal).into_iter().filter(|&own| own != Term::TRUE);
-            for conjunct in conjuncts {
-                // The type of an unknown constant is the environment's to keep.
-                let reads_outputs = || system.terms.vars_of(&[conjunct]).iter().any(|var| outputs.contains(var));
-                match question != Question::Satisfiable && guarantee.is_none() && !reads_outputs() {
-                    true => system.constraints.push(conjunct),
-                    false => parts.push((guarantee, conjunct)),
-                }
-            }
+        let abstract_vars = AbstractVars::of(flat, &constants);
+        let are_seen = abstract_vars.picks_are_seen(&mut system, &outputs);
+        if domain == Domain::Single {
+            system = abstract_vars.with_one_value(system);
         }
-        Ok(Games { games: split(&mut system, &parts, &outputs), constants })
+        let mut parts = Vec::new();
+        for (&(guarantee, _), &goal) in demands.iter().zip(&system.goals) {
+            parts.extend(system.terms.conjuncts(goal).into_iter().map(|conjunct| (guarantee, conjunct)));
+        }
+        parts.extend(are_seen.iter().filter(|_| domain == Domain::Seen).map(|&is_seen| (None, is_seen)));
+        Ok(Games {
+            games: split(&mut system, &parts, &outputs),
+            constants,
+            picks_abstract_values: !are_seen.is_empty(),
+        })
     }
 
     /// A run of a game, as one of the unit.

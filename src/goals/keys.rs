@@ -2,15 +2,16 @@
 
 use crate::model::{Key, Linked};
 
-/// The label of the goal `false`. If it is valid, no run satisfies the asserts and assumptions.
-pub const VACUITY: u64 = u64::MAX;
+/// The label of the question whether the asserts and assumptions end every run.
+const CONSISTENCY: u64 = u64::MAX;
 
-/// The unit's sites in order, then `VACUITY`.
+/// The unit's sites in order, then `CONSISTENCY`.
 pub fn goal_labels(node: &Linked, is_root: bool) -> Vec<u64> {
-    node.sites(is_root).iter().map(|site| site.label).chain([VACUITY]).collect()
+    node.sites(is_root).iter().map(|site| site.label).chain([CONSISTENCY]).collect()
 }
 
 /// One node has other goals as a root than on its own, so the deep key alone would not do.
 pub fn unit_key(deep_key: Key, labels: &[u64]) -> Key {
-    Key::of("unit", &(deep_key, labels))
+    // Under "unit", stores have verdicts that an instance took from another node's proof.
+    Key::of("certified unit", &(deep_key, labels))
 }

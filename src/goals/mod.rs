@@ -6,8 +6,11 @@
 pub mod arena;
 mod comparison;
 mod cone;
+mod domains;
+pub mod endings;
 pub mod games;
 mod keys;
+mod players;
 pub mod ports;
 mod reduction;
 pub mod runs;
@@ -17,7 +20,8 @@ mod view;
 
 pub use comparison::comparison;
 pub use cone::{Cone, Constraints, cones};
-pub use keys::{VACUITY, goal_labels, unit_key};
+pub use domains::Domain;
+pub use keys::{goal_labels, unit_key};
 pub use reduction::{Reduced, Reduction, Selection};
 pub use switched::{Droppable, Switched};
 pub use view::{ANY_DEPTH, Depths, Stands, flatten};

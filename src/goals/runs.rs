@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::cone::{Cone, Constraints, cones};
-use super::games::{demands, root_assumptions};
+use super::games::guarantees;
 use crate::model::flatten::Flat;
 use crate::model::{Op, Sort, System, Term, Trace, Var};
 
@@ -38,9 +38,15 @@ fn extending(flat: &Flat, constraints: Vec<Term>, given: &Trace) -> Rc<Cone> {
 
 /// For a run that meets the assumptions, the guarantees and the properties of a contract.
 pub fn example(flat: &mut Flat, steps: usize) -> Rc<Cone> {
-    let (mut constraints, demands) = demands(flat, true);
-    constraints.extend(demands.into_iter().map(|(_, demand)| demand));
+    let mut constraints = root_assumptions(flat);
+    constraints.extend(guarantees(flat, true).into_iter().map(|(_, guarantee)| guarantee));
+    constraints.extend(constraints_on_choices(flat));
     extending(flat, constraints, &Trace { steps, ..Trace::default() })
+}
+
+fn root_assumptions(flat: &mut Flat) -> Vec<Term> {
+    let body = flat.instances[0].body.clone();
+    body.premises.iter().chain(&body.assumptions).map(|&own| flat.while_active(0, own)).collect()
 }
 
 /// What binds a run on inputs that need not meet the root's assumptions: asserts, and the contracts of imported nodes.

@@ -10,6 +10,7 @@ use super::cone::{Cone, Constraints, cones};
 use crate::diagnostic::Span;
 use crate::model::elements::{Doubt, Element, ElementKind, Switch};
 use crate::model::flatten::{Flat, TooLarge};
+use crate::model::slice::Slicer;
 use crate::model::{Linked, Sort, System, Term, Terms, Trace, Value};
 
 pub struct Switched {
@@ -141,6 +142,19 @@ impl Switched {
         let each = self.switches.iter().map(|&own| (own.term(&mut system.terms), value(own).unwrap_or(Term::TRUE)));
         let copies = each.collect();
         substituted(system, copies)
+    }
+
+    /// Whether, with every switch on, each goal with the first label is that of `plain` with the second.
+    pub fn agrees_with(&self, plain: &Arc<Linked>, labels: &[[u64; 2]]) -> bool {
+        let Ok(plain) = Flat::whole(plain) else { return false };
+        let goals = |flat: &Flat, side: usize| labels.iter().map(|pair| flat.goals[&pair[side]]).collect();
+        let own = self.with(System { goals: goals(&self.flat, 0), ..self.flat.system.clone() }, |_| None);
+        let plain = System { goals: goals(&plain, 1), ..plain.system };
+        let [own, plain] = [own, plain].map(|system| {
+            let slicer = Slicer::new(&system);
+            slicer.slice(&system.goals, &slicer.all_constraints()).key("goals")
+        });
+        own == plain
     }
 
     pub fn choices(&self) -> Vec<Span> {

@@ -157,19 +157,9 @@ impl Lowerer<'_> {
         self.spend(whole.scalars.len(), key.span)?;
         let outside = match self.dialect {
             Dialect::JKind if *length > 0 => whole.part(length - 1),
-            // A constant stays one.
-            _ if self.context.in_constant => {
-                let args = [self.as_arguments(whole), vec![index]].concat();
-                self.apply("constant element out of range", "", &args, element)
-            }
             _ => {
-                let rows = self.terms().placeholders_in(&whole.scalars);
-                let nonce = match self.beyond.get(&*whole.scalars).filter(|known| known.ty == Type::Int) {
-                    Some(known) => known.clone(),
-                    None => self.oracle_for_each(&rows, &Type::Int, "read out of range"),
-                };
-                self.beyond.insert(whole.scalars.to_vec(), nonce.clone());
-                self.apply("element out of range", "", &[nonce.term(), index], element)
+                let is_known = self.terms().as_const(index).is_some();
+                self.read_outside(whole, &[index], element, is_known)
             }
         };
         Ok((0..*length).rev().fold(outside, |rest, at| {

@@ -9,7 +9,7 @@ use crate::syntax::ast::{Action, State, Transition};
 impl Lowerer<'_> {
     /// `unless` is tested before the body and takes effect at once. `until` is tested after it, for the next step.
     pub(super) fn automaton(&mut self, name: &Name, states: &[State]) -> Checked<Definitions> {
-        self.takes_time(name.span)?;
+        self.needs_state(name.span)?;
         let cases = states.iter().map(|state| state.name.text.clone()).collect();
         let state_type = Type::Enum(Arc::new(crate::typing::Enum { name: name.text.clone(), cases }));
         let position_type = Type::Tuple([state_type.clone(), Type::Bool].into());

@@ -2,9 +2,10 @@
 
 use indexmap::IndexMap;
 
+use super::bound::Variable;
 use super::*;
 use crate::model::elements::ElementKind;
-use crate::model::{ClaimKind, Op, Role};
+use crate::model::{ClaimKind, Op, Role, Source};
 use crate::syntax::ast::{Claim, Demand, Expr, Statement, Target};
 
 /// By the stream's place in `Lowerer::streams`. An equation with an error defines its streams as themselves.
@@ -45,7 +46,7 @@ impl Lowerer<'_> {
     }
 
     fn assertion(&mut self, expr: &Expr) -> Checked<()> {
-        let (present, holds) = (self.is_present(expr)?, self.claim(expr, Some(Polarity::ASSUMED))?);
+        let (present, holds) = (self.is_present(expr)?, self.claim(expr, false)?);
         let computed = self.lazily(present, Lowerer::is_computed);
         let switch = self.switch(ElementKind::Assert, "", expr.span, false);
         let counts = self.terms().and(computed, switch);
@@ -58,7 +59,10 @@ impl Lowerer<'_> {
         } else if self.part == Part::Whole && self.world.keeps_assert(expr.span) {
             self.draft.node.premises.push(fact);
             self.has_root_asserts = true;
+        } else {
+            return Ok(());
         }
+        self.facts.push(Fact { term: fact, source: Source::Assert, span: expr.span, oracles: Vec::new() });
         Ok(())
     }
 
@@ -66,8 +70,8 @@ impl Lowerer<'_> {
         let Claim { name, expr, span, .. } = claim;
         self.note_claim(claim);
         let is_reachability = matches!(demand, Demand::Reachable { .. });
-        let polarity = if is_reachability { Polarity::REACHED } else { self.polarity_of(Role::Property) };
-        let (present, term) = (self.is_present(expr)?, self.claim(expr, Some(polarity))?);
+        let is_to_be_proven = !is_reachability && self.is_to_be_proven(Role::Property);
+        let (present, term) = (self.is_present(expr)?, self.claim(expr, is_to_be_proven)?);
         let (kind, holds) = match demand {
             Demand::Always => (ClaimKind::Property, term),
             Demand::Provided(condition) => {
@@ -93,7 +97,7 @@ impl Lowerer<'_> {
         if (from, within) == (0, None) {
             return Ok(Term::TRUE);
         }
-        self.takes_time(span)?;
+        self.needs_state(span)?;
         let (frame, before) = (self.context.frame, self.memory(&Type::Int, "step").term());
         let terms = self.terms();
         let [zero, one, from] = [0, 1, from.into()].map(|number| terms.int(number));
@@ -152,15 +156,17 @@ impl Lowerer<'_> {
             return self.by_index(ty.clone(), |lowerer, at, is_in_range| {
                 let each = |lowerer: &mut Self| lowerer.elements(inner, element, value);
                 lowerer.for_each_value(&[at], is_in_range, index.span, |lowerer| {
-                    lowerer.binding(&index.text, &Val::scalar(Type::Int, at), Some(Term::TRUE), each)
+                    lowerer.binding(&index.text, &Val::scalar(Type::Int, at), Variable::Index(Term::TRUE), each)
                 })
             });
         }
         let Type::Array(element, length) = ty else { return self.fail(index.span, format!("`{ty}` is not an array")) };
         self.writing_out(|lowerer| {
-            let mut one = |at: usize, in_domain: Term| {
+            let mut one = |at: usize, has_element: Term| {
                 let at = Val::scalar(Type::Int, lowerer.terms().int(at as i64));
-                lowerer.binding(&index.text, &at, Some(in_domain), |lowerer| lowerer.elements(inner, element, value))
+                lowerer.binding(&index.text, &at, Variable::Index(has_element), |lowerer| {
+                    lowerer.elements(inner, element, value)
+                })
             };
             if *length == 0 {
                 // What ignores the index still runs.
@@ -230,7 +236,7 @@ impl Lowerer<'_> {
         let frame = vars.first().map_or(Ok(self.context.frame), |first| self.frame_of_block(first))?;
         let (mut fallbacks, mut all) = (Fallbacks::default(), Definitions::default());
         for var in vars {
-            self.takes_time(var.span)?;
+            self.needs_state(var.span)?;
             let (val, stream) = self.target(var)?;
             let fallback = match initial.get(&stream) {
                 Some((initial, _)) => {

@@ -6,18 +6,29 @@
 //! Where the values cannot be written out, it is lowered once, for a placeholder. An occurrence that reads that has an
 //! array of memories, a family of instances and an array of unknowns.
 
+use super::guards::Guard;
 use super::*;
 use crate::limits::BOUND_VARIABLES;
+use crate::model::Var;
 use crate::syntax::ast::{Expr, ExprKind};
 use crate::syntax::mentions::Mentions;
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Variable {
+    /// With whether its array has such an element.
+    Index(Term),
+    Quantified,
+    /// Of a refinement, with whether its value depends on a quantified variable.
+    Subject(bool),
+}
+
+#[derive(Clone)]
 struct Binder {
     name: Text,
     val: Val,
+    variable: Variable,
     /// What the name meant before.
     hidden: Option<Binding>,
-    /// For an index or a quantified variable, that its value is of its type. Nothing for a refinement's subject.
-    in_domain: Option<Term>,
     /// The condition of the lazy branches around the binder.
     taken: Term,
 }
@@ -29,49 +40,62 @@ struct Occurrence {
     values_read: Vec<Term>,
     frame: Frame,
     taken: Term,
-    in_domain: Term,
+    in_range: Term,
+}
+
+struct Lowering {
+    vals: Vals,
+    /// Variables for the guards of all the cases that share it, of which some may be still to come.
+    any_guard: Option<Guard>,
 }
 
 #[derive(Default)]
 pub(super) struct Bound {
     binders: Vec<Binder>,
-    /// In the order of their lowering, while an array or a quantifier is being written out.
-    occurrences: Option<indexmap::IndexMap<Occurrence, Vals, rustc_hash::FxBuildHasher>>,
+    /// Nothing unless an array or a quantifier is being written out.
+    occurrences: Option<FxHashMap<Occurrence, Lowering>>,
     mentions: FxHashMap<*const ExprKind, Rc<[Text]>>,
-    /// How many of the binders lie outside or at the innermost one that some state depends on.
-    remembered: usize,
-    /// Whether the occurrence being lowered has a memory of its own.
-    pub has_state: bool,
     /// The placeholders that what is being lowered may depend on, the oldest first.
     pub rows: Vec<Term>,
-    /// Those in scope, each group with the condition on its values.
+    /// Those in scope, each group with the condition that it is an index or a key.
     placeholders: Vec<(Vec<Term>, Term)>,
-    /// How many of those groups belong to a quantifier.
-    pub quantifiers: usize,
+    /// Of the quantifiers around, as far as they have been lowered.
+    pub guards: Vec<Guard>,
+    /// Whether the value that is being held to a type depends on a quantified variable.
+    pub reads_quantified: bool,
 }
 
 impl Bound {
-    pub fn occurrence_count(&self) -> usize {
-        self.occurrences.as_ref().map_or(0, indexmap::IndexMap::len)
-    }
-
-    pub fn forget_occurrences_from(&mut self, count: usize) {
-        self.occurrences.iter_mut().for_each(|occurrences| occurrences.truncate(count));
+    /// The same variables, with no occurrence so far.
+    pub fn in_scope(&self) -> Bound {
+        let (binders, rows, placeholders) = (self.binders.clone(), self.rows.clone(), self.placeholders.clone());
+        Bound { binders, rows, placeholders, ..Bound::default() }
     }
 
     /// Whether an index or a quantified variable is in scope.
     pub fn is_writing_out(&self) -> bool {
-        self.binders.iter().any(|binder| binder.in_domain.is_some()) || !self.placeholders.is_empty()
+        self.binders.iter().any(|own| !matches!(own.variable, Variable::Subject(_))) || !self.placeholders.is_empty()
     }
 
-    /// Whether a quantifier that is not written out is around.
-    pub fn is_under_quantifier(&self) -> bool {
-        self.quantifiers > 0
+    pub fn has_variables(&self) -> bool {
+        !self.binders.is_empty()
+    }
+
+    pub fn has_room_for(&self, placeholders: usize) -> bool {
+        self.placeholders.iter().map(|(own, _)| own.len()).sum::<usize>() + placeholders <= BOUND_VARIABLES
+    }
+
+    pub fn binds(&self, name: &Text) -> bool {
+        self.position(name).is_some()
     }
 
     fn position(&self, name: &Text) -> Option<usize> {
         self.binders.iter().rposition(|binder| binder.name == *name)
     }
+}
+
+pub(super) fn too_many_variables(span: Span) -> Diagnostic {
+    Diagnostic::error(span, format!("this passes the limit of {BOUND_VARIABLES} variables that are not written out"))
 }
 
 impl Lowerer<'_> {
@@ -86,39 +110,37 @@ impl Lowerer<'_> {
         result
     }
 
-    /// Runs `work` once for all values of the placeholders that are `in_domain`.
+    /// Runs `work` once for all values of the placeholders that are `in_range`.
     pub(super) fn for_each_value<T>(
         &mut self,
         placeholders: &[Term],
-        in_domain: Term,
+        in_range: Term,
         span: Span,
         work: impl FnOnce(&mut Self) -> Checked<T>,
     ) -> Checked<T> {
-        let in_scope = self.bound.placeholders.iter().map(|(own, _)| own.len()).sum::<usize>() + placeholders.len();
-        if in_scope > BOUND_VARIABLES {
-            let message = format!("this passes the limit of {BOUND_VARIABLES} variables that are not written out");
-            return Err(self.report_of_sizes(Diagnostic::error(span, message)));
+        if !self.bound.has_room_for(placeholders.len()) {
+            return Err(self.report_of_sizes(too_many_variables(span)));
         }
         let outer_rows = self.bound.rows.clone();
         self.bound.rows.extend(placeholders);
-        self.bound.placeholders.push((placeholders.to_vec(), in_domain));
-        let result = self.within(Context { polarity: None, ..self.context }, |lowerer| lowerer.writing_out(work));
+        self.bound.placeholders.push((placeholders.to_vec(), in_range));
+        let result = self.writing_out(work);
         self.bound.placeholders.pop();
         self.bound.rows = outer_rows;
         result
     }
 
-    /// The placeholders that `read` has or that those are bounded by, and the conditions on them.
-    fn rows_and_domains(&self, read: &[Term]) -> (Vec<Term>, Vec<Term>) {
+    /// The placeholders that `read` has or that those are bounded by, and that the indexes among them are in range.
+    fn rows_and_ranges(&self, read: &[Term]) -> (Vec<Term>, Vec<Term>) {
         let terms = &self.draft.node.terms;
-        let (mut rows, mut domains) = (terms.placeholders_in(read), Vec::new());
-        for (placeholders, in_domain) in self.bound.placeholders.iter().rev() {
-            if placeholders.iter().any(|own| rows.contains(own)) {
-                rows = terms.placeholders_in(&[&rows[..], &[*in_domain]].concat());
-                domains.push(*in_domain);
+        let (mut rows, mut ranges) = (terms.placeholders_in(read), Vec::new());
+        for (placeholders, in_range) in self.bound.placeholders.iter().rev() {
+            if *in_range != Term::TRUE && placeholders.iter().any(|own| rows.contains(own)) {
+                rows = terms.placeholders_in(&[&rows[..], &[*in_range]].concat());
+                ranges.push(*in_range);
             }
         }
-        (rows, domains)
+        (rows, ranges)
     }
 
     /// Runs `work` with `name` standing for `val`.
@@ -126,17 +148,14 @@ impl Lowerer<'_> {
         &mut self,
         name: &Text,
         val: &Val,
-        in_domain: Option<Term>,
+        variable: Variable,
         work: impl FnOnce(&mut Self) -> T,
     ) -> T {
-        let hidden = self.env.values.insert(name.clone(), Binding::Value(val.clone()));
-        let taken = self.context.taken;
-        self.bound.binders.push(Binder { name: name.clone(), val: val.clone(), hidden, in_domain, taken });
+        let (hidden, taken) = (self.rebind(name, Some(Binding::Value(val.clone()))), self.context.taken);
+        self.bound.binders.push(Binder { name: name.clone(), val: val.clone(), variable, hidden, taken });
         let result = work(self);
-        match self.bound.binders.pop().and_then(|binder| binder.hidden) {
-            Some(hidden) => self.env.values.insert(name.clone(), hidden),
-            None => self.env.values.remove(name),
-        };
+        let hidden = self.bound.binders.pop().and_then(|binder| binder.hidden);
+        self.rebind(name, hidden);
         result
     }
 
@@ -173,47 +192,88 @@ impl Lowerer<'_> {
         if self.bound.occurrences.is_none() {
             return lower(self);
         }
+        let (occurrence, rows, reads_quantified) = self.identify(expr, operand)?;
+        let looks_back = matches!(*expr.kind, ExprKind::Pre(..) | ExprKind::Last(..) | ExprKind::Current(_));
+        let whole = if reads_quantified { self.guard_so_far(looks_back) } else { Guard::NONE };
+        let guard = whole.map(|condition| self.for_some_other_values(condition, &rows));
+        if let Some(known) = self.bound.occurrences.as_ref().and_then(|known| known.get(&occurrence)) {
+            let (vals, any_guard) = (known.vals.clone(), known.any_guard);
+            for (var, condition) in any_guard.into_iter().flat_map(Guard::terms).zip(guard.terms()) {
+                self.define_also(var, condition);
+            }
+            return Ok(vals);
+        }
+        let may_be_shared = guard != Guard::NONE && self.probe.is_none();
+        let any_guard = may_be_shared.then(|| guard.map(|condition| self.open_disjunction(condition, &rows)));
+        let (inside, effects) = (any_guard.unwrap_or(whole), self.effect_count());
+        let in_domain = self.terms().and(occurrence.in_range, any_guard.unwrap_or(guard).holds);
+        let outer = (
+            std::mem::replace(&mut self.bound.rows, rows),
+            std::mem::replace(&mut self.bound.guards, vec![inside]),
+            std::mem::replace(&mut self.bound.reads_quantified, reads_quantified),
+        );
+        let vals = self.within(Context { in_domain, ..self.context }, lower);
+        if reads_quantified && self.effect_count() != effects {
+            self.note_effect(whole.holds);
+        }
+        (self.bound.rows, self.bound.guards, self.bound.reads_quantified) = outer;
+        self.bound.occurrences.get_or_insert_default().insert(occurrence, Lowering { vals: vals.clone()?, any_guard });
+        vals
+    }
+
+    /// With the placeholders that it depends on, and whether it depends on a quantified variable.
+    fn identify(&mut self, expr: &Expr, operand: &Expr) -> Checked<(Occurrence, Vec<Term>, bool)> {
         let read: Vec<usize> = self.names_in(operand)?.iter().filter_map(|name| self.bound.position(name)).collect();
         let (Context { frame, taken, .. }, binders) = (self.context, &self.bound.binders);
         // The condition of a lazy branch may read a variable too.
-        let depends = |at: &usize| read.contains(at) || binders[*at].taken != taken;
-        let needed: Vec<usize> = (0..binders.len()).filter(depends).collect();
-        let domains: Vec<Term> = needed.iter().filter_map(|&at| binders[at].in_domain).collect();
+        let depends = |(at, binder): &(usize, &Binder)| read.contains(at) || binder.taken != taken;
+        let (mut in_range, mut reads_quantified) = (Vec::new(), false);
+        for (_, binder) in binders.iter().enumerate().filter(depends) {
+            match binder.variable {
+                Variable::Index(has_element) => in_range.push(has_element),
+                Variable::Quantified | Variable::Subject(true) => reads_quantified = true,
+                Variable::Subject(false) => {}
+            }
+        }
         let values_read = Vec::from_iter(read.iter().flat_map(|&at| binders[at].val.scalars.iter().copied()));
-        let (rows, more) = self.rows_and_domains(&[&values_read[..], &domains, &[taken, frame.active]].concat());
-        let in_domain = self.terms().conjoin(&[domains, more].concat());
-        let occurrence = Occurrence { expr: Arc::as_ptr(&expr.kind), values_read, frame, taken, in_domain };
-        if let Some(known) = self.bound.occurrences.as_ref().and_then(|known| known.get(&occurrence)) {
-            return Ok(known.clone());
+        let (rows, ranges) = self.rows_and_ranges(&[&values_read[..], &[taken, frame.active]].concat());
+        let in_range = self.terms().conjoin(&[in_range, ranges].concat());
+        Ok((Occurrence { expr: Arc::as_ptr(&expr.kind), values_read, frame, taken, in_range }, rows, reads_quantified))
+    }
+
+    /// That `condition` holds for some values of its placeholders other than `rows`.
+    fn for_some_other_values(&mut self, condition: Term, rows: &[Term]) -> Term {
+        let (mut others, ranges) = self.rows_and_ranges(&[condition]);
+        others.retain(|own| !rows.contains(own));
+        if others.is_empty() {
+            return condition;
         }
-        let has_state_around = std::mem::take(&mut self.bound.has_state);
-        let outer_rows = std::mem::replace(&mut self.bound.rows, rows);
-        let vals = self.within(Context { in_domain, ..self.context }, lower);
-        self.bound.rows = outer_rows;
-        let vals = vals?;
-        if std::mem::replace(&mut self.bound.has_state, has_state_around) {
-            self.bound.remembered = self.bound.remembered.max(needed.last().map_or(0, |at| at + 1));
-        }
-        self.bound.occurrences.get_or_insert_default().insert(occurrence, vals.clone());
-        Ok(vals)
+        let terms = self.terms();
+        let reads_others = |part: &Term| others.iter().any(|&own| terms.has_placeholder(*part, own));
+        let (inner, mut outer): (Vec<Term>, Vec<Term>) =
+            terms.conjuncts(condition).into_iter().chain(ranges).partition(reads_others);
+        let inner = terms.conjoin(&inner);
+        outer.push(terms.exists(&others, inner));
+        terms.conjoin(&outer)
     }
 
-    /// For an `->`, whose clock may depend on a variable through the condition of a lazy branch.
-    pub(super) fn note_clock_in_use(&mut self) {
-        let outside = self.bound.binders.iter().rposition(|binder| binder.taken != self.context.taken);
-        self.bound.remembered = self.bound.remembered.max(outside.map_or(0, |at| at + 1));
+    /// A variable that is true where `condition` is, or another that `define_also` gives it.
+    fn open_disjunction(&mut self, condition: Term, rows: &[Term]) -> Term {
+        let var = self.add_var_for_each(rows, Var::Oracle, &Type::Bool, "guard".into());
+        self.define_also(var, condition);
+        var
     }
 
-    /// Also says whether some state depends on a variable that `work` binds.
-    pub(super) fn watching_state<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> (T, bool) {
-        let before = std::mem::take(&mut self.bound.remembered);
-        let result = work(self);
-        let is_remembered = self.bound.remembered > self.bound.binders.len();
-        self.bound.remembered = self.bound.remembered.max(before);
-        (result, is_remembered)
+    fn define_also(&mut self, disjunction: Term, condition: Term) {
+        let terms = &mut self.draft.node.terms;
+        let (array, rows) = (terms.array_and_keys(disjunction).0, terms.placeholders_in(&[disjunction]));
+        let known = terms.as_var(array).and_then(|var| self.draft.definitions.get(&var));
+        let so_far = known.map_or(Term::FALSE, |&known| terms.select(known, &rows));
+        let either = terms.or(so_far, condition);
+        self.define_at_each_key(disjunction, either);
     }
 
-    fn names_in(&mut self, expr: &Expr) -> Checked<Rc<[Text]>> {
+    pub(super) fn names_in(&mut self, expr: &Expr) -> Checked<Rc<[Text]>> {
         if let Some(known) = self.bound.mentions.get(&Arc::as_ptr(&expr.kind)) {
             return Ok(known.clone());
         }
@@ -225,16 +285,21 @@ impl Lowerer<'_> {
         Ok(self.bound.mentions.entry(Arc::as_ptr(&expr.kind)).or_insert(names.into()).clone())
     }
 
-    /// Whether `key` is arithmetic on constants, indexes and quantified variables, so that it is the same at each step.
+    /// Whether it is a constant, an index or a quantified variable.
+    pub(super) fn is_steady_name(&self, name: &Text) -> bool {
+        match (self.bound.position(name), self.env.values.get(name)) {
+            (_, None | Some(Binding::Const(_))) => true,
+            (Some(at), _) => !matches!(self.bound.binders[at].variable, Variable::Subject(_)),
+            (None, Some(Binding::Value(val))) => self.is_constant(val),
+            _ => false,
+        }
+    }
+
+    /// Whether `key` is arithmetic on such names, so that it is the same at each step.
     pub(super) fn is_steady(&self, key: &Expr) -> bool {
         match &*key.kind {
             ExprKind::Int(_) => true,
-            ExprKind::Name(name) => match (self.bound.position(&name.text), self.env.values.get(&name.text)) {
-                (_, None | Some(Binding::Const(_))) => true,
-                (Some(at), _) => self.bound.binders[at].in_domain.is_some(),
-                (None, Some(Binding::Value(val))) => self.is_constant(val),
-                _ => false,
-            },
+            ExprKind::Name(name) => self.is_steady_name(&name.text),
             ExprKind::Unary(..) | ExprKind::Binary(..) | ExprKind::If { .. } => {
                 crate::limits::with_stack(|| key.kind.parts().into_iter().all(|part| self.is_steady(part)))
             }

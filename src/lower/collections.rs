@@ -5,7 +5,6 @@ use crate::diagnostic::counted;
 use crate::model::Sort;
 use crate::model::array_terms::key_sort;
 use crate::syntax::ast::{Binary, Expr, TypeExpr};
-use crate::syntax::mentions;
 
 /// What a collection has at any one key.
 pub(super) struct Entry {
@@ -125,33 +124,20 @@ impl Lowerer<'_> {
         terms.conjoin(&each)
     }
 
-    /// Outside its keys a map has unknown values, which go along with it. An array's do not.
     pub(super) fn look_up(&mut self, whole: &Val, written: &Expr) -> Checked<Val> {
         let key = self.key_of(whole, written)?;
         let Some(stored) = self.stored_at(whole, &key.scalars) else {
             return self.fail(written.span, format!("`{}` cannot be indexed; `in` tests for an element", whole.ty));
         };
-        let Type::Sized(_, size) = &whole.ty else { return Ok(stored) };
-        let size = self.term_of_size(size);
-        let is_in_range = self.terms().within(&key.scalars, &[size]);
-        let outside = self.elements_out_of_range(whole);
-        let outside = self.stored_at(&outside, &key.scalars).expect("an array has elements");
-        Ok(self.pick(is_in_range, &stored, &outside))
-    }
-
-    fn elements_out_of_range(&mut self, array: &Val) -> Val {
-        // A constant stays one.
-        if self.context.in_constant {
-            let args = self.as_arguments(array);
-            return self.apply("constant elements out of range", "", &args, &array.ty);
-        }
-        if let Some(known) = self.beyond.get(&*array.scalars).filter(|known| known.ty == array.ty) {
-            return known.clone();
-        }
-        let rows = self.terms().placeholders_in(&array.scalars);
-        let outside = self.oracle_for_each(&rows, &array.ty, "read out of range");
-        self.beyond.insert(array.scalars.to_vec(), outside.clone());
-        outside
+        let (is_there, is_sized) = match &whole.ty {
+            Type::Sized(_, size) => {
+                let size = self.term_of_size(size);
+                (self.terms().within(&key.scalars, &[size]), true)
+            }
+            _ => (self.terms().select(whole.term(), &key.scalars), false),
+        };
+        let outside = self.read_outside(whole, &key.scalars, &stored.ty, is_sized);
+        Ok(self.pick(is_there, &stored, &outside))
     }
 
     pub(super) fn store(&mut self, whole: &Val, key: &Expr, (new, span): (&Val, Span)) -> Checked<Val> {
@@ -235,15 +221,15 @@ impl Lowerer<'_> {
         Ok(Val::scalar(ty, self.terms().lambda(&keys, is_member)))
     }
 
-    pub(super) fn map_literal(&mut self, expr: &Expr, types: &[TypeExpr], written: &[[Expr; 2]]) -> Checked<Val> {
+    pub(super) fn map_literal(&mut self, types: &[TypeExpr], written: &[[Expr; 2]], span: Span) -> Checked<Val> {
         let [keys, values] = [0, 1].map(|side| self.column(written.iter().map(|entry| &entry[side])));
         let columns = [keys?, values?];
-        let types = self.literal_types(types, &columns, ("map[]@<int, bool>", expr.span))?;
-        let ty = self.map_type(types[0].clone(), types[1].clone(), expr.span)?;
-        let unknown = self.unknown_map(&ty, expr);
+        let types = self.literal_types(types, &columns, ("map[]@<int, bool>", span))?;
+        let ty = self.map_type(types[0].clone(), types[1].clone(), span)?;
+
         let keys = self.key_placeholders(&ty);
-        let mut entry = Vec::from_iter(unknown.scalars.iter().map(|&array| self.terms().select(array, &keys)));
-        entry[0] = Term::FALSE;
+        let values = types[1].scalars().into_iter().map(|scalar| self.terms().zero(scalar.sort()));
+        let mut entry = Vec::from_iter([Term::FALSE].into_iter().chain(values));
         for ((key, _), (value, _)) in columns[0].iter().zip(&columns[1]) {
             let is_here = self.is_at_key(&keys, key);
             for (scalar, &new) in entry.iter_mut().zip([Term::TRUE].iter().chain(value.scalars.iter())) {
@@ -251,17 +237,6 @@ impl Lowerer<'_> {
             }
         }
         Ok(Val { ty, scalars: entry.into_iter().map(|scalar| self.terms().lambda(&keys, scalar)).collect() })
-    }
-
-    /// For the values that a literal has outside its keys.
-    fn unknown_map(&mut self, ty: &Type, literal: &Expr) -> Val {
-        const NAME: &str = "read outside the keys";
-        if !self.context.in_constant {
-            return self.oracle(ty, NAME);
-        }
-        let mut owner = String::new();
-        mentions::spell(literal, &mut owner);
-        self.apply(NAME, &owner, &[], ty)
     }
 
     pub(super) fn membership(&mut self, key: &Expr, collection: &Expr) -> Checked<Term> {
@@ -329,7 +304,7 @@ impl Lowerer<'_> {
         vec![terms.forall(&first.keys, same_where_valid)]
     }
 
-    /// Scalars that are equal for equal values, as an unknown function needs them.
+    /// Scalars that are equal for equal values of one type, as an unknown function needs them.
     pub(super) fn as_arguments(&mut self, val: &Val) -> Vec<Term> {
         if !val.ty.has_collection() {
             return val.scalars.to_vec();

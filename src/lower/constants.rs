@@ -2,8 +2,8 @@
 
 use super::*;
 use crate::diagnostic::UNSUPPORTED;
-use crate::model::{ClaimKind, Op, Role};
-use crate::syntax::ast::{NodeKind, TypeExpr};
+use crate::model::{ClaimKind, Op, Role, Source};
+use crate::syntax::ast::{NodeKind, TypeDecl, TypeExpr};
 
 /// A global constant with no value, whose type may be empty or may bound other constants.
 #[derive(Clone, PartialEq)]
@@ -29,6 +29,12 @@ pub fn refined_constants(world: &dyn World, dialect: Dialect, free: &[Arc<ConstD
     free.iter().filter_map(refined).collect()
 }
 
+/// Whether the type has a refinement, or a bound that is no number, wherever that is written.
+pub fn is_refined(world: &dyn World, dialect: Dialect, decl: &TypeDecl) -> bool {
+    let (nowhere, arguments) = (NodeDecl::default(), Arguments::default());
+    Lowerer::new(world, dialect, &nowhere, &arguments, Part::Constant).refined_type(decl).is_some()
+}
+
 /// A node with no streams whose goal is that a global constant has its type. It has no goal where that is plain.
 pub fn lower_constant(world: &dyn World, dialect: Dialect, decl: &ConstDecl) -> Lowered {
     let node = NodeDecl { name: decl.name.clone(), body: Some(Vec::new()), ..NodeDecl::default() };
@@ -52,7 +58,7 @@ pub fn check_globals(world: &dyn World, dialect: Dialect, decls: &[Decl]) -> Vec
     for decl in decls {
         match decl {
             Decl::Const(decl) => _ = lowerer.lookup(&decl.name),
-            Decl::Type(decl) => lowerer.check_type(&decl.name, &decl.params),
+            Decl::Type(decl) => lowerer.check_type(decl),
             Decl::Node(contract) if contract.kind == NodeKind::Contract => {
                 let mut inside = Lowerer::new(world, dialect, contract, &arguments, Part::Contract);
                 inside.check_contract();
@@ -67,10 +73,14 @@ pub fn check_globals(world: &dyn World, dialect: Dialect, decls: &[Decl]) -> Vec
 }
 
 impl Lowerer<'_> {
-    fn check_type(&mut self, name: &Name, params: &[Name]) {
-        let params = params.iter().map(|param| Type::Parameter(param.text.clone()));
-        if let Some(ty) = self.global_type(name, params.collect()).ok().filter(Type::has_refinement) {
-            let value = self.oracle(&ty, &name.text);
+    fn refined_type(&mut self, decl: &TypeDecl) -> Option<Type> {
+        let params = decl.params.iter().map(|param| Type::Parameter(param.text.clone()));
+        self.global_type(&decl.name, params.collect()).ok().filter(Type::has_refinement)
+    }
+
+    fn check_type(&mut self, decl: &TypeDecl) {
+        if let Some(ty) = self.refined_type(decl) {
+            let value = self.oracle(&ty, &decl.name.text);
             self.conforms(&value, &ty).ok();
         }
     }
@@ -113,13 +123,10 @@ impl Lowerer<'_> {
 
     fn hold_to_type(&mut self, decl: &ConstDecl, val: &Val, ty: &Type) -> Checked<()> {
         let Name { text: name, span } = &decl.name;
-        let as_goal = Context { polarity: Some(Polarity::PROVEN), in_constant: false, ..self.context };
+        let as_goal = Context { in_constant: false, ..self.context };
         match self.within(as_goal, |lowerer| lowerer.conforms(val, ty))? {
             Term::TRUE => self.evident.push(*span),
-            Term::FALSE if self.env.is_global => {
-                let span = decl.value.as_ref().map_or(*span, |value| value.span);
-                return self.fail(span, format!("this is outside the type of `{name}`"));
-            }
+
             typed => self.add_goal(Role::Obligation, ClaimKind::Type, &format!("{name} has its type"), *span, typed),
         }
         Ok(())
@@ -133,15 +140,17 @@ impl Lowerer<'_> {
             return self
                 .fail(written.span, format!("the type of the constant `{}` depends on a stream", decl.name.text));
         }
-        self.add_fact(typed);
-        self.quantifiers.type_claims.push(typed);
+        self.add_fact(typed, (Source::Constant, decl.name.span), Vec::new());
+        self.type_claims.push(typed);
         Ok(val)
     }
 
     /// The types of the constants that the node names are among its asserts already.
     pub(super) fn assume_unnamed_constants(&mut self) {
         let named = self.draft.node.asserts.len();
-        for name in self.world.refined_constants() {
+        // The game of a constant's own type asks whether that has a value.
+        let is_asked_about = |name: &Name| self.part == Part::Type && *name == self.decl.name;
+        for name in Vec::from_iter(self.world.refined_constants().into_iter().filter(|name| !is_asked_about(name))) {
             self.broken |= self.as_constant(true, |lowerer| lowerer.lookup(&name)).is_err();
         }
         let node = &mut self.draft.node;

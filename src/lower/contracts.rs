@@ -6,6 +6,7 @@ use crate::model::elements::ElementKind;
 use crate::model::{ClaimKind, Role, StreamKind, Var};
 use crate::syntax::ast::{self, Expr, Item, TypeExpr};
 
+#[derive(Clone)]
 pub(super) struct Mode {
     active: Term,
     /// Where it is declared, or until then where it is first referred to.
@@ -45,6 +46,7 @@ impl Lowerer<'_> {
                 self.bind(&decl.name, Binding::Const(decl.clone()), &mut declared);
             }
         }
+        self.announce(items.iter().flat_map(|item| if let Item::Ghost(vars, _) = item { &vars[..] } else { &[] }));
         let ghosts = items.iter().map(|item| match item {
             Item::Ghost(vars, _) => {
                 vars.iter().map(|var| self.declare(var, StreamKind::Ghost, &mut declared)).collect()
@@ -56,12 +58,7 @@ impl Lowerer<'_> {
             let lowered = match item {
                 Item::Const(decl) => self.lookup(&decl.name).map(drop),
                 Item::Ghost(vars, value) => self.ghost(vars, ghosts, value),
-                // It is also a goal of each call, so no free value can stand for a quantifier in it.
-                Item::Assume(claim) => self.sampled_claim(&claim.expr, None).map(|holds| {
-                    // Only a root's are assumed, so flattening reads this switch.
-                    self.switch_of_claim(ElementKind::Assumption, claim);
-                    self.add_assumption(ClaimKind::Assumption, &claim.name, claim.span, holds);
-                }),
+                Item::Assume(claim) => self.assumption(claim),
                 Item::Guarantee(claim) => self.guarantee(ClaimKind::Guarantee, claim, Term::TRUE),
                 Item::Mode { name, requires, ensures } => self.mode(name, requires, ensures),
                 Item::Import { contract, types, args, results } => self.import(contract, types, args, results),
@@ -76,8 +73,18 @@ impl Lowerer<'_> {
         self.assumptions.push(Claim { name: name.into(), kind, span });
     }
 
+    fn assumption(&mut self, claim: &ast::Claim) -> Checked<()> {
+        let holds = self.condition(&claim.expr)?;
+        let holds = self.on_its_clock(&claim.expr, holds)?;
+        // Only a root's are assumed, so flattening reads this switch.
+        self.switch_of_claim(ElementKind::Assumption, claim);
+        self.add_assumption(ClaimKind::Assumption, &claim.name, claim.span, holds);
+        Ok(())
+    }
+
     fn guarantee(&mut self, kind: ClaimKind, claim: &ast::Claim, condition: Term) -> Checked<()> {
-        let holds = self.sampled_claim(&claim.expr, Some(self.polarity_of(Role::Guarantee)))?;
+        let holds = self.claim(&claim.expr, self.is_to_be_proven(Role::Guarantee))?;
+        let holds = self.on_its_clock(&claim.expr, holds)?;
         let element = if kind == ClaimKind::Ensure { ElementKind::Ensure } else { ElementKind::Guarantee };
         let switch = self.switch_of_claim(element, claim);
         let condition = self.terms().and(condition, switch);
@@ -163,6 +170,7 @@ impl Lowerer<'_> {
         let env = Env {
             values: pairs().map(|(var, val)| (var.name.text.clone(), Binding::Value(val.clone()))).collect(),
             types: contract.params.iter().map(|param| param.text.clone()).zip(types).collect(),
+            sizes: contract.static_inputs.iter().flat_map(|&at| args[at].scalars.iter().copied()).collect(),
             mode_path: self.distinct(&mode_path).to_string(),
             is_global: false,
         };

@@ -1,12 +1,13 @@
 //! Declared types, and what they ask of a value.
 
+use super::bound::Variable;
 use super::*;
 use crate::diagnostic::counted;
 use crate::limits;
 use crate::model::Sort;
 use crate::syntax::ast::{Binary, Expr, ExprKind, TypeExpr, TypeKind};
 use crate::syntax::mentions::{Mention, Mentions};
-use crate::typing::{Enum, Refinement};
+use crate::typing::{Enum, Record, Refinement};
 
 const MOST_ALIASES: usize = 16;
 
@@ -40,7 +41,7 @@ impl Lowerer<'_> {
                         }
                         resolved.push((field.name.text.clone(), self.resolve(&field.ty)?));
                     }
-                    Type::record(name.cloned().unwrap_or_else(|| "struct".into()), resolved)
+                    Type::record(name.cloned().unwrap_or_else(|| Record::NAMELESS.into()), resolved)
                 }
                 (TypeKind::Tuple(parts), _) => Type::Tuple(self.resolve_all(parts)?.into()),
                 (TypeKind::Array(element, size), _) => {
@@ -160,8 +161,10 @@ impl Lowerer<'_> {
         let (mut known, mut symbolic) = ([None, None], Vec::new());
         for (side, (bound, op)) in bounds.into_iter().zip([Binary::Ge, Binary::Le]).enumerate() {
             let Some(bound) = bound else { continue };
-            let term = self.typed(bound, &Type::Int)?;
-            known[side] = self.terms().as_const(term).cloned();
+            if !Mentions::of(bound).names().any(|name| self.is_variable_in_a_type(&name.text)) {
+                let term = self.typed(bound, &Type::Int)?;
+                known[side] = self.terms().as_const(term).cloned();
+            }
             if known[side].is_none() {
                 symbolic.push(node(ExprKind::Binary(op, node(ExprKind::Name(var.clone())), bound.clone())));
             }
@@ -172,6 +175,12 @@ impl Lowerer<'_> {
         Ok(symbolic
             .into_iter()
             .fold(Type::Range(Arc::new(known)), |base, bound| self.refined(base, var.text.clone(), bound)))
+    }
+
+    /// Whether a bound that names it is a refinement, whatever value the name has at this point: a bound variable, or a
+    /// stream that is declared beside the type.
+    fn is_variable_in_a_type(&self, name: &Text) -> bool {
+        !self.env.is_global && (self.bound.binds(name) || self.undeclared.contains(name))
     }
 
     /// The values of the stream's type that are in the set of its history.
@@ -235,7 +244,8 @@ impl Lowerer<'_> {
                     return self.fail(refined.predicate.span, message);
                 }
                 let check = |lowerer: &mut Self| {
-                    lowerer.binding(&refined.var, val, None, |lowerer| lowerer.condition(&refined.predicate))
+                    let subject = Variable::Subject(lowerer.bound.reads_quantified);
+                    lowerer.binding(&refined.var, val, subject, |lowerer| lowerer.condition(&refined.predicate))
                 };
                 let own = self.within(Context { guard: None, ..self.context }, |lowerer| match &refined.global {
                     Some(types) => {

@@ -28,25 +28,21 @@ impl Lowerer<'_> {
     /// The values of an expression, which is a list when it is a call with several results or `(a, b)`.
     pub(super) fn values(&mut self, expr: &Expr) -> Checked<Vals> {
         self.spend(1, expr.span)?;
-        // Only the operators that ask for it hand the polarity on.
-        let polarity = self.context.polarity.take();
-        let vals = limits::with_stack(|| self.values_of(expr, polarity));
-        self.context.polarity = polarity;
-        vals
+        limits::with_stack(|| self.values_of(expr))
     }
 
-    fn values_of(&mut self, expr: &Expr, polarity: Option<Polarity>) -> Checked<Vals> {
+    fn values_of(&mut self, expr: &Expr) -> Checked<Vals> {
         if matches!(*expr.kind, ExprKind::When(..) | ExprKind::Current(_) | ExprKind::Merge(..)) {
             self.expect_clock(expr)?;
         }
         let val = match &*expr.kind {
             ExprKind::List(parts) => return self.all_values(parts),
-            ExprKind::If { lazy, condition, yes, no } => return self.choice(*lazy, condition, [yes, no], polarity),
+            ExprKind::If { lazy, condition, yes, no } => return self.choice(*lazy, condition, [yes, no]),
             ExprKind::Pre(operand, text) => return self.pre(expr, operand, text),
             ExprKind::Last(operand, text) => {
                 return self.within(Context::on(self.base), |lowerer| lowerer.pre(expr, operand, text));
             }
-            ExprKind::Arrow(initial, later) => return self.arrow(expr, [initial, later], polarity),
+            ExprKind::Arrow(initial, later) => return self.arrow(expr, [initial, later]),
             ExprKind::When(operand, sampler) => return self.when(expr, operand, sampler),
             ExprKind::Current(operand) => return self.occurrence(expr, expr, |lowerer| lowerer.current(operand)),
             ExprKind::Merge(clock, branches) => return self.merge(clock, branches),
@@ -59,8 +55,8 @@ impl Lowerer<'_> {
             ExprKind::Real(value) => Val::scalar(Type::Real, self.terms().constant(value.clone(), Sort::Real)),
             ExprKind::Name(name) => self.lookup(name)?,
             ExprKind::Mode(path) => self.mode_reference(path, expr.span)?,
-            ExprKind::Unary(op, operand) => self.unary(*op, operand, polarity)?,
-            ExprKind::Binary(op, left, right) => self.binary(*op, left, right, polarity)?,
+            ExprKind::Unary(op, operand) => self.unary(*op, operand)?,
+            ExprKind::Binary(op, left, right) => self.binary(*op, left, right)?,
             ExprKind::Cast(target, operand) => self.cast(target, operand)?,
             ExprKind::Bits(operand, high, low) => self.bits(operand, high, low)?,
             ExprKind::AtMostOne(parts) => self.at_most_one(parts)?,
@@ -77,10 +73,10 @@ impl Lowerer<'_> {
             ExprKind::Update(whole, key, value) => self.update(whole, key, value)?,
             ExprKind::Repeat(element, size) => self.repeat(element, size)?,
             ExprKind::Set(types, elements) => self.set_literal(types, elements, expr.span)?,
-            ExprKind::Map(types, entries) => self.map_literal(expr, types, entries)?,
+            ExprKind::Map(types, entries) => self.map_literal(types, entries, expr.span)?,
             ExprKind::History(stream) => self.history(stream)?,
             ExprKind::Quantified { universal, vars, body } => {
-                self.writing_out(|lowerer| lowerer.quantified(*universal, vars, body, polarity, expr.span))?
+                Val::bool(self.writing_out(|lowerer| lowerer.quantified(expr, *universal, vars, body))?)
             }
             ExprKind::Any { ty, repeatable } => {
                 let choose = |lowerer: &mut Self| Ok(smallvec![lowerer.any(ty, repeatable.as_ref(), expr.span)?]);
@@ -126,29 +122,19 @@ impl Lowerer<'_> {
         self.typed(expr, &Type::Bool)
     }
 
-    pub(super) fn claim(&mut self, expr: &Expr, polarity: Option<Polarity>) -> Checked<Term> {
-        self.within(Context { polarity, ..self.context }, |lowerer| lowerer.condition(expr))
-    }
-
     /// Runs `work` for a branch that is computed only when `condition` holds.
     pub(super) fn lazily<T>(&mut self, condition: Term, work: impl FnOnce(&mut Self) -> T) -> T {
         let taken = self.draft.node.terms.and(self.context.taken, condition);
         self.within(Context { taken, ..self.context }, work)
     }
 
-    fn choice(
-        &mut self,
-        lazy: bool,
-        condition: &Expr,
-        [yes, no]: [&Expr; 2],
-        polarity: Option<Polarity>,
-    ) -> Checked<Vals> {
+    fn choice(&mut self, lazy: bool, condition: &Expr, [yes, no]: [&Expr; 2]) -> Checked<Vals> {
         // A lazy condition is a clock, which counts at the first step too.
         let tested =
             if lazy { self.unguarded(|lowerer| lowerer.condition(condition)) } else { self.condition(condition) };
         let condition = tested.unwrap_or(Term::TRUE);
         let otherwise = self.terms().not(condition);
-        self.context.polarity = polarity;
+
         let [yes_vals, no_vals] = [(yes, condition), (no, otherwise)].map(|(branch, taken)| {
             self.lazily(if lazy { taken } else { Term::TRUE }, |lowerer| lowerer.values(branch))
         });

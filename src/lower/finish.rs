@@ -33,12 +33,17 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn finish(mut self) -> Lowered {
-        self.name_unnamed_vars();
         if !self.has_failed() {
+            self.choose_witnesses();
             self.tie_recurrences();
         }
+        self.name_unnamed_vars();
         let loops = if self.has_failed() { Vec::new() } else { self.check_cycles() };
         let node = (!self.has_failed()).then(|| self.normalize(loops));
+        for error in node.iter().flat_map(|node| self.witnesses.errors_in(&node.whole.terms)).collect::<Vec<_>>() {
+            self.report_of_sizes(error);
+        }
+        let node = node.filter(|_| !self.has_failed());
         self.diagnostics.sort();
         self.diagnostics.dedup();
         Lowered { node, diagnostics: self.diagnostics, errors_of_sizes: self.sizes.errors }
@@ -63,7 +68,8 @@ impl Lowerer<'_> {
             return Vec::new();
         }
         self.report(Diagnostic { severity: Severity::Warning, ..error });
-        self.draft.constrain_cycles()
+        let loops = self.draft.constrain_cycles();
+        if self.world.keeps_every_cycle() { Vec::new() } else { loops }
     }
 
     fn normalize(&mut self, loops: Vec<[Term; 2]>) -> LoweredNode {
@@ -72,13 +78,17 @@ impl Lowerer<'_> {
             Vec::from_iter(switches.iter_mut().flat_map(|own| &mut own.doubts).flat_map(Doubt::terms_mut));
         let scalars = self.streams.iter().flat_map(|(stream, _)| &stream.scalars);
         let chosen = self.choices.iter().flat_map(|(oracle, read)| [oracle].into_iter().chain(read));
-        let carried = scalars.chain(chosen).chain(loops.iter().flatten()).copied();
+        let carried = scalars
+            .chain(chosen)
+            .chain(self.facts.iter().map(|fact| &fact.term))
+            .chain(loops.iter().flatten())
+            .copied();
         let carried = Vec::from_iter(carried.chain(doubted.iter().map(|term| **term)));
         let mut normalized = self.draft.normalize(&carried);
         let in_doubts = normalized.streams.split_off(carried.len() - doubted.len());
         doubted.iter_mut().zip(in_doubts).for_each(|(term, normal)| **term = normal);
         let (names, whole) = (Arc::new(Names { switches, ..self.names(&normalized) }), Arc::new(normalized.whole));
-        let callee = |&call: &usize| (self.calls[call].0.clone(), self.calls[call].1.clone());
+        let callee = |&call: &usize| (self.calls[call].callee.clone(), self.calls[call].arguments.clone());
         LoweredNode {
             names,
             callees: normalized.draft_calls.iter().map(callee).collect(),
@@ -100,6 +110,15 @@ impl Lowerer<'_> {
             choices.extend(carried.next().map(|oracle| (oracle, carried.by_ref().take(read.len()).collect())));
         }
         let kept: FxHashMap<usize, usize> = normalized.draft_vars.iter().copied().zip(0..).collect();
+        let mut facts = Vec::new();
+        for (fact, term) in std::mem::take(&mut self.facts).into_iter().zip(&mut carried) {
+            facts.push(Fact {
+                term,
+                oracles: fact.oracles.iter().filter_map(|draft| kept.get(draft).copied()).collect(),
+                ..fact
+            });
+        }
+        let abstract_var = |(var, &draft): (usize, &usize)| Some((var, self.var_types[draft].abstract_name()?));
         let still_unguarded = |(draft, span): &(usize, Span)| Some((*kept.get(draft)?, *span));
         Names {
             node: self.decl.name.text.clone(),
@@ -108,12 +127,15 @@ impl Lowerer<'_> {
             calls: self.call_names(&normalized.draft_calls),
             streams,
             choices,
+            facts,
             loops: std::iter::from_fn(|| Some([carried.next()?, carried.next()?])).collect(),
             vars: normalized.draft_vars.iter().map(|&var| self.var_names[var].clone()).collect(),
             unguarded: self.unguarded.iter().filter_map(still_unguarded).collect(),
             chosen: self.chosen.iter().filter_map(|draft| kept.get(draft).copied()).collect(),
             goals: std::mem::take(&mut self.goals),
             assumptions: std::mem::take(&mut self.assumptions),
+            abstract_vars: normalized.draft_vars.iter().enumerate().filter_map(abstract_var).collect(),
+            abstract_constants: std::mem::take(&mut self.abstract_constants),
             functions: std::mem::take(&mut self.functions),
             evident: std::mem::take(&mut self.evident),
             imported: self.decl.body.is_none() && self.part == Part::Whole,
@@ -122,9 +144,8 @@ impl Lowerer<'_> {
                 && self.decl.body.is_some()
                 && !self.decl.contract.is_empty()
                 && self.world.checks_contracts_in_context(),
-            has_open_sizes: self.sizes.is_open,
-            has_quantified_facts: self.quantifiers.has_facts_inside,
-            has_constrained_arguments: self.arguments.types.iter().any(Type::is_constrained),
+            has_open_sizes: self.sizes.is_open || self.witnesses.leave_a_binder(),
+
             reads_callees: self.reads_callees,
             has_root_asserts: self.has_root_asserts,
             switches: None,
@@ -134,21 +155,20 @@ impl Lowerer<'_> {
     /// The calls of one callee are numbered in the order of the text.
     fn call_names(&self, calls: &[usize]) -> Vec<CallName> {
         let mut in_text_order: Vec<usize> = (0..self.calls.len()).collect();
-        in_text_order.sort_by_key(|&call| self.calls[call].2);
+        in_text_order.sort_by_key(|&call| (self.calls[call].is_spare, self.calls[call].span));
         let (mut counts, mut ordinals) = (FxHashMap::<&Text, usize>::default(), vec![0; self.calls.len()]);
         for call in in_text_order {
-            ordinals[call] = *counts.entry(&self.calls[call].0).and_modify(|count| *count += 1).or_insert(1);
+            ordinals[call] = *counts.entry(&self.calls[call].callee).and_modify(|count| *count += 1).or_insert(1);
         }
         let name = |&call: &usize| CallName {
-            name: format!("{}[{}]", self.calls[call].0, ordinals[call]).into(),
-            span: self.calls[call].2,
-            is_quantified: self.quantifiers.calls_inside.contains(&self.calls[call].2),
+            name: format!("{}[{}]", self.calls[call].callee, ordinals[call]).into(),
+            span: self.calls[call].span,
         };
         calls.iter().map(name).collect()
     }
 
     fn instance_name(&self) -> Option<Text> {
-        let Arguments { types, values } = self.arguments;
+        let Arguments { types, values, sharing } = self.arguments;
         let mut name = self.decl.name.text.to_string();
         if !types.is_empty() {
             let shown = |ty: &Type| if ty.has_refinement() { format!("subtype of {ty}") } else { ty.to_string() };
@@ -161,6 +181,11 @@ impl Lowerer<'_> {
         if !values.is_empty() {
             name += &format!(" with {}", Vec::from_iter(values.iter().map(given)).join(", "));
         }
+        name += match sharing {
+            Sharing::Passed => "",
+            Sharing::Returned => " with its earlier outputs",
+            Sharing::None => " on a clock",
+        };
         (*self.arguments != Arguments::default()).then(|| name.into())
     }
 }

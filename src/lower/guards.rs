@@ -1,131 +1,101 @@
-//! Callees' bodies in the place of their results: for what a quantifier's guard says of its variables, as in
-//! `forall (i: int) in_range(i) => …`, and for a recurrence that goes through a call.
+//! A quantifier's guard: the `G` of `forall … G => …` and of `exists … G and …`, with the types of its variables.
+//!
+//! A call, an `any` or an ascription that reads a quantified variable runs for the values that meet the guards before
+//! it. Only the syntax says what a guard is.
 
 use super::*;
 use crate::limits::with_stack;
-use crate::model::{Call, Sort, Terms, Var};
+use crate::syntax::ast::{Binary, Expr, ExprKind};
+use crate::syntax::mentions::{Mention, Mentions};
 
-/// A guard that needs more callees than this to bound its variable is taken for unbounded.
-const MOST_CALLEES: usize = 64;
-
-/// A call that was lowered for its term alone.
-pub(super) struct TentativeCall {
-    pub call: Call,
-    pub callee: Text,
-    pub arguments: Arguments,
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Guard {
+    pub holds: Term,
+    /// The part of it that is the same at each step. Under a `pre` only that counts, since the rest was another then.
+    pub steady: Term,
 }
 
-/// Copies terms into a table of its own, with callees' bodies in the place of their results. Whatever is not an
-/// input of a callee, such as a memory, is a fresh unknown there.
-struct Expansion {
-    terms: Terms,
-    /// The nodes whose guards are being expanded, since a recursion is not yet ruled out.
-    open: Vec<Text>,
-    callees_left: usize,
-}
+impl Guard {
+    pub const NONE: Guard = Guard { holds: Term::TRUE, steady: Term::TRUE };
 
-/// The terms of one node, and what stands for its variables.
-struct Source<'a> {
-    world: &'a dyn World,
-    node: &'a crate::model::Node,
-    /// The calls from this number on.
-    first_call: usize,
-    calls: &'a [TentativeCall],
-    /// Nothing where the variables stand for themselves.
-    args: Option<&'a [Term]>,
-    copies: FxHashMap<Term, Term>,
-    results: FxHashMap<u32, Option<Vec<Term>>>,
+    pub fn terms(self) -> [Term; 2] {
+        [self.holds, self.steady]
+    }
+
+    pub fn map(self, change: impl FnMut(Term) -> Term) -> Guard {
+        let [holds, steady] = self.terms().map(change);
+        Guard { holds, steady }
+    }
 }
 
 impl Lowerer<'_> {
-    /// `calls` are those that would come after the node's own.
-    pub(super) fn expand_calls(&self, roots: &[Term], calls: &[TentativeCall]) -> (Terms, Vec<Term>) {
-        let (mut expansion, mut source) = (self.expansion(), self.as_source(calls));
-        let copies = roots.iter().map(|&root| expansion.copy(&mut source, root)).collect();
-        (expansion.terms, copies)
+    /// Forgets the guards that `work` adds.
+    pub(super) fn with_own_guards<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let (outer, result) = (self.bound.guards.len(), work(self));
+        self.bound.guards.truncate(outer);
+        result
     }
 
-    fn expansion(&self) -> Expansion {
-        let open = [&self.quantifiers.expanding[..], std::slice::from_ref(&self.decl.name.text)].concat();
-        Expansion { terms: Terms::default(), open, callees_left: MOST_CALLEES }
+    pub(super) fn guard_so_far(&mut self, looks_back: bool) -> Guard {
+        let (holds, steady): (Vec<Term>, Vec<Term>) =
+            self.bound.guards.iter().map(|own| (own.holds, own.steady)).unzip();
+        let steady = self.terms().conjoin(&steady);
+        Guard { holds: if looks_back { steady } else { self.terms().conjoin(&holds) }, steady }
     }
 
-    fn as_source<'s>(&'s self, calls: &'s [TentativeCall]) -> Source<'s> {
-        let (node, (copies, results)) = (&self.draft.node, Default::default());
-        Source { world: self.world, node, first_call: node.calls.len(), calls, args: None, copies, results }
+    /// That a quantified variable has its type, which guards what follows.
+    pub(super) fn guard_of_type(&mut self, val: &Val, ty: &Type) -> Checked<Term> {
+        let (is_value, outer) = (self.well_typed(val), std::mem::replace(&mut self.bound.reads_quantified, true));
+        // A call in a refinement runs for the values of the type that is refined.
+        let conforms = self.conforms(val, &ty.erased(true)).and_then(|in_bounds| {
+            self.bound.guards.extend([is_value, in_bounds].map(|own| Guard { holds: own, steady: own }));
+            self.conforms(val, ty)
+        });
+        self.bound.reads_quantified = outer;
+        let holds = self.terms().and(is_value, conforms?);
+        let mut steady = self.terms().conjuncts(holds);
+        steady.retain(|&part| self.is_constant(&Val::bool(part)));
+        let steady = self.terms().conjoin(&steady);
+        self.bound.guards.push(Guard { holds, steady });
+        Ok(holds)
     }
 
-    /// A callee's output as a term of this node. Nothing if it reads any state or unknown stream.
-    pub(super) fn output_of(&mut self, call: TentativeCall, output: usize) -> Option<Term> {
-        let (calls, mut expansion) = ([call], self.expansion());
-        let result = expansion.results(&mut self.as_source(&calls), 0)?[output];
-        let is_own = |var: &usize| *var < self.draft.node.vars.len();
-        let is_determined = expansion.terms.vars_of(&[result]).iter().all(is_own);
-        is_determined.then(|| self.terms().import(&expansion.terms, result, &mut Vec::new(), &mut Terms::var))
-    }
-}
-
-impl Expansion {
-    fn copy(&mut self, source: &mut Source, term: Term) -> Term {
-        if let Some(&copy) = source.copies.get(&term) {
-            return copy;
+    pub(super) fn guarded_body(&mut self, body: &Expr, universal: bool) -> Checked<Term> {
+        match &*body.kind {
+            _ if !universal => self.guard(body),
+            ExprKind::Binary(op @ (Binary::Implies | Binary::LazyImplies), guard, rest) => with_stack(|| {
+                self.connective(*op, guard, Lowerer::guard, |lowerer| lowerer.guarded_body(rest, universal))
+            }),
+            _ => self.condition(body),
         }
-        let (terms, sort) = (&source.node.terms, source.node.terms.sort(term));
-        let copy = match (terms.as_const(term), terms.as_var(term), terms.as_app(term)) {
-            (Some(value), ..) => self.terms.constant(value.clone(), sort),
-            (_, Some(var), _) => with_stack(|| self.variable(source, var, sort)),
-            (.., Some((op, operands))) => {
-                let operands = with_stack(|| Vec::from_iter(operands.iter().map(|&part| self.copy(source, part))));
-                self.terms.app(op, &operands)
-            }
-            _ => unreachable!("a term is a constant, a variable or an application"),
-        };
-        source.copies.insert(term, copy);
-        copy
     }
 
-    fn variable(&mut self, source: &mut Source, var: usize, sort: Sort) -> Term {
-        let known = match (source.node.vars[var].0, source.args) {
-            (Var::Result { call, output }, _) if call as usize >= source.first_call => {
-                // A call that feeds itself finds no results while it is open.
-                if let std::collections::hash_map::Entry::Vacant(open) = source.results.entry(call) {
-                    open.insert(None);
-                    let results = self.results(source, call as usize - source.first_call);
-                    source.results.insert(call, results);
-                }
-                source.results[&call].as_ref().map(|results| results[output as usize])
-            }
-            (Var::Input, Some(args)) => Some(args[var]),
-            (_, None) => Some(self.terms.var(var, sort)),
-            _ => None,
-        };
-        known.unwrap_or_else(|| self.terms.fresh(sort))
+    /// Each conjunct guards those after it too.
+    fn guard(&mut self, written: &Expr) -> Checked<Term> {
+        if let ExprKind::Binary(op @ (Binary::And | Binary::AndThen), left, right) = &*written.kind {
+            return with_stack(|| self.connective(*op, left, Lowerer::guard, |lowerer| lowerer.guard(right)));
+        }
+        let holds = self.condition(written)?;
+        let is_steady = holds == Term::TRUE || !self.reads_a_stream(written);
+        self.bound.guards.push(Guard { holds, steady: if is_steady { holds } else { Term::TRUE } });
+        Ok(holds)
     }
 
-    fn results(&mut self, caller: &mut Source, number: usize) -> Option<Vec<Term>> {
-        let TentativeCall { call, callee, arguments } = &caller.calls[number];
-        self.callees_left = self.callees_left.checked_sub(1).filter(|_| !call.is_family(&caller.node.terms))?;
-        let Inside { world, dialect, decl } =
-            caller.world.inside(callee, arguments).filter(|_| !self.open.contains(callee))?;
-        let mut lowerer = Lowerer::new(&*world, dialect, &decl, arguments, Part::Guard);
-        lowerer.quantifiers.expanding.clone_from(&self.open);
-        lowerer.node();
-        let LoweredNode { whole, callees, .. } = lowerer.finish().node?;
-
-        let (active, args) =
-            (self.copy(caller, call.active), Vec::from_iter(call.args.iter().map(|&arg| self.copy(caller, arg))));
-        let inner = whole.calls.iter().cloned().zip(callees);
-        let calls = Vec::from_iter(inner.map(|(call, (callee, arguments))| TentativeCall { call, callee, arguments }));
-        let (copies, results) = Default::default();
-        let mut source =
-            Source { world: &*world, node: &whole, first_call: 0, calls: &calls, args: Some(&args), copies, results };
-        self.open.push(callee.clone());
-        let outputs = Vec::from_iter(whole.outputs.iter().map(|&output| self.copy(&mut source, output)));
-        self.open.pop();
-        let while_active = |output: Term| {
-            let zero = self.terms.zero(self.terms.sort(output));
-            self.terms.ite(active, output, zero)
+    fn reads_a_stream(&self, written: &Expr) -> bool {
+        let is_stream = |(mention, _): &(Mention, bool)| match mention {
+            Mention::Name(name) => !self.is_steady_name(&name.text),
+            Mention::Mode(_) => true,
         };
-        Some(outputs.into_iter().map(while_active).collect())
+        self.has_time(written) || Mentions::of(written).found.iter().any(is_stream)
+    }
+
+    fn has_time(&self, written: &Expr) -> bool {
+        use ExprKind::*;
+        let is_timed = match &*written.kind {
+            Pre(..) | Last(..) | Arrow(..) | Current(_) | Any { repeatable: None, .. } => true,
+            Call(call) => !self.world.callee(&call.callee.text).is_some_and(|callee| callee.is_function),
+            _ => false,
+        };
+        is_timed || with_stack(|| written.kind.parts().into_iter().any(|part| self.has_time(part)))
     }
 }

@@ -12,12 +12,16 @@ mod collections;
 mod constants;
 mod contracts;
 mod declared;
+mod earlier;
 mod expressions;
 mod finish;
 mod guards;
+mod inlining;
 mod names;
 mod node;
 mod operators;
+mod outside;
+mod probe;
 mod quantifiers;
 mod ranges;
 mod recurrences;
@@ -26,6 +30,7 @@ mod sizes;
 mod switches;
 mod time;
 mod unknowns;
+mod witnesses;
 
 use std::ops::Deref;
 use std::rc::Rc;
@@ -33,13 +38,14 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-pub use constants::{RefinedConstant, check_globals, lower_constant, refined_constants};
+pub use constants::{RefinedConstant, check_globals, is_refined, lower_constant, refined_constants};
+pub use earlier::Sharing;
 pub use finish::{Lowered, LoweredNode};
 pub use node::{Part, lower, output_in_assumption, signature, verbatim};
 
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::normalize::Draft;
-use crate::model::{Claim, Shape, Stream, Term, Value};
+use crate::model::{Claim, Fact, Shape, Stream, Term, Value};
 use crate::syntax::Dialect;
 use crate::syntax::ast::{ConstDecl, Decl, Name, Namespace, NodeDecl, Text};
 use crate::typing::Type;
@@ -58,6 +64,8 @@ pub trait World {
     fn refined_constants(&self) -> Vec<Name>;
     /// By JKind's rules, whether the assert with this expression counts where its node is the root.
     fn keeps_assert(&self, span: Span) -> bool;
+    /// Whether the node, or one under it, has a `pre` with no `->` before it.
+    fn has_unguarded_pre(&self, name: &Text) -> bool;
     /// Whether a quantifier may range over an abstract type, so that it matters which values such a type has.
     fn has_domains(&self) -> bool {
         false
@@ -68,6 +76,14 @@ pub trait World {
     }
     /// Whether a callee's contract is a goal of the root too.
     fn checks_contracts_in_context(&self) -> bool {
+        false
+    }
+    /// Whether the modes of the node are goals, though it is imported.
+    fn checks_imported_modes(&self) -> bool {
+        false
+    }
+    /// Whether the equations of a cycle count even where no property depends on them.
+    fn keeps_every_cycle(&self) -> bool {
         false
     }
     /// Whether a function with no body may give two results for one input.
@@ -97,6 +113,7 @@ pub struct Arguments {
     pub types: Vec<Type>,
     /// By the position of the input.
     pub values: Vec<(usize, Vec<Value>)>,
+    pub sharing: Sharing,
 }
 
 #[derive(Debug, PartialEq)]
@@ -175,6 +192,8 @@ enum Binding {
 struct Env {
     values: FxHashMap<Text, Binding>,
     types: Vec<(Text, Type)>,
+    /// The values of the `const` inputs that a size may depend on, which tell one instance from another.
+    sizes: Vec<Term>,
     /// The imports around the contract being read, for `::mode` references.
     mode_path: String,
     is_global: bool,
@@ -187,35 +206,16 @@ struct Frame {
     first: Term,
 }
 
-/// What the claim around an expression does with it, where that lets a free value stand for a quantifier.
-#[derive(Clone, Copy)]
-struct Polarity {
-    /// Whether a run picks the value of a `forall`, and not that of an `exists`.
-    frees_universal: bool,
-    /// A goal fails at one step, so one value serves the whole run. A fact needs a value for each step.
-    is_goal: bool,
-}
-
-impl Polarity {
-    const PROVEN: Polarity = Polarity { frees_universal: true, is_goal: true };
-    const REACHED: Polarity = Polarity { frees_universal: false, ..Polarity::PROVEN };
-    const ASSUMED: Polarity = Polarity { frees_universal: false, is_goal: false };
-
-    fn negated(self) -> Polarity {
-        Polarity { frees_universal: !self.frees_universal, ..self }
-    }
-}
-
 #[derive(Clone, Copy)]
 struct Context {
     frame: Frame,
     /// The condition of the lazy branches around the expression.
     taken: Term,
-    /// That the quantified variables which the expression depends on have their types.
+    /// That the variables which the expression depends on are in range, and meet their guards.
     in_domain: Term,
     /// The `first` that is false wherever the expression's value is used.
     guard: Option<Term>,
-    polarity: Option<Polarity>,
+
     /// The clock of the branch of a `merge` that the expression is in.
     merge_clock: Option<Term>,
     /// What the expression is a part of, if that may have no state.
@@ -231,12 +231,21 @@ impl Context {
             taken: Term::TRUE,
             in_domain: Term::TRUE,
             guard: None,
-            polarity: None,
             merge_clock: None,
             stateless: None,
             in_constant: false,
         }
     }
+}
+
+/// What the draft does not say of a call.
+#[derive(Clone)]
+struct Call {
+    callee: Text,
+    arguments: Arguments,
+    span: Span,
+    /// Whether it runs only once some element is dropped.
+    is_spare: bool,
 }
 
 struct Lowerer<'a> {
@@ -258,7 +267,12 @@ struct Lowerer<'a> {
     broken: bool,
     fuel: usize,
     bound: bound::Bound,
-    quantifiers: quantifiers::Quantifiers,
+    witnesses: witnesses::Witnesses,
+    /// Only the copy that seeks a quantifier's range has any.
+    probe: Option<probe::Notes>,
+    inlining: inlining::Inlining,
+    /// That the streams and constants so far have their types. Most of that is still to be proven.
+    type_claims: Vec<Term>,
     switching: Option<Box<switches::Switching>>,
 
     global_values: FxHashMap<Text, Binding>,
@@ -268,10 +282,8 @@ struct Lowerer<'a> {
     modes: indexmap::IndexMap<String, contracts::Mode>,
     memories: FxHashMap<(Term, Term), Term>,
     frames: FxHashMap<(Frame, Term, Term), Frame>,
-    /// JKind's unknown state before the first step, by variable.
-    earlier: FxHashMap<usize, Term>,
-    /// For each array that is read out of range, the oracle that makes those reads differ from step to step.
-    beyond: FxHashMap<Vec<Term>, Val>,
+    earlier: earlier::Earlier,
+    outside: indexmap::IndexMap<Term, outside::Pending>,
     histories: FxHashMap<(Vec<Term>, Frame), Term>,
     inputs: Vec<Val>,
     const_inputs: Vec<Term>,
@@ -281,6 +293,8 @@ struct Lowerer<'a> {
     streams: Vec<(Stream, Span)>,
     /// Where the names of the header stand, until the locals are declared.
     declared: FxHashMap<Text, Span>,
+    /// The rest of the streams that are being declared.
+    undeclared: rustc_hash::FxHashSet<Text>,
     /// By the rules of Kind 2 before 2.0: the declared type of each stream that may be left free, and those that are.
     stream_types: FxHashMap<usize, Type>,
     freed: Vec<Name>,
@@ -289,15 +303,17 @@ struct Lowerer<'a> {
     name_counts: FxHashMap<Text, usize>,
     goals: Vec<Claim>,
     assumptions: Vec<Claim>,
-    calls: Vec<(Text, Arguments, Span)>,
+    calls: Vec<Call>,
     unguarded: Vec<(usize, Span)>,
     chosen: Vec<usize>,
+    facts: Vec<Fact>,
     /// Each `assert` of the text.
     asserts: Vec<(Span, Term)>,
     has_root_asserts: bool,
     choices: Vec<(Term, Vec<Term>)>,
     evident: Vec<Span>,
     functions: Vec<(u64, Text)>,
+    abstract_constants: Vec<(u64, Text)>,
 }
 
 impl Lowerer<'_> {
@@ -323,7 +339,7 @@ impl Lowerer<'_> {
 
     /// For an expression whose value counts at every step, the first included.
     fn unguarded<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        self.within(Context { guard: None, polarity: None, ..self.context }, work)
+        self.within(Context { guard: None, ..self.context }, work)
     }
 
     /// Whether the expression being lowered is computed at this step.

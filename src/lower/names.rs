@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::diagnostic::suggestion;
-use crate::model::{ClaimKind, Role, Sort, StreamKind, Var};
+use crate::model::{ClaimKind, Role, Sort, Source, StreamKind, Var};
 use crate::syntax::ast::VarDecl;
 
 impl Lowerer<'_> {
@@ -54,7 +54,15 @@ impl Lowerer<'_> {
             let error = Diagnostic::error(name.span, format!("`{}` is declared twice", name.text));
             self.report(error.also(first, "first declared here"));
         }
+        self.undeclared.remove(&name.text);
         self.env.values.insert(name.text.clone(), binding);
+    }
+
+    /// From now on these streams hide the global constants with their names, also in the types before their own.
+    pub(super) fn announce<'v>(&mut self, vars: impl IntoIterator<Item = &'v VarDecl>) {
+        let hides = |name: &&Text| self.world.decl(Namespace::Value, name).is_some();
+        self.undeclared =
+            vars.into_iter().filter(|var| !var.is_const).map(|var| &var.name.text).filter(hides).cloned().collect();
     }
 
     pub(super) fn in_env<T>(&mut self, env: Env, work: impl FnOnce(&mut Self) -> T) -> T {
@@ -98,16 +106,24 @@ impl Lowerer<'_> {
         }
     }
 
+    /// For a variable that may be one of an array, at placeholders.
+    pub(super) fn define_at_each_key(&mut self, var: Term, value: Term) {
+        let terms = self.terms();
+        let (array, definition) = (terms.array_and_keys(var).0, terms.lambda(&terms.placeholders_in(&[var]), value));
+        self.define(&[array], &[definition]);
+    }
+
     pub(super) fn add_goal(&mut self, role: Role, kind: ClaimKind, name: &str, span: Span, holds: Term) {
         let goal = self.wherever_computed(holds);
         self.draft.node.goals.push((role, goal));
         self.goals.push(Claim { name: name.into(), kind, span });
     }
 
-    pub(super) fn add_fact(&mut self, fact: Term) {
-        let fact = self.wherever_computed(fact);
-        self.quantifiers.has_facts_inside |= fact != Term::TRUE && self.bound.is_under_quantifier();
-        self.draft.node.asserts.push(fact);
+    /// `oracles` are picked together with it.
+    pub(super) fn add_fact(&mut self, fact: Term, (source, span): (Source, Span), oracles: Vec<usize>) {
+        let term = self.wherever_computed(fact);
+        self.draft.node.asserts.push(term);
+        self.facts.push(Fact { term, source, span, oracles });
     }
 
     /// That `holds` at this step if it is computed, for each value of the variables that are not written out.

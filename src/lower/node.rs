@@ -3,7 +3,7 @@
 use super::blocks::Definitions;
 use super::*;
 use crate::limits;
-use crate::model::{ClaimKind, Role, StreamKind, Var};
+use crate::model::{ClaimKind, Role, Source, StreamKind, Var};
 use crate::syntax::ast::{NodeKind, VarDecl};
 use crate::typing::asserts::Verbatim;
 use crate::typing::causality::Reads;
@@ -17,8 +17,10 @@ pub enum Part {
     Assumptions,
     /// The whole with nothing simplified. It shows what each equation names.
     Verbatim,
-    /// The whole, lowered for what its outputs say of a quantified variable.
-    Guard,
+    /// The whole, even where its contract is taken to stand for it.
+    Body,
+    /// The whole, with each call inlined that can be.
+    Inlined,
     /// No node, but the goal that a global constant has its type.
     Constant,
     /// What an implementation has to meet: the contract with free outputs, or else a body that has `--%REALIZABLE`.
@@ -69,7 +71,7 @@ pub fn verbatim(
     }
     let Lowerer { draft, streams, asserts, calls, .. } = lowerer;
     let scalars = streams.iter().flat_map(|(stream, _)| stream.scalars.iter().map(|&term| (term, stream.kind)));
-    let callees = calls.into_iter().map(|(name, arguments, _)| (name, arguments));
+    let callees = calls.into_iter().map(|call| (call.callee, call.arguments));
     Some((Verbatim { draft, streams: scalars.collect(), asserts }, callees.collect()))
 }
 
@@ -115,7 +117,11 @@ impl<'a> Lowerer<'a> {
             has_root_asserts: false,
             asserts: Default::default(),
             bound: Default::default(),
-            quantifiers: Default::default(),
+            witnesses: Default::default(),
+            probe: None,
+            inlining: Default::default(),
+            type_claims: Default::default(),
+            facts: Default::default(),
             switching: (part == Part::Whole && world.has_switches()).then(Default::default),
             stream_types: Default::default(),
             freed: Default::default(),
@@ -130,13 +136,14 @@ impl<'a> Lowerer<'a> {
             memories: Default::default(),
             frames: Default::default(),
             earlier: Default::default(),
-            beyond: Default::default(),
+            outside: Default::default(),
             histories: Default::default(),
             inputs: Default::default(),
             const_inputs: Default::default(),
             passed_sizes: Default::default(),
             streams: Default::default(),
             declared: Default::default(),
+            undeclared: Default::default(),
             var_names: Default::default(),
             var_types: Default::default(),
             name_counts: Default::default(),
@@ -146,6 +153,7 @@ impl<'a> Lowerer<'a> {
             unguarded: Default::default(),
             chosen: Default::default(),
             functions: Default::default(),
+            abstract_constants: Default::default(),
         }
     }
 
@@ -163,6 +171,7 @@ impl<'a> Lowerer<'a> {
     pub(super) fn header(&mut self) -> [Vec<Typed<'a>>; 2] {
         let (decl, arguments, mut declared) = (self.decl, self.arguments, FxHashMap::default());
         self.passed_sizes = self.add_passed_sizes();
+        self.announce(decl.inputs.iter().chain(&decl.outputs));
         let mut known = FxHashMap::default();
         for (at, values) in &arguments.values {
             let var = &decl.inputs[*at];
@@ -204,6 +213,9 @@ impl<'a> Lowerer<'a> {
             self.inputs.push(val.clone());
             inputs.push((var, val, ty));
         }
+        let sizes =
+            decl.static_inputs.iter().filter_map(|&at| inputs.iter().find(|own| own.0.name == decl.inputs[at].name));
+        self.env.sizes = sizes.flat_map(|(_, val, _)| val.scalars.iter().copied()).collect();
         let output = |var| self.declare(var, StreamKind::Output, &mut declared).map(|(val, ty)| (var, val, ty));
         let outputs = decl.outputs.iter().filter_map(output).collect();
         self.declared = declared;
@@ -240,12 +252,16 @@ impl<'a> Lowerer<'a> {
         self.check_assumptions(&self.draft.node.outputs.clone());
         match (self.part, &decl.body) {
             (Part::Assumptions, _) => self.show_assumptions(&outputs),
-            (Part::Whole | Part::Verbatim | Part::Guard, Some(body)) => self.body(body, outputs),
+            (Part::Whole | Part::Body | Part::Verbatim | Part::Inlined, Some(body)) => self.body(body, outputs),
             (Part::Game, Some(body)) if decl.environment.is_some() => self.body(body, outputs),
-            _ => self.leave_outputs_open(&inputs, &outputs),
+            _ => self.leave_outputs_open(&outputs),
+        }
+        if self.part.is_game() && (decl.body.is_none() || decl.environment.is_none()) {
+            self.assume_unnamed_constants();
         }
         self.check_mode_references();
         self.settle_earlier_state();
+        self.settle_reads_outside();
     }
 
     fn body(&mut self, body: &[crate::syntax::ast::Statement], outputs: Vec<Typed<'a>>) {
@@ -290,17 +306,14 @@ impl<'a> Lowerer<'a> {
         if self.is_picked_by_the_implementation(var) {
             let typed = self.has_type(&var.name, val, ty).unwrap_or(Term::TRUE);
             let demand = self.terms().and(premise, typed);
-            self.add_fact(demand);
+            let inputs = self.terms().vars_of(&val.scalars);
+            self.add_fact(demand, (Source::Choice, var.name.span), inputs);
         } else {
             self.draft.node.premises.extend((premise != Term::TRUE).then_some(premise));
             self.type_assumption(&var.name, val, ty);
         }
         if self.dialect == Dialect::JKind {
-            // Callers also pass what the input was before the first step.
-            let earlier = self.add_vars(Var::Input, &val.ty, &format!("pre {}", var.name.text).into());
-            for (&now, &earlier) in val.scalars.iter().zip(self.inhabit(earlier).scalars.iter()) {
-                self.earlier.extend(self.draft.node.terms.as_var(now).map(|var| (var, earlier)));
-            }
+            self.add_earlier_input(&var.name.text, val);
         }
     }
 
@@ -314,7 +327,7 @@ impl<'a> Lowerer<'a> {
         let typed = typed.filter(|typed| *typed != Term::TRUE)?;
         let present = self.is_declared_present(name).ok()?;
         let typed = self.terms().implies(present, typed);
-        self.quantifiers.type_claims.push(typed);
+        self.type_claims.push(typed);
         Some(typed)
     }
 
@@ -326,21 +339,19 @@ impl<'a> Lowerer<'a> {
 
     /// What a node says of the types of its outputs and ghosts is a guarantee, to Kind 2 as well.
     pub(super) fn type_goal(&mut self, role: Role, kind: ClaimKind, name: &Name, val: &Val, ty: &Type) {
-        let polarity = Some(self.polarity_of(role));
-        let typed = self.within(Context { polarity, ..self.context }, |lowerer| lowerer.has_type(name, val, ty));
-        if let Some(typed) = typed {
+        if let Some(typed) = self.has_type(name, val, ty) {
             self.add_goal(role, kind, &format!("{} has its type", name.text), name.span, typed);
         }
     }
 
-    /// The guarantees of a node with no body are facts, and so are those of a game.
-    pub(super) fn polarity_of(&self, role: Role) -> Polarity {
-        let is_fact = role == Role::Guarantee && self.decl.body.is_none() || self.part.is_game();
-        if is_fact { Polarity::ASSUMED } else { Polarity::PROVEN }
+    /// The guarantees of a node with no body are facts, and so are the claims of a game.
+    pub(super) fn is_to_be_proven(&self, role: Role) -> bool {
+        !(role == Role::Guarantee && self.decl.body.is_none() || self.part.is_game())
     }
 
     pub(super) fn declare_locals<'v>(&mut self, vars: &'v [VarDecl]) -> Vec<Typed<'v>> {
         let mut declared = std::mem::take(&mut self.declared);
+        self.announce(vars);
         let local = |var| self.declare(var, StreamKind::Local, &mut declared).map(|(val, ty)| (var, val, ty));
         let locals: Vec<Typed> = vars.iter().filter_map(local).collect();
         locals.iter().for_each(|(var, val, ty)| self.type_goal(Role::Obligation, ClaimKind::Type, &var.name, val, ty));
@@ -377,15 +388,18 @@ impl<'a> Lowerer<'a> {
     }
 
     /// For a contract on its own, and for a node or a function that has no body.
-    fn leave_outputs_open(&mut self, inputs: &[Typed], outputs: &[Typed]) {
+    fn leave_outputs_open(&mut self, outputs: &[Typed]) {
         let is_trusted = self.decl.body.is_none() && !self.part.is_game();
         let is_mapping = self.decl.kind == NodeKind::Function && is_trusted;
-        let args = Vec::from_iter(inputs.iter().filter(|_| is_mapping).flat_map(|(_, val, _)| self.as_arguments(val)));
+        let args = if is_mapping { self.inputs_as_arguments() } else { Vec::new() };
         for (var, val, _) in outputs {
             let open = match is_mapping && !self.world.has_loose_functions() {
                 true => self.result_of_function(&var.name.text, &args, &val.ty),
-                false => self.choosing(|lowerer| lowerer.oracle(&val.ty, &var.name.text)),
+                false => self.oracle(&val.ty, &var.name.text),
             };
+            if self.part.is_game() {
+                self.chosen.extend(self.draft.node.terms.vars_of(&open.scalars));
+            }
             self.define(&val.scalars, &open.scalars);
         }
         if is_trusted {
@@ -395,8 +409,14 @@ impl<'a> Lowerer<'a> {
 
     /// Obligations stay goals, which each caller answers for.
     fn trust_guarantees(&mut self, at_each_step_alone: bool) {
-        let goals = self.draft.node.goals.clone().into_iter().zip(std::mem::take(&mut self.goals));
+        let goals = Vec::from_iter(self.draft.node.goals.clone().into_iter().zip(std::mem::take(&mut self.goals)));
+        let known = self.draft.node.asserts.len();
         self.draft.node.assume_guarantees(|_| true, at_each_step_alone);
-        (self.draft.node.goals, self.goals) = goals.filter(|((role, _), _)| *role == Role::Obligation).unzip();
+        let guarantees = goals.iter().filter(|((role, _), _)| *role == Role::Guarantee);
+        for (&term, (_, claim)) in self.draft.node.asserts[known..].iter().zip(guarantees) {
+            self.facts.push(Fact { term, source: Source::Guarantee, span: claim.span, oracles: Vec::new() });
+        }
+        let stays = |role: Role| role == Role::Obligation || role == Role::Sanity && self.world.checks_imported_modes();
+        (self.draft.node.goals, self.goals) = goals.into_iter().filter(|((role, _), _)| stays(*role)).unzip();
     }
 }

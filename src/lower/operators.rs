@@ -14,9 +14,9 @@ impl Lowerer<'_> {
         if ty.matches(&Type::Int) { self.integer(term) } else { Val::scalar(ty.clone(), term) }
     }
 
-    pub(super) fn unary(&mut self, op: Unary, operand: &Expr, polarity: Option<Polarity>) -> Checked<Val> {
+    pub(super) fn unary(&mut self, op: Unary, operand: &Expr) -> Checked<Val> {
         if op == Unary::Not {
-            let term = self.claim(operand, polarity.map(Polarity::negated))?;
+            let term = self.condition(operand)?;
             return Ok(Val::bool(self.terms().not(term)));
         }
         let val = self.single(operand)?;
@@ -32,10 +32,12 @@ impl Lowerer<'_> {
         })
     }
 
-    pub(super) fn binary(&mut self, op: Binary, left: &Expr, right: &Expr, polarity: Option<Polarity>) -> Checked<Val> {
+    pub(super) fn binary(&mut self, op: Binary, left: &Expr, right: &Expr) -> Checked<Val> {
         use Binary::*;
         let term = match op {
-            And | AndThen | Or | OrElse | Implies | LazyImplies => self.connective(op, left, right, polarity)?,
+            And | AndThen | Or | OrElse | Implies | LazyImplies => {
+                self.connective(op, left, Lowerer::condition, |lowerer| lowerer.condition(right))?
+            }
             In => self.membership(left, right)?,
             Xor => {
                 let [left, right] = [left, right].map(|side| self.condition(side));
@@ -58,20 +60,26 @@ impl Lowerer<'_> {
         Ok(Val::bool(term))
     }
 
-    fn connective(&mut self, op: Binary, left: &Expr, right: &Expr, polarity: Option<Polarity>) -> Checked<Term> {
+    pub(super) fn connective(
+        &mut self,
+        op: Binary,
+        left: &Expr,
+        lower_left: impl FnOnce(&mut Self, &Expr) -> Checked<Term>,
+        lower_right: impl FnOnce(&mut Self) -> Checked<Term>,
+    ) -> Checked<Term> {
         let implies = matches!(op, Binary::Implies | Binary::LazyImplies);
         let is_lazy = matches!(op, Binary::AndThen | Binary::OrElse | Binary::LazyImplies);
         // A lazy operator's first operand is a clock, which counts at the first step too.
         let first = Context { guard: self.context.guard.filter(|_| !is_lazy), ..self.context };
-        let own = if implies { polarity.map(Polarity::negated) } else { polarity };
-        let a = self.within(first, |lowerer| lowerer.claim(left, own));
+
+        let a = self.within(first, |lowerer| lower_left(lowerer, left));
         let b = match a {
             Ok(a) if is_lazy => {
                 let needed = if op == Binary::OrElse { self.terms().not(a) } else { a };
-                let second = |lowerer: &mut Self| lowerer.lazily(needed, |lowerer| lowerer.claim(right, polarity));
+                let second = |lowerer: &mut Self| lowerer.lazily(needed, lower_right);
                 self.stateless("the second operand of a lazy operator", second)?
             }
-            _ => self.claim(right, polarity)?,
+            _ => lower_right(self)?,
         };
         Ok(match op {
             Binary::And | Binary::AndThen => self.terms().and(a?, b),

@@ -2,12 +2,11 @@
 
 use std::cmp::Ordering;
 
-use super::guards::TentativeCall;
 use super::*;
 use crate::limits::with_stack;
 use crate::model::evaluate::parts_of;
 use crate::model::linear::Sum;
-use crate::model::{Call, Sort, Terms, Var};
+use crate::model::{Sort, Terms, Var};
 
 /// Arrays that read each other in one step, and the other variables on the way.
 struct Knot {
@@ -32,17 +31,14 @@ impl Lowerer<'_> {
         let mut arrays = Vec::from_iter(self.sizes.of_vars.keys().copied());
         arrays.sort_unstable();
         for array in arrays {
-            for result in self.knot(array, true).into_iter().flat_map(|knot| knot.others) {
-                self.inline_result(result);
-            }
-            if let Some(knot) = self.knot(array, false) {
+            if let Some(knot) = self.knot(array) {
                 self.tie(&knot);
             }
         }
     }
 
     /// The variables that this one's value is made of in the same step.
-    fn sources(&self, var: usize, through_calls: bool) -> Vec<usize> {
+    pub(super) fn sources(&self, var: usize, through_calls: bool) -> Vec<usize> {
         let (node, definitions) = (&self.draft.node, &self.draft.definitions);
         let made_of = |var: usize| match (definitions.get(&var), node.vars[var].0) {
             (Some(&definition), _) => vec![definition],
@@ -53,28 +49,11 @@ impl Lowerer<'_> {
         node.terms.all().filter(|term| reached[term.index()]).filter_map(|term| node.terms.as_var(term)).collect()
     }
 
-    fn knot(&self, array: usize, through_calls: bool) -> Option<Knot> {
-        let sources = Some(self.sources(array, through_calls)).filter(|sources| sources.contains(&array))?;
-        let on_cycle = sources.into_iter().filter(|&var| self.sources(var, through_calls).contains(&array));
+    fn knot(&self, array: usize) -> Option<Knot> {
+        let sources = Some(self.sources(array, false)).filter(|sources| sources.contains(&array))?;
+        let on_cycle = sources.into_iter().filter(|&var| self.sources(var, false).contains(&array));
         let (arrays, others) = on_cycle.partition(|var| self.sizes.of_vars.contains_key(var));
         Some(Knot { arrays, others })
-    }
-
-    /// Puts the callee's output in the place of a result, if it follows from the arguments alone. The call stays, for
-    /// its own claims.
-    fn inline_result(&mut self, result: usize) -> Option<()> {
-        let Var::Result { call, output } = self.draft.node.vars[result].0 else { return None };
-        let (Call { active, restart, args }, terms) = (self.draft.node.calls[call as usize].clone(), self.terms());
-        let keys = Vec::from_iter(terms.sort(active).keys_and_scalar().0.into_iter().map(|own| terms.placeholder(own)));
-        let mut at_keys = |term: Term| terms.select(term, &keys);
-        let one =
-            Call { active: at_keys(active), restart: at_keys(restart), args: args.into_iter().map(at_keys).collect() };
-        let (callee, arguments, _) = self.calls[call as usize].clone();
-        let element = self.output_of(TentativeCall { call: one, callee, arguments }, output as usize)?;
-        let definition = self.terms().lambda(&keys, element);
-        self.draft.definitions.insert(result, definition);
-        self.reads_callees = true;
-        Some(())
     }
 
     fn tie(&mut self, knot: &Knot) -> Option<()> {

@@ -65,8 +65,8 @@ impl Lowerer<'_> {
     }
 
     /// A claim about sampled streams is made only on their clock.
-    pub(super) fn sampled_claim(&mut self, expr: &Expr, polarity: Option<Polarity>) -> Checked<Term> {
-        let (present, holds) = (self.is_present(expr)?, self.claim(expr, polarity)?);
+    pub(super) fn on_its_clock(&mut self, expr: &Expr, holds: Term) -> Checked<Term> {
+        let present = self.is_present(expr)?;
         Ok(self.terms().implies(present, holds))
     }
 
@@ -141,7 +141,7 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn current(&mut self, operand: &Expr) -> Checked<Vals> {
-        self.takes_time(operand.span)?;
+        self.needs_state(operand.span)?;
         let (present, vals) = (self.is_present(operand)?, self.unguarded(|lowerer| lowerer.values(operand))?);
         let frame = self.in_branch(self.context.frame);
         Ok(self.within(Context { frame, ..self.context }, |lowerer| {

@@ -22,6 +22,12 @@ pub(super) struct Sizes {
     pub is_open: bool,
 }
 
+impl Sizes {
+    pub fn known_leaves(&self) -> Sizes {
+        Sizes { leaves: self.leaves.clone(), ..Sizes::default() }
+    }
+}
+
 impl Arguments {
     /// How many sizes the caller passes for the type arguments.
     fn passed_sizes(&self) -> usize {

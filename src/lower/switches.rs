@@ -2,17 +2,24 @@
 
 use super::*;
 use crate::model::elements::{Doubt, Element, ElementKind, Switch, Switches, WHEN_DROPPED};
+use crate::model::{Names, Var};
 use crate::syntax::ast::{self, Binary, Expr, ExprKind, Statement};
 
 #[derive(Default)]
 pub(super) struct Switching {
     pub switches: Switches,
+    /// For each term that chooses between a value and a free one, its switch and that value.
+    kept: FxHashMap<Term, (Term, Term)>,
     /// The first operand of each implication, by where that operand stands.
     premises: FxHashMap<Span, Term>,
     /// The properties and guarantees, each with where it is stated.
     claims: Vec<(Span, Expr)>,
     /// For each kind and name, the places that have had it. An `any` or a `choose` has no kind.
     places: FxHashMap<(Option<ElementKind>, Text), indexmap::IndexSet<Span>>,
+}
+
+pub(super) fn when_dropped(name: &str) -> String {
+    format!("{name}{WHEN_DROPPED}")
 }
 
 impl Switching {
@@ -43,8 +50,43 @@ impl Lowerer<'_> {
         if switch == Term::TRUE {
             return val;
         }
-        let free = self.oracle(&val.ty, &format!("{name}{WHEN_DROPPED}"));
-        Val { ty: val.ty.clone(), ..self.pick(switch, &val, &free) }
+        let free = self.oracle(&val.ty, &when_dropped(name));
+        let either = Val { ty: val.ty.clone(), ..self.pick(switch, &val, &free) };
+        let kept = either.scalars.iter().zip(val.scalars.iter()).map(|(&either, &kept)| (either, (switch, kept)));
+        self.switching.get_or_insert_default().kept.extend(kept);
+        either
+    }
+
+    /// The switch and the value, if `unless_dropped` has made the term.
+    pub(super) fn switch_in(&self, term: Term) -> Option<(Term, Term)> {
+        self.switching.as_ref()?.kept.get(&term).copied()
+    }
+
+    /// For a callee that has been inlined.
+    pub(super) fn adopt_elements(&mut self, callee: &Names) {
+        if let (Some(own), Some(theirs)) = (&mut self.switching, &callee.switches) {
+            own.switches.has_list |= theirs.has_list;
+            own.switches.elements.extend(theirs.elements.iter().cloned());
+        }
+    }
+
+    /// Lowers what is to count only once an element in it is dropped, as the term says that `work` gets. Its claims are
+    /// none of the model's.
+    pub(super) fn once_dropped<T>(&mut self, work: impl FnOnce(&mut Self, Term) -> T) -> T {
+        let elements = |own: &Self| own.switching.as_ref().map_or(0, |own| own.switches.elements.len());
+        let (known, calls, goals) = (elements(self), self.calls.len(), self.goals.len());
+        let is_dropped = self.add_var(Var::Oracle, &Type::Bool, "dropped".into());
+        let result = work(self, is_dropped);
+        self.calls[calls..].iter_mut().for_each(|call| call.is_spare = true);
+        self.goals.truncate(goals);
+        self.draft.node.goals.truncate(goals);
+        let (inside, terms) =
+            (self.switching.iter().flat_map(|own| &own.switches.elements[known..]), &mut self.draft.node.terms);
+        let each = Vec::from_iter(inside.map(|element| element.switch.term(terms)));
+        let is_kept = terms.conjoin(&each);
+        let definition = terms.not(is_kept);
+        self.define(&[is_dropped], &[definition]);
+        result
     }
 
     pub(super) fn switched_equation(&mut self, stream: &Name, span: Span, val: Val) -> Val {
@@ -121,6 +163,6 @@ impl Lowerer<'_> {
         for (span, claim) in claims {
             switches.doubts.extend(self.premise_of(claim, &premises).map(|premise| Doubt::Premise(span, premise)));
         }
-        Some(Box::new(Switches { has_list: self.decl.core_streams.is_some(), ..switches }))
+        Some(Box::new(Switches { has_list: switches.has_list || self.decl.core_streams.is_some(), ..switches }))
     }
 }

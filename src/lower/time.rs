@@ -2,16 +2,11 @@
 
 use super::*;
 use crate::limits::with_stack;
+use crate::model::Var;
 use crate::model::evaluate::parts_of;
-use crate::model::{Kind, Var};
 use crate::syntax::ast::{Expr, ExprKind};
 
 impl Lowerer<'_> {
-    pub(super) fn takes_time(&mut self, span: Span) -> Checked<()> {
-        self.bound.has_state = true;
-        self.needs_state(span)
-    }
-
     pub(super) fn needs_state(&mut self, span: Span) -> Checked<()> {
         let Some(whole) = self.context.stateless else { return Ok(()) };
         self.fail(span, format!("{whole} has no state, so it cannot use `pre`, `->`, `any`, a default or a node"))
@@ -105,17 +100,12 @@ impl Lowerer<'_> {
         self.subframe(around, self.context.taken, Term::FALSE)
     }
 
-    pub(super) fn arrow(
-        &mut self,
-        expr: &Expr,
-        [initial, later]: [&Expr; 2],
-        polarity: Option<Polarity>,
-    ) -> Checked<Vals> {
+    pub(super) fn arrow(&mut self, expr: &Expr, [initial, later]: [&Expr; 2]) -> Checked<Vals> {
         self.needs_state(expr.span)?;
-        self.note_clock_in_use();
+
         let around = self.frame_of(expr)?;
         let first = self.in_branch(around).first;
-        self.context.polarity = polarity;
+
         let at_first = self.values(initial);
         let afterwards = self.within(Context { guard: Some(first), ..self.context }, |lowerer| lowerer.values(later));
         self.select(first, &at_first?, &afterwards?, later.span)
@@ -133,7 +123,7 @@ impl Lowerer<'_> {
             return Ok([self.element(&earlier[0], false, key)?].into());
         }
         self.occurrence(expr, operand, |lowerer| {
-            lowerer.takes_time(expr.span)?;
+            lowerer.needs_state(expr.span)?;
             let around = lowerer.frame_of(expr)?;
             let frame = lowerer.in_branch(around);
             let vals = lowerer.unguarded(|lowerer| lowerer.values(operand))?;
@@ -147,85 +137,12 @@ impl Lowerer<'_> {
             return remembered;
         }
         let unknown = match self.dialect {
-            Dialect::JKind => self.before_the_start(val, text, true),
+            Dialect::JKind => self.before_the_start(val, text),
             _ => self.oracle(&val.ty, &format!("pre {text}")),
         };
         let oracles = self.terms().vars_of(&unknown.scalars);
         self.unguarded.extend(oracles.into_iter().map(|var| (var, span)));
         self.pick(frame.first, &unknown, &remembered)
-    }
-
-    /// By JKind's rules, `val` in the one unknown state before the first step. Unless `compound`, only a stream or a
-    /// constant is looked up there.
-    pub(super) fn before_the_start(&mut self, val: &Val, text: &str, compound: bool) -> Val {
-        let mut known = FxHashMap::default();
-        let scalar = |(ty, &term): (Type, &Term)| {
-            let looked_up = compound || self.terms().operands(term).is_empty();
-            let earlier = looked_up.then(|| self.earlier_term(term, &mut known)).flatten();
-            earlier.unwrap_or_else(|| self.oracle(&ty, &format!("pre {text}")).term())
-        };
-        Val { ty: val.ty.clone(), scalars: val.ty.scalars().into_iter().zip(val.scalars.iter()).map(scalar).collect() }
-    }
-
-    /// Nothing if the term itself looks back in time.
-    fn earlier_term(&mut self, term: Term, known: &mut FxHashMap<Term, Option<Term>>) -> Option<Term> {
-        if let Some(&earlier) = known.get(&term) {
-            return earlier;
-        }
-        let earlier = match self.terms().kind(term).clone() {
-            Kind::Const(_) => Some(term),
-            Kind::Var(var) if matches!(self.draft.node.vars[var].0, Var::Memory | Var::First) => None,
-            Kind::Var(var) => Some(self.earlier_var(var)),
-            Kind::App(op, operands) => {
-                let operands: Option<Vec<Term>> =
-                    with_stack(|| operands.iter().map(|&at| self.earlier_term(at, known)).collect());
-                operands.map(|operands| self.terms().app(op, &operands))
-            }
-        };
-        known.insert(term, earlier);
-        earlier
-    }
-
-    /// A stand-in that `settle_earlier_state` defines once the equations are known.
-    fn earlier_var(&mut self, var: usize) -> Term {
-        self.earlier.get(&var).copied().unwrap_or_else(|| {
-            let stand_in = self.add_var(Var::Oracle, &self.var_types[var].clone(), self.var_names[var].0.clone());
-            *self.earlier.entry(var).or_insert(stand_in)
-        })
-    }
-
-    /// JKind replaces a stream that only copies another, or a constant, before it looks at `pre`.
-    pub(super) fn settle_earlier_state(&mut self) {
-        let mut pending: Vec<usize> = self.earlier.keys().copied().collect();
-        pending.sort_unstable();
-        let mut moved_to = FxHashMap::default();
-        while let Some(var) = pending.pop() {
-            let stand_in = self.earlier[&var];
-            if self.draft.node.terms.as_var(stand_in).is_none_or(|own| self.draft.node.vars[own].0 == Var::Input) {
-                continue;
-            }
-            let copied = self.draft.definitions.get(&var).copied();
-            let source = copied.and_then(|copied| self.terms().as_var(copied));
-            let value = match (copied, source) {
-                (Some(constant), _) if self.terms().as_const(constant).is_some() => constant,
-                (_, Some(source)) if !matches!(self.draft.node.vars[source].0, Var::Memory | Var::First) => {
-                    if !self.earlier.contains_key(&source) {
-                        pending.push(source);
-                    }
-                    self.earlier_var(source)
-                }
-                _ => self.oracle(&self.var_types[var].clone(), &format!("pre {}", self.var_names[var].0)).term(),
-            };
-            self.define(&[stand_in], &[value]);
-            if let (Some(from), Some(to)) = (self.terms().as_var(stand_in), self.terms().as_var(value)) {
-                moved_to.insert(from, to);
-            }
-        }
-        // A cycle of copies is reported elsewhere.
-        for (var, _) in &mut self.unguarded {
-            let chain = std::iter::successors(Some(*var), |at| moved_to.get(at).copied());
-            *var = chain.take(moved_to.len() + 1).last().unwrap_or(*var);
-        }
     }
 
     /// `val` when it is present, and otherwise what it last was. Before that, what `default` was at the first step.

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::model::evaluate::parts_of;
-use crate::model::{Key, Op, Sort, Var};
+use crate::model::{Key, Op, Sort, Source, Var};
 use crate::syntax::ast::{NodeKind, TypeExpr};
 use crate::syntax::mentions::{Mention, Mentions};
 
@@ -18,13 +18,6 @@ impl Lowerer<'_> {
         self.inhabit(free)
     }
 
-    /// The oracles that `work` adds are an implementation's to choose. Any other is a value that nobody controls.
-    pub(super) fn choosing<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let (known, result) = (self.draft.node.vars.len(), work(self));
-        self.chosen.extend(known..self.draft.node.vars.len());
-        result
-    }
-
     /// Maps what lies outside the type's bounds to a bound, which needs no constraint.
     pub(super) fn inhabit(&mut self, free: Val) -> Val {
         let clamp = |(scalar, &term): (Type, &Term)| {
@@ -38,7 +31,7 @@ impl Lowerer<'_> {
 
     /// Whether it is an abstract type that need not have a value for each integer.
     pub(super) fn has_domain(&self, ty: &Type) -> bool {
-        matches!(ty, Type::Abstract(_) | Type::Parameter(_)) && self.world.has_domains()
+        ty.abstract_name().is_some() && self.world.has_domains()
     }
 
     /// That the integer stands for a value of the abstract type. Zero does, so that no such type is empty.
@@ -69,6 +62,8 @@ impl Lowerer<'_> {
                 _ => Key::of("owned function", &(owner, &name, &domain, scalar.sort())).short(),
             };
             self.name_function(function, &name);
+            self.abstract_constants
+                .extend(scalar.abstract_name().filter(|_| args.is_empty()).map(|own| (function, own)));
             self.terms().app(Op::Apply(function, scalar.sort()), args)
         };
         let scalars = ty.scalar_names(name).into_iter().zip(ty.scalars()).map(scalar).collect();
@@ -79,6 +74,23 @@ impl Lowerer<'_> {
     fn at_this_instance(&self, mut owner: String) -> String {
         self.env.types.iter().for_each(|(_, ty)| ty.spell(&mut owner));
         owner
+    }
+
+    /// The sizes in those type arguments, which the types' names leave open.
+    fn sizes_in_type_arguments(&mut self) -> Vec<Term> {
+        let mut sizes = Vec::new();
+        for (_, ty) in &self.env.types {
+            ty.map_sizes(&mut |size| {
+                sizes.extend((!size.is_global()).then(|| size.clone()));
+                size.clone()
+            });
+        }
+        sizes.iter().map(|size| self.term_of_size(size)).collect()
+    }
+
+    pub(super) fn inputs_as_arguments(&mut self) -> Vec<Term> {
+        let inputs = Vec::from_iter(self.inputs.clone().iter().flat_map(|input| self.as_arguments(input)));
+        [inputs, self.sizes_in_type_arguments()].concat()
     }
 
     /// An output of the function with no body that is being lowered.
@@ -92,23 +104,21 @@ impl Lowerer<'_> {
     /// it to have its type.
     pub(super) fn leave_free(&mut self, stream: usize, like: &Val) -> Checked<Val> {
         let (Stream { name, .. }, span) = self.streams[stream].clone();
+        let known = self.draft.node.vars.len();
         let free = if self.decl.kind == NodeKind::Function && !self.world.has_loose_functions() {
-            let args = self.inputs.clone().iter().flat_map(|input| self.as_arguments(input)).collect::<Vec<_>>();
+            let args = self.inputs_as_arguments();
             self.result_of_function(&name, &args, &like.ty)
         } else {
-            self.choosing(|lowerer| lowerer.oracle(&like.ty, &format!("any {name}")))
+            self.oracle(&like.ty, &format!("any {name}"))
         };
+        let oracles = Vec::from_iter(known..self.draft.node.vars.len());
         let Some(ty) = self.stream_types.get(&stream).cloned() else {
             let message = format!("no equation defines `{name}`, so it is an unknown function of the inputs");
             self.report(Diagnostic::warning(span, message));
             return Ok(free);
         };
-        let as_fact = Some(Polarity::ASSUMED);
-        let typed =
-            self.within(Context { polarity: as_fact, ..self.context }, |lowerer| lowerer.conforms(&free, &ty))?;
-        if typed != Term::TRUE {
-            self.add_fact(typed);
-        }
+        let typed = self.conforms(&free, &ty)?;
+        self.add_fact(typed, (Source::Choice, span), oracles);
         self.freed.push(Name { text: name, span });
         Ok(free)
     }
@@ -122,7 +132,11 @@ impl Lowerer<'_> {
         let mut owner = if is_in_body { "body".into() } else { format!("contract{}", self.env.mode_path) };
         self.arguments.types.iter().for_each(|ty| ty.spell(&mut owner));
         let has_const_input = self.decl.inputs.iter().any(|input| input.is_const);
-        let args = if has_const_input { self.local_values_in(written, true)? } else { Vec::new() };
+        let mut args = if has_const_input { self.local_values_in(written, true)? } else { Vec::new() };
+        // Arrays of other sizes may have the same scalars.
+        let sizes =
+            Vec::from_iter(self.env.sizes.iter().copied().filter(|size| !args.is_empty() && !args.contains(size)));
+        args.extend([sizes, self.sizes_in_type_arguments()].concat());
         let name = format!("{}.{}", self.decl.name.text, decl.name.text);
         Ok(self.apply(&name, &self.at_this_instance(owner), &args, ty))
     }
@@ -130,11 +144,14 @@ impl Lowerer<'_> {
     /// `any`, which is open at each step, or the `choose` with this name, which is a function of what its type names.
     pub(super) fn any(&mut self, written: &TypeExpr, repeatable: Option<&Text>, span: Span) -> Checked<Val> {
         let ty = self.resolve(written)?;
-        let mut context = Context { polarity: Some(Polarity::ASSUMED), ..self.context };
+        let (mut context, mut oracles) = (self.context, Vec::new());
         let val = match repeatable {
             Some(choice) => {
                 context.stateless = Some("a `choose`");
-                let (args, owner) = (self.local_values_in(written, true)?, self.at_this_instance(choice.to_string()));
+                let args =
+                    [self.local_values_in(written, true)?, self.env.sizes.clone(), self.sizes_in_type_arguments()]
+                        .concat();
+                let owner = self.at_this_instance(choice.to_string());
                 let declaration = choice.split(' ').nth(1).unwrap_or_default();
                 self.apply(&format!("{declaration}.choose"), &owner, &args, &ty)
             }
@@ -142,18 +159,19 @@ impl Lowerer<'_> {
                 self.needs_state(span)?;
                 let (name, read) = (self.distinct("any"), self.local_values_in(written, false)?);
                 let rows = self.bound.rows.clone();
-                let free = self.choosing(|lowerer| lowerer.add_vars_for_each(&rows, Var::Oracle, &ty, &name));
+                let free = self.add_vars_for_each(&rows, Var::Oracle, &ty, &name);
                 let terms = &self.draft.node.terms;
+                oracles = terms.vars_of(&free.scalars);
                 let closed_parts = |&term: &Term| parts_of(terms, term, |part| terms.is_closed(part));
                 let read = Vec::from_iter(read.iter().flat_map(closed_parts));
-                let oracles = free.scalars.iter().filter(|_| !read.is_empty()).map(|&own| terms.array_and_keys(own).0);
-                self.choices.extend(oracles.map(|oracle| (oracle, read.clone())));
+                let arrays = free.scalars.iter().filter(|_| !read.is_empty()).map(|&own| terms.array_and_keys(own).0);
+                self.choices.extend(arrays.map(|oracle| (oracle, read.clone())));
                 self.inhabit(free)
             }
         };
         let typed = self.within(context, |lowerer| lowerer.conforms(&val, &ty))?;
         let typed = self.switched_choice(span, &val, typed);
-        self.add_fact(typed);
+        self.add_fact(typed, (if repeatable.is_some() { Source::Constant } else { Source::Choice }, span), oracles);
         Ok(val)
     }
 

@@ -75,6 +75,8 @@ pub struct Flat {
     /// also outlast edits.
     pub labels: Vec<u64>,
     pub goals: FxHashMap<u64, Term>,
+    /// For each constraint but the equations of cycles, which come last.
+    pub constraint_labels: Vec<u64>,
     /// The equations of instantaneous cycles that are not among the constraints, each after its stream.
     loops: Vec<[Term; 2]>,
 }
@@ -112,8 +114,8 @@ impl Flat {
         stand: &dyn Fn(&Arc<Linked>, usize) -> Stand,
     ) -> Result<Flat, TooLarge> {
         let system = System { terms: Terms::with_capacity(root.body.terms.count() + 28), ..System::default() };
-        let mut flat =
-            Flat { system, instances: Vec::new(), labels: Vec::new(), goals: FxHashMap::default(), loops: Vec::new() };
+        let (instances, labels, goals, constraint_labels, loops) = Default::default();
+        let mut flat = Flat { system, instances, labels, goals, constraint_labels, loops };
         flat.add_var(Var::First, Sort::Bool, 0);
         let mut terms = 0;
         flat.instantiate(root, None, 0, stand, &mut terms)?;
@@ -230,16 +232,17 @@ impl Flat {
             let next = self.term(at, next);
             self.set_next(at, memory, next, clock);
         }
-        let mut assumed = Vec::from_iter(self.set_loops_aside(at).into_iter().map(|assert| (assert, None)));
+        let (loops, mut assumed) = (self.set_loops_aside(at), body.asserts.clone());
         if premised && caller.is_none() {
-            assumed.extend(body.premises.iter().map(|&premise| (premise, None)));
-            assumed.extend(body.assumptions.iter().copied().zip((0..).map(Some)));
+            assumed.extend(body.premises.iter().chain(&body.assumptions));
         }
-        for (constraint, assumption) in assumed {
+        for (index, constraint) in assumed.into_iter().enumerate().filter(|(index, _)| !loops.contains(index)) {
+            let assumption = index.checked_sub(body.asserts.len() + body.premises.len());
             let (constraint, is_kept) = (self.while_active(at, constraint), self.is_kept(at, assumption));
             let constraint = self.system.terms.implies(is_kept, constraint);
             if constraint != Term::TRUE {
                 self.system.constraints.push(constraint);
+                self.constraint_labels.push(label::constraint(label, index));
             }
         }
         let goals = body.goals.iter().enumerate().map(|(index, (_, goal))| (label::goal(label, index), *goal));
@@ -271,23 +274,24 @@ impl Flat {
         self.system.next[memory] = Some(terms.lambda(&self.instances[at].rows, next));
     }
 
-    /// Gives the instance's other asserts.
-    fn set_loops_aside(&mut self, at: usize) -> Vec<Term> {
+    /// Gives the places of their equations among the instance's asserts.
+    fn set_loops_aside(&mut self, at: usize) -> Vec<usize> {
         let Instance { node, body, is_summary, .. } = &self.instances[at];
-        let (loops, mut asserts) = (node.names.loops.clone(), body.asserts.clone());
+        let (loops, body, mut places) = (node.names.loops.clone(), body.clone(), Vec::new());
         if *is_summary {
-            return asserts;
+            return places;
         }
         let observed = node.body.terms.count();
         for [stream, equation] in loops {
-            let Some(position) = asserts.iter().position(|assert| *assert == equation) else { continue };
-            asserts.remove(position);
+            let is_it = |place: &usize| body.asserts[*place] == equation && !places.contains(place);
+            let Some(place) = (0..body.asserts.len()).find(is_it) else { continue };
+            places.push(place);
             if stream.index() < observed {
                 let pair = [self.term(at, stream), self.while_active(at, equation)];
                 self.loops.push(pair);
             }
         }
-        asserts
+        places
     }
 
     pub fn while_active(&mut self, at: usize, term: Term) -> Term {

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::normalize::mix;
-use super::{CallName, Claim, ClaimKind, Key, Names, Node, Op, Role, Sort, Term, Var};
+use super::{Claim, ClaimKind, Key, Names, Node, Op, Role, Sort, Term, Var};
+use crate::diagnostic::Span;
 
 /// An instantaneous cycle through a node's calls, where its dialect allows one.
 #[derive(Debug, PartialEq, serde::Serialize)]
@@ -42,10 +43,10 @@ pub struct Linked {
     pub is_constrained: bool,
     /// Whether an array or a binder lies in it or under it. Nothing is inferred about such a node.
     pub is_quantified: bool,
-    /// For an instance with known sizes, the node at every size, if what that promises holds of the instance too.
+    /// For an instance with known sizes, the node at every size. Its proofs are hints for the instance's.
     pub general: Option<Arc<Linked>>,
-    /// Whether something is assumed under a quantifier, for more values than an instance would write out.
-    pub assumes_under_quantifier: bool,
+    /// Whether it or a node under it has an assert.
+    pub has_asserts: bool,
     /// Whether its inputs reach no memory and no goal.
     is_inert: bool,
     has_properties: bool,
@@ -73,6 +74,17 @@ pub struct Site<'a> {
     /// The instance path and a dot, if the claim is in a callee.
     pub prefix: String,
     pub claim: &'a Claim,
+    pub owner: &'a Linked,
+}
+
+/// An assert, an assumption, a type or a trusted guarantee, in one instance.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+pub struct Constraint {
+    /// The instance path and a dot, if it is in a callee.
+    pub prefix: String,
+    /// Nothing if it goes by its text.
+    pub name: Option<Arc<str>>,
+    pub span: Span,
 }
 
 /// The label of the root instance, and of the parts of an instance.
@@ -91,6 +103,11 @@ pub(super) mod label {
 
     pub fn assumption(instance: u64, index: usize) -> u64 {
         mix([instance, 3, index as u64])
+    }
+
+    /// Its asserts come first, then its premises, then its assumptions.
+    pub fn constraint(instance: u64, index: usize) -> u64 {
+        mix([instance, 6, index as u64])
     }
 
     pub fn var(instance: u64, index: usize) -> u64 {
@@ -155,9 +172,6 @@ impl Linked {
         trusted.dedup();
         let has_loops =
             *cycle == Cycle::Equations || !names.loops.is_empty() || callees.iter().any(|callee| callee.has_loops);
-        let assumes_inside = |(callee, call): (&Arc<Linked>, &CallName)| {
-            callee.assumes_under_quantifier || call.is_quantified && callee.has_asserts()
-        };
         let mut linked = Linked {
             summarizable: total(0, |callee| callee.summarizable),
             trusted,
@@ -168,8 +182,7 @@ impl Linked {
                 || callees.iter().any(|callee| callee.is_constrained),
             is_quantified: whole.terms.is_quantified() || callees.iter().chain(&contract).any(|own| own.is_quantified),
             general: None,
-            assumes_under_quantifier: names.has_quantified_facts
-                || callees.iter().zip(&names.calls).any(assumes_inside),
+            has_asserts: !body.asserts.is_empty() || callees.iter().any(|callee| callee.has_asserts),
             is_inert: body.memories().next().is_none()
                 && body.goals.is_empty()
                 && body.assumptions.is_empty()
@@ -193,10 +206,6 @@ impl Linked {
         };
         linked.summarizable = linked.summarizable.saturating_add(linked.is_summarizable().into());
         linked
-    }
-
-    fn has_asserts(self: &Arc<Linked>) -> bool {
-        self.is_constrained && self.descendants().iter().any(|own| !own.body.asserts.is_empty())
     }
 
     /// Whether bounds on its outputs are worth inferring. A small or stateless node is better inlined.
@@ -223,32 +232,6 @@ impl Linked {
     /// Whether listing the goals means walking every instance.
     pub fn has_goals_in_callees(&self) -> bool {
         self.callees.iter().any(|callee| callee.has_properties || callee.has_obligations && callee.contract.is_none())
-    }
-
-    /// The own goals of this instance that are promises of the node at every size too, each with its number there.
-    pub fn promises_shared_with(&self, general: &Linked) -> Vec<[usize; 2]> {
-        let promises = |node: &Linked| {
-            let goals = node.body.goals.iter().zip(&node.names.goals).enumerate();
-            Vec::from_iter(
-                goals
-                    .filter(|(_, ((role, _), _))| *role == Role::Guarantee)
-                    .map(|(at, (_, claim))| (at, claim.clone())),
-            )
-        };
-        let (own, others) = (promises(self), promises(general));
-        // A contract that is imported twice has each claim twice, in order, unless one is plainly true and left out.
-        let alike = |all: &[(usize, Claim)], claim: &Claim| {
-            Vec::from_iter(all.iter().filter(|own| own.1 == *claim).map(|own| own.0))
-        };
-        let mut pairs = Vec::new();
-        for (at, claim) in &own {
-            let says_more = claim.kind == ClaimKind::PromisedType && self.names.has_constrained_arguments;
-            let (here, there) = (alike(&own, claim), alike(&others, claim));
-            if !says_more && here.len() == there.len() {
-                pairs.extend(here.iter().zip(there).find(|(own, _)| *own == at).map(|(_, other)| [*at, other]));
-            }
-        }
-        pairs
     }
 
     /// The label of one of a root's own goals.
@@ -285,19 +268,44 @@ impl Linked {
                 }
             };
             if counts {
-                out.push(Site { label: label::goal(at, index), prefix: prefix.into(), claim });
+                out.push(Site { label: label::goal(at, index), prefix: prefix.into(), claim, owner: self });
             }
         }
         for (index, (callee, call)) in self.callees.iter().zip(&self.names.calls).enumerate() {
             let (at, prefix) = (label::call(at, index), || format!("{prefix}{}.", call.name));
             for (index, claim) in callee.names.assumptions.iter().enumerate().filter(|_| obligations) {
-                out.push(Site { label: label::assumption(at, index), prefix: prefix(), claim });
+                out.push(Site { label: label::assumption(at, index), prefix: prefix(), claim, owner: callee });
             }
             // A node with a contract answers for its own obligations.
             let is_in_context = properties && callee.names.is_checked_in_context;
             let obligations = obligations && (callee.contract.is_none() || is_in_context);
             if properties && callee.has_properties || obligations && callee.has_obligations {
                 crate::limits::with_stack(|| callee.collect_sites(at, &prefix(), properties, obligations, out));
+            }
+        }
+    }
+
+    /// What the user wrote for the constraints of this unit that have these labels.
+    pub fn constraints(&self, labels: &[u64]) -> Vec<Constraint> {
+        let mut found = Vec::new();
+        self.collect_constraints(label::ROOT, "", labels, &mut found);
+        found
+    }
+
+    fn collect_constraints(&self, at: u64, prefix: &str, labels: &[u64], out: &mut Vec<Constraint>) {
+        let of_term =
+            |term: &Term| self.names.facts.iter().find(|fact| fact.term == *term).map(|fact| (None, fact.span));
+        let facts = self.body.asserts.iter().chain(&self.body.premises).map(of_term);
+        let assumptions = self.names.assumptions.iter().map(|claim| Some((Some(claim.name.clone()), claim.span)));
+        for (_, own) in
+            facts.chain(assumptions).enumerate().filter(|(index, _)| labels.contains(&label::constraint(at, *index)))
+        {
+            out.extend(own.map(|(name, span)| Constraint { prefix: prefix.into(), name, span }));
+        }
+        for (index, (callee, call)) in self.callees.iter().zip(&self.names.calls).enumerate() {
+            if callee.has_asserts {
+                let (at, prefix) = (label::call(at, index), format!("{prefix}{}.", call.name));
+                crate::limits::with_stack(|| callee.collect_constraints(at, &prefix, labels, out));
             }
         }
     }

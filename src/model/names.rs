@@ -158,6 +158,8 @@ pub enum ClaimKind {
     ModeReachable,
     /// That the condition of `check … provided` can hold.
     Provided,
+    /// That the asserts and assumptions do not end every run. No text states it.
+    Consistency,
 }
 
 impl ClaimKind {
@@ -180,13 +182,32 @@ pub struct Claim {
     pub span: Span,
 }
 
+/// What a fact comes from, which says whose it is in a game.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Source {
+    /// The type of a constant with no value, or of a `choose`.
+    Constant,
+    /// The type of an `any`, or of a stream that no equation defines.
+    Choice,
+    Assert,
+    /// Of an imported node.
+    Guarantee,
+}
+
+/// One of a node's asserts or premises, with the oracles that are picked to make it true.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Fact {
+    pub term: Term,
+    pub source: Source,
+    pub span: Span,
+    pub oracles: Vec<usize>,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct CallName {
     /// As in `heater[1]`.
     pub name: Arc<str>,
     pub span: Span,
-    /// Whether it stands under a quantifier that is not written out.
-    pub is_quantified: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -201,8 +222,13 @@ pub struct Names {
     pub calls: Vec<CallName>,
     /// The oracles of each `pre` with no `->` before it.
     pub unguarded: Vec<(usize, Span)>,
-    /// The oracles that an implementation chooses: its outputs where it has no body, an `any`, a witness.
+    /// In a game, the oracles of the outputs and of the guarantees' witnesses.
     pub chosen: Vec<usize>,
+
+    pub facts: Vec<Fact>,
+    /// The variables and the unknown constants that have an abstract type, each with that type's name.
+    pub abstract_vars: Vec<(usize, Arc<str>)>,
+    pub abstract_constants: Vec<(u64, Arc<str>)>,
     /// Unknown functions and constants, by their identifiers in terms.
     pub functions: Vec<(u64, Arc<str>)>,
     pub imported: bool,
@@ -212,10 +238,6 @@ pub struct Names {
     pub is_checked_in_context: bool,
     /// Whether it has a symbolic size or an unbounded quantifier, which a `const` input's value might remove.
     pub has_open_sizes: bool,
-    /// Whether an `any` or a `choose` stands under a quantifier that is not written out.
-    pub has_quantified_facts: bool,
-    /// Whether a type argument has a subrange or a refinement, which the claims about types then speak of too.
-    pub has_constrained_arguments: bool,
     /// Whether it has a copy of a callee's body.
     pub reads_callees: bool,
     /// As in `hold@<int>` or `delay(3)`, for an instance of a generic node.

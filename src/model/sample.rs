@@ -1,6 +1,6 @@
 //! Random runs, with values drawn from the model's own constants.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::interpret::Machine;
 use super::{Op, Sort, System, Term, Trace, Value};
@@ -101,6 +101,17 @@ impl Sampler {
         })
     }
 
+    /// One guess at a first step, and at the unknown constants.
+    fn start(&mut self, system: &System, machine: &mut Machine) -> bool {
+        for term in system.terms.all() {
+            if let Some((Op::Apply(constant, sort), [])) = system.terms.as_app(term) {
+                machine.points.insert((constant, Vec::new()), self.draw(usize::MAX, sort));
+            }
+        }
+        self.change_bias();
+        self.step(machine, 1)
+    }
+
     /// Gives each variable that the trace leaves out a steady value within its bounds.
     pub fn complete(&self, trace: &mut Trace) {
         for &(var, sort) in self.free.iter().filter(|(var, _)| self.bounds.contains_key(var)) {
@@ -109,8 +120,34 @@ impl Sampler {
     }
 }
 
-/// Whether a few guesses find a first step that the constraints allow.
-pub fn can_start(system: &System) -> bool {
-    let mut machine = Machine::observing(system, &system.constraints);
-    machine.evaluate() || Sampler::new(system).step(&mut machine, 32)
+/// How far a run has got under the constraints.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Lifetime {
+    /// No guess gives a step after so many.
+    Stuck(usize),
+    /// It has had all the steps that it was allowed.
+    Unfinished,
+    /// It has come back to a state.
+    Endless,
+}
+
+/// That of one run which keeps its inputs steady while it can, and else guesses.
+pub fn lifetime(system: &System, most_steps: usize, seed: u64) -> Lifetime {
+    const TRIES: usize = 48;
+    let (mut machine, mut sampler) =
+        (Machine::observing(system, &system.constraints), Sampler::new(system).with_seed(seed));
+    let mut seen = FxHashSet::<Vec<Value>>::default();
+    if !machine.evaluate() && !(0..TRIES).any(|_| sampler.start(system, &mut machine)) {
+        return Lifetime::Stuck(0);
+    }
+    for steps in 1..=most_steps {
+        machine.advance();
+        if !seen.insert(system.memories().map(|(var, _)| machine.vars[var].clone()).collect()) {
+            return Lifetime::Endless;
+        }
+        if !machine.evaluate() && !sampler.step(&mut machine, TRIES) {
+            return Lifetime::Stuck(steps);
+        }
+    }
+    Lifetime::Unfinished
 }

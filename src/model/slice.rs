@@ -100,6 +100,13 @@ impl<'a> Slicer<'a> {
         self.constraints.iter().map(|(term, _)| *term).collect()
     }
 
+    /// The constraints, with those together that share streams.
+    pub fn groups(&self) -> Vec<Vec<Term>> {
+        let mut groups = indexmap::IndexMap::<Option<usize>, Vec<Term>>::new();
+        self.constraints.iter().for_each(|&(term, group)| groups.entry(group).or_default().push(term));
+        groups.into_values().collect()
+    }
+
     /// The constraints that share a stream with `goals`, directly or through each other.
     pub fn related_constraints(&self, goals: &[Term]) -> Vec<Term> {
         if self.constraints.is_empty() {

@@ -473,4 +473,9 @@ impl Terms {
         }
         vars
     }
+
+    /// Whether `whole`, or any term that it is made of, passes the test.
+    pub fn has_part(&self, whole: Term, test: impl FnMut(Term) -> bool) -> bool {
+        !super::evaluate::parts_of(self, whole, test).is_empty()
+    }
 }

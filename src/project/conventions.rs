@@ -1,31 +1,36 @@
-//! Other readings of contracts and functions, which Kind 2's flags ask for.
+//! Other readings of contracts, functions and asserts, which the peers' flags ask for.
 
 use super::database::{Db, Options};
-use super::queries::Instance;
+use super::queries::{Instance, declaration};
+use crate::lower::Part;
 use crate::syntax::ast::{Item, NodeDecl, Text};
 
-#[derive(Clone, Default, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub enum Contracts {
     /// Each is proven of its node alone.
     #[default]
     Apart,
     /// A callee's is also a goal of the root, for the inputs that it gets there.
     InContext,
-    /// All but this node's are taken on trust, in the place of their bodies.
-    TrustedBelow(Text),
+    /// The same, but those that can stand for their bodies below the top are taken on trust.
+    Trusted,
 }
 
 #[derive(Clone, Default, PartialEq)]
 pub struct Conventions {
     pub contracts: Contracts,
+    /// The one node that is analysed. Its modes are checked even if it is imported.
+    pub top: Option<Text>,
     /// Whether a function with no body may give two results for one input.
     pub has_loose_functions: bool,
+    /// By JKind's rules, whether the asserts and cycles count that no property depends on.
+    pub keeps_everything: bool,
 }
 
 /// This and the others are queries, so that other conventions lower again only the nodes that they bear on.
 #[salsa::tracked(returns(copy))]
 pub(super) fn checks_contracts_in_context(db: &dyn Db) -> bool {
-    Options::get(db).conventions(db).contracts == Contracts::InContext
+    Options::get(db).conventions(db).contracts != Contracts::Apart
 }
 
 #[salsa::tracked(returns(copy))]
@@ -34,12 +39,28 @@ pub(super) fn has_loose_functions(db: &dyn Db) -> bool {
 }
 
 #[salsa::tracked(returns(copy))]
-fn lies_below_the_top<'db>(db: &'db dyn Db, node: Instance<'db>) -> bool {
-    matches!(&Options::get(db).conventions(db).contracts, Contracts::TrustedBelow(top) if *top != node.origin(db).name)
+pub(super) fn keeps_everything(db: &dyn Db) -> bool {
+    Options::get(db).conventions(db).keeps_everything
+}
+
+#[salsa::tracked(returns(copy))]
+fn trusts_contracts(db: &dyn Db) -> bool {
+    Options::get(db).conventions(db).contracts == Contracts::Trusted
+}
+
+#[salsa::tracked(returns(copy))]
+pub(super) fn is_the_top<'db>(db: &'db dyn Db, node: Instance<'db>) -> bool {
+    Options::get(db).conventions(db).top.as_ref() == Some(&node.origin(db).name)
 }
 
 /// Whether the node's contract is to stand for its body.
 pub(super) fn is_trusted<'db>(db: &'db dyn Db, node: Instance<'db>, decl: &NodeDecl) -> bool {
     let promises = |item: &Item| matches!(item, Item::Guarantee(_) | Item::Mode { .. } | Item::Import { .. });
-    decl.body.is_some() && !decl.is_transparent && decl.contract.iter().any(promises) && lies_below_the_top(db, node)
+    let can_stand = decl.body.is_some() && !decl.is_transparent && decl.contract.iter().any(promises);
+    can_stand && node.origin(db).part != Part::Body && trusts_contracts(db) && !is_the_top(db, node)
+}
+
+pub(super) fn stands_for_its_body<'db>(db: &'db dyn Db, node: Instance<'db>) -> bool {
+    let is_candidate = node.origin(db).part == Part::Whole && trusts_contracts(db);
+    is_candidate && declaration(db, node.part(db, Part::Body)).as_ref().is_some_and(|decl| is_trusted(db, node, decl))
 }

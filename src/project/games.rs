@@ -5,12 +5,12 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::database::Db;
-use super::program::{Member, reading_of};
-use super::queries::{Instance, Origin, declaration, home, linked, lowered};
-use super::scope::{parsed, scope};
+use super::program::{Member, OwnClaims, reading_of};
+use super::queries::{Instance, Origin, Surroundings, declaration, home, linked, lowered};
+use super::scope::{dialect_of, parsed, scope};
 use super::workspace::Workspace;
 use crate::diagnostic::Diagnostic;
-use crate::lower::Part;
+use crate::lower::{Part, is_refined};
 use crate::model::{ClaimKind, Linked, StreamKind};
 use crate::syntax::ast::{Decl, Name, NodeDecl, Text, TypeDecl, TypeExpr, TypeKind, VarDecl};
 
@@ -37,10 +37,6 @@ pub(super) fn node_of_output(name: &Name, ty: TypeExpr) -> NodeDecl {
     NodeDecl { name: name.clone(), outputs: vec![output], ..NodeDecl::default() }
 }
 
-fn has_refinement(ty: &TypeExpr) -> bool {
-    matches!(*ty.kind, TypeKind::Refined(..)) || ty.kind.parts().0.into_iter().any(has_refinement)
-}
-
 /// Nothing if it asks nothing of an implementation, unless `takes_all`.
 fn specification(db: &dyn Db, instance: Instance, takes_all: bool) -> Result<Option<Specification>, Vec<Diagnostic>> {
     let Some(decl) = declaration(db, instance) else { return Ok(None) };
@@ -58,8 +54,12 @@ fn specification(db: &dyn Db, instance: Instance, takes_all: bool) -> Result<Opt
     }
     let has_promise = node.names.goals.iter().any(|goal| goal.kind.is_promise() || goal.kind == ClaimKind::Property);
     let environment = decl.environment.as_ref().map(|(names, _)| names.clone());
-    Ok((takes_all || has_promise || !decl.contract.is_empty() || environment.is_some())
-        .then_some(Specification { node, environment }))
+    Ok((takes_all
+        || has_promise
+        || instance.origin(db).part == Part::Type
+        || !decl.contract.is_empty()
+        || environment.is_some())
+    .then_some(Specification { node, environment }))
 }
 
 impl Workspace {
@@ -71,7 +71,7 @@ impl Workspace {
             for &file in &scope(db, entry).files {
                 let origin = Origin { part: Part::Type, ..Origin::nowhere(home(db, entry, file, reading), reading) };
                 let is_wanted = |decl: &&Decl| match decl {
-                    Decl::Type(decl) => decl.definition.as_ref().is_some_and(has_refinement),
+                    Decl::Type(decl) => is_refined(&Surroundings(db, &origin), dialect_of(db, file, reading), decl),
                     Decl::Const(decl) => takes_all && decl.value.is_none(),
                     _ => false,
                 };
@@ -91,7 +91,7 @@ impl Workspace {
         only: Option<&str>,
         takes_all: bool,
     ) -> (Vec<Specification>, Vec<Diagnostic>) {
-        let nodes = members.iter().filter(|member| !member.is_constant());
+        let nodes = members.iter().filter(|member| !member.is_constant() && member.own_claims != OwnClaims::Contract);
         let nodes = nodes.map(|member| Instance::new(&self.db, member.origin.clone()).part(&self.db, Part::Game));
         let is_wanted = |own: &Instance| only.is_none_or(|name| *own.origin(&self.db).name == *name);
         let (mut found, mut errors, mut seen) = (Vec::new(), Vec::new(), FxHashSet::default());

@@ -1,6 +1,6 @@
 //! Every claim of the sources ends as a verdict, as an error, or as a line that says why it is not checked.
 //!
-//! The claims come from the syntax tree, and the reasons from the call graph. Neither looks at the goals that
+//! That holds in each instance of a generic node too. The claims come from the syntax tree, and the reasons from the call graph. Neither looks at the goals that
 //! lowering made, so a claim that was lost on the way has no reason, and that is a failure of lustrum.
 
 use std::collections::hash_map::Entry;
@@ -9,10 +9,25 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::hosts::{Host, HostKind};
 use crate::diagnostic::{Diagnostic, FileId, Span, abridge};
+use crate::model::Key;
 use crate::syntax::ast::{Name, Text};
 use crate::syntax::claims::{Duty, Stated};
 
-/// What some program says of a claim, or of a node by the span of its name.
+/// A claim, or a node by the span of its name.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+pub struct Place {
+    pub span: Span,
+    /// The deep key of one instance. Nothing for the declaration, which any instance speaks for.
+    pub instance: Option<Key>,
+}
+
+impl From<Span> for Place {
+    fn from(span: Span) -> Place {
+        Place { span, instance: None }
+    }
+}
+
+/// What some program says of a place.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub enum Mark {
     HasVerdict,
@@ -31,6 +46,7 @@ pub enum Mark {
 struct OpenClaim {
     claim: Stated,
     host: Name,
+    instance: Option<Key>,
     kind: HostKind,
     /// Whether a program that has the host has an error.
     is_beside_errors: bool,
@@ -39,7 +55,7 @@ struct OpenClaim {
 #[derive(Clone, Default)]
 pub struct Ledger {
     /// With how often each is given.
-    marks: FxHashMap<(Span, Mark), u32>,
+    marks: FxHashMap<(Place, Mark), u32>,
     /// By the file of the host.
     open: FxHashMap<FileId, Vec<OpenClaim>>,
 }
@@ -77,13 +93,13 @@ enum Excuse {
 }
 
 impl Ledger {
-    pub fn add(&mut self, marks: &[(Span, Mark)]) {
+    pub fn add(&mut self, marks: &[(Place, Mark)]) {
         for mark in marks {
             *self.marks.entry(*mark).or_default() += 1;
         }
     }
 
-    pub fn remove(&mut self, marks: &[(Span, Mark)]) {
+    pub fn remove(&mut self, marks: &[(Place, Mark)]) {
         for mark in marks {
             match self.marks.entry(*mark) {
                 Entry::Occupied(mut count) if *count.get() > 1 => *count.get_mut() -= 1,
@@ -94,15 +110,15 @@ impl Ledger {
     }
 
     pub fn keep_verdicts(&mut self, with_verdict: &FxHashSet<Span>) {
-        self.marks.retain(|(span, mark), _| *mark != Mark::HasVerdict || with_verdict.contains(span));
+        self.marks.retain(|(place, mark), _| *mark != Mark::HasVerdict || with_verdict.contains(&place.span));
     }
 
-    fn has(&self, span: Span, mark: Mark) -> bool {
-        self.marks.contains_key(&(span, mark))
+    fn has(&self, span: Span, instance: Option<Key>, mark: Mark) -> bool {
+        self.marks.contains_key(&(Place { span, instance }, mark))
     }
 
-    fn is_answered(&self, claim: &Stated) -> bool {
-        self.has(claim.span, Mark::HasVerdict) || self.has(claim.span, Mark::Evident)
+    fn is_answered(&self, claim: &Stated, instance: Option<Key>) -> bool {
+        [Mark::HasVerdict, Mark::Evident].into_iter().any(|mark| self.has(claim.span, instance, mark))
     }
 
     /// Goes through a file's claims again. Each host comes with whether its program has an error. A claim that stands
@@ -113,19 +129,26 @@ impl Ledger {
         hosts: impl Iterator<Item = (&'a Host, bool)>,
         is_called: impl Fn(&Text) -> bool,
     ) {
-        let mut open = FxHashMap::<[Span; 2], OpenClaim>::default();
+        let mut open = FxHashMap::<_, OpenClaim>::default();
         for (host, has_errors) in hosts {
             for claim in &host.claims {
                 // An assumption of a node that nobody calls is only assumed.
                 let is_only_assumed = || {
                     claim.duty == Duty::Expectation && (host.kind == HostKind::Contract || !is_called(&host.name.text))
                 };
-                if claim.span.file == file && self.is_answered(claim) || is_only_assumed() {
+                if claim.span.file == file && self.is_answered(claim, host.instance) || is_only_assumed() {
                     continue;
                 }
                 let (claim, kind) = (claim.clone(), host.kind);
-                let new = OpenClaim { claim, host: host.name.clone(), kind, is_beside_errors: false };
-                open.entry([host.name.span, new.claim.span]).or_insert(new).is_beside_errors |= has_errors;
+                let new = OpenClaim {
+                    claim,
+                    host: host.name.clone(),
+                    instance: host.instance,
+                    kind,
+                    is_beside_errors: false,
+                };
+                open.entry((host.name.span, host.instance, new.claim.span)).or_insert(new).is_beside_errors |=
+                    has_errors;
             }
         }
         if open.is_empty() {
@@ -137,11 +160,11 @@ impl Ledger {
 
     /// `only` is the one node to analyse, if the user has named one.
     fn excuse(&self, open: &OpenClaim, only: Option<&str>) -> Excuse {
-        let host_is = |mark: Mark| self.has(open.host.span, mark);
+        let host_is = |mark: Mark| self.has(open.host.span, open.instance, mark);
         let is_left_out = only.is_some_and(|only| *only != *open.host.text);
         let not_reached = if only.is_some() { Excuse::NotSelected } else { Excuse::NotReached };
         match (open.claim.duty, open.kind) {
-            _ if self.has(open.claim.span, Mark::InOtherShard) => Excuse::OtherShard,
+            _ if self.has(open.claim.span, open.instance, Mark::InOtherShard) => Excuse::OtherShard,
             (_, HostKind::Contract) => Excuse::NotImported,
             (Duty::Promise, HostKind::Imported) => Excuse::Trusted,
             _ if !host_is(Mark::Lowered) => match (open.is_beside_errors, host_is(Mark::Template)) {
@@ -162,8 +185,10 @@ impl Ledger {
 
     /// Accounts for the claims that have no verdict, beside these diagnostics.
     pub fn audit(&self, only: Option<&str>, diagnostics: &[Diagnostic]) -> Audit {
-        let unanswered = self.open.values().flatten().filter(|open| !self.is_answered(&open.claim));
+        let unanswered = self.open.values().flatten().filter(|open| !self.is_answered(&open.claim, open.instance));
         let mut excused = Vec::from_iter(unanswered.map(|open| (self.excuse(open, only), open)));
+        // Why an instance is not checked is said of its declaration, or needs no saying.
+        excused.retain(|(excuse, open)| open.instance.is_none() || *excuse == Excuse::Lost);
         excused.sort_by_key(|&(excuse, open)| (open.claim.span, std::cmp::Reverse(excuse), &open.host.text));
         excused.dedup_by_key(|(_, open)| open.claim.span);
         describe(&excused, diagnostics)

@@ -22,6 +22,7 @@ mod read_ahead;
 mod root_asserts;
 mod scope;
 mod settings;
+mod unguarded;
 mod warnings;
 mod workspace;
 

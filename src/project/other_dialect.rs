@@ -16,7 +16,7 @@ pub fn dialect_that_reads(db: &dyn Db, entry: File, reading: Reading, found: &[D
         let marks = || files.iter().fold(Marks::default(), |all, &file| all.union(parsed(db, file, other).marks));
         !keeps_an_error(db, entry, other, found)
             && marks().fits(dialect)
-            && !read_as(db, entry, other).diagnostics.iter().any(Diagnostic::is_error)
+            && !read_as(db, entry, other, Vec::new()).diagnostics.iter().any(Diagnostic::is_error)
     };
     Dialect::ALL.into_iter().filter(|dialect| *dialect != reading.dialect()).find(reads)
 }

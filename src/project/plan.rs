@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::catalog::Catalog;
 use super::ledger::Audit;
 use super::planner::{PlannedUnit, Planner, Selection};
-use super::program::{Member, OwnClaims};
+use super::program::Member;
 use super::workspace::Workspace;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::model::Linked;
@@ -18,8 +18,6 @@ pub struct Unit {
     pub node: Arc<Linked>,
     /// Properties are checked under roots only. Other units answer for their contracts.
     pub is_root: bool,
-    /// Whether it is an instance whose other claims are reported for the generic node.
-    pub has_only_types: bool,
 }
 
 pub struct Plan {
@@ -37,11 +35,7 @@ impl Plan {
         let catalog = Catalog::of_every_node(workspace, selection);
         let (diagnostics, planner) = (catalog.diagnostics(workspace), catalog.planner);
         let node = |entry, member: usize| workspace.members(entry)[member].node.clone();
-        let unit = |unit: PlannedUnit| Unit {
-            node: node(unit.id.entry, unit.member()),
-            is_root: unit.is_root,
-            has_only_types: unit.node.own_claims == OwnClaims::Types,
-        };
+        let unit = |unit: PlannedUnit| Unit { node: node(unit.id.entry, unit.member()), is_root: unit.is_root };
         let (members, mut seen) =
             (planner.plans().flat_map(|(entry, _)| workspace.members(entry)), FxHashSet::default());
         Plan {

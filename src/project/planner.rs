@@ -8,11 +8,11 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::ledger::{Audit, Ledger, Mark};
+use super::ledger::{Audit, Ledger, Mark, Place};
 use super::program::{OwnClaims, Standing};
 use super::program_plan::{FilePart, PlannedNode, PlannedSite, ProgramPlan};
 use crate::diagnostic::{Diagnostic, FileId, Span, suggestion};
-use crate::model::{ClaimKind, Key};
+use crate::model::Key;
 use crate::syntax::ast::Text;
 
 #[derive(Clone, Default, serde::Serialize)]
@@ -41,9 +41,8 @@ pub struct PlannedUnit<'a> {
 }
 
 impl PlannedUnit<'_> {
-    /// An instance leaves its other claims to the generic node.
     pub fn reports(&self, site: &PlannedSite) -> bool {
-        self.node.own_claims != OwnClaims::Types || matches!(site.kind, ClaimKind::Type | ClaimKind::PromisedType)
+        self.node.own_claims == OwnClaims::All || !site.kind.seeks_witness()
     }
 
     /// The node's place among its program's members.
@@ -66,7 +65,7 @@ struct Program {
     /// For each planned node.
     choices: Vec<Choice>,
     /// What the choices have added to the ledger.
-    marks: Vec<(Span, Mark)>,
+    marks: Vec<(Place, Mark)>,
     /// In any shard.
     has_units: bool,
     warnings: Vec<Diagnostic>,
@@ -287,7 +286,12 @@ impl Planner {
             let unit = self.unit_at(UnitId { entry, node: at });
             if let Some(unit) = &unit {
                 let mark = if self.is_in_shard(unit) { Mark::HasVerdict } else { Mark::InOtherShard };
-                marks.extend(unit.sites.iter().filter(|site| unit.reports(site)).map(|site| (site.span, mark)));
+                for site in unit.sites {
+                    marks.extend(unit.reports(site).then_some((site.span.into(), mark)));
+                    marks.extend(
+                        site.instance.map(|instance| (Place { span: site.span, instance: Some(instance) }, mark)),
+                    );
+                }
                 warnings.extend(node.warnings.iter().cloned());
                 has_units = true;
             }
@@ -301,7 +305,9 @@ impl Planner {
                 (is_under_unit, Mark::UnderUnit),
                 (is_called_under_unit[at], Mark::CalledUnderUnit),
             ];
-            marks.extend(reach.into_iter().filter(|(holds, _)| *holds).map(|(_, mark)| (node.span, mark)));
+            for (_, mark) in reach.into_iter().filter(|(holds, _)| *holds) {
+                marks.extend(node.places().map(|place| (place, mark)));
+            }
         }
         self.ledger.remove(&program.marks);
         self.ledger.add(&marks);
@@ -310,8 +316,9 @@ impl Planner {
     }
 
     fn review(&self, ledger: &mut Ledger, file: FileId) {
-        let hosts =
-            self.includers(file).flat_map(|(_, plan, part)| part.hosts.iter().map(|own| (own, plan.has_errors)));
+        let hosts = self
+            .includers(file)
+            .flat_map(|(_, plan, part)| part.hosts.iter().chain(&part.instances).map(|own| (own, plan.has_errors)));
         ledger.review(file, hosts, |name: &Text| self.includers(file).any(|(.., part)| part.calls(name)));
     }
 

@@ -17,12 +17,11 @@ use super::warnings::{ambiguity, freed_streams, unguarded_pre};
 use crate::diagnostic::{Diagnostic, FileId, Span, abridge};
 use crate::files::project::Project;
 use crate::limits;
-use crate::lower::{Arguments, Lowered, Part};
+use crate::lower::{Arguments, Lowered, Part, Sharing};
 use crate::model::Linked;
 use crate::model::flatten::TooLarge;
 use crate::syntax::Dialect;
 use crate::syntax::ast::{Decl, Include, IncludeKind, Namespace, NodeKind};
-use crate::typing::Type;
 
 #[derive(Clone, PartialEq)]
 pub struct Member {
@@ -48,12 +47,13 @@ pub(super) enum Standing {
     Main,
 }
 
-/// Which claims an instance has to answer for. A generic node is checked for all its instances at once, if it can be.
+/// Which claims an instance answers for. No proof of its generic node answers for it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub(super) enum OwnClaims {
-    None,
-    /// Those that its type arguments add.
-    Types,
+    /// It is how some call sees a node, and never a root.
+    Contract,
+    /// That something can be reached is asked of the generic node, for some values of its `const` inputs.
+    Invariants,
     All,
 }
 
@@ -115,7 +115,9 @@ pub(super) fn reading_of(db: &dyn Db, entry: File) -> (Reading, bool) {
 #[salsa::tracked(returns(ref))]
 pub fn program(db: &dyn Db, entry: File) -> Program {
     let (reading, is_known) = reading_of(db, entry);
-    let mut program = read_as(db, entry, reading);
+    let undecided = scope(db, entry).files.iter().filter(|&&file| !is_known && chosen_dialect(db, file).is_none());
+    let errors = Vec::from_iter(undecided.filter_map(|&file| parsed(db, file, reading).ambiguous_fby.clone()));
+    let mut program = read_as(db, entry, reading, errors);
     if !is_known {
         program.ambiguity = ambiguity(db, &program, parsed(db, entry, reading).ambiguous_minus);
     }
@@ -129,11 +131,14 @@ pub fn program(db: &dyn Db, entry: File) -> Program {
     program
 }
 
-pub(super) fn read_as(db: &dyn Db, entry: File, reading: Reading) -> Program {
+/// With `errors`, no node of the program is checked.
+pub(super) fn read_as(db: &dyn Db, entry: File, reading: Reading, errors: Vec<Diagnostic>) -> Program {
     let (graph, unknown_sizes) = (CallGraph::new(db), FxHashMap::default());
     let (left_to_instances, program) = Default::default();
     let mut builder = Builder { db, entry, reading, graph, unknown_sizes, left_to_instances, program };
-    let declared = builder.read_files();
+    let mut declared = builder.read_files();
+    declared.retain(|_| errors.is_empty());
+    builder.program.diagnostics.extend(errors);
     for (node, _) in &declared {
         builder.graph.visit(*node);
     }
@@ -338,20 +343,16 @@ impl<'db> Builder<'db> {
     }
 
     fn own_claims(&self, origin: &Origin) -> OwnClaims {
-        if origin.arguments == Arguments::default() {
-            return OwnClaims::All;
-        }
-        let generic = resolve(self.db, origin.scope, origin.reading, &origin.name, &Arguments::default());
-        let answers_for_all = |generic: Instance<'db>| {
+        let Arguments { types, values, sharing } = &origin.arguments;
+        let generic = || resolve(self.db, origin.scope, origin.reading, &origin.name, &Arguments::default());
+        let is_listed = |generic: Instance<'db>| {
             let node = self.graph.is_finite(generic).then(|| linked(self.db, generic).as_ref()).flatten();
-            // What fails at some size may hold at the sizes that are used, so those have verdicts of their own.
-            let has_sizes_to_give = |own: &Arc<Linked>| own.is_quantified && !origin.arguments.values.is_empty();
-            !self.left_to_instances.contains(&generic) && node.is_some_and(|own| !has_sizes_to_give(own))
+            !self.left_to_instances.contains(&generic) && node.is_some_and(|own| !own.is_quantified)
         };
-        match generic.is_some_and(answers_for_all) {
-            false => OwnClaims::All,
-            true if origin.arguments.types.iter().any(Type::is_constrained) => OwnClaims::Types,
-            true => OwnClaims::None,
+        match () {
+            _ if *sharing != Sharing::Passed => OwnClaims::Contract,
+            _ if types.is_empty() && !values.is_empty() && generic().is_some_and(is_listed) => OwnClaims::Invariants,
+            _ => OwnClaims::All,
         }
     }
 }

@@ -7,13 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use super::database::{Db, File};
 use super::file_table::LookupId;
-use super::hosts::Host;
-use super::ledger::Mark;
+use super::hosts::{Host, host_of_instance};
+use super::ledger::{Mark, Place};
 use super::program::{Member, OwnClaims, Program, Standing, program, reading_of};
 use super::queries::{Instance, linked, lowered, rules};
 use super::scope::{Reading, outline, scope};
 use crate::diagnostic::{Diagnostic, FileId, Span};
-use crate::model::{ClaimKind, Key, Linked, Site};
+use crate::model::{ClaimKind, Key, Linked, Role, Site};
 use crate::syntax::Dialect;
 use crate::syntax::ast::Text;
 
@@ -24,12 +24,28 @@ pub struct PlannedSite {
     pub name: Arc<str>,
     pub kind: ClaimKind,
     pub span: Span,
+    /// The deep key of the claim's node, if that is an instance of a generic one.
+    pub(super) instance: Option<Key>,
+}
+
+fn instance_key(node: &Linked) -> Option<Key> {
+    node.names.instance.as_ref().map(|_| node.deep_key)
+}
+
+/// That of the declaration, and that in the instance if there is one.
+fn places(span: Span, instance: Option<Key>) -> impl Iterator<Item = Place> {
+    [span.into()].into_iter().chain(instance.map(|_| Place { span, instance }))
 }
 
 impl PlannedSite {
-    pub fn of(Site { prefix, claim, .. }: &Site) -> PlannedSite {
+    /// For a claim that no text states.
+    pub fn of_unit(name: &str, kind: ClaimKind, span: Span) -> PlannedSite {
+        PlannedSite { name: name.into(), kind, span, instance: None }
+    }
+
+    pub fn of(Site { prefix, claim, owner, .. }: &Site) -> PlannedSite {
         let name = if prefix.is_empty() { claim.name.clone() } else { [prefix, &*claim.name].concat().into() };
-        PlannedSite { name, kind: claim.kind, span: claim.span }
+        PlannedSite { name, kind: claim.kind, span: claim.span, instance: instance_key(owner) }
     }
 }
 
@@ -58,6 +74,12 @@ pub struct PlannedNode {
     pub(super) alone: Option<Arc<[PlannedSite]>>,
 }
 
+impl PlannedNode {
+    pub(super) fn places(&self) -> impl Iterator<Item = Place> + use<> {
+        places(self.span, self.instance.as_ref().map(|_| self.deep_key))
+    }
+}
+
 /// What the program makes of one of its files.
 #[derive(Default, PartialEq, Serialize, Deserialize)]
 pub struct FilePart {
@@ -71,6 +93,8 @@ pub struct FilePart {
     /// In order.
     called: Vec<Text>,
     pub hosts: Arc<[Host]>,
+    /// One for each instance of those.
+    pub instances: Vec<Host>,
 }
 
 impl FilePart {
@@ -88,7 +112,7 @@ pub struct ProgramPlan {
     /// Those that have claims or lead to some, callees first.
     pub nodes: Vec<PlannedNode>,
     /// Those that do not depend on which units are chosen.
-    pub marks: Vec<(Span, Mark)>,
+    pub marks: Vec<(Place, Mark)>,
     pub diagnostics: Vec<Diagnostic>,
     pub has_errors: bool,
     /// A warning about a construct that Kind 2 and JKind read differently.
@@ -170,10 +194,11 @@ fn planned_nodes(db: &dyn Db, program: &Program, focus: Focus) -> Vec<PlannedNod
 
 fn planned_node(db: &dyn Db, (at, member): (usize, &Member), callees: Vec<usize>, only: Option<&str>) -> PlannedNode {
     let (node, names) = (&member.node, &member.node.names);
-    let is_selected = !names.imported && only.is_none_or(|only| *only == *names.node);
+    let has_modes = || node.body.goals.iter().any(|(role, _)| *role == Role::Sanity);
+    let is_selected = (!names.imported || has_modes()) && only.is_none_or(|only| *only == *names.node);
     let may_be_root =
-        if only.is_some() { member.own_claims == OwnClaims::All } else { member.standing != Standing::Callee };
-    let stands_alone = member.is_constant() || node.contract.is_some() && member.own_claims != OwnClaims::None;
+        if only.is_some() { member.own_claims != OwnClaims::Contract } else { member.standing != Standing::Callee };
+    let stands_alone = member.is_constant() || node.contract.is_some();
     let sites = |is_root: bool| unit_sites(db, Instance::new(db, member.origin.clone()), is_root).clone();
     PlannedNode {
         name: names.node.clone(),
@@ -202,7 +227,9 @@ fn file_parts(db: &dyn Db, entry: File, program: &Program, nodes: &[PlannedNode]
         parts[places[&names.span.file]].names.push((names.node.clone(), names.instance.clone()));
     }
     for (at, node) in nodes.iter().enumerate() {
-        parts[places[&node.span.file]].nodes.push(at);
+        let (part, origin) = (&mut parts[places[&node.span.file]], &program.members[node.member].origin);
+        part.nodes.push(at);
+        part.instances.extend(node.instance.as_ref().and_then(|_| host_of_instance(db, origin, node.deep_key)));
     }
     for (file, name) in &program.called {
         parts[places[file]].called.push(name.clone());
@@ -217,12 +244,15 @@ fn file_parts(db: &dyn Db, entry: File, program: &Program, nodes: &[PlannedNode]
     parts
 }
 
-fn marks(program: &Program, nodes: &[PlannedNode]) -> Vec<(Span, Mark)> {
-    let evident = program.members.iter().flat_map(|member| &member.node.names.evident).chain(&program.evident);
-    let mut marks = Vec::from_iter(evident.map(|&span| (span, Mark::Evident)));
-    marks.extend(nodes.iter().map(|node| (node.span, Mark::Lowered)));
-    marks.extend(program.templates.iter().map(|&span| (span, Mark::Template)));
-    marks.extend(program.too_large.iter().map(|&span| (span, Mark::TooLarge)));
+fn marks(program: &Program, nodes: &[PlannedNode]) -> Vec<(Place, Mark)> {
+    let mut marks = Vec::from_iter(program.evident.iter().map(|&span| (span.into(), Mark::Evident)));
+    for Member { node, .. } in &program.members {
+        let evident = node.names.evident.iter().flat_map(|&span| places(span, instance_key(node)));
+        marks.extend(evident.map(|place| (place, Mark::Evident)));
+    }
+    marks.extend(nodes.iter().flat_map(PlannedNode::places).map(|place| (place, Mark::Lowered)));
+    marks.extend(program.templates.iter().map(|&span| (span.into(), Mark::Template)));
+    marks.extend(program.too_large.iter().map(|&span| (span.into(), Mark::TooLarge)));
     marks
 }
 
@@ -250,7 +280,7 @@ fn pinned_files(db: &dyn Db, entry: File, program: &Program, plan: &ProgramPlan)
     let hosts = program.hosts.iter().flat_map(|hosts| hosts.iter());
     let is_elsewhere = |member: &&Member| member.origin.scope.id(db) != member.node.names.span.file;
 
-    let mut spans = Vec::from_iter(plan.marks.iter().map(|(span, _)| *span));
+    let mut spans = Vec::from_iter(plan.marks.iter().map(|(place, _)| place.span));
     spans.extend(diagnostics.flat_map(|own| own.span.into_iter().chain(own.related.as_ref().map(|other| other.0))));
     spans.extend(sites.map(|site| site.span));
     spans.extend(hosts.flat_map(|host| host.claims.iter().map(|claim| claim.span).chain([host.name.span])));

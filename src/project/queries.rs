@@ -10,6 +10,7 @@ use super::conventions;
 use super::database::{Db, File};
 use super::root_asserts::kept_asserts;
 use super::scope::{Reading, decl_at, dialect_of, is_closed, outline, parsed, scope};
+use super::unguarded::reaches_unguarded_pre;
 use crate::diagnostic::{Diagnostic, Span};
 use crate::horn::{self, State};
 use crate::limits::with_stack;
@@ -159,8 +160,24 @@ impl World for Surroundings<'_> {
     }
 
     fn keeps_assert(&self, span: Span) -> bool {
+        if conventions::keeps_everything(self.0) {
+            return true;
+        }
         let kept = kept_asserts(self.0, Instance::new(self.0, Origin { has_switches: false, ..self.1.clone() }));
         kept.as_ref().is_none_or(|kept| kept.contains(&span))
+    }
+
+    fn has_unguarded_pre(&self, name: &Text) -> bool {
+        let node = resolve(self.0, self.1.scope, self.1.reading, name, &Arguments::default());
+        node.is_some_and(|node| reaches_unguarded_pre(self.0, node))
+    }
+
+    fn checks_imported_modes(&self) -> bool {
+        conventions::is_the_top(self.0, Instance::new(self.0, self.1.clone()))
+    }
+
+    fn keeps_every_cycle(&self) -> bool {
+        conventions::keeps_everything(self.0)
     }
 
     fn has_domains(&self) -> bool {
@@ -291,7 +308,13 @@ pub fn reads<'db>(db: &'db dyn Db, node: Instance<'db>) -> Result<Reads, Option<
     let inner: Option<Vec<&Reads>> =
         with_stack(|| callees(db, node).iter().map(|&callee| reads(db, callee).as_ref().ok()).collect());
     let (inner, dialect) = (inner.ok_or(None)?, rules(db, node));
-    let found = causality::reads(&own.whole, &own.names, &inner, dialect).map_err(Some)?;
+    let mut found = causality::reads(&own.whole, &own.names, &inner, dialect).map_err(Some)?;
+    // A body still says which inputs are delayed where a contract stands for it.
+    if conventions::stands_for_its_body(db, node) {
+        found
+            .inputs
+            .clone_from(&with_stack(|| reads(db, node.part(db, Part::Body))).as_ref().map_err(Clone::clone)?.inputs);
+    }
     if node.origin(db).part == Part::Whole && !node.origin(db).has_switches {
         check_assumptions(db, node, own)?;
         if dialect == Dialect::JKind && own.assert.is_some() && kept_asserts(db, node).is_none() {
@@ -338,7 +361,7 @@ pub fn linked<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Arc<Linked>> 
 fn at_every_size(db: &dyn Db, instance: Instance) -> Option<Arc<Linked>> {
     let origin = Some(instance.origin(db)).filter(|origin| !origin.arguments.values.is_empty())?;
     let general = Instance::new(db, Origin { arguments: Arguments::default(), has_switches: false, ..origin.clone() });
-    linked(db, general).clone().filter(|general| general.is_quantified && !general.assumes_under_quantifier)
+    linked(db, general).clone().filter(|general| general.is_quantified)
 }
 
 /// What the store keeps of a node's own stages.

@@ -279,6 +279,10 @@ impl Workspace {
         parsed(&self.db, self.db.file(id), Reading::FIRST)
     }
 
+    pub fn program_files(&self, entry: FileId) -> Vec<FileId> {
+        scope(&self.db, self.db.file(entry)).files.iter().map(|file| file.id(&self.db)).collect()
+    }
+
     pub fn included_files(&self, id: FileId) -> Vec<FileId> {
         includes(&self.db, self.db.file(id)).files.iter().map(|file| file.id(&self.db)).collect()
     }

@@ -5,6 +5,7 @@ mod bisection;
 mod blame;
 mod cells;
 mod checkpoints;
+mod ending;
 mod engines;
 mod explore;
 mod facts;
@@ -36,6 +37,7 @@ mod trim;
 
 pub(crate) use blame::blame;
 pub use blame::{Blame, Suspects};
+pub use ending::longest_run;
 pub(crate) use filler::any_run;
 pub use isolate::Isolated;
 pub(crate) use isolate::isolate;

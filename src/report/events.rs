@@ -54,6 +54,7 @@ fn says_the_same(told: &Property, now: &Property) -> bool {
     let same_trace = (told.steps, told.shortest) == (now.steps, now.shortest) && told.trace == now.trace;
     (told.line, told.kind, told.verdict, &told.reason, told.holds_for, &told.assumes)
         == (now.line, now.kind, now.verdict, &now.reason, now.holds_for, &now.assumes)
+        && told.conflict == now.conflict
         && (same_trace || now.is_provisional && told.steps == now.steps)
 }
 

@@ -4,7 +4,7 @@ use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
 use rustc_hash::FxHashSet;
 
 use super::headings::Headings;
-use super::terminal::{Layout, detail, table};
+use super::terminal::{Layout, conflict, detail, progress, table};
 use super::{Property, Report, printable};
 use crate::trace::numbered;
 
@@ -31,9 +31,13 @@ fn case(property: &Property, heading: &str, names: &mut CaseNames) -> TestCase {
     let trace = property.trace.as_ref().map(|trace| table(trace, Layout { width: 120, quiet: false, full: false }, 0));
     let trace = anstream::adapter::strip_str(trace.as_deref().unwrap_or_default()).to_string();
     status.set_message(detail(property)).set_type(property.verdict.word());
-    status.set_description(format!("{}:{}\n{trace}", printable(&property.file), property.line));
+    // GitLab shows this and not the message, and links a case by its `file`.
+    let place = format!("{}:{}: {}", printable(&property.file), property.line, detail(property));
+    let lines = [place].into_iter().chain(progress(property)).chain(conflict(property)).chain([trace]);
+    status.set_description(Vec::from_iter(lines).join("\n"));
     let mut case = TestCase::new(names.make(heading, &printable(&property.name)), status);
     case.set_classname(heading).set_time(std::time::Duration::ZERO);
+    case.extra.insert("file".into(), printable(&property.file).into());
     case
 }
 
@@ -54,7 +58,10 @@ pub fn render(report: &Report) -> anyhow::Result<String> {
             status.set_message(printable(&error.message)).set_type("error");
             let place =
                 format!("{}:{}", printable(error.file.as_deref().unwrap_or("lustrum")), error.line.unwrap_or(0));
-            suite.add_test_case(TestCase::new(names.make("", &place), status));
+            status.set_description(format!("{place}: {}", printable(&error.message)));
+            let mut case = TestCase::new(names.make("", &place), status);
+            case.extra.extend(error.file.as_deref().map(|file| ("file".into(), printable(file).into())));
+            suite.add_test_case(case);
         }
         junit.add_test_suite(suite);
     }

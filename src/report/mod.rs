@@ -88,6 +88,8 @@ pub struct Property {
     pub shortest: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trace: Option<Rc<Table>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub conflict: Vec<Conflicting>,
     pub assumes: Vec<Arc<str>>,
     #[serde(flatten)]
     pub explained: Option<Box<elements::Explained>>,
@@ -110,6 +112,14 @@ impl Property {
     pub fn is_beside(&self, other: &Property) -> bool {
         self.node == other.node && self.node_file == other.node_file
     }
+}
+
+/// One of the asserts and assumptions that end every run together.
+#[derive(PartialEq, Serialize)]
+pub struct Conflicting {
+    pub name: String,
+    pub file: Arc<str>,
+    pub line: u32,
 }
 
 /// A claim of the sources that has no verdict and no error.

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::{Property, Verdict, rounded};
+use super::{Conflicting, Property, Verdict, rounded};
 use crate::diagnostic::{FileId, Span};
-use crate::driver::Checker;
-use crate::model::{ClaimKind, Linked};
+use crate::driver::{Checker, Inconsistency};
+use crate::model::{ClaimKind, Constraint, Linked};
 use crate::project::{PlannedSite, PlannedUnit, Workspace};
 use crate::prove::How;
 use crate::reuse::{Outcome, Remedy};
@@ -33,8 +33,28 @@ pub(super) fn add_unit(checker: &Checker, planned: PlannedUnit, properties: &mut
             properties.push(Property { trace, is_provisional, ..property });
         }
     }
+    let is_meant = |own: &Inconsistency| own.step > 0 && checker.settings().has_bounded_runs;
+    let inconsistency = unit.inconsistency().filter(|own| !is_meant(own));
+    properties.extend(inconsistency.map(|own| consistency(&checker.workspace, &owner, own)));
     let place = |own: &Property| (own.span.file != node.span.file, own.file.clone(), own.span);
     properties[start..].sort_by_key(place);
+}
+
+fn consistency(workspace: &Workspace, owner: &Owner, Inconsistency { step, conflict }: &Inconsistency) -> Property {
+    let conflicting = |Constraint { prefix, name, span }: &Constraint| {
+        let source = workspace.source(span.file);
+        let name = name.as_deref().unwrap_or_else(|| source.text.get(span.range()).unwrap_or_default());
+        Conflicting { name: format!("{prefix}{name}"), file: source.name.clone(), line: span.line }
+    };
+    let mut conflict = Vec::from_iter(conflict.iter().map(conflicting));
+    conflict.sort_by_key(|own| (own.file.clone(), own.line, own.name.clone()));
+    let site = PlannedSite::of_unit("some run goes on", ClaimKind::Consistency, owner.span);
+    Property {
+        verdict: Verdict::Falsified,
+        steps: Some(*step as usize + 1),
+        conflict,
+        ..property(workspace, owner, &site, None)
+    }
 }
 
 /// Those of the units that the file declares.
@@ -49,8 +69,7 @@ pub fn properties_in(checker: &Checker, file: FileId) -> Vec<Property> {
 /// The guarantees that the report's proofs may lean on, and that it does not list.
 pub fn supporting_guarantees(checker: &Checker) -> Vec<Property> {
     let (units, identity) = (checker.plan().units, |node: &Linked| (node.names.span, node.deep_key));
-    let listed = units.iter().filter(|unit| !unit.has_only_types);
-    let mut seen: FxHashSet<_> = listed.map(|unit| identity(&unit.node)).collect();
+    let mut seen: FxHashSet<_> = units.iter().map(|unit| identity(&unit.node)).collect();
     let mut guarantees = Vec::new();
     for node in Linked::closure(units.iter().flat_map(|unit| &unit.node.callees)) {
         let is_unlisted = node.contract.is_some() && seen.insert(identity(&node));
@@ -75,6 +94,7 @@ fn kind_name(kind: ClaimKind) -> &'static str {
         ClaimKind::Type => "type",
         ClaimKind::Modes | ClaimKind::ModeReachable => "modes",
         ClaimKind::Provided => "provided",
+        ClaimKind::Consistency => "consistency",
     }
 }
 
@@ -106,6 +126,7 @@ fn property(workspace: &Workspace, owner: &Owner, site: &PlannedSite, outcome: O
         shortest: None,
         is_provisional: false,
         trace: None,
+        conflict: Vec::new(),
         assumes: owner.trusted.to_vec(),
         span: site.span,
         proof: None,

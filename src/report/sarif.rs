@@ -5,7 +5,7 @@ use std::path::Path;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use serde_json::{Value as Json, json};
 
-use super::terminal::detail;
+use super::terminal::{conflict, detail};
 use super::{Report, printable};
 
 const RULES: [(&str, &str); 5] = [
@@ -54,7 +54,9 @@ fn result(rule: &str, text: &str, file: &str, line: u32) -> Json {
 pub fn render(report: &Report) -> String {
     let (mut results, mut notifications) = (Vec::new(), Vec::new());
     for property in report.properties.iter().filter(|property| !property.verdict.is_success()) {
-        let text = format!("{} of {}: {}", property.name, property.node, detail(property));
+        let text = [vec![format!("{} of {}: {}", property.name, property.node, detail(property))], conflict(property)]
+            .concat()
+            .join("; ");
         results.push(result(&property.verdict.word(), &text, &property.file, property.line));
     }
     for (level, messages) in [("error", &report.errors), ("warning", &report.warnings)] {

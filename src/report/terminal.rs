@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anstyle::{AnsiColor, Style};
 
 use super::headings::Headings;
-use super::{Property, Report, Unchecked, Verdict, elements, overview, printable};
+use super::{Conflicting, Property, Report, Unchecked, Verdict, elements, overview, printable};
 use crate::diagnostic::counted;
 use crate::model::StreamKind;
 use crate::prove::How;
@@ -67,6 +67,7 @@ pub fn one_line(name: &str, whole: bool) -> String {
 /// What follows the verdict: when it fails, or why it is open.
 pub fn detail(property: &Property) -> String {
     match (property.steps, &property.reason) {
+        (Some(steps), _) if property.kind == "consistency" => format!("falsified: no run has a step {}", steps - 1),
         (Some(steps), _) if property.shortest == Some(false) => {
             format!("{} at step {}, perhaps sooner", property.verdict.word(), steps - 1)
         }
@@ -84,6 +85,16 @@ pub fn progress(property: &Property) -> Option<String> {
         all => all.join(""),
     };
     Some(printable(&format!("holds for {steps}, after {spent:.1} s; what may help: {help}")))
+}
+
+/// What ends every run, and what to do if that is meant.
+pub fn conflict(property: &Property) -> Vec<String> {
+    let line = |own: &Conflicting| format!("{}  {}:{}", one_line(&own.name, false), printable(&own.file), own.line);
+    let mut lines = Vec::from_iter(property.conflict.iter().map(|own| format!("in conflict: {}", line(own))));
+    if property.kind == "consistency" && property.steps > Some(1) {
+        lines.push("if the runs are meant to end, say so with --bounded-runs".into());
+    }
+    lines
 }
 
 /// One line, for while the run goes on.
@@ -113,8 +124,8 @@ pub(super) fn listing(report: &Report, shown: &[&Property], layout: Layout, mut 
             let ((sign, style), detail, notes) = (mark(property.verdict), detail(property), notes(property));
             out +=
                 &format!("  {style}{sign}{style:#} {name:aligned$}  {style}{detail}{style:#}  {DIM}{notes}{DIM:#}\n");
-            if let Some(progress) = progress(property) {
-                out += &format!("      {DIM}{progress}{DIM:#}\n");
+            for line in progress(property).into_iter().chain(conflict(property)) {
+                out += &format!("      {DIM}{line}{DIM:#}\n");
             }
             out += &elements::explanation(property, layout, 6);
             let trace = property.trace.as_ref().filter(|_| property.verdict.is_failure() || layout.full);

@@ -52,15 +52,16 @@ pub fn admit(
         Some((&Record::Hint(Hint::Body(last)), _)) => Some(last),
         _ => None,
     };
-    if let Some(old) = context.equivalences.recall(key, archive) {
-        return (if last == Some(old) { Change::None } else { Change::Edited }, None);
+    if context.equivalences.recall(key, archive).is_some() {
+        return (Change::None, None);
     }
-    let change = last.map_or(Change::New, |last| if last == key { Change::None } else { Change::Edited });
     let is_unknown = archive.read(Shelf::Bulk, key).is_none();
+    // Files in two folders may have one name, so a body that has been seen need not be back by an edit.
+    let change = last.map_or(Change::New, |last| if last != key && is_unknown { Change::Edited } else { Change::None });
     if is_unknown && let Some(record) = record() {
         archive.write_node(key, record);
     }
-    let is_new_edit = change == Change::Edited && is_unknown && !node.is_quantified;
+    let is_new_edit = change == Change::Edited && !node.is_quantified;
     let is_worth_comparing = is_new_edit && archive.takes_shortcuts() && is_called();
     if is_worth_comparing {
         // It can start while the other nodes are admitted.

@@ -5,9 +5,10 @@ use std::pin::pin;
 use std::rc::Rc;
 
 use futures::FutureExt;
-use futures::future::{Either, select, select_all};
+use futures::future::{Either, join, select, select_all};
 
 use super::attempt::Attempt;
+use super::consistency::check_consistency;
 use super::every_size;
 use super::ladder::Ladder;
 use super::narrowing::narrow_unit;
@@ -17,9 +18,9 @@ use super::remedies::suggest_contracts;
 use super::search::Search;
 use super::views::{self, Detail};
 use crate::certify::View;
-use crate::goals::Constraints;
+
 use crate::goals::stand_ins::promises;
-use crate::model::{Key, Linked, sample};
+use crate::model::{Key, Linked};
 use crate::schedule::Prospect;
 use crate::worker::Engines;
 
@@ -33,19 +34,7 @@ struct Climb {
 
 pub async fn climb(ladder: Rc<Ladder>, unit: Rc<Progress>) {
     let mut climb = Climb::new(&ladder, &unit);
-    every_size::inherit(&ladder, &unit).await;
-    climb.look_for_flat_answers().await;
-    let known = Supports::of(&climb);
-    climb.return_to_old_views().await;
-    climb.try_each_view(|_| true).await;
-    climb.start_modular_spacer();
-    if unit.is_running() && !unit.hard().is_empty() {
-        suggest_contracts(&ladder.context, &unit);
-    }
-    unit.reach(Stage::Waiting);
-    climb.follow_news(known).await;
-    unit.end_attempts();
-    check_vacuity(&ladder, &unit).await;
+    join(climb.seek_verdicts(), check_consistency(&ladder.context, &unit)).await;
     narrow_unit(&ladder, &unit).await;
     climb.finish();
     if !unit.is_unfinished() {
@@ -72,7 +61,7 @@ pub async fn retry(ladder: Rc<Ladder>, unit: Rc<Progress>) {
     climb.try_each_view(|_| true).await;
     climb.start_modular_spacer();
     climb.follow_news(known).await;
-    check_vacuity(&ladder, &unit).await;
+    check_consistency(&ladder.context, &unit).await;
     climb.finish();
     unit.announce();
 }
@@ -101,6 +90,21 @@ impl Climb {
     fn new(ladder: &Rc<Ladder>, unit: &Rc<Progress>) -> Climb {
         let details = views::order(&ladder.context, unit);
         Climb { ladder: ladder.clone(), unit: unit.clone(), details, tried: Vec::new() }
+    }
+
+    async fn seek_verdicts(&mut self) {
+        every_size::take_hints(&self.ladder, &self.unit).await;
+        self.look_for_flat_answers().await;
+        let known = Supports::of(self);
+        self.return_to_old_views().await;
+        self.try_each_view(|_| true).await;
+        self.start_modular_spacer();
+        if self.unit.is_running() && !self.unit.hard().is_empty() {
+            suggest_contracts(&self.ladder.context, &self.unit);
+        }
+        self.unit.reach(Stage::Waiting);
+        self.follow_news(known).await;
+        self.unit.end_attempts();
     }
 
     /// The store may have the flat proof, or an old counterexample may replay. Then no callee need be waited for.
@@ -282,25 +286,5 @@ async fn shorten_carried(ladder: Rc<Ladder>, unit: Rc<Progress>, mut goals: Vec<
     goals.retain(|&goal| !unit.is_final(goal));
     if let Some(inlined) = goals.first().and_then(|_| Attempt::inlined(&ladder, &unit)) {
         inlined.shorten(goals, true);
-    }
-}
-
-/// Only a unit whose goals all hold needs the question asked, and a guess usually answers it.
-async fn check_vacuity(ladder: &Rc<Ladder>, unit: &Rc<Progress>) {
-    if !unit.is_open(unit.verdicts.vacuity()) {
-        return;
-    }
-    let all_hold = unit.is_settled() && !unit.has_counterexample();
-    let is_in_doubt = all_hold && unit.node().is_constrained;
-    let attempt = is_in_doubt.then(|| Attempt::inlined(ladder, unit)).flatten();
-    match attempt.filter(|attempt| !sample::can_start(attempt.view.system())) {
-        Some(attempt) => {
-            let vacuity = unit.verdicts.vacuity();
-            Attempt { constraints: Constraints::All, aim: Aim::Glance, ..attempt }.start(vec![vacuity]);
-            unit.until(|unit| !unit.is_open(vacuity) || !unit.is_running()).await;
-            unit.end_attempts();
-        }
-        None if unit.is_settled() => unit.verdicts.waive_vacuity(),
-        None => {}
     }
 }

@@ -31,7 +31,7 @@ impl Findings {
         let mut goals = self.0.borrow_mut();
         if goals.is_empty() {
             goals.clone_from(&unit.before.goals);
-            goals.resize(unit.verdicts.vacuity(), Past::default());
+            goals.resize(unit.verdicts.consistency(), Past::default());
         }
         if let Some(past) = goals.get_mut(goal) {
             change(past);

@@ -29,7 +29,7 @@ pub enum Topic {
     Refinement,
 }
 
-/// Hints go by the name of the file and of the node, so that they outlast a move to another folder.
+/// Hints go by the name of the file and of the node or its instance, so that they outlast a move to another folder.
 #[derive(Default)]
 pub struct Hints {
     file_names: RefCell<FxHashMap<FileId, Arc<str>>>,
@@ -53,7 +53,8 @@ impl Hints {
             Topic::Needed => "needed",
             Topic::Refinement => "refinement",
         };
-        Key::of(domain, &(self.file_names.borrow().get(&node.names.span.file), &node.names.node))
+        let name = node.names.instance.as_ref().unwrap_or(&node.names.node);
+        Key::of(domain, &(self.file_names.borrow().get(&node.names.span.file), name))
     }
 
     pub(super) fn read(&self, topic: Topic, node: &Linked, archive: &Archive) -> Option<Hint> {

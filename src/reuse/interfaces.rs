@@ -84,7 +84,8 @@ async fn try_extracting(context: &Context, unit: &Progress) -> Option<()> {
     }
     context.write_hint(Topic::Interfaces, root, Hint::Interfaces(interfaces(context, root, &encoding, &best?)?));
     let view = view(context, root).await?;
-    let goals = Vec::from_iter((0..unit.verdicts.vacuity()).filter_map(|goal| view.goal(unit.verdicts.label(goal))));
+    let goals =
+        Vec::from_iter((0..unit.verdicts.consistency()).filter_map(|goal| view.goal(unit.verdicts.label(goal))));
     for cone in cones(view.system(), &goals, Constraints::Related) {
         context.decide_quickly(&cone, &account).await;
     }

@@ -5,6 +5,7 @@ mod attempt;
 mod bodies;
 mod brief;
 mod climb;
+mod consistency;
 mod context;
 pub mod cores;
 mod culprits;

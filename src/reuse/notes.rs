@@ -87,7 +87,7 @@ pub(super) struct Notes(RefCell<Vec<Note>>);
 
 impl Notes {
     pub fn new(verdicts: &UnitVerdicts) -> Notes {
-        let notes = Notes(RefCell::new(vec![Note::None; verdicts.vacuity() + 1]));
+        let notes = Notes(RefCell::new(vec![Note::None; verdicts.consistency() + 1]));
         notes.count_as_cached(verdicts);
         notes
     }

@@ -107,34 +107,29 @@ impl Progress {
 
     /// Whether more time could change anything.
     pub fn is_unfinished(&self) -> bool {
-        (0..self.verdicts.vacuity()).any(|goal| !self.is_final(goal))
+        (0..self.verdicts.consistency()).any(|goal| !self.is_final(goal))
     }
 
     pub(super) fn unshortened(&self) -> Vec<usize> {
-        (0..self.verdicts.vacuity()).filter(|&goal| !self.is_open(goal) && !self.is_final(goal)).collect()
+        (0..self.verdicts.consistency()).filter(|&goal| !self.is_open(goal) && !self.is_final(goal)).collect()
     }
 
     pub(super) fn proven(&self) -> Vec<usize> {
         let is_valid = |goal: &usize| self.verdicts.get(*goal).is_some_and(|verdict| verdict.is_valid());
-        (0..self.verdicts.vacuity()).filter(is_valid).collect()
+        (0..self.verdicts.consistency()).filter(is_valid).collect()
     }
 
-    /// Leaves out the question of vacuity.
+    /// Leaves out the question of consistency.
     pub(super) fn open(&self) -> Vec<usize> {
-        (0..self.verdicts.vacuity()).filter(|&goal| self.is_open(goal)).collect()
+        (0..self.verdicts.consistency()).filter(|&goal| self.is_open(goal)).collect()
     }
 
     pub(super) fn is_settled(&self) -> bool {
-        (0..self.verdicts.vacuity()).all(|goal| !self.is_open(goal))
+        (0..self.verdicts.consistency()).all(|goal| !self.is_open(goal))
     }
 
     pub(super) fn has_counterexample(&self) -> bool {
-        (0..self.verdicts.vacuity()).filter_map(|goal| self.verdicts.get(goal)).any(|verdict| !verdict.is_valid())
-    }
-
-    /// Whether no run satisfies the unit's asserts and assumptions.
-    pub fn is_vacuous(&self) -> bool {
-        self.verdicts.get(self.verdicts.vacuity()).is_some_and(|verdict| verdict.is_valid())
+        (0..self.verdicts.consistency()).filter_map(|goal| self.verdicts.get(goal)).any(|verdict| !verdict.is_valid())
     }
 
     /// Whether a goal stays open because the unit cannot be inlined.
@@ -171,11 +166,7 @@ impl Progress {
 
     pub(super) fn note_settled(&self, goal: usize, detail: Detail, how: How, engine: Option<Rc<str>>) {
         self.findings.keep_verdict(self, goal, detail, how);
-        self.note_inherited(goal, (how, engine));
-    }
 
-    /// For a verdict that no view of this unit has given.
-    pub(super) fn note_inherited(&self, goal: usize, (how, engine): (How, Option<Rc<str>>)) {
         let is_valid = self.verdicts.get(goal).is_some_and(|verdict| verdict.is_valid());
         if self.notes.settle(goal, is_valid, how, engine) && is_valid && self.stage() >= Stage::Released {
             self.searches.proven_late.update(|count| count + 1);

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::brief::Scope;
 use super::open_goals::Aim;
+use super::seeds::Lemmas;
 use super::views::Detail;
 use crate::certify::Goal;
 use crate::model::Trace;
@@ -26,6 +27,8 @@ pub struct Searches {
     pub retried_at: Cell<Option<Duration>>,
     /// The goals that have been proven for the first time, apart from the hard ones that they may help.
     pub new_lemmas: RefCell<Vec<usize>>,
+    /// For an instance with known sizes, from the proofs for every size.
+    pub inherited: RefCell<Option<Lemmas>>,
     /// How many goals were proven after callers had gone ahead.
     pub proven_late: Cell<usize>,
     /// The longest run that is known to keep all the unit's constraints, by labels.

@@ -78,12 +78,12 @@ pub fn seeds(context: &Context, unit: &Progress, view: &View, problem: &Problem,
     }
     traces.extend(unit.before.traces.iter().filter_map(|trace| Trace::decode(trace).ok()).map(|own| by_label(&own)));
     let asked = questions.iter().filter(|question| !question.is_passenger);
+    let own =
+        lemmas(archive, renamings(unit, problem, questions, &numbers), questions.iter().any(|own| own.is_passenger));
+    let inherited =
+        unit.searches.inherited.borrow().as_ref().map(|own| own.renamed(slice_labels(view, problem).into_iter()));
     Seeds {
-        old: lemmas(
-            archive,
-            renamings(unit, problem, questions, &numbers),
-            questions.iter().any(|own| own.is_passenger),
-        ),
+        old: if inherited.is_some() { merged(&Vec::from_iter(own.into_iter().chain(inherited))) } else { own },
         traces: traces.iter().map(Trace::encode).collect(),
         samples: questions.iter().find_map(|question| samples(archive, question.record.samples?, &numbers)),
         frames: Default::default(),

@@ -23,6 +23,8 @@ pub struct File {
     pub marks: Marks,
     /// A unary minus before `div` or `mod`, which Kind 2 and JKind read differently.
     pub ambiguous_minus: Option<Span>,
+    /// An `fby` that Kind 2 and lustrec group differently, as the error where nothing says whose file it is.
+    pub ambiguous_fby: Option<Diagnostic>,
     pub has_quantifiers: bool,
     /// The names in the types of quantified variables. Nothing stands for a type parameter.
     pub quantified_types: Vec<Option<Text>>,

@@ -29,6 +29,9 @@ pub struct Stated {
 /// Finds a global declaration.
 pub type Lookup<'a> = &'a dyn Fn(Namespace, &Text) -> Option<Decl>;
 
+/// Each type parameter, with whether its argument is constrained.
+type Params<'p> = [(&'p Text, bool)];
+
 pub struct Lister<'a> {
     lookup: Lookup<'a>,
     dialect: Dialect,
@@ -43,26 +46,29 @@ impl<'a> Lister<'a> {
         Lister { lookup, dialect, named_types: FxHashMap::default(), imported: FxHashSet::default(), claims: vec![] }
     }
 
-    /// The claims of a declaration. A node's include those of the contracts that it imports.
-    pub fn claims_of(&mut self, decl: &Decl) -> Vec<Stated> {
+    /// The claims of a declaration. A node's include those of the contracts that it imports. `arguments` say which
+    /// of an instance's type arguments are constrained.
+    pub fn claims_of(&mut self, decl: &Decl, arguments: &[bool]) -> Vec<Stated> {
         self.imported.clear();
         match decl {
             Decl::Const(constant) => self.constant(constant, &[]),
-            Decl::Node(node) => self.node(node),
+            Decl::Node(node) => self.node(node, arguments),
             Decl::Type(_) | Decl::Case(..) => {}
         }
         std::mem::take(&mut self.claims)
     }
 
-    fn node(&mut self, node: &NodeDecl) {
-        self.streams(&node.inputs, Duty::Expectation, &node.params);
-        self.streams(node.outputs.iter().chain(&node.locals), Duty::Promise, &node.params);
-        node.consts.iter().for_each(|constant| self.constant(constant, &node.params));
-        node.contract.iter().for_each(|item| self.item(item, &node.params));
-        self.statements(node.body.as_deref().unwrap_or_default(), &node.params);
+    fn node(&mut self, node: &NodeDecl, arguments: &[bool]) {
+        let params = node.params.iter().enumerate().map(|(at, param)| (&param.text, arguments.get(at) == Some(&true)));
+        let params = &Vec::from_iter(params);
+        self.streams(&node.inputs, Duty::Expectation, params);
+        self.streams(node.outputs.iter().chain(&node.locals), Duty::Promise, params);
+        node.consts.iter().for_each(|constant| self.constant(constant, params));
+        node.contract.iter().for_each(|item| self.item(item, params));
+        self.statements(node.body.as_deref().unwrap_or_default(), params);
     }
 
-    fn item(&mut self, item: &Item, params: &[Name]) {
+    fn item(&mut self, item: &Item, params: &Params) {
         match item {
             Item::Const(constant) => self.constant(constant, params),
             Item::Ghost(vars, value) => {
@@ -81,19 +87,19 @@ impl<'a> Lister<'a> {
                 if self.imported.insert(contract.text.clone())
                     && let Some(Decl::Node(imported)) = (self.lookup)(Namespace::Contract, &contract.text)
                 {
-                    with_stack(|| self.node(&imported));
+                    with_stack(|| self.node(&imported, &[]));
                 }
             }
         }
     }
 
-    fn statements(&mut self, statements: &[Statement], params: &[Name]) {
+    fn statements(&mut self, statements: &[Statement], params: &Params) {
         for statement in statements {
             with_stack(|| self.statement(statement, params));
         }
     }
 
-    fn statement(&mut self, statement: &Statement, params: &[Name]) {
+    fn statement(&mut self, statement: &Statement, params: &Params) {
         match statement {
             Statement::Equation(_, expr) | Statement::Assert(expr) => self.ascriptions(expr),
             Statement::Property(claim, demand) => {
@@ -143,24 +149,24 @@ impl<'a> Lister<'a> {
         with_stack(|| expr.kind.parts().into_iter().for_each(|part| self.ascriptions(part)));
     }
 
-    fn constant(&mut self, constant: &ConstDecl, params: &[Name]) {
+    fn constant(&mut self, constant: &ConstDecl, params: &Params) {
         if let (Some(ty), Some(_)) = (&constant.ty, &constant.value) {
             self.typed(&constant.name, ty, Duty::Promise, params);
         }
     }
 
-    fn streams<'v>(&mut self, vars: impl IntoIterator<Item = &'v VarDecl>, duty: Duty, params: &[Name]) {
+    fn streams<'v>(&mut self, vars: impl IntoIterator<Item = &'v VarDecl>, duty: Duty, params: &Params) {
         vars.into_iter().for_each(|var| self.typed(&var.name, &var.ty, duty, params));
     }
 
-    fn typed(&mut self, name: &Name, ty: &TypeExpr, duty: Duty, params: &[Name]) {
-        if self.is_constrained(ty, &Vec::from_iter(params.iter().map(|param| (&param.text, false)))) {
+    fn typed(&mut self, name: &Name, ty: &TypeExpr, duty: Duty, params: &Params) {
+        if self.is_constrained(ty, params) {
             self.add(format!("{} has its type", name.text).into(), name.span, duty);
         }
     }
 
     /// Whether the type asks more of a value than typing ensures. `params` says so of each type parameter.
-    fn is_constrained(&mut self, ty: &TypeExpr, params: &[(&Text, bool)]) -> bool {
+    fn is_constrained(&mut self, ty: &TypeExpr, params: &Params) -> bool {
         with_stack(|| match &*ty.kind {
             TypeKind::Range(..) => self.dialect != Dialect::JKind,
             TypeKind::Refined(..) => true,

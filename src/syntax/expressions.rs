@@ -25,8 +25,9 @@ pub(super) mod level {
     pub const BIT_OR: u8 = 10;
     pub const BIT_AND: u8 = 11;
     pub const SHIFT: u8 = 12;
-    pub const REPEAT: u8 = 13;
-    pub const POSTFIX: u8 = 14;
+    pub const FBY: u8 = 13;
+    pub const REPEAT: u8 = 14;
+    pub const POSTFIX: u8 = 15;
 }
 
 /// The prefix operators that are a name to some tool.
@@ -80,13 +81,42 @@ impl Parser<'_> {
     /// An expression whose operators are all at `least` or tighter.
     pub fn expr_from(&mut self, least: u8) -> Parsed<Expr> {
         self.nested(|parser| {
-            let start = parser.span();
+            let (start, first) = (parser.span(), parser.position());
             let mut left = parser.prefixed()?;
-            while let Some(kind) = parser.continuation(&left, least)? {
+            while let Some(kind) = parser.continuation(&left, first, least)? {
                 left = parser.build(kind, start)?;
+            }
+            if least <= level::ARROW {
+                parser.describe_tight_fby(first);
             }
             Ok(left)
         })
+    }
+
+    /// `a fby b`, where `a` is `left` and starts at the token `first`.
+    fn followed_by(&mut self, left: Expr, first: usize, least: u8) -> Parsed<ExprKind> {
+        let (operator, is_loose) = (self.position() - 1, self.dialect == Dialect::Lustrec);
+        let later = self.delayed(self.span(), if is_loose { level::ARROW } else { level::FBY })?;
+        let is_operand =
+            least > level::ARROW && least != level::FBY || self.binary_operator().is_some() || self.at("->");
+        if is_operand && !is_loose && self.tight_fby.is_none_or(|[own, ..]| own >= first) {
+            self.tight_fby = Some([first, operator, self.position()]);
+        }
+        Ok(ExprKind::Arrow(left, later))
+    }
+
+    /// For the expression from the token `start` up to here, if an `fby` in it would be its main operator to lustrec.
+    fn describe_tight_fby(&mut self, start: usize) {
+        let Some([first, operator, end]) = self.tight_fby.take_if(|[first, ..]| *first >= start) else { return };
+        let text = |from: usize, to: usize| if from < to { self.text_of(from..to) } else { String::new() };
+        let tight = format!("{} ({}) {}", text(start, first), text(first, end), text(end, self.position()));
+        let loose = format!("({}) fby ({})", text(start, operator), text(operator + 1, self.position()));
+        let message = format!(
+            "this is `{}` by Kind 2's rules and `{loose}` by lustrec's; add brackets, or choose with `--dialect`",
+            tight.trim()
+        );
+        let error = Diagnostic::error(self.span_of(operator), message);
+        self.file.ambiguous_fby.get_or_insert(error);
     }
 
     /// The size in `int^2*N`, with the operators from `least` on. Another `^` goes on with the type.
@@ -135,7 +165,7 @@ impl Parser<'_> {
     }
 
     /// What `left` becomes with the operator that follows it, if there is one at `least` or tighter.
-    fn continuation(&mut self, left: &Expr, least: u8) -> Parsed<Option<ExprKind>> {
+    fn continuation(&mut self, left: &Expr, first: usize, least: u8) -> Parsed<Option<ExprKind>> {
         if let Some((op, level)) = self.binary_operator().filter(|(_, level)| *level >= least) {
             self.file.marks.lustrec |= self.advance().text == "!=";
             self.file.marks.kind2 |= op == Binary::In;
@@ -147,6 +177,7 @@ impl Parser<'_> {
         }
         let operator = self.peek(0).text;
         let applies = match operator {
+            "fby" if self.dialect != Dialect::Lustrec => least <= level::FBY,
             "->" | "fby" => least <= level::ARROW,
             "when" | "whennot" => least == level::WHEN,
             "^" => least <= level::REPEAT,
@@ -159,10 +190,7 @@ impl Parser<'_> {
         let left = left.clone();
         Ok(Some(match operator {
             "->" => ExprKind::Arrow(left, self.expr_from(level::ARROW)?),
-            "fby" => {
-                self.file.marks.lustrec = true;
-                ExprKind::Arrow(left, self.delayed(self.span(), level::ARROW)?)
-            }
+            "fby" => self.followed_by(left, first, least)?,
             "when" => ExprKind::When(left, self.sampler()?),
             "whennot" => {
                 (self.samples, self.file.marks.lustrec) = (true, true);

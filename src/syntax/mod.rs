@@ -14,6 +14,7 @@ mod parser;
 mod primaries;
 mod statements;
 mod types;
+pub mod unguarded;
 
 pub use decode::decode;
 pub use lexer::tokenize;

@@ -34,6 +34,8 @@ pub(super) struct Parser<'a> {
     pub bound: FxHashSet<(Namespace, Text)>,
     /// The names that occur where a value must be known before the model runs.
     pub static_names: FxHashSet<Text>,
+    /// The first token, the operator and the end of an `fby` that is an operand of what is being read.
+    pub tight_fby: Option<[usize; 3]>,
     pub samples: bool,
     /// Whether a state of an automaton is being read.
     pub in_state: bool,
@@ -73,6 +75,7 @@ fn read(text: &str, file: FileId, dialect: Dialect, is_interface: bool) -> File 
         used: Vec::new(),
         bound: FxHashSet::default(),
         static_names: FxHashSet::default(),
+        tight_fby: None,
         samples: false,
         in_state: false,
         main: None,
@@ -184,9 +187,17 @@ impl<'a> Parser<'a> {
         })
     }
 
-    /// The tokens from `start` on, with one space wherever the source has a gap or a comment.
+    pub fn span_of(&self, position: usize) -> Span {
+        self.tokens[position].span
+    }
+
     pub fn text_since(&self, start: usize) -> String {
-        let tokens = &self.tokens[start..self.at];
+        self.text_of(start..self.at)
+    }
+
+    /// The tokens at these positions, with one space wherever the source has a gap or a comment.
+    pub fn text_of(&self, positions: std::ops::Range<usize>) -> String {
+        let tokens = &self.tokens[positions];
         let gap = |at: usize| if at > 0 && tokens[at - 1].span.end < tokens[at].span.start { " " } else { "" };
         (0..tokens.len()).flat_map(|at| [gap(at), tokens[at].text]).collect()
     }

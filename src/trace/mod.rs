@@ -1,7 +1,7 @@
 //! A run in the user's own streams, and what a failure in it rests on.
 
 mod cause;
-mod hidden;
+mod function;
 mod table;
 mod tabulator;
 

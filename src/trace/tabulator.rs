@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cause;
-use super::hidden::{self, Function};
+use super::function::Function;
 use super::table::{Row, Table};
 use crate::certify::replay::{self, first_failure};
 use crate::model::elements::WHEN_DROPPED;
@@ -25,11 +25,7 @@ pub struct Stream {
 /// Where a row's values come from.
 pub enum Source {
     Scalars,
-    /// The one scalar, which is this core value of the input at this place, without what that input's row shows.
-    OutsideKeys {
-        input: usize,
-        column: usize,
-    },
+
     Function(Function),
 }
 
@@ -74,7 +70,7 @@ impl Tabulator {
         let cone = tabulator.flat.system.cone(&observed);
         tabulator.flat.system.constraints = constraints;
         tabulator.add_choices(root, &cone);
-        tabulator.add_values_outside_keys();
+
         let mut counts = FxHashMap::<String, usize>::default();
         for stream in &mut tabulator.streams {
             let count = *counts.entry(stream.name.clone()).and_modify(|count| *count += 1).or_insert(1);
@@ -92,23 +88,6 @@ impl Tabulator {
         let shown = self.streams.iter().flat_map(|stream| stream.scalars.iter().chain([&stream.active]));
         let roots = shown.chain(&self.flat.system.constraints).chain(self.flat.goals.values());
         replay::machine(&self.flat.system, &Vec::from_iter(roots.copied()))
-    }
-
-    fn add_values_outside_keys(&mut self) {
-        let (names, terms) = (&self.flat.instances[0].node.names, &self.flat.system.terms);
-        let name_of = |term: Term| {
-            let own = self.flat.instances[0].vars.iter().position(|var| var.is_some() && *var == terms.as_var(term))?;
-            Some(names.vars[own].clone())
-        };
-        for input in 0..self.streams.len() {
-            let Stream { kind: StreamKind::Input, shape, scalars, .. } = &self.streams[input] else { continue };
-            let row = |column: usize| {
-                let ((name, shape), source) = (name_of(scalars[column])?, Source::OutsideKeys { input, column });
-                Some(Stream { source, ..Stream::choice(format!("{name} outside its keys"), shape, scalars[column]) })
-            };
-            let rows = Vec::from_iter(hidden::map_values(shape).into_iter().filter_map(row));
-            self.streams.extend(rows);
-        }
     }
 
     fn add_streams(&mut self, at: usize) {
@@ -240,12 +219,9 @@ impl Tabulator {
 
     /// `now` has each term's value.
     fn values_of(&self, stream: &Stream, now: &[Value], trace: &Trace) -> Vec<Value> {
-        let scalars = |stream: &Stream| Vec::from_iter(stream.scalars.iter().map(|term| &now[term.index()]));
         match &stream.source {
-            Source::Scalars => scalars(stream).into_iter().cloned().collect(),
-            Source::OutsideKeys { input, column } => {
-                vec![hidden::unshown_part(&self.streams[*input].shape, &scalars(&self.streams[*input]), *column)]
-            }
+            Source::Scalars => stream.scalars.iter().map(|term| now[term.index()].clone()).collect(),
+
             Source::Function(function) => vec![function.table(&trace.points)],
         }
     }

@@ -60,6 +60,15 @@ pub struct Refinement {
     pub global: Option<Vec<(Text, Type)>>,
 }
 
+impl Record {
+    /// The name of a record type that is written in place.
+    pub const NAMELESS: &str = "struct";
+
+    fn field_names(&self) -> impl Iterator<Item = &str> {
+        self.fields.iter().map(|(name, _)| &**name)
+    }
+}
+
 impl Type {
     pub fn range(low: Option<Value>, high: Option<Value>) -> Type {
         Type::Range(Arc::new([low, high]))
@@ -126,6 +135,10 @@ impl Type {
 
     pub fn has_collection(&self) -> bool {
         self.has(&Type::is_collection)
+    }
+
+    pub fn abstract_name(&self) -> Option<Text> {
+        if let Type::Abstract(name) | Type::Parameter(name) = self { Some(name.clone()) } else { None }
     }
 
     pub fn has_symbolic_size(&self) -> bool {
@@ -307,7 +320,7 @@ impl Type {
             (Type::Sized(_, a), Type::Sized(_, b)) => a == b,
             (Type::Set(_), Type::Set(_)) | (Type::Map(_), Type::Map(_)) => true,
             (Type::Tuple(a), Type::Tuple(b)) => a.len() == b.len(),
-            (Type::Record(a), Type::Record(b)) => a.name == b.name && a.fields.len() == b.fields.len(),
+            (Type::Record(a), Type::Record(b)) => a.name == b.name && a.field_names().eq(b.field_names()),
             _ => return self == other,
         };
         same_kind && self.distinct_parts().iter().zip(other.distinct_parts()).all(|(a, b)| a.matches(b))
@@ -378,6 +391,10 @@ impl fmt::Display for Type {
             Type::Abstract(name) | Type::Parameter(name) => write!(out, "{name}"),
             Type::Array(element, length) => write!(out, "{element}^{length}"),
             Type::Tuple(parts) => write!(out, "[{}]", parts.iter().map(Type::to_string).collect::<Vec<_>>().join(", ")),
+            Type::Record(record) if *record.name == *Record::NAMELESS => {
+                let fields = record.fields.iter().map(|(name, ty)| format!("{name}: {ty}"));
+                write!(out, "struct {{ {} }}", Vec::from_iter(fields).join("; "))
+            }
             Type::Record(record) => write!(out, "{}", record.name),
             Type::Refined(refined) => write!(out, "{}", refined.base),
             Type::Sized(element, size) => write!(out, "{element}^{size}"),

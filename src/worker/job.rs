@@ -88,6 +88,8 @@ pub enum Job {
     Modular(Search, Wire, Formulas),
     /// Finds any run of so many steps.
     Run(System, usize),
+    /// Finds whether the constraints end every run.
+    Ending(System),
     /// Finds the tightest bounds of the goal terms.
     Summarize(System),
     /// Finds facts about the goal terms, which are the readings of a node's ports.
@@ -156,7 +158,7 @@ impl Job {
                 Attested::Valid { goals, .. } => return Some(search.close(goals.clone())),
                 Attested::Falsified { goal, .. } => return Some(search.close(vec![*goal])),
                 Attested::Cleared(steps) => search.absorb_cleared(steps),
-                Attested::Bounds(_) | Attested::Survey(_) | Attested::Realization(_) => {}
+                Attested::Bounds(_) | Attested::Survey(_) | Attested::Realization(_) | Attested::Ending(_) => {}
             },
             Finding::Witnesses(witnesses) => return Some(search.close(witnesses.iter().map(|own| own.0).collect())),
             Finding::Checkpoint(efforts) => search.absorb_efforts(efforts),

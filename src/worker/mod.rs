@@ -91,6 +91,7 @@ fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
                 report(Event::Run(run.encode()));
             }
         }
+        Job::Ending(system) => report(Event::Ending(ending(&system))),
         Job::Summarize(system) => in_session(&system, &[], &prove::summarize),
         Job::Survey(system, variety) => in_session(&system, &[], &|session| prove::survey(session, &variety)),
         Job::Blame(system, suspects) => {
@@ -121,6 +122,12 @@ fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
         Job::Realize(rules, old) => report(Event::Found(realize(&rules, old))),
         Job::Synthesize(request) => synthesize(&request, &mut |solution| report(Event::Solution(solution))),
     }
+}
+
+fn ending(system: &cache_format::System) -> Option<Attestation> {
+    const LIMIT: Duration = Duration::from_secs(10);
+    let subject = Subject::decode(system).ok()?;
+    subject.confirm_ending(prove::longest_run(subject.system())?, LIMIT)
 }
 
 fn realize(rules: &Rules, old: Option<Box<Realization>>) -> Finding {

@@ -25,6 +25,8 @@ pub enum Event {
     /// For each claim of the job.
     Rechecked(Vec<Result<Attestation, Rejected>>),
     Run(cache_format::Trace),
+    /// Nothing if no end was found.
+    Ending(Option<Attestation>),
     /// The switches that a proof needs, and its lemmas.
     Narrowed(Vec<u64>, cache_format::Invariant),
     Blamed(Blame),

@@ -4,13 +4,13 @@ use std::cell::OnceCell;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::session::Session;
 use crate::model::{Claim, Linked, Site, Trace};
 use crate::project::{PlannedSite, UnitId};
 use crate::reuse::Outcome;
-use crate::trace::{Table, Tabulator};
+use crate::trace::{Stream, Table, Tabulator};
 
 /// A client takes one answer for a property, so a counterexample is held back while it is being shortened, but not
 /// for long.
@@ -133,7 +133,7 @@ impl Analysis {
         loop {
             let unit = session.checker.answered(session.checker.planner().unit(self.unit).expect("it is planned"));
             if unit.is_done() || self.has_other_goals || !self.failed_at.is_empty() {
-                return unit.is_vacuous();
+                return unit.inconsistency().is_some_and(|own| own.step == 0);
             }
             session.wait();
         }
@@ -141,6 +141,16 @@ impl Analysis {
 
     fn tabulator(&self) -> Option<&Tabulator> {
         self.tabulator.get_or_init(|| super::signals::tabulator(&self.root)).as_ref()
+    }
+
+    /// Leaves the streams that are made of what the goals and the constraints are.
+    pub fn leave_out_unrelated_streams(&self, table: &mut Table) {
+        let Some(Tabulator { flat, streams }) = self.tabulator() else { return };
+        let system = &flat.system;
+        let is_read = system.vars_in_cone(&Vec::from_iter(flat.goals.values().chain(&system.constraints).copied()));
+        let is_related = |stream: &&Stream| system.terms.vars_of(&stream.scalars).into_iter().all(|var| is_read[var]);
+        let related = FxHashSet::from_iter(streams.iter().filter(is_related).map(|stream| &stream.name));
+        table.rows.retain(|row| related.contains(&row.name));
     }
 
     pub fn table(&self, goal: &Goal, trace: &Trace) -> Table {

@@ -14,14 +14,14 @@ use crate::cli::config;
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::driver::realizability::Finding;
 use crate::driver::{Checker, Purpose, Settings};
-use crate::files::project::DialectChoice;
+use crate::files::project::{DialectChoice, Project};
 use crate::goals::Cone;
 use crate::goals::games::Question;
 use crate::model::{Linked, Trace};
 use crate::project::{Plan, Specification};
 use crate::report::column;
-use crate::syntax::ast::{Decl, NodeDecl};
-use crate::syntax::decode;
+use crate::syntax::ast::{Decl, File, NodeDecl};
+use crate::syntax::{Marks, decode};
 
 pub struct Program {
     path: PathBuf,
@@ -41,6 +41,10 @@ impl Program {
         let mut bytes = Vec::new();
         std::io::stdin().read_to_end(&mut bytes).context("cannot read standard input")?;
         Ok(Program { path: std::path::absolute(path.unwrap_or(Path::new("<stdin>")))?, text: Some(decode(&bytes)) })
+    }
+
+    pub fn chosen_dialect(&self, settings: &Settings) -> Result<Option<DialectChoice>> {
+        Ok(settings.dialect.or(Project::around(&self.path).map_err(anyhow::Error::msg)?.dialect))
     }
 
     /// The store and the workers are as for `check`. The time limits are the client's alone.
@@ -87,6 +91,19 @@ impl Session {
 
     pub fn has_errors(&self) -> bool {
         self.plan.diagnostics.iter().any(Diagnostic::is_error)
+    }
+
+    fn trees(&self) -> impl Iterator<Item = &File> {
+        let workspace = &self.checker.workspace;
+        workspace.program_files(self.file).into_iter().map(|file| workspace.syntax(file))
+    }
+
+    pub fn has_syntax_errors(&self) -> bool {
+        self.trees().flat_map(|tree| &tree.diagnostics).any(Diagnostic::is_error)
+    }
+
+    pub fn marks(&self) -> Marks {
+        self.trees().fold(Marks::default(), |all, tree| all.union(tree.marks))
     }
 
     pub fn node_named(&self, name: &str) -> Option<&Arc<Linked>> {

@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 
 use anyhow::{Context, Result};
 use indexmap::IndexSet;
+use rustc_hash::FxHashMap;
 
 use super::cores::{self, Switched};
 use super::counterexample;
@@ -11,15 +12,17 @@ use super::flags::Flags;
 use super::names::Namer;
 use super::results::{Results, property};
 use crate::cli::arguments::Look;
-use crate::cli::drop_in::analysis::{Analysis, Answer};
+use crate::cli::drop_in::analysis::{Analysis, Answer, Goal};
 use crate::cli::drop_in::session::Session;
 use crate::cli::drop_in::xml::Xml;
 use crate::driver::explanations::Request;
 use crate::goals::Droppable;
 use crate::model::elements::ElementKind;
 use crate::model::{ClaimKind, Trace};
+use crate::project::Conventions;
 use crate::report::terminal;
 use crate::reuse::cores::Sought;
+use crate::trace::numbered;
 
 struct Run<'a> {
     session: &'a mut Session,
@@ -29,6 +32,8 @@ struct Run<'a> {
     /// For each goal. Nothing for one of a call that JKind merges with an earlier one.
     names: Vec<Option<String>>,
     sought: Option<Sought>,
+    /// Whether a trace has the streams that no property depends on. A dropped assert may rule out their values.
+    shows_everything: bool,
     /// The valid goals whose cores are being sought.
     unexplained: Vec<usize>,
     switched: OnceCell<Option<Switched>>,
@@ -36,12 +41,20 @@ struct Run<'a> {
 }
 
 pub fn run(session: &mut Session, flags: &Flags, main: &str, results: &mut Results) -> Result<()> {
+    session
+        .checker
+        .workspace
+        .set_conventions(Conventions { keeps_everything: flags.keeps_everything, ..Conventions::default() });
     let Some(analysis) = Analysis::start(session, main, |goal| goal.claim.kind == ClaimKind::Property).pop() else {
         results.say("There are 0 properties to be checked.\n");
         return Ok(());
     };
-    let (namer, mut seen) = (Namer::default(), IndexSet::new());
-    let unique = |goal| Some(namer.property(session, goal)).filter(|name| seen.insert(name.clone()));
+    let (namer, mut places) = (Namer::default(), FxHashMap::<String, IndexSet<_>>::default());
+    let unique = |goal: &Goal| {
+        let name = namer.property(session, goal);
+        let (earlier, is_new) = places.entry(name.clone()).or_default().insert_full((goal.claim.span, goal.repetition));
+        is_new.then(|| numbered(name, earlier + 1))
+    };
     let names = analysis.goals.iter().map(unique).collect();
     let mut run = Run {
         session,
@@ -50,6 +63,7 @@ pub fn run(session: &mut Session, flags: &Flags, main: &str, results: &mut Resul
         namer,
         names,
         sought: flags.cores,
+        shows_everything: flags.keeps_everything,
         unexplained: Vec::new(),
         switched: OnceCell::new(),
         depth: 0,
@@ -107,7 +121,10 @@ impl Run<'_> {
 
     fn report_falsified(&mut self, name: &str, at: usize, trace: &Trace) -> Result<()> {
         let (root, seconds, steps) = (&self.analysis.root, self.session.seconds(), trace.steps);
-        let table = self.analysis.table(&self.analysis.goals[at], trace);
+        let mut table = self.analysis.table(&self.analysis.goals[at], trace);
+        if !self.shows_everything {
+            self.analysis.leave_out_unrelated_streams(&mut table);
+        }
         let shown =
             if self.results.has_xml() { String::new() } else { terminal::table(&table, Look::default().layout(), 0) };
         self.results.announce(&format!("INVALID PROPERTY: {name} || bmc || K = {steps} || Time = {seconds}s"), &shown);

@@ -12,8 +12,7 @@ use crate::cli::drop_in::words::{Word, Words};
 use crate::reuse::cores::Sought;
 
 /// These choose an engine, or among counterexamples. The store does what advice does.
-const TUNING_SWITCHES: &str =
-    "no_bmc no_k_induction no_inv_gen no_slicing induct_cex smooth scratch extend_cex fixpoint aevalopt";
+const TUNING_SWITCHES: &str = "no_bmc no_k_induction no_inv_gen induct_cex smooth scratch extend_cex fixpoint aevalopt";
 const TUNING_OPTIONS: &str = "pdr_max solver read_advice write_advice";
 const REFUSED: &str = "excel synthesis compact allinclusive nondet diagnose";
 
@@ -34,6 +33,8 @@ pub struct Flags {
     pub limits: Limits,
     pub main: Option<String>,
     pub cores: Option<Sought>,
+    /// Whether the asserts count that no property depends on.
+    pub keeps_everything: bool,
     pub names_conflicts: bool,
     /// Of the example that goes with a realizable contract.
     pub trace_length: usize,
@@ -63,7 +64,8 @@ pub fn read(peer: Peer, words: &[OsString]) -> Result<Command> {
             "help" | "h" => return Ok(Command::Help),
             "version" => return Ok(Command::Version),
             "xml" => flags.format = Format::XmlFile,
-            "timeout" => flags.limits.run = words.seconds()?,
+            "timeout" => flags.limits.run = Some(words.seconds()?.unwrap_or_default()),
+            "no_slicing" if is_checker => flags.keeps_everything = true,
             "n" => flags.limits.has_depth = words.number::<f64>()? < i32::MAX.into(),
             "xml_to_stdout" if is_checker => flags.format = Format::XmlOnStandardOutput,
             "main" if is_checker => flags.main = Some(words.text()?),
@@ -84,7 +86,7 @@ pub fn read(peer: Peer, words: &[OsString]) -> Result<Command> {
 
 pub fn help(peer: Peer) -> String {
     let (program, honoured) = match peer {
-        Peer::Jkind => ("jkind", "-xml -xml_to_stdout -timeout S -main NODE -ivc -all_ivcs"),
+        Peer::Jkind => ("jkind", "-xml -xml_to_stdout -timeout S -main NODE -no_slicing -ivc -all_ivcs"),
         _ => ("jrealizability", "-xml -json -timeout S -reduce -tracelength N"),
     };
     let list = |names: &str| format!("-{}", names.replace(' ', " -"));

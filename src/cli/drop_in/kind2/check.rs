@@ -19,6 +19,7 @@ use crate::cli::drop_in::xml::Xml;
 use crate::model::{ClaimKind, Linked};
 use crate::project::{Contracts, Conventions};
 use crate::report::printable;
+use crate::syntax::ast::Item;
 use crate::trace::Table;
 
 impl Flags {
@@ -33,11 +34,16 @@ impl Flags {
 
     fn conventions(&self, top: &Arc<str>) -> Conventions {
         let contracts = match () {
-            _ if self.trusts_contracts() => Contracts::TrustedBelow(top.clone()),
+            _ if self.trusts_contracts() => Contracts::Trusted,
             _ if self.is_compositional => Contracts::Apart,
             _ => Contracts::InContext,
         };
-        Conventions { contracts, has_loose_functions: !self.checks.congruence }
+        Conventions {
+            contracts,
+            top: Some(top.clone()),
+            has_loose_functions: !self.checks.congruence,
+            keeps_everything: false,
+        }
     }
 
     fn asks_for(&self, goal: &Goal) -> bool {
@@ -78,8 +84,13 @@ impl Job<'_> {
         }
         let constants = self.session.plan.members.iter().filter(|member| member.is_constant());
         let constants = constants.map(|member| member.node.names.node.clone()).filter(|_| main_nodes.is_empty());
-        let mut tops =
-            IndexSet::from_iter(nodes.iter().filter(|node| !node.names.imported).map(|node| node.names.node.clone()));
+        // An imported node has only its modes to check.
+        let is_mode = |item: &Item| matches!(item, Item::Mode { .. } | Item::Import { .. });
+        let may_have_modes = |node: &Linked| {
+            self.session.declaration(node.names.span).is_some_and(|own| own.contract.iter().any(is_mode))
+        };
+        let nodes = nodes.iter().filter(|node| !node.names.imported || may_have_modes(node));
+        let mut tops = IndexSet::from_iter(nodes.map(|node| node.names.node.clone()));
         match main_constants.is_empty() {
             true => tops.extend(constants),
             false => tops.extend(self.declared_constants()?),

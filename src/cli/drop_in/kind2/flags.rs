@@ -116,6 +116,8 @@ pub struct Flags {
     /// With 0, as many as the inputs have.
     pub steps: usize,
     pub exits_only_on_errors: bool,
+    /// Whether a flag is given that only VERDICT passes. Its models are written for Kind 2 before 2.0.
+    pub is_for_verdict: bool,
 }
 
 /// It is read apart from the rest, since a fault in that is reported in this style.
@@ -130,7 +132,7 @@ pub fn style(words: &[OsString]) -> Style {
             "-q" => style.level = Level::Fatal,
             "-s" => style.level = Level::Error,
             "-v" | "-vv" | "-vvv" => style.level = Level::Info,
-            "--timeout_wall" => style.is_old = true,
+            "--timeout_wall" => style.is_old = words.iter().any(|word| word == "-xml"),
             _ => {}
         }
     }
@@ -202,6 +204,7 @@ impl Flags {
 
     fn take(&mut self, option: &str, words: &mut Words) -> Result<()> {
         let name = option.strip_prefix("--").unwrap_or(option);
+        self.is_for_verdict |= name == "enforce_func_congruence";
         if let Some((switch, is_inverted)) = self.switch(name) {
             *switch = words.truth()? != is_inverted;
             return Ok(());

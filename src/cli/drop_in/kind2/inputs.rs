@@ -4,6 +4,8 @@ use anyhow::{Context, Result, bail, ensure};
 use indexmap::IndexMap;
 use serde_json::Value as Json;
 
+use crate::cli::spreadsheet::{SEPARATORS, rows};
+
 /// For each scalar, its cell at each step.
 type Columns = IndexMap<String, Vec<String>>;
 
@@ -37,18 +39,23 @@ fn of_json(text: &str) -> Result<Columns> {
     Ok(columns)
 }
 
-/// A line for each input: its name, and then its values.
-fn of_lines(text: &str) -> Columns {
-    let line = |line: &str| {
-        let mut cells = line.split(',').map(|cell| cell.trim().to_owned());
-        Some((cells.next().filter(|name| !name.is_empty())?, cells.collect()))
+/// A row for each input: its name, and then its values. The separator is the one under which most rows name an input.
+fn of_rows(text: &str, is_input: &impl Fn(&str) -> bool) -> (Columns, u8) {
+    let with = |separator: u8| {
+        let column = |(_, mut cells): (u64, Vec<String>)| {
+            cells.truncate(cells.iter().rposition(|cell| !cell.is_empty())? + 1);
+            Some((cells.remove(0), cells))
+        };
+        (Columns::from_iter(rows(text, separator).into_iter().filter_map(column)), separator)
     };
-    text.lines().filter_map(line).collect()
+    let inputs = |(columns, _): &(Columns, u8)| columns.keys().filter(|name| is_input(name)).count();
+    SEPARATORS.map(with).into_iter().max_by_key(inputs).expect("there are some")
 }
 
 /// With `steps` at 0, the run is as long as the shortest input. `is_input` is asked of each name.
 pub fn sheet(text: &str, steps: usize, is_input: impl Fn(&str) -> bool) -> Result<String> {
-    let mut columns = if text.trim_start().starts_with('[') { of_json(text)? } else { of_lines(text) };
+    let (mut columns, separator) =
+        if text.trim_start().starts_with('[') { (of_json(text)?, b',') } else { of_rows(text, &is_input) };
     if let Some(name) = columns.keys().find(|name| !is_input(name)) {
         bail!("`{name}` is no input");
     }
@@ -57,7 +64,7 @@ pub fn sheet(text: &str, steps: usize, is_input: impl Fn(&str) -> bool) -> Resul
     let steps = Some(steps).filter(|steps| *steps > 0).or(given).or_else(listed).context("it has no step")?;
     ensure!(given.is_none_or(|given| steps <= given), "it has fewer than {steps} steps");
     columns.insert(crate::report::traces::STEP_COLUMN.into(), (0..steps).map(|step| step.to_string()).collect());
-    let mut sheet = csv::Writer::from_writer(Vec::new());
+    let mut sheet = csv::WriterBuilder::new().delimiter(separator).from_writer(Vec::new());
     sheet.write_record(columns.keys())?;
     (0..steps).try_for_each(|step| sheet.write_record(columns.values().map(|column| &column[step])))?;
     Ok(String::from_utf8(sheet.into_inner()?)?)

@@ -46,9 +46,8 @@ impl Status {
     fn exit_code(self, flags: &Flags, is_old: bool) -> u8 {
         match self {
             Status::Success | Status::Unknown | Status::Unsafe | Status::OutOfTime if flags.exits_only_on_errors => 0,
-            Status::Success if is_old => 20,
-            Status::Unsafe if is_old => 10,
-            Status::Unknown | Status::OutOfTime if is_old => 0,
+            // AGREE takes any other code than 0, 10 and 20 for a crash.
+            Status::Unknown | Status::Unsafe | Status::OutOfTime if is_old => 10,
             Status::Success => 0,
             Status::Unknown | Status::OutOfTime => 30,
             Status::Unsafe => 40,
@@ -121,7 +120,8 @@ impl Job<'_> {
     }
 }
 
-/// By today's rules, or else by those before 2.0 if only they read it.
+/// By today's rules. Those before 2.0 leave free what a slip has left undefined, so they are taken only for syntax that
+/// needs them, or where they are asked for.
 fn open(options: &Options, flags: &Flags, output: &mut Output) -> Result<Session> {
     let program = match &flags.file {
         Some(file) => Program::file(file)?,
@@ -129,21 +129,22 @@ fn open(options: &Options, flags: &Flags, output: &mut Output) -> Result<Session
     };
     let mut settings = program.settings(options, &flags.limits)?;
     settings.include_folders.extend(flags.include_folders.iter().cloned());
-    if settings.dialect == Some(DialectChoice::Kind2v1) {
+    if program.chosen_dialect(&settings)? == Some(DialectChoice::Kind2v1) {
         return Ok(Session::open(&program, settings, DialectChoice::Kind2v1));
     }
-    let mut session = Session::open(&program, settings.clone(), DialectChoice::Kind2);
-    if session.has_errors() {
-        // Two that are open at once would wait for each other's hold on the store.
-        let has_old_syntax = session.checker.workspace.syntax(session.file).marks.kind2v1;
-        drop(session);
-        session = Session::open(&program, settings.clone(), DialectChoice::Kind2v1);
-        if session.has_errors() && !has_old_syntax {
-            drop(session);
-            return Ok(Session::open(&program, settings, DialectChoice::Kind2));
-        }
-        output.log(Level::Warn, "Only Kind 2 before 2.0 reads this file, so its rules are taken");
+    let session = Session::open(&program, settings.clone(), DialectChoice::Kind2);
+    let (has_old_syntax, has_syntax_errors) = (session.marks().kind2v1, session.has_syntax_errors());
+    if !session.has_errors() || !(has_old_syntax || has_syntax_errors || flags.is_for_verdict) {
+        return Ok(session);
     }
+    // Two that are open at once would wait for each other's hold on the store.
+    drop(session);
+    let session = Session::open(&program, settings.clone(), DialectChoice::Kind2v1);
+    if session.has_errors() && !has_old_syntax {
+        drop(session);
+        return Ok(Session::open(&program, settings, DialectChoice::Kind2));
+    }
+    output.log(Level::Warn, "Only Kind 2 before 2.0 reads this file, so its rules are taken");
     Ok(session)
 }
 

@@ -34,8 +34,7 @@ pub struct Style {
     pub format: Format,
     /// The least severe that is logged.
     pub level: Level,
-    /// The exit codes, names and arrays of Kind 2 up to 1.8. AGREE reads only those, and only it passes
-    /// `--timeout_wall`.
+    /// The names and arrays of Kind 2 up to 1.8, and exit codes that AGREE takes. It passes `-xml` and `--timeout_wall`.
     pub is_old: bool,
 }
 

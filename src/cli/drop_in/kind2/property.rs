@@ -28,7 +28,7 @@ impl Property<'_> {
             ClaimKind::Guarantee | ClaimKind::PromisedType => "Guarantee",
             ClaimKind::Ensure => "Ensure",
             ClaimKind::Assumption => "Assumption",
-            ClaimKind::Type => "Generated",
+            ClaimKind::Type | ClaimKind::Consistency => "Generated",
             ClaimKind::Modes => "OneModeActive",
             ClaimKind::ModeReachable | ClaimKind::Provided => "NonVacuityCheck",
         }
@@ -107,7 +107,13 @@ impl Message for Property<'_> {
     }
 
     fn text(&self) -> String {
-        let line = format!("  {}: {}", printable(&self.named.name), self.word());
+        // Kind 2's own scripts look for these openings.
+        let opening = match (&self.answer, self.seeks_witness()) {
+            (Answer::Holds, false) | (Answer::Fails(_), true) => "Success",
+            (Answer::Holds, true) | (Answer::Fails(_), false) => "Failure",
+            (Answer::Open { .. }, _) => "Warning",
+        };
+        let line = format!("<{opening}> Property {}: {}", printable(&self.named.name), self.word());
         let dropped = self.cut.iter().flatten().filter(|(_, is_kept)| !is_kept);
         let dropped = String::from_iter(dropped.map(|(name, _)| format!("    without {}\n", printable(name))));
         match &self.answer {

@@ -1,39 +1,8 @@
-//! What a run with arrays depends on and its streams do not show: the values of an input map outside its keys, and the
-//! whole of an unknown function that is applied to a bound variable.
+//! The whole of an unknown function that is applied to a bound variable, as a row of a run.
 
 use crate::model::evaluate::{Points, value_elsewhere};
-use crate::model::literal::{Literal, as_key, from_key};
+use crate::model::literal::{as_key, from_key};
 use crate::model::{Shape, Sort, Value};
-
-/// The places among a value's core values of those that hold a map's values.
-pub fn map_values(shape: &Shape) -> Vec<usize> {
-    fn mark(shape: &Shape, is_in_a_map: bool, marks: &mut Vec<bool>) {
-        match shape {
-            Shape::Sized(element) => {
-                marks.push(false);
-                mark(element, is_in_a_map, marks);
-            }
-            Shape::Map(_, value) => {
-                marks.push(is_in_a_map);
-                mark(value, true, marks);
-            }
-            _ if shape.is_compound() => shape.parts().into_iter().for_each(|part| mark(part, is_in_a_map, marks)),
-            _ => marks.push(is_in_a_map),
-        }
-    }
-    let mut marks = Vec::new();
-    mark(shape, false, &mut marks);
-    (0..marks.len()).filter(|&at| marks[at]).collect()
-}
-
-/// One of the core values, without what the value as a whole shows of it.
-pub fn unshown_part(shape: &Shape, values: &[&Value], column: usize) -> Value {
-    let (mut rest, background) = (values[column].clone(), values[column].background().clone());
-    for cell in Literal::of(shape, values).cells(shape).into_iter().filter(|cell| cell.column == column) {
-        rest.store(&cell.keys, background.clone());
-    }
-    rest
-}
 
 /// An unknown function whose arguments are scalars.
 #[derive(Clone)]
