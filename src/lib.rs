@@ -20,6 +20,7 @@ pub mod project;
 pub mod prove;
 pub mod report;
 pub mod reuse;
+pub mod running_time;
 pub mod schedule;
 pub mod smt;
 pub mod store;

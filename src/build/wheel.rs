@@ -62,7 +62,13 @@ pub fn download(scratch: &Path, pip_options: &[&str]) -> Result<PathBuf, String>
             [&["-m", "pip", "download", "--no-deps", "--only-binary=:all:"], pip_options, &[&requirement, "--dest"]];
         python(&words.concat(), &[scratch])
     };
-    fetch(VERSION).or_else(|why| fetch(VERSION_FOR_OLDER_GLIBC).map_err(|_| why))?;
+    match fetch(VERSION) {
+        // pip says the same when it reaches no index, but then knows of no version at all.
+        Err(why) if why.contains("(from versions: ") && why.contains(VERSION_FOR_OLDER_GLIBC) => {
+            fetch(VERSION_FOR_OLDER_GLIBC)
+        }
+        outcome => outcome,
+    }?;
     let mut files = fs::read_dir(scratch).map_err(|error| error.to_string())?.flatten();
     let wheel = files.next().ok_or("pip downloaded nothing")?.path();
     let bytes = fs::read(&wheel).map_err(|error| error.to_string())?;
@@ -82,5 +88,7 @@ fn python(words: &[&str], paths: &[&Path]) -> Result<(), String> {
         return Ok(());
     }
     let complaint = String::from_utf8_lossy(&output.stderr);
-    Err(format!("`python3 -m {}` failed ({})", words[1], complaint.lines().last().unwrap_or_default()))
+    let errors = complaint.lines().filter(|line| line.starts_with("ERROR: ")).collect::<Vec<_>>().join("; ");
+    let cause = if errors.is_empty() { complaint.lines().last().unwrap_or_default() } else { &errors };
+    Err(format!("`python3 -m {}` failed ({cause})", words[1]))
 }

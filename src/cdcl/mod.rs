@@ -14,13 +14,14 @@ mod search;
 mod simplex;
 mod trail;
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use self::circuit::Row;
 use self::encoder::Encoder;
 use self::search::{Outcome, Search};
 use self::trail::Literal;
 use crate::model::{Sort, Term, Terms, Value};
+use crate::running_time::Instant;
 
 const MOST_BRANCHES: usize = 24;
 

@@ -1,7 +1,5 @@
 //! Conflict-driven search over a circuit, with the simplex for its bounds.
 
-use std::time::Instant;
-
 use super::agenda::{Agenda, Guide};
 use super::analysis::Analysis;
 use super::circuit::{Circuit, Clause, Gate};
@@ -9,6 +7,7 @@ use super::clauses::Clauses;
 use super::heat::Heat;
 use super::simplex::{Bound, Failure, Side, Simplex};
 use super::trail::{Literal, Trail};
+use crate::running_time::Instant;
 
 const CONFLICTS_OF_A_RESTART: usize = 64;
 

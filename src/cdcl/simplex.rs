@@ -5,11 +5,11 @@
 
 use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
-use std::time::Instant;
 
 use super::circuit::{Row, Unknown};
 use super::rational::{Delta, Rational};
 use super::trail::Literal;
+use crate::running_time::Instant;
 
 /// From then on Bland's rule picks, which is slow but cannot cycle.
 const MOST_FREE_PIVOTS: usize = 200;

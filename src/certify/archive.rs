@@ -234,7 +234,7 @@ impl Archive {
 
     pub fn take_warnings(&self) -> Vec<String> {
         let mut warnings = self.store.borrow_mut().take_warnings();
-        warnings.extend(self.remote.as_deref().and_then(Remote::take_warning));
+        warnings.extend(self.remote.iter().flat_map(|remote| remote.take_warnings()));
         warnings
     }
 }

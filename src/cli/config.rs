@@ -11,7 +11,7 @@ use crate::driver::Settings;
 use crate::files::project::Project;
 use crate::reuse::Tactics;
 use crate::schedule::Launch;
-use crate::store::remote::Address;
+use crate::store::remote::{Address, Authorities};
 
 fn remote(options: &Options, project: &Project) -> Result<Option<Address>> {
     let Some(url) =
@@ -21,13 +21,17 @@ fn remote(options: &Options, project: &Project) -> Result<Option<Address>> {
     };
     let url = url::Url::parse(&url).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
     let url = url.context("the remote cache needs an http or https URL")?;
-    let read = |path: &PathBuf| fs::read(path).with_context(|| format!("cannot read {}", path.display()));
+    let read = |file: &PathBuf| {
+        let pem = fs::read(file).with_context(|| format!("cannot read {}", file.display()))?;
+        anyhow::Ok(Authorities { file: file.clone(), pem })
+    };
     Ok(Some(Address {
         url,
         token: std::env::var("LUSTRUM_REMOTE_TOKEN")
             .ok()
             .map(|token| token.trim().into())
             .filter(|token: &String| !token.is_empty()),
+        is_named_by_the_project: options.remote.is_none(),
         read_only: options.remote_read_only || project.remote_read_only,
         timeout: options.remote_timeout.unwrap_or(Duration::from_secs(5)),
         authorities: options.remote_ca.as_ref().map(read).transpose()?,

@@ -1,11 +1,11 @@
 //! Prints `--events`.
 
-use std::io::Write;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crate::driver::Checker;
 use crate::report::Report;
 use crate::report::events::{Event, EventLog};
+use crate::running_time::Instant;
 
 /// Says whether anybody is still reading.
 fn print_events(work: impl FnOnce(&mut dyn FnMut(Event))) -> bool {
@@ -14,7 +14,7 @@ fn print_events(work: impl FnOnce(&mut dyn FnMut(Event))) -> bool {
         serde_json::to_writer(&mut lines, &event).expect("events are plain data");
         lines.push(b'\n');
     });
-    lines.is_empty() || std::io::stdout().lock().write_all(&lines).is_ok()
+    lines.is_empty() || super::print_bytes(&lines)
 }
 
 /// Looks at a run's verdicts as often as takes no more than a tenth of the time.

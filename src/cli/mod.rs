@@ -2,7 +2,7 @@
 
 mod arguments;
 mod cache;
-mod certificates;
+
 mod check;
 mod clauses;
 mod config;
@@ -10,16 +10,17 @@ mod drop_in;
 mod events;
 mod explain;
 mod literals;
+mod outputs;
 mod pack;
 mod progress;
 mod realize;
 mod sheet_run;
 mod simulate;
 mod spreadsheet;
+mod streams;
 mod watch;
 mod why;
 
-use std::io::{BufWriter, IsTerminal, Write};
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -27,6 +28,7 @@ use anyhow::Result;
 use clap::CommandFactory;
 
 use self::arguments::{Cli, Command, Look};
+use self::streams::{complain, print, print_bytes, print_json, terminal_size};
 use crate::diagnostic::Diagnostic;
 use crate::report::events::Event;
 use crate::report::{OWN_FAULT, Report, terminal};
@@ -50,28 +52,6 @@ fn catch_interrupts() {
     ctrlc::set_handler(handler).ok();
 }
 
-/// A closed pipe is the reader's choice and no error. Says whether anybody is still reading.
-fn print(text: &str) -> bool {
-    let mut out = anstream::stdout().lock();
-    out.write_all(text.as_bytes()).and_then(|()| out.flush()).is_ok()
-}
-
-fn print_json(value: &impl serde::Serialize) -> bool {
-    let mut out = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
-    serde_json::to_writer(&mut out, value).is_ok() && out.write_all(b"\n").and_then(|()| out.flush()).is_ok()
-}
-
-fn complain(text: &str) {
-    anstream::stderr().write_all(text.as_bytes()).ok();
-}
-
-/// Columns and lines, if standard output is a terminal.
-fn terminal_size() -> Option<(usize, usize)> {
-    let mut size = libc::winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
-    let is_known = std::io::stdout().is_terminal() && unsafe { libc::ioctl(1, libc::TIOCGWINSZ, &mut size) } == 0;
-    (is_known && size.ws_col > 0).then_some((size.ws_col.into(), size.ws_row.into()))
-}
-
 pub fn main() -> ExitCode {
     std::panic::set_hook(Box::new(|panic| {
         // The store catches sled's, and sets the damaged files aside.
@@ -80,7 +60,10 @@ pub fn main() -> ExitCode {
         }
     }));
     let work = std::thread::Builder::new().stack_size(crate::limits::STACK_BYTES).spawn(run);
-    ExitCode::from(work.ok().and_then(|work| work.join().ok()).unwrap_or(OWN_FAULT))
+    let code = work.ok().and_then(|work| work.join().ok()).unwrap_or(OWN_FAULT);
+    let Some(fault) = streams::fault() else { return code.into() };
+    complain(&format!("error: cannot write to standard output: {fault}\n"));
+    BAD_INPUT.into()
 }
 
 fn run() -> u8 {
@@ -92,9 +75,13 @@ fn run() -> u8 {
             "{}",
             usage.to_string().lines().next().unwrap_or_default().trim_start_matches("error: ")
         )),
-        Err(usage) => {
+        Err(usage) if usage.use_stderr() => {
             usage.print().ok();
-            Ok(if usage.use_stderr() { BAD_INPUT } else { 0 })
+            Ok(BAD_INPUT)
+        }
+        Err(help) => {
+            streams::is_delivered(help.print());
+            Ok(0)
         }
     };
     outcome.unwrap_or_else(|error| {
@@ -142,12 +129,21 @@ fn dispatch(Cli { command, options }: Cli) -> Result<u8> {
             Ok(0)
         }
         Command::Man { folder: Some(folder) } => {
-            std::fs::create_dir_all(&folder)?;
-            Ok(clap_mangen::generate_to(Cli::command(), folder).map(|()| 0)?)
+            let mut command = Cli::command().disable_help_subcommand(true);
+            command.build();
+            write_manual_pages(&command, &folder).map(|()| 0)
         }
         Command::Man { folder: None } => {
-            Ok(clap_mangen::Man::new(Cli::command()).render(&mut std::io::stdout()).map(|()| 0)?)
+            streams::is_delivered(clap_mangen::Man::new(Cli::command()).render(&mut std::io::stdout()));
+            Ok(0)
         }
         Command::Worker { memory } => crate::worker::serve(memory),
     }
+}
+
+fn write_manual_pages(command: &clap::Command, folder: &std::path::Path) -> Result<()> {
+    let (manual, mut page) = (clap_mangen::Man::new(command.clone()), Vec::new());
+    manual.render(&mut page)?;
+    outputs::Destinations::default().write(&folder.join(manual.get_filename()), page)?;
+    command.get_subcommands().filter(|own| !own.is_hide_set()).try_for_each(|own| write_manual_pages(own, folder))
 }

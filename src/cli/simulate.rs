@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use serde_json::json;
 
 use super::arguments::{Look, Options};
-use super::check::tame;
+use super::outputs::tame;
 use super::sheet_run::{column_names, read_trace};
 use super::spreadsheet::Sheet;
 use super::{BAD_INPUT, clauses, complain, config, print, print_json};

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
 use rustc_hash::FxHashMap;
@@ -14,6 +14,7 @@ use crate::diagnostic::{Diagnostic, counted};
 use crate::driver::{Batch, Checker, Saves};
 use crate::report::terminal::{self, BOLD, DIM, Layout};
 use crate::report::{Property, Report, Verdict, printable};
+use crate::running_time::Instant;
 
 /// Work starts after a short silence, and is reported after a longer one, so that it overlaps the wait for the rest
 /// of a batch.
@@ -186,7 +187,7 @@ impl Screen<'_> {
     /// Gives the report's exit code, or nothing if nobody is reading any more.
     fn publish(&mut self, checker: &mut Checker) -> Option<u8> {
         let mut report = self.report(checker, self.events.is_none() || self.outputs.writes_files());
-        check::write_outputs(&mut report, checker, self.outputs);
+        self.outputs.write(&mut report, checker);
         if let Some(events) = &mut self.events {
             let checker = Some(checker).filter(|_| self.project_error.is_none());
             return events.print_done(checker, &report).then(|| report.exit_code());
@@ -265,7 +266,7 @@ impl Screen<'_> {
         let more =
             (hidden > 0).then(|| format!("{DIM}{}; `lustrum check` shows all{DIM:#}", counted(hidden, "more line")));
         // Clearing the screen is no colour, so it goes past the stream that strips those.
-        std::io::Write::write_all(&mut std::io::stdout(), b"\x1b[H\x1b[2J").is_ok()
+        super::print_bytes(b"\x1b[H\x1b[2J")
             && print(
                 &(fitting.into_iter().map(String::from).chain(more).map(|line| line + "\n").collect::<String>()
                     + &footer),

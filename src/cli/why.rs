@@ -32,8 +32,7 @@ pub fn run(options: &Options, asked: &Explained, sought: Sought, html: Option<Pa
     if !matches!(sought, Sought::Cuts { .. }) {
         report.unused.get_or_insert_default();
     }
-    let outputs = Outputs { html, ..Outputs::default() };
-    check::write_outputs(&mut report, &mut checker, &outputs);
+    Outputs { html, ..Outputs::default() }.write(&mut report, &mut checker);
     check::show(&report, options.json, &Look { full: asked.full, ..Look::default() });
     checker.leave();
     Ok(report.exit_code())

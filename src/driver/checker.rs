@@ -4,7 +4,7 @@ use std::cell::Ref;
 use std::path::PathBuf;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cache_format::pack::Pack;
 use futures::FutureExt;
@@ -29,6 +29,7 @@ use crate::project::{
     Catalog, FileTable, Member, Plan, PlannedUnit, Planner, Program, Specification, UnitId, Workspace,
 };
 use crate::reuse::{Change, Ladder, Progress, lean_pack};
+use crate::running_time::Instant;
 use crate::schedule::{Inbox, Update, Usage, Waker};
 use crate::worker::Job;
 use crate::worker::protocol::Event;

@@ -6,7 +6,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result};
 use notify::event::{AccessKind, AccessMode};
@@ -16,6 +16,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::files::links::route;
 use crate::files::{is_ignore_file, is_lustre, project};
 use crate::project::Workspace;
+use crate::running_time::Instant;
 use crate::schedule::Waker;
 
 const POLL_EVERY: Duration = Duration::from_millis(400);

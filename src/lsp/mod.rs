@@ -2,11 +2,12 @@
 
 mod features;
 mod positions;
+mod transport;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
 use lsp_server::{Connection, ErrorCode, Message, Notification, Request, RequestId, Response};
@@ -20,6 +21,7 @@ use crate::driver::explanations::Request as Explaining;
 use crate::driver::{Batch, Checker, Purpose, Saves, Settings};
 use crate::report::Report;
 use crate::reuse::cores::Sought;
+use crate::running_time::Instant;
 
 /// Typing changes the text at every key, and most of those versions are not worth solving.
 const PAUSE: Duration = Duration::from_millis(60);
@@ -62,7 +64,10 @@ fn folders(list: &Json) -> Vec<PathBuf> {
 
 /// `defaults` serve while the root's `lustrum.toml` has a fault, which is then reported like any other.
 pub fn serve(defaults: Settings, settings: impl Fn(&Path) -> Result<Settings>) -> Result<u8> {
-    let (connection, _threads) = Connection::stdio();
+    let (connection, Connection { sender: from_editor, receiver: to_editor }) = Connection::memory();
+    std::thread::spawn(move || transport::messages(std::io::stdin().lock()).try_for_each(|own| from_editor.send(own)));
+    let writer =
+        std::thread::spawn(move || to_editor.iter().try_for_each(|own| own.write(&mut std::io::stdout().lock())));
     let client = connection.initialize(json!({
         "textDocumentSync": {"openClose": true, "change": 1, "save": true},
         "hoverProvider": true, "definitionProvider": true, "documentSymbolProvider": true, "codeActionProvider": true,
@@ -78,7 +83,7 @@ pub fn serve(defaults: Settings, settings: impl Fn(&Path) -> Result<Settings>) -
     let mut server = Server {
         sender: Box::new(move |message| _ = sender.send(message)),
         report: Report::of_diagnostics([], None),
-        saves: Saves::new(false, checker.waker()).ok(),
+        saves: None,
         open: BTreeMap::new(),
         open_as: FxHashMap::default(),
         published: FxHashMap::default(),
@@ -91,6 +96,10 @@ pub fn serve(defaults: Settings, settings: impl Fn(&Path) -> Result<Settings>) -
         roots,
         checker,
     };
+    match Saves::new(false, server.checker.waker()) {
+        Ok(saves) => server.saves = Some(saves),
+        Err(why) => server.stop_watching(&why),
+    }
     server.select();
     let mut is_shut_down = false;
     loop {
@@ -114,6 +123,8 @@ pub fn serve(defaults: Settings, settings: impl Fn(&Path) -> Result<Settings>) -
         }
     }
     server.checker.leave();
+    drop(server.sender);
+    writer.join().ok();
     Ok(u8::from(!is_shut_down))
 }
 
@@ -195,13 +206,22 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         self.edited_at = Some(Instant::now());
     }
 
+    fn stop_watching(&mut self, why: &anyhow::Error) {
+        self.saves = None;
+        let message = format!(
+            "lustrum cannot watch the disk ({}), so it sees other programs' changes only when you open or save a file",
+            why.root_cause()
+        );
+        self.notify("window/showMessage", json!({"type": 2, "message": message}));
+    }
+
     /// Takes in what has changed on the disk, and says whether anything has.
     fn follow_disk(&mut self) -> bool {
         let (Some(saves), mut batch) = (&mut self.saves, Batch::default()) else { return false };
         let workspace = &mut self.checker.workspace;
         let has_events = saves.collect(&mut batch);
         let changed = if has_events { saves.apply(&mut batch, workspace) } else { saves.follow(workspace) };
-        let changed = changed.unwrap_or_else(|_| self.saves.take().is_some());
+        let changed = changed.inspect_err(|why| self.stop_watching(why)).unwrap_or(true);
         if changed && (!has_events || batch.may_change_settings()) {
             self.refresh();
         }

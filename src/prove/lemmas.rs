@@ -2,7 +2,7 @@
 //!
 //! Simulated states give a guess. Each state that the solver then reaches from the guess weakens it, until none does.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -11,6 +11,7 @@ use super::induction::Unrolling;
 use crate::model::interpret::Machine;
 use crate::model::sample::Sampler;
 use crate::model::{Sort, System, Term, Trace, Value, Var};
+use crate::running_time::Instant;
 use crate::smt::Answer;
 
 const MOST_GUARDS: usize = 3;

@@ -1,5 +1,7 @@
 //! The engines. They read no files and no store, and only propose: `certify` confirms what they find.
 
+use crate::running_time::Instant;
+
 mod affine;
 mod bisection;
 mod blame;
@@ -62,7 +64,7 @@ pub(crate) fn log(line: impl FnOnce() -> String) {
 }
 
 fn logged<T>(what: impl FnOnce(&T) -> String, work: impl FnOnce() -> T) -> T {
-    let (started, result) = (std::time::Instant::now(), work());
+    let (started, result) = (Instant::now(), work());
     log(|| format!("{:9.2} ms  {}", started.elapsed().as_secs_f64() * 1e3, what(&result)));
     result
 }

@@ -1,6 +1,6 @@
 //! Shares one worker's time between engines, cheap ones first.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::cells::Cells;
 use super::checkpoints::Checkpoints;
@@ -15,6 +15,7 @@ use super::repair::repair;
 use super::session::{Form, Session};
 use super::skeleton::skeleton;
 use crate::model::Trace;
+use crate::running_time::Instant;
 use crate::smt::replay::first_failure;
 
 /// By then the engines that settle easy goals have had their chance.

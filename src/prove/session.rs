@@ -1,6 +1,6 @@
 //! What the engines of one job share: the open goals, what is known so far, and the way out for results.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cache_format::{Effort, Formulas, Invariant};
 use rustc_hash::FxHashSet;
@@ -13,6 +13,7 @@ use super::merge::Merger;
 use super::messages::{Finding, How, News};
 use crate::certify::{Attestation, Attested, Refuted, Rejected, Subject};
 use crate::model::{Op, Sort, System, Term, Trace, decode_formulas, encode_formulas};
+use crate::running_time::Instant;
 use crate::smt::replay::first_failure;
 
 /// Certification is never cut short from inside. The parent ends a worker that takes too long.

@@ -12,12 +12,12 @@ use crate::model::{Op, System, Term, Terms};
 const SIMPLIFIED: &str = "; Its formula simplifies to true.";
 const INDUCTIVE: &str = "; The property and its lemmas hold by induction";
 
-/// The node and the file that a certificate is about, from its first two lines. Nothing for any other text.
-pub fn subject(heading: &[String]) -> Option<(&str, &str)> {
-    let [title, method] = heading else { return None };
+/// The node and the file that a certificate is about, from its first lines. Nothing for any other text.
+pub fn subject(heading: &[String]) -> Option<(String, String)> {
+    let [title, method, ..] = heading else { return None };
     let (claim, place) =
         title.rsplit_once(", at ").filter(|_| method == SIMPLIFIED || method.starts_with(INDUCTIVE))?;
-    Some((claim.rsplit_once(" of ")?.1, place.rsplit_once(':')?.0))
+    Some((claim.rsplit_once(" of ")?.1.into(), place.rsplit_once(':')?.0.into()))
 }
 
 /// Puts a function for each array and a truth value for each quantifier. Gives what is true of those, under titles.

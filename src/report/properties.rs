@@ -101,6 +101,7 @@ fn kind_name(kind: ClaimKind) -> &'static str {
 fn remedy(remedy: &Remedy) -> String {
     match remedy {
         Remedy::MoreTime => "more time (--retry)".into(),
+        Remedy::MoreMemory => "more memory (--worker-memory)".into(),
         Remedy::Contract(callee) => format!("a contract on `{callee}`"),
         Remedy::StrongerContract(callee) => format!("more proven guarantees of `{callee}`"),
         Remedy::Lemma => "a lemma, stated as a property beside it".into(),

@@ -3,9 +3,11 @@
 use std::io;
 
 use num_traits::ToPrimitive;
+use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 use rustc_hash::FxHashSet;
 use vcd::{SimulationCommand, TimescaleUnit, VarType};
 
+use super::printable;
 use crate::model::{Shape, Sort, StreamKind, Value};
 use crate::trace::{Row, Table};
 
@@ -55,7 +57,18 @@ pub fn csv(table: &Table) -> anyhow::Result<Vec<u8>> {
     Ok(writer.into_inner()?)
 }
 
-pub fn vcd(table: &Table, node: &str) -> io::Result<Vec<u8>> {
+const SIGNATURE: &str = "lustrum run of ";
+/// A space parts the names in a dump's comment, and `$end` would close it.
+const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'$').add(b'%');
+
+/// The node and the file that a dump is about, from its first lines. Nothing for any other text.
+pub fn subject(heading: &[String]) -> Option<(String, String)> {
+    let (node, file) = heading.get(1)?.trim().strip_prefix(SIGNATURE)?.split_once(" in ")?;
+    let unescaped = |name| printable(&percent_decode_str(name).decode_utf8_lossy());
+    Some((unescaped(node), unescaped(file)))
+}
+
+pub fn vcd(table: &Table, node: &str, file: &str) -> io::Result<Vec<u8>> {
     let word = |name: &str| {
         name.chars()
             .map(|letter| if letter.is_ascii_alphanumeric() || "_.".contains(letter) { letter } else { '_' })
@@ -63,6 +76,8 @@ pub fn vcd(table: &Table, node: &str) -> io::Result<Vec<u8>> {
     };
     let (columns, mut bytes) = (columns(table), Vec::new());
     let mut writer = vcd::Writer::new(&mut bytes);
+    let [escaped_node, escaped_file] = [node, file].map(|name| utf8_percent_encode(name, ESCAPED));
+    writer.comment(&format!("{SIGNATURE}{escaped_node} in {escaped_file}"))?;
     writer.timescale(1, TimescaleUnit::S)?;
     writer.add_module(&word(node))?;
     let (mut signals, mut taken) = (Vec::new(), FxHashSet::from_iter(columns.iter().map(|own| own.name.clone())));

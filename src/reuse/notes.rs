@@ -10,6 +10,7 @@ use cache_format::OpenGoal;
 use super::open_goals::Aim;
 use crate::certify::{UnitVerdicts, Verdict};
 use crate::prove::How;
+use crate::schedule::KEPT_CRASHING;
 
 #[derive(Clone, Debug)]
 pub enum Outcome {
@@ -38,6 +39,7 @@ pub struct Unknown {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Remedy {
     MoreTime,
+    MoreMemory,
     /// The callee has none.
     Contract(Arc<str>),
     /// The callee's contract says too little, or is itself not proven.
@@ -64,13 +66,16 @@ impl OpenNote {
     }
 
     pub fn unknown(self, holds_for: u32, otherwise: impl FnOnce() -> Rc<str>) -> Unknown {
-        let more_time = self.could_use_time.then_some(Remedy::MoreTime);
+        let resource = match self.reason.as_deref() {
+            Some(KEPT_CRASHING) => Some(Remedy::MoreMemory),
+            _ => self.could_use_time.then_some(Remedy::MoreTime),
+        };
         Unknown {
             is_remembered: self.is_only_remembered(),
             reason: self.reason.unwrap_or_else(otherwise),
             holds_for,
             spent: self.spent,
-            remedies: more_time.into_iter().chain(self.callee).chain([Remedy::Lemma]).collect(),
+            remedies: resource.into_iter().chain(self.callee).chain([Remedy::Lemma]).collect(),
         }
     }
 }

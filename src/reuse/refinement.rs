@@ -6,7 +6,6 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::time::Instant;
 
 use cache_format::{Exposure, Formulas};
 use futures::FutureExt;
@@ -23,6 +22,7 @@ use super::wanted::Wanted;
 use crate::certify::stands;
 use crate::model::{Key, Linked, Op, Term, Terms, decode_formulas, encode_formulas};
 use crate::prove::log;
+use crate::running_time::Instant;
 use crate::worker::Job;
 use crate::worker::protocol::Event;
 

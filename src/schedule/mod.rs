@@ -9,6 +9,6 @@ mod ticket;
 
 pub use account::{Account, Allowance, FIRST_SLICE, Prospect, Usage};
 pub use inbox::{Inbox, Waker};
-pub use pool::Pool;
+pub use pool::{KEPT_CRASHING, Pool};
 pub use process::Launch;
 pub use ticket::{Ending, Ticket, Update};

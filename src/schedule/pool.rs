@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::process::Child;
 use std::rc::{Rc, Weak};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cache_format::Key;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -13,16 +13,21 @@ use super::inbox::{Inbox, Message, Waker};
 use super::process::{Launch, Process};
 use super::rank::Rank;
 use super::ticket::{Ending, Submission, Ticket, Update};
+use crate::running_time::Instant;
 use crate::worker::protocol::{Event, Order, Report};
 use crate::worker::{Engines, Job};
 
 /// Most jobs are over before a second worker could start on them.
 const HEAD_START: Duration = Duration::from_millis(12);
-/// A worker reports four times a second while it is busy.
+/// A worker reports four times a second while it is busy. One that does not is suspended or hangs, at no goal's cost.
+const HUSH: Duration = Duration::from_millis(600);
+/// After this it is replaced.
 const SILENCE: Duration = Duration::from_secs(5);
+const SILENCE_AT_THE_START: Duration = Duration::from_secs(30);
 /// A launched worker waits in a cluster's queue, so it is given this long to end a job before it is replaced.
 const LAUNCHED_PATIENCE: Duration = Duration::from_secs(5);
 const MOST_CRASHES: u32 = 3;
+pub const KEPT_CRASHING: &str = "its worker kept crashing, hanging or running out of memory";
 
 struct Worker {
     id: u64,
@@ -276,7 +281,7 @@ impl Pool {
         if lane < submission.regular.max(1) && submission.lanes_left.replace(submission.lanes_left.get() - 1) == 1 {
             let ending = match submission.crashes.get() {
                 ..MOST_CRASHES => Ending::Completed,
-                _ => Ending::CutShort("its worker kept crashing, hanging or running out of memory".into()),
+                _ => Ending::CutShort(KEPT_CRASHING.into()),
             };
             self.finish(submission, ending);
         }
@@ -337,7 +342,9 @@ impl Pool {
                 soon = Duration::from_millis(4);
                 continue;
             };
-            self.charge(&submission, elapsed.min(ran), &mut charged);
+            if silent.unwrap_or(ran) <= HUSH + elapsed {
+                self.charge(&submission, elapsed.min(ran), &mut charged);
+            }
             if ran > submission.allowance.slow_after && !submission.is_slow() {
                 submission.announce(Update::Slow);
             }
@@ -351,7 +358,7 @@ impl Pool {
             soon = soon.min(HEAD_START.checked_sub(worked).unwrap_or(soon));
             if submission.account.spent.get() > submission.allowance.until {
                 self.finish(&submission, Ending::OutOfTime(self.node_limit));
-            } else if silent.is_some_and(|silent| silent > SILENCE) && elapsed < SILENCE / 2 {
+            } else if silent.map_or(ran > SILENCE_AT_THE_START, |silent| silent > SILENCE) && elapsed < SILENCE / 2 {
                 self.crashed(at);
             } else if !is_costly
                 && let Some(waiting) = self.blocked().filter(|&waiting| ran > rank.patience(&submission, waiting))

@@ -1,11 +1,12 @@
 //! Ends a query that has passed its limit. Z3's own timer wakes a thread for each query, which costs more than most do.
 
 use std::sync::{Mutex, Once};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use z3_sys::{Z3_context, Z3_solver, Z3_solver_interrupt};
 
 use super::raw::context;
+use crate::running_time::Instant;
 
 const PRECISION: Duration = Duration::from_millis(20);
 

@@ -1,7 +1,7 @@
 //! Quantifiers by instantiation. A ground model is completed to finite arrays, and each quantifier that it rests on is
 //! computed there. One that turns out false gets instances, at the terms that are read if any will do.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use indexmap::IndexMap;
 
@@ -14,15 +14,15 @@ use super::solver::{Solver, TIMED_OUT};
 use super::triggers::{Triggers, Unknown, unknown_and_keys};
 use super::z3_solver::Z3Solver;
 use crate::model::{Sort, Term};
+use crate::running_time::Instant;
 
 /// In queries, for the first turn of each way of searching. It doubles with each turn.
 const FIRST_EFFORT: usize = 24;
 const FIRST_LIMIT_OF_Z3: Duration = Duration::from_millis(40);
 /// Keys and sizes start within the first of these, and go on to the next where they must.
 const MAGNITUDES: [i64; 9] = [1, 2, 3, 4, 8, 16, 64, 256, 1024];
-/// In a small run they go on so many times.
-const SMALL_LEVELS: usize = 2;
-const EFFORT_FOR_A_SMALL_RUN: usize = 96;
+/// In a small run, for each element that an array may have.
+const EFFORT_FOR_AN_ELEMENT: usize = 32;
 /// After so long, a model that Z3 has found is taken to have no finite kin.
 const PATIENCE_FOR_A_FINITE_MODEL: Duration = Duration::from_secs(2);
 
@@ -64,11 +64,13 @@ impl<'a> Search<'a> {
         match search.quantified.purpose {
             Purpose::Refuting | Purpose::NamingInstances => search.refute(),
             Purpose::FindingRuns => search.find_run(),
-            Purpose::FindingSmallRuns => match search.search_small(EFFORT_FOR_A_SMALL_RUN)? {
-                None => Ok(false),
-                Some(Look::Whole) => Ok(true),
-                Some(_) => Err(NO_SMALL_RUN.into()),
-            },
+            Purpose::FindingSmallRuns { magnitude } => {
+                match search.search_small(EFFORT_FOR_AN_ELEMENT * magnitude as usize)? {
+                    None => Ok(false),
+                    Some(Look::Whole) => Ok(true),
+                    Some(_) => Err(NO_SMALL_RUN.into()),
+                }
+            }
         }
     }
 
@@ -168,8 +170,10 @@ impl<'a> Search<'a> {
             if tight.is_empty() {
                 return Ok(None);
             }
-            let may_grow =
-                |(_, level): &(Term, usize)| *level < SMALL_LEVELS || self.quantified.purpose == Purpose::FindingRuns;
+            let may_grow = |(_, level): &(Term, usize)| match self.quantified.purpose {
+                Purpose::FindingSmallRuns { magnitude } => MAGNITUDES[*level] < magnitude,
+                _ => true,
+            };
             let tight = Vec::from_iter(tight.into_iter().filter(may_grow));
             if tight.is_empty() {
                 return Ok(Some(Look::Saturated));

@@ -1,14 +1,13 @@
 //! Incremental linearization (Cimatti, Griggio, Irfan, Roveri and Sebastiani, 2018): a linear solver takes each product
 //! for an unknown function, and is told the laws that its models break.
 
-use std::time::Instant;
-
 use super::backend::Backend;
 use super::laws::{self, Application, Law, Reading};
 use super::solver::{Solver, TIMED_OUT};
 use super::z3_solver::Use;
 use crate::cdcl::Cdcl;
 use crate::model::Term;
+use crate::running_time::Instant;
 
 const MOST_ROUNDS_OF_LAWS: usize = 32;
 const MOST_ROUNDS_OF_TANGENTS: usize = 16;

@@ -31,7 +31,9 @@ pub use solver::{Answer, Model, Solver, TIMED_OUT};
 pub use z3_solver::Use;
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use crate::running_time::Instant;
 
 static QUERIES: AtomicU64 = AtomicU64::new(0);
 static NANOSECONDS: AtomicU64 = AtomicU64::new(0);

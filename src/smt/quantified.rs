@@ -17,13 +17,13 @@ pub enum Purpose {
     NamingInstances,
     /// A run, whose arrays are finite and as small as is easy to find.
     FindingRuns,
-    /// The same, with no answer where there is no such run with a few elements.
-    FindingSmallRuns,
+    /// The same, with no answer where there is no such run with keys and sizes up to the magnitude.
+    FindingSmallRuns { magnitude: i64 },
 }
 
 impl Purpose {
     pub(super) fn needs_a_run(self) -> bool {
-        matches!(self, Purpose::FindingRuns | Purpose::FindingSmallRuns)
+        matches!(self, Purpose::FindingRuns | Purpose::FindingSmallRuns { .. })
     }
 }
 

@@ -1,9 +1,10 @@
 //! Looks for a model with fractions near one that has a root in it.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::solver::{Answer, Model, Solver};
 use crate::model::{Sort, Term, Value};
+use crate::running_time::Instant;
 
 const LARGEST_DENOMINATOR: i64 = 64;
 /// In numerators. A model tends to lie at the edge of what is allowed.

@@ -1,7 +1,7 @@
 //! An incremental solver over our own terms.
 
 use std::cell::RefCell;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
@@ -16,6 +16,7 @@ use super::raw::Ast;
 use super::z3_solver::{Use, Z3Solver};
 use crate::limits::with_stack;
 use crate::model::{Kind, Op, Sort, Term, Terms, Trace, Value, operate};
+use crate::running_time::Instant;
 
 pub const TIMED_OUT: &str = "the query took too long";
 /// After so many queries in a row that the deputy has had to answer, it gets all.

@@ -37,11 +37,14 @@ pub struct Z3Solver {
 
 impl Drop for Z3Solver {
     fn drop(&mut self) {
-        if let Some(spares) = self.spares {
+        // One that Z3 fails to empty would lend its assertions to the next query.
+        let is_emptied = |_: &Use| {
             unsafe { Z3_solver_pop(context(), self.raw, Z3_solver_get_num_scopes(context(), self.raw)) };
-            SPARE.with_borrow_mut(|spare| spare[spares as usize].push(self.raw));
-        } else {
-            unsafe { Z3_solver_dec_ref(context(), self.raw) }
+            last_error().is_none()
+        };
+        match self.spares.filter(is_emptied) {
+            Some(spares) => SPARE.with_borrow_mut(|spare| spare[spares as usize].push(self.raw)),
+            None => unsafe { Z3_solver_dec_ref(context(), self.raw) },
         }
     }
 }
@@ -93,11 +96,13 @@ impl Z3Solver {
     }
 
     pub fn push(&mut self) {
-        unsafe { Z3_solver_push(context(), self.raw) }
+        unsafe { Z3_solver_push(context(), self.raw) };
+        assert_eq!(last_error(), None, "Z3 does not open a scope");
     }
 
     pub fn pop(&mut self) {
-        unsafe { Z3_solver_pop(context(), self.raw, 1) }
+        unsafe { Z3_solver_pop(context(), self.raw, 1) };
+        assert_eq!(last_error(), None, "Z3 does not close a scope");
     }
 
     pub fn decide(&mut self, terms: &Terms, assumed: &[Term], limit: Duration) -> Result<bool, String> {

@@ -1,19 +1,23 @@
 //! The sled database, held only while nobody else wants it.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::fs;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
-use std::{fs, io};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use anyhow::{Result, anyhow, bail};
-use cache_format::{Key, Record, VERSION};
+use anyhow::{Result, anyhow};
+use cache_format::{Key, Record};
 
-use super::lock::Lease;
-use super::read_only::{self, Entries};
+use super::copy::{self, Entries};
+use super::database::{Database, guarded, is_damage};
+use super::folder::{DATABASE, SET_ASIDE, claim, remove_database};
+use super::lock::{Held, Lease};
+use super::pending::{self, Write};
+use crate::running_time::Instant;
 
 const FLUSH_EVERY: Duration = Duration::from_millis(500);
-pub const DATABASE: &str = "db";
-pub const SET_ASIDE: &str = "damaged";
+/// For a holder that is suspended.
+pub const PATIENCE: Duration = Duration::from_millis(700);
+const ASK_AGAIN_AFTER: Duration = Duration::from_secs(5);
 
 /// The first byte of a sled key. Shelves keep what every run reads apart from what is large.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -35,81 +39,25 @@ pub fn unpack(entry: &[u8], value: &[u8]) -> Result<(Record, u32), cache_format:
     Ok((cache_format::decode(Key(key), bytes)?, u32::from_le_bytes(*day)))
 }
 
-/// Takes the folder, after making sure that it is a store this version may touch.
-pub fn claim(folder: &Path) -> Result<Lease> {
-    let marker = folder.join("format");
-    let version = || fs::read_to_string(&marker).ok().and_then(|text| text.trim().parse::<u64>().ok());
-    if let Some(newer) = version().filter(|version| *version > VERSION.into()) {
-        bail!("it is in format {newer}, from a newer lustrum, and is left as it is");
-    }
-    if folder.join(DATABASE).exists() && !marker.exists() && !folder.join("store.lock").exists() {
-        bail!("it has a `{DATABASE}` that lustrum did not make");
-    }
-    fs::create_dir_all(folder)?;
-    let lease = Lease::acquire(folder)?;
-    if version() != Some(VERSION.into()) {
-        fs::write(&marker, format!("{VERSION}\n"))?;
-    }
-    // `gc` was stopped between its two renames.
-    if !folder.join(DATABASE).exists() && folder.join("db.old").exists() {
-        fs::rename(folder.join("db.old"), folder.join(DATABASE))?;
-    }
-    Ok(lease)
-}
-
-/// sled meets some damage with a panic.
-pub fn guarded<T>(work: impl FnOnce() -> sled::Result<T>) -> sled::Result<T> {
-    catch_unwind(AssertUnwindSafe(work))
-        .unwrap_or_else(|_| Err(sled::Error::ReportableBug("its files make no sense".into())))
-}
-
-/// sled writes a snapshot under a temporary name, but takes one that a kill has left unfinished for the latest.
-fn remove_unfinished_snapshots(path: &Path) {
-    let files = fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path());
-    for file in files.filter(|file| file.extension().is_some_and(|end| end == "generating")) {
-        fs::remove_file(file).ok();
-    }
-}
-
-/// The caller holds the lease.
-pub fn open(path: &Path) -> sled::Result<sled::Db> {
-    remove_unfinished_snapshots(path);
-    let attempt = || guarded(|| sled::Config::new().path(path).flush_every_ms(None).cache_capacity(256 << 20).open());
-    // The last holder's own lock can outlast its lease by a moment.
-    for _ in 0..1000 {
-        match attempt() {
-            Err(sled::Error::Io(error)) if error.to_string().contains("lock") => {
-                std::thread::sleep(Duration::from_millis(3))
-            }
-            other => return other,
-        }
-    }
-    attempt()
-}
-
-type Opened = (sled::Result<sled::Db>, Lease);
+type Opened = (sled::Result<Database>, Lease);
 
 fn claim_and_open(folder: &Path) -> Result<Opened> {
-    claim(folder).map(|lease| (open(&folder.join(DATABASE)), lease))
-}
-
-/// Whether the fault is in the files, and not in the machine.
-fn is_damage(error: &sled::Error) -> bool {
-    use io::ErrorKind::{InvalidData, InvalidInput, UnexpectedEof};
-    !matches!(error, sled::Error::Io(error) if !matches!(error.kind(), UnexpectedEof | InvalidData | InvalidInput))
+    claim(folder, PATIENCE).map(|lease| (Database::of_store(folder), lease))
 }
 
 pub struct Disk {
     folder: PathBuf,
     /// The database closes before the lease ends.
-    held: Option<(sled::Db, Lease)>,
+    held: Option<(Database, Lease)>,
     opening: Option<std::thread::JoinHandle<Result<Opened>>>,
     /// Writes made while another process had its turn.
-    waiting: Vec<([u8; 33], Option<Vec<u8>>)>,
+    waiting: Vec<Write>,
     unflushed_since: Option<Instant>,
     writable: bool,
-    /// All that a store has which may not be written.
-    frozen: Option<Entries>,
+    /// All that the store has, while its database is out of reach.
+    copy: Option<Entries>,
+    /// When a suspended process was last found to hold the database.
+    shut_out_at: Option<Instant>,
     rebuilt: bool,
     warning: Option<String>,
     has_warned: bool,
@@ -129,7 +77,8 @@ impl Disk {
             waiting: Vec::new(),
             unflushed_since: None,
             writable: true,
-            frozen: None,
+            copy: None,
+            shut_out_at: None,
             rebuilt: false,
             warning: None,
             has_warned: false,
@@ -146,7 +95,7 @@ impl Disk {
 
     /// For a record that would have been worth keeping.
     pub fn note_loss(&mut self) {
-        if self.frozen.is_some() {
+        if self.copy.is_some() && !self.writable {
             self.warn("is read-only, so what this run proves is not kept".into());
         }
     }
@@ -162,22 +111,29 @@ impl Disk {
     }
 
     fn give_up(&mut self, why: anyhow::Error) {
+        if why.is::<Held>() {
+            self.shut_out_at = Some(Instant::now());
+            // A database that its holder has left half written costs only time.
+            let copy = self.copy.get_or_insert_with(|| copy::entries(&self.folder).unwrap_or_default());
+            return self.waiting.iter().for_each(|write| copy::apply(copy, write));
+        }
         self.writable = false;
-        self.frozen = read_only::is_refusal(&why).then(|| read_only::entries(&self.folder).ok()).flatten();
-        if self.frozen.is_none() {
+        self.copy = copy::is_refusal(&why).then(|| copy::entries_between_writes(&self.folder).ok()).flatten();
+        if self.copy.is_none() {
             self.warn(format!("cannot be used: {why}; going on without it"));
         }
     }
 
     /// Sets a damaged database aside and starts a new one, once.
-    fn recover(&mut self, error: sled::Error, lease: Lease) -> Result<(sled::Db, Lease)> {
+    fn recover(&mut self, error: sled::Error, lease: Lease) -> Result<(Database, Lease)> {
+        lease.probe_file_system()?;
         if !is_damage(&error) || std::mem::replace(&mut self.rebuilt, true) {
             return Err(error.into());
         }
-        fs::remove_dir_all(self.folder.join(SET_ASIDE)).ok();
+        remove_database(&self.folder.join(SET_ASIDE))?;
         fs::rename(self.folder.join(DATABASE), self.folder.join(SET_ASIDE))?;
         self.warn(format!("was damaged; it is set aside as `{SET_ASIDE}` and is being rebuilt"));
-        Ok((open(&self.folder.join(DATABASE))?, lease))
+        Ok((Database::of_store(&self.folder)?, lease))
     }
 
     /// Opens the database on another thread, while the sources are read.
@@ -196,29 +152,26 @@ impl Disk {
                 Ok(database) => (database, lease),
                 Err(error) => self.recover(error, lease)?,
             });
+            (self.copy, self.shut_out_at) = (None, None);
         }
         Ok(())
     }
 
     fn with_database<T>(&mut self, work: impl FnOnce(&sled::Db) -> sled::Result<T>) -> Option<T> {
-        if !self.writable {
+        let is_answered = self.opening.as_ref().is_some_and(|thread| thread.is_finished());
+        if !self.writable || self.shut_out_at.is_some() && !is_answered {
             return None;
         }
         let outcome = self.hold().and_then(|()| {
             let (database, lease) = self.held.take().ok_or_else(|| anyhow!("it is not open"))?;
-            let outcome = guarded(|| {
-                for (entry, value) in self.waiting.drain(..) {
-                    value.map_or_else(|| database.remove(entry), |value| database.insert(entry, value))?;
-                }
-                work(&database)
-            });
+            let outcome = guarded(|| database.apply(self.waiting.drain(..)).and_then(|()| work(&database)));
             match outcome {
                 Ok(result) => {
                     self.held = Some((database, lease));
                     Ok(Some(result))
                 }
                 Err(error) => {
-                    catch_unwind(AssertUnwindSafe(|| drop(database))).ok();
+                    drop(database);
                     self.held = Some(self.recover(error, lease)?);
                     Ok(None)
                 }
@@ -231,8 +184,8 @@ impl Disk {
     pub fn get(&mut self, shelf: Shelf, key: Key) -> Option<(Record, bool)> {
         let entry = entry(shelf, key);
         let value = self.with_database(|database| database.get(entry)).flatten();
-        match unpack(&entry, value.as_ref().or_else(|| self.frozen.as_ref()?.get(&entry[..]))?) {
-            Ok((record, day)) => Some((record, day >= today() || self.frozen.is_some())),
+        match unpack(&entry, value.as_ref().or_else(|| self.copy.as_ref()?.get(&entry[..]))?) {
+            Ok((record, day)) => Some((record, day >= today() || self.copy.is_some())),
             Err(_) => {
                 self.warn("has a damaged record, which is being made again".into());
                 self.put(shelf, key, None);
@@ -246,7 +199,9 @@ impl Disk {
         let value =
             record.map(|record| [&today().to_le_bytes(), cache_format::encode(key, record).as_slice()].concat());
         if self.writable && value.as_ref().is_none_or(|value| value.len() <= cache_format::MAX_RECORD_BYTES) {
-            self.waiting.push((entry(shelf, key), value));
+            let write = (entry(shelf, key).into(), value);
+            self.copy.iter_mut().for_each(|copy| copy::apply(copy, &write));
+            self.waiting.push(write);
             self.unflushed_since.get_or_insert_with(Instant::now);
         }
     }
@@ -255,9 +210,18 @@ impl Disk {
         if self.unflushed_since.take().is_some() || self.opening.is_some() {
             self.with_database(|database| database.flush());
         }
+        if self.shut_out_at.is_some()
+            && !self.waiting.is_empty()
+            && let Err(error) = pending::leave(&self.folder, &std::mem::take(&mut self.waiting))
+        {
+            self.warn(format!("cannot be written: {error}"));
+        }
     }
 
     pub fn tend(&mut self) {
+        if self.shut_out_at.is_some_and(|at| at.elapsed() > ASK_AGAIN_AFTER) {
+            self.prepare();
+        }
         if self.opening.is_some() {
             self.with_database(|_| Ok(()));
         }

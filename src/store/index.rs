@@ -25,8 +25,8 @@ impl Index {
 
     /// Nothing unless the folder is a store that this version may touch.
     fn path(&self) -> Option<PathBuf> {
-        let version: u8 = fs::read_to_string(self.store.join("format")).ok()?.trim().parse().ok()?;
-        (version == VERSION).then(|| self.store.join(FOLDER).join(self.key.to_string()))
+        (super::folder::version(&self.store)? == u64::from(VERSION))
+            .then(|| self.store.join(FOLDER).join(self.key.to_string()))
     }
 
     fn checksum(&self, bytes: &[u8]) -> [u8; 32] {

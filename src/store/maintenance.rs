@@ -7,8 +7,11 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use cache_format::Record;
 
-use super::disk::{DATABASE, SET_ASIDE, Shelf, claim, guarded, open, today, unpack};
-use super::{index, outbox, read_only};
+use super::database::{Database, guarded};
+use super::disk::{PATIENCE, Shelf, today, unpack};
+use super::folder::{DATABASE, LAST, NEXT, SET_ASIDE, claim, remove_database};
+use super::lock::{Held, LONGEST_WAIT};
+use super::{copy, index, outbox, pending};
 
 #[derive(Default, serde::Serialize)]
 pub struct Census {
@@ -43,12 +46,12 @@ pub fn census(folder: &Path, is_well_formed: impl Fn(&Record) -> bool) -> Result
                 None => census.damaged += 1,
             }
         };
-        let is_whole = match claim(folder) {
+        let is_whole = match claim(folder, PATIENCE) {
             Ok(_lease) => {
-                guarded(|| open(&folder.join(DATABASE))?.iter().try_for_each(|own| own.map(&mut count))).is_ok()
+                guarded(|| Database::of_store(folder)?.iter().try_for_each(|own| own.map(&mut count))).is_ok()
             }
-            Err(error) if read_only::is_refusal(&error) => {
-                read_only::entries(folder)?.into_iter().for_each(count);
+            Err(error) if copy::is_refusal(&error) || error.is::<Held>() => {
+                copy::entries_between_writes(folder)?.into_iter().for_each(count);
                 true
             }
             Err(error) => return Err(error),
@@ -69,25 +72,25 @@ pub struct Collected {
 /// Keeps the records used in the last `days`, and of those the latest that fit in `bytes`. sled's files never shrink,
 /// so they are copied into a new database.
 pub fn collect(folder: &Path, days: u32, bytes: Option<u64>) -> Result<Collected> {
-    let [current, new, old] = [DATABASE, "db.new", "db.old"].map(|name| folder.join(name));
+    let [current, new, old] = [DATABASE, NEXT, LAST].map(|name| folder.join(name));
     if !current.exists() && !old.exists() {
         return Ok(Collected { removed: 0, kept: 0, bytes: [0, 0] });
     }
-    let _lease = claim(folder)?;
+    let _lease = claim(folder, LONGEST_WAIT)?;
     let before = size_on_disk(&current) + size_on_disk(&folder.join(SET_ASIDE)) + size_of_indexes(folder);
     index::remove_if(folder, |_| true);
     let all: Vec<(sled::IVec, sled::IVec)> =
-        guarded(|| open(&current)?.iter().collect()).context("it is damaged; `check` rebuilds it")?;
+        guarded(|| Database::of_store(folder)?.iter().collect()).context("it is damaged; `check` rebuilds it")?;
     let age = |(entry, value): &(sled::IVec, sled::IVec)| Some(today().saturating_sub(unpack(entry, value).ok()?.1));
     let mut kept: Vec<(u32, &(sled::IVec, sled::IVec))> =
         all.iter().filter_map(|pair| Some((age(pair).filter(|age| *age < days)?, pair))).collect();
     // Among records of one day, the small ones that answer a run go last.
     kept.sort_by_key(|(age, (entry, _))| (*age, entry[0]));
     loop {
-        fs::remove_dir_all(&new).ok();
+        remove_database(&new)?;
         let mut in_order: Vec<_> = kept.iter().map(|(_, pair)| *pair).collect();
         in_order.sort();
-        let database = open(&new)?;
+        let database = Database::open(&new)?;
         in_order.into_iter().try_for_each(|(entry, value)| database.insert(entry, value).map(drop))?;
         database.flush()?;
         drop(database);
@@ -98,18 +101,18 @@ pub fn collect(folder: &Path, days: u32, bytes: Option<u64>) -> Result<Collected
             None => break,
         }
     }
-    fs::remove_dir_all(&old).ok();
+    remove_database(&old)?;
     fs::rename(&current, &old)?;
     fs::rename(&new, &current)?;
     for gone in [old, folder.join(SET_ASIDE)] {
-        fs::remove_dir_all(gone).ok();
+        remove_database(&gone)?;
     }
     Ok(Collected { removed: all.len() - kept.len(), kept: kept.len(), bytes: [before, size_on_disk(&current)] })
 }
 
 /// Removes only what lustrum put in the folder, and gives its size.
 pub fn clear(folder: &Path) -> Result<u64> {
-    let own: Vec<_> = [DATABASE, SET_ASIDE, "db.new", "db.old"]
+    let own: Vec<_> = [DATABASE, SET_ASIDE, NEXT, LAST]
         .map(|name| folder.join(name))
         .into_iter()
         .filter(|path| path.exists())
@@ -117,10 +120,12 @@ pub fn clear(folder: &Path) -> Result<u64> {
     if own.is_empty() && index::files(folder).next().is_none() {
         return Ok(0);
     }
-    let _lease = claim(folder)?;
-    let bytes = own.iter().map(|path| size_on_disk(path)).sum::<u64>() + size_of_indexes(folder);
+    let _lease = claim(folder, LONGEST_WAIT)?;
+    let size = || own.iter().map(|path| size_on_disk(path)).sum::<u64>() + size_of_indexes(folder);
+    let before = size();
     index::remove_if(folder, |_| true);
     outbox::clear(folder);
-    own.iter().filter(|path| path.exists()).try_for_each(fs::remove_dir_all)?;
-    Ok(bytes)
+    pending::files(folder).iter().try_for_each(fs::remove_file)?;
+    own.iter().try_for_each(|path| remove_database(path))?;
+    Ok(before.saturating_sub(size()))
 }

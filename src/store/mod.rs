@@ -1,12 +1,15 @@
 //! Where records are kept: sled on this machine, packs, and a remote cache. Nothing here interprets a proof.
 
+mod copy;
+mod database;
 mod disk;
+pub mod folder;
 pub mod index;
 mod lock;
 pub mod maintenance;
 mod outbox;
 pub mod packs;
-mod read_only;
+mod pending;
 pub mod remote;
 
 use std::path::{Path, PathBuf};

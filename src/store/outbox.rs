@@ -9,7 +9,7 @@ use cache_format::Key;
 
 use super::index::is_key;
 
-const FOLDER: &str = "unsent";
+pub const FOLDER: &str = "unsent";
 
 pub struct Outbox {
     folder: PathBuf,

@@ -294,3 +294,14 @@ fn comment_diagnostic(span: Span, said: &str, closed: bool, dialect: Dialect) ->
     let reader = if dialect == Dialect::JKind { "by JKind's rules " } else { "" };
     Some(Diagnostic::warning(span, format!("{reader}this is only a comment; the annotation is written `{meant}`")))
 }
+
+/// Whether the text begins as a declaration does.
+pub fn starts_as_lustre(text: &str) -> bool {
+    const OPENERS: [&str; 9] =
+        ["node", "function", "contract", "type", "const", "param", "include", "opaque", "transparent"];
+    match tokenize(text, FileId::default(), Dialect::Kind2).tokens.as_slice() {
+        [first, second, ..] if OPENERS.contains(&first.text) => matches!(second.kind, Kind::Word | Kind::Quoted),
+        [first, second, ..] => first.kind == Kind::ContractLine || [first.text, second.text] == ["#", "open"],
+        _ => false,
+    }
+}

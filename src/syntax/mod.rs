@@ -17,7 +17,7 @@ mod types;
 pub mod unguarded;
 
 pub use decode::decode;
-pub use lexer::tokenize;
+pub use lexer::{starts_as_lustre, tokenize};
 pub use parser::{parse, parse_interface};
 
 /// Whose rules give a program its meaning.

@@ -1,11 +1,12 @@
 //! All the engines in turn on one goal, for work that must go on from the answer in the same process.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::Failure;
 use crate::certify::{Attested, Subject};
 use crate::model::{System, Term};
 use crate::prove::{Finding, Lane, Seeds, Session, prove};
+use crate::running_time::Instant;
 
 /// Certified facts that include the first goal, and the depth of their induction.
 pub fn decide(system: &mut System, deadline: Instant) -> Result<(Vec<Term>, usize), Failure> {

@@ -4,8 +4,6 @@
 //! which one must be kept, and the next attempt keeps the cheapest choice that meets all those sets. So the first
 //! attempt that is proven is the least, and not merely irreducible.
 
-use std::time::Instant;
-
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::decide::decide;
@@ -13,6 +11,7 @@ use super::solution::Candidate;
 use super::{Failure, Member, Problem, Rank, Route};
 use crate::model::{Op, Sort, System, Term, Var};
 use crate::prove::induction::Unrolling;
+use crate::running_time::Instant;
 use crate::smt::Answer;
 
 /// Nothing if the time runs out.

@@ -8,7 +8,7 @@ mod monolithic;
 mod request;
 mod solution;
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cache_format::Formulas;
 use serde::{Deserialize, Serialize};
@@ -17,6 +17,7 @@ pub use self::request::{members, rank};
 use self::solution::Candidate;
 use crate::horn::{Clauses, Wire};
 use crate::model::{System, Term, decode_formulas, encode_formulas};
+use crate::running_time::Instant;
 
 /// Integers, then bits. The derived order is the paper's.
 pub type Rank = [u64; 2];

@@ -1,11 +1,12 @@
 //! Formulas for the predicates: finding them, checking them, and making them short.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
 use crate::horn::Clauses;
 use crate::model::{Op, Sort, Term, Terms};
+use crate::running_time::Instant;
 use crate::smt::{Answer, Reachability, Solver, eliminate, spacer};
 
 /// Variable `i` of a formula is its predicate's parameter `i`.

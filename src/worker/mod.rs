@@ -1,6 +1,7 @@
 //! The worker process. It lives until its standard input closes, so it cannot outlive its parent.
 
 mod job;
+mod memory;
 pub mod protocol;
 
 use std::io::{self, Write};
@@ -12,6 +13,7 @@ use std::time::Duration;
 use cache_format::Realization;
 
 pub use self::job::{Claim, Engines, Job, Search};
+use self::memory::MemoryLimit;
 use self::protocol::{Event, GREETING, Order};
 use crate::certify::{Attestation, Rejected, Subject, bound_goals, confirm_realization};
 use crate::goals::games::Rules;
@@ -35,9 +37,7 @@ fn quit() -> ! {
 }
 
 pub fn serve(memory_mebibytes: Option<u64>) -> ! {
-    if let Some(bytes) = memory_mebibytes.map(|limit| limit.saturating_mul(1 << 20) as libc::rlim_t) {
-        unsafe { libc::setrlimit(libc::RLIMIT_DATA, &libc::rlimit { rlim_cur: bytes, rlim_max: bytes }) };
-    }
+    let memory = memory_mebibytes.map(MemoryLimit::impose);
     // A worker that is stopped or wedged cannot notice its input closing.
     #[cfg(target_os = "linux")]
     unsafe {
@@ -50,9 +50,12 @@ pub fn serve(memory_mebibytes: Option<u64>) -> ! {
         while protocol::receive::<Order>(&mut input).is_ok_and(|order| sender.send(order).is_ok()) {}
         quit()
     });
-    thread::spawn(|| {
+    thread::spawn(move || {
         loop {
             thread::sleep(HEARTBEAT);
+            if memory.is_some_and(MemoryLimit::is_passed) {
+                quit();
+            }
             if BUSY.load(Ordering::Relaxed) {
                 report(Event::Heartbeat);
             }

@@ -198,7 +198,10 @@ fn an_equivalent_body_does_not_keep_an_assert_that_jkind_now_drops() {
          --%PROPERTY ok;
          tel",
     );
-    assert_eq!(project.check(&["--dialect", "jkind"]).verdicts(), ["main.ok valid"]);
+    assert_eq!(
+        project.check(&["--dialect", "jkind"]).verdicts(),
+        ["main.ok valid", "main.some run goes on falsified@3"]
+    );
     project.replace("model.lus", "x + fuel - fuel", "x");
     assert_eq!(project.check(&["--dialect", "jkind"]).verdicts(), ["main.ok falsified@5"]);
 }

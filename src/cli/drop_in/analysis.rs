@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -10,6 +10,7 @@ use super::session::Session;
 use crate::model::{Claim, Linked, Site, Trace};
 use crate::project::{PlannedSite, UnitId};
 use crate::reuse::Outcome;
+use crate::running_time::Instant;
 use crate::trace::{Stream, Table, Tabulator};
 
 /// A client takes one answer for a property, so a counterexample is held back while it is being shortened, but not

@@ -1,13 +1,14 @@
 //! Bounded model checking. Its queries are `certify`'s own, so a trace that it finds is known to be shortest.
 
 use std::mem::take;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::queue::Queue;
 use super::{Board, Engine, FIRST_LIMIT};
 use crate::certify::{Outcome, Runs};
 use crate::prove::intervals::{IntervalStep, Intervals};
 use crate::prove::{How, Session, logged};
+use crate::running_time::Instant;
 
 /// Of a goal that is proven within this time, nobody asks how many steps it holds for.
 const LEFT_TO_THE_SCOUT: Duration = Duration::from_millis(300);

@@ -1,12 +1,13 @@
 //! Searches the states themselves for a failure, once random runs have found none.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::simulation::ROUNDS as SIMULATIONS;
 use super::{Board, Engine};
 use crate::model::System;
 use crate::prove::explore::Explorer;
 use crate::prove::{How, Session, log, logged};
+use crate::running_time::Instant;
 
 /// The work of each round, in terms computed. Each counts as a simulation.
 const ROUNDS: [usize; 3] = [16_000_000, 48_000_000, 144_000_000];

@@ -1,6 +1,6 @@
 //! Looks for lemmas that the other engines may use.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cache_format::Samples;
 
@@ -8,6 +8,7 @@ use super::{Board, Engine, FIRST_LIMIT};
 use crate::model::{Term, Trace};
 use crate::prove::lemmas::{Progress, Search};
 use crate::prove::{Finding, Session, logged};
+use crate::running_time::Instant;
 
 const TURN: Duration = Duration::from_millis(3);
 const TELL_EVERY: Duration = Duration::from_millis(150);

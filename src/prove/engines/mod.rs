@@ -14,7 +14,7 @@ mod simulation;
 mod small_sizes;
 mod spacer_rounds;
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
@@ -34,6 +34,7 @@ use super::messages::How;
 use super::session::Session;
 use crate::certify::{Runs, Subject};
 use crate::model::Trace;
+use crate::running_time::Instant;
 
 /// The time that a query gets at its first try.
 pub const FIRST_LIMIT: Duration = Duration::from_millis(250);

@@ -1,48 +1,51 @@
 //! Bounded model checking where each array has a few elements. It gets past the steps that cannot be cleared at all
-//! sizes without a lemma.
+//! sizes without a lemma. Sizes deepen along with steps, so neither starves the other.
 
 use std::time::Duration;
 
 use super::{Board, Engine, FIRST_LIMIT};
 use crate::prove::induction::Unrolling;
 use crate::prove::{How, Session, logged};
+use crate::running_time::Instant;
 use crate::smt::replay::first_failure;
 use crate::smt::{Answer, Purpose, TIMED_OUT};
 
-pub struct SmallSizes {
+/// The largest key or size of each sweep.
+const MAGNITUDES: [i64; 5] = [3, 4, 8, 16, 64];
+
+/// Goes through the steps with one bound on sizes.
+struct Sweep {
+    magnitude: i64,
     path: Unrolling,
     /// How many steps have been searched, and how many have their constraints.
     searched: usize,
     constrained: usize,
     limit: Duration,
+    used: Duration,
+    /// Whether it has passed a step that larger sizes may fail at.
+    has_left_a_step: bool,
 }
 
-impl SmallSizes {
-    pub fn new(session: &Session) -> SmallSizes {
+impl Sweep {
+    fn new(session: &Session, magnitude: i64) -> Sweep {
         let mut path = Unrolling::new(&session.system, true, !session.system.terms.has_nonlinear());
-        path.solver = path.solver.instantiating(true, Purpose::FindingSmallRuns);
-        SmallSizes { path, searched: 0, constrained: 0, limit: FIRST_LIMIT }
+        path.solver = path.solver.instantiating(true, Purpose::FindingSmallRuns { magnitude });
+        let (searched, constrained, used, has_left_a_step) = Default::default();
+        Sweep { magnitude, path, searched, constrained, limit: FIRST_LIMIT, used, has_left_a_step }
     }
-}
 
-impl Engine for SmallSizes {
-    fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool {
+    fn search(&mut self, step: usize, session: &Session, board: &mut Board) {
         let (system, goals) = (&session.system, board.provable(session));
-        let Some(cleared) = goals.iter().map(|&goal| board.runs.cleared(goal)).min() else { return false };
-        let step = self.searched.max(cleared);
-        if step > 0 && system.memories().next().is_none() {
-            return false;
-        }
         for earlier in std::mem::replace(&mut self.constrained, step + 1)..=step {
             self.path.assume(system, earlier, &system.constraints);
         }
         let (terms, known) = (session.goal_terms(&goals), goals.len());
         self.path.solver.limit(self.limit);
-        match logged(|_| format!("small sizes, {} steps", step + 1), || self.path.break_one(system, step, &terms, &[]))
-        {
+        let what = |_: &_| format!("sizes up to {}, {} steps", self.magnitude, step + 1);
+        match logged(what, || self.path.break_one(system, step, &terms, &[])) {
             Answer::Unknown(why) if why == TIMED_OUT => {
                 self.limit *= 2;
-                return true;
+                return;
             }
             Answer::Sat(model) => {
                 let trace = self.path.trace(system, &model, step + 1).unwrap_or_default();
@@ -52,10 +55,39 @@ impl Engine for SmallSizes {
                     }
                 }
             }
-            Answer::Unsat | Answer::Unknown(_) => {}
+            Answer::Unsat => {}
+            Answer::Unknown(_) => self.has_left_a_step = true,
         }
         // The other goals may fail at this step too.
         self.searched = if board.provable(session).len() < known { step } else { step + 1 };
+    }
+}
+
+pub struct SmallSizes {
+    sweeps: Vec<Sweep>,
+}
+
+impl SmallSizes {
+    pub fn new(session: &Session) -> SmallSizes {
+        SmallSizes { sweeps: vec![Sweep::new(session, MAGNITUDES[0])] }
+    }
+}
+
+impl Engine for SmallSizes {
+    fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool {
+        let goals = board.provable(session);
+        let Some(cleared) = goals.iter().map(|&goal| board.runs.cleared(goal)).min() else { return false };
+        if self.sweeps.last().is_some_and(|largest| largest.has_left_a_step) {
+            self.sweeps.extend(MAGNITUDES.get(self.sweeps.len()).map(|&magnitude| Sweep::new(session, magnitude)));
+        }
+        let has_memories = session.system.memories().next().is_some();
+        let unfinished =
+            (0u32..).zip(&mut self.sweeps).filter(|(_, own)| has_memories || own.searched.max(cleared) == 0);
+        // Each sweep has half the time of the one before it.
+        let Some((_, sweep)) = unfinished.min_by_key(|(rank, own)| own.used * (1 << *rank)) else { return false };
+        let started = Instant::now();
+        sweep.search(sweep.searched.max(cleared), session, board);
+        sweep.used += started.elapsed();
         true
     }
 }

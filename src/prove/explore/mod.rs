@@ -7,8 +7,6 @@ mod demands;
 mod distance;
 mod guide;
 
-use std::time::Instant;
-
 use self::abridge::abridge;
 use self::archive::{Archive, MOST_IDLE_RUNS, Values};
 use self::demands::{equations, premises};
@@ -19,6 +17,7 @@ use super::simulate::cost_of_a_step;
 use crate::model::interpret::Machine;
 use crate::model::sample::Sampler;
 use crate::model::{System, Term, Trace, Value, Var};
+use crate::running_time::Instant;
 
 const MOST_VALUES_KEPT: usize = 2_000_000;
 /// A run is at most two to this power long, and each length gets the same work.

@@ -1,9 +1,10 @@
 //! Plays a lost game to its end. The implementation holds out as well as it can.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crate::goals::arena::{Arena, Loss};
 use crate::model::{System, Term, Terms, Trace, Value};
+use crate::running_time::Instant;
 use crate::smt::{Answer, Proposer, Solver, Use};
 
 /// A run to the end of a long timer takes a step for each tick, and nobody reads so many.

@@ -7,7 +7,7 @@ mod dead_end;
 mod dictated;
 mod timers;
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cache_format::Realization;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -18,6 +18,7 @@ use super::projection::Projection;
 use crate::goals::arena::{Arena, Loss, Move, Strategy};
 use crate::goals::games::Rules;
 use crate::model::{System, Term, Terms};
+use crate::running_time::Instant;
 use crate::smt::{Answer, Model, Proposer, Solver, Use};
 
 const IRRATIONAL: &str = "a value is irrational";

@@ -1,8 +1,9 @@
 //! Goals that are proven and not yet certified. They mostly rest on the same lemmas, so one certificate does for many.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crate::prove::Session;
+use crate::running_time::Instant;
 
 /// A goal waits for others so many times as long as the last certificate took.
 const PATIENCE: u32 = 3;

@@ -12,7 +12,7 @@ mod refine;
 mod step;
 
 use std::collections::BTreeMap;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cache_format::Formulas;
 
@@ -25,6 +25,7 @@ use super::{Finding, How, Session, log, logged};
 use crate::certify;
 use crate::model::interpret::first_failure;
 use crate::model::{System, Term, Terms, Trace, encode_formulas};
+use crate::running_time::Instant;
 use crate::smt::{Answer, TIMED_OUT};
 
 const TURN: Duration = Duration::from_millis(3);

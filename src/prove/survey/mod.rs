@@ -11,7 +11,7 @@ mod runs;
 mod state;
 mod steps;
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cache_format::{Formulas, Survey};
 use serde::{Deserialize, Serialize};
@@ -26,6 +26,7 @@ use super::{How, Session, logged};
 use crate::certify::Rejected;
 use crate::model::readings::{Reach, Reading};
 use crate::model::{Sort, System, Term, Value, Var, encode_formulas};
+use crate::running_time::Instant;
 
 /// For each of the stages. Rounds bound the search first, so that a busy machine finds the same facts.
 const LIMIT: Duration = Duration::from_millis(1_500);

@@ -1,7 +1,7 @@
 //! One download or upload, with its redirects and its further attempts.
 
 use std::sync::{Arc, OnceLock};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cache_format::{Key, MAX_RECORD_BYTES, Record};
 use ureq::Agent;
@@ -13,6 +13,7 @@ use super::failure::Failure;
 use super::health::{Direction, Health};
 use super::route::proxy_for;
 use super::{Address, CONNECTIONS};
+use crate::running_time::Instant;
 
 const ATTEMPTS: u32 = 5;
 /// It doubles after each attempt.
@@ -60,11 +61,12 @@ impl Client {
 
     fn agent(&self) -> &Agent {
         self.agent.get_or_init(|| {
-            let certificates = trusted_certificates(self.address.authorities.as_deref());
+            let certificates = trusted_certificates(self.address.authorities.as_ref().map(|own| &*own.pem));
             Agent::config_builder()
                 .timeout_global(Some(self.address.timeout))
                 .http_status_as_error(false)
                 .max_redirects(0)
+                .proxy(None)
                 .max_idle_connections_per_host(CONNECTIONS)
                 .max_idle_connections(CONNECTIONS)
                 .tls_config(TlsConfig::builder().root_certs(certificates).build())
@@ -124,6 +126,7 @@ impl Client {
         if started.elapsed() > self.address.timeout / 4 {
             self.health.note_slow_answer();
         }
+        self.health.note_answer(reply.status == StatusCode::FORBIDDEN);
         match reply.status.as_u16() {
             // S3 answers 403 for a key that is not there, unless the caller may list the bucket.
             204 | 403 | 404 | 410 => Ok(None),
@@ -144,7 +147,8 @@ impl Client {
         match reply.status.as_u16() {
             200 if reply.was_redirected && reply.is_web_page() => Err(sign_in_page()),
             301..=303 => Err(sign_in_page()),
-            200..=299 => Ok(()),
+            // A conflict is another run that writes the same key, or has written it.
+            200..=299 | 409 | 412 => Ok(()),
             // Sending it again would not help, and the smaller ones may fit.
             413 => {
                 self.health.complain(format!("refuses a record of {} bytes (status {})", bytes.len(), reply.status));
@@ -170,12 +174,17 @@ impl Client {
 
     fn send(&self, url: &Url, body: Option<&[u8]>) -> Result<Reply, Failure> {
         let mut request = Request::builder().uri(url.as_str());
-        if let Some(credentials) = self.address.authorization_for(url) {
-            request = request.header("Authorization", credentials);
+        let credentials = self.address.credentials_for(url);
+        if let Some(why) = credentials.withheld {
+            self.health.note_withheld_token(why);
         }
+        if let Some(authorization) = credentials.authorization {
+            request = request.header("Authorization", authorization);
+        }
+        let proxy = if credentials.must_stay_here { None } else { proxy_for(url)? };
         let response = match body {
-            Some(bytes) => self.run(url, request.method(Method::PUT).body(bytes)),
-            None => self.run(url, request.body(())),
+            Some(bytes) => self.run(proxy, request.method(Method::PUT).body(bytes)),
+            None => self.run(proxy, request.body(())),
         };
         let (head, mut answer) = response?.into_parts();
         let body = answer.with_config().limit(MAX_RECORD_BYTES as u64).read_to_vec()?;
@@ -184,10 +193,10 @@ impl Client {
 
     fn run(
         &self,
-        url: &Url,
+        proxy: Option<ureq::Proxy>,
         request: ureq::http::Result<Request<impl ureq::AsSendBody>>,
     ) -> Result<ureq::http::Response<ureq::Body>, Failure> {
-        let (agent, proxy) = (self.agent(), proxy_for(url)?);
+        let agent = self.agent();
         let way = proxy.as_ref().map(|proxy| format!(", by the proxy on {}", proxy.host())).unwrap_or_default();
         let request = agent.configure_request(request.map_err(ureq::Error::Http)?).proxy(proxy).build();
         agent.run(request).map_err(|error| match error.into() {

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeSet;
 use std::sync::{Mutex, MutexGuard};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cache_format::Key;
 
 use super::CONNECTIONS;
+use crate::running_time::Instant;
 
 /// Requests that have used up their attempts, with none that went through between them.
 const MOST_FAILURES_IN_A_ROW: usize = 3;
@@ -37,6 +38,11 @@ struct State {
     /// The first one, until it is passed on.
     complaint: Option<String>,
     has_complained: bool,
+    /// Why it does not get the token, until that is passed on.
+    withheld: Option<String>,
+    has_withheld: bool,
+    /// Whether each answer to a download has been 403. Nothing before the first.
+    is_all_forbidden: Option<bool>,
 }
 
 #[derive(Default)]
@@ -136,7 +142,23 @@ impl Health {
         }
     }
 
-    pub fn take_complaint(&self) -> Option<String> {
-        self.state().complaint.take()
+    pub fn note_withheld_token(&self, why: &str) {
+        let mut state = self.state();
+        if !std::mem::replace(&mut state.has_withheld, true) {
+            state.withheld = Some(format!("is not sent LUSTRUM_REMOTE_TOKEN, since {why}"));
+        }
+    }
+
+    pub fn note_answer(&self, is_forbidden: bool) {
+        *self.state().is_all_forbidden.get_or_insert(true) &= is_forbidden;
+    }
+
+    pub fn has_only_been_forbidden(&self) -> bool {
+        self.state().is_all_forbidden == Some(true)
+    }
+
+    pub fn take_complaints(&self) -> impl Iterator<Item = String> {
+        let mut state = self.state();
+        state.withheld.take().into_iter().chain(state.complaint.take())
     }
 }

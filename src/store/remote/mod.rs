@@ -6,13 +6,14 @@ mod health;
 mod route;
 
 use std::sync::{Arc, Mutex, mpsc};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use cache_format::{Key, Record};
 use url::Url;
 
 use self::client::Client;
 use self::health::{Direction, Health};
+use crate::running_time::Instant;
 
 const CONNECTIONS: usize = 8;
 
@@ -20,10 +21,18 @@ const CONNECTIONS: usize = 8;
 pub struct Address {
     pub url: Url,
     pub token: Option<String>,
+    /// Whether only the sources name it. Whoever may edit those must not get the token.
+    pub is_named_by_the_project: bool,
     pub read_only: bool,
     pub timeout: Duration,
-    /// Certificates to trust in the place of the system's and the public ones, in PEM.
-    pub authorities: Option<Vec<u8>>,
+    pub authorities: Option<Authorities>,
+}
+
+/// Certificates to trust in the place of the system's and the public ones.
+#[derive(Clone, PartialEq)]
+pub struct Authorities {
+    pub file: std::path::PathBuf,
+    pub pem: Vec<u8>,
 }
 
 enum Request {
@@ -101,6 +110,10 @@ impl Remote {
             }
             std::thread::sleep(Duration::from_millis(1));
         }
+        // An upload would have shown whether the token is refused.
+        if self.address.read_only && self.health.has_only_been_forbidden() {
+            self.health.complain("answers every request with status 403; is LUSTRUM_REMOTE_TOKEN right?".into());
+        }
     }
 
     /// The keys that have been put since the last call, and have not arrived.
@@ -108,10 +121,10 @@ impl Remote {
         self.health.take_unsent()
     }
 
-    pub fn take_warning(&self) -> Option<String> {
+    pub fn take_warnings(&self) -> Vec<String> {
         // A URL can hold a password, so only the host is named.
         let host = self.address.url.host_str().unwrap_or_default();
-        self.health.take_complaint().map(|complaint| format!("the remote cache on {host} {complaint}"))
+        Vec::from_iter(self.health.take_complaints().map(|complaint| format!("the remote cache on {host} {complaint}")))
     }
 }
 

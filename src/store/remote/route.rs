@@ -7,10 +7,27 @@ use cache_format::Key;
 use ipnet::IpNet;
 use percent_encoding::percent_decode_str;
 use ureq::Proxy;
-use url::Url;
+use url::{Host, Url};
 
 use super::Address;
 use super::failure::Failure;
+
+#[derive(Default)]
+pub struct Credentials {
+    pub authorization: Option<String>,
+    /// The request has the token in the clear, so no proxy may see it.
+    pub must_stay_here: bool,
+    /// Why it lacks the token that the user has set.
+    pub withheld: Option<&'static str>,
+}
+
+fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(Host::Ipv4(address)) => address.is_loopback(),
+        Some(Host::Ipv6(address)) => address.to_canonical().is_loopback(),
+        host => host == Some(Host::Domain("localhost")),
+    }
+}
 
 impl Address {
     /// A query stays at the end, where it may be a signature.
@@ -23,18 +40,33 @@ impl Address {
     }
 
     /// Credentials go only to the server that was named, also where that sends plain HTTP on to its TLS port.
-    pub(super) fn authorization_for(&self, target: &Url) -> Option<String> {
-        let (user, password) = (self.url.username(), self.url.password());
-        let is_upgrade = self.url.scheme() == "http" && target.scheme() == "https" && target.host() == self.url.host();
+    pub(super) fn credentials_for(&self, target: &Url) -> Credentials {
+        let is_plain = target.scheme() == "http";
+        let is_upgrade = self.url.scheme() == "http" && !is_plain && target.host() == self.url.host();
         if target.origin() != self.url.origin() && !is_upgrade {
-            return None;
+            return Credentials::default();
         }
-        let basic = || {
-            let pair = Vec::from_iter(percent_decode_str(&format!("{user}:{}", password.unwrap_or_default())));
-            format!("Basic {}", BASE64_STANDARD.encode(pair))
+        let withheld = match &self.token {
+            None => None,
+            Some(_) if self.is_named_by_the_project => {
+                Some("only lustrum.toml names it; name it with --remote or LUSTRUM_REMOTE")
+            }
+            Some(_) if is_plain && !is_loopback(target) => Some("plain HTTP would show it to the network; use https"),
+            Some(token) => {
+                return Credentials {
+                    authorization: Some(format!("Bearer {token}")),
+                    must_stay_here: is_plain,
+                    withheld: None,
+                };
+            }
         };
-        let bearer = self.token.as_ref().map(|token| format!("Bearer {token}"));
-        bearer.or_else(|| (!user.is_empty() || password.is_some()).then(basic))
+        Credentials { authorization: self.basic_authorization(), must_stay_here: false, withheld }
+    }
+
+    fn basic_authorization(&self) -> Option<String> {
+        let (user, password) = (self.url.username(), self.url.password());
+        let pair = Vec::from_iter(percent_decode_str(&format!("{user}:{}", password.unwrap_or_default())));
+        (!user.is_empty() || password.is_some()).then(|| format!("Basic {}", BASE64_STANDARD.encode(pair)))
     }
 }
 
@@ -83,5 +115,24 @@ mod tests {
         }
         assert!(covers("127.0.0.0/8", "http://127.0.0.9/") && covers("::1", "http://[::1]:9/"));
         assert!(!covers("0.0.1", "http://127.0.0.1/") && !covers("127.0.1.0/24", "http://127.0.0.1/"));
+    }
+
+    #[test]
+    fn the_token_goes_where_the_user_has_named_and_in_the_clear_only_to_loopback() {
+        let is_sent = |named: &str, target: &str, is_named_by_the_project| {
+            let (url, token, timeout) = (named.parse().unwrap(), Some("secret".into()), Default::default());
+            let address = Address { url, token, is_named_by_the_project, read_only: false, timeout, authorities: None };
+            address.credentials_for(&target.parse().unwrap()).authorization.is_some()
+        };
+        for url in ["https://example.com", "http://localhost:9", "http://127.0.0.9", "http://[::1]:9"] {
+            assert!(is_sent(url, url, false) && !is_sent(url, url, true), "{url}");
+        }
+        for url in
+            ["http://example.com", "http://10.0.0.1", "http://localhost.example.com", "http://127.0.0.1.example.com"]
+        {
+            assert!(!is_sent(url, url, false), "{url}");
+        }
+        assert!(is_sent("http://example.com", "https://example.com", false));
+        assert!(!is_sent("https://localhost", "http://localhost", false));
     }
 }

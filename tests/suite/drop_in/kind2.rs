@@ -178,9 +178,12 @@ fn agree_gets_the_xml_the_names_and_the_exit_codes_of_an_old_kind_2() {
     let falsified = agree();
     assert_eq!((falsified.code, steady(&falsified.out), falsified.err), (Some(10), expected.into(), String::new()));
     project.replace("model.lus", "<> 3", "= v[0]");
-    assert_eq!(agree().code, Some(20));
+    assert_eq!(agree().code, Some(0));
     project.write("model.lus", HARD);
-    assert_eq!(run(&project, "kind2 -xml --timeout_wall 0.3 model.lus").code, Some(0));
+    assert_eq!(run(&project, "kind2 -xml --timeout_wall 0.3 model.lus").code, Some(10));
+    for flags in ["--timeout_wall 0.3", "-json --timeout_wall 0.3", "--timeout 0.3"] {
+        assert_eq!(run(&project, &format!("kind2 {flags} model.lus")).code, Some(30), "{flags}");
+    }
 }
 
 #[test]
@@ -246,10 +249,14 @@ fn results_are_streamed_until_a_cancel() {
 }
 
 #[test]
-fn a_file_that_only_an_old_kind_2_reads_is_read_so() {
+fn the_rules_of_an_old_kind_2_are_taken_only_where_they_are_asked_for() {
     let project = installed("node n() returns (free: int); let check \"p\" free > 0; tel");
-    let run = run(&project, "kind2 -json model.lus");
-    assert!(run.code == Some(40) && text(&objects(&run, "log")[0]["value"]).contains("before 2.0"), "{run:?}");
+    assert_eq!(run(&project, "kind2 -json model.lus").code, Some(3));
+    let for_verdict = run(&project, "kind2 -json --enforce_func_congruence true model.lus");
+    let says_so = text(&objects(&for_verdict, "log")[0]["value"]).contains("before 2.0");
+    assert!(for_verdict.code == Some(40) && says_so, "{for_verdict:?}");
+    project.write("lustrum.toml", "dialect = \"kind2v1\"");
+    assert_eq!(run(&project, "kind2 -json model.lus").code, Some(40));
 }
 
 #[test]

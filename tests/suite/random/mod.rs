@@ -48,6 +48,7 @@ fn any_reader(seed: u64) -> Reader {
 fn claim_name(property: &serde_json::Value) -> String {
     let (name, node) = (text(&property["name"]), text(&property["node"]));
     match name.rsplit('.').next().unwrap().trim_end_matches(" has its type") {
+        "some run goes on" => name,
         "some mode is active" => format!("m{}", node.split_once('_').unwrap().1),
         input if input.starts_with('s') => input.split_once('_').unwrap().0.into(),
         mode if mode.starts_with("mode ") => mode.rsplit([' ', ':']).next().unwrap().into(),
@@ -58,7 +59,7 @@ fn claim_name(property: &serde_json::Value) -> String {
 /// Leaves out the claims that are open in some instance.
 fn answers(report: &Report) -> Answers {
     let mut answers = Answers::new();
-    for property in report.list("properties") {
+    for property in report.list("properties").iter().filter(|property| property["kind"] != "consistency") {
         // The prelude's helpers have the types that they declare.
         if claim_name(property) == "y" {
             assert!(property["verdict"] != "falsified", "{property}");
@@ -88,6 +89,9 @@ impl Tally {
     }
 
     fn expect_verdicts(&mut self, found: &[String], expected: &[String], context: std::fmt::Arguments) {
+        // A run that is cut short may not get to show that all runs end.
+        let [found, expected] = [found, expected]
+            .map(|lines| Vec::from_iter(lines.iter().filter(|line| !line.contains("some run goes on"))));
         assert_eq!(found.len(), expected.len(), "{context}");
         for (found, expected) in found.iter().zip(expected) {
             if found.ends_with(" unknown") || expected.ends_with(" unknown") {
@@ -148,6 +152,17 @@ fn so_are_those_with_maps_sets_binders_and_symbolic_sizes() {
     compare_with_the_search(seeds(3), |_| Reader::Symbolic);
 }
 
+/// The report says when the main node's runs all end, if they soon do, and otherwise does not say that they end.
+fn expect_ending(report: &Report, program: &Program, trial: &Trial) {
+    let is_of_main = |own: &&serde_json::Value| text(&own["node"]).ends_with(&format!("_{}", program.main()));
+    let ending = report.list("properties").iter().filter(is_of_main).find(|own| own["kind"] == "consistency");
+    let has_run = |length| search::has_run(program, program.main(), length);
+    match ending.map(|own| own["steps"].as_u64().unwrap() as usize) {
+        Some(steps) => assert!(has_run(steps) != Some(true) && has_run(steps - 1) != Some(false), "{steps}, {trial}"),
+        None => assert_ne!(has_run(4), Some(false), "{trial}"),
+    }
+}
+
 fn compare_with_the_search(seeds: std::ops::Range<u64>, reader: fn(u64) -> Reader) {
     let (mut all, mut programs, mut tally) = (Vec::new(), 0, Tally::default());
     for seed in seeds {
@@ -159,7 +174,9 @@ fn compare_with_the_search(seeds: std::ops::Range<u64>, reader: fn(u64) -> Reade
         let Some(expected) = search::answers(&program) else { continue };
         let trial = Trial::new(seed, &program);
         trial.write(&print_as(&program, 0, [Shape::Nested, Shape::Hoisted, Shape::Outlined][seed as usize % 3]));
-        tally.expect_answers(&trial.check(&["--no-cache"]), &expected, &trial);
+        let report = trial.check(&["--no-cache"]);
+        tally.expect_answers(&report, &expected, &trial);
+        expect_ending(&report, &program, &trial);
         all.extend(expected.into_values());
         programs += 1;
     }

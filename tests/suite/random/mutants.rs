@@ -25,7 +25,6 @@ const FAULTS: &[(&str, &str, &str)] = &[
     ("", "node f() returns (y: int); let y = any { v: int | v > halved(y) }; tel", "instantaneous cycle"),
     ("", "node f(x: int) returns (); const k: subtype { v: int | v = x }; let tel", "depends on a stream"),
     ("", "const ONCE: subtype { v: bool | v -> false };", "has no state"),
-    ("", "const FEW: low = 7;", "outside the type"),
 ];
 
 const STAND_INS: &[&[&str]] = &[

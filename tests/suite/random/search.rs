@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::evaluate::{State, step};
+use super::evaluate::{Outcome, State, step};
 use super::operators::Type;
 use super::program::{Kind, Program};
 
@@ -18,33 +18,57 @@ pub fn note(answers: &mut Answers, name: String, failure: Option<usize>) {
     *known = known.iter().copied().chain(failure).min();
 }
 
-/// The answers with `root`'s inputs free, unless it has too many states.
-pub fn explore(program: &Program, root: usize) -> Option<Answers> {
-    let second_input = if program.nodes[root].inputs[1] == Type::Bool { 2 } else { 3 };
-    let (mut answers, mut seen, mut frontier, mut work) = (Answers::new(), HashSet::new(), vec![State::new()], 0);
-    for length in 1.. {
-        for (state, inputs) in std::mem::take(&mut frontier)
-            .iter()
-            .flat_map(|state| (0..2 * second_input).map(move |both| (state, [both % 2, both / 2])))
-        {
-            let (mut choices, mut bits) = (0, 0);
-            while choices < 1 << bits {
-                let outcome = step(program, root, state, inputs, choices);
-                (choices, bits, work) = (choices + 1, bits.max(outcome.choices_made), work + outcome.work);
-                if work > MOST_WORK || bits > 12 {
-                    return None;
+/// Every way to take one step, until that has cost too much.
+struct Steps<'a> {
+    program: &'a Program,
+    root: usize,
+    work: usize,
+}
+
+impl Steps<'_> {
+    fn from(&mut self, states: impl IntoIterator<Item = State>, mut take: impl FnMut(Outcome)) -> Option<()> {
+        let second_input = if self.program.nodes[self.root].inputs[1] == Type::Bool { 2 } else { 3 };
+        for state in states {
+            for inputs in (0..2 * second_input).map(|both| [both % 2, both / 2]) {
+                let (mut choices, mut bits) = (0, 0);
+                while choices < 1 << bits {
+                    let outcome = step(self.program, self.root, &state, inputs, choices);
+                    (choices, bits, self.work) =
+                        (choices + 1, bits.max(outcome.choices_made), self.work + outcome.work);
+                    if self.work > MOST_WORK || bits > 12 {
+                        return None;
+                    }
+                    take(outcome);
                 }
-                for (name, holds) in outcome.claims {
-                    note(&mut answers, name, (outcome.allowed && !holds).then_some(length));
-                }
-                frontier.extend(Some(outcome.next).filter(|next| outcome.allowed && seen.insert(next.clone())));
             }
         }
-        if frontier.is_empty() {
-            break;
-        }
+        Some(())
+    }
+}
+
+/// The answers with `root`'s inputs free, unless it has too many states.
+pub fn explore(program: &Program, root: usize) -> Option<Answers> {
+    let (mut answers, mut seen, mut frontier) = (Answers::new(), HashSet::new(), vec![State::new()]);
+    let (mut steps, mut length) = (Steps { program, root, work: 0 }, 0);
+    while !frontier.is_empty() {
+        length += 1;
+        steps.from(std::mem::take(&mut frontier), |outcome| {
+            for (name, holds) in outcome.claims {
+                note(&mut answers, name, (outcome.allowed && !holds).then_some(length));
+            }
+            frontier.extend(Some(outcome.next).filter(|next| outcome.allowed && seen.insert(next.clone())));
+        })?;
     }
     Some(answers)
+}
+
+/// Whether the asserts and assumptions allow a run of that many steps.
+pub fn has_run(program: &Program, root: usize, length: usize) -> Option<bool> {
+    let (mut steps, mut states) = (Steps { program, root, work: 0 }, HashSet::from([State::new()]));
+    for _ in 0..length {
+        steps.from(std::mem::take(&mut states), |outcome| states.extend(outcome.allowed.then_some(outcome.next)))?;
+    }
+    Some(!states.is_empty())
 }
 
 /// The main node's answers, and those of each body that has a contract.

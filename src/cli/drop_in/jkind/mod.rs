@@ -17,6 +17,7 @@ use self::results::Results;
 use super::session::{Program, Session};
 use super::{VERSION, cancel};
 use crate::cli::arguments::{Options, Peer};
+use crate::cli::outputs::Destinations;
 use crate::cli::{complain, print};
 use crate::diagnostic::Diagnostic;
 use crate::files::project::DialectChoice;
@@ -76,7 +77,7 @@ fn analyse(peer: Peer, session: &mut Session, flags: &Flags) -> Result<(), Failu
     let main = or_fail(main, Failure::StaticChecks)?.names.node.clone();
     let specification =
         (peer == Peer::Jrealizability).then(|| realizability::specification(session, &main)).transpose()?;
-    let mut results = or_fail(Results::begin(flags), Failure::Other)?;
+    let mut results = or_fail(Results::begin(flags, &Destinations::of(&session.checker)), Failure::Other)?;
     let written = match specification {
         Some(specification) => realizability::run(session, flags, &specification, &mut results),
         None => check::run(session, flags, &main, &mut results),

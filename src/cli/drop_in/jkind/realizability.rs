@@ -11,10 +11,10 @@ use super::names::Namer;
 use super::results::{self, Results, property};
 use super::{Failure, or_fail, show};
 use crate::cli::arguments::Look;
-use crate::cli::check::write;
 use crate::cli::drop_in::session::Session;
 use crate::cli::drop_in::signals::integer_json;
 use crate::cli::drop_in::xml::Xml;
+use crate::cli::outputs::Destinations;
 use crate::driver::realizability::Finding;
 use crate::goals::games::Question;
 use crate::goals::runs;
@@ -91,7 +91,8 @@ pub fn run(session: &mut Session, flags: &Flags, specification: &Specification, 
             k: steps.to_string(),
             counterexample: scalars.iter().flatten().map(|(name, scalar)| signal_json(name, scalar)).collect(),
         };
-        return write(&results::path(flags, "json"), serde_json::to_string_pretty(&document)? + "\n");
+        let text = serde_json::to_string_pretty(&document)? + "\n";
+        return Destinations::of(&session.checker).write(&results::path(flags, "json"), text);
     }
     let conflicts = conflict.iter().map(|name| Xml::new("Conflict").text(name));
     let depth = Xml::new(if verdict.source.is_some() { "K" } else { "TrueFor" }).text(steps);

@@ -1,6 +1,5 @@
 //! Where JKind's results go: the XML that clients follow as it grows, and a line of text for each.
 
-use std::fs::File;
 use std::io::Write;
 use std::path::PathBuf;
 
@@ -8,6 +7,7 @@ use anyhow::{Context, Result};
 
 use super::flags::{Flags, Format};
 use crate::cli::drop_in::xml::{DECLARATION, END, Xml};
+use crate::cli::outputs::Destinations;
 use crate::cli::print;
 use crate::report::printable;
 
@@ -31,12 +31,9 @@ pub fn property(name: &str, seconds: f64, answer: &str, source: Option<&str>) ->
 }
 
 impl Results {
-    pub fn begin(flags: &Flags) -> Result<Results> {
-        let path = path(flags, "xml");
+    pub fn begin(flags: &Flags, destinations: &Destinations) -> Result<Results> {
         let xml: Option<Box<dyn Write>> = match flags.format {
-            Format::XmlFile => {
-                Some(Box::new(File::create(&path).with_context(|| format!("cannot write {}", path.display()))?))
-            }
+            Format::XmlFile => Some(Box::new(destinations.create(&path(flags, "xml"))?)),
             Format::XmlOnStandardOutput => Some(Box::new(std::io::stdout())),
             Format::Text | Format::JsonFile => None,
         };

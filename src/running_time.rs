@@ -1,0 +1,83 @@
+//! Time that passes only while this process runs. Every limit is measured in it, so a suspension uses up none.
+
+use std::ops::{Add, Sub};
+use std::sync::{LazyLock, Mutex};
+use std::time::{self, Duration};
+
+const BEAT: Duration = Duration::from_millis(100);
+/// A process that has missed its beat for longer was not running.
+const LONGEST_GAP: Duration = Duration::from_millis(300);
+
+/// A point in running time. Its methods are those of the standard library's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Instant(Duration);
+
+#[derive(Clone, Copy)]
+struct Beat {
+    on_the_wall: time::Instant,
+    running: Instant,
+}
+
+impl Beat {
+    fn followed_at(self, on_the_wall: time::Instant) -> Beat {
+        Beat { on_the_wall, running: self.running + (on_the_wall - self.on_the_wall).min(LONGEST_GAP) }
+    }
+}
+
+static LAST_BEAT: LazyLock<Mutex<Beat>> = LazyLock::new(|| {
+    std::thread::spawn(|| {
+        loop {
+            std::thread::sleep(BEAT);
+            Instant::now();
+        }
+    });
+    Mutex::new(Beat { on_the_wall: time::Instant::now(), running: Instant(Duration::ZERO) })
+});
+
+impl Instant {
+    pub fn now() -> Instant {
+        let mut beat = LAST_BEAT.lock().expect("no holder panics");
+        *beat = beat.followed_at(time::Instant::now());
+        beat.running
+    }
+
+    pub fn elapsed(&self) -> Duration {
+        Instant::now() - *self
+    }
+
+    pub fn checked_duration_since(self, earlier: Instant) -> Option<Duration> {
+        self.0.checked_sub(earlier.0)
+    }
+
+    pub fn saturating_duration_since(self, earlier: Instant) -> Duration {
+        self - earlier
+    }
+}
+
+impl Add<Duration> for Instant {
+    type Output = Instant;
+
+    fn add(self, length: Duration) -> Instant {
+        Instant(self.0.saturating_add(length))
+    }
+}
+
+impl Sub for Instant {
+    type Output = Duration;
+
+    fn sub(self, earlier: Instant) -> Duration {
+        self.0.saturating_sub(earlier.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gap_between_beats_counts_only_up_to_the_longest() {
+        let first = Beat { on_the_wall: time::Instant::now(), running: Instant(Duration::ZERO) };
+        let after = |gap| first.followed_at(first.on_the_wall + gap).running - first.running;
+        assert_eq!([after(BEAT), after(Duration::from_secs(3600))], [BEAT, LONGEST_GAP]);
+    }
+}
