@@ -3,9 +3,11 @@
 
 import argparse
 import base64
+import functools
 import hashlib
 import io
 import json
+import operator
 import os
 import platform
 import re
@@ -16,11 +18,21 @@ import tarfile
 import tempfile
 import zipfile
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 LIBRARY_FOLDER = "lib/lustrum"
 LICENSE = "MIT OR Apache-2.0"
+NOTICE_NAME = re.compile(r"(licen[cs]e|copying|copyright|notice|unlicense)(?!.*\.rs$)", re.IGNORECASE)
+# For each glibc 2.N, the versions of GLIBCXX, CXXABI and GCC that every system with it has.
+MANYLINUX = {
+    17: ((3, 4, 19), (1, 3, 7), (4, 8, 0)),
+    27: ((3, 4, 24), (1, 3, 11), (7, 0, 0)),
+    31: ((3, 4, 28), (1, 3, 12), (7, 0, 0)),
+    34: ((3, 4, 29), (1, 3, 13), (7, 0, 0)),
+    35: ((3, 4, 30), (1, 3, 13), (12, 0, 0)),
+    39: ((3, 4, 33), (1, 3, 15), (14, 0, 0)),
+}
 
 # By their paths in the package.
 Files = dict[str, bytes]
@@ -55,16 +67,43 @@ def relocatable(binary: Path) -> Build:
         return Build(output_of(binary, "--version").split()[1], copy.read_bytes(), libraries)
 
 
+def linked_crates() -> list[dict[str, Any]]:
+    """Cargo's description of each crate of others that may be compiled into the program."""
+    tree = output_of("cargo", "tree", "--locked", "-p", "lustrum", "--edges=normal,no-proc-macro", "--prefix=none")
+    linked = {tuple(line.split()[:2]) for line in tree.splitlines()}
+    host = output_of("rustc", "--print=host-tuple").strip()
+    metadata = json.loads(output_of("cargo", "metadata", "--locked", "--format-version=1", "--filter-platform", host))
+    return [own for own in metadata["packages"] if own["source"] and (own["name"], f"v{own['version']}") in linked]
+
+
+def notice(crate: dict[str, Any]) -> bytes:
+    """With the licences of the C code that a crate brings along."""
+    files = sorted(path for path in Path(crate["manifest_path"]).parent.rglob("*") if NOTICE_NAME.match(path.name))
+    title = f"{crate['name']} {crate['version']} ({crate['license']})\n{', '.join(crate['authors'])}".strip()
+    texts = dict.fromkeys(path.read_bytes() for path in files if path.is_file())
+    return b"\n\n".join([b"=" * 80 + b"\n" + title.encode(), *texts, b""])
+
+
+@functools.cache
 def licenses() -> Files:
     own = {name: (REPOSITORY / name).read_bytes() for name in ("LICENSE-APACHE", "LICENSE-MIT")}
     # Z3 is under the MIT licence too, and its wheel has no copy of the notice.
-    return {**own, "LICENSE-Z3": re.sub(rb"Copyright .*", b"Z3: Copyright (c) Microsoft Corporation", own["LICENSE-MIT"])}
+    z3 = re.sub(rb"Copyright .*", b"Z3: Copyright (c) Microsoft Corporation", own["LICENSE-MIT"])
+    return {**own, "LICENSE-Z3": z3, "LICENSE-CRATES": b"".join(map(notice, linked_crates()))}
 
 
-def oldest_glibc(build: Build) -> int:
-    """The minor version that has every symbol which the program and its Z3 ask for."""
-    binaries = (build.program, *build.libraries.values())
-    return max(int(minor) for binary in binaries for minor in re.findall(rb"\0GLIBC_2\.(\d+)", binary))
+def platform_tag(build: Build) -> str:
+    """The oldest manylinux with every symbol version that the program and its Z3 ask for, or else plain Linux."""
+    binaries = b"".join((build.program, *build.libraries.values()))
+
+    def newest(library: str) -> tuple[int, ...]:
+        versions = re.findall(rb"\0%s_(\d+(?:\.\d+)*)(?=\0)" % library.encode(), binaries)
+        return max((tuple(map(int, version.split(b"."))) for version in versions), default=(0, 0))
+
+    needed = [newest(library) for library in ("GLIBCXX", "CXXABI", "GCC")]
+    fitting = [minor for minor, offered in MANYLINUX.items() if all(map(operator.le, needed, offered))]
+    system = f"manylinux_2_{max(newest('GLIBC')[1], fitting[0])}" if fitting else "linux"
+    return f"{system}_{platform.machine()}"
 
 
 def is_program(path: str) -> bool:
@@ -77,7 +116,7 @@ def record_line(path: str, contents: bytes) -> str:
 
 
 def write_wheel(build: Build, folder: Path) -> Path:
-    name, tag = f"lustrum-{build.version}", f"py3-none-manylinux_2_{oldest_glibc(build)}_{platform.machine()}"
+    name, tag = f"lustrum-{build.version}", f"py3-none-{platform_tag(build)}"
     metadata = (
         f"Metadata-Version: 2.4\nName: lustrum\nVersion: {build.version}\n"
         f"Summary: An incremental model checker for Lustre\nLicense-Expression: ({LICENSE}) AND MIT\n"
@@ -104,7 +143,7 @@ def write_wheel(build: Build, folder: Path) -> Path:
 
 def write_archive(build: Build, folder: Path) -> Path:
     name = f"lustrum-{build.version}-linux-{platform.machine()}"
-    texts = [REPOSITORY / "README.md", *REPOSITORY.glob("docs/*"), *REPOSITORY.glob("examples/**/*.*")]
+    texts = [*REPOSITORY.glob("*.md"), *REPOSITORY.glob("docs/*"), *REPOSITORY.glob("examples/**/*.*")]
     manual = {str(path.relative_to(REPOSITORY)): path.read_bytes() for path in sorted(texts) if path.is_file()}
     files = {"bin/lustrum": build.program, **build.libraries, **licenses(), **manual}
     package = folder / f"{name}.tar.gz"

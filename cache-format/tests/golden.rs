@@ -164,6 +164,8 @@ fn records_of_analyses() -> Vec<(&'static str, Record)> {
         ("realization", Record::Realization(Box::new(realization))),
         ("game-hint", Record::Hint(Hint::Game(Key([7; 32]), vec![6]))),
         ("filler-hint", Record::Hint(Hint::Filler(trace))),
+        ("ending", Record::Ending(Some(Ending { step: 3, conflict: vec![0, 2] }))),
+        ("no-ending", Record::Ending(None)),
     ]
 }
 

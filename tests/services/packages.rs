@@ -56,7 +56,11 @@ fn the_archive_verifies_its_example_anywhere_and_for_anyone() {
     std::os::unix::fs::symlink("some where/bin/lustrum", project.path("link")).unwrap();
     let run = as_nobody(&project, "link", &["check", "--json", "--no-cache", "some where/examples/tank.lus"]);
     assert_eq!(run.report().verdicts(), ["tank.never negative valid", "tank.never overflows falsified@4"]);
-    assert!(["MIT", "APACHE", "Z3"].iter().all(|name| project.path(&format!("some where/LICENSE-{name}")).exists()));
+    assert!(
+        ["MIT", "APACHE", "Z3", "CRATES"]
+            .iter()
+            .all(|name| project.path(&format!("some where/LICENSE-{name}")).exists())
+    );
 }
 
 #[test]

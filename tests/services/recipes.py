@@ -31,9 +31,9 @@ check = next(at for at, step in enumerate(steps) if "lustrum check" in step.get(
 assert [shell(step["run"]) for step in steps[check:] if "run" in step] == [1, 0]
 assert all(step["if"] == "always()" for step in steps[check + 1 :])
 given = {step["uses"]: step.get("with") for step in steps if "uses" in step}
-assert Path(given["actions/cache/save@v4"]["path"], "format").exists()
+assert Path(given["actions/cache/save@v5"]["path"], "format").exists()
 assert json.loads(Path(given["github/codeql-action/upload-sarif@v4"]["sarif_file"]).read_text())["runs"][0]["results"]
-assert workflow["permissions"]["security-events"] == "write"
+assert (workflow["permissions"]["security-events"], workflow["permissions"]["actions"]) == ("write", "read")
 
 job = YAML(typ="safe").load(gitlab)["verify"]
 assert {"if": '$CI_PIPELINE_SOURCE == "merge_request_event"'} in job["rules"]

@@ -230,3 +230,41 @@ fn cores_and_cuts_are_those_that_checking_each_subset_gives() {
     }
     assert!(with_several > 0);
 }
+
+#[test]
+fn a_function_in_a_recurrence_can_fail() {
+    for (definition, claim) in [
+        ("if i = 0 then x[0] else add(s[i - 1], x[i])", "s[1] = x[0] + x[1]"),
+        ("if i = 0 then 0 else add(s[i - 1], 1)", "s[1] = 1"),
+        ("if i = 0 then 0 else twice(s[i - 1])", "s[1] = 0"),
+        ("add(x[i], 1)", "s[1] > x[1]"),
+        ("if i = 0 then add(1, 1) else s[i - 1]", "s[1] = 2"),
+    ] {
+        let project = Project::of(&format!(
+            "function add(a, b: int) returns (sum: int); let sum = a + b; --%IVC sum;\ntel
+            function twice(a: int) returns (b: int); let b = add(a, a); tel
+            node top(const n: int; x: int^n) returns (s: int^n); let s[i] = {definition}; check n >= 2 => {claim}; tel"
+        ));
+        assert_eq!(sets(&ask(&project, &["blame", "--all"]), "cuts"), ["sum"], "{definition}");
+    }
+}
+
+#[test]
+fn a_valid_property_does_not_fail_with_nothing_dropped() {
+    for (equations, claim) in [
+        ("y = x; z = 0;", "pre y = pre x"),
+        ("y = x; z = y;", "pre z = pre x"),
+        ("y = same(x); z = 0;", "pre y = pre x"),
+        ("y = x + 1; z = y;", "pre z = pre y"),
+        ("y = 3; z = 0;", "pre y = 3"),
+        ("y = x; z = pre y;", "z = pre x"),
+    ] {
+        let project = Project::of(&format!(
+            "node same(a: int) returns (b: int); let b = a; tel
+            node main(x: int) returns (ok: bool); var y, z: int; let {equations} ok = {claim}; --%PROPERTY ok;\ntel"
+        ));
+        let [blamed, explained] = ["blame", "why"].map(|command| ask(&project, &[command, "--dialect", "jkind"]));
+        assert_eq!(explained.verdicts(), ["main.ok valid"], "{equations}");
+        assert!(sets(&blamed, "cuts").iter().all(|cut| !cut.is_empty()) && !sets(&explained, "cores").is_empty());
+    }
+}

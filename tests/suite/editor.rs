@@ -200,3 +200,16 @@ fn a_typo_in_the_settings_is_shown_and_the_server_goes_on() {
     project.write("lustrum.toml", "");
     client.diagnostic("falsified");
 }
+
+#[test]
+fn half_a_surrogate_pair_and_a_broken_message_end_nothing() {
+    let project = Project::new(&[]);
+    let mut client = Client::start(&project, "", &["--clientProcessId", "1"]);
+    let text = "-- HALF 😀\nnode n(x: int) returns (); let check \"p\" x > 0; tel";
+    let opened = json!({"method": "textDocument/didOpen", "params": {"textDocument": {"uri": uri(&project, "a.lus"), "text": text}}});
+    for body in ["{".into(), opened.to_string().replace("HALF", r"\ud83d \\ud83d \ude00 \ud83d\ude00")] {
+        let message = format!("Content-Length: {}\r\n\r\n{body}", body.len());
+        std::io::Write::write_all(client.0.stdin.as_mut().unwrap(), message.as_bytes()).unwrap();
+    }
+    assert_eq!(client.diagnostic("falsified")["range"]["start"]["line"], 1);
+}

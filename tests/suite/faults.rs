@@ -192,6 +192,7 @@ fn a_worker_out_of_memory_gives_an_honest_unknown() {
     let report = Project::example("counters.lus").check(&["--worker-memory", "8M"]);
     assert_eq!(report.verdicts(), ["top.ok unknown"]);
     assert!(report.property("ok")["reason"].as_str().unwrap().contains("memory"));
+    assert!(report.property("ok")["would_help"][0].as_str().unwrap().contains("--worker-memory"));
 }
 
 #[test]

@@ -2,7 +2,9 @@
 
 mod certify;
 mod collections;
+mod consistency;
 mod cores;
+mod defaults;
 mod drop_in;
 mod editor;
 mod engines;

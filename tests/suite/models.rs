@@ -144,3 +144,28 @@ fn unbounded_quantifiers_and_histories() {
 fn arrays_of_any_size() {
     run("sizes.lus");
 }
+
+#[test]
+fn witnesses_and_guards_of_quantifiers() {
+    run("witnesses.lus");
+}
+
+#[test]
+fn instances_constants_and_nameless_records() {
+    run("instances.lus");
+}
+
+#[test]
+fn earlier_values_by_jkinds_rules() {
+    run("earlier_values.lus");
+}
+
+#[test]
+fn precedence_of_fby() {
+    run("fby.lus");
+}
+
+#[test]
+fn runs_that_all_end() {
+    run("consistency.lus");
+}

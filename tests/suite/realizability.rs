@@ -31,12 +31,71 @@ fn an_unrealizable_contract_has_a_dead_end_and_a_minimal_conflict() {
 
 #[test]
 fn each_contract_gets_the_verdict_that_its_name_says() {
-    let report = realize(&Project::of(include_str!("../models/realizability.lus")), &["--node-timeout", "20"]);
-    let all = verdicts(&report);
-    assert_eq!((all.len(), report.messages("errors")), (19, vec![]));
+    expect_verdicts_as_named(include_str!("../models/realizability.lus"), 19);
+    expect_verdicts_as_named(include_str!("../models/owners.lus"), 18);
+}
+
+/// Those with no verdict at the start of their name are helpers.
+fn expect_verdicts_as_named(model: &str, count: usize) {
+    let report = realize(&Project::of(model), &["--node-timeout", "20"]);
+    let all = Vec::from_iter(
+        verdicts(&report)
+            .into_iter()
+            .filter(|line| line.split(' ').next().unwrap().contains("realizable_") || line.starts_with("unknown_")),
+    );
+    assert_eq!((all.len(), report.messages("errors")), (count, vec![]), "{model}");
     for line in all {
-        assert_eq!(line.split('_').next(), line.split(' ').nth(1), "{line}");
+        assert_eq!(line.split('_').next(), line.split(' ').nth(1), "{line} in {model}");
     }
+}
+
+#[test]
+fn the_type_of_every_constant_holds_whether_or_not_a_contract_names_it() {
+    for (constants, verdict) in [
+        ("const b: subtype { v: int | 1 < v and v < a };", "realizable"),
+        ("const b: subrange [2, a] of int;", "realizable"),
+        ("const b: subtype { v: int | v < a }; const c: subtype { v: int | 0 < v and v < b };", "realizable"),
+        ("const b: subtype { v: int | 0 < v and v < a }^2;", "realizable"),
+        ("type below = subtype { v: int | 0 < v and v < a }; const b: struct { at: below };", "realizable"),
+        ("const b: subtype { v: int | v < a };", "unrealizable"),
+    ] {
+        let contract = "(i: int) returns (o: int); con guarantee 0 < o and o < a; noc";
+        expect_verdicts_as_named(&format!("const a: int; {constants} node imported {verdict}_n{contract}"), 1);
+    }
+}
+
+#[test]
+fn an_abstract_type_has_no_values_to_spare() {
+    for (guarantee, may_be_realizable) in [
+        ("o <> i", false),
+        ("o <> i or o <> j", false),
+        ("true -> o <> pre o", false),
+        ("o <> i and o <> j or i = j", false),
+        ("o <> SPARE", false),
+        ("o = i or o = j", true),
+        ("i <> j => o <> i", true),
+    ] {
+        let model =
+            format!("type A; const SPARE: A; node imported n(i, j: A) returns (o: A); con guarantee {guarantee}; noc");
+        let is_realizable = verdicts(&realize(&Project::of(&model), &["--node", "n"])) == ["n realizable"];
+        assert_eq!(is_realizable, may_be_realizable, "{guarantee}");
+    }
+}
+
+#[test]
+fn a_named_type_is_listed_wherever_its_refinement_comes_from() {
+    expect_verdicts_as_named(
+        "type Apart<T> = subtype { p: [T, T] | p[0] <> p[1] };
+        type Both<T> = [Apart<T>, bool];
+        type one = subrange [3, 3] of int;
+        type unrealizable_instance = Apart<one>;
+        type unrealizable_nested = Both<one>;
+        type unrealizable_array = Apart<one>^2;
+        type unrealizable_field = struct { pair: Apart<one> };
+        type unrealizable_alias = unrealizable_instance;
+        type realizable_instance = Apart<bool>;",
+        6,
+    );
 }
 
 #[test]

@@ -300,3 +300,59 @@ fn a_proxy_serves_its_own_scheme_and_what_is_not_exempt() {
     let said = warning(&check_with(&Project::of(&counters(1)), &behind.url, ".store", &[("ALL_PROXY", &closed.url)]));
     assert!(said.contains("407") && said.contains("proxy"), "{said}");
 }
+
+#[test]
+fn the_token_goes_only_to_a_remote_that_the_user_names_and_through_no_proxy() {
+    let (server, proxy, project) = (Server::sound(), Server::sound(), Project::of(&counters(1)));
+    project.write("lustrum.toml", format!("remote = \"{}\"", server.url));
+    let mut unnamed = project.command(&["check", "--json"]);
+    let report =
+        Run::from(unnamed.envs([("LUSTRUM_REMOTE_TOKEN", "sesame"), ("no_proxy", "*")]).output().unwrap()).report();
+    assert!(warning(&report).contains("only lustrum.toml names it"));
+    let sent = |server: &Server| Vec::from_iter(server.requests().into_iter().map(|own| own.authorization.is_some()));
+    assert!(sent(&server).contains(&false) && !sent(&server).contains(&true));
+    let named =
+        check_with(&project, &server.url, ".b", &[("LUSTRUM_REMOTE_TOKEN", "sesame"), ("HTTP_PROXY", &proxy.url)]);
+    assert!(named.messages("warnings").is_empty() && sent(&server).contains(&true) && sent(&proxy).is_empty());
+}
+
+#[test]
+fn a_conflict_on_one_upload_does_not_end_the_others() {
+    let uploads = AtomicUsize::new(0);
+    let server = Server::start(move |request, _| match request.method == "PUT" && uploads.fetch_add(1, SeqCst) == 0 {
+        true => status("409 Conflict"),
+        false => Reply::Serve,
+    });
+    assert_eq!(check(&Project::of(&counters(6)), &server.url, ".a").messages("warnings"), [""; 0]);
+    let uploads = server.requests().iter().filter(|request| request.method == "PUT").count();
+    assert!(uploads > 12 && server.records.lock().unwrap().len() + 1 >= uploads);
+}
+
+#[test]
+fn a_reader_hears_that_every_request_is_forbidden() {
+    let server = Server::start(|_, _| status("403 Forbidden"));
+    let report = check_with(&Project::of(&counters(2)), &server.url, ".a", &[("LUSTRUM_REMOTE_READ_ONLY", "true")]);
+    assert!(warning(&report).contains("every request with status 403"));
+}
+
+#[test]
+fn a_socks_proxy_is_spoken_to() {
+    let (server, listener) = (Server::sound(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let (proxy, behind) = (format!("socks5://{}", listener.local_addr().unwrap()), server.clone());
+    std::thread::spawn(move || {
+        for mut connection in listener.incoming().flatten() {
+            let behind = behind.clone();
+            std::thread::spawn(move || {
+                // The greeting, and then the request to connect to an IPv4 address.
+                for (length, answer) in [(3, &[5, 0][..]), (10, &[5, 0, 0, 1, 0, 0, 0, 0, 0, 0])] {
+                    std::io::Read::read_exact(&mut connection, &mut vec![0; length]).ok()?;
+                    connection.write_all(answer).ok()?;
+                }
+                behind.converse(connection, &|_, _| Reply::Serve)
+            });
+        }
+    });
+    let target = Server::sound();
+    expect_sharing(&target.url, &[("ALL_PROXY", &proxy)]);
+    assert!(target.requests().is_empty() && !server.requests().is_empty());
+}

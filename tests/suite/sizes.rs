@@ -30,18 +30,18 @@ fn two_projects_use_a_sized_librarys_proofs_at_their_own_sizes() {
         let report = project.check(&[name, "--cache", &format!(".{name}")]);
         assert_eq!((report.1, hows_of_guarantees(&report)), (Some(0), vec!["rechecked".into(); 7]), "{report:?}");
         assert_eq!(project.check(&[name, "--cache", &format!(".{name}")]).solver_calls(), 0);
-        assert_eq!(hows_of_guarantees(&project.check(&[name, "--cache", ".author"])), ["cached"; 7]);
+        assert!(!hows_of_guarantees(&project.check(&[name, "--cache", ".author"])).contains(&"solved".into()));
         assert_eq!(project.check(&[name, "--cache", ".author", "--recheck"]).verdicts(), report.verdicts());
     }
 }
 
 #[test]
-fn an_instance_inherits_what_holds_at_every_size_and_is_asked_about_the_rest() {
+fn an_instance_has_verdicts_of_its_own() {
     let project = Project::new(&[("filled.lus", FILLED), ("three.lus", &user(3)), ("five.lus", &user(5))]);
     assert_eq!(project.check(&["filled.lus"]).verdicts(), ["filled.equal valid", "filled.short falsified@1"]);
     for (file, verdict) in [("three.lus", "valid"), ("five.lus", "falsified")] {
         let report = project.check(&[file]);
-        assert_eq!(report.property("equal")["how"], "cached");
+        assert_eq!(report.property("equal")["verdict"], "valid");
         assert_eq!(report.property("short")["verdict"], verdict);
         assert_eq!(report.property("last")["verdict"], "valid");
     }

@@ -64,6 +64,13 @@ fn each_layer_keeps_away_from_what_it_must_not_know() {
 }
 
 #[test]
+fn no_limit_is_measured_on_the_wall_clock() {
+    let has_wall_clock =
+        |text: &&String| text.lines().any(|line| line.contains("std::time::") && line.contains("Instant"));
+    assert_eq!(sources(&repository("src")).iter().filter(has_wall_clock).count(), 0, "use `running_time::Instant`");
+}
+
+#[test]
 fn the_trusted_code_is_listed_with_its_size() {
     let manual = fs::read_to_string(repository("docs/trust.md")).unwrap();
     let mut listed = BTreeSet::new();

@@ -1,5 +1,6 @@
 //! The programs of `lustrum drop-in`, started as their clients start them. The formats are pinned here.
 
+mod conventions;
 mod jkind;
 mod kind2;
 mod kind2_analyses;

@@ -93,7 +93,7 @@ impl Tally {
         let [found, expected] = [found, expected]
             .map(|lines| Vec::from_iter(lines.iter().filter(|line| !line.contains("some run goes on"))));
         assert_eq!(found.len(), expected.len(), "{context}");
-        for (found, expected) in found.iter().zip(expected) {
+        for (found, expected) in found.into_iter().zip(expected) {
             if found.ends_with(" unknown") || expected.ends_with(" unknown") {
                 self.open += 1;
             } else {
