@@ -7,7 +7,7 @@ use super::positions::{offset, range, uri_of};
 use crate::diagnostic::{FileId, Span};
 use crate::driver::Checker;
 use crate::report::elements::explanation;
-use crate::report::terminal::{Layout, detail, table};
+use crate::report::terminal::{Layout, conflict, detail, table};
 use crate::report::{Property, Report, Verdict};
 use crate::syntax::ast::{Decl, Item, Name, Namespace, NodeDecl, NodeKind};
 
@@ -60,12 +60,8 @@ impl View<'_> {
                 _ if is_open(property.span.file) => 4,
                 _ => continue,
             };
-            add(
-                property.span,
-                severity,
-                format!("{}: {} (in {})", property.name, detail(property), property.node),
-                Vec::new(),
-            );
+            let headline = format!("{}: {} (in {})", property.name, detail(property), property.node);
+            add(property.span, severity, [vec![headline], conflict(property)].concat().join("\n"), Vec::new());
         }
         all.into_iter().map(|(file, diagnostics)| (file, diagnostics.into())).collect()
     }

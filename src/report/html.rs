@@ -22,6 +22,7 @@ fn property(property: &Property, headings: &Headings) -> Json {
         "name": property.name, "kind": property.kind, "verdict": property.verdict, "how": property.how,
         "place": format!("{}:{}", property.file, property.line), "detail": detail(property), "assumes": property.assumes,
         "core": property.explained.as_ref().and_then(|own| own.cores.as_ref()).map(|cores| Vec::from_iter(cores.iter().flat_map(|core| &core.elements))),
+        "conflict": super::terminal::conflict(property),
         "must": property.explained.as_ref().and_then(|own| own.must.as_ref()),
         "steps": property.steps, "rows": property.trace.as_ref().map(|trace| trace.rows.iter().map(row).collect::<Vec<_>>()),
     })

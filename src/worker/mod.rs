@@ -38,6 +38,11 @@ fn quit() -> ! {
 
 pub fn serve(memory_mebibytes: Option<u64>) -> ! {
     let memory = memory_mebibytes.map(MemoryLimit::impose);
+    let mind_the_memory = move || {
+        if memory.is_some_and(MemoryLimit::is_passed) {
+            quit()
+        }
+    };
     // A worker that is stopped or wedged cannot notice its input closing.
     #[cfg(target_os = "linux")]
     unsafe {
@@ -53,9 +58,7 @@ pub fn serve(memory_mebibytes: Option<u64>) -> ! {
     thread::spawn(move || {
         loop {
             thread::sleep(HEARTBEAT);
-            if memory.is_some_and(MemoryLimit::is_passed) {
-                quit();
-            }
+            mind_the_memory();
             if BUSY.load(Ordering::Relaxed) {
                 report(Event::Heartbeat);
             }
@@ -65,6 +68,7 @@ pub fn serve(memory_mebibytes: Option<u64>) -> ! {
     report(Event::Heartbeat);
     while let Ok(order) = orders.recv() {
         if let Order::Start(job, lane) = order {
+            mind_the_memory();
             BUSY.store(true, Ordering::Relaxed);
             let mut news = || if let Order::Tell(news) = orders.try_recv().ok()? { Some(news) } else { None };
             run(*job, lane, &mut news);

@@ -2,7 +2,7 @@
 /**
  * @typedef {{name: string, kind: string, cause: boolean, digital: boolean, cells: string[]}} Row
  * @typedef {{node: string, owner: string, name: string, kind: string, verdict: string, how: string, place: string, detail: string,
- *   assumes: string[], core: ?Requirement[], must: ?Requirement[], steps: ?number, rows: ?Row[]}} Property
+ *   assumes: string[], conflict: string[], core: ?Requirement[], must: ?Requirement[], steps: ?number, rows: ?Row[]}} Property
  * @typedef {{node: string, kind: string, name: string, file: string, line: number, column: number}} Requirement
  * @typedef {{id: string, name: string, place: string, callees: number[], redone: boolean, seconds: ?number, invariant: string[]}} Part
  * @typedef {{file: ?string, line: ?number, message: string}} Message
@@ -162,7 +162,7 @@ function showTable(most) {
   const found = report.properties.filter((property) => words.every((word) => text(property).includes(word)));
   found.sort((a, b) => TONES.indexOf(tone(a)) - TONES.indexOf(tone(b)));
   const row = (/** @type {Property} */ property) => {
-    const how = [property.how, ...property.assumes.map((trusted) => `trusts ${trusted}`)].join("; ");
+    const how = [property.how, ...property.conflict, ...property.assumes.map((trusted) => `trusts ${trusted}`)].join("; ");
     const cells = [chip(tone(property), property.detail), property.node, property.name, property.kind, property.place, how];
     return make("tr", {}, ...cells.map((cell) => make("td", {}, cell)));
   };
