@@ -16,8 +16,9 @@ use super::problem::Fact;
 use super::twins::ValidTwin;
 use super::view::View;
 use crate::goals::endings::Group;
-use crate::goals::{Cone, Constraints, cones, goal_labels, outward, unit_key};
+use crate::goals::{Cone, Constraints, cones, goal_labels, outward, uncertified_unit_key, unit_key};
 use crate::model::{Key, Linked, Term, Trace};
+use crate::store::Shelf;
 
 /// Nothing outside this module can make one:
 ///
@@ -281,6 +282,12 @@ impl UnitVerdicts {
                 Some(Err(_)) => {}
             }
         }
+    }
+
+    /// Whether the store has a record of the unit that may be believed only of the goals that are plainly true.
+    pub fn has_uncertified_record(&self, archive: &Archive) -> bool {
+        let key = uncertified_unit_key(self.deep_key, &Vec::from_iter(self.goals.iter().map(|(label, _)| *label)));
+        archive.takes_shortcuts() && archive.read(Shelf::Index, key).is_some()
     }
 
     fn part_key(&self) -> Key {

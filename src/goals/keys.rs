@@ -12,6 +12,10 @@ pub fn goal_labels(node: &Linked, is_root: bool) -> Vec<u64> {
 
 /// One node has other goals as a root than on its own, so the deep key alone would not do.
 pub fn unit_key(deep_key: Key, labels: &[u64]) -> Key {
-    // Under "unit", stores have verdicts that an instance took from another node's proof.
     Key::of("certified unit", &(deep_key, labels))
+}
+
+/// Under this, stores have verdicts that an instance may have taken from another node's proof.
+pub fn uncertified_unit_key(deep_key: Key, labels: &[u64]) -> Key {
+    Key::of("unit", &(deep_key, labels))
 }

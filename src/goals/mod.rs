@@ -21,7 +21,7 @@ mod view;
 pub use comparison::comparison;
 pub use cone::{Cone, Constraints, cones};
 pub use domains::Domain;
-pub use keys::{goal_labels, unit_key};
+pub use keys::{goal_labels, uncertified_unit_key, unit_key};
 pub use reduction::{Reduced, Reduction, Selection};
 pub use switched::{Droppable, Switched};
 pub use view::{ANY_DEPTH, Depths, Stands, flatten};

@@ -229,9 +229,9 @@ impl Planner {
         let rank = |&(id, node): &(UnitId, &PlannedNode)| {
             (node.standing, node.own_claims, std::cmp::Reverse((self.order[&id.entry], id.node)))
         };
-        let mut winners = FxHashMap::<(Span, Key), (UnitId, &PlannedNode)>::default();
+        let mut winners = FxHashMap::<_, (UnitId, &PlannedNode)>::default();
         for candidate @ (_, node) in &candidates {
-            let best = winners.entry((node.span, node.deep_key)).or_insert(*candidate);
+            let best = winners.entry((node.span, node.instance.clone(), node.deep_key)).or_insert(*candidate);
             if best.0 != candidate.0 && rank(candidate) > rank(best) {
                 *best = *candidate;
             }
@@ -239,7 +239,7 @@ impl Planner {
         let distinct: FxHashSet<_> = winners.values().map(|(_, node)| (node.span, &node.instance)).collect();
         let reached: FxHashSet<Span> = candidates.iter().filter(|own| own.1.is_reached).map(|own| own.1.span).collect();
         let choice = |&(id, node): &(UnitId, &PlannedNode)| {
-            let is_winner = winners[&(node.span, node.deep_key)].0 == id;
+            let is_winner = winners[&(node.span, node.instance.clone(), node.deep_key)].0 == id;
             (id, if is_winner { self.choice(node, reached.contains(&node.span)) } else { Choice::Passed })
         };
         (candidates.iter().map(choice).collect(), distinct.len() < winners.len())

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::induction::Unrolling;
 use crate::model::sample::{Lifetime, lifetime};
 use crate::model::{System, Term};
+use crate::running_time::Instant;
 use crate::smt::Purpose;
 
 /// In terms times steps.
@@ -14,6 +15,8 @@ const FEWEST_STEPS: usize = 8;
 const SIMULATIONS: u64 = 3;
 /// Past so many steps, a run that goes on is not asked whether it can stay as it is.
 const MOST_STEPS_TO_REST: usize = 4;
+/// For runs that the solver keeps making longer.
+const PATIENCE: Duration = Duration::from_millis(60);
 const QUERY_LIMIT: Duration = Duration::from_secs(2);
 
 struct Runs<'a> {
@@ -56,10 +59,10 @@ pub fn longest_run(system: &System) -> Option<usize> {
     let mut path = Unrolling::new(system, true, !system.terms.has_nonlinear());
     path.solver = path.solver.instantiating(system.terms.is_quantified(), Purpose::Refuting);
     let (mut runs, mut too_many) = (Runs { system, path, steps: Vec::new() }, longest + 1);
+    let started = Instant::now();
     while runs.exist(too_many, false)? {
-        if too_many >= steps_for(UNROLLED)
-            || (2..=MOST_STEPS_TO_REST).contains(&too_many) && runs.exist(too_many, true)?
-        {
+        let is_costly = too_many >= steps_for(UNROLLED) || too_many >= FEWEST_STEPS && started.elapsed() > PATIENCE;
+        if is_costly || (2..=MOST_STEPS_TO_REST).contains(&too_many) && runs.exist(too_many, true)? {
             return None;
         }
         (longest, too_many) = (too_many, 2 * too_many);

@@ -66,7 +66,12 @@ impl Attempt {
 
     /// A goal inside a callee that has a stand-in is not in this view, and is left for a finer one.
     pub(super) fn pose(&self, goals: &[usize]) -> Vec<Goal> {
+        let open = Vec::from_iter(goals.iter().copied().filter(|&goal| self.unit.is_open(goal)));
         let posed = self.unit.verdicts.pose(&self.view, goals, self.constraints);
+        let mut plainly_true = open.into_iter().filter(|&goal| !self.unit.is_open(goal)).peekable();
+        if plainly_true.peek().is_some() && self.unit.verdicts.has_uncertified_record(&self.ladder.context.archive) {
+            plainly_true.for_each(|goal| _ = self.unit.notes.settle(goal, true, How::Cached, None));
+        }
         if posed.len() < goals.len() {
             self.unit.announce();
         }

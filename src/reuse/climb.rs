@@ -5,7 +5,7 @@ use std::pin::pin;
 use std::rc::Rc;
 
 use futures::FutureExt;
-use futures::future::{Either, join, select, select_all};
+use futures::future::{Either, select, select_all};
 
 use super::attempt::Attempt;
 use super::consistency::check_consistency;
@@ -34,7 +34,9 @@ struct Climb {
 
 pub async fn climb(ladder: Rc<Ladder>, unit: Rc<Progress>) {
     let mut climb = Climb::new(&ladder, &unit);
-    join(climb.seek_verdicts(), check_consistency(&ladder.context, &unit)).await;
+    climb.seek_verdicts().await;
+    // Any sooner, it would take a worker from the second lane of the goals.
+    check_consistency(&ladder.context, &unit).await;
     narrow_unit(&ladder, &unit).await;
     climb.finish();
     if !unit.is_unfinished() {
