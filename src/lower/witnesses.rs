@@ -58,7 +58,7 @@ impl Witnesses {
         use Binary::*;
         let parts = match &*expr.kind {
             ExprKind::Quantified { universal, body, .. } => {
-                self.expected.extend((*universal == is_goal).then(|| Arc::as_ptr(&expr.kind)));
+                self.expected.extend((*universal == is_goal).then_some(Arc::as_ptr(&expr.kind)));
                 vec![(body, is_goal)]
             }
             ExprKind::Unary(Unary::Not, operand) => vec![(operand, !is_goal)],
