@@ -7,6 +7,7 @@ use indicatif::HumanBytes;
 use serde_json::json;
 
 use super::arguments::{Analysis, Look, Options, PackCommand};
+use super::outputs::Destinations;
 use super::{BAD_INPUT, check, config, is_interrupted, print, print_json, realize, why};
 use crate::diagnostic::counted;
 use crate::driver::Purpose;
@@ -41,6 +42,7 @@ fn export(options: &Options, out: &Path, paths: &[PathBuf], analyses: &[Analysis
             Analysis::Realize => _ = realize::realize(&mut checker),
         }
     }
+    Destinations::of(&checker).admit_pack(out)?;
     let pack = checker.pack(is_interrupted);
     let bytes = packs::write(out, &pack)?;
     check::show(&report, options.json, &Look { quiet: true, ..Look::default() });

@@ -16,7 +16,7 @@ use crate::running_time::Instant;
 
 const FLUSH_EVERY: Duration = Duration::from_millis(500);
 /// For a holder that is suspended.
-pub const PATIENCE: Duration = Duration::from_millis(700);
+pub const PATIENCE: Duration = Duration::from_millis(400);
 const ASK_AGAIN_AFTER: Duration = Duration::from_secs(5);
 
 /// The first byte of a sled key. Shelves keep what every run reads apart from what is large.

@@ -33,6 +33,9 @@ fn no_output_replaces_what_a_run_reads_or_a_source() {
             let run = project.run(&[words[0], "model.lus", words[1], name]);
             assert!(run.code == Some(2) && run.err.contains("no report is written"), "{name}: {run:?}");
         }
+        if name != "proofs.pack" {
+            assert_eq!(project.run(&["pack", "export", name, "model.lus"]).code, Some(2), "{name}");
+        }
         assert_eq!(fs::read(project.path(name)).ok(), before, "{name}");
     }
     for _ in 0..2 {
@@ -139,6 +142,33 @@ fn a_suspended_holder_of_the_store_keeps_no_run_from_it() {
     drop(watcher);
     assert_eq!(project.check(&["more.lus"]).solver_calls(), 0);
     assert_eq!(project.path(".store/pending").read_dir().unwrap().count(), 0);
+}
+
+#[test]
+fn each_command_gets_past_a_lock_that_is_held_with_no_sign_of_life() {
+    for lock in [".store/store.lock", ".store/queue.lock"] {
+        let project = Project::of(&counters(2));
+        assert_eq!(project.run(&["pack", "export", "all.pack"]).code, Some(0));
+        let held = fs::File::open(project.path(lock)).unwrap();
+        held.lock().unwrap();
+        assert_eq!(project.check(&[]).hows(), ["cached"]);
+        for line in ["why", "realize", "explain", "pack import all.pack", "cache stats"] {
+            let run = project.run(&Vec::from_iter(line.split(' ')));
+            assert!(run.code == Some(0) && run.err.is_empty(), "{line} beside {lock}: {run:?}");
+        }
+        drop(held);
+        assert_eq!(project.run(&["why", "--json"]).report().solver_calls(), 0);
+    }
+}
+
+#[test]
+fn a_file_system_with_no_fsync_damages_no_store() {
+    let project = Project::of(&counters(2));
+    project.check(&[]);
+    let library = project.failing_calls(&["fsync", "fdatasync", "sync_file_range"]);
+    let run = Run::from(project.command(&["check"]).env("LD_PRELOAD", library).output().unwrap());
+    assert!(run.code == Some(0) && !run.err.contains("damaged") && !project.path(".store/damaged").exists(), "{run:?}");
+    assert_eq!(project.check(&[]).hows(), ["cached"]);
 }
 
 #[test]

@@ -25,7 +25,10 @@ impl Client {
     }
 
     fn with(project: &Project, words: &[&str], initialization: Json) -> Client {
-        let mut command = project.command(&[&["lsp"], words].concat());
+        Client::of(project.command(&[&["lsp"], words].concat()), initialization)
+    }
+
+    fn of(mut command: std::process::Command, initialization: Json) -> Client {
         let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         let (mut out, (sender, messages)) = (BufReader::new(child.stdout.take().unwrap()), mpsc::channel());
         std::thread::spawn(move || {
@@ -212,4 +215,16 @@ fn half_a_surrogate_pair_and_a_broken_message_end_nothing() {
         std::io::Write::write_all(client.0.stdin.as_mut().unwrap(), message.as_bytes()).unwrap();
     }
     assert_eq!(client.diagnostic("falsified")["range"]["start"]["line"], 1);
+}
+
+#[test]
+fn the_user_is_told_when_the_disk_cannot_be_watched() {
+    for call in ["inotify_init1", "inotify_add_watch"] {
+        let project = Project::of("node n(x: int) returns (); let check x > 0; tel");
+        let mut command = project.command(&["lsp"]);
+        command.env("LD_PRELOAD", project.failing_calls(&[call]));
+        let mut client = Client::of(command, json!({"rootUri": uri(&project, ""), "capabilities": {}}));
+        let told = client.until(|message| message["method"] == "window/showMessage");
+        assert!(told["params"]["message"].as_str().unwrap().contains("cannot watch"), "{told}");
+    }
 }

@@ -111,3 +111,17 @@ fn a_waveform_has_a_name_for_each_signal_and_no_stale_value() {
     });
     assert_eq!(Vec::from_iter(values), ["0.5", "NaN"]);
 }
+
+#[test]
+fn a_junit_case_has_its_file_and_says_all_in_its_content() {
+    let project = Project::new(&[("a.lus", FAILS), ("b.lus", crate::project::HARD), ("c.lus", "node n(")]);
+    project.check(&["--junit", "junit.xml", "--node-timeout", "1"]);
+    let text = project.read("junit.xml");
+    let document = roxmltree::Document::parse(&text).unwrap();
+    let faults = document.descendants().filter(|own| own.has_tag_name("failure") || own.has_tag_name("error"));
+    let files = faults.map(|fault| {
+        assert!(fault.text().unwrap().contains(fault.attribute("message").unwrap()), "{text}");
+        fault.parent().unwrap().attribute("file").unwrap()
+    });
+    assert_eq!(Vec::from_iter(files), ["a.lus", "b.lus", "c.lus"]);
+}

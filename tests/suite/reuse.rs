@@ -129,13 +129,16 @@ fn in_a_flat_model_only_goals_in_the_edits_cone_are_redone() {
 
 #[test]
 fn an_old_invariant_is_repaired_and_an_old_counterexample_replayed() {
-    let project = checked(Project::of(
+    let project = Project::of(
         "node n(go: bool) returns (); var x, y, z: int;
          let x = 0 -> if go then pre x + 1 else pre x; y = 0 -> if go then pre y + 1 else pre y; z = 5 -> pre z;
          check \"p\" x = 777 => y + z >= 777; tel",
-    ));
+    );
+    // On a busy machine IC3 may come first, with a proof that needs no repair or owes nothing to it.
+    let hows = || project.check(&["--engine", "induction"]).hows();
+    assert_eq!(hows(), ["solved"]);
     project.replace("model.lus", "z = 5", "z = 6");
-    assert_eq!(warm(&project).hows(), ["repaired"]);
+    assert_eq!(hows(), ["repaired"]);
 
     let project = checked(Project::example("tank.lus"));
     project.replace("model.lus", "before > 0", "before >= 1");

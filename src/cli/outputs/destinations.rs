@@ -7,6 +7,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use cache_format::pack;
 use rustc_hash::FxHashSet;
 
 use crate::driver::Checker;
@@ -39,6 +40,13 @@ fn is_named_like_a_source(path: &Path) -> bool {
         || is_ignore_file(path)
 }
 
+/// Nothing for a pipe or a device, which reading would disturb.
+fn head(path: &Path) -> Option<Vec<u8>> {
+    let mut head = Vec::new();
+    File::open(Some(path).filter(|path| path.is_file())?).ok()?.take(BYTES_LOOKED_AT).read_to_end(&mut head).ok()?;
+    Some(head)
+}
+
 impl Destinations {
     pub fn of(checker: &Checker) -> Destinations {
         let (settings, workspace) = (checker.settings(), &checker.workspace);
@@ -52,7 +60,7 @@ impl Destinations {
         self.identities.get_or_init(identities).contains(&identity(file))
     }
 
-    /// Why the path must be left alone.
+    /// Why no output may take the path's place.
     fn objection(&self, path: &Path) -> Option<&'static str> {
         let real = real_path(path);
         if is_named_like_a_source(path) {
@@ -65,18 +73,25 @@ impl Destinations {
         if self.was_read(&fs::metadata(path).ok().filter(Metadata::is_file)?) {
             return Some("is a file that this run reads");
         }
-        let mut head = Vec::new();
-        File::open(path).ok()?.take(BYTES_LOOKED_AT).read_to_end(&mut head).ok()?;
-        let is_pack = cache_format::pack::read(&head) != Err(cache_format::Error::NotAPack);
-        is_pack.then_some("is a pack").or_else(|| starts_as_lustre(&decode(&head)).then_some("holds Lustre"))
+        starts_as_lustre(&decode(&head(path)?)).then_some("holds Lustre")
+    }
+
+    fn objection_to_a_report(&self, path: &Path) -> Option<&'static str> {
+        let is_pack = || head(path).is_some_and(|head| pack::read(&head) != Err(cache_format::Error::NotAPack));
+        self.objection(path).or_else(|| is_pack().then_some("is a pack"))
+    }
+
+    pub fn admit_pack(&self, path: &Path) -> Result<()> {
+        let Some(objection) = self.objection(path) else { return Ok(()) };
+        bail!("{} {objection}, so no pack is written to it", path.display())
     }
 
     pub fn may_remove(&self, path: &Path) -> bool {
-        path.is_file() && self.objection(path).is_none()
+        path.is_file() && self.objection_to_a_report(path).is_none()
     }
 
     pub fn create(&self, path: &Path) -> Result<File> {
-        if let Some(objection) = self.objection(path) {
+        if let Some(objection) = self.objection_to_a_report(path) {
             bail!("{} {objection}, so no report is written to it", path.display());
         }
         let created = path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| File::create(path));

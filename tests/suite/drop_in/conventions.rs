@@ -92,7 +92,11 @@ fn no_slicing_keeps_each_assert() {
             node main(x: int) returns (ok: bool); var n: int; {locals};
             let n = 0 -> pre n + 1; {equations} ok = n < 6; --%PROPERTY ok;\ntel;"
         ));
-        assert!(run(&project, "jkind model.lus").out.contains("\nINVALID PROPERTY"), "{equations}");
+        let sliced = run(&project, "jkind model.lus").out;
+        assert!(
+            sliced.contains("\nINVALID PROPERTY") && sliced.contains("\nn ") && !sliced.contains("\nm "),
+            "{sliced}"
+        );
         assert!(run(&project, "jkind -no_slicing model.lus").out.contains("\nVALID PROPERTIES"), "{equations}");
     }
 }
