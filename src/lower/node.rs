@@ -72,7 +72,8 @@ pub fn verbatim(
     let Lowerer { draft, streams, asserts, calls, .. } = lowerer;
     let scalars = streams.iter().flat_map(|(stream, _)| stream.scalars.iter().map(|&term| (term, stream.kind)));
     let callees = calls.into_iter().map(|call| (call.callee, call.arguments));
-    Some((Verbatim { draft, streams: scalars.collect(), asserts }, callees.collect()))
+    let names = streams.iter().flat_map(|(stream, _)| vec![stream.name.clone(); stream.scalars.len()]).collect();
+    Some((Verbatim { draft, streams: scalars.collect(), names, asserts }, callees.collect()))
 }
 
 /// The error of an assumption that reads a current output. `node` is the `Part::Assumptions` of a node that has

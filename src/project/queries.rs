@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 
 use super::conventions;
 use super::database::{Db, File};
-use super::root_asserts::kept_asserts;
+use super::root_asserts::slice_asserts;
 use super::scope::{Reading, decl_at, dialect_of, is_closed, outline, parsed, scope};
 use super::unguarded::reaches_unguarded_pre;
 use crate::diagnostic::{Diagnostic, Span};
@@ -163,8 +163,8 @@ impl World for Surroundings<'_> {
         if conventions::keeps_everything(self.0) {
             return true;
         }
-        let kept = kept_asserts(self.0, Instance::new(self.0, Origin { has_switches: false, ..self.1.clone() }));
-        kept.as_ref().is_none_or(|kept| kept.contains(&span))
+        let slicing = slice_asserts(self.0, Instance::new(self.0, Origin { has_switches: false, ..self.1.clone() }));
+        slicing.as_ref().is_none_or(|slicing| slicing.kept.contains(&span))
     }
 
     fn has_unguarded_pre(&self, name: &Text) -> bool {
@@ -317,7 +317,7 @@ pub fn reads<'db>(db: &'db dyn Db, node: Instance<'db>) -> Result<Reads, Option<
     }
     if node.origin(db).part == Part::Whole && !node.origin(db).has_switches {
         check_assumptions(db, node, own)?;
-        if dialect == Dialect::JKind && own.assert.is_some() && kept_asserts(db, node).is_none() {
+        if dialect == Dialect::JKind && own.assert.is_some() && slice_asserts(db, node).is_none() {
             return Err(Some(Diagnostic::error(own.names.span, format!("`{}`: {TooLarge}", own.names.node))));
         }
     }

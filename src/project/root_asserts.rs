@@ -7,7 +7,6 @@ use rustc_hash::FxHashMap;
 
 use super::database::Db;
 use super::queries::{Instance, Surroundings, declaration, resolve, rules};
-use crate::diagnostic::Span;
 use crate::limits::{self, with_stack};
 use crate::lower::{self, Arguments};
 use crate::syntax::ast::Text;
@@ -24,9 +23,9 @@ fn verbatim<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<WithCallees> {
 
 /// Nothing if the node or a callee has an error, or if they are too large to inline.
 #[salsa::tracked(returns(ref))]
-pub fn kept_asserts<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Vec<Span>> {
+pub fn slice_asserts<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<asserts::Slicing> {
     let tree = Trees { db, built: FxHashMap::default(), open: Vec::new(), generic_instances: 0 }.of(node)?;
-    asserts::kept_asserts(&tree)
+    asserts::slice_asserts(&tree)
 }
 
 /// Recursion is not yet ruled out here, so this cannot be a query that asks itself.

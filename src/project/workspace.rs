@@ -14,6 +14,7 @@ use super::plan::Plan;
 use super::planner::{Planner, Selection};
 use super::program::{Member, program};
 use super::queries::{Instance, invariant, linked, observers, record};
+use super::root_asserts::slice_asserts;
 use super::scope::{Reading, decl_at, includes, parsed, scope};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::files::links::real_path;
@@ -315,6 +316,12 @@ impl Workspace {
     /// The member with a switch for each element in it and under it.
     pub fn with_switches(&self, member: &Member) -> Option<Arc<Linked>> {
         linked(&self.db, Instance::new(&self.db, member.origin.clone()).with_switches(&self.db)).clone()
+    }
+
+    /// By JKind's rules, the root's streams that a dropped assert names.
+    pub fn unconstrained_streams(&self, root: &Member) -> &[Arc<str>] {
+        let slicing = slice_asserts(&self.db, Instance::new(&self.db, root.origin.clone()));
+        slicing.as_ref().map_or(&[], |slicing| &slicing.unconstrained)
     }
 
     /// What a contract has to declare before it states the `invariant`.

@@ -18,6 +18,8 @@ pub struct Verbatim {
     pub draft: Draft,
     /// The scalars of the declared streams, inputs first.
     pub streams: Vec<(Term, StreamKind)>,
+    /// That of each scalar's stream.
+    pub names: Vec<Arc<str>>,
     pub asserts: Vec<(Span, Term)>,
 }
 
@@ -62,15 +64,33 @@ struct Instance<'a> {
     prints: FxHashMap<Term, u64>,
 }
 
-/// The spans of the root's asserts that count. Nothing if the root is too large to inline.
-pub fn kept_asserts(root: &CallTree) -> Option<Vec<Span>> {
+/// What becomes of the root's asserts.
+#[derive(PartialEq)]
+pub struct Slicing {
+    pub kept: Vec<Span>,
+    /// The root's streams that the others name. A run may give them values which those rule out.
+    pub unconstrained: Vec<Arc<str>>,
+}
+
+/// Nothing if the root is too large to inline.
+pub fn slice_asserts(root: &CallTree) -> Option<Slicing> {
     let mut graph = Graph::default();
     let instance = graph.instantiate(root, Vec::new(), None)?;
-    let mut asserts: Vec<(Span, Vec<Vertex>)> =
+    let all: Vec<(Span, Vec<Vertex>)> =
         root.node.asserts.iter().map(|&(span, term)| (span, graph.equation(&instance, term).reads)).collect();
-    graph.retain_related(&mut asserts, &vec![false; graph.equations.len()]);
-    graph.retain_related(&mut asserts, &graph.literals());
-    Some(asserts.into_iter().map(|(span, _)| span).collect())
+    let (mut kept, is_literal) = (all.clone(), graph.literals());
+    graph.retain_related(&mut kept, &vec![false; graph.equations.len()]);
+    graph.retain_related(&mut kept, &is_literal);
+    let kept = Vec::from_iter(kept.into_iter().map(|(span, _)| span));
+    let is_kept = FxHashSet::from_iter(&kept);
+    let dropped = all.iter().filter(|(span, _)| !is_kept.contains(span)).flat_map(|(_, reads)| reads);
+    let dropped = FxHashSet::from_iter(dropped.filter(|&&vertex| !is_literal[vertex]));
+    let is_unconstrained = |scalar: Term| {
+        let vertex = instance.draft.node.terms.as_var(scalar).and_then(|var| instance.vertices.get(&var));
+        vertex.is_some_and(|vertex| dropped.contains(vertex))
+    };
+    let streams = root.node.streams.iter().zip(&root.node.names).filter(|((scalar, _), _)| is_unconstrained(*scalar));
+    Some(Slicing { unconstrained: streams.map(|(_, name)| name.clone()).collect(), kept })
 }
 
 impl Instance<'_> {

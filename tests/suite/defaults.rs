@@ -165,7 +165,7 @@ fn each_command_gets_past_a_lock_that_is_held_with_no_sign_of_life() {
 fn a_file_system_with_no_fsync_damages_no_store() {
     let project = Project::of(&counters(2));
     project.check(&[]);
-    let library = project.failing_calls(&["fsync", "fdatasync", "sync_file_range"]);
+    let library = project.failing_calls(&["fsync", "fdatasync", "sync_file_range"], "EINVAL");
     let run = Run::from(project.command(&["check"]).env("LD_PRELOAD", library).output().unwrap());
     assert!(run.code == Some(0) && !run.err.contains("damaged") && !project.path(".store/damaged").exists(), "{run:?}");
     assert_eq!(project.check(&[]).hows(), ["cached"]);

@@ -222,7 +222,7 @@ fn the_user_is_told_when_the_disk_cannot_be_watched() {
     for call in ["inotify_init1", "inotify_add_watch"] {
         let project = Project::of("node n(x: int) returns (); let check x > 0; tel");
         let mut command = project.command(&["lsp"]);
-        command.env("LD_PRELOAD", project.failing_calls(&[call]));
+        command.env("LD_PRELOAD", project.failing_calls(&[call], "ENOSPC"));
         let mut client = Client::of(command, json!({"rootUri": uri(&project, ""), "capabilities": {}}));
         let told = client.until(|message| message["method"] == "window/showMessage");
         assert!(told["params"]["message"].as_str().unwrap().contains("cannot watch"), "{told}");

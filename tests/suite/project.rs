@@ -138,9 +138,9 @@ impl Project {
         command
     }
 
-    /// A library for `LD_PRELOAD`, in which each of these system calls fails with `EINVAL`.
-    pub fn failing_calls(&self, calls: &[&str]) -> PathBuf {
-        let functions = calls.iter().map(|call| format!("int {call}() {{ errno = EINVAL; return -1; }}\n"));
+    /// A library for `LD_PRELOAD`, in which each of these system calls fails with that error.
+    pub fn failing_calls(&self, calls: &[&str], error: &str) -> PathBuf {
+        let functions = calls.iter().map(|call| format!("int {call}() {{ errno = {error}; return -1; }}\n"));
         self.write(".failing.c", format!("#include <errno.h>\n{}", String::from_iter(functions)));
         let mut compiler = self.prepared(Command::new("cc"), &["-shared", "-fPIC", ".failing.c", "-o", ".failing.so"]);
         assert!(compiler.status().unwrap().success());

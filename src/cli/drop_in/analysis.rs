@@ -71,6 +71,8 @@ impl<Run> Answer<Run> {
 
 pub struct Analysis {
     pub unit: UnitId,
+    /// The root's place among its program's members.
+    member: usize,
     pub root: Arc<Linked>,
     pub goals: Vec<Goal>,
     has_other_goals: bool,
@@ -92,7 +94,16 @@ impl Analysis {
             let goals = Vec::from_iter(reported.map(|(at, site)| Goal::of(&root, at, site)).filter(&is_wanted));
             let (open, has_other_goals) = (Vec::from_iter(0..goals.len()), goals.len() < sites.len());
             let (failed_at, tabulator) = Default::default();
-            analyses.push(Analysis { unit: unit.id, root, goals, has_other_goals, open, failed_at, tabulator });
+            analyses.push(Analysis {
+                unit: unit.id,
+                member: unit.member(),
+                root,
+                goals,
+                has_other_goals,
+                open,
+                failed_at,
+                tabulator,
+            });
         }
         analyses.retain(|analysis| !analysis.goals.is_empty());
         analyses
@@ -144,8 +155,11 @@ impl Analysis {
         self.tabulator.get_or_init(|| super::signals::tabulator(&self.root)).as_ref()
     }
 
-    /// Leaves the streams that are made of what the goals and the constraints are.
-    pub fn leave_out_unrelated_streams(&self, table: &mut Table) {
+    /// Leaves the streams that are made of what the goals and the constraints are, unless a dropped assert names them.
+    pub fn leave_out_unrelated_streams(&self, session: &Session, table: &mut Table) {
+        let workspace = &session.checker.workspace;
+        let unconstrained = workspace.unconstrained_streams(&workspace.members(self.unit.entry)[self.member]);
+        table.rows.retain(|row| !unconstrained.iter().any(|name| **name == *row.name));
         let Some(Tabulator { flat, streams }) = self.tabulator() else { return };
         let system = &flat.system;
         let is_read = system.vars_in_cone(&Vec::from_iter(flat.goals.values().chain(&system.constraints).copied()));

@@ -123,7 +123,7 @@ impl Run<'_> {
         let (root, seconds, steps) = (&self.analysis.root, self.session.seconds(), trace.steps);
         let mut table = self.analysis.table(&self.analysis.goals[at], trace);
         if !self.shows_everything {
-            self.analysis.leave_out_unrelated_streams(&mut table);
+            self.analysis.leave_out_unrelated_streams(self.session, &mut table);
         }
         let shown =
             if self.results.has_xml() { String::new() } else { terminal::table(&table, Look::default().layout(), 0) };
