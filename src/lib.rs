@@ -6,7 +6,6 @@
 mod cdcl;
 pub mod certify;
 pub mod cli;
-pub mod diagnostic;
 pub mod driver;
 pub mod files;
 pub mod goals;
@@ -22,6 +21,7 @@ pub mod report;
 pub mod reuse;
 pub mod running_time;
 pub mod schedule;
+pub mod second_reading;
 pub mod smt;
 pub mod store;
 pub mod syntax;
@@ -29,3 +29,5 @@ pub mod synthesis;
 pub mod trace;
 pub mod typing;
 pub mod worker;
+
+pub use lustre_syntax::diagnostic;

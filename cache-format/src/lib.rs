@@ -3,6 +3,7 @@
 //! This crate knows neither salsa nor Z3, and gives no meaning to a proof. Variants and fields are encoded by
 //! position, so a released type only ever gains variants at its end.
 
+mod audit;
 mod envelope;
 mod key;
 pub mod pack;
@@ -10,6 +11,7 @@ mod progress;
 mod record;
 mod term;
 
+pub use audit::{Answer, Finding};
 pub use envelope::{MAX_RECORD_BYTES, decode, encode};
 pub use key::Key;
 pub use progress::*;

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{History, Key, OpenGoal, Samples, Sort, Term, Value};
+use crate::{Answer, Finding, History, Key, OpenGoal, Samples, Sort, Term, Value};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Record {
@@ -27,6 +27,9 @@ pub enum Record {
     Realization(Box<Realization>),
     /// Whether some constraints end every run. Nothing if a search has not shown that they do.
     Ending(Option<Ending>),
+    /// To the checks of one of the second reading's scripts, as far as the solver got.
+    Answers(Vec<Answer>),
+    Finding(Finding),
 }
 
 impl Record {
@@ -38,6 +41,7 @@ impl Record {
             Record::Proof(_) => "proofs",
             Record::Verdict(_) => "verdicts",
             Record::Ending(_) => "consistency",
+            Record::Answers(_) | Record::Finding(_) => "audits",
             Record::Summary(_) | Record::Survey(_) | Record::Facts(_) => "summaries",
             Record::Realization(_) => "realizations",
             Record::Dependence(_) => "cores and cuts",

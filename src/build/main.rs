@@ -11,7 +11,9 @@ use std::process::Command;
 const FOLDER_VARIABLE: &str = "LUSTRUM_Z3_DIR";
 
 fn main() {
-    println!("cargo:rerun-if-changed=src");
+    for folder in sources::FOLDERS.iter().filter(|folder| std::path::Path::new(folder).exists()) {
+        println!("cargo:rerun-if-changed={folder}");
+    }
     println!("cargo:rustc-env=LUSTRUM_SOURCE_HASH={}", sources::hash().expect("the sources can be read"));
     println!("cargo:rerun-if-env-changed={FOLDER_VARIABLE}");
     match find().and_then(checked) {

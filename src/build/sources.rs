@@ -5,9 +5,14 @@ use std::{fs, io};
 
 use sha2::{Digest, Sha256};
 
+/// A published crate has only the first, and names the versions of the others.
+pub const FOLDERS: [&str; 3] = ["src", "syntax/src", "audit/src"];
+
 pub fn hash() -> io::Result<String> {
     let mut hasher = Sha256::new();
-    add(Path::new("src"), &mut hasher)?;
+    for folder in FOLDERS {
+        add(Path::new(folder), &mut hasher)?;
+    }
     Ok(hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
 }
 

@@ -166,6 +166,16 @@ impl Archive {
         }
     }
 
+    /// The answers to a script of the second reading, or one of its findings.
+    pub fn audit(&self, key: Key) -> Option<Rc<Record>> {
+        self.read(Shelf::Index, key).filter(|_| self.trusts(key))
+    }
+
+    pub fn write_audit(&self, key: Key, record: Record) {
+        assert!(matches!(record, Record::Answers(_) | Record::Finding(_)), "a record that only `certify` may write");
+        self.write(key, record, false);
+    }
+
     pub fn write_hint(&self, key: Key, hint: Hint) {
         let shelf = if matches!(hint, Hint::Samples(_)) { Shelf::Bulk } else { Shelf::Index };
         self.store.borrow_mut().put(shelf, key, Record::Hint(hint));

@@ -7,17 +7,18 @@ use cache_format::{self as disk, Bounds, Record};
 
 use super::archive::{Archive, Stored};
 use super::attestation::{Attestation, Attested};
+use super::derivations::{Inference, Method};
 use super::equivalences::Equivalences;
 use super::stand_in::{StandIn, stands};
-use crate::goals::stand_ins::is_number;
-use crate::goals::{ANY_DEPTH, flatten};
-use crate::model::slice::Slicer;
-use crate::model::{Key, Linked, Term, Value};
+use crate::goals::stand_ins::numeric_outputs;
+use crate::model::slice::slice_with_related_constraints;
+use crate::model::{Key, Linked, Value};
 
 #[derive(Clone)]
 pub struct ProvenBounds {
     pub(super) deep_key: Key,
-    bounds: Rc<[Bounds]>,
+    pub(super) bounds: Rc<[Bounds]>,
+    pub(super) inference: Rc<Inference>,
 }
 
 fn is_within((low, high): &Bounds, (least, most): &Bounds) -> bool {
@@ -36,7 +37,7 @@ impl ProvenBounds {
     pub fn weakened(&self, wider: &[Bounds]) -> Option<ProvenBounds> {
         let follows =
             wider.len() == self.bounds.len() && self.bounds.iter().zip(wider).all(|(own, wide)| is_within(own, wide));
-        follows.then(|| ProvenBounds { deep_key: self.deep_key, bounds: wider.into() })
+        follows.then(|| ProvenBounds { bounds: wider.into(), ..self.clone() })
     }
 }
 
@@ -45,18 +46,16 @@ pub struct Outputs {
     deep_key: Key,
     system: disk::System,
     key: Key,
+    inference: Rc<Inference>,
 }
 
 impl Outputs {
     /// Nothing if the node is too large.
     pub fn new(node: &Arc<Linked>, stand_ins: &[StandIn], equivalences: &Equivalences) -> Option<Outputs> {
-        let mut flat = flatten(node, false, (&stands(stand_ins), ANY_DEPTH), &|node| equivalences.body(node)).ok()?;
-        let body = flat.instances[0].body.clone();
-        let numbers = body.outputs.iter().filter(|&&output| is_number(body.terms.sort(output)));
-        let observed: Vec<Term> = numbers.map(|&output| flat.term(0, output)).collect();
-        let slicer = Slicer::new(&flat.system);
-        let slice = slicer.slice(&observed, &slicer.related_constraints(&observed));
-        Some(Outputs { deep_key: equivalences.deep_key(node), key: slice.key("summary"), system: slice.system })
+        let (flat, observed) = numeric_outputs(node, &stands(stand_ins), &|node| equivalences.body(node))?;
+        let slice = slice_with_related_constraints(&flat.system, &observed);
+        let (deep_key, key) = (equivalences.deep_key(node), slice.key("summary"));
+        Some(Outputs { deep_key, key, system: slice.system, inference: Inference::new(stand_ins, Method::Bounds(key)) })
     }
 
     pub fn system(&self) -> &disk::System {
@@ -69,7 +68,11 @@ impl Outputs {
     }
 
     fn proven(&self, summary: &disk::Summary) -> ProvenBounds {
-        ProvenBounds { deep_key: self.deep_key, bounds: summary.bounds.as_slice().into() }
+        ProvenBounds {
+            deep_key: self.deep_key,
+            bounds: summary.bounds.as_slice().into(),
+            inference: self.inference.clone(),
+        }
     }
 
     pub fn recall(&self, archive: &Archive) -> Option<Stored<ProvenBounds>> {

@@ -7,23 +7,26 @@ use cache_format::{self as disk, Formulas, Record};
 
 use super::archive::{Archive, Stored};
 use super::attestation::{Attestation, Attested};
+use super::derivations::{Inference, Method};
 use super::equivalences::Equivalences;
 use super::problem::Fact;
 use super::stand_in::{StandIn, stands};
 use crate::goals::{Cone, Constraints, cones, ports};
 use crate::model::readings::Reach;
-use crate::model::slice::Slicer;
+use crate::model::slice::slice_with_related_constraints;
 use crate::model::{Key, Linked};
 
 #[derive(Clone)]
 pub struct ProvenFacts {
     pub(super) deep_key: Key,
-    facts: Rc<[Formulas]>,
+    pub(super) facts: Rc<[Formulas]>,
+    /// Nothing for those that were recalled by their deep key.
+    pub(super) inference: Option<Rc<Inference>>,
 }
 
 impl ProvenFacts {
     pub fn none(deep_key: Key) -> ProvenFacts {
-        ProvenFacts { deep_key, facts: Rc::default() }
+        ProvenFacts { deep_key, facts: Rc::default(), inference: None }
     }
 
     pub fn facts(&self) -> &[Formulas] {
@@ -45,13 +48,13 @@ impl ProvenFacts {
     pub fn recall(deep_key: Key, sought: Key, archive: &Archive) -> Option<ProvenFacts> {
         let key = archive.takes_shortcuts().then(|| ProvenFacts::key(deep_key, sought))?;
         let Record::Facts(facts) = &*archive.read_if_used_today(key)? else { return None };
-        Some(ProvenFacts { deep_key, facts: facts.as_slice().into() })
+        Some(ProvenFacts { deep_key, facts: facts.as_slice().into(), inference: None })
     }
 
     /// Only the wanted ones, if they are all among these.
     pub fn narrowed(&self, wanted: &[Formulas]) -> Option<ProvenFacts> {
         let has_all = wanted.iter().all(|fact| self.facts.contains(fact));
-        has_all.then(|| ProvenFacts { deep_key: self.deep_key, facts: wanted.into() })
+        has_all.then(|| ProvenFacts { facts: wanted.into(), ..self.clone() })
     }
 }
 
@@ -61,6 +64,7 @@ pub struct Ports {
     system: disk::System,
     labels: Vec<u64>,
     key: Key,
+    inference: Rc<Inference>,
 }
 
 impl Ports {
@@ -72,12 +76,13 @@ impl Ports {
         equivalences: &Equivalences,
     ) -> Option<Ports> {
         let (flat, readings) = ports::observed(node, reach, &stands(stand_ins), &|own| equivalences.body(own))?;
-        let slicer = Slicer::new(&flat.system);
-        let slice = slicer.slice(&readings, &slicer.related_constraints(&readings));
+        let slice = slice_with_related_constraints(&flat.system, &readings);
+        let key = Key::of("survey", &(&slice.system, variety));
         Some(Ports {
             deep_key: equivalences.deep_key(node),
             labels: slice.vars.iter().map(|&var| flat.labels[var]).collect(),
-            key: Key::of("survey", &(&slice.system, variety)),
+            key,
+            inference: Inference::new(stand_ins, Method::Survey(key, reach)),
             system: slice.system,
         })
     }
@@ -97,7 +102,8 @@ impl Ports {
     }
 
     fn proven(&self, survey: &disk::Survey) -> (ProvenFacts, disk::Invariant) {
-        (ProvenFacts { deep_key: self.deep_key, facts: survey.facts.as_slice().into() }, survey.invariant.clone())
+        let (facts, inference) = (survey.facts.as_slice().into(), Some(self.inference.clone()));
+        (ProvenFacts { deep_key: self.deep_key, facts, inference }, survey.invariant.clone())
     }
 
     pub fn recall(&self, archive: &Archive) -> Option<Stored<(ProvenFacts, disk::Invariant)>> {
@@ -123,6 +129,7 @@ impl Ports {
 /// The goal that some facts hold of a node.
 pub struct Conjecture {
     facts: ProvenFacts,
+    stand_ins: Vec<StandIn>,
     cone: Rc<Cone>,
     labels: Vec<u64>,
 }
@@ -140,7 +147,8 @@ impl Conjecture {
         let each = ports::stated(&mut flat.system.terms, &readings, facts)?;
         let goal = flat.system.terms.conjoin(&each);
         Some(Conjecture {
-            facts: ProvenFacts { deep_key: equivalences.deep_key(node), facts: facts.into() },
+            facts: ProvenFacts { deep_key: equivalences.deep_key(node), facts: facts.into(), inference: None },
+            stand_ins: stand_ins.to_vec(),
             cone: cones(&Rc::new(flat.system), &[goal], Constraints::Related).pop()?,
             labels: flat.labels,
         })
@@ -156,6 +164,7 @@ impl Conjecture {
     }
 
     pub fn proven(&self, fact: &Fact) -> Option<ProvenFacts> {
-        fact.proves(&self.cone).then(|| self.facts.clone())
+        let method = Method::Conjecture(self.facts.facts.clone(), fact.proof().filter(|_| fact.proves(&self.cone))?);
+        Some(ProvenFacts { inference: Some(Inference::new(&self.stand_ins, method)), ..self.facts.clone() })
     }
 }

@@ -6,18 +6,28 @@ use std::sync::Arc;
 use cache_format::Interface;
 
 use super::bounds::ProvenBounds;
+use super::derivations::Inference;
 use super::equivalences::Equivalences;
 use super::port_facts::ProvenFacts;
 use super::problem::Fact;
-use super::verdicts::UnitVerdicts;
+use super::verdicts::{UnitVerdicts, Verdict};
 use crate::goals::{ANY_DEPTH, Cone, Constraints, Stands, cones, flatten, ports, stand_ins};
-use crate::model::Linked;
 use crate::model::flatten::Stand;
+use crate::model::{Linked, Role};
 
 #[derive(Clone)]
 pub struct StandIn {
     callee: Arc<Linked>,
     stand: Stand,
+    /// The goals of the callee that it states.
+    guarantees: Rc<[(usize, Verdict)]>,
+    inferred: Option<Inferred>,
+}
+
+#[derive(Clone)]
+enum Inferred {
+    Bounds(ProvenBounds),
+    Facts(ProvenFacts),
 }
 
 pub fn stands(stand_ins: &[StandIn]) -> Stands {
@@ -25,19 +35,29 @@ pub fn stands(stand_ins: &[StandIn]) -> Stands {
 }
 
 impl StandIn {
+    fn new(callee: &Arc<Linked>, stand: Stand) -> StandIn {
+        StandIn { callee: callee.clone(), stand, guarantees: Rc::default(), inferred: None }
+    }
+
     /// Those of the callee's guarantees that are proven so far.
     pub fn by_contract(callee: &Arc<Linked>, verdicts: &UnitVerdicts, equivalences: &Equivalences) -> Option<StandIn> {
-        let stand = stand_ins::by_contract(callee, |goal| verdicts.is_valid(Linked::goal_label(goal)))?;
-        (verdicts.deep_key == equivalences.deep_key(callee)).then(|| StandIn { callee: callee.clone(), stand })
+        let goals =
+            callee.contract.as_ref()?.body.goals.iter().enumerate().filter(|(_, (role, _))| *role == Role::Guarantee);
+        let guarantees: Rc<[_]> =
+            goals.filter_map(|(goal, _)| Some((goal, verdicts.if_valid(Linked::goal_label(goal))?))).collect();
+        let stand = stand_ins::by_contract(callee, |goal| guarantees.binary_search_by_key(&goal, |own| own.0).is_ok())?;
+        (verdicts.deep_key == equivalences.deep_key(callee))
+            .then(|| StandIn { guarantees, ..StandIn::new(callee, stand) })
     }
 
     pub fn by_nothing(callee: &Arc<Linked>) -> StandIn {
-        StandIn { callee: callee.clone(), stand: stand_ins::by_nothing(callee) }
+        StandIn::new(callee, stand_ins::by_nothing(callee))
     }
 
     pub fn with_facts(&self, proven: &ProvenFacts, equivalences: &Equivalences) -> Option<StandIn> {
         let stand = ports::constrained(&self.stand, proven.facts())?;
-        (proven.deep_key == equivalences.deep_key(&self.callee)).then(|| StandIn { callee: self.callee.clone(), stand })
+        let inferred = Some(Inferred::Facts(proven.clone()));
+        (proven.deep_key == equivalences.deep_key(&self.callee)).then(|| StandIn { stand, inferred, ..self.clone() })
     }
 
     pub fn callee(&self) -> &Arc<Linked> {
@@ -50,7 +70,22 @@ impl StandIn {
 
     pub fn by_bounds(callee: &Arc<Linked>, proven: &ProvenBounds, equivalences: &Equivalences) -> Option<StandIn> {
         let stand = stand_ins::by_bounds(callee, proven.bounds());
-        (proven.deep_key == equivalences.deep_key(callee)).then(|| StandIn { callee: callee.clone(), stand })
+        let inferred = Some(Inferred::Bounds(proven.clone()));
+        (proven.deep_key == equivalences.deep_key(callee)).then(|| StandIn { inferred, ..StandIn::new(callee, stand) })
+    }
+
+    pub fn guarantees(&self) -> &[(usize, Verdict)] {
+        &self.guarantees
+    }
+
+    /// What it says beyond the contract, and how that was proven.
+    pub fn inferred(&self) -> Option<(Stand, &Inference)> {
+        Some(match self.inferred.as_ref()? {
+            Inferred::Bounds(proven) => (stand_ins::by_bounds(&self.callee, &proven.bounds), &proven.inference),
+            Inferred::Facts(proven) => {
+                (ports::constrained(&stand_ins::by_nothing(&self.callee), &proven.facts)?, proven.inference.as_ref()?)
+            }
+        })
     }
 }
 
@@ -65,7 +100,7 @@ impl Conformance {
     pub fn new(callee: &Arc<Linked>, interface: &Interface, equivalences: &Equivalences) -> Option<Conformance> {
         let mut flat = flatten(callee, false, (&Stands::default(), ANY_DEPTH), &|node| equivalences.body(node)).ok()?;
         let goal = stand_ins::conformance(&mut flat, interface)?;
-        let stand_in = StandIn { callee: callee.clone(), stand: stand_ins::by_interface(callee, interface)? };
+        let stand_in = StandIn::new(callee, stand_ins::by_interface(callee, interface)?);
         Some(Conformance { stand_in, cone: cones(&Rc::new(flat.system), &[goal], Constraints::Related).pop()? })
     }
 

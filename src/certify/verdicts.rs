@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::archive::Archive;
 use super::carried::StoredProof;
+use super::derivations::Abstraction;
 use super::endings::{Ending, ProvenEnding};
 use super::equivalences::Equivalences;
 use super::problem::Fact;
@@ -23,7 +24,7 @@ use crate::store::Shelf;
 /// Nothing outside this module can make one:
 ///
 /// ```compile_fail,E0451
-/// lustrum::certify::Verdict { counterexample: None, is_final: true, proof: None };
+/// lustrum::certify::Verdict { counterexample: None, is_final: true, proof: None, abstraction: None };
 /// ```
 ///
 /// It is read back only from the store's own checksummed index.
@@ -32,15 +33,31 @@ pub struct Verdict {
     counterexample: Option<Arc<Trace>>,
     is_final: bool,
     proof: Option<(Key, u32)>,
+    #[serde(skip)]
+    abstraction: Option<Rc<Abstraction>>,
 }
 
 impl Verdict {
     fn valid(proof: Option<(Key, u32)>) -> Verdict {
-        Verdict { counterexample: None, is_final: true, proof }
+        Verdict { counterexample: None, is_final: true, proof, abstraction: None }
+    }
+
+    fn under(self, view: &View) -> Verdict {
+        Verdict { abstraction: view.abstraction.clone(), ..self }
+    }
+
+    /// That of the view under which it was proven.
+    pub fn abstraction(&self) -> Option<&Rc<Abstraction>> {
+        self.abstraction.as_ref()
+    }
+
+    /// For one that is kept long, and never audited in full.
+    pub fn forget_abstraction(&mut self) {
+        self.abstraction = None;
     }
 
     fn falsified(trace: Trace) -> Verdict {
-        Verdict { counterexample: Some(Arc::new(trace)), is_final: true, proof: None }
+        Verdict { counterexample: Some(Arc::new(trace)), ..Verdict::valid(None) }
     }
 
     pub fn is_valid(&self) -> bool {
@@ -146,8 +163,8 @@ impl UnitVerdicts {
         self.goals.len() - 1
     }
 
-    pub(super) fn is_valid(&self, label: u64) -> bool {
-        self.goals.iter().any(|(own, verdict)| *own == label && verdict.get().is_some_and(Verdict::is_valid))
+    pub(super) fn if_valid(&self, label: u64) -> Option<Verdict> {
+        self.goals.iter().find(|(own, _)| *own == label)?.1.get().filter(|verdict| verdict.is_valid()).cloned()
     }
 
     /// Two certified verdicts that disagree mean a fault in lustrum or in Z3, and neither is to be shown.
@@ -172,7 +189,7 @@ impl UnitVerdicts {
         let (mut posed, mut terms) = (Vec::new(), Vec::new());
         for &at in goals {
             match view.goal(self.label(at)) {
-                Some(Term::TRUE) => self.settle(at, Verdict::valid(None)),
+                Some(Term::TRUE) => self.settle(at, Verdict::valid(None).under(view)),
                 Some(term) => {
                     posed.push(at);
                     terms.push(term);
@@ -197,7 +214,7 @@ impl UnitVerdicts {
             inlined.replay(goal.label, &trace).filter(|replayed| replayed.steps == trace.steps)
         };
         let verdict = match &fact.verdict {
-            disk::Verdict::Valid { .. } => Some(Verdict::valid(fact.proof())),
+            disk::Verdict::Valid { .. } => Some(Verdict::valid(fact.proof()).under(&goal.view)),
             disk::Verdict::Falsified(trace) => replay(trace).map(Verdict::falsified),
         };
         let Some(verdict) = verdict else { return false };

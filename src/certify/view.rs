@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::derivations::Abstraction;
 use super::equivalences::Equivalences;
 use super::stand_in::{StandIn, stands};
 use crate::goals::{Depths, flatten};
@@ -19,13 +20,19 @@ pub struct View {
     system: Rc<System>,
     labels: Vec<u64>,
     goals: FxHashMap<u64, Term>,
-    has_stand_ins: bool,
+    /// Nothing if every callee is inlined.
+    pub(super) abstraction: Option<Rc<Abstraction>>,
 }
 
 impl View {
     fn of(root: &Arc<Linked>, flat: Flat) -> View {
-        let has_stand_ins = flat.instances.iter().any(|instance| instance.is_summary);
-        View { root: root.clone(), system: Rc::new(flat.system), labels: flat.labels, goals: flat.goals, has_stand_ins }
+        View {
+            root: root.clone(),
+            system: Rc::new(flat.system),
+            labels: flat.labels,
+            goals: flat.goals,
+            abstraction: None,
+        }
     }
 
     pub fn inlined(root: &Arc<Linked>, equivalences: &Equivalences) -> Result<View, TooLarge> {
@@ -39,7 +46,10 @@ impl View {
         depths: Depths,
         equivalences: &Equivalences,
     ) -> Result<View, TooLarge> {
-        Ok(View::of(root, flatten(root, true, (&stands(stand_ins), depths), &|node| equivalences.body(node))?))
+        let flat = flatten(root, true, (&stands(stand_ins), depths.clone()), &|node| equivalences.body(node))?;
+        let has_stand_ins = flat.instances.iter().any(|instance| instance.is_summary);
+        let abstraction = has_stand_ins.then(|| Rc::new(Abstraction { stand_ins: stand_ins.to_vec(), depths }));
+        Ok(View { abstraction, ..View::of(root, flat) })
     }
 
     /// The inlined unit that goes with its Horn clauses, and the terms that `Main` is applied to.
@@ -64,13 +74,13 @@ impl View {
     }
 
     pub fn has_stand_ins(&self) -> bool {
-        self.has_stand_ins
+        self.abstraction.is_some()
     }
 
     /// The whole run up to where it first breaks the goal, if it does and this view has the real bodies. Both go by
     /// labels.
     pub(super) fn replay(&self, label: u64, trace: &Trace) -> Option<Trace> {
-        let goal = self.goal(label).filter(|_| !self.has_stand_ins)?;
+        let goal = self.goal(label).filter(|_| !self.has_stand_ins())?;
         let numbers: FxHashMap<u64, u64> = self.system.free_vars().map(|var| (self.labels[var], var as u64)).collect();
         let mut replayed = trace.renamed(|label| numbers.get(&label).copied());
         Sampler::new(&self.system).complete(&mut replayed);

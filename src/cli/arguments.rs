@@ -72,6 +72,22 @@ pub enum Command {
         #[arg(long)]
         poll: bool,
     },
+    /// Verify, and then check each verdict against a second reading of the source
+    #[command(
+        after_help = "Examples:\n  lustrum audit models/\n  lustrum audit --evidence evidence models/\n  lustrum audit --from evidence"
+    )]
+    Audit {
+        #[command(flatten)]
+        sources: Sources,
+        #[command(flatten)]
+        outputs: Outputs,
+        /// Also write the sources, the verdicts and the scripts that confirm them
+        #[arg(long, value_name = "DIR")]
+        evidence: Option<PathBuf>,
+        /// Check such a folder, with no store and no search
+        #[arg(long, value_name = "DIR", conflicts_with_all = ["evidence", "paths", "events", "junit", "sarif", "html", "traces", "certificates"])]
+        from: Option<PathBuf>,
+    },
     /// Say what `check` would redo and why, without solving
     Explain {
         #[command(flatten)]

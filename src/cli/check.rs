@@ -17,19 +17,7 @@ use crate::report::{Report, elements, messages};
 
 pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, extracts: bool) -> Result<u8> {
     let mut checker = start(outputs.first_settings(options, &paths[0])?, paths, outputs.purpose());
-    let mut events = outputs.events.then(Follower::default);
-    let mut progress = Progress::new(events.is_none());
-    wait(&mut checker, |checker| match &mut events {
-        Some(events) => _ = events.print_verdicts(checker),
-        None => progress.show(checker),
-    });
-    drop(progress);
-    let mut report = Report::of(&mut checker);
-    outputs.write(&mut report, &mut checker);
-    match &mut events {
-        Some(events) => events.print_done(Some(&mut checker), &report),
-        None => show(&report, options.json, &outputs.look),
-    };
+    let report = follow(&mut checker, (options, outputs), Report::of);
     if extracts {
         checker.extract_interfaces();
         finish(&mut checker);
@@ -38,7 +26,29 @@ pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, extracts: bo
     Ok(report.exit_code())
 }
 
-fn start(settings: Settings, paths: &[PathBuf], purpose: Purpose) -> Checker {
+/// Waits for the verdicts, and shows and writes the report that `conclude` makes of them.
+pub fn follow(
+    checker: &mut Checker,
+    (options, outputs): (&Options, &Outputs),
+    conclude: impl FnOnce(&mut Checker) -> Report,
+) -> Report {
+    let mut events = outputs.events.then(Follower::default);
+    let mut progress = Progress::new(events.is_none());
+    wait(checker, |checker| match &mut events {
+        Some(events) => _ = events.print_verdicts(checker),
+        None => progress.show(checker),
+    });
+    drop(progress);
+    let mut report = conclude(checker);
+    outputs.write(&mut report, checker);
+    match &mut events {
+        Some(events) => events.print_done(Some(checker), &report),
+        None => show(&report, options.json, &outputs.look),
+    };
+    report
+}
+
+pub fn start(settings: Settings, paths: &[PathBuf], purpose: Purpose) -> Checker {
     let mut checker = Checker::new(settings, purpose);
     catch_interrupts();
     checker.open(paths);

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod arguments;
+mod audit;
 mod cache;
 
 mod check;
@@ -101,6 +102,10 @@ fn dispatch(Cli { command, options }: Cli) -> Result<u8> {
     match command {
         Command::Check { sources, outputs, extract } => check::run(&options, &sources.paths, &outputs, extract),
         Command::Watch { sources, outputs, poll } => watch::run(&options, &sources.paths, &outputs, poll),
+        Command::Audit { from: Some(folder), outputs, .. } => audit::from_bundle(&options, &folder, &outputs.look),
+        Command::Audit { sources, outputs, evidence, .. } => {
+            audit::run(&options, &sources.paths, &outputs, evidence.as_deref())
+        }
         Command::Explain { sources } => explain::run(&options, &sources.paths),
         Command::Why { asked, all, must, html } => {
             why::run(&options, &asked, if all { Sought::AllCores } else { Sought::Core { with_must: must } }, html)

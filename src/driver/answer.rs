@@ -4,9 +4,12 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use audit::{Depth, Finding};
 use serde::{Deserialize, Serialize};
 
+use super::audits::{Audited, DISPUTED, UnitAudit, disagreement, unlisted};
 use crate::certify::Verdict;
+use crate::diagnostic::Diagnostic;
 use crate::model::{Constraint, Linked, Trace};
 use crate::project::PlannedUnit;
 use crate::prove::How;
@@ -33,6 +36,8 @@ pub struct Answer {
     /// It is not if the run was cut short before that.
     is_consistency_settled: bool,
     pub is_too_large: bool,
+    /// Nothing unless its verdicts are to be audited.
+    pub audit: Option<Box<UnitAudit>>,
     /// The report that it was last looked up for. For a later one it counts as reused.
     round: u64,
 }
@@ -61,14 +66,19 @@ impl Answer {
             inconsistency: None,
             is_consistency_settled: false,
             is_too_large: false,
+            audit: None,
             round: 0,
         }
     }
 
-    pub fn update(&mut self, progress: &Progress, round: u64) {
+    /// `depth` is that of the run's audits, if it makes any.
+    pub fn update(&mut self, progress: &Progress, round: u64, depth: Option<Depth>) {
         assert_eq!(progress.verdicts.consistency(), self.outcomes.len(), "a unit has other goals than were planned");
         for (goal, outcome) in self.outcomes.iter_mut().enumerate() {
             let old = std::mem::replace(outcome, progress.outcome(goal));
+            if let (Some(Outcome::Settled { verdict, .. }), false) = (&mut *outcome, depth == Some(Depth::Full)) {
+                verdict.forget_abstraction();
+            }
             if trace_address(&old) != trace_address(outcome) {
                 self.tables.get_mut().retain(|(site, _)| *site != goal);
             }
@@ -79,14 +89,26 @@ impl Answer {
         self.inconsistency =
             ending.map(|(own, node)| Inconsistency { step: own.step, conflict: node.constraints(&own.conflict) });
         (self.is_too_large, self.round) = (progress.is_too_large(), round);
+        if depth.is_some_and(|depth| depth == Depth::Full || self.node.as_ref().is_some_and(|node| node.needs_audit)) {
+            self.audit.get_or_insert_default();
+        }
     }
 
-    fn verdicts(&self) -> impl Iterator<Item = Option<&Verdict>> {
+    pub fn awaits_audit(&self) -> bool {
+        self.audit.as_ref().is_some_and(|audit| audit.is_behind(self))
+    }
+
+    fn has_passed_any_audit(&self) -> bool {
+        !self.awaits_audit() && self.audit.as_ref().is_none_or(|audit| audit.is_passed())
+    }
+
+    pub fn verdicts(&self) -> impl Iterator<Item = Option<&Verdict>> {
         self.outcomes.iter().map(|outcome| outcome.as_ref()?.verdict())
     }
 
     pub fn is_proven(&self) -> bool {
         self.is_done
+            && self.has_passed_any_audit()
             && self.inconsistency.is_none()
             && self.verdicts().all(|verdict| verdict.is_some_and(Verdict::is_valid))
     }
@@ -120,7 +142,9 @@ impl Answer {
     /// Nothing if a goal has no final verdict.
     pub fn save(&self, shows_callees: bool) -> Option<SavedAnswer> {
         let verdicts = self.verdicts().map(|verdict| verdict.filter(|own| own.is_final()).cloned());
-        let verdicts = verdicts.collect::<Option<_>>().filter(|_| self.is_done && self.is_consistency_settled)?;
+        let verdicts = verdicts
+            .collect::<Option<_>>()
+            .filter(|_| self.is_done && self.is_consistency_settled && self.has_passed_any_audit())?;
         self.tabulate(shows_callees);
         let tables = self.tables.borrow().iter().map(|(site, own)| (*site, own.steps, own.rows.clone())).collect();
         Some(SavedAnswer { is_root: self.is_root, inconsistency: self.inconsistency.clone(), verdicts, tables })
@@ -138,6 +162,7 @@ impl Answer {
             inconsistency: saved.inconsistency,
             is_consistency_settled: true,
             is_too_large: false,
+            audit: None,
             round: 0,
         }
     }
@@ -153,11 +178,17 @@ pub struct AnsweredUnit<'a> {
 }
 
 impl AnsweredUnit<'_> {
-    /// For each site. A goal that is still being worked on has none.
+    /// For each site. A goal that is still being worked on or audited has none, and a refuted verdict is unknown.
     pub fn outcomes(&self) -> impl Iterator<Item = Option<Outcome>> {
         (0..self.planned.sites.len()).map(|site| {
             let answer = self.answer?;
             Some(match answer.outcomes[site].clone()? {
+                Outcome::Settled { .. } if answer.audit.as_ref().is_some_and(|audit| !audit.has_seen(site)) => {
+                    return None;
+                }
+                _ if matches!(self.finding(site), Some(Finding::Refuted(_))) => {
+                    Outcome::Unknown(Rc::new(Unknown { reason: DISPUTED.into(), ..Unknown::default() }))
+                }
                 Outcome::Settled { verdict, .. } if answer.round < self.round => {
                     Outcome::Settled { verdict, how: How::Cached, engine: None }
                 }
@@ -170,18 +201,64 @@ impl AnsweredUnit<'_> {
     }
 
     pub fn is_done(&self) -> bool {
-        self.answer.is_some_and(|answer| answer.is_done)
+        self.answer.is_some_and(|answer| answer.is_done && !answer.awaits_audit())
+    }
+
+    fn audit(&self) -> Option<&UnitAudit> {
+        self.answer?.audit.as_deref()
+    }
+
+    pub fn finding(&self, site: usize) -> Option<&Finding> {
+        self.audit()?.finding(site)
+    }
+
+    pub fn finding_on_the_ending(&self) -> Option<&Finding> {
+        self.audit()?.finding_on_the_ending()
+    }
+
+    pub fn audited(&self) -> Option<&Audited> {
+        self.audit()?.last.as_ref()
+    }
+
+    /// Where the second reading disagrees.
+    pub fn disagreements(&self) -> Vec<Diagnostic> {
+        let (Some(answer), Some(audit), node) = (self.answer, self.audit(), self.planned.node) else {
+            return Vec::new();
+        };
+        let mut found = Vec::from_iter(audit.unlisted().iter().map(|(span, name)| unlisted(&node.name, *span, name)));
+        for ((at, site), verdict) in self.planned.sites.iter().enumerate().zip(answer.verdicts()) {
+            let Some(Finding::Refuted(why)) = audit.finding(at) else { continue };
+            let said = match verdict.map(|own| (own.is_valid(), site.kind.seeks_witness())) {
+                Some((true, false)) => "valid",
+                Some((true, true)) => "unreachable",
+                Some((false, false)) => "falsified",
+                Some((false, true)) => "reachable",
+                None => "a claim",
+            };
+            found.push(disagreement(
+                site.span,
+                &format!("it takes `{}` of `{}` for {said}, but {why}", site.name, node.name),
+            ));
+        }
+        if let Some(Finding::Refuted(why)) = audit.finding_on_the_ending() {
+            found.push(disagreement(node.span, &format!("it takes every run of `{}` to end, but {why}", node.name)));
+        }
+        found
     }
 
     pub fn inconsistency(&self) -> Option<&Inconsistency> {
-        self.answer?.inconsistency.as_ref()
+        let is_borne_out =
+            |audit: &UnitAudit| !matches!(audit.finding_on_the_ending(), None | Some(Finding::Refuted(_)));
+        self.answer?.inconsistency.as_ref().filter(|_| self.audit().is_none_or(is_borne_out))
     }
 
     /// The table of each counterexample, by site.
     pub fn tables(&self) -> Vec<(usize, Rc<Table>)> {
         let Some(answer) = self.answer else { return Vec::new() };
         answer.tabulate(self.shows_callees);
-        answer.tables.borrow().clone()
+        let outcomes = Vec::from_iter(self.outcomes());
+        let is_shown = |site: usize| outcomes[site].as_ref().is_some_and(|outcome| outcome.verdict().is_some());
+        answer.tables.borrow().iter().filter(|(site, _)| is_shown(*site)).cloned().collect()
     }
 
     /// Nothing if it has not had to be lowered.

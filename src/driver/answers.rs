@@ -5,12 +5,15 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use audit::Depth;
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::answer::{Answer, SavedAnswer};
+use super::audits::Audits;
 use crate::diagnostic::FileId;
 use crate::model::{Key, Linked};
-use crate::project::{Member, Planner, UnitId};
+use crate::project::{Member, Planner, UnitId, Workspace};
 use crate::reuse::{Ladder, Progress, is_worth_extracting};
 
 pub type SavedAnswers = Vec<(FileId, Vec<(usize, SavedAnswer)>)>;
@@ -36,6 +39,13 @@ pub struct Answers {
     retried: Vec<(UnitId, Rc<Progress>)>,
     /// Units that have been proven with their callees inlined.
     flat_proofs: FxHashMap<UnitId, Rc<Progress>>,
+    /// Nothing if the run makes no audits.
+    depth: Option<Depth>,
+    /// The units with a verdict that is still to be audited, in the order in which that starts.
+    unaudited: IndexSet<UnitId, FxBuildHasher>,
+    being_audited: FxHashSet<UnitId>,
+    /// The units on which the second reading disagrees.
+    disputed: FxHashSet<UnitId>,
     /// The files whose units have other outcomes than when that was last asked.
     pub changed_files: FxHashSet<FileId>,
     /// Counts the reports.
@@ -45,6 +55,10 @@ pub struct Answers {
 }
 
 impl Answers {
+    pub fn with_audits(depth: Option<Depth>) -> Answers {
+        Answers { depth, ..Answers::default() }
+    }
+
     pub fn get(&self, id: UnitId) -> Option<&Answer> {
         self.programs.get(&id.entry)?.get(&id.node)
     }
@@ -60,7 +74,10 @@ impl Answers {
     }
 
     pub fn is_done(&self) -> bool {
-        self.unstarted.is_empty() && self.working.is_empty()
+        self.unstarted.is_empty()
+            && self.working.is_empty()
+            && self.unaudited.is_empty()
+            && self.being_audited.is_empty()
     }
 
     pub fn is_proven(&self, entry: FileId) -> bool {
@@ -75,12 +92,16 @@ impl Answers {
     /// Takes the program's answers out, each with its flat proof if it has one.
     fn take_program(&mut self, entry: FileId) -> Vec<(usize, Answer, Option<Rc<Progress>>)> {
         let mut taken = Vec::new();
-        for (node, answer) in self.programs.remove(&entry).unwrap_or_default() {
+        for (node, mut answer) in self.programs.remove(&entry).unwrap_or_default() {
             let id = UnitId { entry, node };
             self.unstarted.remove(&id);
             self.working.remove(&id);
             self.too_large.remove(&id);
             self.unfinished.remove(&id);
+            self.unaudited.swap_remove(&id);
+            self.being_audited.remove(&id);
+            self.disputed.remove(&id);
+            answer.audit.iter_mut().for_each(|audit| audit.cancel());
             taken.push((node, answer, self.flat_proofs.remove(&id)));
         }
         taken
@@ -100,6 +121,55 @@ impl Answers {
             self.flat_proofs.insert(id, proof);
         }
         self.programs.entry(id.entry).or_default().insert(id.node, answer);
+        self.review_audit(id);
+    }
+
+    /// A full audit needs all of a unit's verdicts, and a short one takes them as they come.
+    fn review_audit(&mut self, id: UnitId) {
+        let Some((answer, audit)) = self.get(id).and_then(|answer| Some((answer, answer.audit.as_ref()?))) else {
+            return;
+        };
+        let is_ready = answer.is_done || self.depth == Some(Depth::Short);
+        let (is_due, disagrees) = (is_ready && !audit.is_running() && answer.awaits_audit(), audit.disagrees());
+        if is_due {
+            self.unaudited.insert(id);
+        }
+        if disagrees {
+            self.disputed.insert(id);
+        }
+    }
+
+    /// Takes in the audits that have ended, and starts others. A few at a time keep the rest out of memory. Says whether
+    /// any has started.
+    pub fn tend_audits(
+        &mut self,
+        audits: &mut Audits,
+        (workspace, ladder): (&Workspace, &Rc<Ladder>),
+        planner: &Planner,
+    ) -> bool {
+        for id in Vec::from_iter(self.being_audited.iter().copied()) {
+            let answer = self.programs.get_mut(&id.entry).and_then(|answers| answers.get_mut(&id.node));
+            if answer.and_then(|answer| answer.audit.as_mut()).is_none_or(|audit| audit.collect()) {
+                self.being_audited.remove(&id);
+                self.changed_files.extend(planner.unit(id).map(|unit| unit.node.span.file));
+                self.review_audit(id);
+            }
+        }
+        let room = (4 * ladder.context.pool.borrow().jobs()).saturating_sub(self.being_audited.len());
+        let due = Vec::from_iter(self.unaudited.drain(self.unaudited.len().saturating_sub(room)..));
+        for &id in &due {
+            if let (Some(unit), Some(answer)) =
+                (planner.unit(id), self.programs.get_mut(&id.entry).and_then(|own| own.get_mut(&id.node)))
+            {
+                audits.start((workspace, ladder), unit, answer);
+                self.being_audited.insert(id);
+            }
+        }
+        !due.is_empty()
+    }
+
+    pub fn disputed(&self) -> impl Iterator<Item = UnitId> {
+        self.disputed.iter().copied()
     }
 
     pub fn remove_program(&mut self, entry: FileId) {
@@ -179,8 +249,10 @@ impl Answers {
     fn update(&mut self, id: UnitId, ladder: &Ladder, planner: &Planner) {
         let answer = self.programs.get_mut(&id.entry).and_then(|answers| answers.get_mut(&id.node));
         let (Some(progress), Some(answer)) = (self.working.get(&id).cloned(), answer) else { return };
-        answer.update(&progress, self.round);
+        answer.update(&progress, self.round, self.depth);
         self.changed_files.extend(planner.unit(id).map(|unit| unit.node.span.file));
+        self.review_audit(id);
+        let answer = &self.programs[&id.entry][&id.node];
         if !answer.is_done {
             return;
         }
@@ -215,7 +287,7 @@ impl Answers {
         for (id, progress) in &self.retried {
             let Some(answer) = self.programs.get_mut(&id.entry).and_then(|own| own.get_mut(&id.node)) else { continue };
             let before = answer.standings();
-            answer.update(progress, self.round);
+            answer.update(progress, self.round, self.depth);
             if answer.standings() != before {
                 self.changed_files.extend(planner.unit(*id).map(|unit| unit.node.span.file));
                 has_news = true;
@@ -224,6 +296,7 @@ impl Answers {
                 self.unfinished.remove(id);
             }
         }
+        Vec::from_iter(self.retried.iter().map(|(id, _)| *id)).into_iter().for_each(|id| self.review_audit(id));
         has_news
     }
 

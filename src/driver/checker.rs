@@ -6,6 +6,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
+use audit::{Depth, Ledger};
 use cache_format::pack::Pack;
 use futures::FutureExt;
 use futures::executor::LocalPool;
@@ -14,6 +15,7 @@ use rustc_hash::FxHashSet;
 use super::admissions::Admissions;
 use super::answer::AnsweredUnit;
 use super::answers::Answers;
+use super::audits::{Audited, Audits, disagreement, unlisted};
 use super::explanations::{ExplainedUnit, Explicable, Request};
 use super::index::ProjectIndex;
 use super::realizability::Realizability;
@@ -42,6 +44,7 @@ pub struct Checker {
     catalog: Catalog,
     admissions: Admissions,
     answers: Answers,
+    audits: Audits,
     index: Option<ProjectIndex>,
     side_work: SideWork,
     ladder: Rc<Ladder>,
@@ -70,7 +73,8 @@ impl Checker {
             started: Instant::now(),
             catalog: Catalog::new(settings.selection()),
             admissions: Admissions::new(ladder.clone(), settings.cache.is_some()),
-            answers: Answers::default(),
+            answers: Answers::with_audits(purpose.depth()),
+            audits: Audits::new(purpose.depth().unwrap_or(Depth::Short), purpose == Purpose::Audit(true)),
             index: None,
             side_work: SideWork::default(),
             ladder,
@@ -151,6 +155,7 @@ impl Checker {
     pub fn start(&mut self) {
         self.ladder.begin_revision();
         self.admissions.forget_changes();
+        self.audits.forget_programs();
         self.replan();
         self.advance();
     }
@@ -158,7 +163,8 @@ impl Checker {
     /// Leaves what it was at, and starts on this node alone. What is known so far serves it.
     pub fn focus(&mut self, node: &str) {
         self.settings.node = Some(node.into());
-        (self.catalog, self.answers) = (Catalog::new(self.settings.selection()), Answers::default());
+        (self.catalog, self.answers) =
+            (Catalog::new(self.settings.selection()), Answers::with_audits(self.purpose.depth()));
         self.side_work.cancel();
         self.start();
     }
@@ -254,6 +260,11 @@ impl Checker {
             }
         }
         self.answers.collect(&self.ladder, &self.catalog.planner);
+        while !self.is_comparing()
+            && self.answers.tend_audits(&mut self.audits, (&self.workspace, &self.ladder), &self.catalog.planner)
+        {
+            self.executor.run_until_stalled();
+        }
         for (key, found) in self.side_work.take_inferred() {
             self.workspace.set_solution(key, found);
         }
@@ -465,6 +476,53 @@ impl Checker {
         self.catalog.diagnostics(&self.workspace)
     }
 
+    /// Each is a fault of lustrum's.
+    pub fn disagreements(&self) -> Vec<Diagnostic> {
+        let disputed = self.answers.disputed().filter_map(|id| self.planner().unit(id));
+        disputed
+            .flat_map(|unit| self.answered(unit).disagreements())
+            .chain(self.audits.missing.iter().cloned())
+            .collect()
+    }
+
+    /// Once all units are audited: that they are the ones which the second reading lists. That cannot be told of a
+    /// part of the sources, or of sources with errors.
+    pub fn audit_the_list_of_units(&mut self, interrupted: impl Fn() -> bool) {
+        if self.settings.node.is_some() || self.settings.shard.is_some() || self.planner().has_errors() {
+            return;
+        }
+        let entries = Vec::from_iter(self.planner().entries());
+        let programs = Vec::from_iter(entries.into_iter().map(|entry| self.audits.program(&self.workspace, entry)));
+        let (mut ledger, mut missing) = (Ledger::new(programs.iter().map(|own| (own.clone(), &own.0))), Vec::new());
+        for unit in self.catalog.planner.units() {
+            let program = self.audits.program(&self.workspace, unit.id.entry);
+            self.answered(unit)
+                .audited()
+                .into_iter()
+                .for_each(|own| ledger.enter(program.clone(), &own.case, &own.report));
+            let is_constant = self.workspace.members(unit.id.entry)[unit.member()].is_constant();
+            if unit.is_root && !is_constant && !ledger.may_be_root(unit.node.span) {
+                missing.push(disagreement(
+                    unit.node.span,
+                    &format!("it takes `{}` for a root, and the second reading does not", unit.node.name),
+                ));
+            }
+        }
+        while let Some((program, case)) = ledger.next_missing() {
+            let node = case.route.as_ref().map(|route| route.declared.1.clone()).unwrap_or_default();
+            let task = self.ladder.spawn(self.audits.audit(&self.ladder, program.clone(), case, node.clone()));
+            self.executor.run_until_stalled();
+            let Audited { case, report, .. } = self.block_on(task, &interrupted);
+            missing.extend(report.unlisted.iter().map(|(span, claim)| unlisted(&node, *span, claim)));
+            ledger.enter(program, &case, &report);
+        }
+        self.audits.missing = missing;
+    }
+
+    pub fn purpose(&self) -> Purpose {
+        self.purpose
+    }
+
     /// What the sources alone do not show: the store's and the workers' troubles, and units past a limit.
     pub fn diagnostics(&mut self) -> Vec<Diagnostic> {
         self.warnings.extend(self.ladder.context.archive.take_warnings());
@@ -475,6 +533,7 @@ impl Checker {
         for PlannedUnit { node, .. } in self.answers.too_large().filter_map(|id| self.planner().unit(id)) {
             diagnostics.push(Diagnostic::error(node.span, format!("`{}`: {TooLarge}", node.name)));
         }
+        diagnostics.extend(self.disagreements());
         diagnostics.extend(self.explained().iter().flat_map(|unit| unit.diagnostics.iter().cloned()));
         diagnostics.sort();
         diagnostics

@@ -3,6 +3,7 @@
 mod admissions;
 mod answer;
 mod answers;
+mod audits;
 mod checker;
 pub mod explanations;
 mod index;
@@ -12,6 +13,7 @@ mod settings;
 mod side_work;
 
 pub use answer::{AnsweredUnit, Inconsistency};
+pub use audits::Audited;
 pub use checker::Checker;
 pub use saves::{Batch, Saves};
 pub use settings::{Purpose, Settings};

@@ -5,6 +5,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
+use audit::Depth;
+
 use crate::certify::Archive;
 use crate::files::project::DialectChoice;
 use crate::project::Selection;
@@ -41,8 +43,21 @@ pub enum Purpose {
     Verdicts,
     /// Every verdict comes with a proof that stands on its own, for a pack or for certificates.
     Proofs,
+    /// The same, and the second reading confirms each. With `true`, it keeps its scripts as evidence.
+    Audit(bool),
     /// Nothing is solved and nothing is written.
     DryRun,
+}
+
+impl Purpose {
+    /// That of its audits.
+    pub(super) fn depth(self) -> Option<Depth> {
+        match self {
+            Purpose::Verdicts | Purpose::Proofs => Some(Depth::Short),
+            Purpose::Audit(_) => Some(Depth::Full),
+            Purpose::DryRun => None,
+        }
+    }
 }
 
 impl Settings {
@@ -56,7 +71,9 @@ impl Settings {
         let pool = Pool::new(jobs, self.launch.clone(), self.tactics.engines, self.node_timeout, waker.clone());
         let remote = self.remote.clone().filter(|_| !is_dry).map(|address| Rc::new(Remote::new(address)));
         let store = Store::new(self.cache.as_deref(), is_dry);
-        let archive = Archive::new(store, remote.clone(), self.recheck, purpose == Purpose::Proofs);
-        Context::new(archive, remote, pool, waker, self.tactics, self.retry)
+        let archive =
+            Archive::new(store, remote.clone(), self.recheck, matches!(purpose, Purpose::Proofs | Purpose::Audit(_)));
+        let tactics = Tactics { no_interfaces: matches!(purpose, Purpose::Audit(_)), ..self.tactics };
+        Context::new(archive, remote, pool, waker, tactics, self.retry)
     }
 }

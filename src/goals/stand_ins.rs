@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use cache_format::{Bounds, Interface};
 
+use super::view::{ANY_DEPTH, Stands, flatten};
 use crate::model::flatten::{Flat, Stand};
 use crate::model::{Linked, Node, Op, Role, Sort, Term, Terms, Value, Var, decode_formulas};
 
@@ -25,6 +26,19 @@ pub fn by_contract(callee: &Linked, is_proven: impl Fn(usize) -> bool) -> Option
 
 pub fn is_number(sort: Sort) -> bool {
     matches!(sort, Sort::Int | Sort::Real)
+}
+
+/// The node on its own, whatever its inputs, and the terms of those of its outputs. Nothing if it is too large.
+pub fn numeric_outputs(
+    node: &Arc<Linked>,
+    stands: &Stands,
+    body: &dyn Fn(&Linked) -> Arc<Node>,
+) -> Option<(Flat, Vec<Term>)> {
+    let mut flat = flatten(node, false, (stands, ANY_DEPTH), body).ok()?;
+    let own = flat.instances[0].body.clone();
+    let numbers = own.outputs.iter().filter(|&&output| is_number(own.terms.sort(output)));
+    let observed = numbers.map(|&output| flat.term(0, output)).collect();
+    Some((flat, observed))
 }
 
 /// A node with the callee's inputs, and outputs that are free.

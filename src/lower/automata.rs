@@ -14,14 +14,14 @@ impl Lowerer<'_> {
         let state_type = Type::Enum(Arc::new(crate::typing::Enum { name: name.text.clone(), cases }));
         let position_type = Type::Tuple([state_type.clone(), Type::Bool].into());
         let (around, start) = (self.context.frame, [self.terms().int(0), Term::FALSE]);
-        let remembered = self.memory(&position_type, &name.text);
+        let remembered = self.memory(&position_type, &name.text, name.span);
         let entered =
             self.pick(around.first, &Val { ty: position_type, scalars: start.into_iter().collect() }, &remembered);
 
         let mut running = entered.clone();
         for (number, state) in states.iter().enumerate().filter(|(_, state)| !state.unless.is_empty()) {
             let (here, target) =
-                self.in_state(&entered, number, |lowerer| lowerer.follow(&state.unless, states, &entered));
+                self.in_state(&entered, (number, state), |lowerer| lowerer.follow(&state.unless, states, &entered));
             running = self.pick(here, &target?, &running);
         }
         self.add_stream(name, StreamKind::Local, &Val::scalar(state_type, running.term()));
@@ -29,7 +29,7 @@ impl Lowerer<'_> {
         let staying = Val { ty: running.ty.clone(), scalars: [running.term(), Term::FALSE].into_iter().collect() };
         let (mut next, mut cases) = (staying.clone(), Vec::new());
         for (number, state) in states.iter().enumerate() {
-            let (here, (definitions, target)) = self.in_state(&running, number, |lowerer| {
+            let (here, (definitions, target)) = self.in_state(&running, (number, state), |lowerer| {
                 let outer = lowerer.env.values.clone();
                 let (locals, mut definitions) =
                     (lowerer.declare_locals(&state.locals), lowerer.block(&state.body, &Fallbacks::default()));
@@ -62,10 +62,15 @@ impl Lowerer<'_> {
     }
 
     /// Runs `work` on the clock of one state. `position` is a state and whether it restarts.
-    fn in_state<T>(&mut self, position: &Val, number: usize, work: impl FnOnce(&mut Self) -> T) -> (Term, T) {
+    fn in_state<T>(
+        &mut self,
+        position: &Val,
+        (number, state): (usize, &State),
+        work: impl FnOnce(&mut Self) -> T,
+    ) -> (Term, T) {
         let number = self.terms().int(number as i64);
         let here = self.terms().equal(position.term(), number);
-        let frame = self.subframe(self.context.frame, here, position.scalars[1]);
+        let frame = self.subframe(self.context.frame, [here, position.scalars[1]], state.name.span);
         (here, self.within(Context { frame, ..self.context }, work))
     }
 

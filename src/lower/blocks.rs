@@ -98,7 +98,7 @@ impl Lowerer<'_> {
             return Ok(Term::TRUE);
         }
         self.needs_state(span)?;
-        let (frame, before) = (self.context.frame, self.memory(&Type::Int, "step").term());
+        let (frame, before) = (self.context.frame, self.memory(&Type::Int, "step", span).term());
         let terms = self.terms();
         let [zero, one, from] = [0, 1, from.into()].map(|number| terms.int(number));
         let later = terms.app(Op::Add, &[before, one]);
@@ -241,6 +241,7 @@ impl Lowerer<'_> {
             let fallback = match initial.get(&stream) {
                 Some((initial, _)) => {
                     let before = self.remember(&val, frame, &var.text);
+                    self.note_origin(Site::Memory(var.span), &before.scalars);
                     self.pick(frame.first, initial, &before)
                 }
                 None => self.delay(&val, frame, &var.text, var.span),

@@ -69,9 +69,10 @@ impl Lowerer<'_> {
         if let Some(first) = call.defaults.first() {
             self.alike(&results, &defaults, first.span)?;
         }
-        let (frame, has_run) = (self.in_branch(frame), self.draft.node.terms.and(active, self.context.in_domain));
+        let (frame, has_run) =
+            (self.in_branch(frame, name.span), self.draft.node.terms.and(active, self.context.in_domain));
         let held = self.within(Context { frame, ..self.context }, |lowerer| {
-            let held = |(at, result)| lowerer.hold(has_run, result, defaults.get(at), &name.text);
+            let held = |(at, result)| lowerer.hold(has_run, result, defaults.get(at), (&name.text, name.span));
             results.iter().enumerate().map(held).collect()
         });
         Ok(self.shared_results(expr, held, has_run != Term::TRUE))

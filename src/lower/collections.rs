@@ -174,6 +174,7 @@ impl Lowerer<'_> {
     }
 
     fn check_key_type(&mut self, key: &Type, span: Span) -> Checked<()> {
+        self.needs_audit = true;
         if !key.has_collection() {
             return Ok(());
         }
@@ -274,6 +275,7 @@ impl Lowerer<'_> {
         }
         let rows = self.terms().placeholders_in(&[&now.scalars[..], &[frame.active, frame.first]].concat());
         let (before, keys) = (self.memory_for_each(&rows, &ty, "history"), self.key_placeholders(&ty));
+        self.note_origin(Site::Memory(stream.span), &before.scalars);
         let (is_now, terms) = (self.is_at_key(&keys, &now), self.terms());
         let was_before = terms.select(before.term(), &keys);
         let was_before = terms.ite(frame.first, Term::FALSE, was_before);

@@ -49,10 +49,10 @@ impl Lowerer<'_> {
             ExprKind::Call(call) => return self.call(expr, call, Term::TRUE),
             ExprKind::Bool(truth) => Val::bool(if *truth { Term::TRUE } else { Term::FALSE }),
             ExprKind::Int(value) => {
-                let term = self.terms().constant(value.clone(), Sort::Int);
+                let term = self.terms().constant(value.into(), Sort::Int);
                 self.integer(term)
             }
-            ExprKind::Real(value) => Val::scalar(Type::Real, self.terms().constant(value.clone(), Sort::Real)),
+            ExprKind::Real(value) => Val::scalar(Type::Real, self.terms().constant(value.into(), Sort::Real)),
             ExprKind::Name(name) => self.lookup(name)?,
             ExprKind::Mode(path) => self.mode_reference(path, expr.span)?,
             ExprKind::Unary(op, operand) => self.unary(*op, operand)?,

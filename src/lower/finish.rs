@@ -149,6 +149,12 @@ impl Lowerer<'_> {
             reads_callees: self.reads_callees,
             has_root_asserts: self.has_root_asserts,
             switches: None,
+            origins: self
+                .origins
+                .iter()
+                .map(|(site, draft)| (*site, draft.and_then(|own| Some(*kept.get(&own)? as u32))))
+                .collect(),
+            needs_audit: self.needs_audit || self.sizes.is_open,
         }
     }
 
@@ -157,12 +163,17 @@ impl Lowerer<'_> {
         let mut in_text_order: Vec<usize> = (0..self.calls.len()).collect();
         in_text_order.sort_by_key(|&call| (self.calls[call].is_spare, self.calls[call].span));
         let (mut counts, mut ordinals) = (FxHashMap::<&Text, usize>::default(), vec![0; self.calls.len()]);
-        for call in in_text_order {
-            ordinals[call] = *counts.entry(&self.calls[call].callee).and_modify(|count| *count += 1).or_insert(1);
+        let mut numbers = vec![0; self.calls.len()];
+        for at_one_place in in_text_order.chunk_by(|&a, &b| self.calls[a].span == self.calls[b].span) {
+            for (number, &call) in at_one_place.iter().enumerate() {
+                ordinals[call] = *counts.entry(&self.calls[call].callee).and_modify(|count| *count += 1).or_insert(1);
+                numbers[call] = number;
+            }
         }
         let name = |&call: &usize| CallName {
             name: format!("{}[{}]", self.calls[call].callee, ordinals[call]).into(),
             span: self.calls[call].span,
+            number: numbers[call],
         };
         calls.iter().map(name).collect()
     }

@@ -20,6 +20,7 @@ mod inlining;
 mod names;
 mod node;
 mod operators;
+mod origins;
 mod outside;
 mod probe;
 mod quantifiers;
@@ -36,6 +37,7 @@ use std::ops::Deref;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use audit::hints::Site;
 use rustc_hash::FxHashMap;
 
 pub use constants::{RefinedConstant, check_globals, is_refined, lower_constant, refined_constants};
@@ -281,7 +283,8 @@ struct Lowerer<'a> {
     imports: usize,
     modes: indexmap::IndexMap<String, contracts::Mode>,
     memories: FxHashMap<(Term, Term), Term>,
-    frames: FxHashMap<(Frame, Term, Term), Frame>,
+    /// Each with the memory that says whether it has started.
+    frames: FxHashMap<(Frame, Term, Term), (Frame, Term)>,
     earlier: earlier::Earlier,
     outside: indexmap::IndexMap<Term, outside::Pending>,
     histories: FxHashMap<(Vec<Term>, Frame), Term>,
@@ -314,6 +317,8 @@ struct Lowerer<'a> {
     evident: Vec<Span>,
     functions: Vec<(u64, Text)>,
     abstract_constants: Vec<(u64, Text)>,
+    origins: Vec<(Site, Option<usize>)>,
+    needs_audit: bool,
 }
 
 impl Lowerer<'_> {

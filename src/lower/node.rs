@@ -155,6 +155,8 @@ impl<'a> Lowerer<'a> {
             chosen: Default::default(),
             functions: Default::default(),
             abstract_constants: Default::default(),
+            origins: Default::default(),
+            needs_audit: !arguments.types.is_empty() || !arguments.values.is_empty(),
         }
     }
 
@@ -202,6 +204,7 @@ impl<'a> Lowerer<'a> {
             };
             self.check_declared_clock(var);
             let given = self.add_vars(Var::Input, &ty, &var.name.text);
+            self.note_origin(Site::Inputs, &given.scalars);
             let val = known.remove(&at).unwrap_or_else(|| given.clone());
             if var.is_const {
                 self.note_const_input(at, var, &given);
@@ -396,7 +399,10 @@ impl<'a> Lowerer<'a> {
         for (var, val, _) in outputs {
             let open = match is_mapping && !self.world.has_loose_functions() {
                 true => self.result_of_function(&var.name.text, &args, &val.ty),
-                false => self.oracle(&val.ty, &var.name.text),
+                false => {
+                    let site = if is_trusted { Site::Choice(var.name.span) } else { Site::Outputs };
+                    self.with_origin(site, |lowerer| lowerer.oracle(&val.ty, &var.name.text))
+                }
             };
             if self.part.is_game() {
                 self.chosen.extend(self.draft.node.terms.vars_of(&open.scalars));
@@ -412,7 +418,7 @@ impl<'a> Lowerer<'a> {
     fn trust_guarantees(&mut self, at_each_step_alone: bool) {
         let goals = Vec::from_iter(self.draft.node.goals.clone().into_iter().zip(std::mem::take(&mut self.goals)));
         let known = self.draft.node.asserts.len();
-        self.draft.node.assume_guarantees(|_| true, at_each_step_alone);
+        self.with_origin(Site::Kept, |lowerer| lowerer.draft.node.assume_guarantees(|_| true, at_each_step_alone));
         let guarantees = goals.iter().filter(|((role, _), _)| *role == Role::Guarantee);
         for (&term, (_, claim)) in self.draft.node.asserts[known..].iter().zip(guarantees) {
             self.facts.push(Fact { term, source: Source::Guarantee, span: claim.span, oracles: Vec::new() });

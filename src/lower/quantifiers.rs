@@ -32,6 +32,7 @@ impl Quantifier<'_> {
 
 impl Lowerer<'_> {
     pub(super) fn quantified(&mut self, expr: &Expr, universal: bool, vars: &[VarDecl], body: &Expr) -> Checked<Term> {
+        self.needs_audit = true;
         let types = self.types_of_variables(vars)?;
         let quantifier = Quantifier { expr, universal, vars, types: &types, body };
         let Some(probe) = self.probe(quantifier, false)? else { return self.left_open(quantifier) };

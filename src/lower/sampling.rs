@@ -56,12 +56,12 @@ impl Lowerer<'_> {
 
     pub(super) fn frame_of_block(&mut self, name: &Name) -> Checked<Frame> {
         let present = self.is_declared_present(name)?;
-        Ok(self.subframe(self.context.frame, present, Term::FALSE))
+        Ok(self.subframe(self.context.frame, [present, Term::FALSE], name.span))
     }
 
     pub(super) fn frame_of(&mut self, expr: &Expr) -> Checked<Frame> {
         let present = self.is_present(expr)?;
-        Ok(self.subframe(self.context.frame, present, Term::FALSE))
+        Ok(self.subframe(self.context.frame, [present, Term::FALSE], expr.span))
     }
 
     /// A claim about sampled streams is made only on their clock.
@@ -143,9 +143,9 @@ impl Lowerer<'_> {
     pub(super) fn current(&mut self, operand: &Expr) -> Checked<Vals> {
         self.needs_state(operand.span)?;
         let (present, vals) = (self.is_present(operand)?, self.unguarded(|lowerer| lowerer.values(operand))?);
-        let frame = self.in_branch(self.context.frame);
+        let frame = self.in_branch(self.context.frame, operand.span);
         Ok(self.within(Context { frame, ..self.context }, |lowerer| {
-            vals.iter().map(|val| lowerer.hold(present, val, None, "current")).collect()
+            vals.iter().map(|val| lowerer.hold(present, val, None, ("current", operand.span))).collect()
         }))
     }
 }

@@ -13,8 +13,8 @@ impl Lowerer<'_> {
     }
 
     /// A memory whose next value is given later, with `set_next`.
-    pub(super) fn memory(&mut self, ty: &Type, name: &str) -> Val {
-        self.memory_for_each(&self.bound.rows.clone(), ty, name)
+    pub(super) fn memory(&mut self, ty: &Type, name: &str, span: Span) -> Val {
+        self.with_origin(Site::Memory(span), |lowerer| lowerer.memory_for_each(&lowerer.bound.rows.clone(), ty, name))
     }
 
     pub(super) fn memory_for_each(&mut self, rows: &[Term], ty: &Type, name: &str) -> Val {
@@ -76,11 +76,12 @@ impl Lowerer<'_> {
     }
 
     /// The steps of `around` at which `condition` holds. `restart` makes the next of them a first step.
-    pub(super) fn subframe(&mut self, around: Frame, condition: Term, restart: Term) -> Frame {
+    pub(super) fn subframe(&mut self, around: Frame, [condition, restart]: [Term; 2], span: Span) -> Frame {
         if (condition, restart) == (Term::TRUE, Term::FALSE) {
             return around;
         }
-        if let Some(&known) = self.frames.get(&(around, condition, restart)) {
+        if let Some(&(known, started)) = self.frames.get(&(around, condition, restart)) {
+            self.note_origin(Site::Started(span), &[started]);
             return known;
         }
         let rows = self.terms().placeholders_in(&[around.active, around.first, condition, restart]);
@@ -91,20 +92,21 @@ impl Lowerer<'_> {
         let first = terms.disjoin(&reasons);
         let has_run = terms.implies(first, active);
         self.set_next_of_each(started, has_run);
-        self.frames.insert((around, condition, restart), Frame { active, first });
+        self.note_origin(Site::Started(span), &[started]);
+        self.frames.insert((around, condition, restart), (Frame { active, first }, started));
         Frame { active, first }
     }
 
     /// The steps of `around` at which the lazy branches around the expression are taken.
-    pub(super) fn in_branch(&mut self, around: Frame) -> Frame {
-        self.subframe(around, self.context.taken, Term::FALSE)
+    pub(super) fn in_branch(&mut self, around: Frame, span: Span) -> Frame {
+        self.subframe(around, [self.context.taken, Term::FALSE], span)
     }
 
     pub(super) fn arrow(&mut self, expr: &Expr, [initial, later]: [&Expr; 2]) -> Checked<Vals> {
         self.needs_state(expr.span)?;
 
         let around = self.frame_of(expr)?;
-        let first = self.in_branch(around).first;
+        let first = self.in_branch(around, expr.span).first;
 
         let at_first = self.values(initial);
         let afterwards = self.within(Context { guard: Some(first), ..self.context }, |lowerer| lowerer.values(later));
@@ -125,7 +127,7 @@ impl Lowerer<'_> {
         self.occurrence(expr, operand, |lowerer| {
             lowerer.needs_state(expr.span)?;
             let around = lowerer.frame_of(expr)?;
-            let frame = lowerer.in_branch(around);
+            let frame = lowerer.in_branch(around, expr.span);
             let vals = lowerer.unguarded(|lowerer| lowerer.values(operand))?;
             Ok(vals.iter().map(|val| lowerer.delay(val, frame, text, expr.span)).collect())
         })
@@ -133,12 +135,13 @@ impl Lowerer<'_> {
 
     pub(super) fn delay(&mut self, val: &Val, frame: Frame, text: &str, span: Span) -> Val {
         let remembered = self.remember(val, frame, text);
+        self.note_origin(Site::Memory(span), &remembered.scalars);
         if self.context.guard == Some(frame.first) {
             return remembered;
         }
         let unknown = match self.dialect {
             Dialect::JKind => self.before_the_start(val, text),
-            _ => self.oracle(&val.ty, &format!("pre {text}")),
+            _ => self.with_origin(Site::Choice(span), |lowerer| lowerer.oracle(&val.ty, &format!("pre {text}"))),
         };
         let oracles = self.terms().vars_of(&unknown.scalars);
         self.unguarded.extend(oracles.into_iter().map(|var| (var, span)));
@@ -146,10 +149,11 @@ impl Lowerer<'_> {
     }
 
     /// `val` when it is present, and otherwise what it last was. Before that, what `default` was at the first step.
-    pub(super) fn hold(&mut self, present: Term, val: &Val, default: Option<&Val>, name: &str) -> Val {
+    pub(super) fn hold(&mut self, present: Term, val: &Val, default: Option<&Val>, (name, span): (&str, Span)) -> Val {
         let frame = self.context.frame;
-        let default = default.cloned().unwrap_or_else(|| self.oracle(&val.ty, &format!("{name} before its clock")));
-        let last = self.memory(&val.ty.join(&default.ty), name);
+        let open = |lowerer: &mut Self| lowerer.oracle(&val.ty, &format!("{name} before its clock"));
+        let default = default.cloned().unwrap_or_else(|| self.with_origin(Site::Choice(span), open));
+        let last = self.memory(&val.ty.join(&default.ty), name, span);
         let kept = self.pick(frame.first, &default, &last);
         let held = self.pick(present, val, &kept);
         self.set_next(&last.scalars, &held.scalars, frame);

@@ -109,7 +109,7 @@ impl Lowerer<'_> {
             let args = self.inputs_as_arguments();
             self.result_of_function(&name, &args, &like.ty)
         } else {
-            self.oracle(&like.ty, &format!("any {name}"))
+            self.with_origin(Site::Choice(span), |lowerer| lowerer.oracle(&like.ty, &format!("any {name}")))
         };
         let oracles = Vec::from_iter(known..self.draft.node.vars.len());
         let Some(ty) = self.stream_types.get(&stream).cloned() else {
@@ -160,6 +160,7 @@ impl Lowerer<'_> {
                 let (name, read) = (self.distinct("any"), self.local_values_in(written, false)?);
                 let rows = self.bound.rows.clone();
                 let free = self.add_vars_for_each(&rows, Var::Oracle, &ty, &name);
+                self.note_origin(Site::Choice(span), &free.scalars);
                 let terms = &self.draft.node.terms;
                 oracles = terms.vars_of(&free.scalars);
                 let closed_parts = |&term: &Term| parts_of(terms, term, |part| terms.is_closed(part));

@@ -207,7 +207,7 @@ impl Lowerer<'_> {
     fn hold_first_value(&mut self, val: &Val, name: &Text) {
         let outer_rows = std::mem::take(&mut self.bound.rows);
         let free = self.add_vars(Var::Oracle, &val.ty, name);
-        let held = self.hold(Term::FALSE, &free, Some(&free), "chosen");
+        let held = self.hold(Term::FALSE, &free, Some(&free), ("chosen", self.decl.name.span));
         self.define(&val.scalars, &held.scalars);
         self.bound.rows = outer_rows;
     }

@@ -43,6 +43,8 @@ pub struct Linked {
     pub is_constrained: bool,
     /// Whether an array or a binder lies in it or under it. Nothing is inferred about such a node.
     pub is_quantified: bool,
+    /// Whether it or a node under it has what lowering is clever about. Its verdicts then get a short audit.
+    pub needs_audit: bool,
     /// For an instance with known sizes, the node at every size. Its proofs are hints for the instance's.
     pub general: Option<Arc<Linked>>,
     /// Whether it or a node under it has an assert.
@@ -73,6 +75,8 @@ pub struct Site<'a> {
     pub label: u64,
     /// The instance path and a dot, if the claim is in a callee.
     pub prefix: String,
+    /// Where the calls of that path stand.
+    pub calls: Vec<Span>,
     pub claim: &'a Claim,
     pub owner: &'a Linked,
 }
@@ -181,6 +185,7 @@ impl Linked {
                 || !body.assumptions.is_empty()
                 || callees.iter().any(|callee| callee.is_constrained),
             is_quantified: whole.terms.is_quantified() || callees.iter().chain(&contract).any(|own| own.is_quantified),
+            needs_audit: names.needs_audit || callees.iter().any(|callee| callee.needs_audit),
             general: None,
             has_asserts: !body.asserts.is_empty() || callees.iter().any(|callee| callee.has_asserts),
             is_inert: body.memories().next().is_none()
@@ -246,14 +251,14 @@ impl Linked {
     /// The goals of this node as a unit, its own first. Properties count only under a root.
     pub fn sites(&self, is_root: bool) -> Vec<Site<'_>> {
         let mut sites = Vec::new();
-        self.collect_sites(label::ROOT, "", is_root, true, &mut sites);
+        self.collect_sites(label::ROOT, ("", &[]), is_root, true, &mut sites);
         sites
     }
 
     fn collect_sites<'a>(
         &'a self,
         at: u64,
-        prefix: &str,
+        (prefix, calls): (&str, &[Span]),
         properties: bool,
         obligations: bool,
         out: &mut Vec<Site<'a>>,
@@ -268,19 +273,34 @@ impl Linked {
                 }
             };
             if counts {
-                out.push(Site { label: label::goal(at, index), prefix: prefix.into(), claim, owner: self });
+                out.push(Site {
+                    label: label::goal(at, index),
+                    prefix: prefix.into(),
+                    calls: calls.into(),
+                    claim,
+                    owner: self,
+                });
             }
         }
         for (index, (callee, call)) in self.callees.iter().zip(&self.names.calls).enumerate() {
             let (at, prefix) = (label::call(at, index), || format!("{prefix}{}.", call.name));
+            let calls = || [calls, &[call.span]].concat();
             for (index, claim) in callee.names.assumptions.iter().enumerate().filter(|_| obligations) {
-                out.push(Site { label: label::assumption(at, index), prefix: prefix(), claim, owner: callee });
+                out.push(Site {
+                    label: label::assumption(at, index),
+                    prefix: prefix(),
+                    calls: calls(),
+                    claim,
+                    owner: callee,
+                });
             }
             // A node with a contract answers for its own obligations.
             let is_in_context = properties && callee.names.is_checked_in_context;
             let obligations = obligations && (callee.contract.is_none() || is_in_context);
             if properties && callee.has_properties || obligations && callee.has_obligations {
-                crate::limits::with_stack(|| callee.collect_sites(at, &prefix(), properties, obligations, out));
+                crate::limits::with_stack(|| {
+                    callee.collect_sites(at, (&prefix(), &calls()), properties, obligations, out)
+                });
             }
         }
     }

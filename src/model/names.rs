@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use audit::hints::Site;
+
 use super::array_terms::array_sort;
 use super::elements::Switches;
 use super::literal::Literal;
@@ -208,6 +210,8 @@ pub struct CallName {
     /// As in `heater[1]`.
     pub name: Arc<str>,
     pub span: Span,
+    /// An equation by element makes several calls at one place, which are counted from 0.
+    pub number: usize,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -251,4 +255,8 @@ pub struct Names {
     /// The claims about types that are true as they stand, and so have no goal.
     pub evident: Vec<Span>,
     pub switches: Option<Box<Switches>>,
+    /// For the second reading, the variables that each construct has made or used. One that nothing reads has no number.
+    pub origins: Vec<(Site, Option<u32>)>,
+    /// Whether it has a quantifier, a map, a set or a symbolic size, or is an instance of a generic node.
+    pub needs_audit: bool,
 }

@@ -156,3 +156,9 @@ pub fn inward(trace: &Trace, vars: &[usize]) -> Trace {
     let numbers: FxHashMap<u64, u64> = vars.iter().zip(0..).map(|(&var, number)| (var as u64, number)).collect();
     trace.renamed(|var| numbers.get(&var).copied())
 }
+
+/// With the constraints that bear on the terms.
+pub fn slice_with_related_constraints(system: &System, terms: &[Term]) -> Slice {
+    let slicer = Slicer::new(system);
+    slicer.slice(terms, &slicer.related_constraints(terms))
+}

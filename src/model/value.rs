@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::sync::Arc;
 
+use lustre_syntax::Number;
 use num_bigint::BigInt;
 use num_rational::BigRational;
 use num_traits::{One, Signed, ToPrimitive, Zero};
@@ -161,22 +162,7 @@ impl Value {
     }
 
     fn parse_decimal(text: &str) -> Option<Value> {
-        if let Ok(small) = text.parse() {
-            return Some(Value::Small(small));
-        }
-        let (digits, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
-        Value::scaled(digits, 10, 10, exponent.parse().ok()?)
-    }
-
-    /// `digits`, which may have a point, times `base` to the `exponent`.
-    pub fn scaled(digits: &str, radix: u32, base: u32, exponent: i32) -> Option<Value> {
-        let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
-        if exponent.unsigned_abs() as usize > crate::limits::LITERAL_DIGITS || fraction.starts_with(['-', '+']) {
-            return None;
-        }
-        let numerator = BigInt::parse_bytes(format!("{whole}{fraction}").as_bytes(), radix)?;
-        let ratio = BigRational::new(numerator, BigInt::from(radix).pow(fraction.len() as u32));
-        Some((ratio * BigRational::from_integer(base.into()).pow(exponent)).into())
+        Some(Value::from(&Number::decimal(text)?))
     }
 
     /// As a real: `2.0`, `0.125`, or `1/3` or `sqrt(2)` where no decimal is exact.
@@ -191,6 +177,15 @@ impl Value {
         let digits = format!("{digits:0>width$}", width = places as usize + 1);
         let (whole, fraction) = digits.split_at(digits.len() - places as usize);
         format!("{}{whole}.{fraction}", if ratio.is_negative() { "-" } else { "" })
+    }
+}
+
+impl From<&Number> for Value {
+    fn from(number: &Number) -> Value {
+        match number {
+            Number::Small(small) => Value::Small(*small),
+            Number::Big(big) => Value::Big(big.clone()),
+        }
     }
 }
 

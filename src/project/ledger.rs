@@ -67,13 +67,13 @@ pub struct Unchecked {
 }
 
 #[derive(Default)]
-pub struct Audit {
+pub struct Accounting {
     pub unchecked: Vec<Unchecked>,
     /// Warnings where a skipped claim would look like a pass, and an error for each claim that is lost.
     pub diagnostics: Vec<Diagnostic>,
 }
 
-impl Audit {
+impl Accounting {
     pub fn has_lost_a_claim(&self) -> bool {
         self.diagnostics.iter().any(Diagnostic::is_error)
     }
@@ -184,7 +184,7 @@ impl Ledger {
     }
 
     /// Accounts for the claims that have no verdict, beside these diagnostics.
-    pub fn audit(&self, only: Option<&str>, diagnostics: &[Diagnostic]) -> Audit {
+    pub fn account(&self, only: Option<&str>, diagnostics: &[Diagnostic]) -> Accounting {
         let unanswered = self.open.values().flatten().filter(|open| !self.is_answered(&open.claim, open.instance));
         let mut excused = Vec::from_iter(unanswered.map(|open| (self.excuse(open, only), open)));
         // Why an instance is not checked is said of its declaration, or needs no saying.
@@ -195,10 +195,10 @@ impl Ledger {
     }
 }
 
-fn describe(excused: &[(Excuse, &OpenClaim)], diagnostics: &[Diagnostic]) -> Audit {
+fn describe(excused: &[(Excuse, &OpenClaim)], diagnostics: &[Diagnostic]) -> Accounting {
     let errors = diagnostics.iter().filter(|found| found.is_error());
     let lines: FxHashSet<_> = errors.clone().filter_map(|error| error.span).map(|at| (at.file, at.line)).collect();
-    let (has_errors, mut audit, mut warned) = (errors.count() > 0, Audit::default(), FxHashSet::default());
+    let (has_errors, mut accounting, mut warned) = (errors.count() > 0, Accounting::default(), FxHashSet::default());
     for &(excuse, OpenClaim { claim, host, .. }) in excused {
         let node = &host.text;
         let reason = match excuse {
@@ -213,7 +213,7 @@ fn describe(excused: &[(Excuse, &OpenClaim)], diagnostics: &[Diagnostic]) -> Aud
             Excuse::NotImported => format!("no node imports the contract `{node}`"),
             Excuse::Lost => {
                 let message = format!("internal error, please report it: `{}` has no verdict", claim.name);
-                audit.diagnostics.push(Diagnostic::error(claim.span, message));
+                accounting.diagnostics.push(Diagnostic::error(claim.span, message));
                 continue;
             }
         };
@@ -225,10 +225,10 @@ fn describe(excused: &[(Excuse, &OpenClaim)], diagnostics: &[Diagnostic]) -> Aud
             _ => None,
         };
         if let Some(warning) = warning.filter(|_| warned.insert(host.span)) {
-            audit.diagnostics.push(Diagnostic::warning(claim.span, warning));
+            accounting.diagnostics.push(Diagnostic::warning(claim.span, warning));
         }
-        audit.unchecked.push(Unchecked { span: claim.span, name: claim.name.clone(), reason });
+        accounting.unchecked.push(Unchecked { span: claim.span, name: claim.name.clone(), reason });
     }
-    abridge(&mut audit.diagnostics);
-    audit
+    abridge(&mut accounting.diagnostics);
+    accounting
 }

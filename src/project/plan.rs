@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::catalog::Catalog;
-use super::ledger::Audit;
+use super::ledger::Accounting;
 use super::planner::{PlannedUnit, Planner, Selection};
 use super::program::Member;
 use super::workspace::Workspace;
@@ -48,7 +48,7 @@ impl Plan {
     }
 
     /// Accounts for the claims that are not among those with a verdict.
-    pub fn audit(&self, with_verdict: &FxHashSet<Span>) -> Audit {
-        self.planner.audit_with(with_verdict, &self.diagnostics)
+    pub fn account(&self, with_verdict: &FxHashSet<Span>) -> Accounting {
+        self.planner.account_with(with_verdict, &self.diagnostics)
     }
 }

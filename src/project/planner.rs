@@ -8,7 +8,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::ledger::{Audit, Ledger, Mark, Place};
+use super::ledger::{Accounting, Ledger, Mark, Place};
 use super::program::{OwnClaims, Standing};
 use super::program_plan::{FilePart, PlannedNode, PlannedSite, ProgramPlan};
 use crate::diagnostic::{Diagnostic, FileId, Span, suggestion};
@@ -119,6 +119,10 @@ impl Planner {
     /// In the order of the report.
     pub(super) fn plans(&self) -> impl Iterator<Item = (FileId, &Arc<ProgramPlan>)> {
         self.programs.iter().map(|(entry, program)| (*entry, &program.plan))
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = FileId> {
+        self.programs.keys().copied()
     }
 
     /// The programs that have the file, each with its entry and what it makes of the file.
@@ -395,17 +399,17 @@ impl Planner {
     }
 
     /// Accounts for the claims that no unit reports, beside these diagnostics.
-    pub fn audit(&self, diagnostics: &[Diagnostic]) -> Audit {
-        self.ledger.audit(self.selection.only.as_deref(), diagnostics)
+    pub fn account(&self, diagnostics: &[Diagnostic]) -> Accounting {
+        self.ledger.account(self.selection.only.as_deref(), diagnostics)
     }
 
     /// The same if only these claims have verdicts.
-    pub(super) fn audit_with(&self, with_verdict: &FxHashSet<Span>, diagnostics: &[Diagnostic]) -> Audit {
+    pub(super) fn account_with(&self, with_verdict: &FxHashSet<Span>, diagnostics: &[Diagnostic]) -> Accounting {
         let mut ledger = self.ledger.clone();
         ledger.keep_verdicts(with_verdict);
         for &file in self.files.keys() {
             self.review(&mut ledger, file);
         }
-        ledger.audit(self.selection.only.as_deref(), diagnostics)
+        ledger.account(self.selection.only.as_deref(), diagnostics)
     }
 }

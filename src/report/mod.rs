@@ -1,5 +1,6 @@
 //! What people and tools see. Nothing here decides a verdict.
 
+pub mod audits;
 pub mod certificates;
 mod condense;
 mod contract;
@@ -92,6 +93,8 @@ pub struct Property {
     pub conflict: Vec<Conflicting>,
     pub assumes: Vec<Arc<str>>,
     #[serde(flatten)]
+    pub audit: Option<audits::Audit>,
+    #[serde(flatten)]
     pub explained: Option<Box<elements::Explained>>,
     #[serde(skip)]
     pub span: Span,
@@ -172,7 +175,7 @@ pub struct Report {
     #[serde(skip)]
     states_nothing: bool,
     #[serde(skip)]
-    has_lost_a_claim: bool,
+    has_own_fault: bool,
 }
 
 fn rounded(time: std::time::Duration) -> f64 {
@@ -229,7 +232,7 @@ impl Report {
             unchecked: Vec::new(),
             unused: None,
             states_nothing: false,
-            has_lost_a_claim: false,
+            has_own_fault: false,
         }
     }
 
@@ -239,7 +242,7 @@ impl Report {
 
     pub fn exit_code(&self) -> u8 {
         match () {
-            _ if self.has_lost_a_claim => OWN_FAULT,
+            _ if self.has_own_fault => OWN_FAULT,
             _ if !self.errors.is_empty() => 2,
             _ if self.count(|property| property.verdict.is_failure()) > 0 => 1,
             _ if self.states_nothing || self.count(|property| !property.verdict.is_success()) > 0 => 3,
@@ -261,16 +264,16 @@ impl Report {
     /// Costs nothing for a unit or a file that has no message.
     pub fn without_properties(checker: &mut Checker) -> Report {
         let mut diagnostics = checker.source_diagnostics();
-        let audit = checker.planner().audit(&diagnostics);
-        let has_lost_a_claim = audit.has_lost_a_claim();
+        let accounting = checker.planner().account(&diagnostics);
+        let has_own_fault = accounting.has_lost_a_claim() || !checker.disagreements().is_empty();
         diagnostics.extend(checker.diagnostics());
-        diagnostics.extend(audit.diagnostics);
+        diagnostics.extend(accounting.diagnostics);
         let states_nothing = !checker.planner().has_goals() && !diagnostics.iter().any(Diagnostic::is_error);
         if states_nothing {
             diagnostics.push(Diagnostic::warning(None, "the sources state no property to check"));
         }
         let workspace = &checker.workspace;
-        let unchecked = audit.unchecked.into_iter().map(|claim| Unchecked {
+        let unchecked = accounting.unchecked.into_iter().map(|claim| Unchecked {
             file: workspace.name(claim.span.file),
             line: claim.span.line,
             name: claim.name,
@@ -281,7 +284,7 @@ impl Report {
         unchecked.sort_by(|a, b| a.file.cmp(&b.file));
         diagnostics.sort_by_cached_key(|own| own.span.map(|span| (workspace.name(span.file), span.start)));
         let messages = Report::of_diagnostics(diagnostics, Some(workspace));
-        Report { unchecked, stats: stats(checker), states_nothing, has_lost_a_claim, ..messages }
+        Report { unchecked, stats: stats(checker), states_nothing, has_own_fault, ..messages }
     }
 }
 

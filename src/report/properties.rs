@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use audit::Finding;
 use rustc_hash::FxHashSet;
 
+use super::audits::Audit;
 use super::{Conflicting, Property, Verdict, rounded};
 use crate::diagnostic::{FileId, Span};
-use crate::driver::{Checker, Inconsistency};
+use crate::driver::{Checker, Inconsistency, Purpose};
 use crate::model::{ClaimKind, Constraint, Linked};
 use crate::project::{PlannedSite, PlannedUnit, Workspace};
 use crate::prove::How;
@@ -24,18 +26,25 @@ struct Owner<'a> {
 pub(super) fn add_unit(checker: &Checker, planned: PlannedUnit, properties: &mut Vec<Property>) {
     let (node, unit, start) = (planned.node, checker.answered(planned), properties.len());
     let owner = Owner { name: &node.name, instance: &node.instance, span: node.span, trusted: &node.trusted };
+    // A short audit shows only where it disagrees.
+    let is_shown =
+        |finding: &&Finding| matches!(checker.purpose(), Purpose::Audit(_)) || matches!(finding, Finding::Refuted(_));
+    let audit = |finding: Option<&Finding>| finding.filter(is_shown).map(Audit::of);
     let mut tables = unit.tables().into_iter().peekable();
     for ((at, site), outcome) in planned.sites.iter().enumerate().zip(unit.outcomes()) {
         let trace = tables.next_if(|(own, _)| *own == at).map(|(_, table)| table);
         if planned.reports(site) {
             let property = property(&checker.workspace, &owner, site, outcome);
             let is_provisional = property.shortest == Some(false) && !unit.is_done();
-            properties.push(Property { trace, is_provisional, ..property });
+            properties.push(Property { trace, is_provisional, audit: audit(unit.finding(at)), ..property });
         }
     }
     let is_meant = |own: &Inconsistency| own.step > 0 && checker.settings().has_bounded_runs;
     let inconsistency = unit.inconsistency().filter(|own| !is_meant(own));
-    properties.extend(inconsistency.map(|own| consistency(&checker.workspace, &owner, own)));
+    properties.extend(inconsistency.map(|own| Property {
+        audit: audit(unit.finding_on_the_ending()),
+        ..consistency(&checker.workspace, &owner, own)
+    }));
     let place = |own: &Property| (own.span.file != node.span.file, own.file.clone(), own.span);
     properties[start..].sort_by_key(place);
 }
@@ -129,6 +138,7 @@ fn property(workspace: &Workspace, owner: &Owner, site: &PlannedSite, outcome: O
         trace: None,
         conflict: Vec::new(),
         assumes: owner.trusted.to_vec(),
+        audit: None,
         span: site.span,
         proof: None,
         node_file: workspace.name(owner.span.file),

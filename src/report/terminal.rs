@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use anstyle::{AnsiColor, Style};
 
+use super::audits::{self, Audit};
 use super::headings::Headings;
 use super::{Conflicting, Property, Report, Unchecked, Verdict, elements, overview, printable};
 use crate::diagnostic::counted;
@@ -145,7 +146,13 @@ fn notes(property: &Property) -> String {
     let kind = Some(property.kind).filter(|kind| *kind != "property");
     let how = Some(property.how).filter(|how| *how != How::Solved).map(|how| format!("{how:?}").to_lowercase());
     let place = format!("{}:{}", printable(&property.file), property.line);
-    kind.map(String::from).into_iter().chain([place]).chain(how).collect::<Vec<_>>().join(", ")
+    kind.map(String::from)
+        .into_iter()
+        .chain([place])
+        .chain(how)
+        .chain(property.audit.as_ref().map(Audit::note))
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 pub(super) fn trust(assumed: &[&Arc<str>], lead: &str, layout: Layout) -> String {
@@ -266,6 +273,8 @@ pub fn closing_line(report: &Report) -> String {
     if !report.unchecked.is_empty() {
         parts.push(format!("{} unchecked", report.unchecked.len()));
     }
+    let audits = audits::totals(report.properties.iter().filter_map(|property| property.audit.as_ref()));
+    let audits = audits.map(|totals| format!("; {totals}")).unwrap_or_default();
     let (reused, stats) =
         (report.count(|property| matches!(property.how, How::Cached | How::Rechecked)), &report.stats);
     let at_least = if stats.has_more_ignored { "at least " } else { "" };
@@ -273,7 +282,7 @@ pub fn closing_line(report: &Report) -> String {
         (stats.ignored_files > 0).then(|| format!("{at_least}{} ignored, ", counted(stats.ignored_files, "file")));
     let ignored = ignored.unwrap_or_default();
     format!(
-        "{}  {DIM}{reused} of {} reused, {} of {} reverified, {ignored}{:.2} s{DIM:#}\n",
+        "{}{audits}  {DIM}{reused} of {} reused, {} of {} reverified, {ignored}{:.2} s{DIM:#}\n",
         if parts.is_empty() { "nothing checked".into() } else { parts.join(", ") },
         counted(report.properties.len(), "verdict"),
         stats.reverified.len(),

@@ -27,6 +27,8 @@ pub struct Tactics {
     pub engines: Engines,
     pub no_slicing: bool,
     pub no_summaries: bool,
+    /// The second reading cannot confirm an interface that speaks of a callee's state.
+    pub no_interfaces: bool,
 }
 
 pub struct Context {
@@ -36,7 +38,7 @@ pub struct Context {
     pub pool: RefCell<Pool>,
     pub tactics: Tactics,
     /// Whether goals that have had their time get it again.
-    pub(super) retries: bool,
+    pub retries: bool,
     /// For a pack, the system behind each summary. No record has it.
     pub(super) summarized: RefCell<FxHashMap<Key, System>>,
     downloads: Downloads,
@@ -86,7 +88,7 @@ impl Context {
         self.account_named(node.names.node.clone(), is_urgent)
     }
 
-    pub(super) fn account_named(&self, node: Arc<str>, is_urgent: bool) -> Rc<Account> {
+    pub fn account_named(&self, node: Arc<str>, is_urgent: bool) -> Rc<Account> {
         Rc::new(Account { node, spent: Cell::default(), revision: self.revision.get(), is_urgent })
     }
 

@@ -49,7 +49,7 @@ impl Ladder {
     }
 
     /// The task ends when its handle is dropped.
-    pub fn spawn(&self, task: impl Future<Output = ()> + 'static) -> RemoteHandle<()> {
+    pub fn spawn<T>(&self, task: impl Future<Output = T> + 'static) -> RemoteHandle<T> {
         self.spawner.spawn_local_with_handle(task).expect("the executor outlives the ladder")
     }
 

@@ -105,7 +105,7 @@ pub fn order(context: &Context, unit: &Progress) -> Vec<Detail> {
     // Where bounds were no help last time, the old flat proof is the better start.
     let inlined_first = unit.before.is_flat && !has_contracts;
     details.insert(if inlined_first { 0 } else { details.len() }, Detail::Inlined);
-    if !node.is_quantified && interfaces::stored(context, node).is_some() {
+    if !node.is_quantified && !context.tactics.no_interfaces && interfaces::stored(context, node).is_some() {
         details.insert(0, Detail::Extracted);
     }
     let views_for = |scope| [Some(Detail::Surveyed(scope)), (scope == Scope::Guessed).then_some(Detail::Culprits)];

@@ -20,6 +20,7 @@ mod raw;
 mod read;
 mod relevance;
 pub mod replay;
+mod script;
 mod solver;
 mod triggers;
 mod z3_solver;
@@ -27,6 +28,7 @@ mod z3_solver;
 pub use fixedpoint::{Reachability, eliminate, parse_definition, spacer};
 pub use proposer::Proposer;
 pub use quantified::Purpose;
+pub use script::run_script;
 pub use solver::{Answer, Model, Solver, TIMED_OUT};
 pub use z3_solver::Use;
 

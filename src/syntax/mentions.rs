@@ -81,34 +81,6 @@ impl<'a> Mentions<'a> {
     }
 }
 
-impl ExprKind {
-    /// The types that are written in the expression itself, and not in its parts.
-    fn types(&self) -> Vec<&TypeExpr> {
-        match self {
-            ExprKind::Cast(ty, _) | ExprKind::Ascribe(_, ty) | ExprKind::Any { ty, .. } => vec![ty],
-            ExprKind::Record(_, types, _) | ExprKind::Set(types, _) | ExprKind::Map(types, _) => types.iter().collect(),
-            ExprKind::Call(call) => call.types.iter().collect(),
-            ExprKind::Quantified { vars, .. } => vars.iter().map(|var| &var.ty).collect(),
-            _ => Vec::new(),
-        }
-    }
-}
-
-impl TypeKind {
-    pub fn parts(&self) -> (Vec<&TypeExpr>, Vec<&Expr>) {
-        match self {
-            TypeKind::Range(low, high) => (Vec::new(), low.iter().chain(high).collect()),
-            TypeKind::Record(fields) => (fields.iter().map(|field| &field.ty).collect(), Vec::new()),
-            TypeKind::Tuple(parts) | TypeKind::Named(_, parts) => (parts.iter().collect(), Vec::new()),
-            TypeKind::Array(inner, expr) | TypeKind::Refined(_, inner, expr) => (vec![inner], vec![expr]),
-            TypeKind::Set(element) => (vec![element], Vec::new()),
-            TypeKind::Map(key, value) => (vec![key, value], Vec::new()),
-            TypeKind::History(stream) => (Vec::new(), vec![stream]),
-            _ => Default::default(),
-        }
-    }
-}
-
 fn words<'a>(names: impl IntoIterator<Item = &'a Name>) -> String {
     names.into_iter().map(|name| &*name.text).collect::<Vec<_>>().join(" ")
 }

@@ -107,6 +107,8 @@ pub enum Job {
     Synthesize(Box<Request>),
     /// Finds who wins the game, unless this earlier answer still holds.
     Realize(Rules, Option<Box<Realization>>),
+    /// Answers the checks of the second reading's script, each with this limit on its work.
+    Script(String, u32),
 }
 
 impl Job {

@@ -19,6 +19,7 @@ use crate::certify::{Attestation, Rejected, Subject, bound_goals, confirm_realiz
 use crate::goals::games::Rules;
 use crate::model::{System, Trace};
 use crate::prove::{self, Finding, How, Lane, News, Session, UNLIMITED, spacer};
+use crate::running_time::Instant;
 use crate::smt;
 use crate::synthesis::synthesize;
 
@@ -126,9 +127,23 @@ fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
             let each = claims.into_iter().map(|claim| recheck(trimmed(claim).ok_or(Rejected::Malformed)?, UNLIMITED));
             report(Event::Rechecked(each.collect()));
         }
+        Job::Script(script, work) => answer_script(&script, work),
         Job::Realize(rules, old) => report(Event::Found(realize(&rules, old))),
         Job::Synthesize(request) => synthesize(&request, &mut |solution| report(Event::Solution(solution))),
     }
+}
+
+/// Answers that come quickly go together. Those so far are not lost if the job runs out of time.
+fn answer_script(script: &str, work: u32) {
+    let (mut told, mut answers, mut since) = (0, Vec::new(), Instant::now());
+    smt::run_script(script, work, |answer| {
+        answers.push(answer);
+        if since.elapsed() > Duration::from_millis(2) {
+            report(Event::Answered(told, answers[told..].to_vec()));
+            (told, since) = (answers.len(), Instant::now());
+        }
+    });
+    report(Event::Answered(told, answers.split_off(told)));
 }
 
 fn ending(system: &cache_format::System) -> Option<Attestation> {

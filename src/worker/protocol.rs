@@ -32,6 +32,8 @@ pub enum Event {
     Blamed(Blame),
     Isolated(Option<Isolated>),
     Solution(Result<Solution, Failure>),
+    /// To the checks of a script, from the one with this number on.
+    Answered(usize, Vec<cache_format::Answer>),
     Heartbeat,
     Done,
 }

@@ -79,8 +79,8 @@ fn a_claim_that_loses_its_verdict_is_a_failure_of_lustrum() {
     let sites = plan.units.iter().flat_map(|unit| unit.node.sites(unit.is_root));
     let places = Vec::from_iter(sites.map(|site| site.claim.span));
     assert_eq!(places.len(), 2);
-    assert!(!plan.audit(&places.iter().copied().collect()).has_lost_a_claim());
+    assert!(!plan.account(&places.iter().copied().collect()).has_lost_a_claim());
     for lost in &places {
-        assert!(plan.audit(&places.iter().copied().filter(|place| place != lost).collect()).has_lost_a_claim());
+        assert!(plan.account(&places.iter().copied().filter(|place| place != lost).collect()).has_lost_a_claim());
     }
 }

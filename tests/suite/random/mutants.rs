@@ -86,7 +86,7 @@ fn errors(source: &str, reader: Reader, name: &str) -> Vec<String> {
     workspace.select(&[project.path("")]);
     let plan = workspace.plan(None);
     let sites = plan.units.iter().flat_map(|unit| unit.node.sites(unit.is_root));
-    assert!(!plan.audit(&sites.map(|site| site.claim.span).collect()).has_lost_a_claim(), "{source}");
+    assert!(!plan.account(&sites.map(|site| site.claim.span).collect()).has_lost_a_claim(), "{source}");
     plan.diagnostics.into_iter().filter(|found| found.is_error()).map(|error| error.message).collect()
 }
 

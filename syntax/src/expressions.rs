@@ -36,35 +36,6 @@ fn is_prefix(word: &str) -> bool {
         || matches!(built_in_type(word), Some(TypeKind::Machine { .. }))
 }
 
-impl ExprKind {
-    pub fn parts(&self) -> smallvec::SmallVec<[&Expr; 3]> {
-        use ExprKind::*;
-        match self {
-            Bool(_) | Int(_) | Real(_) | Name(_) | Mode(_) | Any { .. } => Default::default(),
-            List(parts) | Tuple(parts) | Array(parts) | AtMostOne(parts) | Set(_, parts) => parts.iter().collect(),
-            Map(_, entries) => entries.iter().flatten().collect(),
-            Record(_, _, parts) | Merge(_, parts) => parts.iter().map(|(_, part)| part).collect(),
-            Unary(_, a)
-            | Cast(_, a)
-            | Ascribe(a, _)
-            | Pre(a, _)
-            | Last(a, _)
-            | When(a, _)
-            | Current(a)
-            | History(a)
-            | Field(a, _) => {
-                smallvec::smallvec![a]
-            }
-            Quantified { body, .. } => smallvec::smallvec![body],
-            Binary(_, a, b) | Arrow(a, b) | Index(a, b) | Repeat(a, b) => smallvec::smallvec![a, b],
-            If { condition: a, yes: b, no: c, .. } | Slice(a, b, c) | Bits(a, b, c) | Update(a, b, c) => {
-                [a, b, c].into()
-            }
-            Call(call) => call.args.iter().chain(&call.active).chain(&call.restart).chain(&call.defaults).collect(),
-        }
-    }
-}
-
 impl Parser<'_> {
     pub fn build(&self, kind: ExprKind, start: Span) -> Parsed<Expr> {
         let depth = 1 + kind.parts().iter().map(|part| part.depth).max().unwrap_or(0);

@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Marks;
+use super::{Marks, Number};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::model::Value;
 
 pub type Text = Arc<str>;
 
@@ -201,8 +200,8 @@ pub struct Expr {
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub enum ExprKind {
     Bool(bool),
-    Int(Value),
-    Real(Value),
+    Int(Number),
+    Real(Number),
     Name(Name),
     Mode(Vec<Name>),
     /// `(a, b)`, which flattens into the list around it.

@@ -1,20 +1,19 @@
 //! Literals, names, calls and the other expressions that need no precedence.
 
-use super::Dialect;
 use super::ast::*;
 use super::lexer::Kind;
 use super::parser::{Parsed, Parser};
+use super::{Dialect, Number};
 use crate::diagnostic::Diagnostic;
 use crate::limits;
-use crate::model::Value;
 
 fn number(text: &str) -> Option<ExprKind> {
     let (value, is_real) = match text.strip_prefix("0x").or(text.strip_prefix("0X")) {
         Some(hex) => {
             let (digits, exponent) = hex.split_once(['p', 'P']).unwrap_or((hex, "0"));
-            (Value::scaled(digits, 16, 2, exponent.parse().ok()?)?, hex.contains(['.', 'p', 'P']))
+            (Number::scaled(digits, 16, 2, exponent.parse().ok()?)?, hex.contains(['.', 'p', 'P']))
         }
-        None => (Value::parse(text)?, text.contains(['.', 'e', 'E'])),
+        None => (Number::decimal(text)?, text.contains(['.', 'e', 'E'])),
     };
     Some(if is_real { ExprKind::Real(value) } else { ExprKind::Int(value) })
 }

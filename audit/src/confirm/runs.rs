@@ -1,0 +1,127 @@
+//! Questions about runs from the start: a counterexample, the first steps, and a step that no run has.
+
+use cache_format::Op;
+use lustre_syntax::diagnostic::counted;
+
+use super::claims::Goal;
+use super::summaries::{instances_of, paired};
+use super::{Auditor, Backend, Depth, Finding};
+use crate::hints::{Run, Site};
+use crate::script::{Answer, Pins, Script, Start};
+use crate::system::Role;
+use crate::term::{Kind, Term, and};
+use crate::unit::Unit;
+
+/// Almost all faults of a reading show by step 2.
+const STEPS_OF_A_SHORT_SEARCH: usize = 3;
+const STEPS_OF_A_FULL_SEARCH: usize = 10;
+
+/// It asks whether the term can be false at the last of so many steps.
+fn script_of_a_run(title: &str, unit: &Unit, pins: &Pins, holds: &Term, steps: usize) -> String {
+    let (mut script, premises) = (Script::new(title, &unit.system, Start::First, pins), unit.premises());
+    (0..steps).for_each(|step| premises.iter().for_each(|premise| script.assume(premise, step)));
+    script.ask(holds, steps.saturating_sub(1));
+    script.finish()
+}
+
+/// The unknown constant that is the value of a `const` input, once it is brought into its type.
+fn unknown_behind(term: &Term) -> Option<&lustre_syntax::ast::Text> {
+    match term.kind() {
+        Kind::Unknown(name, _) => Some(name),
+        Kind::Operation(Op::Ite, operands) => unknown_behind(&operands[1]),
+        _ => None,
+    }
+}
+
+impl<B: Backend> Auditor<'_, B> {
+    /// The run's inputs, and with `everything` all else that it has chosen.
+    fn pins(&self, unit: &Unit, run: &Run, everything: bool) -> Pins {
+        let mut pins = Pins { numbers: everything, ..Pins::default() };
+        pins.unknowns.extend(run.constants.iter().filter(|_| everything).cloned());
+        let Some(view) = self.evidence.views.get(run.view) else { return pins };
+        let columns = rustc_hash::FxHashMap::from_iter(run.columns.iter().map(|(number, values)| (*number, values)));
+        for (hinted, instance) in view.instances.iter().zip(instances_of(unit, view)) {
+            for origin in
+                hinted.origins.iter().filter(|origin| everything || origin.site == Site::Inputs && instance == Some(0))
+            {
+                let made = instance.and_then(|at| unit.sites.get(&(at, origin.site)));
+                for (values, var) in paired(origin, made).filter_map(|(number, var)| Some((columns.get(&number)?, var)))
+                {
+                    pins.variables.extend(values.iter().enumerate().map(|(step, value)| ((var, step), value.clone())));
+                    if let (Role::Defined(value), Site::Inputs) = (&unit.system.variables[var].role, origin.site) {
+                        pins.unknowns.extend(unknown_behind(value).cloned().zip(values.first().cloned()));
+                    }
+                }
+            }
+        }
+        pins
+    }
+
+    /// The claim has to be able to fail on the run's inputs. Its other choices only make that quicker to see.
+    pub(super) async fn replay(&self, unit: &Unit, goal: &Goal<'_>, run: &Run) -> Finding {
+        let (steps, mut answer) = (run.steps as usize, Answer::Unknown);
+        let title =
+            format!("{} of {}: a run of {}", goal.name, unit.instances[0].signature.text(), counted(steps, "step"));
+        for everything in [true, false] {
+            let script = script_of_a_run(&title, unit, &self.pins(unit, run, everything), &goal.holds, steps);
+            answer = self.ask(script, (1, Answer::Sat), &[goal]).await[0];
+            if answer == Answer::Sat {
+                return Finding::Confirmed;
+            }
+        }
+        match answer {
+            Answer::Unsat => Finding::Refuted(format!(
+                "in the second reading, its run of {} does not get there",
+                counted(steps, "step")
+            )),
+            _ => Finding::Unsupported("the solver did not finish the replay".into()),
+        }
+    }
+
+    pub(super) async fn confirm_ending(&self, unit: &Unit, step: usize) -> Finding {
+        let title = format!("No run of {} has a step {step}", unit.instances[0].signature.text());
+        let script = script_of_a_run(&title, unit, &Pins::default(), &Term::bool(false), step + 1);
+        match self.ask(script, (1, Answer::Unsat), &[]).await[0] {
+            Answer::Unsat => Finding::Confirmed,
+            Answer::Sat => Finding::Refuted(format!("in the second reading, a run has a step {step}")),
+            Answer::Unknown => Finding::Unsupported("the solver did not finish".into()),
+        }
+    }
+
+    /// For goals that are said to hold. They are asked about together, and one by one only if that shows a failure.
+    pub(super) async fn search_first_steps(&self, unit: &Unit, goals: &[&Goal<'_>]) -> Vec<Finding> {
+        if goals.is_empty() {
+            return Vec::new();
+        }
+        let each = Vec::from_iter(goals.iter().map(|goal| goal.holds.clone()));
+        match &self.search(unit, &[and(&each)], goals).await[..] {
+            [Finding::Refuted(_) | Finding::Bounded(0)] if goals.len() > 1 => self.search(unit, &each, goals).await,
+            together => vec![together[0].clone(); goals.len()],
+        }
+    }
+
+    async fn search(&self, unit: &Unit, claims: &[Term], goals: &[&Goal<'_>]) -> Vec<Finding> {
+        let steps = if self.depth == Depth::Short { STEPS_OF_A_SHORT_SEARCH } else { STEPS_OF_A_FULL_SEARCH };
+        let (names, pins, premises) =
+            (Vec::from_iter(goals.iter().map(|goal| &*goal.name)), Pins::default(), unit.premises());
+        let title = format!(
+            "{} of {}: no failure in the first {steps} steps",
+            names.join(", "),
+            unit.instances[0].signature.text()
+        );
+        let mut script = Script::new(&title, &unit.system, Start::First, &pins);
+        for step in 0..steps {
+            premises.iter().for_each(|premise| script.assume(premise, step));
+            claims.iter().for_each(|claim| script.ask(claim, step));
+        }
+        let answers = self.ask(script.finish(), (steps * claims.len(), Answer::Unsat), goals).await;
+        let finding = |claim: usize| {
+            let own = Vec::from_iter(answers.iter().skip(claim).step_by(claims.len()).copied());
+            match own.iter().position(|answer| *answer == Answer::Sat) {
+                Some(step) => Finding::Refuted(format!("the second reading has a run that gets there at step {step}")),
+                None => Finding::Bounded(own.iter().take_while(|answer| **answer == Answer::Unsat).count() as u32),
+            }
+        };
+        (0..claims.len()).map(finding).collect()
+    }
+}

@@ -1,0 +1,42 @@
+//! What each proof took for the callees, so that the second reading can follow it node by node. No verdict rests on this.
+
+use std::rc::Rc;
+
+use cache_format::Formulas;
+
+use super::stand_in::StandIn;
+use crate::goals::Depths;
+use crate::model::Key;
+use crate::model::readings::Reach;
+
+/// What a view has in the place of callees.
+pub struct Abstraction {
+    pub stand_ins: Vec<StandIn>,
+    pub depths: Depths,
+}
+
+impl std::fmt::Debug for Abstraction {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "{} stand-ins", self.stand_ins.len())
+    }
+}
+
+/// How facts about a node's ports were proven.
+pub struct Inference {
+    pub stand_ins: Vec<StandIn>,
+    pub method: Method,
+}
+
+pub enum Method {
+    /// With the key of its record, as the next has.
+    Bounds(Key),
+    Survey(Key, Reach),
+    /// These facts were a goal, which has this stored proof.
+    Conjecture(Rc<[Formulas]>, (Key, u32)),
+}
+
+impl Inference {
+    pub(super) fn new(stand_ins: &[StandIn], method: Method) -> Rc<Inference> {
+        Rc::new(Inference { stand_ins: stand_ins.to_vec(), method })
+    }
+}

@@ -1,0 +1,180 @@
+//! The second reading of each unit that is due one. No verdict is shown before that, and none that it refutes.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use audit::hints::Case;
+use audit::{Auditor, Depth, Finding, Program};
+use futures::FutureExt;
+use futures::future::RemoteHandle;
+use rustc_hash::FxHashMap;
+
+use super::answer::Answer;
+use crate::certify::Verdict;
+use crate::diagnostic::{Diagnostic, FileId, Span};
+use crate::goals::Constraints;
+use crate::model::Linked;
+use crate::project::{PlannedUnit, Workspace};
+use crate::reuse::Ladder;
+use crate::second_reading::{Hints, Routes, Workers, size_limit};
+
+pub const DISPUTED: &str = "lustrum's two readings of the source disagree on it";
+
+/// `what` goes on from "lustrum has a fault:".
+pub fn disagreement(span: Span, what: &str) -> Diagnostic {
+    let version = env!("CARGO_PKG_VERSION");
+    let request = format!("Please send us this message, the version ({version}) and the sources");
+    Diagnostic::error(
+        span,
+        format!("lustrum has a fault: {what}. {request}, or the folder that `lustrum audit --evidence DIR` writes"),
+    )
+}
+
+pub fn unlisted(node: &str, span: Span, claim: &str) -> Diagnostic {
+    disagreement(span, &format!("it has no goal for `{claim}` under `{node}`, which the second reading lists"))
+}
+
+/// What one audit of a unit has been given, and has found.
+pub struct Audited {
+    pub case: Case,
+    pub report: audit::Report,
+    is_cut_short: bool,
+}
+
+/// A verdict as far as an audit goes by it: the length of its counterexample, if it has one.
+type Standing = Option<usize>;
+
+fn standing(verdict: &Verdict) -> Standing {
+    verdict.counterexample().map(|trace| trace.steps)
+}
+
+/// The audits of one unit's verdicts.
+#[derive(Default)]
+pub struct UnitAudit {
+    /// For each site, the verdict that the last audit had.
+    seen: Vec<Option<Standing>>,
+    has_seen_the_ending: bool,
+    running: Option<(RemoteHandle<Audited>, Vec<Option<Standing>>, bool)>,
+    pub last: Option<Audited>,
+}
+
+impl UnitAudit {
+    /// Whether a verdict on the site has been audited. A shorter counterexample is shown while its own audit runs.
+    pub fn has_seen(&self, site: usize) -> bool {
+        self.seen.get(site).is_some_and(Option::is_some)
+    }
+
+    pub fn is_behind(&self, answer: &Answer) -> bool {
+        self.last.is_none() && answer.is_done
+            || answer
+                .verdicts()
+                .enumerate()
+                .any(|(site, own)| own.map(standing) != self.seen.get(site).copied().flatten())
+            || answer.inconsistency.is_some() != self.has_seen_the_ending
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.running.is_some()
+    }
+
+    pub fn finding(&self, site: usize) -> Option<&Finding> {
+        self.last.as_ref()?.report.findings.get(site)?.as_ref()
+    }
+
+    pub fn finding_on_the_ending(&self) -> Option<&Finding> {
+        self.last.as_ref()?.report.ending.as_ref()
+    }
+
+    /// The claims that only the second reading lists.
+    pub fn unlisted(&self) -> &[(Span, String)] {
+        self.last.as_ref().map_or(&[], |last| &last.report.unlisted)
+    }
+
+    pub fn disagrees(&self) -> bool {
+        let findings =
+            self.last.iter().flat_map(|last| last.report.findings.iter().chain([&last.report.ending]).flatten());
+        !self.unlisted().is_empty() || findings.into_iter().any(|finding| matches!(finding, Finding::Refuted(_)))
+    }
+
+    /// Whether a later run may take the verdicts with no audit.
+    pub fn is_passed(&self) -> bool {
+        self.last.as_ref().is_some_and(|last| !last.is_cut_short) && !self.disagrees()
+    }
+
+    /// Says whether an audit has ended.
+    pub fn collect(&mut self) -> bool {
+        let Some(audited) = self.running.as_mut().and_then(|(task, ..)| task.now_or_never()) else { return false };
+        if let Some((_, seen, has_ending)) = self.running.take() {
+            (self.seen, self.has_seen_the_ending, self.last) = (seen, has_ending, Some(audited));
+        }
+        true
+    }
+
+    pub fn cancel(&mut self) {
+        self.running = None;
+    }
+}
+
+/// Starts audits. It keeps each program as the second reading has it, until the sources change.
+pub struct Audits {
+    depth: Depth,
+    /// Whether every script is wanted, so that no finding can be recalled.
+    keeps_scripts: bool,
+    programs: FxHashMap<FileId, Rc<(Program, Routes)>>,
+    /// The disagreements on which units there are.
+    pub missing: Vec<Diagnostic>,
+}
+
+impl Audits {
+    pub fn new(depth: Depth, keeps_scripts: bool) -> Audits {
+        Audits { depth, keeps_scripts, programs: FxHashMap::default(), missing: Vec::new() }
+    }
+
+    pub fn forget_programs(&mut self) {
+        self.programs.clear();
+    }
+
+    pub fn program(&mut self, workspace: &Workspace, entry: FileId) -> Rc<(Program, Routes)> {
+        let read = || (workspace.second_reading(entry, size_limit(self.depth)), Routes::new(workspace.members(entry)));
+        self.programs.entry(entry).or_insert_with(|| read().into()).clone()
+    }
+
+    /// On the verdicts that the unit has now.
+    pub fn start(&mut self, (workspace, ladder): (&Workspace, &Rc<Ladder>), unit: PlannedUnit, answer: &mut Answer) {
+        let (program, context) = (self.program(workspace, unit.id.entry), &ladder.context);
+        let member = &workspace.members(unit.id.entry)[unit.member()];
+        let verdicts = Vec::from_iter(
+            answer.verdicts().zip(unit.sites).map(|(own, site)| own.filter(|_| unit.reports(site)).cloned()),
+        );
+        let ending = answer.inconsistency.as_ref().map(|own| own.step);
+        let route = program.1.to(member);
+        let constraints = if context.tactics.no_slicing { Constraints::All } else { Constraints::Related };
+        let node: &Arc<Linked> = answer.node.as_ref().unwrap_or(&member.node);
+        let case =
+            Hints::case((route, node, unit.is_root), (&verdicts, ending), self.depth, (&context.archive, constraints));
+        let (task, seen) = (
+            self.audit(ladder, program, case, unit.node.name.clone()),
+            answer.verdicts().map(|own| own.map(standing)).collect(),
+        );
+        answer.audit.get_or_insert_default().running = Some((ladder.spawn(task), seen, ending.is_some()));
+    }
+
+    pub fn audit(
+        &self,
+        ladder: &Rc<Ladder>,
+        program: Rc<(Program, Routes)>,
+        mut case: Case,
+        node: Arc<str>,
+    ) -> impl Future<Output = Audited> + use<> {
+        let (ladder, depth, keeps_scripts) = (ladder.clone(), self.depth, self.keeps_scripts);
+        async move {
+            let workers = Workers::new(&ladder.context, node, !keeps_scripts);
+            let mut report = Auditor::audit(&program.0, &case, depth, &workers).await;
+
+            if !keeps_scripts {
+                (report.confirmations, case.claims, case.evidence) = Default::default();
+            }
+            Audited { case, report, is_cut_short: workers.is_cut_short() }
+        }
+    }
+}

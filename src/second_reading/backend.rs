@@ -1,0 +1,89 @@
+//! The second reading's scripts go to the workers, and their answers to the store.
+
+use std::cell::Cell;
+use std::sync::Arc;
+use std::time::Duration;
+
+use audit::{Answer, Backend, Depth, Finding};
+use cache_format::Record;
+
+use crate::model::Key;
+use crate::reuse::Context;
+use crate::schedule::{Allowance, Ending, KEPT_CRASHING, Update};
+use crate::worker::Job;
+use crate::worker::protocol::Event;
+
+/// Z3's units of work for one check, and the time for a whole script where Z3 fails to count its work.
+fn budget(depth: Depth) -> (u32, Duration) {
+    match depth {
+        Depth::Short => (300_000, Duration::from_secs(1)),
+        Depth::Full => (20_000_000, Duration::from_secs(20)),
+    }
+}
+
+pub struct Workers<'a> {
+    context: &'a Context,
+    node: Arc<str>,
+    /// Whether a finding may be recalled. Its scripts are then not written again.
+    recalls: bool,
+    is_cut_short: Cell<bool>,
+}
+
+impl<'a> Workers<'a> {
+    /// They work on behalf of the node.
+    pub fn new(context: &'a Context, node: Arc<str>, recalls: bool) -> Workers<'a> {
+        Workers { context, node, recalls, is_cut_short: Cell::new(false) }
+    }
+
+    /// Whether the run was stopped before some script had its time.
+    pub fn is_cut_short(&self) -> bool {
+        self.is_cut_short.get()
+    }
+
+    async fn run(&self, key: Key, script: &str, depth: Depth) -> Vec<Answer> {
+        let (account, (work, time)) = (self.context.account_named(self.node.clone(), true), budget(depth));
+        let job = || Job::Script(script.into(), work);
+        let (mut ticket, mut answers) =
+            (self.context.pool.borrow_mut().submit(key, &account, Allowance::until(time), job), Vec::new());
+        loop {
+            match ticket.next().await {
+                // A job that is started again repeats its answers.
+                Update::Event(Event::Answered(at, more)) => {
+                    answers.extend(more.into_iter().skip(answers.len().saturating_sub(at)))
+                }
+                Update::Over(ending) => {
+                    match ending {
+                        Ending::CutShort(why) if *why != *KEPT_CRASHING => self.is_cut_short.set(true),
+                        _ => self.context.archive.write_audit(key, Record::Answers(answers.clone())),
+                    }
+                    return answers;
+                }
+                _ => {}
+            }
+        }
+    }
+}
+
+impl Backend for Workers<'_> {
+    async fn solve(&self, script: &str, depth: Depth) -> Vec<Answer> {
+        let lines = Vec::from_iter(script.lines().filter(|line| !line.starts_with(';')));
+        let (key, checks) =
+            (Key::of("script", &(&lines, depth)), lines.iter().filter(|line| **line == audit::CHECK).count());
+        let is_whole = |answers: &[Answer]| answers.len() == checks && !answers.contains(&Answer::Unknown);
+        match self.context.archive.audit(key).as_deref() {
+            Some(Record::Answers(answers)) if is_whole(answers) || !self.context.retries => answers.clone(),
+            _ => self.run(key, script, depth).await,
+        }
+    }
+
+    fn recall(&self, key: Key) -> Option<Finding> {
+        let Record::Finding(finding) = &*self.context.archive.audit(key).filter(|_| self.recalls)? else { return None };
+        (*finding == Finding::Confirmed || !self.context.retries).then(|| finding.clone())
+    }
+
+    fn keep(&self, key: Key, finding: &Finding) {
+        if !self.is_cut_short() {
+            self.context.archive.write_audit(key, Record::Finding(finding.clone()));
+        }
+    }
+}

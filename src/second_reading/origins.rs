@@ -1,0 +1,56 @@
+//! Where each variable of a flattened unit comes from, in the terms of the source.
+
+use std::sync::Arc;
+
+use audit::hints::{Call, Instance, Origin, Site};
+
+use crate::goals::ports::port_count;
+use crate::model::flatten::Flat;
+use crate::model::{Linked, Var};
+
+/// The callee that the instance is of, whatever stands for it.
+pub fn callee_of(flat: &Flat, instance: usize) -> Option<&Arc<Linked>> {
+    let (caller, call) = flat.instances[instance].caller?;
+    Some(&flat.instances[caller].node.callees[call])
+}
+
+pub fn call(caller: &Linked, call: usize) -> Call {
+    Call { span: caller.names.calls[call].span, number: caller.names.calls[call].number }
+}
+
+/// `number` is given the node's own number of a variable.
+pub fn of_node(node: &Linked, number: impl Fn(usize) -> Option<usize>) -> Vec<Origin> {
+    let mut origins = node.names.origins.clone();
+    origins.sort_by_key(|(site, _)| *site);
+    let numbered = |(_, var): &(Site, Option<u32>)| Some(number((*var)? as usize)? as u32);
+    let origin = |own: &[(Site, Option<u32>)]| Origin { site: own[0].0, variables: own.iter().map(numbered).collect() };
+    origins.chunk_by(|a, b| a.0 == b.0).map(origin).collect()
+}
+
+/// With no summary named yet.
+pub fn instance(flat: &Flat, at: usize) -> Instance {
+    let own = &flat.instances[at];
+    let (inputs, ports) = (own.body.input_count(), port_count(&own.body));
+    let origin = |site: Site, vars: &[Option<usize>]| Origin {
+        site,
+        variables: vars.iter().map(|var| Some((*var)? as u32)).collect(),
+    };
+    // What says nothing of a callee has only its ports. A contract is lowered as a node of its own.
+    let is_bare = own.is_summary && callee_of(flat, at).is_some_and(|callee| Arc::ptr_eq(callee, &own.node));
+    let (lowered, mut origins) = match is_bare {
+        true => (ports, vec![origin(Site::Outputs, &own.vars[inputs..ports])]),
+        false => (own.node.body.vars.len(), of_node(&own.node, |var| *own.vars[..own.node.body.vars.len()].get(var)?)),
+    };
+    // The memories that are added later: one for the assumptions, then two for each port.
+    let added = (lowered..own.vars.len()).filter(|&var| own.body.vars[var].0 == Var::Memory).map(|var| own.vars[var]);
+    let added = Vec::from_iter(added);
+    let (kept, observers) = added.split_at(added.len() % 2);
+    origins.extend([
+        origin(Site::Kept, kept),
+        origin(Site::Observers, observers),
+        origin(Site::Called, &[own.started]),
+    ]);
+    origins.retain(|origin| origin.variables.iter().any(Option::is_some));
+    let caller = own.caller.map(|(caller, number)| (caller, call(&flat.instances[caller].node, number)));
+    Instance { caller, origins, summary: None }
+}

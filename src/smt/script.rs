@@ -1,0 +1,42 @@
+//! Runs a script of SMT-LIB as it is written, with nothing of lustrum between it and Z3.
+
+use cache_format::Answer;
+use z3_sys::*;
+
+use super::Meter;
+use super::raw::{c_string, made, text};
+
+thread_local! {
+    /// Scripts set options, which must not reach the engines' solvers.
+    static CONTEXT: Z3_context = unsafe {
+        let config = made(Z3_mk_config());
+        let context = made(Z3_mk_context_rc(config));
+        Z3_del_config(config);
+        Z3_set_error_handler(context, None);
+        context
+    };
+}
+
+fn evaluate(commands: &str) -> String {
+    CONTEXT.with(|context| text(unsafe { Z3_eval_smtlib2_string(*context, c_string(commands).as_ptr()) }))
+}
+
+/// Tells of each check's answer in turn, with this limit on its work. It stops at one that is unknown. Anything that
+/// Z3 complains of makes the next answer that, since Z3 would go on without the command.
+pub fn run_script(script: &str, work: u32, mut tell: impl FnMut(Answer)) {
+    evaluate(&format!("(reset) (set-option :reproducible-resource-limit {work})"));
+    let check = format!("\n{}\n", audit::CHECK);
+    for commands in script.split_inclusive(&check).filter(|commands| commands.ends_with(&check)) {
+        let _meter = Meter::start();
+        match evaluate(commands).trim() {
+            "sat" => tell(Answer::Sat),
+            "unsat" => tell(Answer::Unsat),
+            other => {
+                if std::env::var_os("LUSTRUM_LOG").is_some() {
+                    eprintln!("{}: {other}", script.lines().next().unwrap_or_default());
+                }
+                return tell(Answer::Unknown);
+            }
+        }
+    }
+}

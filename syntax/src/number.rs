@@ -1,0 +1,52 @@
+//! The exact value of a literal.
+
+use std::fmt;
+use std::sync::Arc;
+
+use num_bigint::BigInt;
+use num_rational::BigRational;
+use num_traits::ToPrimitive;
+
+/// `Big` holds nothing that `Small` can, so equal numbers are equal.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Number {
+    Small(i64),
+    Big(Arc<BigRational>),
+}
+
+impl Number {
+    /// Reads `-12`, `1.5` or `1.5e-3`.
+    pub fn decimal(text: &str) -> Option<Number> {
+        if let Ok(small) = text.parse() {
+            return Some(Number::Small(small));
+        }
+        let (digits, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+        Number::scaled(digits, 10, 10, exponent.parse().ok()?)
+    }
+
+    /// `digits`, which may have a point, times `base` to the `exponent`.
+    pub(crate) fn scaled(digits: &str, radix: u32, base: u32, exponent: i32) -> Option<Number> {
+        let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
+        if exponent.unsigned_abs() as usize > crate::limits::LITERAL_DIGITS || fraction.starts_with(['-', '+']) {
+            return None;
+        }
+        let numerator = BigInt::parse_bytes(format!("{whole}{fraction}").as_bytes(), radix)?;
+        let ratio = BigRational::new(numerator, BigInt::from(radix).pow(fraction.len() as u32));
+        let ratio = ratio * BigRational::from_integer(base.into()).pow(exponent);
+        let small = ratio.is_integer().then(|| ratio.numer().to_i64()).flatten();
+        Some(small.map_or_else(|| Number::Big(Arc::new(ratio)), Number::Small))
+    }
+
+    pub fn ratio(&self) -> BigRational {
+        match self {
+            Number::Small(small) => BigRational::from_integer((*small).into()),
+            Number::Big(big) => BigRational::clone(big),
+        }
+    }
+}
+
+impl fmt::Display for Number {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        self.ratio().fmt(out)
+    }
+}
