@@ -142,6 +142,7 @@ pub struct Evidence {
 /// One unit, with all the claims that the first reading lists in it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Case {
+    pub node: Text,
     /// Nothing for an instance whose callers all have errors.
     pub route: Option<Route>,
     pub is_root: bool,

@@ -67,13 +67,9 @@ impl<P: Clone> Ledger<P> {
         Ledger { expected, audited, roots, called_under_roots }
     }
 
-    /// Whether the properties under the declaration are to be checked with its inputs free.
-    pub fn may_be_root(&self, declared: Span) -> bool {
-        self.roots.contains(&declared)
-    }
-
-    /// Each instance under the unit that has a contract is a unit too.
-    pub fn enter(&mut self, program: P, case: &Case, report: &Report) {
+    /// Each instance under the unit that has a contract is a unit too. Gives where the node is declared, if it is wrongly
+    /// taken for a root.
+    pub fn enter(&mut self, program: P, case: &Case, report: &Report) -> Option<Span> {
         self.audited.extend(report.name.clone().map(|name| (name, case.is_root)));
         for (calls, name, has_contract) in &report.callees {
             self.called_under_roots.extend(case.is_root.then_some(name.0));
@@ -82,6 +78,8 @@ impl<P: Clone> Ledger<P> {
                 self.expected.push(Expected { program: program.clone(), route, name: name.clone(), is_root: false });
             }
         }
+        let is_node = case.route.as_ref()?.declared.0 == Namespace::Node;
+        Some(report.name.as_ref()?.0).filter(|declared| is_node && case.is_root && !self.roots.contains(declared))
     }
 
     /// A unit that is expected and has not been entered.
@@ -91,7 +89,14 @@ impl<P: Clone> Ledger<P> {
             if !self.audited.contains(&(name.clone(), true)) && self.audited.insert((name, is_root)) {
                 return Some((
                     program,
-                    Case { route: Some(route), is_root, claims: Vec::new(), ending: None, evidence: Rc::default() },
+                    Case {
+                        node: route.declared.1.clone(),
+                        route: Some(route),
+                        is_root,
+                        claims: Vec::new(),
+                        ending: None,
+                        evidence: Rc::default(),
+                    },
                 ));
             }
         }

@@ -13,12 +13,13 @@ use rustc_hash::FxHashMap;
 
 use crate::literals::term_of;
 use crate::system::{Role, System, Variable};
-use crate::term::{Kind, Term, closed, equal, free_in};
+use crate::term::{Kind, Term, closed, equal, free_in, operation};
 
 /// The line of a script that asks for an answer.
 pub const CHECK: &str = "(check-sat)";
 
 const LONGEST_TITLE: usize = 400;
+const MOST_ELEMENTS: usize = 1 << 16;
 
 /// Values that a script takes for what is otherwise open.
 #[derive(Default)]
@@ -28,6 +29,30 @@ pub struct Pins {
     pub unknowns: FxHashMap<Text, Value>,
     /// Whether all tables have one number. That is one way for equal tables to have equal numbers.
     pub numbers: bool,
+}
+
+impl Pins {
+    fn computed(&self, term: &Term) -> Option<Term> {
+        match term.kind() {
+            Kind::Unknown(name, arguments) if arguments.is_empty() => {
+                term_of(self.unknowns.get(name)?, &[], term.sort())
+            }
+            Kind::Operation(op, operands) => {
+                let operands: Vec<Term> = operands.iter().map(|own| self.computed(own)).collect::<Option<_>>()?;
+                Some(operation(*op, &Vec::from_iter(&operands)))
+            }
+            _ => Some(term.clone()),
+        }
+    }
+
+    /// Each list of indexes within these sizes, if those are known and small.
+    fn indexes(&self, sizes: &[Term]) -> Option<Vec<Vec<String>>> {
+        sizes.iter().try_fold(vec![Vec::new()], |outer: Vec<Vec<String>>, size| {
+            let size = self.computed(size).filter(Term::is_literal)?.natural().unwrap_or_default();
+            let longer = |own: &Vec<String>| Vec::from_iter((0..size).map(|at| [&own[..], &[at.to_string()]].concat()));
+            (outer.len().checked_mul(size)? <= MOST_ELEMENTS).then(|| outer.iter().flat_map(longer).collect())
+        })
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -53,8 +78,8 @@ pub struct Script<'a> {
     text: String,
     symbols: FxHashMap<Named, String>,
     uses_of_names: FxHashMap<String, usize>,
-    /// Those of cyclic variables, each with its step, until they are asserted.
-    equations: Vec<(Term, usize)>,
+    /// Those of cyclic variables, each with its variable and its step, until they are asserted.
+    equations: Vec<(Term, usize, usize)>,
     /// The numbers of tables, each with its table and its step.
     numbers: Vec<[usize; 3]>,
     numbers_with_laws: usize,
@@ -158,9 +183,8 @@ impl<'a> Script<'a> {
     fn formula(&mut self, term: &Term, step: usize) -> String {
         let formula = self.expanded(term, step);
         loop {
-            if let Some((equation, step)) = self.equations.pop() {
-                let equation = self.expanded(&equation, step);
-                _ = writeln!(self.text, "(assert {equation})");
+            if let Some((equation, var, step)) = self.equations.pop() {
+                self.assert_equation(&equation, &self.system.variables[var], step);
             } else if let Some(&newest) = self.numbers.get(self.numbers_with_laws) {
                 self.numbers_with_laws += 1;
                 for other in 0..self.numbers_with_laws {
@@ -170,6 +194,19 @@ impl<'a> Script<'a> {
                 return formula;
             }
         }
+    }
+
+    /// A solver finds the elements of an array far sooner where its sizes are pinned, and each has an equation.
+    fn assert_equation(&mut self, equation: &Term, Variable { name, params, sizes, .. }: &Variable, step: usize) {
+        let Some(indexes) = self.pins.indexes(sizes).filter(|_| !sizes.is_empty() && sizes.len() == params.len())
+        else {
+            let equation = self.expanded(&closed(equation), step);
+            _ = writeln!(self.text, "(assert {equation})");
+            return;
+        };
+        let symbol = self.name(Named::Term(equation.clone(), step), &format!("equation of {name}"), step);
+        self.define(&symbol, params, equation, step);
+        indexes.iter().for_each(|indexes| _ = writeln!(self.text, "(assert {})", applied(&symbol, indexes)));
     }
 
     /// A symbol that nothing else has.
@@ -264,7 +301,7 @@ impl<'a> Script<'a> {
             Role::Free | Role::Memory(_) => self.declare(&symbol, params, *sort),
             Role::Defined(value) if *is_cyclic => {
                 self.declare(&symbol, params, *sort);
-                self.equations.push((closed(&equal(&self.system.term(var), value)), step));
+                self.equations.push((equal(&self.system.term(var), value), var, step));
             }
             Role::Defined(value) => self.define(&symbol, params, value, step),
             Role::NumberOf(_) if self.pins.numbers => self.define(&symbol, params, &Term::zero(*sort), step),

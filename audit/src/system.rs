@@ -26,6 +26,8 @@ pub enum Role {
 pub struct Variable {
     pub name: Text,
     pub params: Vec<Term>,
+    /// For an array of symbolic size, those of its indexes. Nothing reads it outside them.
+    pub sizes: Vec<Term>,
     pub sort: Sort,
     pub role: Role,
     /// Whether the text declares it.
@@ -48,7 +50,15 @@ pub struct Reach {
 
 impl System {
     pub fn add(&mut self, name: &str, params: Vec<Term>, sort: Sort, role: Role) -> usize {
-        self.variables.push(Variable { name: name.into(), params, sort, role, is_stream: false, is_cyclic: false });
+        self.variables.push(Variable {
+            name: name.into(),
+            params,
+            sizes: Vec::new(),
+            sort,
+            role,
+            is_stream: false,
+            is_cyclic: false,
+        });
         self.variables.len() - 1
     }
 

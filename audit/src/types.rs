@@ -51,6 +51,8 @@ pub struct Slot {
     /// As in `.field[2]`.
     pub suffix: String,
     pub keys: Vec<Sort>,
+    /// Those of the arrays of symbolic size around it.
+    pub sizes: Vec<Term>,
     pub scalar: Type,
 }
 
@@ -162,10 +164,13 @@ impl Type {
         is_same_form && own.len() == others.len() && own.iter().zip(others).all(|(a, b)| a.is_like(b))
     }
 
+    fn size(&self) -> Option<Term> {
+        if let Type::Sized(_, size) = self { Some(size.clone()) } else { None }
+    }
+
     /// The symbolic sizes in it.
     pub fn sizes(&self) -> Vec<Term> {
-        let own = if let Type::Sized(_, size) = self { Some(size.clone()) } else { None };
-        own.into_iter().chain(self.inner().into_iter().flat_map(Type::sizes)).collect()
+        self.size().into_iter().chain(self.inner().into_iter().flat_map(Type::sizes)).collect()
     }
 
     /// With an unknown constant for each of those. Their names start with `name`.
@@ -197,7 +202,11 @@ impl Type {
     pub fn slots(&self) -> Vec<Slot> {
         let at_each_key = |slots: Vec<Slot>| {
             let keys = Vec::from_iter(self.key().slots().iter().map(|slot| slot.scalar.sort()));
-            Vec::from_iter(slots.into_iter().map(|slot| Slot { keys: [&keys[..], &slot.keys].concat(), ..slot }))
+            Vec::from_iter(slots.into_iter().map(|slot| Slot {
+                keys: [&keys[..], &slot.keys].concat(),
+                sizes: self.size().into_iter().chain(slot.sizes).collect(),
+                ..slot
+            }))
         };
         let named = |suffix: String, ty: &Type| {
             Vec::from_iter(
@@ -214,7 +223,9 @@ impl Type {
             (_, Some(parts)) => {
                 parts.into_iter().enumerate().flat_map(|(at, ty)| named(format!("[{at}]"), ty)).collect()
             }
-            (_, None) => vec![Slot { suffix: String::new(), keys: Vec::new(), scalar: self.clone() }],
+            (_, None) => {
+                vec![Slot { suffix: String::new(), keys: Vec::new(), sizes: Vec::new(), scalar: self.clone() }]
+            }
         }
     }
 

@@ -166,6 +166,11 @@ fn records_of_analyses() -> Vec<(&'static str, Record)> {
         ("filler-hint", Record::Hint(Hint::Filler(trace))),
         ("ending", Record::Ending(Some(Ending { step: 3, conflict: vec![0, 2] }))),
         ("no-ending", Record::Ending(None)),
+        ("answers", Record::Answers(vec![Answer::Unsat, Answer::Sat, Answer::Unknown])),
+        ("confirmed", Record::Finding(Finding::Confirmed)),
+        ("bounded", Record::Finding(Finding::Bounded(3))),
+        ("unsupported", Record::Finding(Finding::Unsupported("why".into()))),
+        ("refuted", Record::Finding(Finding::Refuted("why".into()))),
     ]
 }
 

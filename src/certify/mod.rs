@@ -50,4 +50,4 @@ pub use verdicts::{Goal, UnitVerdicts, Verdict};
 pub use view::View;
 
 // All that the main process needs of `smt`. Its only queries are about quantifiers with no unknowns left in them.
-pub use crate::smt::{grounding, replay, take_usage};
+pub use crate::smt::{grounding, replay, solver_version, take_usage};

@@ -74,7 +74,7 @@ pub fn settings_under(options: &Options, project: Project) -> Result<Settings> {
             engines: options.engine,
             no_slicing: options.no_slicing,
             no_summaries: options.no_summaries,
-no_interfaces: false,
+            no_interfaces: false,
         },
         shows_callees: false,
     })

@@ -177,7 +177,7 @@ pub struct AnsweredUnit<'a> {
     pub(super) shows_callees: bool,
 }
 
-impl AnsweredUnit<'_> {
+impl<'a> AnsweredUnit<'a> {
     /// For each site. A goal that is still being worked on or audited has none, and a refuted verdict is unknown.
     pub fn outcomes(&self) -> impl Iterator<Item = Option<Outcome>> {
         (0..self.planned.sites.len()).map(|site| {
@@ -204,7 +204,7 @@ impl AnsweredUnit<'_> {
         self.answer.is_some_and(|answer| answer.is_done && !answer.awaits_audit())
     }
 
-    fn audit(&self) -> Option<&UnitAudit> {
+    fn audit(&self) -> Option<&'a UnitAudit> {
         self.answer?.audit.as_deref()
     }
 
@@ -216,7 +216,7 @@ impl AnsweredUnit<'_> {
         self.audit()?.finding_on_the_ending()
     }
 
-    pub fn audited(&self) -> Option<&Audited> {
+    pub fn audited(&self) -> Option<&'a Audited> {
         self.audit()?.last.as_ref()
     }
 
@@ -235,13 +235,10 @@ impl AnsweredUnit<'_> {
                 Some((false, true)) => "reachable",
                 None => "a claim",
             };
-            found.push(disagreement(
-                site.span,
-                &format!("it takes `{}` of `{}` for {said}, but {why}", site.name, node.name),
-            ));
+            found.push(disagreement(Some(site.span), (&site.name, &node.name), said, why));
         }
         if let Some(Finding::Refuted(why)) = audit.finding_on_the_ending() {
-            found.push(disagreement(node.span, &format!("it takes every run of `{}` to end, but {why}", node.name)));
+            found.push(disagreement(Some(node.span), ("some run goes on", &node.name), "falsified", why));
         }
         found
     }

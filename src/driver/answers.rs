@@ -139,14 +139,8 @@ impl Answers {
         }
     }
 
-    /// Takes in the audits that have ended, and starts others. A few at a time keep the rest out of memory. Says whether
-    /// any has started.
-    pub fn tend_audits(
-        &mut self,
-        audits: &mut Audits,
-        (workspace, ladder): (&Workspace, &Rc<Ladder>),
-        planner: &Planner,
-    ) -> bool {
+    /// Takes in the audits that have ended, and starts others. Says whether any has started.
+    pub fn tend_audits(&mut self, audits: &mut Audits, workspace: &Workspace, planner: &Planner) -> bool {
         for id in Vec::from_iter(self.being_audited.iter().copied()) {
             let answer = self.programs.get_mut(&id.entry).and_then(|answers| answers.get_mut(&id.node));
             if answer.and_then(|answer| answer.audit.as_mut()).is_none_or(|audit| audit.collect()) {
@@ -155,13 +149,13 @@ impl Answers {
                 self.review_audit(id);
             }
         }
-        let room = (4 * ladder.context.pool.borrow().jobs()).saturating_sub(self.being_audited.len());
+        let room = audits.most_at_once().saturating_sub(self.being_audited.len());
         let due = Vec::from_iter(self.unaudited.drain(self.unaudited.len().saturating_sub(room)..));
         for &id in &due {
             if let (Some(unit), Some(answer)) =
                 (planner.unit(id), self.programs.get_mut(&id.entry).and_then(|own| own.get_mut(&id.node)))
             {
-                audits.start((workspace, ladder), unit, answer);
+                audits.start(workspace, unit, answer);
                 self.being_audited.insert(id);
             }
         }

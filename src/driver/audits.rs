@@ -1,10 +1,9 @@
 //! The second reading of each unit that is due one. No verdict is shown before that, and none that it refutes.
 
 use std::rc::Rc;
-use std::sync::Arc;
 
 use audit::hints::Case;
-use audit::{Auditor, Depth, Finding, Program};
+use audit::{Auditor, Depth, Finding, Ledger, Program};
 use futures::FutureExt;
 use futures::future::RemoteHandle;
 use rustc_hash::FxHashMap;
@@ -13,25 +12,26 @@ use super::answer::Answer;
 use crate::certify::Verdict;
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::goals::Constraints;
-use crate::model::Linked;
 use crate::project::{PlannedUnit, Workspace};
 use crate::reuse::Ladder;
 use crate::second_reading::{Hints, Routes, Workers, size_limit};
 
 pub const DISPUTED: &str = "lustrum's two readings of the source disagree on it";
 
-/// `what` goes on from "lustrum has a fault:".
-pub fn disagreement(span: Span, what: &str) -> Diagnostic {
-    let version = env!("CARGO_PKG_VERSION");
-    let request = format!("Please send us this message, the version ({version}) and the sources");
+fn own_fault(span: Option<Span>, what: &str) -> Diagnostic {
+    let request = format!("Please send us this message, the version ({}) and the sources", env!("CARGO_PKG_VERSION"));
     Diagnostic::error(
         span,
         format!("lustrum has a fault: {what}. {request}, or the folder that `lustrum audit --evidence DIR` writes"),
     )
 }
 
+pub fn disagreement(span: Option<Span>, (claim, node): (&str, &str), verdict: &str, why: &str) -> Diagnostic {
+    own_fault(span, &format!("it takes `{claim}` of `{node}` for {verdict}, but {why}"))
+}
+
 pub fn unlisted(node: &str, span: Span, claim: &str) -> Diagnostic {
-    disagreement(span, &format!("it has no goal for `{claim}` under `{node}`, which the second reading lists"))
+    own_fault(Some(span), &format!("it has no goal for `{claim}` under `{node}`, which the second reading lists"))
 }
 
 /// What one audit of a unit has been given, and has found.
@@ -117,64 +117,85 @@ impl UnitAudit {
 
 /// Starts audits. It keeps each program as the second reading has it, until the sources change.
 pub struct Audits {
+    ladder: Rc<Ladder>,
     depth: Depth,
     /// Whether every script is wanted, so that no finding can be recalled.
     keeps_scripts: bool,
-    programs: FxHashMap<FileId, Rc<(Program, Routes)>>,
-    /// The disagreements on which units there are.
-    pub missing: Vec<Diagnostic>,
+    programs: FxHashMap<FileId, (Rc<Program>, Routes)>,
+    /// The disagreements that no unit has: those on which units there are, and those on units that have been left.
+    pub further: Vec<Diagnostic>,
 }
 
 impl Audits {
-    pub fn new(depth: Depth, keeps_scripts: bool) -> Audits {
-        Audits { depth, keeps_scripts, programs: FxHashMap::default(), missing: Vec::new() }
+    pub fn new(ladder: Rc<Ladder>, depth: Depth, keeps_scripts: bool) -> Audits {
+        Audits { ladder, depth, keeps_scripts, programs: FxHashMap::default(), further: Vec::new() }
+    }
+
+    /// A few at a time keep the rest out of memory.
+    pub fn most_at_once(&self) -> usize {
+        4 * self.ladder.context.pool.borrow().jobs()
     }
 
     pub fn forget_programs(&mut self) {
         self.programs.clear();
     }
 
-    pub fn program(&mut self, workspace: &Workspace, entry: FileId) -> Rc<(Program, Routes)> {
-        let read = || (workspace.second_reading(entry, size_limit(self.depth)), Routes::new(workspace.members(entry)));
-        self.programs.entry(entry).or_insert_with(|| read().into()).clone()
+    pub fn program(&mut self, workspace: &Workspace, entry: FileId) -> &(Rc<Program>, Routes) {
+        let read =
+            || (workspace.second_reading(entry, size_limit(self.depth)).into(), Routes::new(workspace.members(entry)));
+        self.programs.entry(entry).or_insert_with(read)
     }
 
     /// On the verdicts that the unit has now.
-    pub fn start(&mut self, (workspace, ladder): (&Workspace, &Rc<Ladder>), unit: PlannedUnit, answer: &mut Answer) {
-        let (program, context) = (self.program(workspace, unit.id.entry), &ladder.context);
+    pub fn start(&mut self, workspace: &Workspace, unit: PlannedUnit, answer: &mut Answer) {
         let member = &workspace.members(unit.id.entry)[unit.member()];
-        let verdicts = Vec::from_iter(
-            answer.verdicts().zip(unit.sites).map(|(own, site)| own.filter(|_| unit.reports(site)).cloned()),
-        );
-        let ending = answer.inconsistency.as_ref().map(|own| own.step);
-        let route = program.1.to(member);
+        let (program, routes) = self.program(workspace, unit.id.entry);
+        let (program, route, context) = (program.clone(), routes.to(member), &self.ladder.context);
+        let verdicts = answer.verdicts().zip(unit.sites).map(|(own, site)| own.filter(|_| unit.reports(site)).cloned());
+        let (verdicts, ending) = (Vec::from_iter(verdicts), answer.inconsistency.as_ref().map(|own| own.step));
         let constraints = if context.tactics.no_slicing { Constraints::All } else { Constraints::Related };
-        let node: &Arc<Linked> = answer.node.as_ref().unwrap_or(&member.node);
-        let case =
-            Hints::case((route, node, unit.is_root), (&verdicts, ending), self.depth, (&context.archive, constraints));
-        let (task, seen) = (
-            self.audit(ladder, program, case, unit.node.name.clone()),
-            answer.verdicts().map(|own| own.map(standing)).collect(),
+        let case = Hints::case(
+            (route, &member.node, unit.is_root),
+            (&verdicts, ending),
+            self.depth,
+            (&context.archive, constraints),
         );
-        answer.audit.get_or_insert_default().running = Some((ladder.spawn(task), seen, ending.is_some()));
+        let (task, seen) = (self.audit(program, case), answer.verdicts().map(|own| own.map(standing)).collect());
+        answer.audit.get_or_insert_default().running = Some((self.ladder.spawn(task), seen, ending.is_some()));
     }
 
-    pub fn audit(
-        &self,
-        ladder: &Rc<Ladder>,
-        program: Rc<(Program, Routes)>,
-        mut case: Case,
-        node: Arc<str>,
-    ) -> impl Future<Output = Audited> + use<> {
-        let (ladder, depth, keeps_scripts) = (ladder.clone(), self.depth, self.keeps_scripts);
+    pub fn audit(&self, program: Rc<Program>, mut case: Case) -> impl Future<Output = Audited> + use<> {
+        let (ladder, depth, keeps_scripts) = (self.ladder.clone(), self.depth, self.keeps_scripts);
         async move {
-            let workers = Workers::new(&ladder.context, node, !keeps_scripts);
-            let mut report = Auditor::audit(&program.0, &case, depth, &workers).await;
-
+            let workers = Workers::new(&ladder.context, case.node.clone(), !keeps_scripts);
+            let mut report = Auditor::audit(&program, &case, depth, &workers).await;
             if !keeps_scripts {
                 (report.confirmations, case.claims, case.evidence) = Default::default();
             }
             Audited { case, report, is_cut_short: workers.is_cut_short() }
+        }
+    }
+
+    /// That the audited units are all those of the programs, and that only roots are taken for roots.
+    pub fn compare_units(
+        &self,
+        programs: &[Rc<Program>],
+        audited: Vec<(Rc<Program>, &Audited)>,
+    ) -> impl Future<Output = Vec<Diagnostic>> + use<> {
+        let (mut ledger, mut found) =
+            (Ledger::new(programs.iter().map(|program| (program.clone(), &**program))), Vec::new());
+        for (program, Audited { case, report, .. }) in audited {
+            let what = || format!("it takes `{}` for a root, and the second reading does not", case.node);
+            found.extend(ledger.enter(program, case, report).map(|span| own_fault(Some(span), &what())));
+        }
+        let audits = Audits::new(self.ladder.clone(), self.depth, false);
+        async move {
+            while let Some((program, case)) = ledger.next_missing() {
+                let Audited { case, report, .. } = audits.audit(program.clone(), case).await;
+                found.extend(report.unlisted.iter().map(|(span, claim)| unlisted(&case.node, *span, claim)));
+                ledger.enter(program, &case, &report);
+            }
+            found
         }
     }
 }

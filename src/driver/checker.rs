@@ -6,16 +6,18 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use audit::{Depth, Ledger};
+use audit::Depth;
+use audit::hints::Case;
 use cache_format::pack::Pack;
-use futures::FutureExt;
 use futures::executor::LocalPool;
+use futures::{FutureExt, StreamExt, stream};
+use indexmap::IndexMap;
 use rustc_hash::FxHashSet;
 
 use super::admissions::Admissions;
 use super::answer::AnsweredUnit;
 use super::answers::Answers;
-use super::audits::{Audited, Audits, disagreement, unlisted};
+use super::audits::{Audited, Audits};
 use super::explanations::{ExplainedUnit, Explicable, Request};
 use super::index::ProjectIndex;
 use super::realizability::Realizability;
@@ -74,7 +76,11 @@ impl Checker {
             catalog: Catalog::new(settings.selection()),
             admissions: Admissions::new(ladder.clone(), settings.cache.is_some()),
             answers: Answers::with_audits(purpose.depth()),
-            audits: Audits::new(purpose.depth().unwrap_or(Depth::Short), purpose == Purpose::Audit(true)),
+            audits: Audits::new(
+                ladder.clone(),
+                purpose.depth().unwrap_or(Depth::Short),
+                purpose == Purpose::Audit(true),
+            ),
             index: None,
             side_work: SideWork::default(),
             ladder,
@@ -163,6 +169,7 @@ impl Checker {
     /// Leaves what it was at, and starts on this node alone. What is known so far serves it.
     pub fn focus(&mut self, node: &str) {
         self.settings.node = Some(node.into());
+        self.audits.further = self.disagreements();
         (self.catalog, self.answers) =
             (Catalog::new(self.settings.selection()), Answers::with_audits(self.purpose.depth()));
         self.side_work.cancel();
@@ -260,8 +267,7 @@ impl Checker {
             }
         }
         self.answers.collect(&self.ladder, &self.catalog.planner);
-        while !self.is_comparing()
-            && self.answers.tend_audits(&mut self.audits, (&self.workspace, &self.ladder), &self.catalog.planner)
+        while !self.is_comparing() && self.answers.tend_audits(&mut self.audits, &self.workspace, &self.catalog.planner)
         {
             self.executor.run_until_stalled();
         }
@@ -481,7 +487,7 @@ impl Checker {
         let disputed = self.answers.disputed().filter_map(|id| self.planner().unit(id));
         disputed
             .flat_map(|unit| self.answered(unit).disagreements())
-            .chain(self.audits.missing.iter().cloned())
+            .chain(self.audits.further.iter().cloned())
             .collect()
     }
 
@@ -492,31 +498,31 @@ impl Checker {
             return;
         }
         let entries = Vec::from_iter(self.planner().entries());
-        let programs = Vec::from_iter(entries.into_iter().map(|entry| self.audits.program(&self.workspace, entry)));
-        let (mut ledger, mut missing) = (Ledger::new(programs.iter().map(|own| (own.clone(), &own.0))), Vec::new());
-        for unit in self.catalog.planner.units() {
-            let program = self.audits.program(&self.workspace, unit.id.entry);
-            self.answered(unit)
-                .audited()
-                .into_iter()
-                .for_each(|own| ledger.enter(program.clone(), &own.case, &own.report));
-            let is_constant = self.workspace.members(unit.id.entry)[unit.member()].is_constant();
-            if unit.is_root && !is_constant && !ledger.may_be_root(unit.node.span) {
-                missing.push(disagreement(
-                    unit.node.span,
-                    &format!("it takes `{}` for a root, and the second reading does not", unit.node.name),
-                ));
-            }
-        }
-        while let Some((program, case)) = ledger.next_missing() {
-            let node = case.route.as_ref().map(|route| route.declared.1.clone()).unwrap_or_default();
-            let task = self.ladder.spawn(self.audits.audit(&self.ladder, program.clone(), case, node.clone()));
-            self.executor.run_until_stalled();
-            let Audited { case, report, .. } = self.block_on(task, &interrupted);
-            missing.extend(report.unlisted.iter().map(|(span, claim)| unlisted(&node, *span, claim)));
-            ledger.enter(program, &case, &report);
-        }
-        self.audits.missing = missing;
+        let programs = IndexMap::<_, _>::from_iter(
+            entries.into_iter().map(|entry| (entry, self.audits.program(&self.workspace, entry).0.clone())),
+        );
+        let audited = self
+            .planner()
+            .units()
+            .filter_map(|unit| Some((programs[&unit.id.entry].clone(), self.answered(unit).audited()?)));
+        let comparison = self.audits.compare_units(&Vec::from_iter(programs.values().cloned()), audited.collect());
+        self.audits.further = self.block_on(comparison, interrupted);
+    }
+
+    /// Audits units that come from elsewhere. Also gives the disagreements on which units the `whole` programs have.
+    pub fn audit_cases(
+        &mut self,
+        cases: Vec<(Rc<audit::Program>, Case)>,
+        whole: &[Rc<audit::Program>],
+        interrupted: impl Fn() -> bool,
+    ) -> (Vec<Audited>, Vec<Diagnostic>) {
+        let programs = Vec::from_iter(cases.iter().map(|(program, _)| program.clone()));
+        let audits = Vec::from_iter(cases.into_iter().map(|(program, case)| self.audits.audit(program, case)));
+        let audited: Vec<Audited> =
+            self.block_on(stream::iter(audits).buffered(self.audits.most_at_once()).collect(), &interrupted);
+        let comparison =
+            (!whole.is_empty()).then(|| self.audits.compare_units(whole, programs.into_iter().zip(&audited).collect()));
+        (audited, comparison.map(|own| self.block_on(own, interrupted)).unwrap_or_default())
     }
 
     pub fn purpose(&self) -> Purpose {

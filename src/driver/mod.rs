@@ -13,7 +13,7 @@ mod settings;
 mod side_work;
 
 pub use answer::{AnsweredUnit, Inconsistency};
-pub use audits::Audited;
+pub use audits::{Audited, DISPUTED, disagreement, unlisted};
 pub use checker::Checker;
 pub use saves::{Batch, Saves};
 pub use settings::{Purpose, Settings};

@@ -24,7 +24,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-pub use self::properties::{properties_in, supporting_guarantees};
+pub use self::properties::{properties_in, properties_of_every_site, supporting_guarantees};
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::driver::Checker;
 use crate::model::Key;
@@ -202,14 +202,19 @@ pub fn printable(text: &str) -> String {
 impl Report {
     /// A report of problems alone. Messages with a place need the workspace.
     pub fn of_diagnostics(diagnostics: impl IntoIterator<Item = Diagnostic>, workspace: Option<&Workspace>) -> Report {
+        Report::with_sources(diagnostics, |file| Some(workspace?.source(file)))
+    }
+
+    fn with_sources(
+        diagnostics: impl IntoIterator<Item = Diagnostic>,
+        source: impl Fn(FileId) -> Option<Source>,
+    ) -> Report {
         let mut sources = FxHashMap::<FileId, Source>::default();
         let mut message = |diagnostic: Diagnostic| {
             for span in diagnostic.span.iter().chain(diagnostic.related.as_deref().map(|(span, _)| span)) {
-                sources.extend(
-                    workspace
-                        .filter(|_| !sources.contains_key(&span.file))
-                        .map(|workspace| (span.file, workspace.source(span.file))),
-                );
+                if !sources.contains_key(&span.file) {
+                    sources.extend(source(span.file).map(|source| (span.file, source)));
+                }
             }
             let place = diagnostic.span.and_then(|span| Some((span, sources.get(&span.file)?)));
             Message {

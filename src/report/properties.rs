@@ -24,7 +24,19 @@ struct Owner<'a> {
 
 /// Those in the node's own file first, in the order of the text.
 pub(super) fn add_unit(checker: &Checker, planned: PlannedUnit, properties: &mut Vec<Property>) {
-    let (node, unit, start) = (planned.node, checker.answered(planned), properties.len());
+    let start = properties.len();
+    properties.extend(
+        properties_of_every_site(checker, planned)
+            .into_iter()
+            .filter_map(|(own, is_reported)| is_reported.then_some(own)),
+    );
+    let place = |own: &Property| (own.span.file != planned.node.span.file, own.file.clone(), own.span);
+    properties[start..].sort_by_key(place);
+}
+
+/// Each with whether a report has it. One of `consistency` comes last.
+pub fn properties_of_every_site(checker: &Checker, planned: PlannedUnit) -> Vec<(Property, bool)> {
+    let (node, unit, mut properties) = (planned.node, checker.answered(planned), Vec::new());
     let owner = Owner { name: &node.name, instance: &node.instance, span: node.span, trusted: &node.trusted };
     // A short audit shows only where it disagrees.
     let is_shown =
@@ -33,20 +45,19 @@ pub(super) fn add_unit(checker: &Checker, planned: PlannedUnit, properties: &mut
     let mut tables = unit.tables().into_iter().peekable();
     for ((at, site), outcome) in planned.sites.iter().enumerate().zip(unit.outcomes()) {
         let trace = tables.next_if(|(own, _)| *own == at).map(|(_, table)| table);
-        if planned.reports(site) {
-            let property = property(&checker.workspace, &owner, site, outcome);
-            let is_provisional = property.shortest == Some(false) && !unit.is_done();
-            properties.push(Property { trace, is_provisional, audit: audit(unit.finding(at)), ..property });
-        }
+        let property = property(&checker.workspace, &owner, site, outcome);
+        let is_provisional = property.shortest == Some(false) && !unit.is_done();
+        properties.push((
+            Property { trace, is_provisional, audit: audit(unit.finding(at)), ..property },
+            planned.reports(site),
+        ));
     }
-    let is_meant = |own: &Inconsistency| own.step > 0 && checker.settings().has_bounded_runs;
-    let inconsistency = unit.inconsistency().filter(|own| !is_meant(own));
-    properties.extend(inconsistency.map(|own| Property {
-        audit: audit(unit.finding_on_the_ending()),
-        ..consistency(&checker.workspace, &owner, own)
-    }));
-    let place = |own: &Property| (own.span.file != node.span.file, own.file.clone(), own.span);
-    properties[start..].sort_by_key(place);
+    if let Some(inconsistency) = unit.inconsistency() {
+        let is_meant = inconsistency.step > 0 && checker.settings().has_bounded_runs;
+        let property = consistency(&checker.workspace, &owner, inconsistency);
+        properties.push((Property { audit: audit(unit.finding_on_the_ending()), ..property }, !is_meant));
+    }
+    properties
 }
 
 fn consistency(workspace: &Workspace, owner: &Owner, Inconsistency { step, conflict }: &Inconsistency) -> Property {
@@ -107,6 +118,47 @@ fn kind_name(kind: ClaimKind) -> &'static str {
     }
 }
 
+impl Property {
+    /// Of a node in the same file.
+    pub(super) fn pending(
+        node: &Arc<str>,
+        (name, kind): (&Arc<str>, &'static str),
+        file: Arc<str>,
+        span: Span,
+    ) -> Property {
+        Property {
+            file: file.clone(),
+            line: span.line,
+            node: node.clone(),
+            instance: None,
+            name: name.clone(),
+            kind,
+            verdict: Verdict::Pending,
+            how: How::Solved,
+            engine: None,
+            reason: None,
+            holds_for: None,
+            spent: None,
+            would_help: Vec::new(),
+            steps: None,
+            shortest: None,
+            is_provisional: false,
+            trace: None,
+            conflict: Vec::new(),
+            assumes: Vec::new(),
+            audit: None,
+            span,
+            proof: None,
+            node_file: file,
+            node_span: span,
+            explained: None,
+        }
+    }
+}
+
+pub(super) const KINDS: [&str; 8] =
+    ["property", "guarantee", "ensure", "assumption", "type", "modes", "provided", "consistency"];
+
 fn remedy(remedy: &Remedy) -> String {
     match remedy {
         Remedy::MoreTime => "more time (--retry)".into(),
@@ -119,31 +171,11 @@ fn remedy(remedy: &Remedy) -> String {
 
 fn property(workspace: &Workspace, owner: &Owner, site: &PlannedSite, outcome: Option<Outcome>) -> Property {
     let pending = Property {
-        file: workspace.name(site.span.file),
-        line: site.span.line,
-        node: owner.name.clone(),
         instance: owner.instance.clone(),
-        name: site.name.clone(),
-        kind: kind_name(site.kind),
-        verdict: Verdict::Pending,
-        how: How::Solved,
-        engine: None,
-        reason: None,
-        holds_for: None,
-        spent: None,
-        would_help: Vec::new(),
-        steps: None,
-        shortest: None,
-        is_provisional: false,
-        trace: None,
-        conflict: Vec::new(),
         assumes: owner.trusted.to_vec(),
-        audit: None,
-        span: site.span,
-        proof: None,
         node_file: workspace.name(owner.span.file),
         node_span: owner.span,
-        explained: None,
+        ..Property::pending(owner.name, (&site.name, kind_name(site.kind)), workspace.name(site.span.file), site.span)
     };
     match outcome {
         None => pending,

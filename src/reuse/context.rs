@@ -98,7 +98,7 @@ impl Context {
         self.pool.borrow_mut().submit(key, account, allowance, job)
     }
 
-    pub(super) fn node_limit(&self) -> Duration {
+    pub fn node_limit(&self) -> Duration {
         self.pool.borrow().node_limit()
     }
 

@@ -14,10 +14,10 @@ use crate::worker::Job;
 use crate::worker::protocol::Event;
 
 /// Z3's units of work for one check, and the time for a whole script where Z3 fails to count its work.
-fn budget(depth: Depth) -> (u32, Duration) {
+fn budget(depth: Depth, node_limit: Duration) -> (u32, Duration) {
     match depth {
         Depth::Short => (300_000, Duration::from_secs(1)),
-        Depth::Full => (20_000_000, Duration::from_secs(20)),
+        Depth::Full => (20_000_000, node_limit.min(Duration::from_secs(20))),
     }
 }
 
@@ -41,7 +41,8 @@ impl<'a> Workers<'a> {
     }
 
     async fn run(&self, key: Key, script: &str, depth: Depth) -> Vec<Answer> {
-        let (account, (work, time)) = (self.context.account_named(self.node.clone(), true), budget(depth));
+        let (account, (work, time)) =
+            (self.context.account_named(self.node.clone(), true), budget(depth, self.context.node_limit()));
         let job = || Job::Script(script.into(), work);
         let (mut ticket, mut answers) =
             (self.context.pool.borrow_mut().submit(key, &account, Allowance::until(time), job), Vec::new());

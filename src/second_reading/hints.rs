@@ -64,7 +64,7 @@ impl<'a> Hints<'a> {
             });
             claims.push((ClaimId { calls: site.calls, span, seeks_witness }, verdict.unwrap_or(hints::Verdict::Open)));
         }
-        Case { route, is_root, claims, ending, evidence: hints.evidence.into() }
+        Case { node: root.names.node.clone(), route, is_root, claims, ending, evidence: hints.evidence.into() }
     }
 
     fn view(&mut self, root: &Arc<Linked>, abstraction: Option<&Rc<Abstraction>>) -> Option<Rc<Viewed>> {

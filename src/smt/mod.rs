@@ -61,6 +61,10 @@ impl Drop for Meter {
     }
 }
 
+pub fn solver_version() -> String {
+    raw::text(unsafe { z3_sys::Z3_get_full_version() })
+}
+
 /// Pays for the context now, so that the first job need not.
 pub fn warm_up() {
     raw::context();

@@ -21,6 +21,10 @@ fn evaluate(commands: &str) -> String {
     CONTEXT.with(|context| text(unsafe { Z3_eval_smtlib2_string(*context, c_string(commands).as_ptr()) }))
 }
 
+/// Where Z3's usual search gives up. The first eliminates quantifiers over numbers, and the second has its own ways
+/// with machine integers and products.
+const OTHER_TACTICS: [&str; 2] = ["(then simplify solve-eqs (if has-quantifiers qe fail) smt)", "default"];
+
 /// Tells of each check's answer in turn, with this limit on its work. It stops at one that is unknown. Anything that
 /// Z3 complains of makes the next answer that, since Z3 would go on without the command.
 pub fn run_script(script: &str, work: u32, mut tell: impl FnMut(Answer)) {
@@ -28,7 +32,15 @@ pub fn run_script(script: &str, work: u32, mut tell: impl FnMut(Answer)) {
     let check = format!("\n{}\n", audit::CHECK);
     for commands in script.split_inclusive(&check).filter(|commands| commands.ends_with(&check)) {
         let _meter = Meter::start();
-        match evaluate(commands).trim() {
+        let mut output = evaluate(commands);
+        for tactic in OTHER_TACTICS {
+            if output.trim() == "unknown" {
+                output = Some(evaluate(&format!("(check-sat-using {tactic})")))
+                    .filter(|own| own.trim().ends_with("sat"))
+                    .unwrap_or(output);
+            }
+        }
+        match output.trim() {
             "sat" => tell(Answer::Sat),
             "unsat" => tell(Answer::Unsat),
             other => {

@@ -1,5 +1,6 @@
 //! The tests that need nothing but the build. Most drive the real binary in a temporary folder.
 
+mod audit;
 mod certify;
 mod collections;
 mod consistency;
@@ -21,6 +22,7 @@ mod limits;
 mod long_reports;
 mod mended;
 mod models;
+mod mutated;
 mod open_goals;
 mod outputs;
 mod pipelines;

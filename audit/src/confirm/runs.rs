@@ -1,7 +1,9 @@
 //! Questions about runs from the start: a counterexample, the first steps, and a step that no run has.
 
-use cache_format::Op;
+use cache_format::{Op, Value};
+use lustre_syntax::ast::Text;
 use lustre_syntax::diagnostic::counted;
+use rustc_hash::FxHashMap;
 
 use super::claims::Goal;
 use super::summaries::{instances_of, paired};
@@ -15,6 +17,7 @@ use crate::unit::Unit;
 /// Almost all faults of a reading show by step 2.
 const STEPS_OF_A_SHORT_SEARCH: usize = 3;
 const STEPS_OF_A_FULL_SEARCH: usize = 10;
+const SMALL_SIZES: [i64; 2] = [1, 3];
 
 /// It asks whether the term can be false at the last of so many steps.
 fn script_of_a_run(title: &str, unit: &Unit, pins: &Pins, holds: &Term, steps: usize) -> String {
@@ -25,7 +28,7 @@ fn script_of_a_run(title: &str, unit: &Unit, pins: &Pins, holds: &Term, steps: u
 }
 
 /// The unknown constant that is the value of a `const` input, once it is brought into its type.
-fn unknown_behind(term: &Term) -> Option<&lustre_syntax::ast::Text> {
+fn unknown_behind(term: &Term) -> Option<&Text> {
     match term.kind() {
         Kind::Unknown(name, _) => Some(name),
         Kind::Operation(Op::Ite, operands) => unknown_behind(&operands[1]),
@@ -39,7 +42,7 @@ impl<B: Backend> Auditor<'_, B> {
         let mut pins = Pins { numbers: everything, ..Pins::default() };
         pins.unknowns.extend(run.constants.iter().filter(|_| everything).cloned());
         let Some(view) = self.evidence.views.get(run.view) else { return pins };
-        let columns = rustc_hash::FxHashMap::from_iter(run.columns.iter().map(|(number, values)| (*number, values)));
+        let columns = FxHashMap::from_iter(run.columns.iter().map(|(number, values)| (*number, values)));
         for (hinted, instance) in view.instances.iter().zip(instances_of(unit, view)) {
             for origin in
                 hinted.origins.iter().filter(|origin| everything || origin.site == Site::Inputs && instance == Some(0))
@@ -88,40 +91,60 @@ impl<B: Backend> Auditor<'_, B> {
         }
     }
 
-    /// For goals that are said to hold. They are asked about together, and one by one only if that shows a failure.
+    /// For goals that are said to hold. Where the solver gives up on symbolic sizes, small ones may still show a failure.
     pub(super) async fn search_first_steps(&self, unit: &Unit, goals: &[&Goal<'_>]) -> Vec<Finding> {
-        if goals.is_empty() {
-            return Vec::new();
+        let mut findings = self.search(unit, goals, &Pins::default()).await;
+        let sizes = unit.system.reach(unit.system.variables.iter().flat_map(|own| &own.sizes), |_| true).unknowns;
+        let is_unfinished = |finding: &Finding| matches!(finding, Finding::Bounded(steps) if (*steps as usize) < STEPS_OF_A_SHORT_SEARCH);
+        for size in SMALL_SIZES {
+            if !sizes.is_empty() && findings.iter().any(is_unfinished) {
+                let pins = Pins {
+                    unknowns: sizes.iter().map(|name| (name.clone(), Value::Small(size))).collect(),
+                    ..Pins::default()
+                };
+                let at_this_size = findings.iter_mut().zip(self.search(unit, goals, &pins).await);
+                at_this_size
+                    .filter(|(_, own)| matches!(own, Finding::Refuted(_)))
+                    .for_each(|(finding, own)| *finding = own);
+            }
         }
-        let each = Vec::from_iter(goals.iter().map(|goal| goal.holds.clone()));
-        match &self.search(unit, &[and(&each)], goals).await[..] {
-            [Finding::Refuted(_) | Finding::Bounded(0)] if goals.len() > 1 => self.search(unit, &each, goals).await,
-            together => vec![together[0].clone(); goals.len()],
-        }
+        findings
     }
 
-    async fn search(&self, unit: &Unit, claims: &[Term], goals: &[&Goal<'_>]) -> Vec<Finding> {
+    /// The goals are asked about together, and one by one only if that shows a failure or nothing at all.
+    async fn search(&self, unit: &Unit, goals: &[&Goal<'_>], pins: &Pins) -> Vec<Finding> {
+        if goals.len() > 1 {
+            let together = self.search_for(unit, &and(goals.iter().map(|goal| &goal.holds)), goals, pins).await;
+            if matches!(together, Finding::Bounded(1..)) {
+                return vec![together; goals.len()];
+            }
+        }
+        let mut findings = Vec::new();
+        for goal in goals {
+            findings.push(self.search_for(unit, &goal.holds, &[goal], pins).await);
+        }
+        findings
+    }
+
+    async fn search_for(&self, unit: &Unit, holds: &Term, goals: &[&Goal<'_>], pins: &Pins) -> Finding {
         let steps = if self.depth == Depth::Short { STEPS_OF_A_SHORT_SEARCH } else { STEPS_OF_A_FULL_SEARCH };
-        let (names, pins, premises) =
-            (Vec::from_iter(goals.iter().map(|goal| &*goal.name)), Pins::default(), unit.premises());
-        let title = format!(
-            "{} of {}: no failure in the first {steps} steps",
-            names.join(", "),
-            unit.instances[0].signature.text()
+        let (names, premises) = (Vec::from_iter(goals.iter().map(|goal| &*goal.name)).join(", "), unit.premises());
+        let (node, sizes) =
+            (unit.instances[0].signature.text(), if pins.unknowns.is_empty() { "" } else { ", at small sizes" });
+        let mut script = Script::new(
+            &format!("{names} of {node}: no failure in {steps} steps{sizes}"),
+            &unit.system,
+            Start::First,
+            pins,
         );
-        let mut script = Script::new(&title, &unit.system, Start::First, &pins);
         for step in 0..steps {
             premises.iter().for_each(|premise| script.assume(premise, step));
-            claims.iter().for_each(|claim| script.ask(claim, step));
+            script.ask(holds, step);
         }
-        let answers = self.ask(script.finish(), (steps * claims.len(), Answer::Unsat), goals).await;
-        let finding = |claim: usize| {
-            let own = Vec::from_iter(answers.iter().skip(claim).step_by(claims.len()).copied());
-            match own.iter().position(|answer| *answer == Answer::Sat) {
-                Some(step) => Finding::Refuted(format!("the second reading has a run that gets there at step {step}")),
-                None => Finding::Bounded(own.iter().take_while(|answer| **answer == Answer::Unsat).count() as u32),
-            }
-        };
-        (0..claims.len()).map(finding).collect()
+        let answers = self.ask(script.finish(), (steps, Answer::Unsat), goals).await;
+        match answers.iter().position(|answer| *answer == Answer::Sat) {
+            Some(step) => Finding::Refuted(format!("the second reading has a run that gets there at step {step}")),
+            None => Finding::Bounded(answers.iter().take_while(|answer| **answer == Answer::Unsat).count() as u32),
+        }
     }
 }

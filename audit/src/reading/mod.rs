@@ -163,6 +163,7 @@ impl<'a> Reader<'a> {
             let keys = slot.keys.iter().map(|&sort| Term::bound("key", sort));
             let params = cx.rows.iter().cloned().chain(keys).collect();
             vars.push(self.unit.system.add(&format!("{name}{}", slot.suffix), params, slot.scalar.sort(), Role::Free));
+            self.unit.system.variables[vars[vars.len() - 1]].sizes = slot.sizes;
         }
         self.expressions += vars.len();
         let leaves = vars.iter().map(|&var| self.unit.system.leaf(var, cx.rows.len())).collect();

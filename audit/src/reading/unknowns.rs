@@ -23,7 +23,7 @@ impl Reader<'_> {
 
     /// A value that is one for each name and list of arguments, for the whole run.
     pub(super) fn unknown(&mut self, name: &str, arguments: &[Term], ty: &Type) -> Value {
-        let leaf = |Slot { suffix, keys, scalar }: Slot| {
+        let leaf = |Slot { suffix, keys, scalar, .. }: Slot| {
             let (name, arguments) = (Text::from(format!("{name}{suffix}")), arguments.to_vec());
             let at =
                 move |keys: &[Term]| Term::new(Kind::Unknown(name.clone(), [&arguments, keys].concat()), scalar.sort());

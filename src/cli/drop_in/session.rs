@@ -170,11 +170,12 @@ impl Session {
         self.checker.find_run(node, cone, is_cancelled)
     }
 
-    /// The store's and the workers' troubles, once all is stored.
+    /// The store's and the workers' troubles and lustrum's own faults, once all is stored.
     pub fn troubles(&mut self) -> Vec<Diagnostic> {
         self.checker.stop("the client has its answers");
         self.checker.flush();
-        self.checker.diagnostics().into_iter().filter(|own| own.span.is_none()).collect()
+        let placeless = self.checker.diagnostics().into_iter().filter(|own| own.span.is_none());
+        placeless.chain(self.checker.disagreements()).collect()
     }
 
     /// The last line of a run, which shows whether the store has paid.

@@ -1,6 +1,7 @@
 //! The files that a run writes beside its report.
 
 mod destinations;
+pub mod evidence;
 mod folder;
 
 use std::path::Path;

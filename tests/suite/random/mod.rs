@@ -130,7 +130,11 @@ impl Trial {
     }
 
     fn check(&self, words: &[&str]) -> Report {
-        let report = self.project.check(&[&self.options(), words].concat());
+        self.run("check", words)
+    }
+
+    fn run(&self, command: &str, words: &[&str]) -> Report {
+        let report = self.project.run(&[&[command, "--json"][..], &self.options(), words].concat()).report();
         assert_eq!(report.messages("errors"), [""; 0], "{self}");
         report
     }
@@ -174,7 +178,7 @@ fn compare_with_the_search(seeds: std::ops::Range<u64>, reader: fn(u64) -> Reade
         let Some(expected) = search::answers(&program) else { continue };
         let trial = Trial::new(seed, &program);
         trial.write(&print_as(&program, 0, [Shape::Nested, Shape::Hoisted, Shape::Outlined][seed as usize % 3]));
-        let report = trial.check(&["--no-cache"]);
+        let report = trial.run("audit", &["--no-cache"]);
         tally.expect_answers(&report, &expected, &trial);
         expect_ending(&report, &program, &trial);
         all.extend(expected.into_values());

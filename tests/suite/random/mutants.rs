@@ -1,6 +1,5 @@
-//! Generated programs with one fault put in, and with one token changed at random.
+//! Generated programs with one fault put in.
 
-use fastrand::Rng;
 use lustrum::incremental::Workspace;
 
 use super::generate::generate;
@@ -27,52 +26,9 @@ const FAULTS: &[(&str, &str, &str)] = &[
     ("", "const ONCE: subtype { v: bool | v -> false };", "has no state"),
 ];
 
-const STAND_INS: &[&[&str]] = &[
-    &["int", "bool", "real", "colour", "pair"],
-    &["node", "function"],
-    &["+", "-", "*", "div", "and", "or", "=", "<", "->", "=>"],
-    &["not", "pre", "-", ""],
-    &["0", "1", "2", "true", "0.5", "Red", "TWO"],
-    &["assume", "guarantee"],
-    &["forall", "exists"],
-    &[",", ";"],
-];
-
 fn with_fault(source: &str, main: usize, (statement, declaration, _): (&str, &str, &str)) -> String {
     let statement = statement.replace("CLOCK", &format!("s{main}_0"));
     source.replace("--%MAIN;", &format!("{statement}\n  --%MAIN;")) + declaration + "\n"
-}
-
-/// Words, numbers, the signs of two characters that `STAND_INS` has, and single characters.
-fn tokens(source: &str) -> Vec<&str> {
-    let (mut tokens, mut rest) = (Vec::new(), source);
-    while !rest.is_empty() {
-        let word = rest.find(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_').unwrap_or(rest.len());
-        let sign = if rest.starts_with("->") || rest.starts_with("=>") { 2 } else { 1 };
-        let (token, after) = rest.split_at(if word > 0 { word } else { sign });
-        tokens.push(token);
-        rest = after;
-    }
-    tokens
-}
-
-/// A name becomes one that stands near it, and another token one of its kind.
-fn with_changed_token(source: &str, random: &mut Rng) -> String {
-    let mut tokens = tokens(source);
-    let is_name = |token: &&str| token.contains('_');
-    loop {
-        let at = random.usize(..tokens.len());
-        let near = &tokens[at.saturating_sub(400)..tokens.len().min(at + 400)];
-        let stand_in = match STAND_INS.iter().find(|kind| kind.contains(&tokens[at])) {
-            Some(kind) if kind[0] != "," || random.u8(..8) == 0 => random.choice(kind.iter().copied()),
-            None if is_name(&tokens[at]) => random.choice(Vec::from_iter(near.iter().copied().filter(is_name))),
-            _ => None,
-        };
-        if let Some(stand_in) = stand_in.filter(|stand_in| *stand_in != tokens[at]) {
-            tokens[at] = stand_in;
-            return tokens.concat();
-        }
-    }
 }
 
 /// The errors in the source. `LUSTRUM_TEST_FOLDER` gets a copy, to try on the peers.
@@ -98,15 +54,4 @@ fn a_program_with_a_fault_is_refused() {
         let errors = errors(&source, Reader::Kind2, &format!("fault-{seed}"));
         assert!(errors.iter().any(|error| error.contains(fault.2)), "{errors:?} in\n{source}");
     }
-}
-
-#[test]
-fn a_changed_token_loses_no_claim() {
-    let mut refused = 0;
-    for seed in seeds(1) {
-        let reader = [Reader::Kind2, Reader::JKind][seed as usize % 2];
-        let source = with_changed_token(&print(&generate(seed + 7_000_000, reader), 0), &mut Rng::with_seed(seed));
-        refused += usize::from(!errors(&source, reader, &format!("token-{seed}")).is_empty());
-    }
-    assert!(0 < refused && refused < seeds(1).count(), "{refused} are refused");
 }

@@ -21,7 +21,7 @@ use crate::cli::outputs::Destinations;
 use crate::cli::{complain, print};
 use crate::diagnostic::Diagnostic;
 use crate::files::project::DialectChoice;
-use crate::report::{Report, terminal};
+use crate::report::{OWN_FAULT, Report, terminal};
 
 /// JKind's exit codes. Each verdict ends with 0.
 #[derive(Clone, Copy)]
@@ -31,6 +31,7 @@ enum Failure {
     Syntax = -5,
     StaticChecks = -6,
     Other = -8,
+    OwnFault = OWN_FAULT as isize,
 }
 
 fn or_fail<T>(result: Result<T>, failure: Failure) -> Result<T, Failure> {
@@ -85,5 +86,6 @@ fn analyse(peer: Peer, session: &mut Session, flags: &Flags) -> Result<(), Failu
     let troubles = session.troubles();
     show(session, troubles);
     results.say(&format!("{}\n", session.usage()));
-    or_fail(written.and_then(|()| results.end()), Failure::Other)
+    or_fail(written.and_then(|()| results.end()), Failure::Other)?;
+    if session.checker.disagreements().is_empty() { Ok(()) } else { Err(Failure::OwnFault) }
 }

@@ -28,6 +28,7 @@ use crate::cli::arguments::Options;
 use crate::cli::print;
 use crate::diagnostic::Diagnostic;
 use crate::files::project::DialectChoice;
+use crate::report::OWN_FAULT;
 
 /// How a run ends, from the best to the worst.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -40,6 +41,7 @@ enum Status {
     Error,
     BadProgram,
     BadOptions,
+    OwnFault,
 }
 
 impl Status {
@@ -55,6 +57,7 @@ impl Status {
             Status::Error => 1,
             Status::BadOptions => 2,
             Status::BadProgram => 3,
+            Status::OwnFault => OWN_FAULT,
         }
     }
 }
@@ -110,6 +113,9 @@ impl Job<'_> {
         }
         let troubles = self.session.troubles();
         self.log(&troubles);
+        if !self.session.checker.disagreements().is_empty() {
+            self.note(Status::OwnFault);
+        }
         self.output.log(Level::Note, &self.session.usage());
         // FRET looks for these words in the last message.
         if self.status == Status::OutOfTime {
