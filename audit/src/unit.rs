@@ -54,11 +54,10 @@ impl Signature {
         matches!(&self.0, Subject::Node(node, ..) if node.consts.iter().any(|own| own.name == *constant))
     }
 
-    /// Where the name is declared.
-    pub fn span(&self) -> Span {
+    pub fn name(&self) -> &Name {
         match &self.0 {
-            Subject::Node(node, ..) => node.name.span,
-            Subject::Constant(constant) => constant.name.span,
+            Subject::Node(node, ..) => &node.name,
+            Subject::Constant(constant) => &constant.name,
         }
     }
 

@@ -90,7 +90,7 @@ impl Answer {
             ending.map(|(own, node)| Inconsistency { step: own.step, conflict: node.constraints(&own.conflict) });
         (self.is_too_large, self.round) = (progress.is_too_large(), round);
         if depth.is_some_and(|depth| depth == Depth::Full || self.node.as_ref().is_some_and(|node| node.needs_audit)) {
-            self.audit.get_or_insert_default();
+            self.audit.get_or_insert_with(|| UnitAudit::new(progress.verdicts.key()).into());
         }
     }
 
@@ -244,8 +244,9 @@ impl<'a> AnsweredUnit<'a> {
     }
 
     pub fn inconsistency(&self) -> Option<&Inconsistency> {
-        let is_borne_out =
-            |audit: &UnitAudit| !matches!(audit.finding_on_the_ending(), None | Some(Finding::Refuted(_)));
+        let is_borne_out = |audit: &UnitAudit| {
+            audit.has_seen_the_ending && !matches!(audit.finding_on_the_ending(), Some(Finding::Refuted(_)))
+        };
         self.answer?.inconsistency.as_ref().filter(|_| self.audit().is_none_or(is_borne_out))
     }
 

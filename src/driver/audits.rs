@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use audit::hints::Case;
 use audit::{Auditor, Depth, Finding, Ledger, Program};
+use cache_format::{Key, Record};
 use futures::FutureExt;
 use futures::future::RemoteHandle;
 use rustc_hash::FxHashMap;
@@ -41,6 +42,17 @@ pub struct Audited {
     is_cut_short: bool,
 }
 
+impl Audited {
+    fn disagrees(&self) -> bool {
+        let mut findings = self.report.findings.iter().chain([&self.report.ending]).flatten();
+        !self.report.unlisted.is_empty() || findings.any(|finding| matches!(finding, Finding::Refuted(_)))
+    }
+
+    fn is_passed(&self) -> bool {
+        !self.is_cut_short && !self.disagrees()
+    }
+}
+
 /// A verdict as far as an audit goes by it: the length of its counterexample, if it has one.
 type Standing = Option<usize>;
 
@@ -48,28 +60,40 @@ fn standing(verdict: &Verdict) -> Standing {
     verdict.counterexample().map(|trace| trace.steps)
 }
 
-/// The audits of one unit's verdicts.
-#[derive(Default)]
-pub struct UnitAudit {
-    /// For each site, the verdict that the last audit had.
+struct Running {
+    /// It gives nothing if the verdicts have passed before.
+    task: RemoteHandle<Option<Audited>>,
     seen: Vec<Option<Standing>>,
-    has_seen_the_ending: bool,
-    running: Option<(RemoteHandle<Audited>, Vec<Option<Standing>>, bool)>,
+    has_ending: bool,
+}
+
+/// The audits of one unit's verdicts.
+pub struct UnitAudit {
+    unit_key: Key,
+    /// For each site, the verdict that the last audit had. Nothing before the first.
+    seen: Option<Vec<Option<Standing>>>,
+    pub has_seen_the_ending: bool,
+    running: Option<Running>,
     pub last: Option<Audited>,
 }
 
 impl UnitAudit {
+    pub fn new(unit_key: Key) -> UnitAudit {
+        UnitAudit { unit_key, seen: None, has_seen_the_ending: false, running: None, last: None }
+    }
+
+    fn seen(&self, site: usize) -> Option<Standing> {
+        self.seen.as_ref()?[site]
+    }
+
     /// Whether a verdict on the site has been audited. A shorter counterexample is shown while its own audit runs.
     pub fn has_seen(&self, site: usize) -> bool {
-        self.seen.get(site).is_some_and(Option::is_some)
+        self.seen(site).is_some()
     }
 
     pub fn is_behind(&self, answer: &Answer) -> bool {
-        self.last.is_none() && answer.is_done
-            || answer
-                .verdicts()
-                .enumerate()
-                .any(|(site, own)| own.map(standing) != self.seen.get(site).copied().flatten())
+        self.seen.is_none() && answer.is_done
+            || answer.verdicts().enumerate().any(|(site, own)| own.map(standing) != self.seen(site))
             || answer.inconsistency.is_some() != self.has_seen_the_ending
     }
 
@@ -91,21 +115,19 @@ impl UnitAudit {
     }
 
     pub fn disagrees(&self) -> bool {
-        let findings =
-            self.last.iter().flat_map(|last| last.report.findings.iter().chain([&last.report.ending]).flatten());
-        !self.unlisted().is_empty() || findings.into_iter().any(|finding| matches!(finding, Finding::Refuted(_)))
+        self.last.as_ref().is_some_and(Audited::disagrees)
     }
 
-    /// Whether a later run may take the verdicts with no audit.
+    /// Whether a later run may take the verdicts that it has seen with no audit.
     pub fn is_passed(&self) -> bool {
-        self.last.as_ref().is_some_and(|last| !last.is_cut_short) && !self.disagrees()
+        self.last.as_ref().is_none_or(Audited::is_passed)
     }
 
     /// Says whether an audit has ended.
     pub fn collect(&mut self) -> bool {
-        let Some(audited) = self.running.as_mut().and_then(|(task, ..)| task.now_or_never()) else { return false };
-        if let Some((_, seen, has_ending)) = self.running.take() {
-            (self.seen, self.has_seen_the_ending, self.last) = (seen, has_ending, Some(audited));
+        let Some(audited) = self.running.as_mut().and_then(|own| (&mut own.task).now_or_never()) else { return false };
+        if let Some(Running { seen, has_ending, .. }) = self.running.take() {
+            (self.seen, self.has_seen_the_ending, self.last) = (Some(seen), has_ending, audited);
         }
         true
     }
@@ -146,28 +168,61 @@ impl Audits {
         self.programs.entry(entry).or_insert_with(read)
     }
 
-    /// On the verdicts that the unit has now.
+    /// On the verdicts that the unit has now. Those that have passed a short audit get no other, however the text has
+    /// been renamed or rearranged since.
     pub fn start(&mut self, workspace: &Workspace, unit: PlannedUnit, answer: &mut Answer) {
+        let (seen, ending) = (
+            Vec::from_iter(answer.verdicts().map(|own| own.map(standing))),
+            answer.inconsistency.as_ref().map(|own| own.step),
+        );
+        let Some(unit_key) = answer.audit.as_ref().map(|audit| audit.unit_key) else { return };
+        let passed = Key::of("short audit", &(env!("LUSTRUM_SOURCE_HASH"), unit_key, &seen, ending));
+        let (ladder, is_short) = (self.ladder.clone(), self.depth == Depth::Short);
+        let task = match ladder.context.archive.audit(passed).as_deref() {
+            Some(Record::Finding(Finding::Confirmed)) if is_short => self.ladder.spawn(async { None }),
+            _ => {
+                let audit = self.audit_of(workspace, unit, answer);
+                self.ladder.spawn(async move {
+                    let audited = audit.await;
+                    if is_short && audited.is_passed() {
+                        ladder.context.archive.write_audit(passed, Record::Finding(Finding::Confirmed));
+                    }
+                    Some(audited)
+                })
+            }
+        };
+        if let Some(audit) = &mut answer.audit {
+            audit.running = Some(Running { task, seen, has_ending: ending.is_some() });
+        }
+    }
+
+    fn audit_of(
+        &mut self,
+        workspace: &Workspace,
+        unit: PlannedUnit,
+        answer: &Answer,
+    ) -> impl Future<Output = Audited> + use<> {
         let member = &workspace.members(unit.id.entry)[unit.member()];
         let (program, routes) = self.program(workspace, unit.id.entry);
         let (program, route, context) = (program.clone(), routes.to(member), &self.ladder.context);
         let verdicts = answer.verdicts().zip(unit.sites).map(|(own, site)| own.filter(|_| unit.reports(site)).cloned());
         let (verdicts, ending) = (Vec::from_iter(verdicts), answer.inconsistency.as_ref().map(|own| own.step));
         let constraints = if context.tactics.no_slicing { Constraints::All } else { Constraints::Related };
-        let case = Hints::case(
-            (route, &member.node, unit.is_root),
-            (&verdicts, ending),
-            self.depth,
-            (&context.archive, constraints),
-        );
-        let (task, seen) = (self.audit(program, case), answer.verdicts().map(|own| own.map(standing)).collect());
-        answer.audit.get_or_insert_default().running = Some((self.ladder.spawn(task), seen, ending.is_some()));
+        self.audit(
+            program,
+            Hints::case(
+                (route, &member.node, unit.is_root),
+                (&verdicts, ending),
+                self.depth,
+                (&context.archive, constraints),
+            ),
+        )
     }
 
     pub fn audit(&self, program: Rc<Program>, mut case: Case) -> impl Future<Output = Audited> + use<> {
         let (ladder, depth, keeps_scripts) = (self.ladder.clone(), self.depth, self.keeps_scripts);
         async move {
-            let workers = Workers::new(&ladder.context, case.node.clone(), !keeps_scripts);
+            let workers = Workers::new(&ladder.context, !keeps_scripts);
             let mut report = Auditor::audit(&program, &case, depth, &workers).await;
             if !keeps_scripts {
                 (report.confirmations, case.claims, case.evidence) = Default::default();

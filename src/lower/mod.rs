@@ -286,7 +286,7 @@ struct Lowerer<'a> {
     /// Each with the memory that says whether it has started.
     frames: FxHashMap<(Frame, Term, Term), (Frame, Term)>,
     earlier: earlier::Earlier,
-    outside: indexmap::IndexMap<Term, outside::Pending>,
+    outside: Vec<outside::Pending>,
     histories: FxHashMap<(Vec<Term>, Frame), Term>,
     inputs: Vec<Val>,
     const_inputs: Vec<Term>,

@@ -33,18 +33,16 @@ impl Lowerer<'_> {
     }
 
     fn left_for_later(&mut self, number: Term, is_sized: bool) -> Term {
-        if let Some(known) = self.outside.get(&number) {
-            return known.var;
-        }
         let (rows, name) = (self.terms().placeholders_in(&[number]), self.distinct(NUMBER));
         let var = self.add_var_for_each(&rows, Var::Oracle, &Type::Int, name);
-        self.outside.insert(number, Pending { var, number, is_sized });
+        self.outside.push(Pending { var, number, is_sized });
         var
     }
 
-    /// While an array is being defined it has no value yet. Its number is then as free as a stream with no equation.
+    /// While an array is being defined it has no value yet. A read that it depends on is then as free as a stream with
+    /// no equation, and any other read goes by the value.
     pub(super) fn settle_reads_outside(&mut self) {
-        let pending = Vec::from_iter(std::mem::take(&mut self.outside).into_values());
+        let pending = std::mem::take(&mut self.outside);
         pending.iter().for_each(|own| self.define_at_each_key(own.var, own.number));
         let on_cycles = Vec::from_iter(pending.iter().filter(|own| self.depends_on_itself(own)));
         for (count, Pending { var, .. }) in on_cycles.into_iter().enumerate() {

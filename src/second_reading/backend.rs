@@ -23,16 +23,14 @@ fn budget(depth: Depth, node_limit: Duration) -> (u32, Duration) {
 
 pub struct Workers<'a> {
     context: &'a Context,
-    node: Arc<str>,
     /// Whether a finding may be recalled. Its scripts are then not written again.
     recalls: bool,
     is_cut_short: Cell<bool>,
 }
 
 impl<'a> Workers<'a> {
-    /// They work on behalf of the node.
-    pub fn new(context: &'a Context, node: Arc<str>, recalls: bool) -> Workers<'a> {
-        Workers { context, node, recalls, is_cut_short: Cell::new(false) }
+    pub fn new(context: &'a Context, recalls: bool) -> Workers<'a> {
+        Workers { context, recalls, is_cut_short: Cell::new(false) }
     }
 
     /// Whether the run was stopped before some script had its time.
@@ -40,9 +38,9 @@ impl<'a> Workers<'a> {
         self.is_cut_short.get()
     }
 
-    async fn run(&self, key: Key, script: &str, depth: Depth) -> Vec<Answer> {
+    async fn run(&self, (key, node): (Key, &Arc<str>), script: &str, depth: Depth) -> Vec<Answer> {
         let (account, (work, time)) =
-            (self.context.account_named(self.node.clone(), true), budget(depth, self.context.node_limit()));
+            (self.context.account_named(node.clone(), false), budget(depth, self.context.node_limit()));
         let job = || Job::Script(script.into(), work);
         let (mut ticket, mut answers) =
             (self.context.pool.borrow_mut().submit(key, &account, Allowance::until(time), job), Vec::new());
@@ -66,14 +64,14 @@ impl<'a> Workers<'a> {
 }
 
 impl Backend for Workers<'_> {
-    async fn solve(&self, script: &str, depth: Depth) -> Vec<Answer> {
+    async fn solve(&self, node: &Arc<str>, script: &str, depth: Depth) -> Vec<Answer> {
         let lines = Vec::from_iter(script.lines().filter(|line| !line.starts_with(';')));
         let (key, checks) =
             (Key::of("script", &(&lines, depth)), lines.iter().filter(|line| **line == audit::CHECK).count());
         let is_whole = |answers: &[Answer]| answers.len() == checks && !answers.contains(&Answer::Unknown);
         match self.context.archive.audit(key).as_deref() {
             Some(Record::Answers(answers)) if is_whole(answers) || !self.context.retries => answers.clone(),
-            _ => self.run(key, script, depth).await,
+            _ => self.run((key, node), script, depth).await,
         }
     }
 

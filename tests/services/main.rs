@@ -307,3 +307,25 @@ fn slurm_runs_two_workers_at_once_inside_an_allocation() {
     let run = tool(&project, repository("tests/services/slurm.sh").to_str().unwrap(), &words);
     assert_eq!(run.out, "2\n", "{run:?}");
 }
+
+/// cvc5 need not finish every script, but may contradict none.
+#[test]
+fn a_second_solver_confirms_the_scripts_of_the_evidence() {
+    let (project, mut confirmed, mut scripts) = (Project::example("plant"), 0, 0);
+    for model in ["core", "clocks", "contracts", "data", "collections"] {
+        let programs = std::fs::read_to_string(repository(&format!("tests/models/{model}.lus"))).unwrap();
+        project.write(&format!("{model}.lus"), programs.split("-- ====").next().unwrap());
+    }
+    let report = project.run(&["audit", "--json", "--evidence", "evidence"]).report();
+    assert_eq!(report.messages("errors"), [""; 0]);
+    for script in std::fs::read_dir(project.path("evidence/scripts")).unwrap().map(|entry| entry.unwrap().path()) {
+        let text = std::fs::read_to_string(&script).unwrap();
+        let expected = text.lines().next().unwrap().trim_end_matches('.').rsplit(' ').next().unwrap();
+        let run = tool(&project, "cvc5", &["--incremental", "--tlimit-per=2000", script.to_str().unwrap()]);
+        let answers = Vec::from_iter(run.out.lines());
+        assert_eq!(answers.len(), text.matches("(check-sat)").count(), "{script:?}: {run:?}");
+        assert!(answers.iter().all(|answer| [expected, "unknown"].contains(answer)), "{script:?}: {run:?}");
+        (confirmed, scripts) = (confirmed + usize::from(!answers.contains(&"unknown")), scripts + 1);
+    }
+    assert!(scripts > 50 && confirmed * 10 > scripts * 8, "{confirmed} of {scripts}");
+}

@@ -84,7 +84,8 @@ impl<B: Backend> Auditor<'_, B> {
 
         let mut depth = proof.map_or(0, |proof| proof.depth as usize).min(DEEPEST);
         for _ in 0..2 {
-            let answers = self.ask(induction.script(&[and(&facts)], depth), (depth + 2, Answer::Unsat), goals).await;
+            let answers =
+                self.ask(unit, induction.script(&[and(&facts)], depth), (depth + 2, Answer::Unsat), goals).await;
             match (answers.contains(&Answer::Sat), answers.contains(&Answer::Unknown)) {
                 (false, false) => return vec![true; claims.len()],
                 (false, true) => break,
@@ -95,7 +96,7 @@ impl<B: Backend> Auditor<'_, B> {
         while kept.first().is_some_and(|&first| first < claims.len()) {
             let script = induction.script(&Vec::from_iter(kept.iter().map(|&at| facts[at].clone())), depth);
             let goals = Vec::from_iter(kept.iter().filter_map(|&at| goals.get(at).copied()));
-            let answers = self.ask(script, ((depth + 2) * kept.len(), Answer::Unsat), &goals).await;
+            let answers = self.ask(unit, script, ((depth + 2) * kept.len(), Answer::Unsat), &goals).await;
             let holds =
                 |place: &usize| answers.iter().skip(*place).step_by(kept.len()).all(|answer| *answer == Answer::Unsat);
             let survivors = Vec::from_iter((0..kept.len()).filter(holds).map(|place| kept[place]));

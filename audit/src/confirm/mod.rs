@@ -12,6 +12,7 @@ use std::rc::Rc;
 
 pub use cache_format::Finding;
 use cache_format::Key;
+use lustre_syntax::ast::Text;
 use lustre_syntax::diagnostic::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -33,8 +34,8 @@ pub enum Depth {
 
 /// A solver and a store.
 pub trait Backend {
-    /// The answers to the script's checks, in order. It may give up before the last.
-    fn solve(&self, script: &str, depth: Depth) -> impl Future<Output = Vec<Answer>>;
+    /// The answers to the checks of a script about the node, in order. It may give up before the last.
+    fn solve(&self, node: &Text, script: &str, depth: Depth) -> impl Future<Output = Vec<Answer>>;
     fn recall(&self, key: Key) -> Option<Finding>;
     fn keep(&self, key: Key, finding: &Finding);
 }
@@ -138,7 +139,8 @@ impl<'a, B: Backend> Auditor<'a, B> {
         if let Some(step) = self.case.ending {
             report.ending = Some(self.confirm_ending(unit, step as usize).await);
         }
-        let (name, mut seen) = (|signature: &Signature| (signature.span(), signature.text()), FxHashSet::default());
+        let (name, mut seen) =
+            (|signature: &Signature| (signature.name().span, signature.text()), FxHashSet::default());
         let distinct = unit.instances.iter().enumerate().skip(1).filter(|(_, own)| seen.insert(name(&own.signature)));
         report.callees = distinct.map(|(at, own)| (unit.path_to(at), name(&own.signature), own.has_contract)).collect();
         Report { name: Some(name(&unit.instances[0].signature)), confirmations: self.confirmations.take(), ..report }
@@ -169,8 +171,14 @@ impl<'a, B: Backend> Auditor<'a, B> {
     }
 
     /// One answer for each of so many checks. If all are the `expected` one, the script goes on record.
-    async fn ask(&self, script: String, (checks, expected): (usize, Answer), goals: &[&Goal<'_>]) -> Vec<Answer> {
-        let mut answers = self.backend.solve(&script, self.depth).await;
+    async fn ask(
+        &self,
+        unit: &Unit,
+        script: String,
+        (checks, expected): (usize, Answer),
+        goals: &[&Goal<'_>],
+    ) -> Vec<Answer> {
+        let mut answers = self.backend.solve(&unit.instances[0].signature.name().text, &script, self.depth).await;
         answers.resize(checks, Answer::Unknown);
         if answers.iter().all(|answer| *answer == expected) {
             let claims = goals.iter().filter_map(|goal| goal.listed).collect();

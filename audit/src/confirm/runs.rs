@@ -67,7 +67,7 @@ impl<B: Backend> Auditor<'_, B> {
             format!("{} of {}: a run of {}", goal.name, unit.instances[0].signature.text(), counted(steps, "step"));
         for everything in [true, false] {
             let script = script_of_a_run(&title, unit, &self.pins(unit, run, everything), &goal.holds, steps);
-            answer = self.ask(script, (1, Answer::Sat), &[goal]).await[0];
+            answer = self.ask(unit, script, (1, Answer::Sat), &[goal]).await[0];
             if answer == Answer::Sat {
                 return Finding::Confirmed;
             }
@@ -84,7 +84,7 @@ impl<B: Backend> Auditor<'_, B> {
     pub(super) async fn confirm_ending(&self, unit: &Unit, step: usize) -> Finding {
         let title = format!("No run of {} has a step {step}", unit.instances[0].signature.text());
         let script = script_of_a_run(&title, unit, &Pins::default(), &Term::bool(false), step + 1);
-        match self.ask(script, (1, Answer::Unsat), &[]).await[0] {
+        match self.ask(unit, script, (1, Answer::Unsat), &[]).await[0] {
             Answer::Unsat => Finding::Confirmed,
             Answer::Sat => Finding::Refuted(format!("in the second reading, a run has a step {step}")),
             Answer::Unknown => Finding::Unsupported("the solver did not finish".into()),
@@ -141,7 +141,7 @@ impl<B: Backend> Auditor<'_, B> {
             premises.iter().for_each(|premise| script.assume(premise, step));
             script.ask(holds, step);
         }
-        let answers = self.ask(script.finish(), (steps, Answer::Unsat), goals).await;
+        let answers = self.ask(unit, script.finish(), (steps, Answer::Unsat), goals).await;
         match answers.iter().position(|answer| *answer == Answer::Sat) {
             Some(step) => Finding::Refuted(format!("the second reading has a run that gets there at step {step}")),
             None => Finding::Bounded(answers.iter().take_while(|answer| **answer == Answer::Unsat).count() as u32),

@@ -114,7 +114,7 @@ impl Reader<'_> {
             has_cases: Term::bool(true),
             body: 0..0,
         });
-        self.context_of(instance, Scope::global(self.program.dialect_at(signature.span()), Vec::new()))
+        self.context_of(instance, Scope::global(self.program.dialect_at(signature.name().span), Vec::new()))
     }
 
     /// Outside any branch or binder of the instance.

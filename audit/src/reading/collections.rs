@@ -151,7 +151,7 @@ impl Reader<'_> {
         let Entry { is_key, is_listed, element, key } = self.entry_at(whole, key);
         let Some(element) = element else { return unreadable(format!("`{}` cannot be indexed", whole.ty.text())) };
         let is_there = if matches!(whole.ty, Type::Map(..)) { is_listed } else { is_key };
-        Value::choose(&is_there, &element, &self.read_outside(whole, &key, &element.ty))
+        Value::choose(&is_there, &element, &self.read_outside(whole, &key, &element.ty, cx))
     }
 
     /// By JKind's rules a read out of range gives the last element.
@@ -162,7 +162,7 @@ impl Reader<'_> {
         self.spend(whole.leaves.len())?;
         let elements = whole.parts();
         let last = elements.last().filter(|_| cx.scope.home().dialect == Dialect::JKind).cloned();
-        let outside = last.unwrap_or_else(|| self.read_outside(whole, index, ty));
+        let outside = last.unwrap_or_else(|| self.read_outside(whole, index, ty, cx));
         if index.term().is_literal() {
             return Ok(outside);
         }

@@ -88,6 +88,10 @@ struct Reader<'a> {
     memories: FxHashMap<(usize, Term), usize>,
     /// The numbers of the collections that have been arguments, by the address of their leaves.
     numbers: FxHashMap<*const Leaf, (Value, Vec<Term>)>,
+    /// The number of the array in each read that may stand in that array's own definition.
+    arrays_read: Vec<(Term, Context)>,
+    /// By instance.
+    inputs_of_functions: FxHashMap<usize, Vec<Value>>,
     earlier: jkind::Earlier,
     /// The instances that are being read, which none of their calls can be.
     open_nodes: FxHashSet<Span>,
@@ -121,6 +125,8 @@ impl<'a> Reader<'a> {
             calls_at: Default::default(),
             memories: Default::default(),
             numbers: Default::default(),
+            arrays_read: Default::default(),
+            inputs_of_functions: Default::default(),
             earlier: Default::default(),
             open_nodes: Default::default(),
         }
@@ -136,6 +142,7 @@ impl<'a> Reader<'a> {
             Subject::Constant(constant) => self.hold_global_to_its_type(constant, &cx)?,
         }
         self.settle_earlier_state();
+        self.open_reads_in_own_definitions();
         self.unit.system.mark_cycles();
         self.keep_what_properties_depend_on();
         Ok(self)

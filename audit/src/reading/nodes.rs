@@ -46,12 +46,12 @@ impl Reader<'_> {
 
         let given =
             arguments.map_or_else(|| inputs.iter().map(|input| input.value.clone()).collect(), <[Value]>::to_vec);
-        let function_of = (node.kind == NodeKind::Function).then_some(&given[..]);
+        self.inputs_of_functions.extend((node.kind == NodeKind::Function).then_some((cx.instance, given)));
         let mut results = Vec::from_iter(outputs.iter().map(|output| output.value.clone()));
         let start = self.unit.constraints.len();
         match body {
-            Some(statements) => self.body(node, statements, &outputs, function_of, cx)?,
-            None => results = self.imported(&outputs, function_of, &contract, cx)?,
+            Some(statements) => self.body(node, statements, &outputs, cx)?,
+            None => results = self.imported(&outputs, &contract, cx)?,
         }
         let has_contract = body.is_some() && !node.contract.is_empty();
         let is_kept = if has_contract { self.so_far(&expected, cx)? } else { Term::bool(true) };
@@ -191,41 +191,26 @@ impl Reader<'_> {
             && (is_called || conventions.top.as_ref() != Some(&node.name.text))
     }
 
-    fn body(
-        &mut self,
-        node: &NodeDecl,
-        statements: &[Statement],
-        outputs: &[Stream],
-        function_of: Option<&[Value]>,
-        cx: &Context,
-    ) -> Read<()> {
+    fn body(&mut self, node: &NodeDecl, statements: &[Statement], outputs: &[Stream], cx: &Context) -> Read<()> {
         let cx = &cx.in_scope(&cx.scope.inner());
         node.consts.iter().for_each(|constant| cx.scope.declare(&constant.name, Meaning::Constant(constant.clone())));
         let locals = self.declare(&node.locals, None, cx)?;
         node.consts.iter().try_for_each(|constant| self.hold_to_its_type(constant, cx))?;
         locals.iter().try_for_each(|local| self.claim_its_type(local, Duty::Obligation, cx).map(drop))?;
         let streams = [outputs, &locals].concat();
-        let body = Body::new(&streams, function_of);
+        let body = Body::new(&streams);
         let mut definitions = self.block(statements, &body, cx)?;
         self.define_all(&streams, &mut definitions, &body, cx)
     }
 
     /// The outputs of a node with no body are open. Its contract is taken on trust while its assumptions have held,
     /// and that of a function at each step at which they hold.
-    fn imported(
-        &mut self,
-        outputs: &[Stream],
-        function_of: Option<&[Value]>,
-        contract: &Contract,
-        cx: &Context,
-    ) -> Read<Vec<Value>> {
-        let open =
-            Vec::from_iter(outputs.iter().map(|output| self.open_stream(&output.name, &output.ty, function_of, cx)));
+    fn imported(&mut self, outputs: &[Stream], contract: &Contract, cx: &Context) -> Read<Vec<Value>> {
+        let open = Vec::from_iter(outputs.iter().map(|output| self.open_stream(&output.name, &output.ty, cx)));
         pairs(outputs, &open)?.try_for_each(|(output, open)| self.define(&output.value, open))?;
-        let expected = and(&contract.expected);
-        let is_kept =
-            if function_of.is_some() || contract.trusted.is_empty() { expected } else { self.so_far(&expected, cx)? };
+        let (expected, is_function) = (and(&contract.expected), self.inputs_of_functions.contains_key(&cx.instance));
+        let is_kept = if is_function || contract.trusted.is_empty() { expected } else { self.so_far(&expected, cx)? };
         contract.trusted.iter().for_each(|promise| self.constrain(&implies(&is_kept, promise), cx));
-        Ok(if function_of.is_some() { open } else { outputs.iter().map(|output| output.value.clone()).collect() })
+        Ok(if is_function { open } else { outputs.iter().map(|output| output.value.clone()).collect() })
     }
 }

@@ -31,18 +31,16 @@ pub struct Body<'a> {
     pub streams: FxHashMap<&'a Text, &'a Stream>,
     /// What a stream of a frame is where nothing defines it.
     fallbacks: Definitions,
-    /// The inputs, if it is the body of a function.
-    function_of: Option<&'a [Value]>,
 }
 
 impl<'a> Body<'a> {
-    pub fn new(streams: &'a [Stream], function_of: Option<&'a [Value]>) -> Body<'a> {
-        Body { streams: FxHashMap::default(), fallbacks: Definitions::new(), function_of }.with_locals(streams)
+    pub fn new(streams: &'a [Stream]) -> Body<'a> {
+        Body { streams: FxHashMap::default(), fallbacks: Definitions::new() }.with_locals(streams)
     }
 
     pub fn with_locals(&self, locals: &'a [Stream]) -> Body<'a> {
         let streams = self.streams.clone().into_iter().chain(locals.iter().map(|own| (&own.name.text, own))).collect();
-        Body { streams, fallbacks: Definitions::new(), function_of: self.function_of }
+        Body { streams, fallbacks: Definitions::new() }
     }
 
     fn stream(&self, name: &Text) -> Read<&'a Stream> {
@@ -87,7 +85,7 @@ impl Reader<'_> {
     /// A stream with no equation is open. By the rules of Kind 2 before 2.0 it has its type.
     fn left_out(&mut self, name: &Text, body: &Body, cx: &Context) -> Read<Value> {
         let stream = body.stream(name)?;
-        let open = self.open_stream(&stream.name, &stream.ty, body.function_of, cx);
+        let open = self.open_stream(&stream.name, &stream.ty, cx);
         if cx.scope.home().dialect == Dialect::Kind2V1 {
             let has_type = self.conforms(&open, &stream.ty, cx)?;
             self.constrain(&has_type, cx);

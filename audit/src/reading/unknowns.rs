@@ -3,6 +3,7 @@
 use cache_format::Sort;
 use lustre_syntax::ast::{Name, Text, TypeExpr};
 use lustre_syntax::diagnostic::Span;
+use rustc_hash::FxHashMap;
 
 use super::binders::names_in_type;
 use super::{Context, Reader};
@@ -70,9 +71,44 @@ impl Reader<'_> {
     }
 
     /// A read out of an array's range, or outside a map's keys, is a function of the collection's value and the key.
-    pub(super) fn read_outside(&mut self, whole: &Value, key: &Value, element: &Type) -> Value {
-        let arguments = [self.as_arguments(whole), whole.ty.sizes(), key.terms()].concat();
-        self.unknown(&format!("outside a {}", whole.ty.widened().text()), &arguments, element)
+    pub(super) fn read_outside(&mut self, whole: &Value, key: &Value, element: &Type, cx: &Context) -> Value {
+        let (ty, arguments) = (whole.ty.widened().text(), [self.as_arguments(whole), whole.ty.sizes()].concat());
+        let mut number = self.unknown(&format!("number of a {ty}"), &arguments, &Type::Int).term();
+        // Any other read depends on all of its collection, which therefore cannot depend on it.
+        if !number.is_steady() && (matches!(whole.ty, Type::Sized(..)) || key.terms().iter().all(Term::is_literal)) {
+            number = self.named("array that is read", number, cx);
+            self.arrays_read.push((number.clone(), cx.clone()));
+        }
+        self.unknown(&format!("outside a {ty}"), &[vec![number], key.terms()].concat(), element)
+    }
+
+    /// While an array is being defined it has no value to go by. A read that it depends on is open, as a stream with no
+    /// equation is.
+    pub(super) fn open_reads_in_own_definitions(&mut self) {
+        let (system, mut counts) = (&self.unit.system, FxHashMap::<usize, usize>::default());
+        let is_at_this_step = |var: usize| !matches!(system.variables[var].role, Role::Memory(_));
+        let on_a_cycle = |(number, cx): (Term, Context)| {
+            let Kind::Variable(var, _) = *number.kind() else { return None };
+            let Role::Defined(value) = &system.variables[var].role else { return None };
+            system.reach([value], is_at_this_step).variables.contains(&var).then_some((var, number, cx))
+        };
+        for (var, number, cx) in
+            Vec::from_iter(std::mem::take(&mut self.arrays_read).into_iter().filter_map(on_a_cycle))
+        {
+            let count = counts.entry(cx.instance).and_modify(|count| *count += 1).or_insert(1);
+            let name = format!("{}, read {count}", self.unit.instances[cx.instance].signature.text());
+            self.unit.system.variables[var].role = match self.inputs_of_functions.get(&cx.instance).cloned() {
+                Some(inputs) => {
+                    let own_rows =
+                        number.operands().iter().filter(|row| !self.unit.instances[cx.instance].rows.contains(row));
+                    let own_rows = Vec::from_iter(own_rows.map(|row| Value::int(row.clone())));
+                    Role::Defined(
+                        self.unknown_of_this_instance(&name, &[inputs, own_rows].concat(), &Type::Int, &cx).term(),
+                    )
+                }
+                None => Role::Free,
+            };
+        }
     }
 
     /// Each instance of a generic declaration has unknowns of its own, for each list of sizes in its type arguments.
@@ -83,11 +119,12 @@ impl Reader<'_> {
     }
 
     /// A stream that nothing defines. In a function it depends on the inputs alone.
-    pub(super) fn open_stream(&mut self, name: &Name, ty: &Type, inputs: Option<&[Value]>, cx: &Context) -> Value {
+    pub(super) fn open_stream(&mut self, name: &Name, ty: &Type, cx: &Context) -> Value {
+        let inputs = self.inputs_of_functions.get(&cx.instance).cloned();
         match (inputs.filter(|_| !self.program.conventions.has_loose_functions), &cx.scope.home().owner) {
             (Some(inputs), Some(function)) => {
                 let brackets = if inputs.is_empty() { "()" } else { "" };
-                self.unknown_of_this_instance(&format!("{function}{brackets}.{}", name.text), inputs, ty, cx)
+                self.unknown_of_this_instance(&format!("{function}{brackets}.{}", name.text), &inputs, ty, cx)
             }
             _ => self.choice(&format!("any {}", name.text), ty, name.span, cx),
         }
