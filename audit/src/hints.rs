@@ -22,11 +22,11 @@ pub struct Route {
     pub calls: Vec<Call>,
 }
 
-/// Claims with one identifier go by their order.
+/// Claims that differ at most in the numbers of their calls are paired in the order of those, and then in their own.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct ClaimId {
     /// The calls that lead to it.
-    pub calls: Vec<Span>,
+    pub calls: Vec<Call>,
     /// Nothing for the claim that some mode is active.
     pub span: Option<Span>,
     pub seeks_witness: bool,

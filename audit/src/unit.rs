@@ -208,7 +208,7 @@ impl Unit {
     }
 
     pub fn id(&self, claim: &Claim) -> ClaimId {
-        let calls = self.path_to(claim.instance).iter().map(|call| call.span).collect();
+        let calls = self.path_to(claim.instance);
         let span = (claim.form != Form::SomeMode).then_some(claim.span);
         ClaimId { calls, span, seeks_witness: claim.form == Form::Reachable }
     }

@@ -236,6 +236,7 @@ impl Checker {
         while self.ladder.send_claims() {
             self.executor.run_until_stalled();
         }
+        self.ladder.resume_panic();
         self.admissions.forget_finished_comparisons();
     }
 

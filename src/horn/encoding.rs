@@ -189,9 +189,13 @@ impl Encoding {
             .iter()
             .filter(|stream| stream.kind == StreamKind::Output)
             .flat_map(|stream| stream.shape.scalars(&stream.name));
+        // By JKind's rules an instance may also give what its outputs were before the first step.
+        let mut outputs = Vec::from_iter(outputs);
+        let earlier = Vec::from_iter(outputs.iter().map(|(name, shape)| (format!("earlier.{name}"), shape.clone())));
+        outputs.extend(earlier.into_iter().take(node.body.outputs.len().saturating_sub(outputs.len())));
         let interface: Vec<Param> = (inputs
             .map(|(var, (_, (name, shape)))| param(&**name, shape, Purpose::Input(var))))
-        .chain(outputs.enumerate().map(|(at, (name, shape))| param(name, &shape, Purpose::Output(at))))
+        .chain(outputs.into_iter().enumerate().map(|(at, (name, shape))| param(name, &shape, Purpose::Output(at))))
         .chain(has_ok.then(|| param("properties.hold", &BOOL, Purpose::Ok)))
         .collect();
         let slots = |purpose: fn(usize) -> Purpose| {

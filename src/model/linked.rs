@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use audit::hints::Call;
+
 use super::normalize::mix;
 use super::{Claim, ClaimKind, Key, Names, Node, Op, Role, Sort, Term, Var};
 use crate::diagnostic::Span;
@@ -75,8 +77,8 @@ pub struct Site<'a> {
     pub label: u64,
     /// The instance path and a dot, if the claim is in a callee.
     pub prefix: String,
-    /// Where the calls of that path stand.
-    pub calls: Vec<Span>,
+    /// The calls of that path.
+    pub calls: Vec<Call>,
     pub claim: &'a Claim,
     pub owner: &'a Linked,
 }
@@ -258,7 +260,7 @@ impl Linked {
     fn collect_sites<'a>(
         &'a self,
         at: u64,
-        (prefix, calls): (&str, &[Span]),
+        (prefix, calls): (&str, &[Call]),
         properties: bool,
         obligations: bool,
         out: &mut Vec<Site<'a>>,
@@ -284,7 +286,7 @@ impl Linked {
         }
         for (index, (callee, call)) in self.callees.iter().zip(&self.names.calls).enumerate() {
             let (at, prefix) = (label::call(at, index), || format!("{prefix}{}.", call.name));
-            let calls = || [calls, &[call.span]].concat();
+            let calls = || [calls, &[call.place()]].concat();
             for (index, claim) in callee.names.assumptions.iter().enumerate().filter(|_| obligations) {
                 out.push(Site {
                     label: label::assumption(at, index),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use audit::hints::Site;
+use audit::hints::{Call, Site};
 
 use super::array_terms::array_sort;
 use super::elements::Switches;
@@ -212,6 +212,12 @@ pub struct CallName {
     pub span: Span,
     /// An equation by element makes several calls at one place, which are counted from 0.
     pub number: usize,
+}
+
+impl CallName {
+    pub fn place(&self) -> Call {
+        Call { span: self.span, number: self.number }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -1,6 +1,8 @@
 //! The units and the summaries that are being worked on, each once however many callers ask for it.
 
-use std::cell::RefCell;
+use std::any::Any;
+use std::cell::{Cell, RefCell};
+use std::panic::AssertUnwindSafe;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -40,17 +42,49 @@ pub struct Ladder {
     /// By deep key and the facts.
     established: Memo<Key, ProvenFacts>,
     changed: Changed,
+    /// That of a task. Its handle would keep it, and nobody asks most handles.
+    panic: Rc<Cell<Option<Box<dyn Any + Send>>>>,
 }
 
 impl Ladder {
     pub fn new(context: Context, spawner: LocalSpawner) -> Ladder {
-        let (rechecks, new_surveys, lessons, units, summaries, surveys, established, changed) = Default::default();
-        Ladder { context, rechecks, new_surveys, lessons, spawner, units, summaries, surveys, established, changed }
+        let (rechecks, new_surveys, lessons, units, summaries, surveys, established, changed, panic) =
+            Default::default();
+        Ladder {
+            context,
+            rechecks,
+            new_surveys,
+            lessons,
+            spawner,
+            units,
+            summaries,
+            surveys,
+            established,
+            changed,
+            panic,
+        }
     }
 
     /// The task ends when its handle is dropped.
     pub fn spawn<T>(&self, task: impl Future<Output = T> + 'static) -> RemoteHandle<T> {
+        let panic = self.panic.clone();
+        let task = async move {
+            match AssertUnwindSafe(task).catch_unwind().await {
+                Ok(output) => output,
+                Err(payload) => {
+                    panic.set(Some(payload));
+                    std::future::pending().await
+                }
+            }
+        };
         self.spawner.spawn_local_with_handle(task).expect("the executor outlives the ladder")
+    }
+
+    /// A panic in a task ends the run, which would otherwise wait for that task for ever.
+    pub fn resume_panic(&self) {
+        if let Some(payload) = self.panic.take() {
+            std::panic::resume_unwind(payload);
+        }
     }
 
     /// The unit's progress. Work on it starts if it has not.
@@ -180,5 +214,34 @@ impl Ladder {
         for (_, outdated) in self.units.borrow_mut().extract_if(|_, unit| is_outdated(unit)) {
             outdated.cancel();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures::executor::LocalPool;
+
+    use super::*;
+    use crate::certify::Archive;
+    use crate::schedule::{Inbox, Launch, Pool};
+    use crate::store::Store;
+
+    #[test]
+    #[should_panic = "a fault in a task"]
+    fn a_panic_in_a_task_is_not_lost() {
+        let (mut executor, waker) = (LocalPool::new(), Inbox::default().waker());
+        let pool = Pool::new(
+            0,
+            Launch { program: "none".into(), launcher: None, memory_mebibytes: 0 },
+            Default::default(),
+            Default::default(),
+            waker.clone(),
+        );
+        let archive = Archive::new(Store::new(None, true), None, false, false);
+        let ladder =
+            Ladder::new(Context::new(archive, None, pool, waker, Default::default(), false), executor.spawner());
+        let _task = ladder.spawn(async { panic!("a fault in a task") });
+        executor.run_until_stalled();
+        ladder.resume_panic();
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use audit::hints::{Call, Instance, Origin, Site};
+use audit::hints::{Instance, Origin, Site};
 
 use crate::goals::ports::port_count;
 use crate::model::flatten::Flat;
@@ -12,10 +12,6 @@ use crate::model::{Linked, Var};
 pub fn callee_of(flat: &Flat, instance: usize) -> Option<&Arc<Linked>> {
     let (caller, call) = flat.instances[instance].caller?;
     Some(&flat.instances[caller].node.callees[call])
-}
-
-pub fn call(caller: &Linked, call: usize) -> Call {
-    Call { span: caller.names.calls[call].span, number: caller.names.calls[call].number }
 }
 
 /// `number` is given the node's own number of a variable.
@@ -51,6 +47,6 @@ pub fn instance(flat: &Flat, at: usize) -> Instance {
         origin(Site::Called, &[own.started]),
     ]);
     origins.retain(|origin| origin.variables.iter().any(Option::is_some));
-    let caller = own.caller.map(|(caller, number)| (caller, call(&flat.instances[caller].node, number)));
+    let caller = own.caller.map(|(caller, number)| (caller, flat.instances[caller].node.names.calls[number].place()));
     Instance { caller, origins, summary: None }
 }

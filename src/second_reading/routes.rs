@@ -5,7 +5,6 @@ use std::sync::Arc;
 use audit::hints::Route;
 use rustc_hash::FxHashMap;
 
-use super::origins::call;
 use crate::model::Linked;
 use crate::project::Member;
 use crate::syntax::ast::Namespace;
@@ -20,7 +19,7 @@ impl Routes {
         for member in members.iter().rev() {
             let Some(route) = routes.to(member) else { continue };
             for (at, callee) in member.node.callees.iter().enumerate().filter(|(_, own)| own.names.instance.is_some()) {
-                let calls = [&route.calls[..], &[call(&member.node, at)]].concat();
+                let calls = [&route.calls[..], &[member.node.names.calls[at].place()]].concat();
                 let known = routes
                     .0
                     .entry(Arc::as_ptr(callee))

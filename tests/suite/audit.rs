@@ -257,3 +257,13 @@ fn a_disagreement_never_shows_as_a_verdict() {
     assert!(drop_in.code == Some(70) && !drop_in.out.contains("<Success>"), "{drop_in:?}");
     assert_eq!(project.check(&["--recheck"]).1, Some(0));
 }
+
+#[test]
+fn the_claims_of_calls_at_one_place_are_paired_by_their_indexes() {
+    let project = Project::of(
+        "function imported f(x: int) returns (y: int); con assume x > 0; noc
+        node top(x: int) returns (a: int^3); let a[i] = when i = 1 then f(x) else 0; tel",
+    );
+    let report = audit(&project, &[]);
+    assert_eq!((report.1, findings(&report)), (Some(1), vec!["confirmed".into()]));
+}

@@ -75,3 +75,15 @@ fn a_users_invariant_is_used_or_refused_with_the_step_that_breaks_it() {
         assert!(refused.code == Some(2) && refused.err.contains(why), "{refused:?}");
     }
 }
+
+#[test]
+fn by_jkinds_rules_the_clauses_have_the_earlier_outputs_of_a_call() {
+    let project = Project::of(
+        "node count(up: bool) returns (n: int); let n = 0 -> if up then pre n + 1 else pre n; tel
+        node top(up: bool) returns (ok: bool); var n: int; let n = count(up); ok = pre n <= n or n = 0; --%PROPERTY ok;
+        tel",
+    );
+    assert!(project.run(&["horn", "--dialect", "jkind", "model.lus"]).out.contains("earlier.n"));
+    assert_eq!(project.check(&["--dialect", "jkind", "--engine", "modular"]).verdicts(), ["top.ok valid"]);
+    assert_eq!(project.run(&["invariants", "--dialect", "jkind", "model.lus"]).code, Some(0));
+}

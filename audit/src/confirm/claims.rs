@@ -1,13 +1,13 @@
 //! Pairs the claims that the two readings list.
 
+use lustre_syntax::diagnostic::Span;
 use rustc_hash::FxHashMap;
 
 use super::Finding;
-use crate::hints::{Case, Verdict};
+use crate::hints::{Case, ClaimId, Verdict};
 use crate::program::Program;
 use crate::term::{Term, and};
 use crate::unit::Unit;
-use lustre_syntax::diagnostic::Span;
 
 /// Something to confirm.
 pub struct Goal<'a> {
@@ -33,12 +33,18 @@ static PLAINLY_TRUE: Verdict = Verdict::Holds(None);
 /// Where the first reading has written a quantifier out, it has several claims for one here. They all hold if that one
 /// does, and one of them fails if that one does.
 pub fn matched<'a>(unit: &Unit, case: &'a Case, program: &Program) -> Matched<'a> {
+    let first = Vec::from_iter(case.claims.iter().map(|(id, _)| id.clone()).zip(0..));
+    let second = Vec::from_iter(
+        unit.goals(case.is_root, program.conventions.contracts).map(|at| (unit.id(&unit.claims[at]), at)),
+    );
     let mut listed = FxHashMap::<_, [Vec<usize>; 2]>::default();
-    for (at, (id, _)) in case.claims.iter().enumerate() {
-        listed.entry(id.clone()).or_default()[0].push(at);
-    }
-    for at in unit.goals(case.is_root, program.conventions.contracts) {
-        listed.entry(unit.id(&unit.claims[at])).or_default()[1].push(at);
+    for (reading, mut claims) in [first, second].into_iter().enumerate() {
+        claims.sort_by(|a, b| a.0.calls.cmp(&b.0.calls));
+        for (ClaimId { calls, span, seeks_witness }, at) in claims {
+            listed.entry((Vec::from_iter(calls.iter().map(|call| call.span)), span, seeks_witness)).or_default()
+                [reading]
+                .push(at);
+        }
     }
     let mut groups = Vec::from_iter(listed.into_values());
     groups.sort();

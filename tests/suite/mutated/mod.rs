@@ -83,7 +83,7 @@ fn the_two_readings_agree() {
             batch.iter().enumerate().for_each(|(at, (text, _))| project.write(&format!("{at}.lus"), text));
             let run =
                 project.run(&["audit", "--json", "--no-cache", "--node-timeout", "0.5", "--dialect", &dialect.name()]);
-            let report = run.report();
+            let report = std::panic::catch_unwind(|| run.report()).unwrap_or_else(|_| panic!("in one of {batch:?}"));
             for error in report.list("errors") {
                 let source = error["file"].as_str().map(|file| project.read(file)).unwrap_or_default();
                 differences.push(format!("{error}\n-- dialect: {}\n{source}", dialect.name()));
