@@ -45,7 +45,8 @@ impl<P: Clone> Ledger<P> {
                 let signature = match decl {
                     Decl::Node(node)
                         if node.static_inputs.is_empty()
-                            && (is_root || node.body.is_some() && !node.contract.is_empty()) =>
+                            && node.body.is_some()
+                            && (is_root || !node.contract.is_empty()) =>
                     {
                         Signature::of(node)
                     }

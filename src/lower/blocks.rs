@@ -244,7 +244,7 @@ impl Lowerer<'_> {
                     self.note_origin(Site::Memory(var.span), &before.scalars);
                     self.pick(frame.first, initial, &before)
                 }
-                None => self.delay(&val, frame, &var.text, var.span),
+                None => self.delay((&val, false), frame, &var.text, var.span),
             };
             all.insert(stream, (fallback.clone(), var.span));
             fallbacks.insert(stream, fallback);

@@ -1,13 +1,16 @@
 //! JKind's rule for an unguarded `pre`: it reads one unknown state before the first step.
 //!
 //! Each variable has an *earlier* value there. A stream that only copies another shares that one's, also into and out
-//! of a call, and calls that are written alike are one. A node on a clock has earlier values of its own.
+//! of a call, and calls that are written alike are one. A node on a clock has earlier values of its own. The text
+//! decides what is a copy and what looks back in time, whatever its term simplifies to.
+
+use rustc_hash::FxHashSet;
 
 use super::switches::when_dropped;
 use super::*;
 use crate::limits::with_stack;
 use crate::model::{Kind, Var};
-use crate::syntax::ast::Expr;
+use crate::syntax::ast::{Expr, ExprKind};
 use crate::syntax::mentions;
 
 /// How an instance shares the earlier state with its caller. Only where that can show is it another than `Passed`.
@@ -30,6 +33,23 @@ pub(super) struct Earlier {
     read: Vec<usize>,
     /// The results of the first of the calls that are written alike.
     calls: FxHashMap<(String, Frame, Term), Vals>,
+    /// Each stands for an operator whose term simplified to a variable or a constant.
+    computed: FxHashSet<usize>,
+    /// How many expressions so far were not constant.
+    varying: usize,
+}
+
+fn is_operator(expr: &Expr) -> bool {
+    matches!(*expr.kind, ExprKind::Unary(..) | ExprKind::Binary(..) | ExprKind::If { .. } | ExprKind::Cast(..))
+}
+
+fn is_temporal(expr: &Expr) -> bool {
+    matches!(*expr.kind, ExprKind::Pre(..) | ExprKind::Arrow(..))
+}
+
+/// Whether only operators stand between the expression and a `pre` or a `->` in it.
+pub(super) fn looks_back(expr: &Expr) -> bool {
+    is_temporal(expr) || is_operator(expr) && with_stack(|| expr.kind.parts().into_iter().any(looks_back))
 }
 
 impl Lowerer<'_> {
@@ -37,6 +57,41 @@ impl Lowerer<'_> {
     pub(super) fn minds_earlier_state(&self) -> bool {
         self.dialect == Dialect::JKind
             && (self.arguments.sharing == Sharing::Returned || self.world.has_unguarded_pre(&self.decl.name.text))
+    }
+
+    /// The values that `lower` gives. That of an operator on streams never passes for a copy of one, or for a constant.
+    pub(super) fn as_written(&mut self, expr: &Expr, lower: impl FnOnce(&mut Self) -> Checked<Vals>) -> Checked<Vals> {
+        let varying_before = self.earlier.varying;
+        let mut vals = lower(self)?;
+        if self.dialect != Dialect::JKind {
+            return Ok(vals);
+        }
+        let terms = &self.draft.node.terms;
+        let varies = |val: &Val| val.scalars.iter().any(|&term| terms.as_const(term).is_none());
+        self.earlier.varying += usize::from(is_temporal(expr) || vals.iter().any(varies));
+        let is_computed = (is_operator(expr) || is_temporal(expr)) && self.earlier.varying > varying_before;
+        if is_computed && !self.bound.has_variables() {
+            for val in &mut vals {
+                let scalars = val.ty.scalars().into_iter().zip(val.scalars.iter());
+                val.scalars = scalars.map(|(ty, &term)| self.computed(term, &ty)).collect();
+            }
+        }
+        Ok(vals)
+    }
+
+    fn computed(&mut self, term: Term, ty: &Type) -> Term {
+        let passes_for_a_copy = match *self.draft.node.terms.kind(term) {
+            Kind::Const(_) => true,
+            Kind::Var(var) => !matches!(self.draft.node.vars[var].0, Var::Memory | Var::First),
+            Kind::App(..) => false,
+        };
+        if !passes_for_a_copy || !self.minds_earlier_state() {
+            return term;
+        }
+        let named = self.add_var(Var::Oracle, ty, "computed".into());
+        self.define(&[named], &[term]);
+        self.earlier.computed.extend(self.draft.node.terms.as_var(named));
+        named
     }
 
     pub(super) fn add_earlier_input(&mut self, name: &Text, val: &Val) {
@@ -65,6 +120,9 @@ impl Lowerer<'_> {
         }
         let earlier = match self.terms().kind(term).clone() {
             Kind::Const(_) => Some(term),
+            Kind::Var(var) if self.earlier.computed.contains(&var) => {
+                with_stack(|| self.earlier_term(self.draft.definitions[&var], known))
+            }
             Kind::Var(var) => self.earlier_var(var, true),
             Kind::App(op, operands) => {
                 let operands: Option<Vec<Term>> =
@@ -77,7 +135,7 @@ impl Lowerer<'_> {
     }
 
     fn earlier_var(&mut self, var: usize, is_read: bool) -> Option<Term> {
-        if matches!(self.draft.node.vars[var].0, Var::Memory | Var::First) {
+        if matches!(self.draft.node.vars[var].0, Var::Memory | Var::First) || self.earlier.computed.contains(&var) {
             return None;
         }
         self.earlier.read.extend(is_read.then_some(var));

@@ -28,7 +28,7 @@ impl Lowerer<'_> {
     /// The values of an expression, which is a list when it is a call with several results or `(a, b)`.
     pub(super) fn values(&mut self, expr: &Expr) -> Checked<Vals> {
         self.spend(1, expr.span)?;
-        limits::with_stack(|| self.values_of(expr))
+        limits::with_stack(|| self.as_written(expr, |lowerer| lowerer.values_of(expr)))
     }
 
     fn values_of(&mut self, expr: &Expr) -> Checked<Vals> {

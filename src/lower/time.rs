@@ -129,17 +129,19 @@ impl Lowerer<'_> {
             let around = lowerer.frame_of(expr)?;
             let frame = lowerer.in_branch(around, expr.span);
             let vals = lowerer.unguarded(|lowerer| lowerer.values(operand))?;
-            Ok(vals.iter().map(|val| lowerer.delay(val, frame, text, expr.span)).collect())
+            let looks_back = earlier::looks_back(operand);
+            Ok(vals.iter().map(|val| lowerer.delay((val, looks_back), frame, text, expr.span)).collect())
         })
     }
 
-    pub(super) fn delay(&mut self, val: &Val, frame: Frame, text: &str, span: Span) -> Val {
+    pub(super) fn delay(&mut self, (val, looks_back): (&Val, bool), frame: Frame, text: &str, span: Span) -> Val {
         let remembered = self.remember(val, frame, text);
         self.note_origin(Site::Memory(span), &remembered.scalars);
         if self.context.guard == Some(frame.first) {
             return remembered;
         }
         let unknown = match self.dialect {
+            Dialect::JKind if looks_back => self.oracle(&val.ty, &format!("pre {text}")),
             Dialect::JKind => self.before_the_start(val, text),
             _ => self.with_origin(Site::Choice(span), |lowerer| lowerer.oracle(&val.ty, &format!("pre {text}"))),
         };

@@ -262,8 +262,34 @@ fn a_disagreement_never_shows_as_a_verdict() {
 fn the_claims_of_calls_at_one_place_are_paired_by_their_indexes() {
     let project = Project::of(
         "function imported f(x: int) returns (y: int); con assume x > 0; noc
-        node top(x: int) returns (a: int^3); let a[i] = when i = 1 then f(x) else 0; tel",
+        node top(x: int) returns (a: int^2); let a[i] = when i = 1 then f(x) else 0; tel",
     );
     let report = audit(&project, &[]);
     assert_eq!((report.1, findings(&report)), (Some(1), vec!["confirmed".into()]));
+}
+
+#[test]
+fn the_readings_agree_where_one_of_them_simplifies_or_shares() {
+    let sources = [
+        "node steady(x: int) returns (y: int); let y = x; check true -> x = pre x; tel
+        node imported sensor(x: int) returns (y: int); con guarantee y > steady(x); noc
+        node top(x: int) returns (); let check x > 0; tel",
+        "function imported f(x: int) returns (y: int); con assume x > 0; noc
+        node top(x: int) returns (a: int^2); let a[i] = when i >= 0 then f(x) else 0; tel",
+        "const K: int = choose { v: int | v > 0 };
+        node late() returns (y: int); let y = K; tel
+        node top(x: int) returns (y: int); let y = condact(false -> true, late(), K); check y > 0; check x > 0; tel",
+        "function below(i, n: int) returns (b: bool); let b = 0 <= i and i < n; tel
+        function avoid(i, x: int) returns (b: bool); let assert i >= 0 => x <> i; b = true; tel
+        node top(x: int) returns (all: bool);
+        let all = forall (i: int) below(i, 2) => (true -> pre avoid(i, x)); check x < 0; tel",
+        "const N: subrange [0, 4] of int;
+        function some<T>() returns (ok: bool); con guarantee ok; noc let ok = exists (x: T) true; tel
+        function unrelated<U>() returns (ok: bool); let ok = some@<subrange [1, N] of int>(); tel
+        node top() returns (ok: bool); let ok = unrelated@<bool>(); tel",
+    ];
+    for source in sources {
+        let report = audit(&Project::of(source), &[]);
+        assert!(report.1 == Some(1) && findings(&report).iter().all(|own| own == "confirmed"), "{source}");
+    }
 }

@@ -31,7 +31,8 @@ pub struct Matched<'a> {
 static PLAINLY_TRUE: Verdict = Verdict::Holds(None);
 
 /// Where the first reading has written a quantifier out, it has several claims for one here. They all hold if that one
-/// does, and one of them fails if that one does.
+/// does, and one of them fails if that one does. Where it has made one call of several equal ones, its claim stands for
+/// all of theirs.
 pub fn matched<'a>(unit: &Unit, case: &'a Case, program: &Program) -> Matched<'a> {
     let first = Vec::from_iter(case.claims.iter().map(|(id, _)| id.clone()).zip(0..));
     let second = Vec::from_iter(
@@ -60,10 +61,8 @@ pub fn matched<'a>(unit: &Unit, case: &'a Case, program: &Program) -> Matched<'a
     for [first, second] in groups {
         let (evident, stated): (Vec<usize>, Vec<usize>) =
             second.iter().partition(|&&at| unit.claims[at].may_be_evident());
-        matched
-            .unlisted
-            .extend(stated.iter().skip(first.len()).map(|&at| (unit.claims[at].span, unit.name(&unit.claims[at]))));
         if first.is_empty() {
+            matched.unlisted.extend(stated.iter().map(|&at| (unit.claims[at].span, unit.name(&unit.claims[at]))));
             matched.goals.extend(evident.iter().map(|&at| goal(None, &[at])));
         }
         let all_hold = first.iter().all(|&at| matches!(case.claims[at].1, Verdict::Holds(_)));

@@ -13,6 +13,7 @@ use rustc_hash::FxHashMap;
 use super::operators::second_operand;
 use super::scope::Meaning;
 use super::{Context, Reader};
+use crate::system::{Role, System};
 use crate::term::{Term, and, exists, forall, free_in, implies, is_index};
 use crate::types::Type;
 use crate::value::{Leaf, Value};
@@ -121,9 +122,15 @@ impl Context {
     }
 
     /// For the operand of a `pre`. A guard that changes with time was another one step before, so it does not count.
-    pub(super) fn in_the_past(&self) -> Context {
+    pub(super) fn in_the_past(&self, system: &System) -> Context {
+        // Behind a call, a guard reads variables that the bound ones define.
+        let is_computed = |&var: &usize| {
+            matches!(system.variables[var].role, Role::Defined(_)) && !system.variables[var].params.is_empty()
+        };
+        let is_steady =
+            |guard: &Term| system.reach(std::slice::from_ref(guard), |_| true).variables.iter().all(is_computed);
         match self.binders {
-            Some(_) => self.with_binders(|own| own.guards.retain(Term::is_steady)),
+            Some(_) => self.with_binders(|own| own.guards.retain(is_steady)),
             None => self.clone(),
         }
     }

@@ -222,8 +222,10 @@ impl Reader<'_> {
     /// The set of the values that a stream has had, this step's included.
     pub(super) fn history(&mut self, stream: &Expr, cx: &Context) -> Read<Value> {
         let now = self.single(stream, cx)?;
-        let (ty, cx) =
-            (Type::Set(now.ty.widened().into()), Context { rows: self.rows_of(&[now.clone()], cx), ..cx.clone() });
+        let (ty, cx) = (
+            Type::Set(now.ty.widened().into()),
+            Context { rows: self.rows_of(std::slice::from_ref(&now), cx), ..cx.clone() },
+        );
         let before = self.memory("history", &ty, stream.span, &cx);
         let so_far = with_entry(&Value::choose(&cx.clock.first, &Value::zero(&ty), &before)?, &now, &listed(&[]));
         self.set_next(&before, &so_far, &cx.clock)?;

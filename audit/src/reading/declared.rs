@@ -41,7 +41,10 @@ impl Reader<'_> {
         self.spend(1)?;
         let program = self.program;
         let refined = |base| {
-            let text = program.words_at(written.span) + &cx.scope.type_arguments();
+            let mut words = program.text_at(written.span).split(|own: char| !own.is_alphanumeric() && own != '_');
+            let is_generic = words.any(|word| cx.scope.home().types.iter().any(|(name, _)| **name == *word));
+            let text =
+                program.words_at(written.span) + &if is_generic { cx.scope.type_arguments() } else { String::new() };
             Type::Refined(Refinement { base, written: written.clone(), text, scope: cx.scope.clone() }.into())
         };
         with_stack(|| {

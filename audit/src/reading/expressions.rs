@@ -14,7 +14,9 @@ use crate::{Read, unreadable};
 impl Reader<'_> {
     pub(super) fn values(&mut self, expr: &Expr, cx: &Context) -> Read<Vec<Value>> {
         self.spend(1)?;
-        with_stack(|| self.values_of(expr, cx))
+        let varying = self.earlier.varying;
+        let values = with_stack(|| self.values_of(expr, cx))?;
+        Ok(values.into_iter().map(|value| self.as_written(expr, value, varying, cx)).collect())
     }
 
     fn values_of(&mut self, expr: &Expr, cx: &Context) -> Read<Vec<Value>> {

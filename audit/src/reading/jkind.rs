@@ -2,7 +2,7 @@
 //! in the manual.
 
 use lustre_syntax::Dialect;
-use lustre_syntax::ast::{self, Expr, NodeDecl};
+use lustre_syntax::ast::{self, Expr, ExprKind, NodeDecl};
 use lustre_syntax::limits::with_stack;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -24,6 +24,26 @@ pub struct Earlier {
     undefined: Vec<usize>,
     /// The results of the first call with each text, by its instance and its clock.
     calls: FxHashMap<(usize, Term, String), Vec<Value>>,
+    /// What each variable stands for that keeps an operator from passing for a copy.
+    computed: FxHashMap<Term, Term>,
+    /// How many expressions so far were no literals.
+    pub varying: usize,
+}
+
+/// Whether it has a `pre` or a `->` that is not inside a call or a compound value.
+pub fn looks_back(expr: &Expr) -> bool {
+    match *expr.kind {
+        ExprKind::Pre(..) | ExprKind::Arrow(..) => true,
+        ExprKind::Unary(..) | ExprKind::Binary(..) | ExprKind::If { .. } | ExprKind::Cast(..) => {
+            with_stack(|| expr.kind.parts().into_iter().any(looks_back))
+        }
+        _ => false,
+    }
+}
+
+/// Its tree, as brackets. With its words, that tells an expression however many brackets it is written with.
+fn nesting(expr: &Expr) -> String {
+    format!("({})", with_stack(|| String::from_iter(expr.kind.parts().into_iter().map(nesting))))
 }
 
 impl Reader<'_> {
@@ -34,10 +54,38 @@ impl Reader<'_> {
         }
     }
 
+    /// The text decides what is a copy, so an operator on streams is none even where its term is one variable or a
+    /// literal. `varying` is the count from before the expression was read.
+    pub(super) fn as_written(&mut self, expr: &Expr, value: Value, varying: usize, cx: &Context) -> Value {
+        use ExprKind::{Arrow, Binary, Cast, If, Pre, Unary};
+        if cx.scope.home().dialect != Dialect::JKind || cx.binders.is_some() {
+            return value;
+        }
+        let is_literal = |leaf: &Leaf| matches!(leaf, Leaf::Scalar(term) if term.is_literal());
+        let is_temporal = matches!(*expr.kind, Pre(..) | Arrow(..));
+        self.earlier.varying += usize::from(is_temporal || !value.leaves.iter().all(is_literal));
+        let is_operator = is_temporal || matches!(*expr.kind, Unary(..) | Binary(..) | If { .. } | Cast(..));
+        if !is_operator || self.earlier.varying == varying {
+            return value;
+        }
+        let leaf = |leaf: &Leaf| match leaf {
+            Leaf::Scalar(term) if term.is_literal() || matches!(term.kind(), Kind::Variable(..)) => {
+                let named = self.named("computed", term.clone(), cx);
+                self.earlier.computed.insert(named.clone(), term.clone());
+                Leaf::Scalar(named)
+            }
+            _ => leaf.clone(),
+        };
+        Value { leaves: value.leaves.iter().map(leaf).collect(), ty: value.ty }
+    }
+
     /// What an unguarded `pre` of the value starts with. An operand that itself looks back in time is simply open.
-    pub(super) fn before_the_start(&mut self, value: &Value, text: &str, cx: &Context) -> Value {
+    pub(super) fn before_the_start(&mut self, (value, looks_back): (&Value, bool), text: &str, cx: &Context) -> Value {
         let (_, free) = self.variables(&format!("{text} before the start"), &value.ty, cx);
         let (open, mut known) = (self.inhabit(&free, |_| true), FxHashMap::default());
+        if looks_back {
+            return open;
+        }
         let leaf = |(own, open): (&Leaf, &Leaf)| match own {
             Leaf::Scalar(term) => self.earlier_term(term, &mut known).map_or_else(|| open.clone(), Leaf::Scalar),
             Leaf::Table(..) => open.clone(),
@@ -48,6 +96,9 @@ impl Reader<'_> {
     fn earlier_term(&mut self, term: &Term, known: &mut FxHashMap<Term, Option<Term>>) -> Option<Term> {
         if let Some(earlier) = known.get(term).cloned().or(term.is_steady().then(|| Some(term.clone()))) {
             return earlier;
+        }
+        if let Some(computed) = self.earlier.computed.get(term).cloned() {
+            return with_stack(|| self.earlier_term(&computed, known));
         }
         let operands: Option<Vec<Term>> =
             with_stack(|| term.operands().iter().map(|own| self.earlier_term(own, known)).collect());
@@ -99,7 +150,8 @@ impl Reader<'_> {
         if cx.binders.is_some() || cx.taken.truth() != Some(true) {
             return results;
         }
-        let text = format!("{} {}", cx.scope.home().imports, self.program.words_at(call.span));
+        let words = self.program.words_at(call.span).replace(['(', ')'], "");
+        let text = format!("{} {words} {}", cx.scope.home().imports, nesting(call));
         self.earlier.calls.entry((cx.instance, cx.clock.first.clone(), text)).or_insert(results).clone()
     }
 
@@ -170,7 +222,8 @@ impl Reader<'_> {
             variables.retain(|&var| system.variables[var].is_stream);
             Reach { variables, unknowns }
         };
-        let mut needed = reach(&Vec::from_iter(self.unit.claims.iter().map(|claim| claim.holds.clone())));
+        let goals = self.unit.goals(true, self.program.conventions.contracts);
+        let mut needed = reach(&Vec::from_iter(goals.map(|at| self.unit.claims[at].holds.clone())));
         let mut pending =
             Vec::from_iter(self.unit.root_asserts.iter().map(|own| (own.clone(), reach(std::slice::from_ref(own)))));
         let mut kept = FxHashSet::default();

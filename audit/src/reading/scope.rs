@@ -125,12 +125,13 @@ impl Reader<'_> {
     }
 
     fn global(&mut self, name: &Name, cx: &Context) -> Read<Value> {
-        let cx = self.at_the_top(&Scope::global(cx.scope.home().dialect, Vec::new()), cx);
+        // It belongs to the whole unit, and not to the call that reads it first, which may be on a clock.
+        let cx = self.context_of(0, Scope::global(cx.scope.home().dialect, Vec::new()));
         match (self.global_constants.get(&name.text), self.program.decl(Namespace::Value, &name.text)) {
             (Some(Meaning::Value(known)), _) => Ok(known.clone()),
             (None, Some(Decl::Const(decl))) => {
                 self.global_constants.insert(name.text.clone(), Meaning::BeingRead);
-                let value = self.constant(decl, &Context { rows: Vec::new(), ..cx })?;
+                let value = self.constant(decl, &cx)?;
                 self.global_constants.insert(name.text.clone(), Meaning::Value(value.clone()));
                 Ok(value)
             }

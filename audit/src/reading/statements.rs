@@ -192,7 +192,7 @@ impl Reader<'_> {
                 Some(initial) => {
                     Value::choose(&own_clock.clock.first, initial, &self.remember(stream, (text, *span), &own_clock))?
                 }
-                None => self.delay(stream, (text, *span), &own_clock)?,
+                None => self.delay((stream, false), (text, *span), &own_clock)?,
             };
             fallbacks.insert(text.clone(), fallback);
         }

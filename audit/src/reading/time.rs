@@ -85,17 +85,23 @@ impl Reader<'_> {
             let earlier = self.pre(expr, array, self.program.text_at(array.span), cx)?;
             return earlier.iter().map(|array| self.element(array, key, cx)).collect();
         }
-        self.occurrence(expr, operand, &cx.in_the_past(), |own, cx| {
+        self.occurrence(expr, operand, &cx.in_the_past(&self.unit.system), |own, cx| {
             let (clock, values) = (own.clock_of(expr, cx)?, own.values(operand, cx)?);
-            values.iter().map(|value| own.delay(value, (text, expr.span), &cx.on(&clock))).collect()
+            let looks_back = super::jkind::looks_back(operand);
+            values.iter().map(|value| own.delay((value, looks_back), (text, expr.span), &cx.on(&clock))).collect()
         })
     }
 
     /// The value at the clock's last tick. At its first, that is open.
-    pub(super) fn delay(&mut self, value: &Value, (text, span): (&str, Span), cx: &Context) -> Read<Value> {
+    pub(super) fn delay(
+        &mut self,
+        (value, looks_back): (&Value, bool),
+        (text, span): (&str, Span),
+        cx: &Context,
+    ) -> Read<Value> {
         let before = self.remember(value, (text, span), cx);
         let open = match cx.scope.home().dialect {
-            Dialect::JKind => self.before_the_start(value, text, cx),
+            Dialect::JKind => self.before_the_start((value, looks_back), text, cx),
             _ => self.choice(&format!("{text} before the start"), &value.ty.widened(), span, cx),
         };
         Value::choose(&cx.clock.first, &open, &before)

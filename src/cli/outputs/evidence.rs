@@ -76,10 +76,7 @@ impl Bundle<'_> {
             self.part(format!("hints/{}.{}.json", tame(&node.name), number + 1), &serde_json::to_vec(&audited.case)?)?;
         let (words, findings) =
             (bundle::verdicts_of(&audited.case), audited.report.findings.iter().chain([&audited.report.ending]));
-        let claim = |(((property, is_reported), (verdict, steps)), finding): (
-            ((Property, bool), (&str, _)),
-            &Option<audit::Finding>,
-        )| {
+        let claim = |(property, is_reported), (verdict, steps): (&str, _), finding: &Option<audit::Finding>| {
             let audit = finding.as_ref().map(audits::Audit::of);
             let (audit, audit_steps) =
                 (audit.as_ref().map(|own| own.audit.into()), audit.and_then(|own| own.audit_steps));
@@ -96,8 +93,8 @@ impl Bundle<'_> {
                 audit_steps,
             }
         };
-        let claims =
-            properties_of_every_site(checker, planned).into_iter().zip(words).zip(findings).map(claim).collect();
+        let sites = properties_of_every_site(checker, planned).into_iter().zip(words).zip(findings);
+        let claims = sites.map(|((property, verdict), finding)| claim(property, verdict, finding)).collect();
         Ok(Unit {
             node: node.name.clone(),
             instance: node.instance.clone(),

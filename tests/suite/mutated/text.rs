@@ -27,7 +27,7 @@ pub struct Source {
 pub fn statements(block: &[Statement]) -> Vec<&Statement> {
     let inner = |statement| -> Vec<&Statement> {
         match statement {
-            &Statement::If { ref branches, ref otherwise, .. } => {
+            Statement::If { branches, otherwise, .. } => {
                 branches.iter().flat_map(|(_, body)| statements(body)).chain(statements(otherwise)).collect()
             }
             Statement::Frame { inits, body, .. } => [statements(inits), statements(body)].concat(),
