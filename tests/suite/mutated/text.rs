@@ -25,7 +25,7 @@ pub struct Source {
 
 /// With those inside blocks and states.
 pub fn statements(block: &[Statement]) -> Vec<&Statement> {
-    let inner = |statement| -> Vec<&Statement> {
+    fn inner(statement: &Statement) -> Vec<&Statement> {
         match statement {
             Statement::If { branches, otherwise, .. } => {
                 branches.iter().flat_map(|(_, body)| statements(body)).chain(statements(otherwise)).collect()
@@ -34,7 +34,7 @@ pub fn statements(block: &[Statement]) -> Vec<&Statement> {
             Statement::Automaton(_, states) => states.iter().flat_map(|state| statements(&state.body)).collect(),
             _ => Vec::new(),
         }
-    };
+    }
     block.iter().chain(block.iter().flat_map(inner)).collect()
 }
 
