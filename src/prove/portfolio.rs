@@ -46,8 +46,8 @@ fn seats<'a>(session: &mut Session<'a>, board: &Board, lane: Lane, seeds: &Seeds
     match lane {
         Lane::Induction | Lane::Mixed if session.is_quantified() => vec![
             seat(Bmc::new(session, &board.runs), [1, 1], 1),
-            seat(KInduction::new(session, !session.system.terms.has_nonlinear()), [1, 1], 0),
             seat(SmallSizes::new(session), [1, 1], 0),
+            seat(KInduction::new(session, !session.system.terms.has_nonlinear()), [1, 1], 0),
             seat(Prefixes::new(session), [4, 4], 0),
             seat(RangeLemmas::new(session), [3, 3], 5_000),
         ],

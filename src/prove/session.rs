@@ -222,12 +222,24 @@ impl<'a> Session<'a> {
 
     /// Has `goals` certified, with what they need of `extra` and the known lemmas, and reports them if they are.
     pub fn conclude(&mut self, goals: &[usize], extra: &[Term], depth: usize, engine: &str) -> Result<(), Rejected> {
+        self.conclude_within(UNLIMITED, goals, extra, depth, engine)
+    }
+
+    /// The same with a limit on each query, for goals that may yet be false.
+    pub fn conclude_within(
+        &mut self,
+        limit: Duration,
+        goals: &[usize],
+        extra: &[Term],
+        depth: usize,
+        engine: &str,
+    ) -> Result<(), Rejected> {
         let (goals, full_depth) = (self.goal_terms(goals), depth.max(self.depth));
         let all = [&self.lemmas, extra, &goals].concat();
         let mut depths = [depth].into_iter().chain((full_depth > depth).then_some(full_depth));
         let trimmed = depths.find_map(|depth| Some((self.trimmed(&goals, &all, depth)?, depth)));
-        if trimmed.is_none_or(|(facts, depth)| self.announce(facts, depth, engine, UNLIMITED).is_err()) {
-            self.announce(all.clone(), full_depth, engine, UNLIMITED)?;
+        if trimmed.is_none_or(|(facts, depth)| self.announce(facts, depth, engine, limit).is_err()) {
+            self.announce(all.clone(), full_depth, engine, limit)?;
         }
         self.learn(&all, full_depth);
         Ok(())

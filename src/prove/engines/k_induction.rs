@@ -1,9 +1,15 @@
 //! k-induction under the lemmas known so far, to the depth that bounded model checking has cleared.
 
+use std::time::Duration;
+
 use super::queue::Queue;
 use super::{Board, Engine};
 use crate::prove::induction::Induction;
 use crate::prove::{Session, logged};
+use crate::running_time::Instant;
+
+/// For each try at certifying goals whose first steps are not cleared. If they fail there, it may never end.
+const LIMITS_ON_A_GUESS: [Duration; 3] = [Duration::from_millis(700), Duration::from_secs(3), Duration::from_secs(10)];
 
 pub struct KInduction {
     induction: Induction,
@@ -15,6 +21,8 @@ pub struct KInduction {
     /// The goals that are tried at this depth, and how many lemmas there were.
     tried: Vec<usize>,
     lemmas: usize,
+    /// How many guesses have run out of time.
+    slow_guesses: usize,
 }
 
 impl KInduction {
@@ -29,7 +37,23 @@ impl KInduction {
             resumed_depth: session.least_effort(&session.open, |effort| effort.induction_depth) as usize,
             tried: Vec::new(),
             lemmas: 0,
+            slow_guesses: 0,
         }
+    }
+
+    /// Says whether the goals are to be tried again with more time, once the engines that find failures have had theirs.
+    fn conclude(&mut self, proven: &[usize], session: &mut Session, board: &Board) -> bool {
+        let engine = if session.lemmas.is_empty() { "k-induction" } else { "k-induction with lemmas" };
+        if proven.iter().all(|&goal| board.likely_cleared(goal) > self.depth) {
+            session.conclude(proven, &[], self.depth, engine).ok();
+            return false;
+        }
+        let (started, limit) = (Instant::now(), LIMITS_ON_A_GUESS[self.slow_guesses]);
+        let is_slow =
+            session.conclude_within(limit, proven, &[], self.depth, engine).is_err() && started.elapsed() >= limit;
+        let has_another_try = is_slow && self.slow_guesses + 1 < LIMITS_ON_A_GUESS.len();
+        self.slow_guesses += usize::from(has_another_try);
+        has_another_try
     }
 }
 
@@ -57,7 +81,8 @@ impl Engine for KInduction {
         }
         untried.retain(|goal| !self.tried.contains(goal));
         // With quantifiers, even the first steps may need the lemmas.
-        let is_worth_a_try = session.is_quantified() && self.depth <= 1 && !session.lemmas.is_empty();
+        let is_worth_a_try =
+            session.is_quantified() && self.depth <= 1 && !session.lemmas.is_empty() && !board.awaits_small_runs;
         let based = |goal: &usize| is_worth_a_try || board.likely_cleared(*goal) > self.depth;
         if !untried.iter().any(based) {
             return false;
@@ -71,11 +96,9 @@ impl Engine for KInduction {
             Ok(kept) => {
                 let proven: Vec<usize> =
                     goals.iter().copied().filter(|&goal| kept.contains(&session.system.goals[goal])).collect();
-                let engine = if session.lemmas.is_empty() { "k-induction" } else { "k-induction with lemmas" };
-                if !proven.is_empty() {
-                    session.conclude(&proven, &[], self.depth, engine).ok();
+                if proven.is_empty() || !self.conclude(&proven, session, board) {
+                    self.tried.extend(goals);
                 }
-                self.tried.extend(goals);
             }
             Err(why) => {
                 self.queue.failed(&goals, &why);

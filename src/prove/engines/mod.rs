@@ -57,13 +57,15 @@ pub struct Board<'a> {
     pub runs: Runs<'a>,
     /// How many steps the scout has found no failure in. Nothing while there is no scout.
     pub scouted: Option<usize>,
+    /// Whether the quick sweeps over small sizes are still to come.
+    pub awaits_small_runs: bool,
     pub started: Instant,
 }
 
 impl<'a> Board<'a> {
     pub fn new(subject: &'a Subject, cleared: &[u32]) -> Board<'a> {
         let (witnesses, runs) = (FxHashMap::default(), Runs::of(subject, cleared));
-        Board { witnesses, runs, scouted: None, started: Instant::now() }
+        Board { witnesses, runs, scouted: None, awaits_small_runs: false, started: Instant::now() }
     }
 
     /// For a goal with no witness. It is not certified.

@@ -13,6 +13,9 @@ use crate::smt::{Answer, Purpose, TIMED_OUT};
 /// The largest key or size of each sweep.
 const MAGNITUDES: [i64; 5] = [3, 4, 8, 16, 64];
 
+/// So many sweeps get their first turn, within so much time, before a proof is tried of what may fail at once.
+const QUICK_SWEEPS: (usize, Duration) = (3, Duration::from_millis(500));
+
 /// Goes through the steps with one bound on sizes.
 struct Sweep {
     magnitude: i64,
@@ -71,10 +74,19 @@ impl SmallSizes {
     pub fn new(session: &Session) -> SmallSizes {
         SmallSizes { sweeps: vec![Sweep::new(session, MAGNITUDES[0])] }
     }
+
+    fn has_quick_sweeps_left(&self) -> bool {
+        let (count, limit) = QUICK_SWEEPS;
+        let leads_on = |largest: &Sweep| largest.has_left_a_step && self.sweeps.len() < count;
+        let is_due =
+            self.sweeps.iter().take(count).any(|own| own.searched == 0) || self.sweeps.last().is_some_and(leads_on);
+        is_due && self.sweeps.iter().map(|own| own.used).sum::<Duration>() < limit
+    }
 }
 
 impl Engine for SmallSizes {
     fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool {
+        board.awaits_small_runs = false;
         let goals = board.provable(session);
         let Some(cleared) = goals.iter().map(|&goal| board.runs.cleared(goal)).min() else { return false };
         if self.sweeps.last().is_some_and(|largest| largest.has_left_a_step) {
@@ -88,6 +100,7 @@ impl Engine for SmallSizes {
         let started = Instant::now();
         sweep.search(sweep.searched.max(cleared), session, board);
         sweep.used += started.elapsed();
+        board.awaits_small_runs = self.has_quick_sweeps_left();
         true
     }
 }
