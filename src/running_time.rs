@@ -1,12 +1,17 @@
-//! Time that passes only while this process runs. Every limit is measured in it, so a suspension uses up none.
+//! Time that passes only while this process runs. Every limit is measured in it, so a suspension uses up none. In a
+//! worker it is processor time, so a busy machine makes the engines slower and does not change what they do.
 
 use std::ops::{Add, Sub};
-use std::sync::{LazyLock, Mutex};
+use std::sync::{LazyLock, Mutex, OnceLock};
 use std::time::{self, Duration};
+
+use cpu_time::ProcessTime;
 
 const BEAT: Duration = Duration::from_millis(100);
 /// A process that has missed its beat for longer was not running.
 const LONGEST_GAP: Duration = Duration::from_millis(300);
+/// To read the processor time is a system call, so for this long after one the wall clock stands in.
+const READING_LASTS: Duration = Duration::from_micros(200);
 
 /// A point in running time. Its methods are those of the standard library's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,8 +39,28 @@ static LAST_BEAT: LazyLock<Mutex<Beat>> = LazyLock::new(|| {
     Mutex::new(Beat { on_the_wall: time::Instant::now(), running: Instant(Duration::ZERO) })
 });
 
+static LAST_PROCESSOR_TIME: OnceLock<Mutex<Beat>> = OnceLock::new();
+
+fn read_processor_time() -> Beat {
+    Beat { running: Instant(ProcessTime::now().as_duration()), on_the_wall: time::Instant::now() }
+}
+
+/// For a worker to call before it takes any time.
+pub fn count_processor_time() {
+    LAST_PROCESSOR_TIME.get_or_init(|| Mutex::new(read_processor_time()));
+}
+
 impl Instant {
     pub fn now() -> Instant {
+        if let Some(reading) = LAST_PROCESSOR_TIME.get() {
+            let mut reading = reading.lock().expect("no holder panics");
+            let age = reading.on_the_wall.elapsed();
+            if age < READING_LASTS {
+                return reading.running + age;
+            }
+            *reading = read_processor_time();
+            return reading.running;
+        }
         let mut beat = LAST_BEAT.lock().expect("no holder panics");
         *beat = beat.followed_at(time::Instant::now());
         beat.running

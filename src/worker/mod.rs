@@ -19,7 +19,7 @@ use crate::certify::{Attestation, Rejected, Subject, bound_goals, confirm_realiz
 use crate::goals::games::Rules;
 use crate::model::{System, Trace};
 use crate::prove::{self, Finding, How, Lane, News, Session, UNLIMITED, spacer};
-use crate::running_time::Instant;
+use crate::running_time::{Instant, count_processor_time};
 use crate::smt;
 use crate::synthesis::synthesize;
 
@@ -38,6 +38,7 @@ fn quit() -> ! {
 }
 
 pub fn serve(memory_mebibytes: Option<u64>) -> ! {
+    count_processor_time();
     let memory = memory_mebibytes.map(MemoryLimit::impose);
     let mind_the_memory = move || {
         if memory.is_some_and(MemoryLimit::is_passed) {
