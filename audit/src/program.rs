@@ -20,11 +20,12 @@ pub struct Source {
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Contracts {
+    /// Each is proven of its node alone.
     #[default]
     Apart,
-    /// A callee's contract is a goal of the root too.
+    /// A callee's is also a goal of the root, for the inputs that it gets there.
     InContext,
-    /// The same, but a callee's contract stands for its body.
+    /// The same, but those that can stand for their bodies below the top are taken on trust.
     Trusted,
 }
 

@@ -1,6 +1,7 @@
 //! Some steps of a system as SMT-LIB, in the model's own names. `x@2` is `x` at step 2, and `N@*` never changes.
 //!
-//! A variable is defined where the script first needs it. Collections are functions, so any solver reads the script.
+//! A variable is defined where the script first needs it. Collections are functions, or arrays where they are
+//! quantified, so any solver reads the script.
 
 use std::fmt::Write;
 
@@ -85,8 +86,12 @@ pub struct Script<'a> {
     numbers_with_laws: usize,
 }
 
-fn sort(sort: Sort) -> String {
-    if let Sort::Bits(width) = sort { format!("(_ BitVec {width})") } else { format!("{sort:?}") }
+fn sort(whole: Sort) -> String {
+    match (whole, whole.key_and_element()) {
+        (Sort::Bits(width), _) => format!("(_ BitVec {width})"),
+        (_, Some((key, element))) => format!("(Array {} {})", sort(key), sort(element)),
+        _ => format!("{whole:?}"),
+    }
 }
 
 pub fn literal(term: &Term) -> String {
@@ -133,6 +138,7 @@ fn operator(op: Op, operand: Sort) -> String {
         Op::ShiftRight => "bvlshr",
         Op::SignedShiftRight => "bvashr",
         Op::Concat => "concat",
+        Op::Select => "select",
         Op::ToNatural => "bv2nat",
         Op::Extract { high, low } => return format!("(_ extract {high} {low})"),
         Op::SignExtend(wider) => return format!("(_ sign_extend {})", wider.saturating_sub(width)),

@@ -150,6 +150,7 @@ pub fn operation(op: Op, operands: &[&Term]) -> Term {
     let sort = match op {
         Op::Not | Op::And | Op::Or | Op::Eq | Op::Le | Op::Lt | Op::SignedLe | Op::SignedLt => Sort::Bool,
         Op::ToReal => Sort::Real,
+        Op::Select => operands[0].sort().key_and_element().map_or(Sort::Bool, |(_, element)| element),
         Op::Floor | Op::ToNatural => Sort::Int,
         Op::Concat => Sort::Bits(width(0).saturating_add(width(1))),
         Op::Extract { high, low } => Sort::Bits(high.saturating_sub(low).saturating_add(1)),

@@ -2,10 +2,10 @@
 
 use std::rc::Rc;
 
-use cache_format::Sort;
+use cache_format::{Op, Sort};
 use lustre_syntax::limits::with_stack;
 
-use crate::term::{Term, free_in, ite};
+use crate::term::{Term, free_in, ite, operation};
 use crate::types::{Slot, Type};
 use crate::{Read, unreadable};
 
@@ -84,6 +84,15 @@ impl Leaf {
     }
 }
 
+/// The keys of an array are integers or reals.
+fn as_key(key: &Term) -> Term {
+    match key.sort() {
+        Sort::Bool => ite(key, &Term::int(1), &Term::int(0)),
+        Sort::Bits(_) => operation(Op::ToNatural, &[key]),
+        _ => key.clone(),
+    }
+}
+
 /// Its type has no refinement.
 #[derive(Clone)]
 pub struct Value {
@@ -110,9 +119,16 @@ impl Value {
         Value { leaves: ty.slots().into_iter().map(zero).collect(), ty: ty.clone() }
     }
 
-    /// New bound variables. The type has no collection.
+    /// New bound variables. That of a collection is an array.
     pub fn bound(name: &str, ty: &Type) -> Value {
-        let var = |slot: Slot| Leaf::Scalar(Term::bound(&format!("{name}{}", slot.suffix), slot.scalar.sort()));
+        let var = |slot: Slot| {
+            let array_of =
+                |element, key: &Sort| Sort::array(as_key(&Term::zero(*key)).sort(), element).unwrap_or(element);
+            let sort = slot.keys.iter().rev().fold(slot.scalar.sort(), array_of);
+            let whole = Term::bound(&format!("{name}{}", slot.suffix), sort);
+            let select = |array: Term, key: &Term| operation(Op::Select, &[&array, &as_key(key)]);
+            Leaf::table(&slot.keys, move |keys| Leaf::Scalar(keys.iter().fold(whole.clone(), select)))
+        };
         Value { leaves: ty.slots().into_iter().map(var).collect(), ty: ty.clone() }
     }
 

@@ -122,7 +122,8 @@ impl Lowerer<'_> {
         let streams: Vec<Checked<(Val, usize)>> = targets.iter().map(|target| self.target(&target.name)).collect();
         let vals = match (targets, &streams[..]) {
             ([Target { indexes, .. }], [Ok((stream, _))]) => {
-                self.elements(indexes, &stream.ty, value).map(|val| [val].into())
+                let whole = |lowerer: &mut Self| lowerer.elements(indexes, &stream.ty, value);
+                if indexes.is_empty() { whole(self) } else { self.defining(stream, whole) }.map(|val| [val].into())
             }
             ([Target { indexes, .. }], _) if !indexes.is_empty() => Err(Reported),
             _ => match targets.iter().find(|target| !target.indexes.is_empty()) {

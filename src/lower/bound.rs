@@ -52,6 +52,8 @@ struct Lowering {
 #[derive(Default)]
 pub(super) struct Bound {
     binders: Vec<Binder>,
+    /// The places of the binders whose variables the conditions of the lazy branches around name.
+    tested: Vec<usize>,
     /// Nothing unless an array or a quantifier is being written out.
     occurrences: Option<FxHashMap<Occurrence, Lowering>>,
     mentions: FxHashMap<*const ExprKind, Rc<[Text]>>,
@@ -69,7 +71,7 @@ impl Bound {
     /// The same variables, with no occurrence so far.
     pub fn in_scope(&self) -> Bound {
         let (binders, rows, placeholders) = (self.binders.clone(), self.rows.clone(), self.placeholders.clone());
-        Bound { binders, rows, placeholders, ..Bound::default() }
+        Bound { binders, rows, placeholders, tested: self.tested.clone(), ..Bound::default() }
     }
 
     /// Whether an index or a quantified variable is in scope.
@@ -182,6 +184,23 @@ impl Lowerer<'_> {
         }
     }
 
+    /// Runs `work` for the branches of a lazy `condition`. The text decides what that reads, so a condition that comes
+    /// out alike for two values still gives each its own occurrences.
+    pub(super) fn behind<T>(&mut self, condition: &Expr, work: impl FnOnce(&mut Self) -> Checked<T>) -> Checked<T> {
+        let outer = self.bound.tested.len();
+        if self.bound.occurrences.is_some() {
+            let read = self.binders_named_in(condition)?;
+            self.bound.tested.extend(read);
+        }
+        let result = work(self);
+        self.bound.tested.truncate(outer);
+        result
+    }
+
+    fn binders_named_in(&mut self, expr: &Expr) -> Checked<Vec<usize>> {
+        Ok(self.names_in(expr)?.iter().filter_map(|name| self.bound.position(name)).collect())
+    }
+
     /// The values of `expr`, which has state or effects and depends on the names in `operand`.
     pub(super) fn occurrence(
         &mut self,
@@ -223,7 +242,7 @@ impl Lowerer<'_> {
 
     /// With the placeholders that it depends on, and whether it depends on a quantified variable.
     fn identify(&mut self, expr: &Expr, operand: &Expr) -> Checked<(Occurrence, Vec<Term>, bool)> {
-        let read: Vec<usize> = self.names_in(operand)?.iter().filter_map(|name| self.bound.position(name)).collect();
+        let read = [self.binders_named_in(operand)?, self.bound.tested.clone()].concat();
         let (Context { frame, taken, .. }, binders) = (self.context, &self.bound.binders);
         // The condition of a lazy branch may read a variable too.
         let depends = |(at, binder): &(usize, &Binder)| read.contains(at) || binder.taken != taken;

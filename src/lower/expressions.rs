@@ -128,15 +128,15 @@ impl Lowerer<'_> {
         self.within(Context { taken, ..self.context }, work)
     }
 
-    fn choice(&mut self, lazy: bool, condition: &Expr, [yes, no]: [&Expr; 2]) -> Checked<Vals> {
+    fn choice(&mut self, lazy: bool, written: &Expr, [yes, no]: [&Expr; 2]) -> Checked<Vals> {
         // A lazy condition is a clock, which counts at the first step too.
-        let tested =
-            if lazy { self.unguarded(|lowerer| lowerer.condition(condition)) } else { self.condition(condition) };
+        let tested = if lazy { self.unguarded(|lowerer| lowerer.condition(written)) } else { self.condition(written) };
         let condition = tested.unwrap_or(Term::TRUE);
         let otherwise = self.terms().not(condition);
 
-        let [yes_vals, no_vals] = [(yes, condition), (no, otherwise)].map(|(branch, taken)| {
-            self.lazily(if lazy { taken } else { Term::TRUE }, |lowerer| lowerer.values(branch))
+        let [yes_vals, no_vals] = [(yes, condition), (no, otherwise)].map(|(branch, taken)| match lazy {
+            true => self.behind(written, |own| own.lazily(taken, |lowerer| lowerer.values(branch))),
+            false => self.values(branch),
         });
         self.select(tested?, &yes_vals?, &no_vals?, no.span)
     }

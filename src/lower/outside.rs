@@ -1,6 +1,8 @@
 //! Reads out of an array's range, or outside a map's keys. Each is an unknown function of the collection's value and
 //! the index, made of two: one numbers the values of a type, and one takes that number and the index.
 
+use rustc_hash::FxHashSet;
+
 use super::*;
 use crate::model::Var;
 use crate::syntax::ast::NodeKind;
@@ -13,6 +15,8 @@ pub(super) struct Pending {
     var: Term,
     number: Term,
     is_sized: bool,
+    /// The variables of the array whose equation by element has the read.
+    holders: Rc<[usize]>,
 }
 
 impl Lowerer<'_> {
@@ -35,12 +39,23 @@ impl Lowerer<'_> {
     fn left_for_later(&mut self, number: Term, is_sized: bool) -> Term {
         let (rows, name) = (self.terms().placeholders_in(&[number]), self.distinct(NUMBER));
         let var = self.add_var_for_each(&rows, Var::Oracle, &Type::Int, name);
-        self.outside.push(Pending { var, number, is_sized });
+        self.outside.push(Pending { var, number, is_sized, holders: Rc::default() });
         var
     }
 
-    /// While an array is being defined it has no value yet. A read that it depends on is then as free as a stream with
-    /// no equation, and any other read goes by the value.
+    /// Runs `work`, which lowers an equation by element of `array`.
+    pub(super) fn defining<T>(&mut self, array: &Val, work: impl FnOnce(&mut Self) -> T) -> T {
+        let earlier = self.outside.len();
+        let result = work(self);
+        if let Some(reads @ [_, ..]) = self.outside.get_mut(earlier..) {
+            let holders: Rc<[usize]> = self.draft.node.terms.vars_of(&array.scalars).into_iter().collect();
+            reads.iter_mut().for_each(|read| read.holders = holders.clone());
+        }
+        result
+    }
+
+    /// While an array is being defined it has no value yet. A read of it in its own equation, or one that it depends
+    /// on, is then as free as a stream with no equation. Any other read goes by the value.
     pub(super) fn settle_reads_outside(&mut self) {
         let pending = std::mem::take(&mut self.outside);
         pending.iter().for_each(|own| self.define_at_each_key(own.var, own.number));
@@ -61,6 +76,7 @@ impl Lowerer<'_> {
         let terms = &self.draft.node.terms;
         let var = terms.as_var(terms.array_and_keys(pending.var).0).expect("it is a variable");
         // No recurrence of symbolic size goes through a call that is not inlined.
-        self.sources(var, !pending.is_sized).contains(&var)
+        let sources = FxHashSet::from_iter(self.sources(var, !pending.is_sized));
+        sources.contains(&var) || pending.holders.iter().any(|holder| sources.contains(holder))
     }
 }

@@ -2,19 +2,10 @@
 
 use super::database::{Db, Options};
 use super::queries::{Instance, declaration};
+pub use audit::Contracts;
+
 use crate::lower::Part;
 use crate::syntax::ast::{Item, NodeDecl, Text};
-
-#[derive(Clone, Copy, Default, PartialEq)]
-pub enum Contracts {
-    /// Each is proven of its node alone.
-    #[default]
-    Apart,
-    /// A callee's is also a goal of the root, for the inputs that it gets there.
-    InContext,
-    /// The same, but those that can stand for their bodies below the top are taken on trust.
-    Trusted,
-}
 
 #[derive(Clone, Default, PartialEq)]
 pub struct Conventions {

@@ -1,6 +1,5 @@
 //! The sources of a program, for the second reading. It is told which files there are and whose rules each has.
 
-use super::conventions::Contracts;
 use super::database::Options;
 use super::program::reading_of;
 use super::scope::{dialect_of, is_standard_library, parsed, scope};
@@ -31,11 +30,7 @@ impl Workspace {
     pub fn second_reading(&self, entry: FileId, most_expressions: usize) -> audit::Program {
         let own = Options::get(&self.db).conventions(&self.db);
         let conventions = audit::Conventions {
-            contracts: match own.contracts {
-                Contracts::Apart => audit::Contracts::Apart,
-                Contracts::InContext => audit::Contracts::InContext,
-                Contracts::Trusted => audit::Contracts::Trusted,
-            },
+            contracts: own.contracts,
             top: own.top.clone(),
             has_loose_functions: own.has_loose_functions,
             keeps_everything: own.keeps_everything,

@@ -168,11 +168,12 @@ impl Graph {
             let inputs = callee.node.streams.iter().filter(|(_, kind)| *kind == StreamKind::Input).count();
             let args = &call.args[..inputs];
             let around = fingerprint(&caller.clock);
-            let prints = args.iter().chain([&call.active]).map(|&term| caller.print(term)).chain([around]);
+            let prints =
+                args.iter().chain([&call.active, &call.restart]).map(|&term| caller.print(term)).chain([around]);
             let key = (Arc::as_ptr(callee), prints.collect());
             if !self.instances.contains_key(&key) {
                 let args = args.iter().map(|&arg| self.equation(caller, arg)).collect();
-                let clock = self.clock_of(caller, call.active);
+                let clock = self.clock_of(caller, [call.active, call.restart]);
                 let instance = with_stack(|| self.instantiate(callee, args, clock))?;
                 let outputs = callee.node.draft.node.outputs.iter();
                 let outputs = outputs.filter_map(|&output| instance.draft.node.terms.as_var(output));
@@ -184,11 +185,12 @@ impl Graph {
         Some(())
     }
 
-    fn clock_of(&mut self, caller: &Instance, active: Term) -> Option<Vertex> {
-        if caller.draft.node.terms.as_const(active).is_some_and(|always| always.is_true()) {
+    fn clock_of(&mut self, caller: &Instance, [active, restart]: [Term; 2]) -> Option<Vertex> {
+        let mut reads = self.equation(caller, restart).reads;
+        if reads.is_empty() && caller.draft.node.terms.as_const(active).is_some_and(|always| always.is_true()) {
             return caller.clock;
         }
-        let mut reads = self.equation(caller, active).reads;
+        reads.extend(self.equation(caller, active).reads);
         reads.extend(caller.clock);
         Some(self.add(Equation { reads, form: Form::Computed }))
     }

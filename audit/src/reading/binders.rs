@@ -141,12 +141,11 @@ impl Reader<'_> {
         let (mut cx, mut bound, mut domain) = (cx.clone(), Vec::new(), Vec::new());
         for var in vars {
             let ty = self.resolve(&var.ty, &cx)?;
-            if ty.unrefined().slots().iter().any(|slot| !slot.keys.is_empty()) {
-                return unreadable("a quantifier ranges over maps, sets or arrays of symbolic size");
-            }
+
             self.ranges_over_abstract_type |= ty.contains(&|own| matches!(own, Type::Abstract(_)));
-            let value = Value::bound(&var.name.text, &ty.unrefined());
-            cx = cx.with_binders(|own| own.quantified.extend(value.terms()));
+            let free = Value::bound(&var.name.text, &ty.unrefined());
+            let value = self.inhabit(&free, |slot| !slot.keys.is_empty());
+            cx = cx.with_binders(|own| own.quantified.extend(free.free()));
             // A call in a refinement runs for the values of the type that is refined.
             let is_value = self.well_typed(&value);
             let in_bounds = self.conforms(&value, &ty.without_predicates(), &cx)?;
@@ -154,7 +153,7 @@ impl Reader<'_> {
             let has_type = self.conforms(&value, &ty, &cx)?;
             cx = cx.guarded_by(&has_type);
             domain.extend([is_value, has_type]);
-            bound.extend(value.terms());
+            bound.extend(free.free());
             cx.scope = cx.scope.with_bound(&var.name, &value);
         }
         Ok(match universal {

@@ -11,7 +11,7 @@ use crate::Read;
 use crate::system::{Reach, Role, Variable};
 use crate::term::{Kind, Term, closed, equal, forall, operation};
 use crate::types::Type;
-use crate::unit::{Duty, Form};
+use crate::unit::{Claim, Duty, Form};
 use crate::value::{Leaf, Value};
 
 /// An unguarded `pre` reads one unknown state before the first step, in which each stream has an *earlier* value.
@@ -222,8 +222,9 @@ impl Reader<'_> {
             variables.retain(|&var| system.variables[var].is_stream);
             Reach { variables, unknowns }
         };
-        let goals = self.unit.goals(true, self.program.conventions.contracts);
-        let mut needed = reach(&Vec::from_iter(goals.map(|at| self.unit.claims[at].holds.clone())));
+        let with_its_clock =
+            |claim: &Claim| [claim.holds.clone(), self.unit.instances[claim.instance].clock.first.clone()];
+        let mut needed = reach(&Vec::from_iter(self.unit.claims.iter().flat_map(with_its_clock)));
         let mut pending =
             Vec::from_iter(self.unit.root_asserts.iter().map(|own| (own.clone(), reach(std::slice::from_ref(own)))));
         let mut kept = FxHashSet::default();

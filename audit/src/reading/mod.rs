@@ -88,8 +88,7 @@ struct Reader<'a> {
     memories: FxHashMap<(usize, Term), usize>,
     /// The numbers of the collections that have been arguments, by the address of their leaves.
     numbers: FxHashMap<*const Leaf, (Value, Vec<Term>)>,
-    /// The number of the array in each read that may stand in that array's own definition.
-    arrays_read: Vec<(Term, Context)>,
+    arrays_read: Vec<unknowns::ArrayRead>,
     /// By instance.
     inputs_of_functions: FxHashMap<usize, Vec<Value>>,
     earlier: jkind::Earlier,

@@ -96,7 +96,12 @@ impl Reader<'_> {
     fn equation(&mut self, targets: &[Target], value: &Expr, body: &Body, cx: &Context) -> Read<Definitions> {
         let values = match targets {
             [Target { name, indexes }] => {
-                vec![self.by_element(indexes, &body.stream(&name.text)?.value.ty, value, cx)?]
+                let (stream, earlier) = (&body.stream(&name.text)?.value, self.arrays_read.len());
+                let whole = self.by_element(indexes, &stream.ty, value, cx)?;
+                for read in self.arrays_read[earlier..].iter_mut().filter(|_| !indexes.is_empty()) {
+                    read.holder.get_or_insert_with(|| stream.clone());
+                }
+                vec![whole]
             }
             _ => self.values(value, cx)?,
         };

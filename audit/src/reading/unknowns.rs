@@ -14,6 +14,15 @@ use crate::term::{Kind, Term, and};
 use crate::types::{Slot, Type};
 use crate::value::{Leaf, Value};
 
+/// A read out of range that may stand in its array's own definition.
+pub struct ArrayRead {
+    /// The variable for the number of the array.
+    number: Term,
+    cx: Context,
+    /// The stream whose equation by element has the read.
+    pub holder: Option<Value>,
+}
+
 impl Reader<'_> {
     /// A value that is open for each occurrence, call instance and step.
     pub(super) fn choice(&mut self, name: &str, ty: &Type, span: Span, cx: &Context) -> Value {
@@ -77,20 +86,23 @@ impl Reader<'_> {
         // Any other read depends on all of its collection, which therefore cannot depend on it.
         if !number.is_steady() && (matches!(whole.ty, Type::Sized(..)) || key.terms().iter().all(Term::is_literal)) {
             number = self.named("array that is read", number, cx);
-            self.arrays_read.push((number.clone(), cx.clone()));
+            self.arrays_read.push(ArrayRead { number: number.clone(), cx: cx.clone(), holder: None });
         }
         self.unknown(&format!("outside a {ty}"), &[vec![number], key.terms()].concat(), element)
     }
 
-    /// While an array is being defined it has no value to go by. A read that it depends on is open, as a stream with no
-    /// equation is.
+    /// While an array is being defined it has no value to go by. A read of it in its own equation, or one that it
+    /// depends on, is open, as a stream with no equation is.
     pub(super) fn open_reads_in_own_definitions(&mut self) {
         let (system, mut counts) = (&self.unit.system, FxHashMap::<usize, usize>::default());
         let is_at_this_step = |var: usize| !matches!(system.variables[var].role, Role::Memory(_));
-        let on_a_cycle = |(number, cx): (Term, Context)| {
+        let on_a_cycle = |ArrayRead { number, cx, holder }| {
             let Kind::Variable(var, _) = *number.kind() else { return None };
             let Role::Defined(value) = &system.variables[var].role else { return None };
-            system.reach([value], is_at_this_step).variables.contains(&var).then_some((var, number, cx))
+            let sources = system.reach([value], is_at_this_step).variables;
+            let is_source = |own: &Term| matches!(own.kind(), Kind::Variable(var, _) if sources.contains(var));
+            let is_own = is_source(&number) || holder.is_some_and(|holder| holder.terms().iter().any(is_source));
+            is_own.then_some((var, number, cx))
         };
         for (var, number, cx) in
             Vec::from_iter(std::mem::take(&mut self.arrays_read).into_iter().filter_map(on_a_cycle))
