@@ -32,10 +32,14 @@ pub use script::{Answer, CHECK};
 
 /// Why the second reading cannot read a unit. It leaves most static checks to the first.
 #[derive(Clone, Debug)]
-struct Unreadable(String);
+enum Unreadable {
+    Beyond(String),
+    /// It is no program, so no verdict on it is right.
+    IllTyped(String),
+}
 
 type Read<T> = Result<T, Unreadable>;
 
 fn unreadable<T>(why: impl Into<String>) -> Read<T> {
-    Err(Unreadable(why.into()))
+    Err(Unreadable::Beyond(why.into()))
 }

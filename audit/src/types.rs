@@ -153,10 +153,11 @@ impl Type {
         }
     }
 
-    /// Whether the values of both are laid out alike.
+    /// Whether the values of both are laid out alike, and their fields are named alike.
     pub fn is_like(&self, other: &Type) -> bool {
         let is_same_form = match (self, other) {
             (Type::Array(_, a), Type::Array(_, b)) => a == b,
+            (Type::Record(_, a), Type::Record(_, b)) => a.iter().map(|own| &own.0).eq(b.iter().map(|own| &own.0)),
             _ if self.is_integer() => other.is_integer(),
             _ => std::mem::discriminant(self) == std::mem::discriminant(other) && self.sort() == other.sort(),
         };

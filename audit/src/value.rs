@@ -7,7 +7,7 @@ use lustre_syntax::limits::with_stack;
 
 use crate::term::{Term, free_in, ite, operation};
 use crate::types::{Slot, Type};
-use crate::{Read, unreadable};
+use crate::{Read, Unreadable, unreadable};
 
 /// What a value has in one slot of its type.
 #[derive(Clone)]
@@ -170,7 +170,7 @@ impl Value {
         if self.ty.is_like(ty) {
             Ok(())
         } else {
-            unreadable(format!("`{}` stands for `{}`", self.ty.text(), ty.text()))
+            Err(Unreadable::IllTyped(format!("a `{}` stands for another type, `{}`", self.ty.text(), ty.text())))
         }
     }
 

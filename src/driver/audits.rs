@@ -137,6 +137,20 @@ impl UnitAudit {
     }
 }
 
+async fn audit(
+    ladder: Rc<Ladder>,
+    (depth, keeps_scripts): (Depth, bool),
+    program: Rc<Program>,
+    mut case: Case,
+) -> Audited {
+    let workers = Workers::new(&ladder.context, !keeps_scripts);
+    let mut report = Auditor::audit(&program, &case, depth, &workers).await;
+    if !keeps_scripts {
+        (report.confirmations, case.claims, case.evidence) = Default::default();
+    }
+    Audited { case, report, is_cut_short: workers.is_cut_short() }
+}
+
 /// Starts audits. It keeps each program as the second reading has it, until the sources change.
 pub struct Audits {
     ladder: Rc<Ladder>,
@@ -219,16 +233,8 @@ impl Audits {
         )
     }
 
-    pub fn audit(&self, program: Rc<Program>, mut case: Case) -> impl Future<Output = Audited> + use<> {
-        let (ladder, depth, keeps_scripts) = (self.ladder.clone(), self.depth, self.keeps_scripts);
-        async move {
-            let workers = Workers::new(&ladder.context, !keeps_scripts);
-            let mut report = Auditor::audit(&program, &case, depth, &workers).await;
-            if !keeps_scripts {
-                (report.confirmations, case.claims, case.evidence) = Default::default();
-            }
-            Audited { case, report, is_cut_short: workers.is_cut_short() }
-        }
+    pub fn audit(&self, program: Rc<Program>, case: Case) -> impl Future<Output = Audited> + use<> {
+        audit(self.ladder.clone(), (self.depth, self.keeps_scripts), program, case)
     }
 
     /// That the audited units are all those of the programs, and that only roots are taken for roots.
@@ -243,10 +249,10 @@ impl Audits {
             let what = || format!("it takes `{}` for a root, and the second reading does not", case.node);
             found.extend(ledger.enter(program, case, report).map(|span| own_fault(Some(span), &what())));
         }
-        let audits = Audits::new(self.ladder.clone(), self.depth, false);
+        let (ladder, depth) = (self.ladder.clone(), self.depth);
         async move {
             while let Some((program, case)) = ledger.next_missing() {
-                let Audited { case, report, .. } = audits.audit(program.clone(), case).await;
+                let Audited { case, report, .. } = audit(ladder.clone(), (depth, false), program.clone(), case).await;
                 found.extend(report.unlisted.iter().map(|(span, claim)| unlisted(&case.node, *span, claim)));
                 ledger.enter(program, &case, &report);
             }

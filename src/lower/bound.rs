@@ -29,8 +29,6 @@ struct Binder {
     variable: Variable,
     /// What the name meant before.
     hidden: Option<Binding>,
-    /// The condition of the lazy branches around the binder.
-    taken: Term,
 }
 
 /// What makes two lowerings of an expression the same occurrence.
@@ -153,8 +151,8 @@ impl Lowerer<'_> {
         variable: Variable,
         work: impl FnOnce(&mut Self) -> T,
     ) -> T {
-        let (hidden, taken) = (self.rebind(name, Some(Binding::Value(val.clone()))), self.context.taken);
-        self.bound.binders.push(Binder { name: name.clone(), val: val.clone(), variable, hidden, taken });
+        let hidden = self.rebind(name, Some(Binding::Value(val.clone())));
+        self.bound.binders.push(Binder { name: name.clone(), val: val.clone(), variable, hidden });
         let result = work(self);
         let hidden = self.bound.binders.pop().and_then(|binder| binder.hidden);
         self.rebind(name, hidden);
@@ -244,10 +242,9 @@ impl Lowerer<'_> {
     fn identify(&mut self, expr: &Expr, operand: &Expr) -> Checked<(Occurrence, Vec<Term>, bool)> {
         let read = [self.binders_named_in(operand)?, self.bound.tested.clone()].concat();
         let (Context { frame, taken, .. }, binders) = (self.context, &self.bound.binders);
-        // The condition of a lazy branch may read a variable too.
-        let depends = |(at, binder): &(usize, &Binder)| read.contains(at) || binder.taken != taken;
+
         let (mut in_range, mut reads_quantified) = (Vec::new(), false);
-        for (_, binder) in binders.iter().enumerate().filter(depends) {
+        for (_, binder) in binders.iter().enumerate().filter(|(at, _)| read.contains(at)) {
             match binder.variable {
                 Variable::Index(has_element) => in_range.push(has_element),
                 Variable::Quantified | Variable::Subject(true) => reads_quantified = true,

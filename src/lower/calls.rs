@@ -65,7 +65,7 @@ impl Lowerer<'_> {
         if call.active.is_none() {
             return Ok(self.shared_results(expr, results, false));
         }
-        let defaults = self.unguarded(|lowerer| lowerer.all_values(&call.defaults))?;
+        let defaults = self.in_the_past(|own| own.unguarded(|lowerer| lowerer.all_values(&call.defaults)))?;
         if let Some(first) = call.defaults.first() {
             self.alike(&results, &defaults, first.span)?;
         }
@@ -91,6 +91,7 @@ impl Lowerer<'_> {
     /// Adds the call, unless inlining leaves nothing of it. `one` is for one value of the placeholders.
     fn results(&mut self, call: Call, one: model::Call, callee: &Callee, signature: &Signature) -> Vals {
         let rows = self.bound.rows.clone();
+        self.earlier.families += usize::from(callee.has_body && !rows.is_empty());
         // An unguarded `pre` goes into the arguments of an unknown function.
         let wants_terms = !rows.is_empty() || callee.is_function && self.minds_earlier_state();
         let may_inline = wants_terms || self.part == Part::Inlined || self.probe.is_some();

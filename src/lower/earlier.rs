@@ -37,6 +37,8 @@ pub(super) struct Earlier {
     computed: FxHashSet<usize>,
     /// How many expressions so far were not constant.
     varying: usize,
+    /// How many calls of a body so far were made for each value of a placeholder. Those have no earlier results.
+    pub families: usize,
 }
 
 fn is_operator(expr: &Expr) -> bool {

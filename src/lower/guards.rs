@@ -36,6 +36,14 @@ impl Lowerer<'_> {
         result
     }
 
+    /// Runs `work` for a value that is read at an earlier step than it is used at.
+    pub(super) fn in_the_past<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let steady = vec![self.guard_so_far(true)];
+        let (outer, result) = (std::mem::replace(&mut self.bound.guards, steady), work(self));
+        self.bound.guards = outer;
+        result
+    }
+
     pub(super) fn guard_so_far(&mut self, looks_back: bool) -> Guard {
         let (holds, steady): (Vec<Term>, Vec<Term>) =
             self.bound.guards.iter().map(|own| (own.holds, own.steady)).unzip();

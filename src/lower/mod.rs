@@ -105,6 +105,7 @@ pub struct Inside<'a> {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Callee {
     pub is_function: bool,
+    pub has_body: bool,
     pub takes_clock: bool,
     pub generic: Option<Arc<NodeDecl>>,
 }

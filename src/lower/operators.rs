@@ -77,7 +77,7 @@ impl Lowerer<'_> {
             Ok(a) if is_lazy => {
                 let needed = if op == Binary::OrElse { self.terms().not(a) } else { a };
                 let second = |lowerer: &mut Self| lowerer.lazily(needed, lower_right);
-                self.stateless("the second operand of a lazy operator", second)?
+                self.behind(left, |lowerer| lowerer.stateless("the second operand of a lazy operator", second))?
             }
             _ => lower_right(self)?,
         };

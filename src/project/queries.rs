@@ -229,6 +229,7 @@ fn callee<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Callee> {
     let decl = declaration(db, node).as_ref()?;
     Some(Callee {
         is_function: decl.kind == NodeKind::Function,
+        has_body: decl.body.is_some(),
         takes_clock: decl.inputs.iter().any(|input| input.is_clock),
         generic: (!decl.params.is_empty() || !decl.static_inputs.is_empty()).then(|| decl.clone()),
     })

@@ -101,13 +101,14 @@ impl Instance<'_> {
         }
         // What a `condact` holds is its own next value.
         self.prints.insert(term, 0);
-        let node = &self.draft.node;
+        let (draft, node) = (self.draft, &self.draft.node);
         let print = with_stack(|| match node.terms.kind(term) {
             Kind::Const(value) => fingerprint(value),
             Kind::App(op, operands) => {
                 mix(operands.iter().map(|&operand| self.print(operand)).chain([fingerprint(op)]))
             }
             Kind::Var(var) => match (self.vertices.get(var), node.next[*var]) {
+                (None, None) if draft.definitions.contains_key(var) => self.print(draft.definitions[var]),
                 (Some(&vertex), _) => mix([vertex as u64]),
                 (None, next) => mix([fingerprint(&self.clock), next.map_or(0, |next| self.print(next))]),
             },
@@ -210,6 +211,10 @@ impl Graph {
                 }
                 Kind::Var(var) if instance.vertices.contains_key(var) => reads.push(instance.vertices[var]),
                 Kind::Var(var) if node.vars[*var].0 == Var::First => reads.extend(instance.clock),
+                // Lowering has names of its own for some terms.
+                Kind::Var(var) if instance.draft.definitions.contains_key(var) => {
+                    pending.push(instance.draft.definitions[var])
+                }
                 Kind::Var(var) => {
                     let Some(next) = node.next[*var] else { continue };
                     reads.extend(instance.clock);

@@ -327,5 +327,5 @@ fn a_second_solver_confirms_the_scripts_of_the_evidence() {
         assert!(answers.iter().all(|answer| [expected, "unknown"].contains(answer)), "{script:?}: {run:?}");
         (confirmed, scripts) = (confirmed + usize::from(!answers.contains(&"unknown")), scripts + 1);
     }
-    assert!(confirmed * 10 > scripts * 8, "{confirmed} of {scripts}");
+    assert!(scripts >= 20 && confirmed * 10 > scripts * 8, "{confirmed} of {scripts}");
 }

@@ -46,7 +46,9 @@ fn fits(said: &str, expected: &str) -> bool {
 
 fn run_program(file: &str, program: &str, dialect: &str) {
     for tactics in [&[][..], &["--no-slicing", "--no-summaries", "--jobs", "1"]] {
-        let report = Project::of(program).check(&[&["--no-cache", "--dialect", dialect], tactics].concat());
+        // A goal that is expected to stay open would use up any limit.
+        let limit = if program.contains("--> unknown") { &["--node-timeout", "3"][..] } else { &[] };
+        let report = Project::of(program).check(&[&["--no-cache", "--dialect", dialect], tactics, limit].concat());
         let mut found = findings(&report, program.lines().count());
         for (number, line) in (1..).zip(program.lines()) {
             for expected in line.split("--> ").skip(1).map(str::trim) {

@@ -81,11 +81,14 @@ impl<'a, B: Backend> Auditor<'a, B> {
         match case.route.as_ref().map_or_else(|| unreadable("its callers have errors"), |route| auditor.unit_at(route))
         {
             Ok(unit) => auditor.report_on(&unit).await,
-            Err(Unreadable(why)) => {
-                let finding =
-                    |verdict: &Verdict| (!matches!(verdict, Verdict::Open)).then(|| Finding::Unsupported(why.clone()));
-                let findings = case.claims.iter().map(|(_, verdict)| finding(verdict)).collect();
-                Report { findings, ending: case.ending.map(|_| Finding::Unsupported(why)), ..Report::default() }
+            Err(unreadable) => {
+                let finding = match unreadable {
+                    Unreadable::Beyond(why) => Finding::Unsupported(why),
+                    Unreadable::IllTyped(why) => Finding::Refuted(format!("in the second reading, {why}")),
+                };
+                let if_settled = |verdict: &Verdict| (!matches!(verdict, Verdict::Open)).then(|| finding.clone());
+                let findings = case.claims.iter().map(|(_, verdict)| if_settled(verdict)).collect();
+                Report { findings, ending: case.ending.map(|_| finding), ..Report::default() }
             }
         }
     }

@@ -121,7 +121,7 @@ impl Context {
         self.with_binders(|own| own.guards.push(guard.clone()))
     }
 
-    /// For the operand of a `pre`. A guard that changes with time was another one step before, so it does not count.
+    /// For the operand of a `pre`, or a default. A guard that changes with time was another then, so it does not count.
     pub(super) fn in_the_past(&self, system: &System) -> Context {
         // Behind a call, a guard reads variables that the bound ones define.
         let is_computed = |&var: &usize| {

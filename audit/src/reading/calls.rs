@@ -59,7 +59,7 @@ impl Reader<'_> {
 
     /// While it is not active, a call keeps its last results. The defaults are read at the first step alone.
     fn held(&mut self, call: &ast::Call, results: &[Value], active: &Term, cx: &Context) -> Read<Vec<Value>> {
-        let (defaults, span) = (self.all_values(&call.defaults, cx)?, call.callee.span);
+        let (defaults, span) = (self.all_values(&call.defaults, &cx.in_the_past(&self.unit.system))?, call.callee.span);
         let (has_run, cx) = (and([active, &cx.in_domain]), self.sampled(&cx.taken, span, cx)?);
         let held = |(at, result): (usize, &Value)| {
             let default = defaults.get(at).cloned().unwrap_or_else(|| self.choice("default", &result.ty, span, &cx));

@@ -90,7 +90,10 @@ fn the_two_readings_agree() {
                 println!("{}", differences[differences.len() - 1]);
             }
             let audited = Vec::from_iter(report.list("properties").iter().filter(|own| own["audit"].is_string()));
-            audited.iter().for_each(|own| *findings.entry(text(&own["audit"])).or_insert(0) += 1);
+            for own in &audited {
+                *findings.entry(own["audit_reason"].as_str().map_or(text(&own["audit"]), String::from)).or_insert(0) +=
+                    1;
+            }
             compared += BTreeSet::from_iter(
                 audited.iter().filter(|own| own["audit"] != "unsupported").map(|own| text(&own["file"])),
             )
