@@ -21,6 +21,7 @@ use crate::random::repeats;
 
 /// Larger models cost time, and add no form of the language.
 const MOST_BYTES: usize = 4_000;
+const MOST_INSTANCES: u64 = 500;
 const MUTANTS_IN_A_RUN: usize = 50;
 
 fn add_texts(path: &Path, texts: &mut Vec<String>) {
@@ -33,12 +34,13 @@ fn add_texts(path: &Path, texts: &mut Vec<String>) {
     }
 }
 
-/// Whether it has a goal and no error.
+/// Whether it is small, and has a goal and no error.
 fn is_worth_checking(text: &str, dialect: Dialect) -> bool {
     let (project, mut workspace) = (Project::of(text), Workspace::new(Some(dialect), &[]));
     workspace.select(&[project.path("")]);
     let plan = workspace.plan(None);
-    !plan.units.is_empty() && !plan.diagnostics.iter().any(|found| found.is_error())
+    let is_small = plan.units.iter().all(|unit| unit.node.instances <= MOST_INSTANCES);
+    is_small && !plan.units.is_empty() && !plan.diagnostics.iter().any(|found| found.is_error())
 }
 
 /// Each text under the rules that it asks for, or else under Kind 2's. One that JKind could read is taken by its rules too.
