@@ -191,8 +191,10 @@ impl Unit {
         [&self.constraints[..], &self.assumptions, &self.root_asserts].concat()
     }
 
+    /// The first reading may have made several calls of one that stands under a quantifier.
     pub fn instance_at(&self, path: &[Call]) -> Option<usize> {
-        path.iter().try_fold(0, |caller, call| self.callees.get(&(caller, *call)).copied())
+        let callee = |caller: usize, call: Call| self.callees.get(&(caller, call)).copied();
+        path.iter().try_fold(0, |caller, &call| callee(caller, call).or(callee(caller, Call { number: 0, ..call })))
     }
 
     /// The instance and those that it is called from, without the unit's own.

@@ -167,10 +167,14 @@ impl Value {
     }
 
     pub fn expect_like(&self, ty: &Type) -> Read<()> {
+        let why = || format!("a `{}` stands for another type, `{}`", self.ty.text(), ty.text());
         if self.ty.is_like(ty) {
             Ok(())
+        } else if self.ty.sizes().is_empty() && ty.sizes().is_empty() {
+            Err(Unreadable::IllTyped(why()))
         } else {
-            Err(Unreadable::IllTyped(format!("a `{}` stands for another type, `{}`", self.ty.text(), ty.text())))
+            // The first reading simplifies, and may know a size that is symbolic here.
+            unreadable(why())
         }
     }
 

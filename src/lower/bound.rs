@@ -9,7 +9,7 @@
 use super::guards::Guard;
 use super::*;
 use crate::limits::BOUND_VARIABLES;
-use crate::model::Var;
+use crate::model::{Sort, Terms, Var};
 use crate::syntax::ast::{Expr, ExprKind};
 use crate::syntax::mentions::Mentions;
 
@@ -42,6 +42,8 @@ struct Occurrence {
 }
 
 struct Lowering {
+    /// The placeholders that it was made for.
+    rows: Vec<Term>,
     vals: Vals,
     /// Variables for the guards of all the cases that share it, of which some may be still to come.
     any_guard: Option<Guard>,
@@ -55,6 +57,8 @@ pub(super) struct Bound {
     /// Nothing unless an array or a quantifier is being written out.
     occurrences: Option<FxHashMap<Occurrence, Lowering>>,
     mentions: FxHashMap<*const ExprKind, Rc<[Text]>>,
+    /// By place and sort, what an `Occurrence` has for a placeholder. Each lowering of a binder makes new ones.
+    common_rows: FxHashMap<(usize, Sort), Term>,
     /// The placeholders that what is being lowered may depend on, the oldest first.
     pub rows: Vec<Term>,
     /// Those in scope, each group with the condition that it is an index or a key.
@@ -92,6 +96,11 @@ impl Bound {
     fn position(&self, name: &Text) -> Option<usize> {
         self.binders.iter().rposition(|binder| binder.name == *name)
     }
+}
+
+fn renaming<'t>(terms: &'t mut Terms, from: &[Term], to: &[Term]) -> impl FnMut(Term) -> Term + use<'t> {
+    let (is_same, mut copies) = (from == to, FxHashMap::from_iter(from.iter().copied().zip(to.iter().copied())));
+    move |term| if is_same { term } else { terms.substitute(term, &mut copies, &mut |_, _| None) }
 }
 
 pub(super) fn too_many_variables(span: Span) -> Diagnostic {
@@ -213,8 +222,13 @@ impl Lowerer<'_> {
         let looks_back = matches!(*expr.kind, ExprKind::Pre(..) | ExprKind::Last(..) | ExprKind::Current(_));
         let whole = if reads_quantified { self.guard_so_far(looks_back) } else { Guard::NONE };
         let guard = whole.map(|condition| self.for_some_other_values(condition, &rows));
+        let (in_range, occurrence) = (occurrence.in_range, self.in_common_rows(occurrence, &rows));
         if let Some(known) = self.bound.occurrences.as_ref().and_then(|known| known.get(&occurrence)) {
-            let (vals, any_guard) = (known.vals.clone(), known.any_guard);
+            let mut here = renaming(&mut self.draft.node.terms, &known.rows, &rows);
+            let renamed =
+                |val: &Val| Val { ty: val.ty.clone(), scalars: val.scalars.iter().copied().map(&mut here).collect() };
+            let vals = known.vals.iter().map(renamed).collect();
+            let any_guard = known.any_guard.map(|guard| guard.map(here));
             for (var, condition) in any_guard.into_iter().flat_map(Guard::terms).zip(guard.terms()) {
                 self.define_also(var, condition);
             }
@@ -223,9 +237,9 @@ impl Lowerer<'_> {
         let may_be_shared = guard != Guard::NONE && self.probe.is_none();
         let any_guard = may_be_shared.then(|| guard.map(|condition| self.open_disjunction(condition, &rows)));
         let (inside, effects) = (any_guard.unwrap_or(whole), self.effect_count());
-        let in_domain = self.terms().and(occurrence.in_range, any_guard.unwrap_or(guard).holds);
+        let in_domain = self.terms().and(in_range, any_guard.unwrap_or(guard).holds);
         let outer = (
-            std::mem::replace(&mut self.bound.rows, rows),
+            std::mem::replace(&mut self.bound.rows, rows.clone()),
             std::mem::replace(&mut self.bound.guards, vec![inside]),
             std::mem::replace(&mut self.bound.reads_quantified, reads_quantified),
         );
@@ -234,7 +248,10 @@ impl Lowerer<'_> {
             self.note_effect(whole.holds);
         }
         (self.bound.rows, self.bound.guards, self.bound.reads_quantified) = outer;
-        self.bound.occurrences.get_or_insert_default().insert(occurrence, Lowering { vals: vals.clone()?, any_guard });
+        self.bound
+            .occurrences
+            .get_or_insert_default()
+            .insert(occurrence, Lowering { rows, vals: vals.clone()?, any_guard });
         vals
     }
 
@@ -255,6 +272,20 @@ impl Lowerer<'_> {
         let (rows, ranges) = self.rows_and_ranges(&[&values_read[..], &[taken, frame.active]].concat());
         let in_range = self.terms().conjoin(&[in_range, ranges].concat());
         Ok((Occurrence { expr: Arc::as_ptr(&expr.kind), values_read, frame, taken, in_range }, rows, reads_quantified))
+    }
+
+    fn in_common_rows(&mut self, own: Occurrence, rows: &[Term]) -> Occurrence {
+        let terms = &mut self.draft.node.terms;
+        let common = |(at, &row): (usize, &Term)| {
+            let sort = terms.sort(row);
+            *self.bound.common_rows.entry((at, sort)).or_insert_with(|| terms.placeholder(sort))
+        };
+        let common = Vec::from_iter(rows.iter().enumerate().map(common));
+        let mut rename = renaming(terms, rows, &common);
+        let [active, first, taken, in_range] =
+            [own.frame.active, own.frame.first, own.taken, own.in_range].map(&mut rename);
+        let values_read = own.values_read.into_iter().map(rename).collect();
+        Occurrence { expr: own.expr, values_read, frame: Frame { active, first }, taken, in_range }
     }
 
     /// That `condition` holds for some values of its placeholders other than `rows`.

@@ -54,7 +54,7 @@ impl Lowerer<'_> {
         }
         let frame = self.frame_of(expr)?;
         let (runs, restart) = self.clock_of_call(frame, [ticks, active], restart);
-        let is_on_a_clock = runs != Term::TRUE || self.arguments.sharing == Sharing::None;
+        let is_on_a_clock = (runs, restart) != (Term::TRUE, Term::FALSE) || self.arguments.sharing == Sharing::None;
         if signature.takes_earlier_inputs && is_on_a_clock && self.world.has_unguarded_pre(&name.text) {
             (arguments.sharing, self.reads_callees) = (Sharing::None, true);
         }
@@ -93,7 +93,7 @@ impl Lowerer<'_> {
         let rows = self.bound.rows.clone();
         self.earlier.families += usize::from(callee.has_body && !rows.is_empty());
         // An unguarded `pre` goes into the arguments of an unknown function.
-        let wants_terms = !rows.is_empty() || callee.is_function && self.minds_earlier_state();
+        let wants_terms = !rows.is_empty() || callee.is_function && !callee.has_body && self.minds_earlier_state();
         let may_inline = wants_terms || self.part == Part::Inlined || self.probe.is_some();
         let body = may_inline.then(|| self.look_inside(&call.callee, &call.arguments)).flatten();
         let inlined = body.as_ref().and_then(|body| self.inlined(body, &one.args));

@@ -48,7 +48,8 @@ pub(super) fn case_count(ranges: &Ranges) -> usize {
 impl<'a> Lowerer<'a> {
     /// Nothing if the quantifier is not to be written out, or has an error that lowering it will report.
     pub(super) fn probe(&mut self, quantifier: Quantifier, with_switches: bool) -> Checked<Option<Probe>> {
-        if self.probe.is_some() || quantifier.types.iter().any(Type::has_collection) {
+        // Written out, a body may lose names that its text has.
+        if self.probe.is_some() || self.part == Part::Verbatim || quantifier.types.iter().any(Type::has_collection) {
             return Ok(None);
         }
         self.spend(COST_OF_A_PROBE, quantifier.expr.span)?;

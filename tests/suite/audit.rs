@@ -287,6 +287,8 @@ fn the_readings_agree_where_one_of_them_simplifies_or_shares() {
         function some<T>() returns (ok: bool); con guarantee ok; noc let ok = exists (x: T) true; tel
         function unrelated<U>() returns (ok: bool); let ok = some@<subrange [1, N] of int>(); tel
         node top() returns (ok: bool); let ok = unrelated@<bool>(); tel",
+        "node same<T>(x: T) returns (y: T); con guarantee y = x; noc let y = x -> pre x; tel
+        node top() returns (); let check exists (a: bool^2) a[0] or same(a)[1]; tel",
     ];
     for source in sources {
         let report = audit(&Project::of(source), &[]);

@@ -7,6 +7,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use lustre_syntax::ast::{Binary, Expr, ExprKind, Name, TypeExpr, TypeKind, VarDecl};
+use lustre_syntax::diagnostic::Span;
 use lustre_syntax::limits::with_stack;
 use rustc_hash::FxHashMap;
 
@@ -14,7 +15,7 @@ use super::operators::second_operand;
 use super::scope::Meaning;
 use super::{Context, Reader};
 use crate::system::{Role, System};
-use crate::term::{Term, and, exists, forall, free_in, implies, is_index};
+use crate::term::{Term, and, exists, forall, free_in, implies, is_index, or};
 use crate::types::Type;
 use crate::value::{Leaf, Value};
 use crate::{Read, unreadable};
@@ -26,7 +27,11 @@ enum Identity {
     Term(Term),
 }
 
-type Occurrences = FxHashMap<(*const ExprKind, Vec<Identity>), Vec<Value>>;
+/// Each with the variable that says where it runs, if the cases of an array may add to that.
+type Occurrences = FxHashMap<(*const ExprKind, Vec<Identity>), (Vec<Value>, Option<usize>)>;
+
+/// By declaration and type.
+type BoundVariables = FxHashMap<(Span, String), Value>;
 
 #[derive(Clone, Default)]
 pub struct Binders {
@@ -38,6 +43,8 @@ pub struct Binders {
     /// The bound variables that the conditions of lazy branches read.
     tested: Vec<Value>,
     occurrences: Rc<RefCell<Occurrences>>,
+    /// In an array that is written out, all cases have the same inner variables.
+    shared_by_cases: Option<Rc<RefCell<BoundVariables>>>,
 }
 
 /// The values and the modes that are named, and not bound inside.
@@ -95,6 +102,14 @@ impl Context {
         Context { binders: Some(binders), ..self.clone() }
     }
 
+    fn bound_variable(&self, name: &Name, ty: &Type) -> Value {
+        let new = || Value::bound(&name.text, ty);
+        match self.binders.as_ref().and_then(|own| own.shared_by_cases.as_ref()) {
+            Some(shared) => shared.borrow_mut().entry((name.span, ty.text())).or_insert_with(new).clone(),
+            None => new(),
+        }
+    }
+
     /// The values of the bound variables that the expression names.
     fn bound_values_in(&self, expr: &Expr) -> Vec<Value> {
         let mut names = Names::default();
@@ -143,7 +158,7 @@ impl Reader<'_> {
             let ty = self.resolve(&var.ty, &cx)?;
 
             self.ranges_over_abstract_type |= ty.contains(&|own| matches!(own, Type::Abstract(_)));
-            let free = Value::bound(&var.name.text, &ty.unrefined());
+            let free = cx.bound_variable(&var.name, &ty.unrefined());
             let value = self.inhabit(&free, |slot| !slot.keys.is_empty());
             cx = cx.with_binders(|own| own.quantified.extend(free.free()));
             // A call in a refinement runs for the values of the type that is refined.
@@ -188,7 +203,7 @@ impl Reader<'_> {
         let with_index = |index: Term, cx: &Context| cx.in_scope(&cx.scope.with_bound(name, &Value::int(index)));
         match ty {
             Type::Sized(element, size) => {
-                let index = [Term::bound(&name.text, Type::Int.sort())];
+                let index = [cx.bound_variable(name, &Type::Int).leaves[0].term()];
                 let is_there = is_index(&index[0], size);
                 let value = self.by_element(
                     inner,
@@ -201,7 +216,7 @@ impl Reader<'_> {
                 Ok(Value { ty: ty.clone(), leaves: tables.into_iter().map(|(_, leaf)| leaf).collect() })
             }
             Type::Array(element, length) => {
-                let cx = cx.with_binders(|_| ());
+                let cx = cx.with_binders(|own| _ = own.shared_by_cases.get_or_insert_default());
                 if *length == 0 {
                     // What does not read the index still runs.
                     let index = [Term::bound(&name.text, Type::Int.sort())];
@@ -244,9 +259,6 @@ impl Reader<'_> {
         };
         let identities = values.iter().flat_map(|value| value.leaves.iter().map(Leaf::term)).map(identity);
         let key = (Arc::as_ptr(&expr.kind), identities.collect());
-        if let Some(known) = binders.occurrences.borrow().get(&key) {
-            return Ok(known.clone());
-        }
         let mut rows = self.rows_of(&values, cx);
         let mut conditions = Vec::new();
         for (keys, is_there) in binders.ranges.iter().rev() {
@@ -261,8 +273,19 @@ impl Reader<'_> {
             let ranges = binders.ranges.iter().filter(|(keys, _)| keys.iter().any(|key| others.contains(key)));
             conditions.push(exists(&others, &and(ranges.map(|(_, is_there)| is_there).chain([&guard]))));
         }
-        let values = read(self, &Context { rows, in_domain: and(&conditions), ..cx.clone() })?;
-        binders.occurrences.borrow_mut().insert(key, values.clone());
+        let (system, here) = (&mut self.unit.system, and(&conditions));
+        if let Some((known, runs)) = binders.occurrences.borrow().get(&key) {
+            if let Some(Role::Defined(elsewhere)) = runs.map(|var| &mut system.variables[var].role) {
+                *elsewhere = or([&*elsewhere, &here]);
+            }
+            return Ok(known.clone());
+        }
+        let has_own_guards = rows.iter().any(|row| binders.quantified.contains(row)) && here.truth() != Some(true);
+        let runs = (has_own_guards && binders.shared_by_cases.is_some())
+            .then(|| system.add("runs", rows.clone(), here.sort(), Role::Defined(here.clone())));
+        let in_domain = runs.map_or(here, |var| system.term(var));
+        let values = read(self, &Context { rows, in_domain, ..cx.clone() })?;
+        binders.occurrences.borrow_mut().insert(key, (values.clone(), runs));
         Ok(values)
     }
 }
