@@ -142,6 +142,7 @@ pub struct Stream {
     pub name: Arc<str>,
     pub kind: StreamKind,
     pub shape: Shape,
+    /// Terms of the whole node. Its body alone may lack them.
     pub scalars: Vec<Term>,
 }
 

@@ -57,7 +57,8 @@ pub fn contract(encoding: &Encoding, entry: &Entry, terms: &Terms, formulas: &[T
     for stream in
         node.names.streams.iter().filter(|stream| matches!(stream.kind, StreamKind::Input | StreamKind::Output))
     {
-        for (named, &scalar) in stream.shape.scalars(&stream.name).into_iter().zip(&stream.scalars) {
+        let scalars = stream.shape.scalars(&stream.name).into_iter().zip(&stream.scalars);
+        for (named, &scalar) in scalars.filter(|(_, scalar)| scalar.index() < node.body.terms.count()) {
             let term = flat.term(0, scalar);
             if stream.kind == StreamKind::Input || !flat.system.terms.operands(term).is_empty() {
                 names.entry(term).or_insert(named);

@@ -148,10 +148,10 @@ impl Writer {
 
     /// The value of a `const` input that the instance knows.
     fn given(&mut self, name: &str) -> Option<Term> {
-        let names = self.known.instances[0].node.names.clone();
+        let Linked { names, whole, .. } = &*self.known.instances[0].node;
         let input = names.streams.iter().find(|own| own.kind == StreamKind::Input && *own.name == *name)?;
-        let term = self.known.term(0, *input.scalars.first()?);
-        self.known.system.terms.as_const(term).map(|_| term)
+        let scalar = *input.scalars.first()?;
+        Some(self.known.system.terms.constant(whole.terms.as_const(scalar)?.clone(), whole.terms.sort(scalar)))
     }
 }
 
