@@ -93,7 +93,8 @@ impl Lowerer<'_> {
         let rows = self.bound.rows.clone();
         self.earlier.families += usize::from(callee.has_body && !rows.is_empty());
         // An unguarded `pre` goes into the arguments of an unknown function.
-        let wants_terms = !rows.is_empty() || callee.is_function && !callee.has_body && self.minds_earlier_state();
+        let is_unknown_function = callee.is_function && !callee.has_body && self.minds_earlier_state();
+        let wants_terms = !rows.is_empty() && self.part != Part::Verbatim || is_unknown_function;
         let may_inline = wants_terms || self.part == Part::Inlined || self.probe.is_some();
         let body = may_inline.then(|| self.look_inside(&call.callee, &call.arguments)).flatten();
         let inlined = body.as_ref().and_then(|body| self.inlined(body, &one.args));

@@ -49,9 +49,14 @@ fn is_temporal(expr: &Expr) -> bool {
     matches!(*expr.kind, ExprKind::Pre(..) | ExprKind::Arrow(..))
 }
 
-/// Whether only operators stand between the expression and a `pre` or a `->` in it.
+/// Whether only operators stand between the expression and a `pre` or a `->` in it, or in an index that it has.
 pub(super) fn looks_back(expr: &Expr) -> bool {
-    is_temporal(expr) || is_operator(expr) && with_stack(|| expr.kind.parts().into_iter().any(looks_back))
+    with_stack(|| match &*expr.kind {
+        ExprKind::Index(array, key) => {
+            looks_back(key) || matches!(*array.kind, ExprKind::Index(..)) && looks_back(array)
+        }
+        other => is_temporal(expr) || is_operator(expr) && other.parts().into_iter().any(looks_back),
+    })
 }
 
 impl Lowerer<'_> {

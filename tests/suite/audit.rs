@@ -287,6 +287,11 @@ fn the_readings_agree_where_one_of_them_simplifies_or_shares() {
         function some<T>() returns (ok: bool); con guarantee ok; noc let ok = exists (x: T) true; tel
         function unrelated<U>() returns (ok: bool); let ok = some@<subrange [1, N] of int>(); tel
         node top() returns (ok: bool); let ok = unrelated@<bool>(); tel",
+        "node keep(x: int) returns (y: int); let y = x; check true -> x = pre x; tel
+        node n() returns (a: int^1); let a[i] = if i = 0 then 0 else keep(a[(i -> i) - 1]) + 1; tel",
+        "function same(x: int) returns (y: int); let y = x; tel
+        node positive(x: int) returns (y: int); con assume x > 0; noc let y = x; tel
+        node n() returns (b: bool^2); let b[i] = forall (q: int) q > -i => same(positive(q)) > -5; tel",
         "node same<T>(x: T) returns (y: T); con guarantee y = x; noc let y = x -> pre x; tel
         node top() returns (); let check exists (a: bool^2) a[0] or same(a)[1]; tel",
     ];

@@ -27,8 +27,8 @@ enum Identity {
     Term(Term),
 }
 
-/// Each with the variable that says where it runs, if the cases of an array may add to that.
-type Occurrences = FxHashMap<(*const ExprKind, Vec<Identity>), (Vec<Value>, Option<usize>)>;
+/// Each with the variables for its guards, if the cases of an array may add to those.
+type Occurrences = FxHashMap<(*const ExprKind, Vec<Identity>), (Vec<Value>, Vec<usize>)>;
 
 /// By declaration and type.
 type BoundVariables = FxHashMap<(Span, String), Value>;
@@ -267,25 +267,35 @@ impl Reader<'_> {
                 conditions.push(is_there.clone());
             }
         }
-        if rows.iter().any(|row| binders.quantified.contains(row)) {
-            let guard = and(&binders.guards);
+        let reads_quantified = rows.iter().any(|row| binders.quantified.contains(row));
+        let behind = |guards: &[Term]| {
+            let guard = and(guards);
             let others = Vec::from_iter(free_in([&guard]).into_iter().filter(|var| !rows.contains(var)));
             let ranges = binders.ranges.iter().filter(|(keys, _)| keys.iter().any(|key| others.contains(key)));
-            conditions.push(exists(&others, &and(ranges.map(|(_, is_there)| is_there).chain([&guard]))));
-        }
-        let (system, here) = (&mut self.unit.system, and(&conditions));
-        if let Some((known, runs)) = binders.occurrences.borrow().get(&key) {
-            if let Some(Role::Defined(elsewhere)) = runs.map(|var| &mut system.variables[var].role) {
-                *elsewhere = or([&*elsewhere, &here]);
+            exists(&others, &and(ranges.map(|(_, is_there)| is_there).chain([&guard])))
+        };
+        // A case of an array adds its guards to those of the cases before it: all of them, and those that a `pre` keeps.
+        let system = &mut self.unit.system;
+        let added = (reads_quantified && binders.shared_by_cases.is_some())
+            .then(|| [behind(&binders.guards), behind(&cx.in_the_past(system).binders.unwrap_or_default().guards)]);
+        if let Some((known, guards)) = binders.occurrences.borrow().get(&key) {
+            for (&var, here) in guards.iter().zip(added.iter().flatten()) {
+                if let Role::Defined(elsewhere) = &mut system.variables[var].role {
+                    *elsewhere = or([&*elsewhere, here]);
+                }
             }
             return Ok(known.clone());
         }
-        let has_own_guards = rows.iter().any(|row| binders.quantified.contains(row)) && here.truth() != Some(true);
-        let runs = (has_own_guards && binders.shared_by_cases.is_some())
-            .then(|| system.add("runs", rows.clone(), here.sort(), Role::Defined(here.clone())));
-        let in_domain = runs.map_or(here, |var| system.term(var));
-        let values = read(self, &Context { rows, in_domain, ..cx.clone() })?;
-        binders.occurrences.borrow_mut().insert(key, (values.clone(), runs));
+        let open = |guard: Term| system.add("guard of the cases", rows.clone(), guard.sort(), Role::Defined(guard));
+        let (guards, mut cx) = (Vec::from_iter(added.into_iter().flatten().map(open)), cx.clone());
+        if let Some(&all) = guards.first() {
+            conditions.push(system.term(all));
+            cx = cx.with_binders(|own| own.guards = guards.iter().map(|&var| system.term(var)).collect());
+        } else if reads_quantified {
+            conditions.push(behind(&binders.guards));
+        }
+        let values = read(self, &Context { rows, in_domain: and(&conditions), ..cx })?;
+        binders.occurrences.borrow_mut().insert(key, (values.clone(), guards));
         Ok(values)
     }
 }

@@ -32,8 +32,11 @@ pub struct Earlier {
 
 /// Whether it has a `pre` or a `->` that is not inside a call or a compound value.
 pub fn looks_back(expr: &Expr) -> bool {
-    match *expr.kind {
+    match &*expr.kind {
         ExprKind::Pre(..) | ExprKind::Arrow(..) => true,
+        ExprKind::Index(array, key) => {
+            with_stack(|| looks_back(key) || matches!(*array.kind, ExprKind::Index(..)) && looks_back(array))
+        }
         ExprKind::Unary(..) | ExprKind::Binary(..) | ExprKind::If { .. } | ExprKind::Cast(..) => {
             with_stack(|| expr.kind.parts().into_iter().any(looks_back))
         }

@@ -83,8 +83,7 @@ impl Reader<'_> {
     pub(super) fn read_outside(&mut self, whole: &Value, key: &Value, element: &Type, cx: &Context) -> Value {
         let (ty, arguments) = (whole.ty.widened().text(), [self.as_arguments(whole), whole.ty.sizes()].concat());
         let mut number = self.unknown(&format!("number of a {ty}"), &arguments, &Type::Int).term();
-        // Any other read depends on all of its collection, which therefore cannot depend on it.
-        if !number.is_steady() && (matches!(whole.ty, Type::Sized(..)) || key.terms().iter().all(Term::is_literal)) {
+        if !number.is_steady() {
             number = self.named("array that is read", number, cx);
             self.arrays_read.push(ArrayRead { number: number.clone(), cx: cx.clone(), holder: None });
         }
