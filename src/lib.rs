@@ -1,33 +1,41 @@
 //! lustrum, an incremental model checker for Lustre. `docs/architecture.md` is the map.
 //!
-//! The modules are public for this package's tests and fuzz targets. The stable interface is the command line.
+//! The stable interface is the command line. A module is public only where this package's tests or fuzz targets need it.
 #![doc(hidden)]
 
+mod analyses;
+pub mod catalog;
 mod cdcl;
 pub mod certify;
 pub mod cli;
-pub mod driver;
+mod console;
+mod destinations;
+mod discharge;
+mod driver;
+mod drop_in;
 pub mod files;
 pub mod goals;
 pub mod horn;
-pub mod incremental;
-pub mod limits;
-pub mod lower;
-pub mod lsp;
+mod limits;
+mod lower;
+mod lsp;
 pub mod model;
 pub mod project;
-pub mod prove;
+mod prove;
 pub mod report;
-pub mod reuse;
-pub mod running_time;
-pub mod schedule;
+mod running_time;
+mod schedule;
 pub mod second_reading;
+mod sheets;
 pub mod smt;
-pub mod store;
+mod store;
+mod summary;
 pub mod syntax;
-pub mod synthesis;
-pub mod trace;
-pub mod typing;
-pub mod worker;
+mod synthesis;
+mod techniques;
+mod trace;
+mod typing;
+mod verify;
+mod worker;
 
 pub use lustre_syntax::diagnostic;

@@ -45,6 +45,12 @@ fn read_processor_time() -> Beat {
     Beat { running: Instant(ProcessTime::now().as_duration()), on_the_wall: time::Instant::now() }
 }
 
+/// Nothing unless it is above zero.
+pub fn limit_of_seconds(seconds: f64) -> Option<Duration> {
+    const CENTURY: f64 = 3e9;
+    (seconds > 0.0).then(|| Duration::from_secs_f64(seconds.min(CENTURY)))
+}
+
 /// For a worker to call before it takes any time.
 pub fn count_processor_time() {
     LAST_PROCESSOR_TIME.get_or_init(|| Mutex::new(read_processor_time()));

@@ -2,8 +2,8 @@
 //!
 //! Most of a step's logic is in branches that are not taken, and so gets no value at all.
 
+use super::activity::Activities;
 use super::circuit::{Circuit, Gate};
-use super::heat::Heat;
 use super::simplex::Simplex;
 use super::trail::{Literal, Trail};
 
@@ -36,7 +36,7 @@ pub struct Guide<'a> {
     pub circuit: &'a Circuit,
     pub trail: &'a Trail,
     pub simplex: &'a Simplex,
-    pub heat: &'a Heat,
+    pub activities: &'a Activities,
 }
 
 impl Guide<'_> {
@@ -154,8 +154,9 @@ impl Agenda {
             return None;
         }
         let mut open = literals.filter(|&literal| guide.trail.value(literal).is_none());
-        let least_active =
-            |a: &Literal, b: &Literal| guide.heat.activity(a.var()).total_cmp(&guide.heat.activity(b.var()));
+        let least_active = |a: &Literal, b: &Literal| {
+            guide.activities.activity(a.var()).total_cmp(&guide.activities.activity(b.var()))
+        };
         let likely = open.clone().find(|&literal| guide.is_likely(literal));
         Some(likely.or_else(|| open.by_ref().min_by(least_active)).expect("a clause that is false is a conflict"))
     }

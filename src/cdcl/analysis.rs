@@ -1,7 +1,7 @@
 //! What a conflict teaches, and which assumptions it comes from.
 
+use super::activity::Activities;
 use super::clauses::Clauses;
-use super::heat::Heat;
 use super::trail::{Literal, Trail};
 
 /// How far reasons are followed to show that a literal is redundant.
@@ -47,7 +47,7 @@ impl Analysis {
         conflict: &[Literal],
         trail: &Trail,
         clauses: &mut Clauses,
-        heat: &mut Heat,
+        activities: &mut Activities,
     ) -> Vec<Literal> {
         let (mut learned, mut unresolved, mut earlier) = (vec![Literal::FALSE], 0, trail.literals.iter().rev());
         let mut literals = conflict;
@@ -55,7 +55,7 @@ impl Analysis {
             for &literal in literals {
                 let level = trail.origin(literal).level as usize;
                 if level > 0 && self.mark(literal, Mark::Covered) {
-                    heat.bump(literal.var());
+                    activities.bump(literal.var());
                     if level == trail.level() {
                         unresolved += 1;
                     } else {

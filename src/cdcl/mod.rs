@@ -3,12 +3,12 @@
 //!
 //! Its answers only propose. For `certify` it picks laws of products, and Z3 gives the answer.
 
+mod activity;
 mod agenda;
 mod analysis;
 mod circuit;
 mod clauses;
 mod encoder;
-mod heat;
 mod rational;
 mod search;
 mod simplex;
@@ -89,7 +89,7 @@ impl Cdcl {
         let deadline = Instant::now() + limit;
         let assumed = Vec::from_iter(assumed.iter().map(|&term| self.encoder.literal(terms, term)));
         let (circuit, search) = (&mut self.encoder.circuit, &mut self.search);
-        search.heat.cool();
+        search.activities.cool();
         search.update(circuit);
         search.simplex.reset();
         for _ in 0..MOST_BRANCHES {
@@ -105,8 +105,8 @@ impl Cdcl {
             let Some((variable, value)) = search.simplex.fractional() else { return Ok(true) };
             let branch = circuit.at_most(variable, value).var();
             search.update(circuit);
-            search.heat.bump(branch);
-            search.heat.offer(branch);
+            search.activities.bump(branch);
+            search.activities.offer(branch);
         }
         Err(GaveUp::Branching)
     }

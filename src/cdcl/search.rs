@@ -1,10 +1,10 @@
 //! Conflict-driven search over a circuit, with the simplex for its bounds.
 
+use super::activity::Activities;
 use super::agenda::{Agenda, Guide};
 use super::analysis::Analysis;
 use super::circuit::{Circuit, Clause, Gate};
 use super::clauses::Clauses;
-use super::heat::Heat;
 use super::simplex::{Bound, Failure, Side, Simplex};
 use super::trail::{Literal, Trail};
 use crate::running_time::Instant;
@@ -24,7 +24,7 @@ pub struct Search {
     pub trail: Trail,
     pub simplex: Simplex,
     pub agenda: Agenda,
-    pub heat: Heat,
+    pub activities: Activities,
     clauses: Clauses,
     analysis: Analysis,
     /// How much of the trail the simplex has been told.
@@ -46,7 +46,7 @@ impl Search {
         let vars = circuit.gates.len();
         self.trail.grow(vars);
         self.clauses.grow(vars);
-        self.heat.grow(vars);
+        self.activities.grow(vars);
         self.analysis.grow(vars);
         self.agenda.grow(vars);
         self.simplex.grow(&circuit.unknowns);
@@ -74,7 +74,7 @@ impl Search {
 
     fn backtrack(&mut self, level: usize) {
         if level < self.trail.level() {
-            self.trail.backtrack(level, |var| self.heat.offer(var));
+            self.trail.backtrack(level, |var| self.activities.offer(var));
             self.simplex.backtrack(level);
             self.agenda.backtrack(level);
             (self.clauses.propagated, self.bounded) = (self.trail.literals.len(), self.trail.literals.len());
@@ -105,17 +105,17 @@ impl Search {
             return;
         }
         self.backtrack(level as usize);
-        let learned = self.analysis.learn(conflict, &self.trail, &mut self.clauses, &mut self.heat);
+        let learned = self.analysis.learn(conflict, &self.trail, &mut self.clauses, &mut self.activities);
         self.backtrack(learned.get(1).map_or(0, |&literal| self.trail.origin(literal).level as usize));
         let reason = (learned.len() > 1).then(|| self.clauses.add(&learned, true));
         self.trail.assign(learned[0], reason);
-        self.heat.decay();
+        self.activities.decay();
     }
 
     fn next_decision(&mut self, circuit: &Circuit, assumed: &[Literal]) -> Option<Literal> {
-        let hottest = self.heat.hottest(|var| self.trail.value(Literal::new(var, true)).is_none());
-        let guide = Guide { circuit, trail: &self.trail, simplex: &self.simplex, heat: &self.heat };
-        hottest.map(|var| guide.likely(var)).or_else(|| self.agenda.next_decision(assumed, guide))
+        let most_active = self.activities.most_active(|var| self.trail.value(Literal::new(var, true)).is_none());
+        let guide = Guide { circuit, trail: &self.trail, simplex: &self.simplex, activities: &self.activities };
+        most_active.map(|var| guide.likely(var)).or_else(|| self.agenda.next_decision(assumed, guide))
     }
 
     /// After `update`. Each assumption gets a level of its own.

@@ -21,6 +21,15 @@ pub enum Stored<T> {
     Claimed(Rc<Record>),
 }
 
+impl<T> Stored<T> {
+    pub fn map<U>(self, change: impl FnOnce(T) -> U) -> Stored<U> {
+        match self {
+            Stored::Trusted(own) => Stored::Trusted(change(own)),
+            Stored::Claimed(record) => Stored::Claimed(record),
+        }
+    }
+}
+
 pub struct Archive {
     store: RefCell<Store>,
     remote: Option<Rc<Remote>>,

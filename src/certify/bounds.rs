@@ -9,8 +9,8 @@ use super::archive::{Archive, Stored};
 use super::attestation::{Attestation, Attested};
 use super::derivations::{Inference, Method};
 use super::equivalences::Equivalences;
-use super::stand_in::{StandIn, stands};
-use crate::goals::stand_ins::numeric_outputs;
+use super::summary::{Summary, stands};
+use crate::goals::summaries::numeric_outputs;
 use crate::model::slice::slice_with_related_constraints;
 use crate::model::{Key, Linked, Value};
 
@@ -51,11 +51,11 @@ pub struct Outputs {
 
 impl Outputs {
     /// Nothing if the node is too large.
-    pub fn new(node: &Arc<Linked>, stand_ins: &[StandIn], equivalences: &Equivalences) -> Option<Outputs> {
-        let (flat, observed) = numeric_outputs(node, &stands(stand_ins), &|node| equivalences.body(node))?;
+    pub fn new(node: &Arc<Linked>, summaries: &[Summary], equivalences: &Equivalences) -> Option<Outputs> {
+        let (flat, observed) = numeric_outputs(node, &stands(summaries), &|node| equivalences.body(node))?;
         let slice = slice_with_related_constraints(&flat.system, &observed);
         let (deep_key, key) = (equivalences.deep_key(node), slice.key("summary"));
-        Some(Outputs { deep_key, key, system: slice.system, inference: Inference::new(stand_ins, Method::Bounds(key)) })
+        Some(Outputs { deep_key, key, system: slice.system, inference: Inference::new(summaries, Method::Bounds(key)) })
     }
 
     pub fn system(&self) -> &disk::System {

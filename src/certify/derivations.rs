@@ -4,26 +4,26 @@ use std::rc::Rc;
 
 use cache_format::Formulas;
 
-use super::stand_in::StandIn;
+use super::summary::Summary;
 use crate::goals::Depths;
 use crate::model::Key;
 use crate::model::readings::Reach;
 
 /// What a view has in the place of callees.
-pub struct Abstraction {
-    pub stand_ins: Vec<StandIn>,
+pub struct Summarized {
+    pub summaries: Vec<Summary>,
     pub depths: Depths,
 }
 
-impl std::fmt::Debug for Abstraction {
+impl std::fmt::Debug for Summarized {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(out, "{} stand-ins", self.stand_ins.len())
+        write!(out, "{} summaries", self.summaries.len())
     }
 }
 
 /// How facts about a node's ports were proven.
 pub struct Inference {
-    pub stand_ins: Vec<StandIn>,
+    pub summaries: Vec<Summary>,
     pub method: Method,
 }
 
@@ -36,7 +36,7 @@ pub enum Method {
 }
 
 impl Inference {
-    pub(super) fn new(stand_ins: &[StandIn], method: Method) -> Rc<Inference> {
-        Rc::new(Inference { stand_ins: stand_ins.to_vec(), method })
+    pub(super) fn new(summaries: &[Summary], method: Method) -> Rc<Inference> {
+        Rc::new(Inference { summaries: summaries.to_vec(), method })
     }
 }

@@ -4,12 +4,13 @@
 //!
 //! 1. In a worker, plain queries and the interpreter confirm what an engine proposes, and give an `Attestation`.
 //! 2. The `Archive` turns that into a `Fact` about a goal key, and alone writes and reads the records of those.
-//! 3. A `StandIn` takes a callee's place in a `View` only with the facts or verdicts that justify it.
+//! 3. A `Summary` takes a callee's place in a `View` only with the facts or verdicts that justify it.
 //! 4. `UnitVerdicts` takes a fact about a goal of a view of its own node, and gives a `Verdict`.
 
 mod archive;
 mod attestation;
 mod bounds;
+mod canonical;
 mod carried;
 mod dependence;
 mod derivations;
@@ -22,18 +23,18 @@ mod port_facts;
 mod problem;
 mod realizations;
 mod runs;
-mod stand_in;
 mod step_bounds;
-mod twins;
+mod summary;
 mod verdicts;
 mod view;
 
 pub use archive::{Archive, Stored};
 pub use attestation::{Attestation, Attested, Subject};
 pub use bounds::{Outputs, ProvenBounds};
+pub use canonical::{Duplicate, ValidDuplicate};
 pub use carried::StoredProof;
 pub use dependence::{Breach, Dependence};
-pub use derivations::{Abstraction, Inference, Method};
+pub use derivations::{Inference, Method, Summarized};
 pub use endings::{Ending, ProvenEnding};
 pub use equivalences::{Comparison, Equivalences};
 pub use frames::Frames;
@@ -43,9 +44,8 @@ pub use port_facts::{Conjecture, Ports, ProvenFacts};
 pub use problem::{Fact, Problem};
 pub use realizations::{Realized, confirm_realization};
 pub use runs::{Outcome, Refuted, Runs};
-pub use stand_in::{Conformance, StandIn, stands};
 pub use step_bounds::StateBounds;
-pub use twins::{Twin, ValidTwin};
+pub use summary::{Conformance, Summary, stands};
 pub use verdicts::{Goal, UnitVerdicts, Verdict};
 pub use view::View;
 

@@ -10,7 +10,7 @@ use super::attestation::{Attestation, Attested};
 use super::derivations::{Inference, Method};
 use super::equivalences::Equivalences;
 use super::problem::Fact;
-use super::stand_in::{StandIn, stands};
+use super::summary::{Summary, stands};
 use crate::goals::{Cone, Constraints, cones, ports};
 use crate::model::readings::Reach;
 use crate::model::slice::slice_with_related_constraints;
@@ -72,17 +72,17 @@ impl Ports {
     pub fn new(
         node: &Arc<Linked>,
         (reach, variety): (Reach, Key),
-        stand_ins: &[StandIn],
+        summaries: &[Summary],
         equivalences: &Equivalences,
     ) -> Option<Ports> {
-        let (flat, readings) = ports::observed(node, reach, &stands(stand_ins), &|own| equivalences.body(own))?;
+        let (flat, readings) = ports::observed(node, reach, &stands(summaries), &|own| equivalences.body(own))?;
         let slice = slice_with_related_constraints(&flat.system, &readings);
         let key = Key::of("survey", &(&slice.system, variety));
         Some(Ports {
             deep_key: equivalences.deep_key(node),
             labels: slice.vars.iter().map(|&var| flat.labels[var]).collect(),
             key,
-            inference: Inference::new(stand_ins, Method::Survey(key, reach)),
+            inference: Inference::new(summaries, Method::Survey(key, reach)),
             system: slice.system,
         })
     }
@@ -129,7 +129,7 @@ impl Ports {
 /// The goal that some facts hold of a node.
 pub struct Conjecture {
     facts: ProvenFacts,
-    stand_ins: Vec<StandIn>,
+    summaries: Vec<Summary>,
     cone: Rc<Cone>,
     labels: Vec<u64>,
 }
@@ -139,16 +139,16 @@ impl Conjecture {
     pub fn new(
         node: &Arc<Linked>,
         facts: &[Formulas],
-        stand_ins: &[StandIn],
+        summaries: &[Summary],
         equivalences: &Equivalences,
     ) -> Option<Conjecture> {
         let (reach, body) = (ports::reach(facts, &node.body), |own: &Linked| equivalences.body(own));
-        let (mut flat, readings) = ports::observed(node, reach, &stands(stand_ins), &body)?;
+        let (mut flat, readings) = ports::observed(node, reach, &stands(summaries), &body)?;
         let each = ports::stated(&mut flat.system.terms, &readings, facts)?;
         let goal = flat.system.terms.conjoin(&each);
         Some(Conjecture {
             facts: ProvenFacts { deep_key: equivalences.deep_key(node), facts: facts.into(), inference: None },
-            stand_ins: stand_ins.to_vec(),
+            summaries: summaries.to_vec(),
             cone: cones(&Rc::new(flat.system), &[goal], Constraints::Related).pop()?,
             labels: flat.labels,
         })
@@ -165,6 +165,6 @@ impl Conjecture {
 
     pub fn proven(&self, fact: &Fact) -> Option<ProvenFacts> {
         let method = Method::Conjecture(self.facts.facts.clone(), fact.proof().filter(|_| fact.proves(&self.cone))?);
-        Some(ProvenFacts { inference: Some(Inference::new(&self.stand_ins, method)), ..self.facts.clone() })
+        Some(ProvenFacts { inference: Some(Inference::new(&self.summaries, method)), ..self.facts.clone() })
     }
 }

@@ -9,12 +9,12 @@ use cache_format::{self as disk, Record};
 use serde::{Deserialize, Serialize};
 
 use super::archive::Archive;
+use super::canonical::ValidDuplicate;
 use super::carried::StoredProof;
-use super::derivations::Abstraction;
+use super::derivations::Summarized;
 use super::endings::{Ending, ProvenEnding};
 use super::equivalences::Equivalences;
 use super::problem::Fact;
-use super::twins::ValidTwin;
 use super::view::View;
 use crate::goals::endings::Group;
 use crate::goals::{Cone, Constraints, cones, goal_labels, outward, uncertified_unit_key, unit_key};
@@ -34,7 +34,7 @@ pub struct Verdict {
     is_final: bool,
     proof: Option<(Key, u32)>,
     #[serde(skip)]
-    abstraction: Option<Rc<Abstraction>>,
+    abstraction: Option<Rc<Summarized>>,
 }
 
 impl Verdict {
@@ -47,7 +47,7 @@ impl Verdict {
     }
 
     /// That of the view under which it was proven.
-    pub fn abstraction(&self) -> Option<&Rc<Abstraction>> {
+    pub fn abstraction(&self) -> Option<&Rc<Summarized>> {
         self.abstraction.as_ref()
     }
 
@@ -222,9 +222,9 @@ impl UnitVerdicts {
         true
     }
 
-    pub fn accept_twin(&self, goal: &Goal, ValidTwin(key): &ValidTwin) {
+    pub fn accept_duplicate(&self, goal: &Goal, ValidDuplicate(key): &ValidDuplicate) {
         self.expect_own(&goal.view);
-        assert!(*key == goal.cone.key() && self.label(goal.at) == goal.label, "a twin of another goal");
+        assert!(*key == goal.cone.key() && self.label(goal.at) == goal.label, "a duplicate of another goal");
         self.settle(goal.at, Verdict::valid(None));
     }
 

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::derivations::Abstraction;
+use super::derivations::Summarized;
 use super::equivalences::Equivalences;
-use super::stand_in::{StandIn, stands};
+use super::summary::{Summary, stands};
 use crate::goals::{Depths, flatten};
 use crate::horn::{Encoding, Inlined};
 use crate::model::flatten::{Flat, TooLarge};
@@ -21,7 +21,7 @@ pub struct View {
     labels: Vec<u64>,
     goals: FxHashMap<u64, Term>,
     /// Nothing if every callee is inlined.
-    pub(super) abstraction: Option<Rc<Abstraction>>,
+    pub(super) abstraction: Option<Rc<Summarized>>,
 }
 
 impl View {
@@ -40,15 +40,15 @@ impl View {
         Ok(View::of(root, Flat::inlined(root, &body)?))
     }
 
-    pub fn with_stand_ins(
+    pub fn with_summaries(
         root: &Arc<Linked>,
-        stand_ins: &[StandIn],
+        summaries: &[Summary],
         depths: Depths,
         equivalences: &Equivalences,
     ) -> Result<View, TooLarge> {
-        let flat = flatten(root, true, (&stands(stand_ins), depths.clone()), &|node| equivalences.body(node))?;
-        let has_stand_ins = flat.instances.iter().any(|instance| instance.is_summary);
-        let abstraction = has_stand_ins.then(|| Rc::new(Abstraction { stand_ins: stand_ins.to_vec(), depths }));
+        let flat = flatten(root, true, (&stands(summaries), depths.clone()), &|node| equivalences.body(node))?;
+        let has_summaries = flat.instances.iter().any(|instance| instance.is_summary);
+        let abstraction = has_summaries.then(|| Rc::new(Summarized { summaries: summaries.to_vec(), depths }));
         Ok(View { abstraction, ..View::of(root, flat) })
     }
 
@@ -68,19 +68,19 @@ impl View {
         &self.labels
     }
 
-    /// Nothing for a goal inside a callee that has a stand-in.
+    /// Nothing for a goal inside a callee that has a summary.
     pub fn goal(&self, label: u64) -> Option<Term> {
         self.goals.get(&label).copied()
     }
 
-    pub fn has_stand_ins(&self) -> bool {
+    pub fn has_summaries(&self) -> bool {
         self.abstraction.is_some()
     }
 
     /// The whole run up to where it first breaks the goal, if it does and this view has the real bodies. Both go by
     /// labels.
     pub(super) fn replay(&self, label: u64, trace: &Trace) -> Option<Trace> {
-        let goal = self.goal(label).filter(|_| !self.has_stand_ins())?;
+        let goal = self.goal(label).filter(|_| !self.has_summaries())?;
         let numbers: FxHashMap<u64, u64> = self.system.free_vars().map(|var| (self.labels[var], var as u64)).collect();
         let mut replayed = trace.renamed(|label| numbers.get(&label).copied());
         Sampler::new(&self.system).complete(&mut replayed);

@@ -4,11 +4,15 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use clap::error::ContextKind;
 use clap::{Arg, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 
+use crate::drop_in::Peer;
 use crate::files::project::DialectChoice;
 use crate::horn::print::Format;
 use crate::model::elements::ElementKind;
+use crate::running_time::limit_of_seconds;
+use crate::techniques::Technique;
 use crate::worker::Engines;
 
 const EXAMPLES: &str = "\
@@ -43,6 +47,12 @@ impl Cli {
         let command =
             Cli::command().mut_args(|arg| if is_blank(&arg) && arg.get_id() != "remote" { arg.env(None) } else { arg });
         Cli::from_arg_matches(&command.try_get_matches()?)
+    }
+
+    /// `--without list` needs no command, as `--help` does not.
+    pub fn asks_for_techniques(usage: &clap::Error) -> bool {
+        let said = |kind| usage.get(kind).map(ToString::to_string).unwrap_or_default();
+        said(ContextKind::InvalidArg).starts_with("--without") && said(ContextKind::InvalidValue) == "list"
     }
 }
 
@@ -201,13 +211,6 @@ pub enum Command {
         #[arg(long)]
         memory: Option<u64>,
     },
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub enum Peer {
-    Kind2,
-    Jkind,
-    Jrealizability,
 }
 
 #[derive(Subcommand)]
@@ -408,21 +411,19 @@ pub struct Options {
     /// Only these engines, for measuring
     #[arg(long, global = true, value_enum, default_value = "all", hide_short_help = true)]
     pub engine: Engines,
-    /// Give every goal all the asserts, for measuring
+    /// Switch off this engine, abstraction or transformation; `--without list` prints the names
+    #[arg(long, global = true, value_name = "NAME", value_enum, hide_possible_values = true, hide_short_help = true)]
+    pub without: Vec<Technique>,
+    /// The same as `--without slicing`
     #[arg(long, global = true, hide_short_help = true)]
     pub no_slicing: bool,
-    /// Inline every callee, for measuring
+    /// Switch off every abstraction, so that every callee is inlined
     #[arg(long, global = true, hide_short_help = true)]
     pub no_summaries: bool,
 }
 
-pub fn duration(seconds: f64) -> Option<Duration> {
-    const CENTURY: f64 = 3e9;
-    (seconds > 0.0).then(|| Duration::from_secs_f64(seconds.min(CENTURY)))
-}
-
 fn seconds(text: &str) -> Result<Duration, &'static str> {
-    text.parse().ok().and_then(duration).ok_or("expected a number of seconds above 0")
+    text.parse().ok().and_then(limit_of_seconds).ok_or("expected a number of seconds above 0")
 }
 
 fn shard(text: &str) -> Result<(u64, u64), &'static str> {

@@ -8,7 +8,8 @@ use rustc_hash::FxHashSet;
 
 use super::arguments::{Look, Options, Outputs};
 use super::outputs::evidence;
-use super::{catch_interrupts, check, config, is_interrupted};
+use super::{check, config};
+use crate::console::{catch_interrupts, is_interrupted};
 use crate::diagnostic::Diagnostic;
 use crate::driver::{Audited, Checker, Purpose, Settings};
 use crate::report::{Report, audits};
@@ -18,7 +19,7 @@ pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, folder: Opti
     let mut checker =
         check::start(outputs.first_settings(options, &paths[0])?, paths, Purpose::Audit(folder.is_some()));
     let report = check::follow(&mut checker, (options, outputs), |checker| {
-        checker.audit_the_list_of_units(is_interrupted);
+        checker.auditing().audit_the_list_of_units(is_interrupted);
         let mut report = Report::of(checker);
         if let Some(Err(error)) = folder.map(|folder| evidence::write(folder, checker, &report)) {
             report.errors.extend(Report::of_diagnostics([Diagnostic::error(None, format!("{error:#}"))], None).errors);
@@ -47,7 +48,8 @@ pub fn from_bundle(options: &Options, folder: &Path, look: &Look) -> Result<u8> 
     let mut checker = Checker::new(settings, Purpose::Audit(true));
     catch_interrupts();
     let is_whole = manifest.options.node.is_none() && manifest.options.shard.is_none() && manifest.errors.is_empty();
-    let (audited, disagreements) = checker.audit_cases(cases, if is_whole { &programs } else { &[] }, is_interrupted);
+    let (audited, disagreements) =
+        checker.auditing().audit_cases(cases, if is_whole { &programs } else { &[] }, is_interrupted);
     let faults = manifest.units.iter().zip(&audited).flat_map(|(unit, audited)| shortfalls(unit, audited, &manifest));
     let report = audits::report_on_evidence((&manifest, &texts), &audited, (faults.collect(), disagreements), &checker);
     check::show(&report, options.json, look);

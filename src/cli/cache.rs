@@ -8,7 +8,8 @@ use indicatif::HumanBytes;
 use serde_json::json;
 
 use super::arguments::{CacheCommand, Options};
-use super::{config, print, print_json};
+use super::config;
+use crate::console::{print, print_json};
 use crate::diagnostic::counted;
 use crate::model::{Node, System, Trace};
 use crate::store::maintenance::{census, clear, collect};

@@ -6,10 +6,11 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::arguments::{Look, Options, Outputs};
+use super::config;
 use super::events::Follower;
-use super::outputs::Destinations;
 use super::progress::Progress;
-use super::{catch_interrupts, complain, config, is_interrupted, print, print_json, terminal_size};
+use crate::console::{catch_interrupts, complain, is_interrupted, print, print_json};
+use crate::destinations::Destinations;
 use crate::diagnostic::Diagnostic;
 use crate::driver::{Checker, Purpose, Settings};
 use crate::report::terminal::{self, Layout};
@@ -19,7 +20,7 @@ pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, extracts: bo
     let mut checker = start(outputs.first_settings(options, &paths[0])?, paths, outputs.purpose());
     let report = follow(&mut checker, (options, outputs), Report::of);
     if extracts {
-        checker.extract_interfaces();
+        checker.idle().extract_interfaces();
         finish(&mut checker);
     }
     checker.leave();
@@ -81,7 +82,7 @@ fn wait(checker: &mut Checker, mut meanwhile: impl FnMut(&mut Checker)) {
 
 impl Look {
     pub fn layout(&self) -> Layout {
-        Layout { width: terminal_size().map_or(120, |(columns, _)| columns), quiet: self.quiet, full: self.full }
+        Layout { width: crate::console::width(), quiet: self.quiet, full: self.full }
     }
 
     pub fn messages(&self, report: &Report) -> String {

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::arguments::{InvariantFormat, Invariants, Options, Via};
-use super::{BAD_INPUT, catch_interrupts, complain, config, is_interrupted, print, print_json};
+use super::{BAD_INPUT, config};
+use crate::catalog::Plan;
+use crate::console::{catch_interrupts, complain, is_interrupted, print, print_json};
 use crate::diagnostic::{Diagnostic, counted};
 use crate::driver::{Checker, Purpose};
 use crate::horn::print::{Format, clauses, definitions};
@@ -23,7 +25,7 @@ use crate::worker::protocol::Event;
 pub fn roots(workspace: &mut Workspace, options: &Options, file: &Path) -> Result<Option<Vec<Arc<Linked>>>> {
     ensure!(!file.is_dir(), "{} is a folder; name one file", file.display());
     workspace.select(&[file.into()]);
-    let mut plan = workspace.plan(options.node.as_deref());
+    let mut plan = Plan::of_node(workspace, options.node.as_deref());
     let report = Report::of_diagnostics(plan.diagnostics.into_iter().filter(Diagnostic::is_error), Some(workspace));
     if !report.errors.is_empty() {
         if options.json {
@@ -93,7 +95,7 @@ pub fn invariants(options: &Options, asked: &Invariants) -> Result<u8> {
         _ => Route::Modular,
     };
     let request = Request::new(&encoding, &mut inlined, route, asked.minimize, limit.mul_f64(0.95));
-    let (events, ending) = checker.run(&root, Job::Synthesize(Box::new(request)), is_interrupted);
+    let (events, ending) = checker.analyses().run(&root, Job::Synthesize(Box::new(request)), is_interrupted);
     let best = events
         .into_iter()
         .filter_map(|event| if let Event::Solution(found) = event { Some(found) } else { None })

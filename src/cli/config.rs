@@ -6,12 +6,14 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-use super::arguments::{Options, duration};
+use super::arguments::Options;
 use crate::driver::Settings;
 use crate::files::project::Project;
-use crate::reuse::Tactics;
+use crate::running_time::limit_of_seconds;
 use crate::schedule::Launch;
 use crate::store::remote::{Address, Authorities};
+use crate::techniques::{Technique, Without};
+use crate::worker::Tactics;
 
 fn remote(options: &Options, project: &Project) -> Result<Option<Address>> {
     let Some(url) =
@@ -36,6 +38,11 @@ fn remote(options: &Options, project: &Project) -> Result<Option<Address>> {
         timeout: options.remote_timeout.unwrap_or(Duration::from_secs(5)),
         authorities: options.remote_ca.as_ref().map(read).transpose()?,
     }))
+}
+
+fn without(options: &Options) -> Without {
+    let modular = Technique::MODULAR.into_iter().filter(|_| options.no_summaries);
+    options.without.iter().copied().chain(modular).chain(options.no_slicing.then_some(Technique::Slicing)).collect()
 }
 
 /// The store, the workers and the time limits are those of the project that `near` lies in.
@@ -64,18 +71,13 @@ pub fn settings_under(options: &Options, project: Project) -> Result<Settings> {
             launcher: options.launcher.clone().filter(|launcher| !launcher.trim().is_empty()),
             memory_mebibytes: options.worker_memory.unwrap_or(8 << 30) >> 20,
         },
-        timeout: options.timeout.or(project.timeout.and_then(duration)),
+        timeout: options.timeout.or(project.timeout.and_then(limit_of_seconds)),
         node_timeout: options
             .node_timeout
-            .or(project.node_timeout.and_then(duration))
+            .or(project.node_timeout.and_then(limit_of_seconds))
             .unwrap_or(Duration::from_secs(60)),
         has_bounded_runs: options.bounded_runs || project.bounded_runs,
-        tactics: Tactics {
-            engines: options.engine,
-            no_slicing: options.no_slicing,
-            no_summaries: options.no_summaries,
-            no_interfaces: false,
-        },
+        tactics: Tactics { engines: options.engine, without: without(options) },
         shows_callees: false,
     })
 }

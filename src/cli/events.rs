@@ -14,7 +14,7 @@ fn print_events(work: impl FnOnce(&mut dyn FnMut(Event))) -> bool {
         serde_json::to_writer(&mut lines, &event).expect("events are plain data");
         lines.push(b'\n');
     });
-    lines.is_empty() || super::print_bytes(&lines)
+    lines.is_empty() || crate::console::print_bytes(&lines)
 }
 
 /// Looks at a run's verdicts as often as takes no more than a tenth of the time.

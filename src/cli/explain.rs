@@ -7,13 +7,14 @@ use anyhow::Result;
 use serde_json::json;
 
 use super::arguments::Options;
-use super::{BAD_INPUT, check, complain, print, print_json};
+use super::{BAD_INPUT, check};
+use crate::console::{complain, print, print_json};
 use crate::diagnostic::counted;
 use crate::driver::{Checker, Purpose};
 use crate::model::Linked;
 use crate::prove::How;
 use crate::report::{Report, printable, terminal};
-use crate::reuse::{Change, Outcome};
+use crate::verify::{Change, Outcome};
 
 fn reasons(checker: &Checker, unit: &Arc<Linked>) -> Vec<String> {
     const MOST_NAMED: usize = 4;

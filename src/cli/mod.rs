@@ -3,55 +3,35 @@
 mod arguments;
 mod audit;
 mod cache;
-
 mod check;
 mod clauses;
 mod config;
-mod drop_in;
 mod events;
 mod explain;
-mod literals;
 mod outputs;
 mod pack;
 mod progress;
 mod realize;
-mod sheet_run;
 mod simulate;
-mod spreadsheet;
-mod streams;
 mod watch;
 mod why;
 
 use std::process::ExitCode;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
 use clap::CommandFactory;
 
 use self::arguments::{Cli, Command, Look};
-use self::streams::{complain, print, print_bytes, print_json, terminal_size};
+use crate::analyses::cores::Sought;
+use crate::console::{self, complain, print, print_json};
+use crate::destinations::Destinations;
 use crate::diagnostic::Diagnostic;
+use crate::drop_in;
 use crate::report::events::Event;
 use crate::report::{OWN_FAULT, Report, terminal};
-use crate::reuse::cores::Sought;
+use crate::techniques::Technique;
 
 const BAD_INPUT: u8 = 2;
-
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-
-fn is_interrupted() -> bool {
-    INTERRUPTED.load(Ordering::Relaxed)
-}
-
-/// The first Ctrl-C lets the run keep and report what it has. The second ends it at once.
-fn catch_interrupts() {
-    let handler = || {
-        if INTERRUPTED.swap(true, Ordering::Relaxed) {
-            std::process::exit(130);
-        }
-    };
-    ctrlc::set_handler(handler).ok();
-}
 
 pub fn main() -> ExitCode {
     std::panic::set_hook(Box::new(|panic| {
@@ -60,9 +40,13 @@ pub fn main() -> ExitCode {
             eprintln!("lustrum: internal error, please report it: {panic}");
         }
     }));
+    if std::env::var_os("LUSTRUM_LOG").is_some() {
+        let mut logger = env_logger::Builder::new();
+        logger.filter_module("lustrum", log::LevelFilter::Debug).format_level(false).format_target(false).init();
+    }
     let work = std::thread::Builder::new().stack_size(crate::limits::STACK_BYTES).spawn(run);
     let code = work.ok().and_then(|work| work.join().ok()).unwrap_or(OWN_FAULT);
-    let Some(fault) = streams::fault() else { return code.into() };
+    let Some(fault) = console::fault() else { return code.into() };
     complain(&format!("error: cannot write to standard output: {fault}\n"));
     BAD_INPUT.into()
 }
@@ -72,6 +56,10 @@ fn run() -> u8 {
     let wants_json = wants_events || std::env::args_os().any(|word| word == "--json");
     let outcome = match Cli::read() {
         Ok(cli) => dispatch(cli),
+        Err(usage) if Cli::asks_for_techniques(&usage) => {
+            print(&Technique::list());
+            Ok(0)
+        }
         Err(usage) if usage.use_stderr() && wants_json => Err(anyhow::anyhow!(
             "{}",
             usage.to_string().lines().next().unwrap_or_default().trim_start_matches("error: ")
@@ -81,7 +69,7 @@ fn run() -> u8 {
             Ok(BAD_INPUT)
         }
         Err(help) => {
-            streams::is_delivered(help.print());
+            console::is_delivered(help.print());
             Ok(0)
         }
     };
@@ -126,7 +114,9 @@ fn dispatch(Cli { command, options }: Cli) -> Result<u8> {
             config::settings(&options, root)
         }),
         Command::DropIn { folder, classes_from } => drop_in::install(&folder, classes_from.as_deref()),
-        Command::As { tied, peer, words } => Ok(drop_in::run_as(peer, &options, &words, tied)),
+        Command::As { tied, peer, words } => {
+            Ok(drop_in::run_as(peer, &|near| config::settings(&options, near), &words, tied))
+        }
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "lustrum", &mut script);
@@ -139,7 +129,7 @@ fn dispatch(Cli { command, options }: Cli) -> Result<u8> {
             write_manual_pages(&command, &folder).map(|()| 0)
         }
         Command::Man { folder: None } => {
-            streams::is_delivered(clap_mangen::Man::new(Cli::command()).render(&mut std::io::stdout()));
+            console::is_delivered(clap_mangen::Man::new(Cli::command()).render(&mut std::io::stdout()));
             Ok(0)
         }
         Command::Worker { memory } => crate::worker::serve(memory),
@@ -149,6 +139,6 @@ fn dispatch(Cli { command, options }: Cli) -> Result<u8> {
 fn write_manual_pages(command: &clap::Command, folder: &std::path::Path) -> Result<()> {
     let (manual, mut page) = (clap_mangen::Man::new(command.clone()), Vec::new());
     manual.render(&mut page)?;
-    outputs::Destinations::default().write(&folder.join(manual.get_filename()), page)?;
+    Destinations::default().write(&folder.join(manual.get_filename()), page)?;
     command.get_subcommands().filter(|own| !own.is_hide_set()).try_for_each(|own| write_manual_pages(own, folder))
 }

@@ -7,13 +7,14 @@ use indicatif::HumanBytes;
 use serde_json::json;
 
 use super::arguments::{Analysis, Look, Options, PackCommand};
-use super::outputs::Destinations;
-use super::{BAD_INPUT, check, config, is_interrupted, print, print_json, realize, why};
+use super::{BAD_INPUT, check, config, realize, why};
+use crate::analyses::cores::Sought;
+use crate::console::{is_interrupted, print, print_json};
+use crate::destinations::Destinations;
 use crate::diagnostic::counted;
 use crate::driver::Purpose;
 use crate::driver::explanations::Request;
 use crate::report::Report;
-use crate::reuse::cores::Sought;
 use crate::store::{Shelf, Store, packs};
 
 pub fn run(options: &Options, command: &PackCommand) -> Result<u8> {
@@ -27,7 +28,7 @@ pub fn run(options: &Options, command: &PackCommand) -> Result<u8> {
 fn export(options: &Options, out: &Path, paths: &[PathBuf], analyses: &[Analysis]) -> Result<u8> {
     let mut checker = check::verify(options, paths, Purpose::Proofs)?;
     let members = checker.plan().members;
-    checker.summarize(members.iter().filter(|member| member.node.is_summarizable()));
+    checker.analyses().summarize(members.iter().filter(|member| member.node.is_summarizable()));
     check::finish(&mut checker);
     let report = Report::of(&mut checker);
     if !report.errors.is_empty() || is_interrupted() {
@@ -43,7 +44,7 @@ fn export(options: &Options, out: &Path, paths: &[PathBuf], analyses: &[Analysis
         }
     }
     Destinations::of(&checker).admit_pack(out)?;
-    let pack = checker.pack(is_interrupted);
+    let pack = checker.analyses().pack(is_interrupted);
     let bytes = packs::write(out, &pack)?;
     check::show(&report, options.json, &Look { quiet: true, ..Look::default() });
     if !options.json {

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::complain;
 use super::events::Follower;
+use crate::console::complain;
 use crate::driver::Checker;
 use crate::report::events::Event;
 use crate::report::terminal;

@@ -5,15 +5,17 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 
 use super::arguments::{Look, Options};
-use super::{catch_interrupts, check, complain, config, print, print_json};
+use super::{check, config};
+use crate::catalog::Plan;
+use crate::console::{catch_interrupts, complain, print, print_json};
 use crate::driver::{Checker, Purpose};
 use crate::report::realizability::Contracts;
 
 /// Waits for each contract of the checker's files.
 pub fn realize(checker: &mut Checker) -> Contracts {
     // The name after `--node` may be a type's.
-    let mut plan = checker.workspace.plan(None);
-    let errors = checker.realize(&plan);
+    let mut plan = Plan::of_node(&checker.workspace, None);
+    let errors = checker.analyses().realize(&plan);
     check::finish(checker);
     plan.diagnostics.extend(errors);
     plan.diagnostics.sort();

@@ -8,10 +8,10 @@ use serde_json::json;
 
 use super::arguments::{Look, Options};
 use super::outputs::tame;
-use super::sheet_run::{column_names, read_trace};
-use super::spreadsheet::Sheet;
-use super::{BAD_INPUT, clauses, complain, config, print, print_json};
+use super::{BAD_INPUT, clauses, config};
+use crate::catalog::Plan;
 use crate::certify::replay::first_failure;
+use crate::console::{complain, print, print_json};
 use crate::diagnostic::counted;
 use crate::limits::{COMPUTED_BITS, COMPUTED_ELEMENTS};
 use crate::model::flatten::TooLarge;
@@ -20,6 +20,8 @@ use crate::project::Workspace;
 use crate::report::printable;
 use crate::report::terminal::{self, Layout};
 use crate::report::traces::STEP_COLUMN;
+use crate::sheets::runs::{column_names, read_trace};
+use crate::sheets::spreadsheet::Sheet;
 use crate::trace::Tabulator;
 
 /// Whether some goal first fails at the last step of the trace, as one does in a counterexample.
@@ -51,7 +53,11 @@ pub fn run(options: &Options, file: &Path, inputs: &Path, look: &Look) -> Result
     // A counterexample may also be to the contract of a node that others call.
     roots.splice(
         0..0,
-        workspace.plan(options.node.as_deref()).units.into_iter().filter(|unit| !unit.is_root).map(|unit| unit.node),
+        Plan::of_node(&workspace, options.node.as_deref())
+            .units
+            .into_iter()
+            .filter(|unit| !unit.is_root)
+            .map(|unit| unit.node),
     );
     let text =
         crate::syntax::decode(&std::fs::read(inputs).with_context(|| format!("cannot read {}", inputs.display()))?);

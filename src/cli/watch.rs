@@ -8,8 +8,9 @@ use anyhow::Result;
 use rustc_hash::FxHashMap;
 
 use super::arguments::{Options, Outputs};
+use super::check;
 use super::events::Follower;
-use super::{catch_interrupts, check, is_interrupted, print, terminal_size};
+use crate::console::{catch_interrupts, is_interrupted, print, terminal_size};
 use crate::diagnostic::{Diagnostic, counted};
 use crate::driver::{Batch, Checker, Saves};
 use crate::report::terminal::{self, BOLD, DIM, Layout};
@@ -57,11 +58,11 @@ pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, poll: bool) 
             if code.replace(published).is_none() {
                 checker.write_index();
             }
-            checker.extract_interfaces();
-            checker.stand_by();
-            checker.retry_open_goals();
+            checker.idle().extract_interfaces();
+            checker.idle().stand_by();
+            checker.idle().retry_open_goals();
             owes_report = false;
-        } else if !owes_report && checker.take_news_of_retries() {
+        } else if !owes_report && checker.idle().take_news_of_retries() {
             let Some(published) = screen.publish(&mut checker) else { break };
             code = Some(published);
         } else if owes_report && !screen.show_progress(&mut checker, &mut drawn) {
@@ -266,7 +267,7 @@ impl Screen<'_> {
         let more =
             (hidden > 0).then(|| format!("{DIM}{}; `lustrum check` shows all{DIM:#}", counted(hidden, "more line")));
         // Clearing the screen is no colour, so it goes past the stream that strips those.
-        super::print_bytes(b"\x1b[H\x1b[2J")
+        crate::console::print_bytes(b"\x1b[H\x1b[2J")
             && print(
                 &(fitting.into_iter().map(String::from).chain(more).map(|line| line + "\n").collect::<String>()
                     + &footer),

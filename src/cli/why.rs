@@ -6,15 +6,15 @@ use anyhow::{Result, ensure};
 
 use super::arguments::{Explained, Look, Options, Outputs};
 use super::check;
+use crate::analyses::cores::Sought;
 use crate::driver::explanations::Request;
 use crate::driver::{Checker, Purpose};
 use crate::goals::Droppable;
 use crate::report::Report;
-use crate::reuse::cores::Sought;
 
 /// Waits for what it seeks.
 pub fn explain(checker: &mut Checker, request: Request) {
-    checker.explain(request, |_| true);
+    checker.analyses().explain(request, |_| true);
     check::finish(checker);
 }
 

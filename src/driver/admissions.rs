@@ -1,4 +1,4 @@
-//! Shows the ladder each body once, so that it can tell new ones and compare them with those that they replace.
+//! Shows `verify` each body once, so that it can tell new ones and compare them with those that they replace.
 
 use std::cell::LazyCell;
 use std::rc::Rc;
@@ -8,16 +8,18 @@ use futures::FutureExt;
 use futures::future::RemoteHandle;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::catalog::BodyEdit;
 use crate::diagnostic::{FileId, Span};
+use crate::discharge::Context;
 use crate::model::{Key, Linked};
-use crate::project::{BodyEdit, Program, Workspace};
-use crate::reuse::{Change, Ladder, admit};
+use crate::project::{Program, Workspace};
+use crate::verify::{Change, admit};
 
 /// With so many new bodies there is sure to be work, and workers can start while the rest are admitted.
 const CHANGES_WORTH_WORKERS: usize = 64;
 
 pub struct Admissions {
-    ladder: Rc<Ladder>,
+    context: Rc<Context>,
     /// Without one there are no old bodies.
     has_store: bool,
     /// The last for each node of each file.
@@ -28,22 +30,22 @@ pub struct Admissions {
 }
 
 impl Admissions {
-    pub fn new(ladder: Rc<Ladder>, has_store: bool) -> Admissions {
+    pub fn new(context: Rc<Context>, has_store: bool) -> Admissions {
         let (bodies, changes, comparisons) = Default::default();
-        Admissions { ladder, has_store, bodies, changes, comparisons }
+        Admissions { context, has_store, bodies, changes, comparisons }
     }
 
     /// Hints go by it.
     pub fn name_file(&self, workspace: &Workspace, file: FileId) {
         let base_name = || workspace.name(file).rsplit('/').next().unwrap_or_default().into();
-        self.ladder.context.hints.name_file(file, base_name);
+        self.context.hints.name_file(file, base_name);
     }
 
     /// Their packs too.
     pub fn admit_programs(&mut self, workspace: &Workspace, programs: &[&Program]) {
         let (projects, mut seen) = (programs.iter().flat_map(|program| &program.projects), FxHashSet::default());
         for project in projects.filter(|project| self.has_store && seen.insert(Arc::as_ptr(project))) {
-            self.ladder.context.archive.add_packs(project.packs());
+            self.context.archive.add_packs(project.packs());
         }
         let members = programs.iter().flat_map(|program| &program.members);
         let callees = members.clone().flat_map(|member| &member.node.callees);
@@ -72,15 +74,15 @@ impl Admissions {
         if !self.has_store {
             return;
         }
-        let (change, comparison) = admit(&self.ladder, node, is_called, record);
+        let (change, comparison) = admit(&self.context, node, is_called, record);
         if change != Change::None {
             self.changes.insert((span, node.body_key), change);
             if self.changes.len() == CHANGES_WORTH_WORKERS {
-                self.ladder.context.pool.borrow_mut().prestart(2);
+                self.context.pool.borrow_mut().prestart(2);
             }
         }
         if let Some(comparison) = comparison {
-            self.comparisons.push(self.ladder.spawn(comparison));
+            self.comparisons.push(self.context.spawner.spawn(comparison));
         }
     }
 

@@ -8,13 +8,13 @@ use audit::{Depth, Finding};
 use serde::{Deserialize, Serialize};
 
 use super::audits::{Audited, DISPUTED, UnitAudit, disagreement, unlisted};
+use crate::catalog::PlannedUnit;
 use crate::certify::Verdict;
 use crate::diagnostic::Diagnostic;
 use crate::model::{Constraint, Linked, Trace};
-use crate::project::PlannedUnit;
 use crate::prove::How;
-use crate::reuse::{Outcome, Progress, Unknown};
 use crate::trace::{Row, Table, Tabulator};
+use crate::verify::{Outcome, UnitState, Unknown};
 
 /// No run of a unit has this step, by these constraints.
 #[derive(Clone, Serialize, Deserialize)]
@@ -72,7 +72,7 @@ impl Answer {
     }
 
     /// `depth` is that of the run's audits, if it makes any.
-    pub fn update(&mut self, progress: &Progress, round: u64, depth: Option<Depth>) {
+    pub fn update(&mut self, progress: &UnitState, round: u64, depth: Option<Depth>) {
         assert_eq!(progress.verdicts.consistency(), self.outcomes.len(), "a unit has other goals than were planned");
         for (goal, outcome) in self.outcomes.iter_mut().enumerate() {
             let old = std::mem::replace(outcome, progress.outcome(goal));

@@ -11,10 +11,11 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::answer::{Answer, SavedAnswer};
 use super::audits::Audits;
+use crate::catalog::{Planner, UnitId};
 use crate::diagnostic::FileId;
 use crate::model::{Key, Linked};
-use crate::project::{Member, Planner, UnitId, Workspace};
-use crate::reuse::{Ladder, Progress, is_worth_extracting};
+use crate::project::{Member, Workspace};
+use crate::verify::{UnitState, Verifier, is_worth_extracting};
 
 pub type SavedAnswers = Vec<(FileId, Vec<(usize, SavedAnswer)>)>;
 
@@ -22,13 +23,13 @@ pub type SavedAnswers = Vec<(FileId, Vec<(usize, SavedAnswer)>)>;
 pub struct Answers {
     /// By entry, and by planned node.
     programs: FxHashMap<FileId, BTreeMap<usize, Answer>>,
-    /// The units that the ladder has not been asked about.
+    /// The units that the verifier has not been asked about.
     unstarted: FxHashSet<UnitId>,
     /// Those of `unstarted` that are due, the next one last. Some may have left it.
     backlog: Vec<UnitId>,
     /// Those that the last edit has added. They go before the backlog.
     arrivals: Vec<UnitId>,
-    working: FxHashMap<UnitId, Rc<Progress>>,
+    working: FxHashMap<UnitId, Rc<UnitState>>,
     /// Those of `working`, by the key of their progress. Some may have left it.
     waiting_on: FxHashMap<Key, Vec<UnitId>>,
     /// The units that cannot be inlined, and have an open goal for that.
@@ -36,9 +37,9 @@ pub struct Answers {
     /// The units that are done, and that more time could take further.
     unfinished: FxHashSet<UnitId>,
     /// Those of `unfinished` that are having their time again.
-    retried: Vec<(UnitId, Rc<Progress>)>,
+    retried: Vec<(UnitId, Rc<UnitState>)>,
     /// Units that have been proven with their callees inlined.
-    flat_proofs: FxHashMap<UnitId, Rc<Progress>>,
+    flat_proofs: FxHashMap<UnitId, Rc<UnitState>>,
     /// Nothing if the run makes no audits.
     depth: Option<Depth>,
     /// The units with a verdict that is still to be audited, in the order in which that starts.
@@ -63,7 +64,7 @@ impl Answers {
         self.programs.get(&id.entry)?.get(&id.node)
     }
 
-    pub fn working_on(&self, id: UnitId) -> Option<&Progress> {
+    pub fn working_on(&self, id: UnitId) -> Option<&UnitState> {
         self.working.get(&id).map(Rc::as_ref)
     }
 
@@ -90,7 +91,7 @@ impl Answers {
     }
 
     /// Takes the program's answers out, each with its flat proof if it has one.
-    fn take_program(&mut self, entry: FileId) -> Vec<(usize, Answer, Option<Rc<Progress>>)> {
+    fn take_program(&mut self, entry: FileId) -> Vec<(usize, Answer, Option<Rc<UnitState>>)> {
         let mut taken = Vec::new();
         for (node, mut answer) in self.programs.remove(&entry).unwrap_or_default() {
             let id = UnitId { entry, node };
@@ -107,7 +108,7 @@ impl Answers {
         taken
     }
 
-    fn put(&mut self, id: UnitId, answer: Answer, flat_proof: Option<Rc<Progress>>) {
+    fn put(&mut self, id: UnitId, answer: Answer, flat_proof: Option<Rc<UnitState>>) {
         if !answer.is_done {
             self.unstarted.insert(id);
             self.arrivals.push(id);
@@ -203,9 +204,9 @@ impl Answers {
         !self.unstarted.is_empty()
     }
 
-    /// Asks the ladder about some more units, the latest edit's first and callees before callers. A few at a time let
+    /// Asks the verifier about some more units, the latest edit's first and callees before callers. A few at a time let
     /// the workers begin at once, and keep the rest out of memory.
-    pub fn start_some(&mut self, ladder: &Rc<Ladder>, planner: &Planner) {
+    pub fn start_some(&mut self, verifier: &Rc<Verifier>, planner: &Planner) {
         const MOST_AT_ONCE: usize = 128;
         self.arrivals.sort_by_key(|id| Reverse((id.entry, id.node)));
         self.backlog.extend(std::mem::take(&mut self.arrivals));
@@ -215,23 +216,23 @@ impl Answers {
                 continue;
             }
             let answer = &self.programs[&id.entry][&id.node];
-            let progress = ladder.unit(answer.node.as_ref().expect("an open unit is lowered"), answer.is_root);
+            let progress = verifier.unit(answer.node.as_ref().expect("an open unit is lowered"), answer.is_root);
             if !progress.is_done() {
                 self.waiting_on.entry(progress.verdicts.key()).or_default().push(id);
             }
             self.working.insert(id, progress);
-            self.update(id, ladder, planner);
+            self.update(id, verifier, planner);
         }
     }
 
-    /// Takes in what the ladder has found.
-    pub fn collect(&mut self, ladder: &Ladder, planner: &Planner) {
-        for key in ladder.take_changed() {
+    /// Takes in what the verifier has found.
+    pub fn collect(&mut self, verifier: &Verifier, planner: &Planner) {
+        for key in verifier.take_changed() {
             let mut waiting = self.waiting_on.remove(&key).unwrap_or_default();
             waiting.sort_by_key(|id| (id.entry, id.node));
             waiting.dedup();
             for &id in &waiting {
-                self.update(id, ladder, planner);
+                self.update(id, verifier, planner);
             }
             waiting.retain(|id| self.working.get(id).is_some_and(|progress| progress.verdicts.key() == key));
             if !waiting.is_empty() {
@@ -240,7 +241,7 @@ impl Answers {
         }
     }
 
-    fn update(&mut self, id: UnitId, ladder: &Ladder, planner: &Planner) {
+    fn update(&mut self, id: UnitId, verifier: &Verifier, planner: &Planner) {
         let answer = self.programs.get_mut(&id.entry).and_then(|answers| answers.get_mut(&id.node));
         let (Some(progress), Some(answer)) = (self.working.get(&id).cloned(), answer) else { return };
         answer.update(&progress, self.round, self.depth);
@@ -258,16 +259,16 @@ impl Answers {
         if answer.is_too_large {
             self.too_large.insert(id);
         }
-        if is_worth_extracting(&ladder.context, &progress) {
+        if is_worth_extracting(&verifier.context, &progress) {
             self.flat_proofs.insert(id, progress);
         }
     }
 
     /// The units that more time could take further, each once. `collect_retried` then looks after their answers.
-    pub fn start_retries(&mut self, ladder: &Rc<Ladder>) -> Vec<Rc<Progress>> {
+    pub fn start_retries(&mut self, verifier: &Rc<Verifier>) -> Vec<Rc<UnitState>> {
         let unit = |&id: &UnitId| {
             let answer = self.get(id)?;
-            Some((id, ladder.unit(answer.node.as_ref()?, answer.is_root)))
+            Some((id, verifier.unit(answer.node.as_ref()?, answer.is_root)))
         };
         self.retried = self.unfinished.iter().filter_map(unit).filter(|(_, unit)| unit.is_done()).collect();
         self.retried.sort_by_key(|(id, _)| (id.entry, id.node));
@@ -315,8 +316,8 @@ impl Answers {
     }
 
     /// Those that no interfaces have been extracted from.
-    pub fn flat_proofs(&mut self, ladder: &Ladder) -> Vec<Rc<Progress>> {
-        self.flat_proofs.retain(|_, progress| is_worth_extracting(&ladder.context, progress));
+    pub fn flat_proofs(&mut self, verifier: &Verifier) -> Vec<Rc<UnitState>> {
+        self.flat_proofs.retain(|_, progress| is_worth_extracting(&verifier.context, progress));
         let mut proofs = Vec::from_iter(&self.flat_proofs);
         proofs.sort_by_key(|(id, _)| (id.entry, id.node));
         proofs.into_iter().map(|(_, progress)| progress.clone()).collect()

@@ -10,11 +10,11 @@ use futures::future::RemoteHandle;
 use rustc_hash::FxHashMap;
 
 use super::answer::Answer;
+use crate::catalog::PlannedUnit;
 use crate::certify::Verdict;
 use crate::diagnostic::{Diagnostic, FileId, Span};
-use crate::goals::Constraints;
-use crate::project::{PlannedUnit, Workspace};
-use crate::reuse::Ladder;
+use crate::discharge::Context;
+use crate::project::Workspace;
 use crate::second_reading::{Hints, Routes, Workers, size_limit};
 
 pub const DISPUTED: &str = "lustrum's two readings of the source disagree on it";
@@ -138,12 +138,12 @@ impl UnitAudit {
 }
 
 async fn audit(
-    ladder: Rc<Ladder>,
+    context: Rc<Context>,
     (depth, keeps_scripts): (Depth, bool),
     program: Rc<Program>,
     mut case: Case,
 ) -> Audited {
-    let workers = Workers::new(&ladder.context, !keeps_scripts);
+    let workers = Workers::new(&context, !keeps_scripts);
     let mut report = Auditor::audit(&program, &case, depth, &workers).await;
     if !keeps_scripts {
         (report.confirmations, case.claims, case.evidence) = Default::default();
@@ -153,7 +153,7 @@ async fn audit(
 
 /// Starts audits. It keeps each program as the second reading has it, until the sources change.
 pub struct Audits {
-    ladder: Rc<Ladder>,
+    context: Rc<Context>,
     depth: Depth,
     /// Whether every script is wanted, so that no finding can be recalled.
     keeps_scripts: bool,
@@ -163,13 +163,13 @@ pub struct Audits {
 }
 
 impl Audits {
-    pub fn new(ladder: Rc<Ladder>, depth: Depth, keeps_scripts: bool) -> Audits {
-        Audits { ladder, depth, keeps_scripts, programs: FxHashMap::default(), further: Vec::new() }
+    pub fn new(context: Rc<Context>, depth: Depth, keeps_scripts: bool) -> Audits {
+        Audits { context, depth, keeps_scripts, programs: FxHashMap::default(), further: Vec::new() }
     }
 
     /// A few at a time keep the rest out of memory.
     pub fn most_at_once(&self) -> usize {
-        4 * self.ladder.context.pool.borrow().jobs()
+        4 * self.context.pool.borrow().jobs()
     }
 
     pub fn forget_programs(&mut self) {
@@ -191,15 +191,15 @@ impl Audits {
         );
         let Some(unit_key) = answer.audit.as_ref().map(|audit| audit.unit_key) else { return };
         let passed = Key::of("short audit", &(env!("LUSTRUM_SOURCE_HASH"), unit_key, &seen, ending));
-        let (ladder, is_short) = (self.ladder.clone(), self.depth == Depth::Short);
-        let task = match ladder.context.archive.audit(passed).as_deref() {
-            Some(Record::Finding(Finding::Confirmed)) if is_short => self.ladder.spawn(async { None }),
+        let (context, is_short) = (self.context.clone(), self.depth == Depth::Short);
+        let task = match context.archive.audit(passed).as_deref() {
+            Some(Record::Finding(Finding::Confirmed)) if is_short => self.context.spawner.spawn(async { None }),
             _ => {
                 let audit = self.audit_of(workspace, unit, answer);
-                self.ladder.spawn(async move {
+                self.context.spawner.spawn(async move {
                     let audited = audit.await;
                     if is_short && audited.is_passed() {
-                        ladder.context.archive.write_audit(passed, Record::Finding(Finding::Confirmed));
+                        context.archive.write_audit(passed, Record::Finding(Finding::Confirmed));
                     }
                     Some(audited)
                 })
@@ -218,10 +218,10 @@ impl Audits {
     ) -> impl Future<Output = Audited> + use<> {
         let member = &workspace.members(unit.id.entry)[unit.member()];
         let (program, routes) = self.program(workspace, unit.id.entry);
-        let (program, route, context) = (program.clone(), routes.to(member), &self.ladder.context);
+        let (program, route, context) = (program.clone(), routes.to(member), &self.context);
         let verdicts = answer.verdicts().zip(unit.sites).map(|(own, site)| own.filter(|_| unit.reports(site)).cloned());
         let (verdicts, ending) = (Vec::from_iter(verdicts), answer.inconsistency.as_ref().map(|own| own.step));
-        let constraints = if context.tactics.no_slicing { Constraints::All } else { Constraints::Related };
+        let constraints = context.constraints();
         self.audit(
             program,
             Hints::case(
@@ -234,7 +234,7 @@ impl Audits {
     }
 
     pub fn audit(&self, program: Rc<Program>, case: Case) -> impl Future<Output = Audited> + use<> {
-        audit(self.ladder.clone(), (self.depth, self.keeps_scripts), program, case)
+        audit(self.context.clone(), (self.depth, self.keeps_scripts), program, case)
     }
 
     /// That the audited units are all those of the programs, and that only roots are taken for roots.
@@ -249,10 +249,10 @@ impl Audits {
             let what = || format!("it takes `{}` for a root, and the second reading does not", case.node);
             found.extend(ledger.enter(program, case, report).map(|span| own_fault(Some(span), &what())));
         }
-        let (ladder, depth) = (self.ladder.clone(), self.depth);
+        let (context, depth) = (self.context.clone(), self.depth);
         async move {
             while let Some((program, case)) = ledger.next_missing() {
-                let Audited { case, report, .. } = audit(ladder.clone(), (depth, false), program.clone(), case).await;
+                let Audited { case, report, .. } = audit(context.clone(), (depth, false), program.clone(), case).await;
                 found.extend(report.unlisted.iter().map(|(span, claim)| unlisted(&case.node, *span, claim)));
                 ledger.enter(program, &case, &report);
             }

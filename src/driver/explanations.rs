@@ -6,16 +6,17 @@ use std::sync::Arc;
 use futures::future::join_all;
 
 use super::answer::AnsweredUnit;
+use crate::analyses::cores::{self, Found, Labels, Sought};
 use crate::certify::{Breach, Dependence, Verdict};
 use crate::diagnostic::{Diagnostic, Span};
+use crate::discharge::{Context, goal};
 use crate::goals::{Droppable, Reduction, Selection, Switched};
 use crate::model::elements::Element;
 use crate::model::{Key, Linked};
 use crate::project::PlannedSite;
-use crate::reuse::cores::{self, Found, Labels, Sought};
-use crate::reuse::{Ladder, Outcome};
 use crate::schedule::Account;
 use crate::trace::{Table, Tabulator};
+use crate::verify::Outcome;
 
 #[derive(Clone)]
 pub struct Request {
@@ -75,7 +76,7 @@ pub struct ExplainedUnit {
 }
 
 struct Explainer<'a> {
-    ladder: &'a Ladder,
+    context: &'a Context,
     root: &'a Arc<Linked>,
     unit: Switched,
     account: Rc<Account>,
@@ -129,7 +130,7 @@ impl Explainer<'_> {
         let goal = Key::of("core", &(&self.root.names.node, &site.name, &self.request.droppable.kinds));
         let labels = Labels { goal, elements: self.unit.elements.iter().map(Element::label).collect() };
         let (reduction, sought) = (Reduction::new(&self.unit, goals)?, self.request.sought);
-        let found = cores::find(self.ladder, &self.account, reduction, &labels, sought, self.request.is_hasty).await;
+        let found = cores::find(self.context, &self.account, reduction, &labels, sought, self.request.is_hasty).await;
         let (mut sets, must) = match sought {
             Sought::Core { with_must } => (cores_in(&found.known, false), with_must.then(|| must_in(&found.known))),
             Sought::AllCores => (cores_in(&found.known, true), Some(must_in(&found.known))),
@@ -141,7 +142,7 @@ impl Explainer<'_> {
 
     /// The warning, if the goal of the doubt at this place has this verdict.
     async fn warn(&self, span: Span, if_it_holds: bool, message: String) -> Option<Diagnostic> {
-        let holds = self.ladder.holds_at_a_glance(&self.unit.doubt(span)?, &self.account).await?;
+        let holds = goal::holds(self.context, &self.unit.doubt(span)?, &self.account).await?;
         (holds == if_it_holds).then(|| Diagnostic::warning(span, message))
     }
 
@@ -175,7 +176,7 @@ impl Explicable {
     }
 }
 
-pub async fn explain(ladder: &Ladder, explicable: &Explicable, request: &Request) -> ExplainedUnit {
+pub async fn explain(context: &Context, explicable: &Explicable, request: &Request) -> ExplainedUnit {
     let Explicable { with_switches: root, proven, sites, .. } = explicable;
     let (node, sought) = ((root.names.span, root.names.instance.clone()), request.sought);
     let mut explained = ExplainedUnit { node, sought, elements: vec![], explanations: vec![], diagnostics: vec![] };
@@ -192,7 +193,7 @@ pub async fn explain(ladder: &Ladder, explicable: &Explicable, request: &Request
     let pairs = Vec::from_iter(labels.iter().zip(&proven_labels).map(|(own, proven)| [*own, *proven]));
     let is_the_same = labels.len() == proven_labels.len() && unit.agrees_with(proven, &pairs);
     assert!(is_the_same, "with every element kept, `{}` is not the model that was proven", root.names.node);
-    let explainer = Explainer { ladder, root, unit, account: ladder.context.account(root, false), request };
+    let explainer = Explainer { context, root, unit, account: context.account(root, false), request };
     let groups = labels.chunks(if request.is_joint { usize::MAX } else { 1 });
     let explanations = join_all(wanted.iter().zip(groups).map(|(site, goals)| explainer.explain(site, goals)));
     let warnings =

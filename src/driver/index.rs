@@ -5,8 +5,9 @@ use std::path::PathBuf;
 
 use super::answers::{Answers, SavedAnswers};
 use super::settings::Settings;
+use crate::catalog::{Catalog, SavedCatalog};
 use crate::files::project::DialectChoice;
-use crate::project::{Catalog, FileTable, SavedCatalog, Workspace};
+use crate::project::{FileTable, Workspace};
 use crate::store::index::Index;
 
 /// Less source than this is checked as quickly from the database.

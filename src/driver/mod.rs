@@ -12,7 +12,7 @@ mod saves;
 mod settings;
 mod side_work;
 
-pub use answer::{AnsweredUnit, Inconsistency};
+pub use answer::Inconsistency;
 pub use audits::{Audited, DISPUTED, disagreement, unlisted};
 pub use checker::Checker;
 pub use saves::{Batch, Saves};

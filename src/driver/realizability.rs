@@ -6,15 +6,15 @@ use std::time::Duration;
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 
+use crate::analyses::games::{GameName, realize};
 use crate::certify::{Realized, Stored};
+use crate::discharge::Context;
 use crate::goals::Domain;
 use crate::goals::games::{Game, Games, Question};
 use crate::model::flatten::TooLarge;
 use crate::model::{Claim, Key, Linked, StreamKind};
 use crate::project::Specification;
 use crate::prove::How;
-use crate::reuse::Context;
-use crate::reuse::games::{GameName, realize};
 use crate::trace::{Table, Tabulator};
 
 pub enum Finding {

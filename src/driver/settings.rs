@@ -6,14 +6,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use audit::Depth;
+use futures::executor::LocalSpawner;
 
+use crate::catalog::Selection;
 use crate::certify::Archive;
+use crate::discharge::Context;
 use crate::files::project::DialectChoice;
-use crate::project::Selection;
-use crate::reuse::{Context, Tactics};
 use crate::schedule::{Launch, Pool, Waker};
 use crate::store::Store;
 use crate::store::remote::{Address, Remote};
+use crate::worker::Tactics;
 
 #[derive(Clone, PartialEq)]
 pub struct Settings {
@@ -65,15 +67,14 @@ impl Settings {
         Selection { only: self.node.as_deref().map(Arc::from), shard: self.shard }
     }
 
-    pub(super) fn context(&self, purpose: Purpose, waker: Waker) -> Context {
+    pub(super) fn context(&self, purpose: Purpose, spawner: LocalSpawner, waker: Waker) -> Context {
         let is_dry = purpose == Purpose::DryRun;
         let jobs = if is_dry { 0 } else { self.jobs };
-        let pool = Pool::new(jobs, self.launch.clone(), self.tactics.engines, self.node_timeout, waker.clone());
+        let pool = Pool::new(jobs, self.launch.clone(), self.tactics, self.node_timeout, waker.clone());
         let remote = self.remote.clone().filter(|_| !is_dry).map(|address| Rc::new(Remote::new(address)));
         let store = Store::new(self.cache.as_deref(), is_dry);
         let archive =
             Archive::new(store, remote.clone(), self.recheck, matches!(purpose, Purpose::Proofs | Purpose::Audit(_)));
-        let tactics = Tactics { no_interfaces: matches!(purpose, Purpose::Audit(_)), ..self.tactics };
-        Context::new(archive, remote, pool, waker, tactics, self.retry)
+        Context::new(archive, remote, pool, (spawner, waker), self.tactics, self.retry)
     }
 }

@@ -13,7 +13,8 @@ use super::realizability::{Realizability, realizability};
 use crate::goals::games::Question;
 use crate::model::{Key, Linked};
 use crate::project::{Inferred, Specification};
-use crate::reuse::{Ladder, Progress, extract, needed_facts, retry};
+use crate::summary::{Tightness, bounds, establish};
+use crate::verify::{UnitState, Verifier, extract_interfaces, retry};
 
 #[derive(Default)]
 pub struct SideWork {
@@ -27,9 +28,9 @@ pub struct SideWork {
 }
 
 impl SideWork {
-    fn spawn(&mut self, ladder: &Ladder, task: impl Future<Output = ()> + 'static) {
+    fn spawn(&mut self, verifier: &Verifier, task: impl Future<Output = ()> + 'static) {
         let token = self.token.clone();
-        self.tasks.push(ladder.spawn(async move {
+        self.tasks.push(verifier.context.spawner.spawn(async move {
             task.await;
             drop(token);
         }));
@@ -46,12 +47,14 @@ impl SideWork {
         self.is_running()
     }
 
-    pub fn infer(&mut self, ladder: &Rc<Ladder>, nodes: Vec<Arc<Linked>>) {
-        let (own, inferred) = (ladder.clone(), self.inferred.clone());
-        self.spawn(ladder, async move {
+    pub fn infer(&mut self, verifier: &Rc<Verifier>, nodes: Vec<Arc<Linked>>) {
+        let (own, inferred) = (verifier.clone(), self.inferred.clone());
+        self.spawn(verifier, async move {
             let infer = async |node: &Arc<Linked>| {
-                let facts = needed_facts(&own, node).await.map(|proven| proven.facts().to_vec());
-                let bounds = own.tightest_bounds(node).await.map(|proven| proven.bounds().to_vec());
+                let facts = establish::last_used(&own.summarizer, node).await.map(|proven| proven.facts().to_vec());
+                let bounds = bounds::bounds(&own.summarizer, node, Tightness::Tightest)
+                    .await
+                    .map(|proven| proven.bounds().to_vec());
                 if facts.is_some() || bounds.is_some() {
                     let found = Inferred { bounds: bounds.unwrap_or_default(), facts: facts.unwrap_or_default() };
                     inferred.borrow_mut().push((node.deep_key, found));
@@ -61,20 +64,20 @@ impl SideWork {
         });
     }
 
-    pub fn explain(&mut self, ladder: &Rc<Ladder>, units: Vec<Explicable>, request: Request) {
-        let (own, explained, width) = (ladder.clone(), self.explained.clone(), ladder.context.pool.borrow().jobs());
-        self.spawn(ladder, async move {
+    pub fn explain(&mut self, verifier: &Rc<Verifier>, units: Vec<Explicable>, request: Request) {
+        let (own, explained, width) = (verifier.clone(), self.explained.clone(), verifier.context.pool.borrow().jobs());
+        self.spawn(verifier, async move {
             let each = async |unit: Explicable| {
-                let unit = explain(&own, &unit, &request).await;
+                let unit = explain(&own.context, &unit, &request).await;
                 explained.borrow_mut().push(unit);
             };
             stream::iter(units).for_each_concurrent(width, each).await;
         });
     }
 
-    pub fn realize(&mut self, ladder: &Rc<Ladder>, specifications: Vec<Specification>, question: Question) {
-        let (own, realized) = (ladder.clone(), self.realized.clone());
-        self.spawn(ladder, async move {
+    pub fn realize(&mut self, verifier: &Rc<Verifier>, specifications: Vec<Specification>, question: Question) {
+        let (own, realized) = (verifier.clone(), self.realized.clone());
+        self.spawn(verifier, async move {
             let each =
                 specifications.into_iter().map(|specification| realizability(&own.context, specification, question));
             realized.replace(join_all(each).await);
@@ -85,18 +88,18 @@ impl SideWork {
         self.inferred.take()
     }
 
-    pub fn retry(&mut self, ladder: &Rc<Ladder>, units: Vec<Rc<Progress>>) {
+    pub fn retry(&mut self, verifier: &Rc<Verifier>, units: Vec<Rc<UnitState>>) {
         for unit in units {
-            self.spawn(ladder, retry(ladder.clone(), unit));
+            self.spawn(verifier, retry(verifier.clone(), unit));
         }
     }
 
     /// One unit at a time.
-    pub fn extract_interfaces(&mut self, ladder: &Rc<Ladder>, units: Vec<Rc<Progress>>) {
-        let own = ladder.clone();
-        self.spawn(ladder, async move {
+    pub fn extract_interfaces(&mut self, verifier: &Rc<Verifier>, units: Vec<Rc<UnitState>>) {
+        let own = verifier.clone();
+        self.spawn(verifier, async move {
             for unit in units {
-                extract(&own.context, &unit).await;
+                extract_interfaces(&own.context, &unit).await;
             }
         });
     }

@@ -22,7 +22,7 @@ pub struct Cone {
     key: Key,
     vars: Vec<usize>,
     /// Whether the key depends on a name, or on the order of the text.
-    has_twins: bool,
+    may_have_duplicates: bool,
     anonymous: OnceCell<Option<Anonymous>>,
 }
 
@@ -53,7 +53,7 @@ impl Cone {
     /// Nothing where the goal key is anonymous as it is.
     pub fn anonymous(&self) -> Option<&Anonymous> {
         let plain = || slice(&self.whole, &[self.goal], &self.constraints).system;
-        self.anonymous.get_or_init(|| Anonymous::of(&self.has_twins.then(plain)?)).as_ref()
+        self.anonymous.get_or_init(|| Anonymous::of(&self.may_have_duplicates.then(plain)?)).as_ref()
     }
 
     /// For each variable of the cone, that of the whole.
@@ -70,14 +70,15 @@ pub fn cones(whole: &Rc<System>, goals: &[Term], wanted: Constraints) -> Vec<Rc<
             Constraints::All => slicer.all_constraints(),
         };
         let slice = slicer.slice(&[goal], &constraints);
-        let (key, has_twins) = (slice.key("goal"), slicer.has_ties(&constraints) || has_functions(&slice.system));
+        let (key, may_have_duplicates) =
+            (slice.key("goal"), slicer.has_ties(&constraints) || has_functions(&slice.system));
         Rc::new(Cone {
             whole: whole.clone(),
             goal,
             constraints,
             key,
             vars: slice.vars,
-            has_twins,
+            may_have_duplicates,
             anonymous: OnceCell::new(),
         })
     };

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use cache_format as disk;
 use rustc_hash::FxHashMap;
 
-use super::stand_ins::by_nothing;
+use super::summaries::by_nothing;
 use crate::model::flatten::{Flat, Stand};
 use crate::model::slice::{Slicer, slice};
 use crate::model::{Key, Linked};

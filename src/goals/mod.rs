@@ -1,7 +1,7 @@
-//! Pure functions from a unit to its proof obligations: stand-ins, views, cones of influence and keys. Nothing here
+//! Pure functions from a unit to its proof obligations: summaries, views, cones of influence and keys. Nothing here
 //! waits or keeps state.
 //!
-//! A view or a cone only adds runs to what it is made from, if what its stand-ins say of their callees is true.
+//! A view or a cone only adds runs to what it is made from, if what its summaries say of their callees is true.
 
 pub mod arena;
 mod comparison;
@@ -14,7 +14,7 @@ mod players;
 pub mod ports;
 mod reduction;
 pub mod runs;
-pub mod stand_ins;
+pub mod summaries;
 mod switched;
 mod view;
 

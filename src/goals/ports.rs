@@ -1,4 +1,4 @@
-//! Facts about a node's ports, as goals of the node and as constraints on a stand-in.
+//! Facts about a node's ports, as goals of the node and as constraints on a summary.
 
 use std::sync::Arc;
 
@@ -72,7 +72,7 @@ fn add_free_state(node: &mut Node, facts: &[Formulas]) -> Vec<Term> {
 }
 
 /// The memories of the bodies in `flat`, each before its next value. The root's are among its first `own_vars`.
-/// Any choice is sound, since one proof covers all the facts that a stand-in is held to.
+/// Any choice is sound, since one proof covers all the facts that a summary is held to.
 fn state_readings(flat: &mut Flat, own_vars: usize) -> Vec<Term> {
     let inlined = flat.instances[1..].iter().filter(|instance| !instance.is_summary).flat_map(|own| &own.vars);
     let vars = flat.instances[0].vars[..own_vars].iter().chain(inlined).flatten();
@@ -80,7 +80,7 @@ fn state_readings(flat: &mut Flat, own_vars: usize) -> Vec<Term> {
     memories.into_iter().flat_map(|(var, next)| [flat.system.var(var), next]).collect()
 }
 
-/// The stand-in, held to these facts too.
+/// The summary, held to these facts too.
 pub fn constrained(stand: &Stand, facts: &[Formulas]) -> Option<Stand> {
     let Stand::Summary(node, linked) = stand else { return None };
     let (reach, mut node) = (reach(facts, node), Node::clone(node));

@@ -1,4 +1,4 @@
-//! A node as one system, with stand-ins in the place of some callees.
+//! A node as one system, with summaries in the place of some callees.
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -11,12 +11,12 @@ use crate::model::{Linked, Node};
 /// By the callee that each stands for.
 pub type Stands = FxHashMap<*const Linked, Stand>;
 
-/// How many calls below the root a stand-in is used.
+/// How many calls below the root a summary is used.
 pub type Depths = RangeInclusive<usize>;
 
 pub const ANY_DEPTH: Depths = 1..=usize::MAX;
 
-/// `premised` assumes what the root expects of its inputs. `body` is asked for each node that has no stand-in.
+/// `premised` assumes what the root expects of its inputs. `body` is asked for each node that has no summary.
 pub fn flatten(
     root: &Arc<Linked>,
     premised: bool,

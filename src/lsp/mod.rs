@@ -16,11 +16,11 @@ use serde_json::{Value as Json, json};
 
 use self::features::View;
 use self::positions::{document_path, path_of, uri_of};
+use crate::analyses::cores::Sought;
 use crate::diagnostic::FileId;
 use crate::driver::explanations::Request as Explaining;
 use crate::driver::{Batch, Checker, Purpose, Saves, Settings};
 use crate::report::Report;
-use crate::reuse::cores::Sought;
 use crate::running_time::Instant;
 
 /// Typing changes the text at every key, and most of those versions are not worth solving.
@@ -256,9 +256,9 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         // Summaries and cores only serve hovers, so they come after verdicts, unless one of those is slow.
         if !self.has_summarized && (self.checker.is_done() || self.checker.started.elapsed() > 5 * PUBLISH_EVERY) {
             let members = Vec::from_iter(self.open_as.keys().flat_map(|&file| self.checker.members_in(file)).cloned());
-            self.checker.summarize(members.iter());
+            self.checker.analyses().summarize(members.iter());
             let request = Explaining::of(Sought::Core { with_must: false });
-            self.checker.explain(request, |file| self.open_as.contains_key(&file));
+            self.checker.analyses().explain(request, |file| self.open_as.contains_key(&file));
             self.has_summarized = true;
         }
     }

@@ -41,7 +41,7 @@ impl FileRecord {
 }
 
 /// A file as it has just been read.
-pub(super) struct Snapshot {
+pub(crate) struct Snapshot {
     pub contents: Contents,
     pub record: FileRecord,
 }
@@ -82,10 +82,10 @@ impl Snapshot {
 
 /// A path that an `include` or a search for settings has followed. A link on its way can change.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct LookupId(pub(super) u32);
+pub struct LookupId(pub(crate) u32);
 
 #[derive(Default)]
-pub(super) struct Changes {
+pub(crate) struct Changes {
     pub files: FxHashSet<FileId>,
     /// Those that lead elsewhere, or to a file that has come or gone.
     pub lookups: FxHashSet<LookupId>,
@@ -195,7 +195,7 @@ impl FileTable {
         !self.changes.files.is_empty() || !self.changes.lookups.is_empty() || self.changes.selection
     }
 
-    pub(super) fn take_changes(&mut self) -> Changes {
+    pub(crate) fn take_changes(&mut self) -> Changes {
         let (mut changes, come_or_gone) = (std::mem::take(&mut self.changes), std::mem::take(&mut self.come_or_gone));
         if !come_or_gone.is_empty() {
             let affected = self.lookups.values().zip(0..).filter(|(file, _)| come_or_gone.contains(file));

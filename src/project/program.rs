@@ -41,7 +41,7 @@ impl Member {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
-pub(super) enum Standing {
+pub(crate) enum Standing {
     Callee,
     Uncalled,
     Main,
@@ -49,7 +49,7 @@ pub(super) enum Standing {
 
 /// Which claims an instance answers for. No proof of its generic node answers for it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
-pub(super) enum OwnClaims {
+pub(crate) enum OwnClaims {
     /// It is how some call sees a node, and never a root.
     Contract,
     /// That something can be reached is asked of the generic node, for some values of its `const` inputs.

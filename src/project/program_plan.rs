@@ -25,7 +25,7 @@ pub struct PlannedSite {
     pub kind: ClaimKind,
     pub span: Span,
     /// The deep key of the claim's node, if that is an instance of a generic one.
-    pub(super) instance: Option<Key>,
+    pub(crate) instance: Option<Key>,
 }
 
 fn instance_key(node: &Linked) -> Option<Key> {
@@ -58,24 +58,24 @@ pub struct PlannedNode {
     /// What is taken on trust in it or under it, in words.
     pub trusted: Vec<Arc<str>>,
     /// Its place among the program's members.
-    pub(super) member: usize,
-    pub(super) deep_key: Key,
-    pub(super) standing: Standing,
-    pub(super) own_claims: OwnClaims,
-    pub(super) has_goals: bool,
+    pub(crate) member: usize,
+    pub(crate) deep_key: Key,
+    pub(crate) standing: Standing,
+    pub(crate) own_claims: OwnClaims,
+    pub(crate) has_goals: bool,
     /// Whether a node that may be a root calls it, directly or not.
-    pub(super) is_reached: bool,
+    pub(crate) is_reached: bool,
     /// By their places among the planned nodes.
-    pub(super) callees: Vec<usize>,
-    pub(super) warnings: Vec<Diagnostic>,
+    pub(crate) callees: Vec<usize>,
+    pub(crate) warnings: Vec<Diagnostic>,
     /// Its goals as a root, if it may be one.
-    pub(super) as_root: Option<Arc<[PlannedSite]>>,
+    pub(crate) as_root: Option<Arc<[PlannedSite]>>,
     /// Its goals on its own, if it has to answer for a contract or a type.
-    pub(super) alone: Option<Arc<[PlannedSite]>>,
+    pub(crate) alone: Option<Arc<[PlannedSite]>>,
 }
 
 impl PlannedNode {
-    pub(super) fn places(&self) -> impl Iterator<Item = Place> + use<> {
+    pub(crate) fn places(&self) -> impl Iterator<Item = Place> + use<> {
         places(self.span, self.instance.as_ref().map(|_| self.deep_key))
     }
 }

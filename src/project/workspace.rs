@@ -10,8 +10,7 @@ use salsa::{Database as _, Setter};
 use super::conventions::Conventions;
 use super::database::{Database, Db, Inferred, Options};
 use super::file_table::{FileTable, Snapshot};
-use super::plan::Plan;
-use super::planner::{Planner, Selection};
+
 use super::program::{Member, program};
 use super::queries::{Instance, invariant, linked, observers, record};
 use super::root_asserts::slice_asserts;
@@ -33,11 +32,11 @@ pub struct Source {
 }
 
 pub struct Workspace {
-    pub(super) db: Database,
+    pub(crate) db: Database,
     /// As the user wrote them, but absolute.
     selected: Vec<PathBuf>,
     listing: Listing,
-    pub(super) named: Vec<FileId>,
+    pub(crate) named: Vec<FileId>,
     /// Text that an editor has not saved. The disk does not override it.
     overlaid: FxHashSet<FileId>,
     here: PathBuf,
@@ -246,9 +245,9 @@ impl Workspace {
 
     /// How many sources under the named folders are hidden or ruled out and in no program, and whether there may be
     /// more.
-    pub fn ignored_files(&self, planner: &Planner) -> (usize, bool) {
+    pub fn ignored_files(&self, is_in_a_program: impl Fn(FileId) -> bool) -> (usize, bool) {
         let ignored: FxHashSet<&PathBuf> = self.listing.ignored.iter().collect();
-        let is_taken = |path: &Path| self.with_table(|table| table.id(path)).is_some_and(|own| planner.has_file(own));
+        let is_taken = |path: &Path| self.with_table(|table| table.id(path)).is_some_and(&is_in_a_program);
         (ignored.into_iter().filter(|path| !is_taken(path)).count(), self.listing.has_more_ignored)
     }
 
@@ -329,18 +328,13 @@ impl Workspace {
         observers(&self.db, Instance::new(&self.db, member.origin.clone())).unwrap_or_default()
     }
 
-    /// Lowers every node. `only` names the one to analyse.
-    pub fn plan(&self, only: Option<&str>) -> Plan {
-        Plan::of(self, Selection { only: only.map(Arc::from), shard: None })
-    }
-
     /// The nodes without errors of the entry's program, callees first.
     pub fn members(&self, entry: FileId) -> &[Member] {
         &program(&self.db, self.db.file(entry)).members
     }
 
     /// What is named or found, and cannot be read.
-    pub(super) fn unread(&self, entries: impl Iterator<Item = FileId>) -> Vec<Diagnostic> {
+    pub(crate) fn unread(&self, entries: impl Iterator<Item = FileId>) -> Vec<Diagnostic> {
         let unreadable = self.with_table(|table| {
             Vec::from_iter(entries.filter_map(|file| Some((file, table.unreadable(file)?.why.clone()))))
         });

@@ -5,7 +5,6 @@ use std::time::Duration;
 use cache_format::{Effort, Formulas, Invariant, Samples, Trace};
 use serde::{Deserialize, Serialize};
 
-use super::ic3::Order;
 use crate::certify::Attestation;
 
 /// A mix of engines for one worker. Lanes of one job run side by side where there are workers to spare.
@@ -38,6 +37,26 @@ impl Lane {
             Lane::Reachability(setting) => Lane::Reachability(setting + restarts),
             Lane::Spacer(setting) => Lane::Spacer(setting + restarts),
             _ => self,
+        }
+    }
+
+    pub(super) fn spacer_setting(self) -> u32 {
+        if let Lane::Reachability(setting) | Lane::Spacer(setting) = self { setting } else { 0 }
+    }
+}
+
+/// How IC3 breaks ties between goals and between literals. Two lanes that differ in it soon find other lemmas.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub enum Order {
+    #[default]
+    Forward,
+    Backward,
+}
+
+impl Order {
+    pub fn arrange<T>(self, items: &mut [T]) {
+        if self == Order::Backward {
+            items.reverse();
         }
     }
 }

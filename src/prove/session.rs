@@ -5,16 +5,15 @@ use std::time::Duration;
 use cache_format::{Effort, Formulas, Invariant};
 use rustc_hash::FxHashSet;
 
-use super::cells::Cells;
-use super::induction::Induction;
-use super::instances::with_instances;
-use super::integer_twin;
-use super::merge::Merger;
-use super::messages::{Finding, How, News};
 use crate::certify::{Attestation, Attested, Refuted, Rejected, Subject};
 use crate::model::{Op, Sort, System, Term, Trace, decode_formulas, encode_formulas};
+use crate::prove::induction::Induction;
+use crate::prove::messages::{Finding, How, News};
+use crate::prove::proofs::instances::with_instances;
+use crate::prove::transform::interface::{Transformed, Undo};
+use crate::prove::transform::merging::Merger;
 use crate::running_time::Instant;
-use crate::smt::replay::first_failure;
+use crate::techniques::{Technique, Without};
 
 /// Certification is never cut short from inside. The parent ends a worker that takes too long.
 pub const UNLIMITED: Duration = Duration::from_secs(1 << 20);
@@ -28,20 +27,13 @@ fn has_arrays_or_binders(formulas: &Formulas) -> bool {
     })
 }
 
-/// How the engines' system differs from the subject.
-#[derive(Clone, Copy)]
-pub enum Form<'a> {
-    Whole,
-    IntegerTwin,
-    Skeleton,
-    Cells(&'a Cells),
-}
-
 pub struct Session<'a> {
     pub subject: &'a Subject,
     /// The subject's with equal memories merged, for the engines to add terms to.
     pub system: System,
-    form: Form<'a>,
+    /// The way back to the subject, if that has been transformed.
+    undo: Option<Box<dyn Undo>>,
+    pub without: Without,
     merger: Merger,
     pub open: Vec<usize>,
     /// Facts that engines have found to hold, by induction over `depth` steps.
@@ -61,26 +53,29 @@ impl<'a> Session<'a> {
     pub fn new(
         subject: &'a Subject,
         open: Vec<usize>,
+        without: Without,
         news: &'a mut dyn FnMut() -> Option<News>,
         report: &'a mut dyn FnMut(Finding),
     ) -> Session<'a> {
-        Session::on(subject.system().clone(), subject, open, news, report)
+        Session::on(subject.system().clone(), subject, open, without, news, report)
     }
 
     fn on(
         mut system: System,
         subject: &'a Subject,
         mut open: Vec<usize>,
+        without: Without,
         news: &'a mut dyn FnMut() -> Option<News>,
         report: &'a mut dyn FnMut(Finding),
     ) -> Session<'a> {
-        let merger = Merger::of(&mut system);
+        let merger = if without.allows(Technique::Merging) { Merger::of(&mut system) } else { Merger::default() };
         open.retain(|&goal| system.goals.get(goal).is_some_and(|&term| system.terms.sort(term) == Sort::Bool));
         let (lemmas, efforts) = (Vec::new(), vec![Effort::default(); system.goals.len()]);
         Session {
             subject,
             system,
-            form: Form::Whole,
+            undo: None,
+            without,
             merger,
             open,
             lemmas,
@@ -96,13 +91,12 @@ impl<'a> Session<'a> {
 
     /// Whether the engines' system has an array or a binder.
     pub fn is_quantified(&self) -> bool {
-        matches!(self.form, Form::Whole) && self.subject.system().terms.is_quantified()
+        self.undo.is_none() && self.subject.system().terms.is_quantified()
     }
 
-    /// Works on another form of the subject, which has its variables and goals. Only verdicts and the lemmas about cells
-    /// pass from that to the other lanes, since the rest would be of no use to them.
-    pub fn in_form(&mut self, form: Form, system: System, work: impl FnOnce(&mut Session)) {
-        let (mut heard, mut settled) = (Vec::new(), Vec::new());
+    /// Works on another form of the subject. Only verdicts, and the lemmas that it shares, pass to the other lanes.
+    pub fn in_form(&mut self, (system, undo): Transformed, work: impl FnOnce(&mut Session)) {
+        let (mut heard, mut settled, shares_lemmas) = (Vec::new(), Vec::new(), undo.shares_lemmas());
         let mut news = || {
             let mut all = std::iter::from_fn(&mut *self.news).inspect(|news| heard.push(news.clone()));
             all.find(|news| matches!(news, News::Settled(_)))
@@ -113,29 +107,22 @@ impl<'a> Session<'a> {
                     Attested::Valid { goals, .. } => settled.extend(goals),
                     _ => return,
                 },
-                Finding::Witnesses(all) if !matches!(form, Form::Skeleton) => {
-                    settled.extend(all.iter().map(|own| own.0))
-                }
-                Finding::Lemmas(_) if matches!(form, Form::Cells(_)) => {}
+                Finding::Witnesses(all) if !all.is_empty() => settled.extend(all.iter().map(|own| own.0)),
+                Finding::Lemmas(_) if shares_lemmas => {}
                 _ => return,
             }
             (self.report)(finding);
         };
-        let session = Session::on(system, self.subject, self.open.clone(), &mut news, &mut report);
-        work(&mut Session { form, deadline: self.deadline, ..session });
+        let session = Session::on(system, self.subject, self.open.clone(), self.without, &mut news, &mut report);
+        work(&mut Session { undo: Some(undo), deadline: self.deadline, ..session });
         heard.into_iter().chain([News::Settled(settled)]).for_each(|news| self.hear(news));
     }
 
-    /// A run of `system` that breaks the goal, as one of the subject. Nothing if only the cells allow it.
+    /// A run of `system` that breaks the goal, as one of the subject. Nothing if it is none there.
     pub fn encode_run(&self, goal: usize, trace: Trace) -> Option<cache_format::Trace> {
-        let original = self.subject.system();
-        let trace = match self.form {
-            Form::Whole | Form::Skeleton => trace,
-            Form::IntegerTwin => integer_twin::trace_for(original, trace),
-            Form::Cells(cells) => {
-                let trace = cells.trace_for(&trace);
-                trace.prefix(first_failure(original, original.goals[goal], &trace)? + 1)
-            }
+        let trace = match &self.undo {
+            Some(undo) => undo.trace(self.subject.system(), goal, trace)?,
+            None => trace,
         };
         Some(trace.encode())
     }
@@ -200,10 +187,9 @@ impl<'a> Session<'a> {
     }
 
     fn encode(&self, lemmas: &[Term], depth: usize) -> Invariant {
-        let lemmas = match self.form {
-            Form::IntegerTwin => integer_twin::formulas_for(self.subject.system(), &self.system.terms, lemmas),
-            Form::Cells(cells) => cells.formulas_for(&self.system.terms, lemmas),
-            Form::Whole | Form::Skeleton => encode_formulas(&self.system.terms, lemmas),
+        let lemmas = match &self.undo {
+            Some(undo) => undo.lemmas(self.subject.system(), &self.system.terms, lemmas),
+            None => encode_formulas(&self.system.terms, lemmas),
         };
         Invariant { depth: depth as u32, lemmas }
     }
@@ -285,7 +271,7 @@ impl<'a> Session<'a> {
         const LEAST_LIMIT: Duration = Duration::from_millis(50);
         let mut seen = FxHashSet::from_iter(goals.iter().copied());
         let spare = Vec::from_iter(all.iter().copied().filter(|&fact| seen.insert(fact)));
-        if spare.len() < FEWEST_SPARE {
+        if spare.len() < FEWEST_SPARE || !self.without.allows(Technique::Trimming) {
             return None;
         }
         let limit = LEAST_LIMIT.max(self.started.elapsed() / 2);
@@ -293,7 +279,7 @@ impl<'a> Session<'a> {
             |linearize| Induction::new(&self.system, linearize).needed(&self.system, goals, &spare, depth, limit);
         let cores = || needed(true).or_else(|| self.system.terms.has_nonlinear().then(|| needed(false))?);
         let what = |needed: &Option<Vec<Term>>| format!("needs {:?} of {}", needed.as_ref().map(Vec::len), spare.len());
-        let mut needed = super::logged(what, cores)?;
+        let mut needed = crate::prove::timing::logged(what, cores)?;
         if self.is_quantified() {
             // Such facts are certified one after another.
             needed.sort_by_key(|fact| spare.iter().position(|own| own == fact));
@@ -307,7 +293,7 @@ impl<'a> Session<'a> {
         let lemmas: Vec<Term> = facts.iter().copied().filter(is_lemma).collect();
         let is_among = |goal: &u32| facts.contains(&self.system.goals[*goal as usize]);
         let goals: Vec<u32> = (0..self.system.goals.len() as u32).filter(is_among).collect();
-        let attestation = super::logged(
+        let attestation = crate::prove::timing::logged(
             |_| format!("certifying {} facts over {depth}", facts.len()),
             || self.certify(goals.clone(), self.invariant(&lemmas, depth), limit),
         )?;

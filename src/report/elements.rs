@@ -9,12 +9,12 @@ use serde::Serialize;
 
 use super::terminal::{BOLD, DIM, Layout, WIDEST_ALIGNED, one_line, table, width};
 use super::{Property, Report, printable};
+use crate::analyses::cores::Sought;
 use crate::diagnostic::{Span, counted};
 use crate::driver::Checker;
 use crate::driver::explanations::{ExplainedUnit, Explanation};
 use crate::model::elements::{self, ElementKind};
 use crate::project::Workspace;
-use crate::reuse::cores::Sought;
 use crate::trace::Table;
 
 #[derive(Clone, PartialEq, Eq, Hash, Serialize)]

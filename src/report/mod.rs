@@ -295,7 +295,7 @@ impl Report {
 
 fn stats(checker: &Checker) -> Stats {
     let (usage, (ignored_files, has_more_ignored)) =
-        (checker.usage(), checker.workspace.ignored_files(checker.planner()));
+        (checker.usage(), checker.workspace.ignored_files(|file| checker.planner().has_file(file)));
     Stats {
         nodes: checker.planner().node_count(),
         files_parsed: checker.workspace.files_parsed(),

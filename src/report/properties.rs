@@ -7,12 +7,13 @@ use rustc_hash::FxHashSet;
 
 use super::audits::Audit;
 use super::{Conflicting, Property, Verdict, rounded};
+use crate::catalog::PlannedUnit;
 use crate::diagnostic::{FileId, Span};
 use crate::driver::{Checker, Inconsistency, Purpose};
 use crate::model::{ClaimKind, Constraint, Linked};
-use crate::project::{PlannedSite, PlannedUnit, Workspace};
+use crate::project::{PlannedSite, Workspace};
 use crate::prove::How;
-use crate::reuse::{Outcome, Remedy};
+use crate::verify::{Outcome, Remedy};
 
 /// What the properties of one unit have in common.
 struct Owner<'a> {

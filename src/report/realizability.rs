@@ -114,7 +114,7 @@ impl Contract {
 
 impl Contracts {
     pub fn of(checker: &mut Checker, mut diagnostics: Vec<Diagnostic>, nodes: usize) -> Contracts {
-        let found = checker.take_realized();
+        let found = checker.analyses().take_realized();
         if found.is_empty() && !diagnostics.iter().any(Diagnostic::is_error) {
             diagnostics
                 .push(Diagnostic::warning(None, "the sources have no contract, `--%REALIZABLE` or refinement type"));

@@ -29,6 +29,12 @@ pub struct Layout {
     pub full: bool,
 }
 
+impl Layout {
+    pub fn of_width(width: usize) -> Layout {
+        Layout { width, quiet: false, full: false }
+    }
+}
+
 pub(super) fn width(text: &str) -> usize {
     text.chars().count()
 }

@@ -19,7 +19,7 @@ pub struct Account {
 
 /// What a job is expected to be like, from the first served.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Prospect {
+pub enum Priority {
     /// It repeats work that has come to an end before.
     Familiar,
     New,
@@ -32,7 +32,7 @@ pub enum Prospect {
 /// The terms on which a job runs.
 #[derive(Clone, Copy)]
 pub struct Allowance {
-    pub prospect: Prospect,
+    pub priority: Priority,
     /// The job ends when its account has spent this much.
     pub until: Duration,
     /// Those who wait for it are told when a lane has run this long.
@@ -42,7 +42,7 @@ pub struct Allowance {
 impl Allowance {
     /// For a job that nothing is known of.
     pub fn until(until: Duration) -> Allowance {
-        Allowance { prospect: Prospect::New, until, slow_after: FIRST_SLICE }
+        Allowance { priority: Priority::New, until, slow_after: FIRST_SLICE }
     }
 }
 

@@ -7,7 +7,7 @@ mod process;
 mod rank;
 mod ticket;
 
-pub use account::{Account, Allowance, FIRST_SLICE, Prospect, Usage};
+pub use account::{Account, Allowance, FIRST_SLICE, Priority, Usage};
 pub use inbox::{Inbox, Waker};
 pub use pool::{KEPT_CRASHING, Pool};
 pub use process::Launch;

@@ -15,7 +15,7 @@ use super::rank::Rank;
 use super::ticket::{Ending, Submission, Ticket, Update};
 use crate::running_time::Instant;
 use crate::worker::protocol::{Event, Order, Report};
-use crate::worker::{Engines, Job};
+use crate::worker::{Job, Tactics};
 
 /// Most jobs are over before a second worker could start on them.
 const HEAD_START: Duration = Duration::from_millis(12);
@@ -54,7 +54,7 @@ pub struct Pool {
     /// With none, every job is turned away.
     jobs: usize,
     launch: Launch,
-    engines: Engines,
+    tactics: Tactics,
     node_limit: Duration,
     waker: Waker,
     workers: Vec<Worker>,
@@ -70,11 +70,11 @@ pub struct Pool {
 }
 
 impl Pool {
-    pub fn new(jobs: usize, launch: Launch, engines: Engines, node_limit: Duration, waker: Waker) -> Pool {
+    pub fn new(jobs: usize, launch: Launch, tactics: Tactics, node_limit: Duration, waker: Waker) -> Pool {
         Pool {
             jobs,
             launch,
-            engines,
+            tactics,
             node_limit,
             waker,
             workers: Vec::new(),
@@ -119,7 +119,7 @@ impl Pool {
             None => {}
         }
         let job = job();
-        let lanes = job.lanes(self.engines);
+        let lanes = job.lanes(self.tactics.engines);
         let submission = Rc::new(Submission::new(key, job, lanes, account.clone(), allowance));
         match &self.closed {
             Some(why) => submission.announce(Update::Over(Ending::CutShort(why.clone()))),
@@ -437,7 +437,11 @@ impl Pool {
             };
             self.queue.remove(&rank);
             let lane = submission.lanes[rank.lane].restarted(rank.restarts());
-            worker.process.order(Order::Start(Box::new(submission.job.borrow().after(submission.ran.get())), lane));
+            worker.process.order(Order::Start(
+                Box::new(submission.job.borrow().after(submission.ran.get())),
+                lane,
+                self.tactics.without,
+            ));
             worker.task = Some((rank, Rc::downgrade(&submission), Instant::now()));
         }
     }

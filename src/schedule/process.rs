@@ -9,7 +9,7 @@ use std::thread;
 use std::time::Duration;
 
 use super::inbox::{Message, Waker};
-use crate::prove::LOG_VARIABLE;
+
 use crate::worker::protocol::{self, GREETING, Order};
 
 /// Z3 fills large tables as it starts and for each solver, and most of that time is page faults. This has glibc use
@@ -60,7 +60,7 @@ impl Process {
         command.args(["worker", "--memory", &launch.memory_mebibytes.to_string()]).env_remove("LUSTRUM_REMOTE_TOKEN");
         // In a group of its own, a worker does not get the terminal's Ctrl-C, which would look like a crash.
         command.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
-        if std::env::var_os(LOG_VARIABLE).is_some() {
+        if log::log_enabled!(log::Level::Debug) {
             command.stderr(Stdio::inherit());
         } else if launch.is_queued() {
             command.stderr(Stdio::piped());

@@ -6,7 +6,7 @@
 use std::cmp::Reverse;
 use std::time::Duration;
 
-use super::account::{FIRST_SLICE, Prospect};
+use super::account::{FIRST_SLICE, Priority};
 use super::ticket::Submission;
 
 /// How long a familiar job waits for one that is less likely to end soon.
@@ -23,32 +23,32 @@ pub(super) struct Rank {
     pub round: u32,
     pub lane: usize,
     pub revision: Reverse<u64>,
-    pub prospect: Prospect,
+    pub priority: Priority,
     pub is_urgent: Reverse<bool>,
     pub arrival: u64,
 }
 
 impl Rank {
     pub fn new(submission: &Submission, lane: usize, arrival: u64) -> Rank {
-        let (account, prospect) = (&submission.account, submission.allowance.prospect);
+        let (account, priority) = (&submission.account, submission.allowance.priority);
         Rank {
             is_spare: lane >= submission.regular,
-            round: Rank::first_round(prospect, lane),
+            round: Rank::first_round(priority, lane),
             lane,
             revision: Reverse(account.revision),
-            prospect,
+            priority,
             is_urgent: Reverse(account.is_urgent),
             arrival,
         }
     }
 
     /// A hard job goes after the first slices of all others. A familiar one will hardly need its further lanes.
-    fn first_round(prospect: Prospect, lane: usize) -> u32 {
-        u32::from(prospect == Prospect::Hard || prospect == Prospect::Familiar && lane > 0)
+    fn first_round(priority: Priority, lane: usize) -> u32 {
+        u32::from(priority == Priority::Hard || priority == Priority::Familiar && lane > 0)
     }
 
     pub fn restarts(self) -> u32 {
-        self.round - Rank::first_round(self.prospect, self.lane)
+        self.round - Rank::first_round(self.priority, self.lane)
     }
 
     /// Such a job is probably quick, and may be what the user has just saved.
@@ -72,16 +72,16 @@ impl Rank {
         match () {
             _ if self.is_spare => Duration::ZERO,
             _ if !waiting.is_untried() => slice.max(FIRST_SLICE * 4 * is_repairing.into()),
-            _ if self.prospect == Prospect::Hard => COURTESY,
+            _ if self.priority == Priority::Hard => COURTESY,
             _ if is_repairing => FIRST_SLICE * 4,
-            _ if waiting.prospect == Prospect::Familiar && !self.is_untried() => COURTESY,
-            _ if waiting.prospect == Prospect::Polishing => FIRST_SLICE,
+            _ if waiting.priority == Priority::Familiar && !self.is_untried() => COURTESY,
+            _ if waiting.priority == Priority::Polishing => FIRST_SLICE,
             _ => self.first_slice(),
         }
     }
 
     fn first_slice(self) -> Duration {
-        if self.prospect == Prospect::Familiar && self.is_untried() { FAMILIAR_SLICE } else { FIRST_SLICE }
+        if self.priority == Priority::Familiar && self.is_untried() { FAMILIAR_SLICE } else { FIRST_SLICE }
     }
 
     /// Its place after it has run so long and given way.

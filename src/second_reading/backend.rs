@@ -7,9 +7,9 @@ use std::time::Duration;
 use audit::{Answer, Backend, Depth, Finding};
 use cache_format::Record;
 
+use crate::discharge::{Budget, Context, Open, run};
 use crate::model::Key;
-use crate::reuse::Context;
-use crate::schedule::{Allowance, Ending, KEPT_CRASHING, Update};
+use crate::schedule::{Ending, KEPT_CRASHING};
 use crate::worker::Job;
 use crate::worker::protocol::Event;
 
@@ -41,25 +41,19 @@ impl<'a> Workers<'a> {
     async fn run(&self, (key, node): (Key, &Arc<str>), script: &str, depth: Depth) -> Vec<Answer> {
         let (account, (work, time)) =
             (self.context.account_named(node.clone(), false), budget(depth, self.context.node_limit()));
-        let job = || Job::Script(script.into(), work);
-        let (mut ticket, mut answers) =
-            (self.context.pool.borrow_mut().submit(key, &account, Allowance::until(time), job), Vec::new());
-        loop {
-            match ticket.next().await {
-                // A job that is started again repeats its answers.
-                Update::Event(Event::Answered(at, more)) => {
-                    answers.extend(more.into_iter().skip(answers.len().saturating_sub(at)))
-                }
-                Update::Over(ending) => {
-                    match ending {
-                        Ending::CutShort(why) if *why != *KEPT_CRASHING => self.is_cut_short.set(true),
-                        _ => self.context.archive.write_audit(key, Record::Answers(answers.clone())),
-                    }
-                    return answers;
-                }
-                _ => {}
+        let (job, mut answers) = (|| Job::Script(script.into(), work), Vec::new());
+        // A job that is started again repeats its answers.
+        let keep = |event| {
+            if let Event::Answered(at, more) = event {
+                answers.extend(more.into_iter().skip(answers.len().saturating_sub(at)));
             }
+            None::<()>
+        };
+        match run(self.context, key, (&account, Budget::Until(time)), job, keep).await {
+            Err(Open::Ended(Ending::CutShort(why), _)) if *why != *KEPT_CRASHING => self.is_cut_short.set(true),
+            _ => self.context.archive.write_audit(key, Record::Answers(answers.clone())),
         }
+        answers
     }
 }
 

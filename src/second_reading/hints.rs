@@ -4,13 +4,13 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use audit::Depth;
-use audit::hints::{self, Case, ClaimId, Evidence, Facts, Lemmas, Origin, Proof, Route, Run, Site, Summary};
+use audit::hints::{self, Case, ClaimId, Evidence, Facts, Lemmas, Origin, Proof, Route, Run, Site};
 use cache_format::{self as disk, Invariant, Record};
 use rustc_hash::FxHashMap;
 
 use super::origins;
-use crate::certify::{Abstraction, Archive, Inference, Method, StandIn, Verdict, bound_goals, stands};
-use crate::goals::{ANY_DEPTH, Constraints, cones, flatten, ports, stand_ins};
+use crate::certify::{Archive, Inference, Method, Summarized, Summary, Verdict, bound_goals, stands};
+use crate::goals::{ANY_DEPTH, Constraints, cones, flatten, ports, summaries};
 use crate::limits::with_stack;
 use crate::model::flatten::{Flat, Stand};
 use crate::model::slice::{slice, slice_with_related_constraints};
@@ -31,7 +31,7 @@ pub struct Hints<'a> {
     functions: Vec<(u64, Text)>,
     evidence: Evidence,
     /// By the addresses of the root and the abstraction. Nothing stands for the one that inlines all.
-    views: FxHashMap<(*const Linked, Option<*const Abstraction>), Option<Rc<Viewed>>>,
+    views: FxHashMap<(*const Linked, Option<*const Summarized>), Option<Rc<Viewed>>>,
     /// The places of the proofs that have been restated, by view and stored proof.
     proofs: FxHashMap<(usize, Option<Key>), Vec<usize>>,
     summaries: FxHashMap<(*const Linked, Key), usize>,
@@ -67,14 +67,14 @@ impl<'a> Hints<'a> {
         Case { node: root.names.node.clone(), route, is_root, claims, ending, evidence: hints.evidence.into() }
     }
 
-    fn view(&mut self, root: &Arc<Linked>, abstraction: Option<&Rc<Abstraction>>) -> Option<Rc<Viewed>> {
+    fn view(&mut self, root: &Arc<Linked>, abstraction: Option<&Rc<Summarized>>) -> Option<Rc<Viewed>> {
         let key = (Arc::as_ptr(root), abstraction.map(Rc::as_ptr));
         if !self.views.contains_key(&key) {
-            let (stand_ins, depths) =
-                abstraction.map_or((&[][..], ANY_DEPTH), |own| (&own.stand_ins, own.depths.clone()));
-            let flat = flatten(root, true, (&stands(stand_ins), depths), &|node| node.body.clone()).ok();
+            let (summaries, depths) =
+                abstraction.map_or((&[][..], ANY_DEPTH), |own| (&own.summaries, own.depths.clone()));
+            let flat = flatten(root, true, (&stands(summaries), depths), &|node| node.body.clone()).ok();
             let viewed = flat.map(|mut flat| {
-                let (place, system) = (self.add_view(&flat, stand_ins), Rc::new(std::mem::take(&mut flat.system)));
+                let (place, system) = (self.add_view(&flat, summaries), Rc::new(std::mem::take(&mut flat.system)));
                 Rc::new(Viewed { place, flat, system })
             });
             self.views.insert(key, viewed);
@@ -82,13 +82,13 @@ impl<'a> Hints<'a> {
         self.views[&key].clone()
     }
 
-    fn add_view(&mut self, flat: &Flat, stand_ins: &[StandIn]) -> usize {
-        let by_callee = FxHashMap::from_iter(stand_ins.iter().map(|own| (Arc::as_ptr(own.callee()), own)));
+    fn add_view(&mut self, flat: &Flat, summaries: &[Summary]) -> usize {
+        let by_callee = FxHashMap::from_iter(summaries.iter().map(|own| (Arc::as_ptr(own.callee()), own)));
         let mut instance = |at: usize| {
             let callee = origins::callee_of(flat, at).filter(|_| flat.instances[at].is_summary);
-            let stand_in = callee.and_then(|callee| by_callee.get(&Arc::as_ptr(callee)));
+            let summary = callee.and_then(|callee| by_callee.get(&Arc::as_ptr(callee)));
             hints::Instance {
-                summary: stand_in.map(|own| with_stack(|| self.summary(own))),
+                summary: summary.map(|own| with_stack(|| self.summary(own))),
                 ..origins::instance(flat, at)
             }
         };
@@ -178,10 +178,10 @@ impl<'a> Hints<'a> {
         }
     }
 
-    fn summary(&mut self, stand_in: &StandIn) -> usize {
+    fn summary(&mut self, summary: &Summary) -> usize {
         let (callee, facts) =
-            (stand_in.callee(), stand_in.inferred().map(|(stand, inference)| (facts_as_system(&stand), inference)));
-        let proven = Vec::from_iter(stand_in.guarantees().iter().map(|(goal, _)| goal));
+            (summary.callee(), summary.inferred().map(|(stand, inference)| (facts_as_system(&stand), inference)));
+        let proven = Vec::from_iter(summary.guarantees().iter().map(|(goal, _)| goal));
         let key = (Arc::as_ptr(callee), Key::of("summary", &(proven, facts.as_ref().map(|(system, _)| system))));
         if let Some(&known) = self.summaries.get(&key) {
             return known;
@@ -189,7 +189,7 @@ impl<'a> Hints<'a> {
         let guarantee = |(goal, verdict): &(usize, Verdict)| {
             Some((callee.names.goals[*goal].span, self.proof(callee, Linked::goal_label(*goal), verdict)?))
         };
-        let guarantees = stand_in.guarantees().iter().filter_map(guarantee).collect();
+        let guarantees = summary.guarantees().iter().filter_map(guarantee).collect();
         let facts = facts.filter(|(system, _)| !system.goals.is_empty()).and_then(|(system, inference)| {
             let inputs = callee.body.input_count() as u32;
             let outputs = Origin {
@@ -205,20 +205,20 @@ impl<'a> Hints<'a> {
                 Lemmas { variables: (0..system.vars.len() as u32).map(Some).collect(), system, functions: Vec::new() };
             Some(Facts { formulas, ports, proof: self.inference(callee, inference)? })
         });
-        self.evidence.summaries.push(Summary { guarantees, facts });
+        self.evidence.summaries.push(hints::Summary { guarantees, facts });
         self.summaries.insert(key, self.evidence.summaries.len() - 1);
         self.evidence.summaries.len() - 1
     }
 
     /// The proof of facts about a node's ports. All that it proves are lemmas for those that a caller used.
-    fn inference(&mut self, node: &Arc<Linked>, Inference { stand_ins, method }: &Inference) -> Option<usize> {
-        let (stands, body) = (stands(stand_ins), |own: &Linked| own.body.clone());
+    fn inference(&mut self, node: &Arc<Linked>, Inference { summaries, method }: &Inference) -> Option<usize> {
+        let (stands, body) = (stands(summaries), |own: &Linked| own.body.clone());
         let (mut flat, observed) = match method {
-            Method::Bounds(_) => stand_ins::numeric_outputs(node, &stands, &body)?,
+            Method::Bounds(_) => summaries::numeric_outputs(node, &stands, &body)?,
             Method::Survey(_, reach) => ports::observed(node, *reach, &stands, &body)?,
             Method::Conjecture(facts, _) => ports::observed(node, ports::reach(facts, &node.body), &stands, &body)?,
         };
-        let view = self.add_view(&flat, stand_ins);
+        let view = self.add_view(&flat, summaries);
         let proof = match method {
             Method::Conjecture(facts, proof) => {
                 let each = ports::stated(&mut flat.system.terms, &observed, facts)?;

@@ -17,7 +17,7 @@ pub enum Backend {
 pub enum Valuation {
     Z3(Z3Model),
     Cdcl(Solution),
-    Deputy(Z3Model),
+    Fallback(Z3Model),
 }
 
 impl Backend {

@@ -4,7 +4,7 @@
 mod agreement;
 mod alarm;
 mod backend;
-mod deputy;
+mod fallback;
 mod finite_model;
 mod fixedpoint;
 mod floors;

@@ -44,9 +44,7 @@ pub fn run_script(script: &str, work: u32, mut tell: impl FnMut(Answer)) {
             "sat" => tell(Answer::Sat),
             "unsat" => tell(Answer::Unsat),
             other => {
-                if std::env::var_os("LUSTRUM_LOG").is_some() {
-                    eprintln!("{}: {other}", script.lines().next().unwrap_or_default());
-                }
+                log::debug!("{}: {other}", script.lines().next().unwrap_or_default());
                 return tell(Answer::Unknown);
             }
         }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use rustc_hash::FxHashMap;
 
 use super::backend::{Backend, TOO_MANY_BRANCHES, Valuation};
-use super::deputy::Deputy;
+use super::fallback::Fallback;
 use super::floors;
 use super::grounding::Instance;
 use super::instantiation::Search;
@@ -19,7 +19,7 @@ use crate::model::{Kind, Op, Sort, Term, Terms, Trace, Value, operate};
 use crate::running_time::Instant;
 
 pub const TIMED_OUT: &str = "the query took too long";
-/// After so many queries in a row that the deputy has had to answer, it gets all.
+/// After so many queries in a row that the fallback solver has had to answer, it gets all.
 const MOST_DEFERRALS: u32 = 8;
 
 pub enum Answer {
@@ -37,8 +37,8 @@ pub struct Model {
 pub struct Solver {
     pub terms: Terms,
     pub(super) backend: Backend,
-    deputy: Deputy,
-    /// How many of the latest queries the deputy has answered.
+    fallback: Fallback,
+    /// How many of the latest queries the fallback solver has answered.
     deferrals: u32,
     linearize: bool,
     limit: Duration,
@@ -70,11 +70,11 @@ impl Solver {
     }
 
     pub(super) fn around(backend: Backend, used_for: Use, terms: Terms, linearize: bool) -> Solver {
-        let (deputy, limit) = (Deputy::new(used_for, linearize), Duration::from_secs(1 << 20));
+        let (fallback, limit) = (Fallback::new(used_for, linearize), Duration::from_secs(1 << 20));
         Solver {
             terms,
             backend,
-            deputy,
+            fallback,
             deferrals: 0,
             linearize,
             limit,
@@ -113,7 +113,7 @@ impl Solver {
 
     /// Says whether it was not.
     pub fn make_exact(&mut self) -> bool {
-        self.deputy.make_exact();
+        self.fallback.make_exact();
         std::mem::take(&mut self.linearize)
     }
 
@@ -137,7 +137,7 @@ impl Solver {
             quantified.note_fact(switch, fact);
         }
         let fact = self.ground(fact);
-        self.deputy.note(self.terms.implies(switch, fact));
+        self.fallback.note(self.terms.implies(switch, fact));
         self.backend.assert_under(&mut self.terms, switch, fact);
     }
 
@@ -148,13 +148,13 @@ impl Solver {
             quantified.note_name(name, meaning);
         }
         let meaning = self.ground(meaning);
-        self.deputy.note(self.terms.equal(name, meaning));
+        self.fallback.note(self.terms.equal(name, meaning));
         self.backend.define(&mut self.terms, name, meaning);
         name
     }
 
     pub(super) fn facts(&self) -> &[Term] {
-        &self.deputy.facts
+        &self.fallback.facts
     }
 
     fn scoped(&mut self) -> &mut Z3Solver {
@@ -164,7 +164,7 @@ impl Solver {
 
     pub fn push(&mut self) {
         self.scoped().push();
-        self.deputy.push();
+        self.fallback.push();
         self.quantified.iter_mut().for_each(|own| own.push());
     }
 
@@ -173,7 +173,7 @@ impl Solver {
         self.spent.clear();
         self.searched = 0;
         self.scoped().pop();
-        self.deputy.pop();
+        self.fallback.pop();
         self.quantified.iter_mut().for_each(|own| own.pop());
     }
 
@@ -191,7 +191,7 @@ impl Solver {
         switch
     }
 
-    /// The same for the present query alone. The deputy does not hear of it.
+    /// The same for the present query alone. The fallback solver does not hear of it.
     pub(super) fn passing_switch(&mut self, fact: Term) -> Term {
         let switch = self.new_switch();
         self.backend.assert_under(&mut self.terms, switch, fact);
@@ -201,7 +201,7 @@ impl Solver {
 
     /// For a switch that no query will assume again.
     pub fn retire(&mut self, switch: Term) {
-        self.deputy.note(self.terms.not(switch));
+        self.fallback.note(self.terms.not(switch));
         self.backend.retire(&mut self.terms, switch);
     }
 
@@ -238,7 +238,7 @@ impl Solver {
         decision.unwrap_or_else(|| {
             self.deferrals = deferrals + 1;
             let limit = limit.saturating_sub(started.elapsed());
-            self.deputy.informed(&self.terms).decide(&self.terms, &assumed, limit)
+            self.fallback.informed(&self.terms).decide(&self.terms, &assumed, limit)
         })
     }
 
@@ -254,14 +254,14 @@ impl Solver {
     }
 
     /// If it has answered the last query.
-    fn acting_deputy(deputy: &mut Deputy, deferrals: u32) -> Option<&mut Z3Solver> {
-        deputy.solver().filter(|_| deferrals > 0)
+    fn acting_fallback(fallback: &mut Fallback, deferrals: u32) -> Option<&mut Z3Solver> {
+        fallback.solver().filter(|_| deferrals > 0)
     }
 
     /// After a query that was satisfiable.
     pub fn model(&mut self) -> Option<Model> {
-        let valuation = match Solver::acting_deputy(&mut self.deputy, self.deferrals) {
-            Some(deputy) => Valuation::Deputy(deputy.model()?),
+        let valuation = match Solver::acting_fallback(&mut self.fallback, self.deferrals) {
+            Some(fallback) => Valuation::Fallback(fallback.model()?),
             None => self.backend.valuation()?,
         };
         Some(Model { valuation, values: RefCell::default() })
@@ -292,8 +292,8 @@ impl Solver {
             return vec![true; assumed.len()];
         }
         let assumed = &Vec::from_iter(assumed.iter().map(|&term| self.ground(term)));
-        let core = match Solver::acting_deputy(&mut self.deputy, self.deferrals) {
-            Some(deputy) => deputy.core(&self.terms, assumed),
+        let core = match Solver::acting_fallback(&mut self.fallback, self.deferrals) {
+            Some(fallback) => fallback.core(&self.terms, assumed),
             None => self.backend.core(&self.terms, assumed),
         };
         core.into_iter().zip(assumed).map(|(is_needed, &term)| is_needed || term == Term::FALSE).collect()
@@ -314,7 +314,7 @@ impl Solver {
             return known.clone();
         }
         let value = with_stack(|| self.computed(model, term)).or_else(|| match &model.valuation {
-            Valuation::Deputy(model) => self.deputy.solver()?.value(&self.terms, model, term),
+            Valuation::Fallback(model) => self.fallback.solver()?.value(&self.terms, model, term),
             valuation => match self.backend.meaning(term) {
                 Some(meaning) => with_stack(|| self.value(model, meaning)),
                 None => self.backend.value(&self.terms, valuation, term),
@@ -324,10 +324,10 @@ impl Solver {
         value
     }
 
-    /// Only the deputy gives irrational numbers.
+    /// Only the fallback solver gives irrational numbers.
     pub(super) fn irrational(&mut self, model: &Model, term: Term) -> Option<Ast> {
-        let Valuation::Deputy(model) = &model.valuation else { return None };
-        self.deputy.solver()?.evaluated(&self.terms, model, term)
+        let Valuation::Fallback(model) = &model.valuation else { return None };
+        self.fallback.solver()?.evaluated(&self.terms, model, term)
     }
 
     /// From now on the model gives these variables' values, also if they have square roots in them.

@@ -39,7 +39,7 @@ pub fn decide(system: &mut System, deadline: Instant) -> Result<(Vec<Term>, usiz
             | Finding::Checkpoint(_) => {}
         };
         let mut no_news = || None;
-        let mut session = Session::new(&subject, vec![0], &mut no_news, &mut listen);
+        let mut session = Session::new(&subject, vec![0], Default::default(), &mut no_news, &mut listen);
         session.deadline = Some(deadline.min(Instant::now() + slice));
         prove(&mut session, if round % 2 == 0 { Lane::Induction } else { Lane::Spacer(round / 2) }, &seeds);
         if outcome.is_some() || Instant::now() >= deadline {

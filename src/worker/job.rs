@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 use crate::certify::Attested;
 use crate::goals::games::Rules;
 use crate::horn::Wire;
-use crate::prove::{Finding, Lane, News, Seeds, Suspects, Variety};
+use crate::prove::{Finding, Lane, News, NodeTemplates, Seeds, Suspects};
 use crate::synthesis::Request;
+use crate::techniques::Without;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Engines {
@@ -27,6 +28,13 @@ pub enum Engines {
     Bounded,
     /// All engines, over inferred contracts before anything is inlined
     Surveys,
+}
+
+/// Switches for measuring and testing. No verdict depends on them.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Tactics {
+    pub engines: Engines,
+    pub without: Without,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -91,15 +99,15 @@ pub enum Job {
     /// Finds whether the constraints end every run.
     Ending(System),
     /// Finds the tightest bounds of the goal terms.
-    Summarize(System),
+    InferBounds(System),
     /// Finds facts about the goal terms, which are the readings of a node's ports.
-    Survey(System, Variety),
-    /// Finds what counterexamples ask of the callees that have stand-ins.
-    Blame(System, Suspects),
+    InferFacts(System, NodeTemplates),
+    /// Finds what counterexamples ask of the callees that have summaries.
+    Project(System, Suspects),
     /// Finds the callees that a counterexample needs to differ from this real run of their outputs.
     Isolate(System, Suspects, Trace),
     /// Finds few of so many switches, and of the lemmas, that the goals can be proven with.
-    Narrow(System, u64, Invariant),
+    Minimize(System, u64, Invariant),
     /// Only says whether each claim is true, with this limit on a query.
     Recheck(Vec<Claim>, Option<Duration>),
     /// The same, after dropping the lemmas that each can do without.

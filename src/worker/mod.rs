@@ -12,16 +12,17 @@ use std::time::Duration;
 
 use cache_format::Realization;
 
-pub use self::job::{Claim, Engines, Job, Search};
+pub use self::job::{Claim, Engines, Job, Search, Tactics};
 use self::memory::MemoryLimit;
 use self::protocol::{Event, GREETING, Order};
 use crate::certify::{Attestation, Rejected, Subject, bound_goals, confirm_realization};
 use crate::goals::games::Rules;
 use crate::model::{System, Trace};
-use crate::prove::{self, Finding, How, Lane, News, Session, UNLIMITED, spacer};
+use crate::prove::{self, Finding, How, Lane, News, Session, UNLIMITED};
 use crate::running_time::{Instant, count_processor_time};
 use crate::smt;
 use crate::synthesis::synthesize;
+use crate::techniques::Without;
 
 const HEARTBEAT: Duration = Duration::from_millis(250);
 static BUSY: AtomicBool = AtomicBool::new(false);
@@ -69,11 +70,11 @@ pub fn serve(memory_mebibytes: Option<u64>) -> ! {
     smt::warm_up();
     report(Event::Heartbeat);
     while let Ok(order) = orders.recv() {
-        if let Order::Start(job, lane) = order {
+        if let Order::Start(job, lane, without) = order {
             mind_the_memory();
             BUSY.store(true, Ordering::Relaxed);
             let mut news = || if let Order::Tell(news) = orders.try_recv().ok()? { Some(news) } else { None };
-            run(*job, lane, &mut news);
+            run(*job, lane, without, &mut news);
             BUSY.store(false, Ordering::Relaxed);
             report(Event::Done);
         }
@@ -82,18 +83,18 @@ pub fn serve(memory_mebibytes: Option<u64>) -> ! {
 }
 
 /// Does one lane of a job. `news` gives what other lanes have found meanwhile.
-fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
+fn run(job: Job, lane: Lane, without: Without, news: &mut dyn FnMut() -> Option<News>) {
     let mut in_session = |system: &cache_format::System, goals: &[u32], work: &dyn Fn(&mut Session)| {
         let Ok(subject) = Subject::decode(system) else { return };
         let open = goals.iter().map(|&goal| goal as usize).collect();
-        work(&mut Session::new(&subject, open, news, &mut |finding| report(Event::Found(finding))));
+        work(&mut Session::new(&subject, open, without, news, &mut |finding| report(Event::Found(finding))));
     };
     match job {
         Job::Prove(Search { system, goals, seeds }) | Job::Shorten(Search { system, goals, seeds }) => {
             in_session(&system, &goals, &|session| prove::prove(session, lane, &seeds));
         }
         Job::Modular(Search { system, goals, .. }, clauses, arguments) => {
-            in_session(&system, &goals, &|session| spacer::modular(session, &clauses, &arguments));
+            in_session(&system, &goals, &|session| prove::modular_spacer(session, &clauses, &arguments));
         }
         Job::Run(system, steps) => {
             if let Some(run) = System::decode(&system).ok().and_then(|system| prove::any_run(system, steps)) {
@@ -101,11 +102,13 @@ fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
             }
         }
         Job::Ending(system) => report(Event::Ending(ending(&system))),
-        Job::Summarize(system) => in_session(&system, &[], &prove::summarize),
-        Job::Survey(system, variety) => in_session(&system, &[], &|session| prove::survey(session, &variety)),
-        Job::Blame(system, suspects) => {
+        Job::InferBounds(system) => in_session(&system, &[], &prove::infer_bounds),
+        Job::InferFacts(system, templates) => {
+            in_session(&system, &[], &|session| prove::infer_facts(session, &templates))
+        }
+        Job::Project(system, suspects) => {
             if let Ok(system) = System::decode(&system) {
-                report(Event::Blamed(prove::blame(&system, &suspects)));
+                report(Event::Projected(prove::project_counterexamples(&system, &suspects)));
             }
         }
         Job::Isolate(system, suspects, real) => {
@@ -113,11 +116,11 @@ fn run(job: Job, lane: Lane, news: &mut dyn FnMut() -> Option<News>) {
                 report(Event::Isolated(prove::isolate(&system, &suspects, &real)));
             }
         }
-        Job::Narrow(system, switches, lemmas) => {
+        Job::Minimize(system, switches, lemmas) => {
             if let Some((used, lemmas)) =
-                System::decode(&system).ok().and_then(|own| prove::narrow(own, switches, &lemmas))
+                System::decode(&system).ok().and_then(|own| prove::minimize(own, switches, &lemmas))
             {
-                report(Event::Narrowed(used, lemmas));
+                report(Event::Minimized(used, lemmas));
             }
         }
         Job::Recheck(claims, limit) => {

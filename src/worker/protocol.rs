@@ -7,15 +7,16 @@ use serde::{Deserialize, Serialize};
 
 use super::job::Job;
 use crate::certify::{Attestation, Rejected};
-use crate::prove::{Blame, Finding, Isolated, Lane, News};
+use crate::prove::{Finding, Isolated, Lane, News, Projections};
 use crate::synthesis::{Failure, Solution};
+use crate::techniques::Without;
 
 /// A worker's first words, so that another version, or a launcher's chatter, is not taken for an answer.
 pub const GREETING: &str = concat!("lustrum worker ", env!("CARGO_PKG_VERSION"), "\n");
 
 #[derive(Serialize, Deserialize)]
 pub enum Order {
-    Start(Box<Job>, Lane),
+    Start(Box<Job>, Lane, Without),
     Tell(News),
 }
 
@@ -28,8 +29,8 @@ pub enum Event {
     /// Nothing if no end was found.
     Ending(Option<Attestation>),
     /// The switches that a proof needs, and its lemmas.
-    Narrowed(Vec<u64>, cache_format::Invariant),
-    Blamed(Blame),
+    Minimized(Vec<u64>, cache_format::Invariant),
+    Projected(Projections),
     Isolated(Option<Isolated>),
     Solution(Result<Solution, Failure>),
     /// To the checks of a script, from the one with this number on.

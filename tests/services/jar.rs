@@ -13,7 +13,7 @@ const MODEL: &str = "node main(x, y, z: int) returns (); var easy, hard: bool;
 
 #[test]
 fn the_class_in_the_sources_is_what_javac_makes() {
-    let (project, folder) = (Project::new(&[]), repository("src/cli/drop_in/launchers"));
+    let (project, folder) = (Project::new(&[]), repository("src/drop_in/launchers"));
     let words = ["--release", "8", "-g:none", "-Xlint:all,-options", "-Werror", "-d", "."];
     let source = folder.join("Launcher.java");
     assert_eq!(tool(&project, "javac", &[&words[..], &[source.to_str().unwrap()]].concat()).code, Some(0));

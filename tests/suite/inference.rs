@@ -245,5 +245,5 @@ fn a_fault_is_followed_down_from_a_goal_that_no_callee_shares() {
     let mut command = project.command(&["check", "--json", "--engine", "surveys", "top.lus"]);
     let run = Run::from(command.env("LUSTRUM_LOG", "1").output().unwrap());
     assert_eq!(run.report().verdicts(), ["top.p falsified@2"]);
-    assert!(run.err.contains("culprits: [\"n00\"]"), "{}", run.err);
+    assert!(run.err.contains("inlining: [\"n00\"]"), "{}", run.err);
 }

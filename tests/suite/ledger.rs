@@ -1,6 +1,6 @@
 //! Each claim has a verdict, an error, or a line under `unchecked`.
 
-use lustrum::incremental::Workspace;
+use lustrum::project::Workspace;
 
 use crate::project::{Project, Report, counters, text};
 
@@ -75,7 +75,7 @@ fn a_library_root_that_only_dead_code_calls_is_checked() {
 fn a_claim_that_loses_its_verdict_is_a_failure_of_lustrum() {
     let (project, mut workspace) = (Project::of(MODEL), Workspace::new(None, &[]));
     workspace.select(&[project.path("")]);
-    let plan = workspace.plan(None);
+    let plan = lustrum::catalog::Plan::of_node(&workspace, None);
     let sites = plan.units.iter().flat_map(|unit| unit.node.sites(unit.is_root));
     let places = Vec::from_iter(sites.map(|site| site.claim.span));
     assert_eq!(places.len(), 2);

@@ -35,4 +35,5 @@ mod reuse;
 mod sharing;
 mod sizes;
 mod structure;
+mod techniques;
 mod watch;

@@ -1,6 +1,6 @@
 //! Which salsa queries an edit runs again.
 
-use lustrum::incremental::Workspace;
+use lustrum::project::Workspace;
 
 use crate::project::Project;
 
@@ -8,7 +8,10 @@ use crate::project::Project;
 fn runs<const N: usize>(old: &str, new: &str, queries: [&str; N]) -> [usize; N] {
     let (project, mut workspace) = (Project::example("plant"), Workspace::observed());
     let plan = |workspace: &Workspace| {
-        workspace.plan(None).members.iter().for_each(|member| assert!(workspace.record(member).is_some()))
+        lustrum::catalog::Plan::of_node(&workspace, None)
+            .members
+            .iter()
+            .for_each(|member| assert!(workspace.record(member).is_some()))
     };
     workspace.select(&[project.path("")]);
     plan(&workspace);

@@ -7,10 +7,11 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use indexmap::IndexSet;
 
-use super::{Destinations, tame};
+use super::tame;
+use crate::catalog::PlannedUnit;
+use crate::destinations::Destinations;
 use crate::diagnostic::FileId;
 use crate::driver::{Audited, Checker};
-use crate::project::PlannedUnit;
 use crate::report::{Property, Report, audits, properties_of_every_site};
 use crate::second_reading::bundle::{
     self, Claim, Manifest, Options, Part, ProgramFile, Script, SourceFile, Unit, Versions,

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use rustc_hash::FxHashSet;
 
-use super::Destinations;
+use crate::destinations::Destinations;
 use crate::driver::Checker;
 use crate::report::{Property, printable};
 

@@ -1,6 +1,5 @@
 //! The files that a run writes beside its report.
 
-mod destinations;
 pub mod evidence;
 mod folder;
 
@@ -8,10 +7,10 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
-pub use self::destinations::Destinations;
 pub use self::folder::tame;
 use self::folder::{Folder, Kind};
 use super::arguments::Outputs;
+use crate::destinations::Destinations;
 use crate::diagnostic::Diagnostic;
 use crate::driver::Checker;
 use crate::report::{Property, Report, Verdict, certificates, html, junit, sarif, supporting_guarantees, traces};
@@ -79,7 +78,7 @@ fn write_certificates(report: &Report, checker: &Checker, to: &Destinations, pat
 fn page(report: &Report, checker: &mut Checker) -> String {
     let seconds = checker.usage().time_by_node.iter().map(|(node, time)| (node.clone(), time.as_secs_f64())).collect();
     let members = checker.plan().members;
-    checker.summarize(members.iter());
+    checker.analyses().summarize(members.iter());
     super::check::finish(checker);
     html::render(report, (&checker.workspace, &members), &seconds)
 }

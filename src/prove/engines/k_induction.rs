@@ -2,10 +2,12 @@
 
 use std::time::Duration;
 
-use super::queue::Queue;
-use super::{Board, Engine};
+use crate::prove::board::Board;
+use crate::prove::board::Engine;
+use crate::prove::engines::queue::Queue;
 use crate::prove::induction::Induction;
-use crate::prove::{Session, logged};
+use crate::prove::session::Session;
+use crate::prove::timing::logged;
 use crate::running_time::Instant;
 
 /// For each try at certifying goals whose first steps are not cleared. If they fail there, it may never end.

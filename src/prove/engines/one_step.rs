@@ -3,9 +3,12 @@
 
 use std::collections::VecDeque;
 
-use super::{Board, Engine, FIRST_LIMIT};
+use crate::prove::board::Board;
+use crate::prove::board::Engine;
+use crate::prove::board::FIRST_LIMIT;
 use crate::prove::induction::Induction;
-use crate::prove::{Session, logged};
+use crate::prove::session::Session;
+use crate::prove::timing::logged;
 
 pub struct OneStep {
     /// Each goal with a depth of induction.

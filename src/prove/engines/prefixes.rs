@@ -6,11 +6,14 @@ use std::time::Duration;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 
-use super::{Board, Engine, FIRST_LIMIT};
 use crate::certify::Rejected;
 use crate::model::evaluate::parts_of;
 use crate::model::{Op, Sort, System, Term, Terms};
-use crate::prove::{Session, logged};
+use crate::prove::board::Board;
+use crate::prove::board::Engine;
+use crate::prove::board::FIRST_LIMIT;
+use crate::prove::session::Session;
+use crate::prove::timing::logged;
 
 const LONGEST_LIMIT: Duration = Duration::from_secs(8);
 

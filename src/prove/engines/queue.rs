@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
-use super::FIRST_LIMIT;
+use crate::prove::board::FIRST_LIMIT;
 
 /// Goals go to the solver together until it times out on them, and from then on one by one.
 pub struct Queue {

@@ -2,8 +2,12 @@
 
 use std::time::Duration;
 
-use super::{Board, Engine};
-use crate::prove::{How, Session, logged, simulate};
+use crate::prove::board::Board;
+use crate::prove::board::Engine;
+use crate::prove::messages::How;
+use crate::prove::runs::simulate;
+use crate::prove::session::Session;
+use crate::prove::timing::logged;
 
 /// The work of each round, in terms computed.
 pub const ROUNDS: [usize; 3] = [20_000, 160_000, 1_280_000];

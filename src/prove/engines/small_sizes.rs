@@ -3,9 +3,13 @@
 
 use std::time::Duration;
 
-use super::{Board, Engine, FIRST_LIMIT};
+use crate::prove::board::Board;
+use crate::prove::board::Engine;
+use crate::prove::board::FIRST_LIMIT;
 use crate::prove::induction::Unrolling;
-use crate::prove::{How, Session, logged};
+use crate::prove::messages::How;
+use crate::prove::session::Session;
+use crate::prove::timing::logged;
 use crate::running_time::Instant;
 use crate::smt::replay::first_failure;
 use crate::smt::{Answer, Purpose, TIMED_OUT};

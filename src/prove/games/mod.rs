@@ -12,12 +12,11 @@ use std::time::Duration;
 use cache_format::Realization;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::lemmas::{Progress, Search};
-use super::log;
-use super::projection::Projection;
 use crate::goals::arena::{Arena, Loss, Move, Strategy};
 use crate::goals::games::Rules;
 use crate::model::{System, Term, Terms};
+use crate::prove::lemmas::generation::{Progress, Search};
+use crate::prove::lemmas::projection::Projection;
 use crate::running_time::Instant;
 use crate::smt::{Answer, Model, Proposer, Solver, Use};
 
@@ -235,7 +234,7 @@ impl Solving<'_> {
                 return Ok(Strategy::Losses([&self.losses[..], &[loss]].concat()));
             }
             let Some((cube, inputs)) = self.answer_all(&mut later)? else { break };
-            log(|| format!("loss {}: {} literals, {} moves", self.losses.len(), cube.len(), later.moves.len()));
+            log::debug!("loss {}: {} literals, {} moves", self.losses.len(), cube.len(), later.moves.len());
             let loss = self.loss(&later, &cube, inputs.clone());
             self.add_loss(loss);
             self.accelerate(&later, &cube, &inputs)?;

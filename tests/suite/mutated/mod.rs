@@ -12,7 +12,7 @@ use std::fs;
 use std::path::Path;
 
 use fastrand::Rng;
-use lustrum::incremental::Workspace;
+use lustrum::project::Workspace;
 use lustrum::syntax::{Dialect, decode};
 
 use self::text::Source;
@@ -38,7 +38,7 @@ fn add_texts(path: &Path, texts: &mut Vec<String>) {
 fn is_worth_checking(text: &str, dialect: Dialect) -> bool {
     let (project, mut workspace) = (Project::of(text), Workspace::new(Some(dialect), &[]));
     workspace.select(&[project.path("")]);
-    let plan = workspace.plan(None);
+    let plan = lustrum::catalog::Plan::of_node(&workspace, None);
     let is_small = plan.units.iter().all(|unit| unit.node.instances <= MOST_INSTANCES);
     is_small && !plan.units.is_empty() && !plan.diagnostics.iter().any(|found| found.is_error())
 }

@@ -15,8 +15,8 @@ mod views;
 
 use std::collections::HashMap;
 
-use lustrum::incremental::Workspace;
 use lustrum::model::Key;
+use lustrum::project::Workspace;
 use lustrum::syntax::Dialect;
 
 use self::generate::{Generator, generate};
@@ -275,7 +275,7 @@ fn main_node(program: &Program, style: u64) -> std::sync::Arc<lustrum::model::Li
     let dialect = Some(dialect(program.reader));
     let (project, mut workspace) = (Project::of(&print(program, style)), Workspace::new(dialect, &[]));
     workspace.select(&[project.path("")]);
-    let mut plan = workspace.plan(None);
+    let mut plan = lustrum::catalog::Plan::of_node(&workspace, None);
     plan.roots.pop().unwrap_or_else(|| panic!("{:?} in\n{}", plan.diagnostics, project.read("model.lus")))
 }
 
@@ -312,7 +312,7 @@ fn programs_for_the_peers_load_in_their_dialects() {
         }
         let mut workspace = Workspace::new(Some(dialect(reader)), &[]);
         workspace.select(&[folder]);
-        let plan = workspace.plan(None);
+        let plan = lustrum::catalog::Plan::of_node(&workspace, None);
         assert_eq!(
             (plan.diagnostics.iter().find(|diagnostic| diagnostic.is_error()), plan.roots.len()),
             (None, seeds(1).count())

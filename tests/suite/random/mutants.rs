@@ -1,6 +1,6 @@
 //! Generated programs with one fault put in.
 
-use lustrum::incremental::Workspace;
+use lustrum::project::Workspace;
 
 use super::generate::generate;
 use super::print::print;
@@ -40,7 +40,7 @@ fn errors(source: &str, reader: Reader, name: &str) -> Vec<String> {
     }
     let (project, mut workspace) = (Project::of(source), Workspace::new(Some(dialect(reader)), &[]));
     workspace.select(&[project.path("")]);
-    let plan = workspace.plan(None);
+    let plan = lustrum::catalog::Plan::of_node(&workspace, None);
     let sites = plan.units.iter().flat_map(|unit| unit.node.sites(unit.is_root));
     assert!(!plan.account(&sites.map(|site| site.claim.span).collect()).has_lost_a_claim(), "{source}");
     plan.diagnostics.into_iter().filter(|found| found.is_error()).map(|error| error.message).collect()

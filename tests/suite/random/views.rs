@@ -7,7 +7,7 @@ use std::time::Duration;
 use cache_format::Interface;
 use fastrand::Rng;
 use lustrum::certify::Path;
-use lustrum::goals::{Constraints, Stands, cones, flatten, stand_ins};
+use lustrum::goals::{Constraints, Stands, cones, flatten, summaries};
 use lustrum::model::flatten::{Flat, Instance, Stand};
 use lustrum::model::interpret::Machine;
 use lustrum::model::slice::slice;
@@ -93,20 +93,20 @@ impl Run {
         seen
     }
 
-    /// The tightest stand-in of some kind that says nothing false of this run.
-    fn stand_in(&self, callee: &Arc<Linked>, random: &mut Rng) -> Option<Stand> {
+    /// The tightest summary of some kind that says nothing false of this run.
+    fn summary(&self, callee: &Arc<Linked>, random: &mut Rng) -> Option<Stand> {
         let outputs =
             callee.output_sorts().enumerate().map(|(at, sort)| (at, sort, self.seen(callee, |own| own.outputs[at])));
-        if stand_ins::promises(callee) && random.u8(..4) > 0 {
-            stand_ins::by_contract(callee, |goal| {
+        if summaries::promises(callee) && random.u8(..4) > 0 {
+            summaries::by_contract(callee, |goal| {
                 self.seen(callee, |own| own.goals[goal]).iter().all(|own| own.is_true())
             })
         } else if random.bool() {
-            let numbers = outputs.filter(|(_, sort, _)| stand_ins::is_number(*sort));
+            let numbers = outputs.filter(|(_, sort, _)| summaries::is_number(*sort));
             let bounds = numbers.map(|(.., seen)| {
                 (seen.iter().min().map(|own| own.encode()), seen.iter().max().map(|own| own.encode()))
             });
-            Some(stand_ins::by_bounds(callee, &Vec::from_iter(bounds)))
+            Some(summaries::by_bounds(callee, &Vec::from_iter(bounds)))
         } else {
             let (mut terms, mut facts) = (Terms::default(), Vec::new());
             for (at, sort, seen) in outputs {
@@ -119,7 +119,7 @@ impl Run {
                 facts.push(terms.disjoin(&cases));
             }
             let all = terms.conjoin(&facts);
-            stand_ins::by_interface(
+            summaries::by_interface(
                 callee,
                 &Interface { node: 0, state: vec![], formulas: encode_formulas(&terms, &[all, all]) },
             )
@@ -167,7 +167,7 @@ fn each_view_and_each_cone_has_every_run_of_its_unit() {
         let mut stands = Stands::default();
         for callee in Linked::closure(&root.callees) {
             if random.u8(..4) > 0 {
-                stands.extend(run.stand_in(&callee, &mut random).map(|stand| (Arc::as_ptr(&callee), stand)));
+                stands.extend(run.summary(&callee, &mut random).map(|stand| (Arc::as_ptr(&callee), stand)));
             }
         }
         let depths = [1..=1, 1..=usize::MAX, 1..=usize::MAX, 2..=usize::MAX][random.usize(..4)].clone();
@@ -194,7 +194,7 @@ fn each_view_and_each_cone_has_every_run_of_its_unit() {
         }
     }
     println!(
-        "{views} views with stand-ins, {with_contracts} with contracts; {sliced} cones, {refused} refuse a wrong run"
+        "{views} views with summaries, {with_contracts} with contracts; {sliced} cones, {refused} refuse a wrong run"
     );
     assert!(views > 0 && with_contracts > 0 && refused * 4 > sliced, "the test has become too tame");
 }

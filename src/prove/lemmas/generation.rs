@@ -1,0 +1,190 @@
+//! Finds inductive lemmas without looking at the goals.
+//!
+//! Simulated states give a guess. Each state that the solver then reaches from the guess weakens it, until none does.
+
+use std::time::Duration;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::facts::{Region, Vocabulary};
+use crate::model::interpret::Machine;
+use crate::model::sample::Sampler;
+use crate::model::{Sort, System, Term, Trace, Value, Var};
+use crate::prove::induction::Unrolling;
+use crate::running_time::Instant;
+use crate::smt::Answer;
+
+const MOST_GUARDS: usize = 3;
+/// Numbers this long mean that a simulation is diverging.
+pub const MOST_BITS: u64 = 256;
+
+pub struct Search {
+    vocabulary: Vocabulary,
+    regions: Vec<Region>,
+    sampler: Sampler,
+    /// The step from the start, then the step from anywhere.
+    paths: [Unrolling; 2],
+    starts_inside: bool,
+    switches: FxHashMap<Term, Term>,
+    informed: usize,
+    /// The states that the solver has given, a step each. Another search can go on from them.
+    pub admitted: Trace,
+}
+
+pub enum Progress {
+    Found(Vec<Term>),
+    Unfinished,
+    GaveUp,
+}
+
+/// Boolean memories that never leave one value, such as "the inputs have been sane so far", as the literal that
+/// holds until then. Many laws hold only under it.
+fn guards(system: &mut System) -> Vec<Term> {
+    let (first, mut guards) = (system.first(), Vec::new());
+    let flags: Vec<(usize, Term)> = system.memories().filter(|(var, _)| system.vars[*var].1 == Sort::Bool).collect();
+    let is_small = system.terms.count() * flags.len() < 1 << 18;
+    for (var, next) in flags.into_iter().filter(|_| is_small) {
+        let memory = system.var(var);
+        let mut copies = FxHashMap::from_iter([(first, Term::FALSE), (memory, Term::FALSE)]);
+        if system.terms.substitute(next, &mut copies, &mut |_, _| None) == Term::FALSE {
+            guards.push(memory);
+        }
+    }
+    let all = system.terms.conjoin(&guards);
+    guards.truncate(MOST_GUARDS - 1);
+    guards.insert(0, Term::TRUE);
+    if !guards.contains(&all) {
+        guards.push(all);
+    }
+    guards
+}
+
+impl Search {
+    pub fn new(system: &mut System, relational: bool) -> Search {
+        Search::with_effort(system, relational, true, if relational { 600_000 } else { 30_000 })
+    }
+
+    /// `effort` is for the first simulation, in terms computed.
+    pub fn with_effort(system: &mut System, relational: bool, with_guards: bool, effort: usize) -> Search {
+        let (sampler, vocabulary) = (Sampler::new(system), Vocabulary::new(system, relational));
+        let guards = if with_guards { guards(system) } else { vec![Term::TRUE] };
+        let regions = guards.into_iter().map(|guard| Region::new(guard, &vocabulary)).collect();
+        let mut paths = [true, false].map(|from_start| Unrolling::new(system, from_start, true));
+        paths.iter_mut().for_each(|path| path.assume(system, 0, &system.constraints));
+        let mut search = Search {
+            vocabulary,
+            regions,
+            sampler,
+            paths,
+            starts_inside: false,
+            switches: FxHashMap::default(),
+            informed: 0,
+            admitted: Trace::default(),
+        };
+        let mut machine = Machine::observing(system, &search.watched(system));
+        for _ in 0..(effort / (system.terms.count() * 24)).clamp(1, if relational { 200 } else { 6 }) {
+            machine.restart();
+            search.wander(system, &mut machine, 24);
+        }
+        search
+    }
+
+    /// Adds the states of a random run from the machine's state.
+    fn wander(&mut self, system: &System, machine: &mut Machine, steps: usize) {
+        self.sampler.change_bias();
+        let first = system.vars.iter().position(|(var, _)| *var == Var::First);
+        for _ in 0..steps {
+            let allowed = self.sampler.step(machine, 4);
+            if first.is_some_and(|first| !machine.vars[first].is_true()) {
+                self.regions.iter_mut().for_each(|region| region.add(&self.vocabulary, &system.terms, machine, false));
+            }
+            machine.advance();
+            if !allowed || machine.vars.iter().any(|value| value.bits() > MOST_BITS) {
+                return;
+            }
+        }
+    }
+
+    fn guess(&self, system: &mut System) -> Vec<Term> {
+        let (mut seen, mut guess) = (FxHashSet::from_iter([Term::TRUE]), Vec::new());
+        for region in &self.regions {
+            for fact in region.facts(&self.vocabulary, &mut system.terms) {
+                let guarded = system.terms.implies(region.guard(), fact);
+                if !seen.contains(&fact) && seen.insert(guarded) {
+                    guess.push(guarded);
+                }
+            }
+        }
+        guess
+    }
+
+    /// Works for about `slice`. `known` are lemmas that may be assumed.
+    pub fn advance(&mut self, system: &mut System, known: &[Term], slice: Duration, limit: Duration) -> Progress {
+        let started = Instant::now();
+        self.paths[1].assume(system, 0, &known[std::mem::replace(&mut self.informed, known.len())..]);
+        let mut guess = self.guess(system);
+        while started.elapsed() < slice {
+            let path = &mut self.paths[usize::from(self.starts_inside)];
+            let switch = |&fact: &Term| {
+                *self.switches.entry(fact).or_insert_with(|| {
+                    let now = path.at(system, 0, fact);
+                    path.solver.switch(now)
+                })
+            };
+            let assumed: Vec<Term> = if self.starts_inside { guess.iter().map(switch).collect() } else { Vec::new() };
+            path.solver.limit(limit);
+            match path.break_one(system, 1, &guess, &assumed) {
+                Answer::Unknown(_) => return Progress::GaveUp,
+                Answer::Unsat if !self.starts_inside => self.starts_inside = true,
+                Answer::Unsat => {
+                    let first = system.first();
+                    return Progress::Found(guess.into_iter().map(|fact| system.terms.or(first, fact)).collect());
+                }
+                Answer::Sat(model) => {
+                    let value = |(var, next): (usize, Term)| {
+                        let next = path.at(system, 0, next);
+                        Some((var, path.solver.value(&model, next)?))
+                    };
+                    let Some(state) = system.memories().map(value).collect() else { return Progress::GaveUp };
+                    self.admit(system, state);
+                    let weaker = self.guess(system);
+                    if std::mem::replace(&mut guess, weaker) == guess {
+                        return Progress::GaveUp;
+                    }
+                }
+            }
+        }
+        Progress::Unfinished
+    }
+
+    /// Goes on from another search of the same memories, with no query.
+    pub fn resume(&mut self, system: &System, states: &Trace) {
+        for step in 0..states.steps {
+            let value = |(var, _): (usize, Term)| {
+                let value = states.columns.get(&(var as u64))?.get(step)?;
+                value.fits(system.vars[var].1).then(|| (var, value.clone()))
+            };
+            let Some(state) = system.memories().map(value).collect() else { return };
+            self.admit(system, state);
+        }
+    }
+
+    /// What follows a state that the facts must allow must be allowed too, and is cheaper to find by running.
+    fn admit(&mut self, system: &System, state: Vec<(usize, Value)>) {
+        let mut machine = Machine::observing(system, &self.watched(system));
+        machine.advance();
+        self.admitted.steps += 1;
+        for (var, value) in state {
+            self.admitted.columns.entry(var as u64).or_default().push(value.clone());
+            machine.vars[var] = value;
+        }
+        machine.evaluate();
+        self.regions.iter_mut().for_each(|region| region.add(&self.vocabulary, &system.terms, &machine, true));
+        self.wander(system, &mut machine, 6);
+    }
+
+    fn watched(&self, system: &System) -> Vec<Term> {
+        let guards = self.regions.iter().map(Region::guard);
+        self.vocabulary.terms().chain(guards).chain(system.constraints.iter().copied()).collect()
+    }
+}

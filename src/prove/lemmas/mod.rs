@@ -1,0 +1,7 @@
+//! Ways to come by lemmas, which several engines use.
+
+pub mod affine;
+mod facts;
+pub mod generation;
+pub mod houdini;
+pub mod projection;

@@ -1,0 +1,142 @@
+//! Runs one lane: its engines take turns, each for its share of the time.
+
+use std::time::Duration;
+
+use super::checkpoints::Checkpoints;
+use super::repair::repair;
+use super::table::{Row, Start, rows};
+use crate::model::Trace;
+use crate::prove::board::{Board, Engine};
+use crate::prove::messages::{Finding, How, Lane, Seeds};
+use crate::prove::session::Session;
+use crate::prove::transform::boolean_abstraction::BOOLEAN_ABSTRACTION;
+use crate::prove::transform::cells::CELLS;
+use crate::prove::transform::int_blasting::INT_BLASTING;
+use crate::prove::transform::interface::Transform;
+use crate::running_time::Instant;
+use crate::smt::replay::first_failure;
+use crate::techniques::Technique;
+
+/// By then the engines that settle easy goals have had their chance.
+const EARLY: Duration = Duration::from_millis(800);
+/// It settles a goal soon or never.
+const BOOLEAN_ABSTRACTION_LIMIT: Duration = Duration::from_secs(1);
+
+struct Seat<'a> {
+    engine: Box<dyn Engine + 'a>,
+    shares: [u32; 2],
+    /// The engine's time so far over its share.
+    used: Duration,
+}
+
+fn seats<'a>(mut at: Start<'_, 'a>) -> Vec<Seat<'a>> {
+    let (rows, without) = (rows(&at), at.session.without);
+    let seat = |Row { engine, fits, shares, handicap }: &Row| {
+        (without.allows(engine.name) && fits(&at)).then(|| Seat {
+            used: handicap.time(&at),
+            engine: (engine.new)(&mut at),
+            shares: *shares,
+        })
+    };
+    rows.iter().filter_map(seat).collect()
+}
+
+/// Runs the lanes in turn on the transformed subject. Says whether there is one.
+fn prove_transformed(session: &mut Session, transform: Transform, lanes: &[Lane], limit: Option<Duration>) -> bool {
+    let transformed = session.without.allows(transform.name).then(|| (transform.apply)(session.subject.system()));
+    let Some(transformed) = transformed.flatten() else { return false };
+    session.in_form(transformed, |inner| {
+        inner.deadline = inner.deadline.or(limit.map(|limit| Instant::now() + limit));
+        lanes.iter().for_each(|&lane| prove(inner, lane, &Seeds::default()));
+    });
+    true
+}
+
+pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
+    if session.is_quantified() && matches!(lane, Lane::Reachability(_) | Lane::Spacer(_) | Lane::Ic3) {
+        // The lemmas come first: they serve the other lane even where the cells are too coarse for the goals.
+        let lane = if matches!(lane, Lane::Reachability(_)) { Lane::Cells } else { lane };
+        prove_transformed(session, CELLS, &[Lane::Lemmas, lane], None);
+        return;
+    }
+    if let Lane::Reachability(restarts) = lane
+        && !prove_transformed(session, INT_BLASTING, &[Lane::Integers], None)
+        && restarts == 0
+    {
+        prove_transformed(session, BOOLEAN_ABSTRACTION, &[Lane::Ic3], Some(BOOLEAN_ABSTRACTION_LIMIT));
+    }
+    for lemmas in &seeds.shared {
+        session.adopt(lemmas);
+    }
+    for (effort, earlier) in session.efforts.iter_mut().zip(&seeds.efforts) {
+        *effort = *earlier;
+    }
+    let mut board = Board::new(session.subject, &seeds.cleared);
+    replay(session, &seeds.traces, &mut board);
+    if matches!(lane, Lane::Reachability(_) | Lane::Spacer(_) | Lane::Ic3) {
+        // Only bounded model checking has anything to add to those.
+        session.open.retain(|&goal| !board.has_witness(goal));
+    }
+    if matches!(lane, Lane::Induction | Lane::Mixed | Lane::Integers | Lane::Cells) {
+        // On machine integers uncertified BMC would ask Z3 too.
+        let has_own_solver = !session.system.terms.has_bits() && !session.is_quantified();
+        board.uncertified_steps = (has_own_solver && session.without.allows(Technique::UncertifiedBmc)).then_some(0);
+        if let Some(old) = &seeds.old {
+            if session.without.allows(Technique::Repair) {
+                repair(session, old, &mut board);
+            }
+            session.tell(Finding::Repaired);
+        }
+    }
+    let (mut seats, mut checkpoints) = (seats(Start { session, board: &board, lane, seeds }), Checkpoints::default());
+    while session.goes_on() && take_a_turn(&mut seats, session, &mut board) {
+        checkpoints.pass(session, &mut board, lane == Lane::Shortening);
+        if lane == Lane::Shortening && session.open.iter().all(|&goal| is_out_of_reach(goal, session, &board, seeds)) {
+            break;
+        }
+    }
+    if !session.open.is_empty() {
+        checkpoints.finish(session, &mut board);
+    }
+}
+
+/// Whether it would take too long to clear the steps of a witness, at the pace so far.
+fn is_out_of_reach(goal: usize, session: &Session, board: &Board, seeds: &Seeds) -> bool {
+    const FEWEST_STEPS: usize = 200;
+    const LEAST_TRIAL: Duration = Duration::from_millis(600);
+    const LONGEST: Duration = Duration::from_secs(3);
+    let (age, cleared) = (board.started.elapsed(), board.runs.cleared(goal));
+    let left = board.witness_steps(goal).unwrap_or(0).saturating_sub(cleared);
+    let gained = cleared - seeds.cleared.get(goal).map_or(0, |&steps| steps as usize);
+    // To clear one step at all sizes may take a lemma, and then more time does not help.
+    let may_never_end = left > FEWEST_STEPS || session.is_quantified();
+    !seeds.is_retry && age > LEAST_TRIAL && may_never_end && age * left as u32 > LONGEST * gained as u32
+}
+
+/// Gives a turn to the engine that has had the least time and has something to do. Says whether there is one.
+fn take_a_turn(seats: &mut [Seat], session: &mut Session, board: &mut Board) -> bool {
+    seats.sort_by_key(|seat| seat.used);
+    for seat in seats {
+        let started = Instant::now();
+        let has_worked = seat.engine.turn(session, board);
+        // The first query pays for loading Z3's code, which is no engine's fault.
+        let took = started.elapsed().min(board.started.elapsed() / 2);
+        if !seat.engine.is_paying() {
+            seat.used += took / seat.shares[usize::from(board.started.elapsed() > EARLY)];
+        }
+        if has_worked {
+            return true;
+        }
+    }
+    false
+}
+
+fn replay(session: &Session, traces: &[cache_format::Trace], board: &mut Board) {
+    for trace in traces.iter().filter_map(|trace| Trace::decode(trace).ok()) {
+        for &goal in &session.open {
+            if let Some(step) = first_failure(&session.system, session.system.goals[goal], &trace) {
+                board.offer_witness(goal, trace.prefix(step + 1), How::Rechecked);
+            }
+        }
+    }
+}

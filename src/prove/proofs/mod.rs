@@ -1,0 +1,5 @@
+//! What is done to a proof once it is found.
+
+pub mod instances;
+pub mod minimize;
+pub mod trim;

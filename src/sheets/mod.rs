@@ -1,0 +1,5 @@
+//! Runs as people write them in spreadsheets.
+
+mod literals;
+pub mod runs;
+pub mod spreadsheet;

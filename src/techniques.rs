@@ -1,0 +1,138 @@
+//! The name of each engine, transformation, abstraction and kind of reuse. Any of them can be switched off, which may
+//! leave a goal open and never changes a verdict.
+
+use clap::ValueEnum;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Technique {
+    /// Engine: bounded model checking, which shows that a counterexample is shortest
+    Bmc,
+    /// Engine: the same with lustrum's own solver, which is quicker and only finds failures
+    UncertifiedBmc,
+    /// Engine: interval arithmetic, where the queries of bounded model checking get slow
+    Intervals,
+    /// Engine: k-induction
+    KInduction,
+    /// Engine: k-induction with exact products
+    ExactInduction,
+    /// Engine: nonlinear goals one by one, over a single step
+    OneStep,
+    /// Engine: induction on the goals that have one cone
+    ConeInduction,
+    /// Engine: the one bound on a sum that such goals lack
+    Bisection,
+    /// Engine: bounds, affine equations and implications, as lemmas
+    InvariantGeneration,
+    /// Engine: IC3 with predicate abstraction
+    Ic3,
+    /// Engine: Spacer on the flat clauses
+    Spacer,
+    /// Engine: Spacer on the modular clauses
+    ModularSpacer,
+    /// Engine: random runs
+    Simulation,
+    /// Engine: a guided search among the states that runs reach
+    Exploration,
+    /// Engine: failures with a few elements in each array
+    SmallSizes,
+    /// Engine: induction over the index of a recurrence
+    Prefixes,
+    /// Engine: lemmas about each key of a set, and about ranges of elements
+    RangeLemmas,
+
+    /// Transformation: a goal gets only the asserts that share streams with it
+    Slicing,
+    /// Transformation: memories that are computed alike are one
+    Merging,
+    /// Transformation: machine integers as integers, with each overflow written out
+    IntBlasting,
+    /// Transformation: each comparison of reals is left free
+    BooleanAbstraction,
+    /// Transformation: one cell of each array, at any key
+    Cells,
+    /// Transformation: a proof keeps only the lemmas that it uses
+    Trimming,
+
+    /// Abstraction: callees by their proven guarantees
+    Contracts,
+    /// Abstraction: the same below the unit's own callees, which are inlined
+    Unfolding,
+    /// Abstraction: callees by the tightest bounds on their outputs
+    Bounds,
+    /// Abstraction: callees by the bounds that callers last relied on
+    PublishedBounds,
+    /// Abstraction: callees by the interfaces extracted from the last flat proof
+    Interfaces,
+    /// Abstraction: callees by the facts that the last proof used
+    UsedFacts,
+    /// Abstraction: callees by those of the unit's own goals that they meet
+    GuessedFacts,
+    /// Abstraction: callees by facts about one step
+    PresentFacts,
+    /// Abstraction: callees by the facts that spurious counterexamples ask about
+    RefinedFacts,
+    /// Abstraction: callees by facts about two steps
+    PastFacts,
+    /// Abstraction: the same, also under a callee's tests of its inputs
+    WideFacts,
+    /// Abstraction: only the callees on the way to a fault are inlined
+    LazyInlining,
+
+    /// Reuse: an edited body that behaves as before keeps its callers' verdicts
+    Equivalence,
+    /// Reuse: a verdict serves a goal that differs only in names and in order
+    CanonicalKeys,
+    /// Reuse: a proof that an edit has not touched needs no query
+    Carrying,
+    /// Reuse: the old lemmas that still hold are kept
+    Repair,
+    /// Reuse: the proof for every size is tried on an instance
+    EverySize,
+    /// Reuse: proven goals serve as lemmas for hard ones
+    GoalsAsLemmas,
+}
+
+impl Technique {
+    /// Those that let a callee's proof serve its caller.
+    pub const MODULAR: [Technique; 13] = {
+        use Technique::*;
+        [
+            Contracts,
+            Unfolding,
+            Bounds,
+            PublishedBounds,
+            Interfaces,
+            UsedFacts,
+            GuessedFacts,
+            PresentFacts,
+            RefinedFacts,
+            PastFacts,
+            WideFacts,
+            LazyInlining,
+            EverySize,
+        ]
+    };
+
+    /// A line for each, with its name first.
+    pub fn list() -> String {
+        let described = Technique::value_variants().iter().filter_map(ValueEnum::to_possible_value);
+        described.map(|own| format!("{:22}{}\n", own.get_name(), own.get_help().cloned().unwrap_or_default())).collect()
+    }
+}
+
+/// The techniques that are switched off.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Without(u64);
+
+impl Without {
+    pub fn allows(self, technique: Technique) -> bool {
+        self.0 & 1 << technique as u8 == 0
+    }
+}
+
+impl FromIterator<Technique> for Without {
+    fn from_iter<I: IntoIterator<Item = Technique>>(techniques: I) -> Without {
+        Without(techniques.into_iter().fold(0, |bits, technique| bits | 1 << technique as u8))
+    }
+}

@@ -1,0 +1,92 @@
+//! The ways to show a unit's callees, and the plan that says which to try. A new one is a row here and a case in `views`.
+
+use self::Abstraction::*;
+use crate::discharge::Aim::{self, Probe, Search};
+use crate::summary::TemplateKind::{self, Guessed, Past, Present, Refined, Wide};
+use crate::techniques::Technique;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Abstraction {
+    /// Contracts, and the facts that the last proof used, if they still hold.
+    UsedFacts,
+    /// Those extracted from the last flat proof.
+    Interfaces,
+    /// Contracts, and for other nodes the bounds that callers last relied on, if they still hold.
+    PublishedBounds,
+    /// Contracts, and the tightest bounds.
+    Bounds,
+    Contracts,
+    /// The unit's own callees inlined, and contracts below them.
+    Unfolded,
+    Inlined,
+    /// Contracts, and all the facts of this kind that can be inferred.
+    Facts(TemplateKind),
+    /// The same for the unit's own goals, with the callees inlined that stand out by not meeting them.
+    LazyInlining,
+}
+
+/// What the plan goes by.
+#[derive(Default)]
+pub struct Traits {
+    pub has_contracts: bool,
+    /// With few, the unit is quicker to prove inlined.
+    pub has_many_stateful_callees: bool,
+    pub has_published_bounds: bool,
+    pub has_interfaces: bool,
+    pub has_used_facts: bool,
+    pub templates: Vec<TemplateKind>,
+}
+
+pub struct Row {
+    pub abstraction: Abstraction,
+    /// Nothing for what cannot be switched off.
+    pub name: Option<Technique>,
+    pub fits: fn(&Traits) -> bool,
+    /// Summaries that nobody wrote either settle a goal at once or are too weak for it.
+    aim: Aim,
+    /// Histories store it.
+    number: u8,
+}
+
+const fn row(abstraction: Abstraction, name: Technique, fits: fn(&Traits) -> bool, aim: Aim, number: u8) -> Row {
+    Row { abstraction, name: Some(name), fits, aim, number }
+}
+
+/// In the usual order. Inferred facts start once the flat proof has turned out slow, and then race it.
+pub const PLAN: &[Row] = &[
+    row(UsedFacts, Technique::UsedFacts, |unit| unit.has_used_facts, Probe, 6),
+    row(Interfaces, Technique::Interfaces, |unit| unit.has_interfaces, Probe, 0),
+    row(PublishedBounds, Technique::PublishedBounds, |unit| unit.has_published_bounds, Probe, 1),
+    row(Bounds, Technique::Bounds, |unit| unit.has_many_stateful_callees, Probe, 2),
+    row(Contracts, Technique::Contracts, |unit| unit.has_contracts, Search, 3),
+    row(Unfolded, Technique::Unfolding, |unit| unit.has_contracts, Search, 4),
+    Row { abstraction: Inlined, name: None, fits: |_| true, aim: Search, number: 5 },
+    row(Facts(Guessed), Technique::GuessedFacts, |unit| unit.templates.contains(&Guessed), Probe, 7),
+    row(LazyInlining, Technique::LazyInlining, |unit| unit.templates.contains(&Guessed), Probe, 12),
+    row(Facts(Present), Technique::PresentFacts, |unit| unit.templates.contains(&Present), Probe, 8),
+    row(Facts(Refined), Technique::RefinedFacts, |unit| unit.templates.contains(&Refined), Probe, 11),
+    row(Facts(Past), Technique::PastFacts, |unit| unit.templates.contains(&Past), Probe, 9),
+    row(Facts(Wide), Technique::WideFacts, |unit| unit.templates.contains(&Wide), Probe, 10),
+];
+
+impl Abstraction {
+    fn row(self) -> &'static Row {
+        PLAN.iter().find(|row| row.abstraction == self).expect("each has a row")
+    }
+
+    pub fn numbered(number: u8) -> Option<Abstraction> {
+        PLAN.iter().find(|row| row.number == number).map(|row| row.abstraction)
+    }
+
+    pub fn number(self) -> u8 {
+        self.row().number
+    }
+
+    pub fn aim(self) -> Aim {
+        self.row().aim
+    }
+
+    pub fn rests_on_contracts(self) -> bool {
+        matches!(self, PublishedBounds | Bounds | Contracts | Unfolded)
+    }
+}

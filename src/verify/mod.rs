@@ -1,0 +1,32 @@
+//! One unit, to its verdicts: the abstractions to try, what its last version taught, and its counterexamples. It cannot
+//! make a verdict, so a fault here costs time.
+
+mod abstraction;
+mod attempt;
+mod bodies;
+mod consistency;
+mod dispatch;
+mod every_size;
+mod findings;
+mod history;
+mod later_edits;
+mod look_up;
+mod notes;
+mod pursuit;
+mod remedies;
+mod run;
+mod search;
+mod searches;
+mod seeds;
+mod traces;
+mod unit;
+mod verifier;
+mod views;
+
+pub use bodies::{Change, admit};
+pub use dispatch::start;
+pub use later_edits::{extract_interfaces, is_worth_extracting};
+pub use notes::{Outcome, Remedy, Unknown};
+pub use run::retry;
+pub use unit::UnitState;
+pub use verifier::Verifier;

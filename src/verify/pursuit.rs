@@ -1,0 +1,89 @@
+//! An attempt from start to end: a hit, a remembered stop, or jobs for the workers.
+
+use std::collections::BTreeMap;
+
+use super::abstraction::Abstraction;
+use super::attempt::Attempt;
+use super::look_up::{carry_proofs, look_up};
+use super::search::UnitSearch;
+use super::traces::{accept_witnesses, complete_traces};
+use super::unit::Running;
+use crate::certify::Goal;
+use crate::discharge::{Aim, Question, Reach};
+use crate::model::{Term, Trace};
+use crate::prove::How;
+use crate::schedule::Priority;
+
+pub async fn pursue(attempt: Attempt, goals: Vec<usize>, _running: Running) {
+    let unanswered = look_up(&attempt, attempt.pose(&goals), Reach::Workers).await;
+    if !unanswered.is_empty() {
+        attempt.unit.recall(&attempt.verifier.context.archive);
+    }
+    start_searches(&attempt, due(&attempt, carry_proofs(&attempt, unanswered)));
+    complete_traces(&attempt);
+}
+
+/// Gives back the questions that are due more time, each with its record.
+fn due(attempt: &Attempt, questions: Vec<Question>) -> Vec<Question> {
+    let efforts = attempt.verifier.context.efforts().retrying(attempt.unit.searches.is_retrying());
+    let (unit, mut due, mut witnesses) = (&attempt.unit, Vec::new(), Vec::new());
+    for mut question in questions {
+        let (goal, key) = (question.goal.at(), question.goal.cone().key());
+        question.record = efforts.read(key);
+        unit.verdicts.accept_cleared(&question.goal, &attempt.verifier.context.archive);
+        let witness = question.record.witness.as_ref().filter(|_| unit.is_open(goal));
+        if let Some(witness) = witness.and_then(|witness| Trace::decode(witness).ok()) {
+            witnesses.push((question.goal, witness, How::Cached));
+            continue;
+        }
+        // A claimed counterexample is news, whatever the goal has had.
+        let record = if question.claimed.is_some() { &Default::default() } else { &question.record };
+        match efforts.time_left(record, attempt.approach.aim) {
+            Some(time_left) => due.push(Question { time_left, ..question }),
+            None => unit.notes.remember(goal, &question.record, attempt.approach.aim),
+        }
+    }
+    accept_witnesses(attempt, witnesses);
+    due.retain(|question| attempt.wants(question.goal.at()) && !is_in_flight(attempt, &question.goal));
+    due
+}
+
+/// Two views may give a goal the same cone. Only the inlined one sees to a trace that does not replay.
+fn is_in_flight(attempt: &Attempt, goal: &Goal) -> bool {
+    let covers = |(abstraction, aim): (Abstraction, Aim)| {
+        let is_as_long = aim == attempt.approach.aim && aim != Aim::SecondLook
+            || (aim, attempt.approach.aim) == (Aim::Search, Aim::Probe);
+        is_as_long && (abstraction == Abstraction::Inlined || attempt.approach.abstraction != Abstraction::Inlined)
+    };
+    attempt.unit.searches.flights(goal).into_iter().any(covers)
+}
+
+/// Goals under the same constraints are solved together, so that they share an unrolling and lemmas. Those that
+/// are known to be hard keep to themselves, and so do those with arrays or binders, which have fewer engines.
+fn start_searches(attempt: &Attempt, questions: Vec<Question>) {
+    let mut groups = BTreeMap::<(bool, bool, Vec<Term>), (Priority, Vec<Question>)>::new();
+    for question in questions {
+        let priority = match attempt.approach.aim {
+            _ if attempt.unit.searches.is_retrying() => Priority::Hard,
+            Aim::SecondLook => Priority::Hard,
+            // Its short time runs with the unit's, so it must not wait behind the unit's searches.
+            Aim::Shorten { .. } => Priority::Polishing,
+            _ => question.priority(attempt.unit.before.priority(question.goal.at())),
+        };
+        let cone = question.goal.cone();
+        let kind = (priority == Priority::Hard, cone.is_quantified(), cone.constraints().to_vec());
+        let (best, group) = groups.entry(kind).or_insert((priority, Vec::new()));
+        *best = priority.min(*best);
+        group.push(question);
+    }
+    for (priority, mut group) in groups.into_values() {
+        if priority == Priority::Hard && matches!(attempt.approach.aim, Aim::Search | Aim::SecondLook) {
+            group.extend(attempt.goals_as_lemmas(&group));
+        }
+        let has_new_lemma = group.iter().any(|own| own.is_lemma && attempt.unit.searches.is_new_lemma(own.goal.at()));
+        if attempt.approach.aim == Aim::SecondLook && !has_new_lemma {
+            continue;
+        }
+        attempt.spawn(UnitSearch::start(attempt.but(|_| ()), group, priority).follow());
+    }
+}

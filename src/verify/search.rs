@@ -1,0 +1,300 @@
+//! Follows one job for some goals of a unit, and takes in what it finds.
+
+use std::pin::pin;
+use std::rc::Rc;
+use std::time::Duration;
+
+use cache_format::{OpenGoal, Standing};
+use futures::future::{Either, select};
+use rustc_hash::FxHashMap;
+
+use super::abstraction::Abstraction;
+use super::attempt::Attempt;
+use super::history::Labelled;
+use super::look_up::look_up;
+use super::seeds::{seeds, slice_labels};
+use super::traces::{accept_witnesses, complete_traces};
+use super::unit::{Running, UnitState};
+use super::verifier::{Approach, Verifier};
+use crate::certify::{Attestation, Goal, Problem, View};
+use crate::discharge::{Aim, HARD_AFTER, Question, Reach, Search, Submission, cones};
+use crate::goals::Constraints;
+use crate::horn::Encoding;
+use crate::model::{Key, encode_formulas};
+use crate::prove::{Finding, How};
+use crate::schedule::{Allowance, Ending, FIRST_SLICE, Priority, Update};
+use crate::worker::protocol::Event;
+use crate::worker::{self, Job};
+
+/// Callers wait no longer for a guarantee that they have had before.
+const SLOW_RECHECK: Duration = Duration::from_millis(120);
+/// Starting again has its price, so it is for a job that is well past being hard.
+const RESTART_AFTER: Duration = HARD_AFTER.saturating_mul(3);
+/// The next view is tried then.
+const SLOW_SEARCH: Duration = Duration::from_millis(250);
+
+pub struct UnitSearch {
+    attempt: Attempt,
+    search: Search,
+    priority: Priority,
+    running: Running,
+}
+
+impl UnitSearch {
+    pub fn start(attempt: Attempt, questions: Vec<Question>, priority: Priority) -> UnitSearch {
+        let (unit, limit) = (&attempt.unit, attempt.verifier.context.node_limit());
+        let (began, time_left) = (unit.account.spent.get(), questions.iter().map(|own| own.time_left).max());
+        // Each view gets a short try, also one that comes up when the node's time is gone.
+        let until = match (attempt.approach.aim, began + time_left.unwrap_or_default()) {
+            (Aim::Probe, _) => unit.searches.deadline(limit),
+            (_, wanted) => wanted.min(unit.searches.deadline(limit)),
+        };
+        let until = until.max(began + FIRST_SLICE.min(limit / 10));
+        let slow_after = match attempt.approach.aim {
+            Aim::Probe => FIRST_SLICE,
+            _ if priority == Priority::Familiar && unit.before.is_slow => SLOW_RECHECK,
+            _ => SLOW_SEARCH,
+        };
+        let allowance = Allowance { priority, until, slow_after };
+        let problem = Problem::sliced(cones(&questions));
+        match attempt.approach.aim {
+            Aim::Shorten { .. } => UnitSearch::submit(attempt, questions, problem, allowance, "shorten", Job::Shorten),
+            aim => {
+                if aim != Aim::Probe {
+                    unit.searches.until.update(|until| until.max(allowance.until));
+                }
+                UnitSearch::submit(attempt, questions, problem, allowance, "prove", Job::Prove)
+            }
+        }
+    }
+
+    /// §3 of the paper as it stands: Spacer on the clauses of every node, for all these goals at once. It runs on a
+    /// worker that no other engine wants.
+    pub fn start_modular_spacer(verifier: &Rc<Verifier>, unit: &Rc<UnitState>, goals: &[usize]) {
+        let Ok(encoding) = Encoding::new(unit.node()) else { return };
+        let Ok((view, arguments)) = View::beside_clauses(unit.node(), &encoding) else { return };
+        let attempt = Attempt::new(verifier, unit, Rc::new(view), Abstraction::Inlined);
+        let attempt = attempt.but(|own| own.constraints = Constraints::All);
+        let questions = Vec::from_iter(attempt.pose(goals).into_iter().map(Question::from));
+        if questions.is_empty() {
+            return;
+        }
+        // `Main` may speak of any variable, so none is sliced away.
+        let problem = Problem::unsliced(cones(&questions));
+        let arguments = encode_formulas(&attempt.approach.view.system().terms, &arguments);
+        let job = |search| Job::Modular(search, encoding.clauses.encode(), arguments);
+        let allowance = Allowance::until(unit.searches.until.get());
+        let mut search = UnitSearch::submit(attempt.clone(), questions, problem, allowance, "modular", job);
+        search.running.mark_slow();
+        attempt.spawn(search.follow());
+    }
+
+    fn submit(
+        attempt: Attempt,
+        questions: Vec<Question>,
+        problem: Problem,
+        allowance: Allowance,
+        kind: &str,
+        job: impl FnOnce(worker::Search) -> Job,
+    ) -> UnitSearch {
+        let (context, unit, Approach { view, abstraction, aim, .. }) =
+            (&attempt.verifier.context, &attempt.unit, &attempt.approach);
+        let posed = Submission { labels: slice_labels(view, &problem).into(), questions, problem, aim: *aim };
+        let seeds = |posed: &Submission| seeds(context, unit, view, &posed.problem, &posed.questions);
+        let search = Search::submit(context, posed, (&unit.account, allowance), seeds, (kind, job));
+        for goal in search.asked() {
+            unit.searches.enter(goal, (*abstraction, *aim));
+            unit.notes.change(goal.at(), |note| note.was_searched |= *aim != Aim::Probe);
+        }
+        let mut running = Running::new(unit);
+        if allowance.priority == Priority::Hard {
+            running.mark_slow();
+        }
+        UnitSearch { attempt, search, priority: allowance.priority, running }
+    }
+
+    pub async fn follow(mut self) {
+        while !self.search.is_over() {
+            match self.next_update().await {
+                None => {
+                    let unwanted = self.search.retain(|goal| self.attempt.wants(goal.at()));
+                    self.search.withdraw(unwanted);
+                }
+                Some(Update::Event(Event::Found(Finding::Checkpoint(_)))) if self.has_just_become_hard() => {
+                    self.priority = Priority::Hard;
+                    if self.lacks_lemmas() {
+                        return self.start_again();
+                    }
+                    self.take_checkpoint();
+                }
+                Some(Update::Event(Event::Found(finding))) => self.take_in(finding),
+                Some(Update::Event(_)) => {}
+                Some(Update::Slow) if self.attempt.approach.aim == Aim::Probe => {
+                    self.search.ending = Some(Ending::OutOfTime(self.attempt.verifier.context.node_limit()));
+                }
+                Some(Update::Slow) => {
+                    complete_traces(&self.attempt);
+                    self.running.mark_slow();
+                }
+                Some(Update::Over(ending)) => {
+                    self.note_ending(&ending);
+                    self.search.ending = Some(ending);
+                }
+            }
+        }
+        // Another unit's job may have had the same goals.
+        look_up(&self.attempt, self.search.asked().cloned().collect(), Reach::LocalStore).await;
+        complete_traces(&self.attempt);
+    }
+
+    fn has_just_become_hard(&self) -> bool {
+        self.priority != Priority::Hard
+            && self.attempt.approach.aim == Aim::Search
+            && self.search.ran() >= RESTART_AFTER
+    }
+
+    /// Whether proven goals beside it could help. A hard job starts with those.
+    fn lacks_lemmas(&self) -> bool {
+        let questions = &self.search.posed.questions;
+        let is_in_the_job = |own: &Question| questions.iter().any(|other| other.goal.at() == own.goal.at());
+        !self.search.is_modular() && !self.attempt.goals_as_lemmas(questions).iter().all(is_in_the_job)
+    }
+
+    /// The new job goes on from what this one stores as it ends.
+    fn start_again(self) {
+        let (attempt, goals) = (self.attempt.clone(), self.search.asked().map(Goal::at).collect());
+        drop(self);
+        complete_traces(&attempt);
+        attempt.start(goals);
+    }
+
+    /// Nothing when a goal has been settled by another job.
+    async fn next_update(&mut self) -> Option<Update> {
+        let (attempt, asked) = (&self.attempt, Vec::from_iter(self.search.asked().map(Goal::at)));
+        let is_overtaken = |_: &UnitState| asked.iter().any(|&goal| !attempt.wants(goal));
+        match select(pin!(self.search.next()), pin!(attempt.unit.until(is_overtaken))).await {
+            Either::Left((update, _)) => Some(update),
+            Either::Right(_) => None,
+        }
+    }
+
+    fn take_in(&mut self, finding: Finding) {
+        match finding {
+            Finding::Certified { attestation, how, engine } => self.admit(&attestation, (how, engine.map(Rc::from))),
+            Finding::Witnesses(witnesses) => {
+                let found = witnesses.into_iter().filter_map(|witness| self.search.admit_witness(witness)).collect();
+                accept_witnesses(&self.attempt, found);
+            }
+            Finding::Checkpoint(_) => self.take_checkpoint(),
+            Finding::Stuck(at, why) if self.attempt.approach.abstraction == Abstraction::Inlined => {
+                let goal = self.search.posed.questions[at as usize].goal.at();
+                self.attempt.unit.notes.change(goal, |note| note.reason = Some(why.into()));
+            }
+            Finding::Stuck(..) | Finding::Lemmas(_) | Finding::Samples(_) | Finding::Frames(..) | Finding::Repaired => {
+            }
+        }
+    }
+
+    fn take_checkpoint(&mut self) {
+        self.store_progress();
+        self.search.mark_long_shot(self.search.asked().all(|goal| self.attempt.unit.searches.has_smaller_flight(goal)));
+        if self.search.ran() > FIRST_SLICE {
+            complete_traces(&self.attempt);
+        }
+    }
+
+    fn admit(&mut self, attestation: &Attestation, way: (How, Option<Rc<str>>)) {
+        let unit = &self.attempt.unit;
+        for (at, fact) in self.search.admit(attestation) {
+            let Question { goal, is_lemma, .. } = &self.search.posed.questions[at];
+            if let Some((proof, _)) = fact.proof().filter(|_| !is_lemma) {
+                // The flat proof stays the one to repair when a callee stops meeting its interface.
+                if self.attempt.approach.abstraction != Abstraction::Interfaces {
+                    unit.findings.keep_proof(goal.at(), Labelled { proof, labels: self.search.posed.labels.clone() });
+                }
+                let was_proven = matches!(unit.before.standing(goal.at()), Some(Standing::Proven(_)));
+                if self.priority != Priority::Hard && unit.is_open(goal.at()) && !was_proven {
+                    unit.searches.new_lemmas.borrow_mut().push(goal.at());
+                }
+            }
+            self.attempt.accept(goal, &fact, way.clone(), Reach::Workers);
+            let Some((proof, _)) = fact.proof() else { continue };
+            for (duplicate, abstraction) in unit.searches.duplicates(goal) {
+                unit.findings.keep_proof(duplicate.at(), Labelled { proof, labels: self.labels_for(goal, &duplicate) });
+                self.attempt.but(|own| own.abstraction = abstraction).accept(
+                    &duplicate,
+                    &fact,
+                    way.clone(),
+                    Reach::LocalStore,
+                );
+            }
+        }
+    }
+
+    /// The job's labels, with those of the duplicate's cone in the place of the goal's.
+    fn labels_for(&self, goal: &Goal, duplicate: &Goal) -> Rc<[u64]> {
+        let renamed: FxHashMap<u64, u64> = goal.labels().zip(duplicate.labels()).collect();
+        self.search.posed.labels.iter().map(|label| *renamed.get(label).unwrap_or(label)).collect()
+    }
+
+    fn note_ending(&self, ending: &Ending) {
+        let (why, has_products) = (ending.to_string(), self.attempt.approach.view.system().terms.has_nonlinear());
+        let nonlinear = if has_products { "; the model has nonlinear arithmetic" } else { "" };
+        for goal in self.search.asked() {
+            self.attempt.unit.notes.change(goal.at(), |note| {
+                note.reason = Some(match note.reason.take() {
+                    Some(known) if known.starts_with(&why) => known,
+                    Some(known) => format!("{why}; {known}").into(),
+                    None => format!("{why}{nonlinear}").into(),
+                });
+            });
+        }
+    }
+
+    fn store_progress(&mut self) {
+        let (Attempt { unit, verifier, approach, .. }, labels) = (&self.attempt, self.search.posed.labels.clone());
+        let has_ended = self.search.ending.is_some();
+        let complete = |goal: &Goal, record: &mut OpenGoal, lemmas: Option<Key>| {
+            if let Some(witness) = unit.verdicts.get(goal.at()).as_ref().and_then(|own| own.counterexample()) {
+                let numbers = FxHashMap::<u64, u64>::from_iter(goal.labels().zip(0..));
+                record.witness = Some(witness.renamed(|label| numbers.get(&label).copied()).encode());
+            }
+            let reason = unit.notes.open(goal.at()).reason.filter(|_| has_ended);
+            record.reason = reason.map(|reason| reason.to_string()).or(record.reason.take());
+            unit.verdicts.accept_cleared(goal, &verifier.context.archive);
+            unit.notes.spend(goal.at(), record, approach.aim);
+            if let Some(proof) = lemmas.filter(|_| matches!(approach.aim, Aim::Search | Aim::SecondLook)) {
+                unit.findings.keep_proof(goal.at(), Labelled { proof, labels: labels.clone() });
+            }
+        };
+        if self.search.store_progress(complete) {
+            unit.write_history(&verifier.context);
+        }
+    }
+}
+
+impl std::fmt::Display for UnitSearch {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let (Approach { abstraction, aim, constraints, .. }, search) = (&self.attempt.approach, &self.search);
+        let (node, began, ran) = (&self.attempt.unit.node().names.node, search.began, search.ran());
+        let (left, goals, terms) =
+            (search.asked().count(), search.posed.questions.len(), search.posed.problem.system().terms.len());
+        write!(out, "{node}: {aim:?} {abstraction:?} {constraints:?} {:?}, ", self.priority)?;
+        write!(out, "{left} of {goals} goals left, {terms} terms, from {began:.2?} for {ran:.2?}")
+    }
+}
+
+/// An edit ends a search by dropping it.
+impl Drop for UnitSearch {
+    fn drop(&mut self) {
+        self.search.retain(|goal| self.attempt.wants(goal.at()));
+        self.store_progress();
+        log::debug!("{self}");
+        for question in &self.search.posed.questions {
+            self.attempt
+                .unit
+                .searches
+                .leave(&question.goal, (self.attempt.approach.abstraction, self.attempt.approach.aim));
+        }
+    }
+}

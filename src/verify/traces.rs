@@ -1,0 +1,140 @@
+//! From a run that breaks a goal's cone to a counterexample of the unit, and from that to a shortest one.
+
+use std::rc::Rc;
+
+use cache_format::{self as disk, Hint, Record};
+
+use super::abstraction::Abstraction;
+use super::attempt::{Attempt, Refutation, Run};
+use super::unit::Running;
+use crate::certify::{Goal, Stored};
+use crate::discharge::{Budget, Context, Reach, Task, Unconfirmed, discharge};
+use crate::goals::{Constraints, outward};
+use crate::model::slice::slice;
+use crate::model::{Key, Trace};
+use crate::prove::How;
+use crate::schedule::Account;
+use crate::store::Shelf;
+use crate::worker::Job;
+use crate::worker::protocol::Event;
+
+/// A trace that does not replay may break an assert that is outside the goal's cone. Any run that keeps those
+/// asserts for as long mends that. Where there is none, the goal is tried under all asserts.
+pub fn complete_traces(attempt: &Attempt) {
+    let refutations = attempt.spurious.take();
+    if refutations.is_empty()
+        || attempt.approach.abstraction != Abstraction::Inlined
+        || attempt.approach.constraints != Constraints::Related
+    {
+        return;
+    }
+    let (own, running) = (attempt.clone(), Running::new(&attempt.unit));
+    attempt.spawn(async move {
+        let attempt = &own;
+        let steps = refutations.iter().map(Refutation::steps).max().unwrap_or(0);
+        if attempt.unit.searches.filler().steps < steps {
+            find_filler(attempt, steps).await;
+        }
+        let mut witnesses = Vec::new();
+        for Refutation { goal, run, how } in refutations {
+            match run {
+                Run::Shortest(fact) => attempt.accept(&goal, &fact, (how, None), Reach::Workers),
+                Run::Witness(trace) => witnesses.push((goal, trace, how)),
+            }
+        }
+        accept_witnesses(attempt, witnesses);
+        let left = Vec::from_iter(attempt.spurious.take().into_iter().map(|own| own.goal.at()));
+        if !left.is_empty() {
+            attempt.but(|own| own.constraints = Constraints::All).start(left);
+        }
+        drop(running);
+    });
+}
+
+async fn find_filler(attempt: &Attempt, steps: usize) {
+    let whole = attempt.approach.view.system();
+    let asserts = slice(whole, &[], &whole.constraints);
+    let task = Filler { asserts: &asserts.system, steps };
+    let found = discharge(&attempt.verifier.context, &task, &attempt.unit.account, Budget::PROBE).await;
+    if let Some(run) = found.ok().and_then(|run| Trace::decode(&run).ok()) {
+        let label = |var: u64| attempt.approach.view.labels().get(var as usize).copied();
+        attempt.unit.searches.offer_filler(outward(&run, &asserts.vars).renamed(label));
+    }
+}
+
+/// Each is a run of its goal's cone. Those that replay are verdicts, and are then shortened.
+pub fn accept_witnesses(attempt: &Attempt, witnesses: Vec<(Goal, Trace, How)>) {
+    let Some(inlined) = witnesses.first().and_then(|_| Attempt::inlined(&attempt.verifier, &attempt.unit)) else {
+        return;
+    };
+    let mut broken = Vec::new();
+    for (goal, trace, how) in witnesses {
+        if attempt.unit.verdicts.accept_witness(
+            goal.at(),
+            &goal.labelled(&trace).over(&attempt.unit.searches.filler()),
+            &inlined.approach.view,
+        ) {
+            attempt.unit.note_settled(goal.at(), attempt.approach.abstraction, how, None);
+            broken.push(goal.at());
+        } else {
+            attempt.spurious.borrow_mut().push(Refutation { goal, run: Run::Witness(trace), how });
+        }
+    }
+    inlined.shorten(broken, false);
+}
+
+/// Reports each old counterexample that still replays, before anything else is done about its goal. Gives those
+/// goals.
+pub fn replay_old_traces(attempt: &Attempt) -> Vec<usize> {
+    let (unit, mut broken) = (&attempt.unit, Vec::new());
+    for goal in unit.open() {
+        let trace = unit.before.goals.get(goal).and_then(|past| Trace::decode(past.trace.as_deref()?).ok());
+        if trace.is_some_and(|trace| unit.verdicts.accept_witness(goal, &trace, &attempt.approach.view)) {
+            unit.note_settled(
+                goal,
+                unit.before.view(goal).unwrap_or(attempt.approach.abstraction),
+                How::Rechecked,
+                None,
+            );
+            broken.push(goal);
+        }
+    }
+    broken
+}
+
+/// Any run of so many steps that keeps these asserts.
+struct Filler<'a> {
+    asserts: &'a disk::System,
+    steps: usize,
+}
+
+impl Task for Filler<'_> {
+    type Answer = disk::Trace;
+
+    fn key(&self) -> Key {
+        Key::of("filler", &Key::of("run", &(self.asserts, self.steps)))
+    }
+
+    fn is_shared(&self) -> bool {
+        false
+    }
+
+    fn recall(&self, context: &Context) -> Option<Stored<disk::Trace>> {
+        let Record::Hint(Hint::Filler(run)) = &*context.archive.read(Shelf::Index, self.key())? else { return None };
+        Some(Stored::Trusted(run.clone()))
+    }
+
+    async fn confirm(&self, _: &Context, _: &Record, _: &Rc<Account>) -> Result<disk::Trace, Unconfirmed> {
+        Err(Unconfirmed::Undecided)
+    }
+
+    fn job(&self, _: &Context, _: Option<&Record>) -> Job {
+        Job::Run(self.asserts.clone(), self.steps)
+    }
+
+    fn admit(&self, context: &Context, event: Event) -> Option<disk::Trace> {
+        let Event::Run(run) = event else { return None };
+        context.archive.write_hint(self.key(), Hint::Filler(run.clone()));
+        Some(run)
+    }
+}

@@ -1,0 +1,309 @@
+//! How far one unit has got. Its verdicts are `certify`'s; this adds how they were come by, and who waits for them.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::task::{Poll, Waker};
+use std::time::Duration;
+
+use futures::future::RemoteHandle;
+
+use super::abstraction::Abstraction;
+use super::findings::Findings;
+use super::history::History;
+use super::notes::{Notes, Outcome};
+use super::searches::Searches;
+use crate::certify::{Archive, Equivalences, UnitVerdicts, View};
+use crate::discharge::Context;
+use crate::model::flatten::TooLarge;
+use crate::model::{Key, Linked};
+use crate::prove::How;
+use crate::schedule::{Account, Priority};
+
+/// A unit that takes less is as quick from its coarsest view, with all its goals together.
+const SLOW: Duration = Duration::from_millis(120);
+
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+pub(super) enum Stage {
+    #[default]
+    Trying,
+    /// Callers go ahead with the guarantees that are proven. They do not wait for a goal that turns out hard.
+    Released,
+    /// Every view has had its first slice.
+    Waiting,
+    Done,
+}
+
+/// Under which views the unit's goals were proven, from the least telling.
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+pub(super) enum Proofs {
+    #[default]
+    None,
+    /// A worker has proven a goal with every callee inlined.
+    Flat,
+    /// And interfaces have been sought in that proof.
+    Extracted,
+    Modular,
+}
+
+#[derive(Default)]
+struct State {
+    stage: Stage,
+    /// Kept while the unit is being worked on.
+    inlined: Option<Result<Rc<View>, TooLarge>>,
+    proofs: Proofs,
+    /// Attempts that are running, and those of them that are not yet slow.
+    running: usize,
+    promising: usize,
+    /// The unit's run first, and each search with its view. Dropping a task ends it.
+    tasks: Vec<(Option<Abstraction>, RemoteHandle<()>)>,
+    wakers: Vec<Waker>,
+}
+
+/// The keys of the units that have got further since the driver last looked.
+pub(super) type Changed = Rc<RefCell<Vec<Key>>>;
+
+pub struct UnitState {
+    pub verdicts: UnitVerdicts,
+    pub(super) account: Rc<Account>,
+    pub(super) is_root: bool,
+    /// What was found for the last version of the node.
+    pub(super) before: Rc<History>,
+    pub(super) notes: Notes,
+    pub(super) findings: Findings,
+    pub(super) searches: Searches,
+    changed: Changed,
+    state: RefCell<State>,
+}
+
+impl UnitState {
+    pub(super) fn new(
+        verdicts: UnitVerdicts,
+        account: Rc<Account>,
+        (is_root, before): (bool, History),
+        changed: Changed,
+    ) -> UnitState {
+        let stage = if verdicts.is_complete() { Stage::Done } else { Stage::Trying };
+        let (notes, state) = (Notes::new(&verdicts), RefCell::new(State { stage, ..State::default() }));
+        let before = Rc::new(before);
+        let (findings, searches) = (Findings::new(before.clone(), verdicts.consistency()), Searches::default());
+        UnitState { verdicts, account, is_root, before, notes, findings, searches, changed, state }
+    }
+
+    pub fn node(&self) -> &Arc<Linked> {
+        self.verdicts.node()
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.stage() == Stage::Done
+    }
+
+    pub(super) fn stage(&self) -> Stage {
+        self.state.borrow().stage
+    }
+
+    pub(super) fn is_open(&self, goal: usize) -> bool {
+        self.verdicts.get(goal).is_none()
+    }
+
+    /// It is not while its counterexample may be shortened.
+    pub(super) fn is_final(&self, goal: usize) -> bool {
+        self.verdicts.get(goal).is_some_and(|verdict| verdict.is_final())
+    }
+
+    /// Whether more time could change anything.
+    pub fn is_unfinished(&self) -> bool {
+        (0..self.verdicts.consistency()).any(|goal| !self.is_final(goal))
+    }
+
+    pub(super) fn unshortened(&self) -> Vec<usize> {
+        (0..self.verdicts.consistency()).filter(|&goal| !self.is_open(goal) && !self.is_final(goal)).collect()
+    }
+
+    pub(super) fn proven(&self) -> Vec<usize> {
+        let is_valid = |goal: &usize| self.verdicts.get(*goal).is_some_and(|verdict| verdict.is_valid());
+        (0..self.verdicts.consistency()).filter(is_valid).collect()
+    }
+
+    /// Leaves out the question of consistency.
+    pub(super) fn open(&self) -> Vec<usize> {
+        (0..self.verdicts.consistency()).filter(|&goal| self.is_open(goal)).collect()
+    }
+
+    pub(super) fn is_settled(&self) -> bool {
+        (0..self.verdicts.consistency()).all(|goal| !self.is_open(goal))
+    }
+
+    pub(super) fn has_counterexample(&self) -> bool {
+        (0..self.verdicts.consistency()).filter_map(|goal| self.verdicts.get(goal)).any(|verdict| !verdict.is_valid())
+    }
+
+    /// Whether a goal stays open because the unit cannot be inlined.
+    pub fn is_too_large(&self) -> bool {
+        self.is_done() && matches!(self.state.borrow().inlined, Some(Err(TooLarge))) && !self.is_settled()
+    }
+
+    /// The open goals that a job has had in this run.
+    pub(super) fn searched(&self) -> Vec<usize> {
+        self.open().into_iter().filter(|&goal| self.notes.open(goal).was_searched).collect()
+    }
+
+    /// The open goals that were so before this run.
+    pub(super) fn hard(&self) -> Vec<usize> {
+        let is_hard =
+            |&goal: &usize| self.before.priority(goal) == Priority::Hard || self.notes.open(goal).is_remembered;
+        self.open().into_iter().filter(is_hard).collect()
+    }
+
+    /// Nothing while the goal is being worked on. One that has had its time under each view waits for no other.
+    pub fn outcome(&self, goal: usize) -> Option<Outcome> {
+        if let Some(verdict) = self.verdicts.get(goal) {
+            let (how, engine) = self.notes.way(goal);
+            return Some(Outcome::Settled { verdict, how, engine });
+        }
+        let note = self.notes.open(goal);
+        let is_over = self.is_done() || self.stage() == Stage::Waiting && note.is_only_remembered();
+        let otherwise = || match self.is_too_large() {
+            true => TooLarge.to_string().into(),
+            false => "no counterexample replays".into(),
+        };
+        is_over.then(|| Outcome::Unknown(note.unknown(self.verdicts.holds_for(goal), otherwise).into()))
+    }
+
+    pub(super) fn note_settled(&self, goal: usize, abstraction: Abstraction, how: How, engine: Option<Rc<str>>) {
+        let verdict =
+            self.verdicts.get(goal).inspect(|verdict| self.findings.keep_verdict(goal, verdict, abstraction, how));
+        let is_valid = verdict.is_some_and(|verdict| verdict.is_valid());
+        if self.notes.settle(goal, is_valid, how, engine) && is_valid && self.stage() >= Stage::Released {
+            self.searches.proven_late.update(|count| count + 1);
+        }
+        self.announce();
+    }
+
+    /// For the next version of the node.
+    pub(super) fn write_history(&self, context: &Context) {
+        let hard = Vec::from_iter(self.open().into_iter().filter(|&goal| self.notes.open(goal).spent >= SLOW));
+        let goals = self.findings.of_each_goal(&self.verdicts, &hard);
+        if !goals.is_empty() {
+            let is_flat =
+                if self.proofs() == Proofs::None { self.before.is_flat } else { self.proofs() != Proofs::Modular };
+            let is_slow = self.before.is_slow || !hard.is_empty() || self.account.spent.get() >= SLOW;
+            History { is_flat, is_slow, goals, ..History::default() }.write(context, self.node(), self.is_root);
+        }
+    }
+
+    /// The unit's record is passed over once a day, so that those behind it count as used. It still beats a search.
+    pub(super) fn recall(&self, archive: &Archive) {
+        let open = self.open();
+        self.verdicts.recall(archive);
+        for goal in open.into_iter().filter(|&goal| !self.is_open(goal)) {
+            self.notes.settle(goal, false, How::Cached, None);
+            self.announce();
+        }
+    }
+
+    pub(super) fn proofs(&self) -> Proofs {
+        self.state.borrow().proofs
+    }
+
+    pub(super) fn note_proofs(&self, proofs: Proofs) {
+        if proofs > self.proofs() {
+            self.state.borrow_mut().proofs = proofs;
+        }
+    }
+
+    /// Nothing if the unit is too large.
+    pub(super) fn inlined(&self, equivalences: &Equivalences) -> Option<Rc<View>> {
+        let inline = || View::inlined(self.node(), equivalences).map(Rc::new);
+        self.state.borrow_mut().inlined.get_or_insert_with(inline).clone().ok()
+    }
+
+    pub(super) fn drop_inlined(&self) {
+        self.state.borrow_mut().inlined.take_if(|inlined| inlined.is_ok());
+    }
+
+    pub(super) fn add_task(&self, view: Option<Abstraction>, task: RemoteHandle<()>) {
+        self.state.borrow_mut().tasks.push((view, task));
+    }
+
+    /// Leaves the unit's run itself.
+    pub(super) fn end_attempts(&self) {
+        self.state.borrow_mut().tasks.truncate(1);
+    }
+
+    pub(super) fn end_attempts_under(&self, abstraction: Abstraction) {
+        self.state.borrow_mut().tasks.retain(|(view, _)| *view != Some(abstraction));
+    }
+
+    pub(super) fn cancel(&self) {
+        self.state.borrow_mut().tasks.clear();
+    }
+
+    pub(super) fn is_running(&self) -> bool {
+        self.state.borrow().running > 0
+    }
+
+    /// A unit that is done may be having its time again.
+    pub(super) fn is_at_work(&self) -> bool {
+        !self.is_done() || self.is_running()
+    }
+
+    pub(super) fn is_promising(&self) -> bool {
+        self.state.borrow().promising > 0
+    }
+
+    pub(super) fn reach(&self, stage: Stage) {
+        self.state.borrow_mut().stage = stage;
+        self.announce();
+    }
+
+    pub(super) fn announce(&self) {
+        self.changed.borrow_mut().push(self.verdicts.key());
+        self.wake();
+    }
+
+    fn wake(&self) {
+        let wakers = std::mem::take(&mut self.state.borrow_mut().wakers);
+        wakers.into_iter().for_each(Waker::wake);
+    }
+
+    pub(super) async fn until(&self, ready: impl Fn(&UnitState) -> bool) {
+        std::future::poll_fn(|context| {
+            if ready(self) {
+                return Poll::Ready(());
+            }
+            self.state.borrow_mut().wakers.push(context.waker().clone());
+            Poll::Pending
+        })
+        .await
+    }
+}
+
+/// Counts one attempt as running for as long as it lives.
+pub(super) struct Running {
+    pub unit: Rc<UnitState>,
+    is_promising: bool,
+}
+
+impl Running {
+    pub fn new(unit: &Rc<UnitState>) -> Running {
+        let mut state = unit.state.borrow_mut();
+        state.running += 1;
+        state.promising += 1;
+        Running { unit: unit.clone(), is_promising: true }
+    }
+
+    pub fn mark_slow(&mut self) {
+        if std::mem::take(&mut self.is_promising) {
+            self.unit.state.borrow_mut().promising -= 1;
+        }
+        self.unit.wake();
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.unit.state.borrow_mut().running -= 1;
+        self.mark_slow();
+    }
+}
