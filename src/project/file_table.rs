@@ -27,7 +27,7 @@ pub struct Unreadable {
 pub type Contents = Result<Arc<str>, Unreadable>;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct FileRecord {
+pub(crate) struct FileRecord {
     /// The hash and the length of the text.
     content: Result<(Key, u32), Unreadable>,
     /// While this fits, the file need not be read.
