@@ -1,6 +1,8 @@
 //! The name of each engine, transformation, abstraction and kind of reuse. Any of them can be switched off, which may
 //! leave a goal open and never changes a verdict.
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
@@ -79,6 +81,10 @@ pub enum Technique {
     /// Abstraction: only the callees on the way to a fault are inlined
     LazyInlining,
 
+    /// Reuse: a new process takes a large program's unchanged nodes from the store
+    StoredNodes,
+    /// Reuse: an edit that keeps what a file exports stops at that file
+    Exports,
     /// Reuse: an edited body that behaves as before keeps its callers' verdicts
     Equivalence,
     /// Reuse: a verdict serves a goal that differs only in names and in order
@@ -126,8 +132,14 @@ impl Technique {
 pub struct Without(u64);
 
 impl Without {
+    /// The log names each that a process asks about. No other can have had a part in the run.
     pub fn allows(self, technique: Technique) -> bool {
-        self.0 & 1 << technique as u8 == 0
+        static ASKED: AtomicU64 = AtomicU64::new(0);
+        let bit = 1 << technique as u8;
+        if log::log_enabled!(log::Level::Debug) && ASKED.fetch_or(bit, Ordering::Relaxed) & bit == 0 {
+            log::debug!("technique {}", technique.to_possible_value().expect("none is skipped").get_name());
+        }
+        self.0 & bit == 0
     }
 }
 

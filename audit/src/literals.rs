@@ -3,9 +3,9 @@
 use std::slice::Iter;
 
 use cache_format::{Cell, Op, Sort, Value};
-use num_bigint::BigInt;
-use num_rational::BigRational;
-use num_traits::{Signed, Zero};
+use dashu_base::{BitTest, Signed};
+use dashu_int::IBig;
+use dashu_ratio::RBig;
 
 use crate::term::{Kind, Term, equal, ite, operation};
 
@@ -30,17 +30,17 @@ fn read(cells: &mut Iter<Cell>, keys: &[Term], sort: Sort) -> Option<Term> {
             });
         }
         (Cell::Bool(truth), []) => return (sort == Sort::Bool).then(|| Term::bool(*truth)),
-        (Cell::Small(small), []) => BigRational::from_integer((*small).into()),
+        (Cell::Small(small), []) => RBig::from(*small),
         (Cell::Big(above, below), []) => {
-            let [above, below] = [above, below].map(|bytes| BigInt::from_signed_bytes_le(bytes));
-            (!below.is_zero()).then(|| BigRational::new(above, below))?
+            let [above, below] = [above, below].map(|bytes| IBig::from_le_bytes(bytes));
+            (!below.is_zero()).then(|| RBig::from_parts_signed(above, below))?
         }
         _ => return None,
     };
     let fits = match sort {
         Sort::Real => true,
-        Sort::Int => number.is_integer(),
-        Sort::Bits(width) => number.is_integer() && !number.is_negative() && number.numer().bits() <= width.into(),
+        Sort::Int => number.is_int(),
+        Sort::Bits(width) => number.is_int() && !number.is_negative() && number.numerator().bit_len() <= width as usize,
         Sort::Bool | Sort::Array { .. } => false,
     };
     fits.then(|| Term::new(Kind::Number(number), sort))

@@ -7,9 +7,9 @@ use std::fmt::Write;
 
 pub use cache_format::Answer;
 use cache_format::{Op, Sort, Value};
+use dashu_base::{Abs, Signed};
 use lustre_syntax::ast::Text;
 use lustre_syntax::limits::with_stack;
-use num_traits::Signed;
 use rustc_hash::FxHashMap;
 
 use crate::literals::term_of;
@@ -96,10 +96,10 @@ fn sort(whole: Sort) -> String {
 
 pub fn literal(term: &Term) -> String {
     let Some(number) = term.number() else { return (term.truth() == Some(true)).to_string() };
-    let (above, below) = (number.numer().abs(), number.denom());
+    let (above, below) = (number.numerator().abs(), number.denominator());
     let magnitude = match term.sort() {
         Sort::Bits(width) => format!("(_ bv{above} {width})"),
-        Sort::Real if number.is_integer() => format!("{above}.0"),
+        Sort::Real if number.is_int() => format!("{above}.0"),
         Sort::Real => format!("(/ {above}.0 {below}.0)"),
         _ => above.to_string(),
     };

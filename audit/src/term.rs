@@ -4,10 +4,10 @@ use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
 use cache_format::{Op, Sort};
+use dashu_base::{Abs, BitTest};
+use dashu_int::IBig;
+use dashu_ratio::RBig;
 use lustre_syntax::ast::Text;
-use num_bigint::BigInt;
-use num_rational::BigRational;
-use num_traits::{Signed, ToPrimitive, Zero};
 
 /// Two terms are equal only if they are one and the same.
 #[derive(Clone)]
@@ -23,7 +23,7 @@ struct Node {
 
 pub enum Kind {
     Bool(bool),
-    Number(BigRational),
+    Number(RBig),
     /// A quantified variable, an index or a key.
     Bound(Text),
     /// A variable of the system, at these values of its parameters.
@@ -37,7 +37,7 @@ pub enum Kind {
 /// A script gives a name to a term with more symbols, so that it is written once.
 const LONGEST_UNNAMED: usize = 40;
 /// Repeated squaring in a source must not exhaust memory.
-const MOST_COMPUTED_BITS: u64 = 1 << 16;
+const MOST_COMPUTED_BITS: usize = 1 << 16;
 
 impl PartialEq for Term {
     fn eq(&self, other: &Term) -> bool {
@@ -79,13 +79,13 @@ impl Term {
         Term::new(Kind::Bool(truth), Sort::Bool)
     }
 
-    pub fn int(number: impl Into<BigInt>) -> Term {
-        Term::new(Kind::Number(BigRational::from_integer(number.into())), Sort::Int)
+    pub fn int(number: impl Into<IBig>) -> Term {
+        Term::new(Kind::Number(RBig::from(number.into())), Sort::Int)
     }
 
     /// False, or the number.
     pub fn zero(sort: Sort) -> Term {
-        if sort == Sort::Bool { Term::bool(false) } else { Term::new(Kind::Number(BigRational::zero()), sort) }
+        if sort == Sort::Bool { Term::bool(false) } else { Term::new(Kind::Number(RBig::ZERO), sort) }
     }
 
     pub fn bound(name: &str, sort: Sort) -> Term {
@@ -121,12 +121,12 @@ impl Term {
         if let Kind::Bool(truth) = self.kind() { Some(*truth) } else { None }
     }
 
-    pub fn number(&self) -> Option<&BigRational> {
+    pub fn number(&self) -> Option<&RBig> {
         if let Kind::Number(number) = self.kind() { Some(number) } else { None }
     }
 
     pub fn natural(&self) -> Option<usize> {
-        self.number()?.to_integer().to_usize()
+        self.number()?.trunc().try_into().ok()
     }
 }
 
@@ -164,13 +164,13 @@ pub fn operation(op: Op, operands: &[&Term]) -> Term {
 /// Machine integers are left to the solver.
 fn computed(op: Op, operands: &[&Term], sort: Sort) -> Option<Kind> {
     use Kind::{Bool, Number};
-    let is_small = |own: &BigRational| own.numer().bits() + own.denom().bits() < MOST_COMPUTED_BITS;
+    let is_small = |own: &RBig| own.numerator().bit_len() + own.denominator().bit_len() < MOST_COMPUTED_BITS;
     let is_plain =
         |own: &&Term| own.is_literal() && !matches!(own.sort(), Sort::Bits(_)) && own.number().is_none_or(is_small);
     if !operands.iter().all(is_plain) {
         return None;
     }
-    let quotient = |a: &BigRational, b: &BigRational| (a / b.abs()).floor() * b.signum();
+    let quotient = |a: &RBig, b: &RBig| RBig::from((a / b.clone().abs()).floor()) * b.signum();
     Some(match (op, &Vec::from_iter(operands.iter().map(|own| own.kind()))[..]) {
         (Op::Not, [Bool(a)]) => Bool(!a),
         (Op::And, _) => Bool(operands.iter().all(|own| own.truth() == Some(true))),
@@ -190,7 +190,7 @@ fn computed(op: Op, operands: &[&Term], sort: Sort) -> Option<Kind> {
         }
         (Op::Mod, [Number(a), Number(b)]) if !b.is_zero() => Number(a - b * quotient(a, b)),
         (Op::ToReal, [Number(a)]) => Number(a.clone()),
-        (Op::Floor, [Number(a)]) => Number(a.floor()),
+        (Op::Floor, [Number(a)]) => Number(a.floor().into()),
         _ => return None,
     })
 }

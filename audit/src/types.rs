@@ -3,8 +3,8 @@
 use std::rc::Rc;
 
 use cache_format::Sort;
+use dashu_int::IBig;
 use lustre_syntax::ast::{Text, TypeExpr, TypeKind};
-use num_bigint::BigInt;
 
 use crate::reading::Scope;
 use crate::term::{Kind, Term};
@@ -19,7 +19,7 @@ pub enum Type {
         width: u32,
     },
     /// A subrange by JKind's rules, where it is a static type.
-    Range(Rc<[Option<BigInt>; 2]>),
+    Range(Rc<[Option<IBig>; 2]>),
     /// Its cases are numbered from 0.
     Enum(Text, usize),
     /// Its values are some of the integers.
@@ -238,7 +238,9 @@ impl Type {
             Type::Int => "int".into(),
             Type::Real => "real".into(),
             Type::Machine { signed, width } => format!("{}int{width}", if *signed { "" } else { "u" }),
-            Type::Range(bounds) => format!("subrange {bounds:?}"),
+            Type::Range(bounds) => {
+                format!("subrange {:?}", bounds.each_ref().map(|own| own.as_ref().map(IBig::to_string)))
+            }
             Type::Enum(name, _) | Type::Abstract(name) => name.to_string(),
             Type::Record(name, _) => format!("{name} {{{}}}", inner()),
             Type::Tuple(_) => format!("[{}]", inner()),

@@ -52,13 +52,13 @@ impl Record {
     }
 }
 
-/// One node through the stages of the pipeline, with its calls as holes.
+/// One node, with its calls as holes.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Node {
     pub normalized: Body,
-    /// The variables that are memories, and the calls that keep a flag because they are clocked.
+    /// This and `horn` follow from the body. They may be empty, and are never read.
     pub state: (Vec<u32>, Vec<u32>),
-    /// The formulas of the rules for `I_N` and for `T_N`.
+
     pub horn: [Formulas; 2],
 }
 

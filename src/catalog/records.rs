@@ -16,7 +16,7 @@ use crate::project::exports::{Exports, exports, sealed_nodes};
 use crate::project::file_table::{Changes, LookupId};
 use crate::project::program::{Program, program};
 use crate::project::program_plan::{Focus, ProgramPlan, program_plan};
-use crate::project::queries::record;
+
 use crate::project::read_ahead::read_ahead;
 use crate::project::scope::{Reading, includes};
 use crate::project::workspace::Workspace;
@@ -47,7 +47,6 @@ pub struct SavedCatalog {
 pub struct BodyEdit {
     pub old: Key,
     pub node: Arc<Linked>,
-    pub record: Option<cache_format::Node>,
 }
 
 pub struct Catalog {
@@ -162,7 +161,7 @@ impl Catalog {
         };
         for (sealed, old) in sealed_nodes(db, file, reading).into_iter().zip(before.bodies) {
             if sealed.node.body_key != old {
-                let edit = BodyEdit { old, node: sealed.node.clone(), record: record(db, sealed.instance.origin(db)) };
+                let edit = BodyEdit { old, node: sealed.node.clone() };
                 self.body_edits.entry(id).or_default().push(edit);
             }
         }

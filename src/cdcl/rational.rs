@@ -1,16 +1,12 @@
-//! Exact numbers for the simplex. Unlike the model's values, small fractions need no allocation, and long ones are
-//! `dashu`'s, which reduces them many times faster than `num` does.
+//! Exact numbers for the simplex. Unlike the model's values, small fractions need no allocation.
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::num::NonZeroI64;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use dashu_int::{IBig, Sign};
+use dashu_base::{Gcd, Sign};
 use dashu_ratio::RBig;
-use num_bigint::BigInt;
-use num_integer::Integer;
-use num_rational::BigRational;
 
 use crate::model::Value;
 
@@ -32,8 +28,8 @@ impl Rational {
     /// `below` is positive.
     fn fraction(above: i128, below: i128) -> Rational {
         let divisor = match (u64::try_from(above.unsigned_abs()), u64::try_from(below)) {
-            (Ok(above), Ok(below)) => i128::from(above.gcd(&below)),
-            _ => above.gcd(&below),
+            (Ok(above), Ok(below)) => i128::from(above.gcd(below)),
+            _ => above.unsigned_abs().gcd(below.unsigned_abs()) as i128,
         };
         let (above, below) = if divisor == 1 { (above, below) } else { (above / divisor, below / divisor) };
         match (i64::try_from(above), i64::try_from(below).ok().and_then(NonZeroI64::new)) {
@@ -187,24 +183,13 @@ impl From<RBig> for Rational {
 
 impl From<&Value> for Rational {
     fn from(value: &Value) -> Rational {
-        if let Some(small) = value.small() {
-            return Small(small, WHOLE);
-        }
-        let ratio = value.ratio();
-        let [above, below] = [ratio.numer(), ratio.denom()].map(|own| IBig::from_le_bytes(&own.to_signed_bytes_le()));
-        RBig::from_parts_signed(above, below).into()
+        value.small().map_or_else(|| value.ratio().into(), |small| Small(small, WHOLE))
     }
 }
 
 impl From<&Rational> for Value {
     fn from(number: &Rational) -> Value {
-        let [above, below] = match number {
-            Small(small, WHOLE) => return Value::Small(*small),
-            Small(above, below) => [*above, below.get()].map(BigInt::from),
-            Big(big) => [big.numerator(), big.denominator().as_ibig()]
-                .map(|own| BigInt::from_signed_bytes_le(&own.to_le_bytes())),
-        };
-        BigRational::new_raw(above, below).into()
+        if let Small(small, WHOLE) = number { Value::Small(*small) } else { number.ratio().into_owned().into() }
     }
 }
 
@@ -278,14 +263,15 @@ mod tests {
     fn each_operation_is_exact_at_the_edges_of_the_small_form() {
         let edges = [i64::MIN, i64::MIN + 1, -7, -2, -1, 0, 1, 3, 1 << 32, i64::MAX];
         let fractions = edges.iter().flat_map(|&above| [1, 2, 6, i64::MAX].map(|below| (above, below)));
-        let ratios = Vec::from_iter(fractions.map(|(above, below)| BigRational::new(above.into(), below.into())));
-        let rational = |ratio: BigRational| Rational::from(&Value::from(ratio));
+        let ratios =
+            Vec::from_iter(fractions.map(|(above, below)| RBig::from_parts_signed(above.into(), below.into())));
+        let rational = |ratio: RBig| Rational::from(&Value::from(ratio));
         for (a, b) in ratios.iter().flat_map(|a| ratios.iter().map(move |b| (a, b))) {
             let [x, y] = [a, b].map(|ratio| rational(ratio.clone()));
             assert_eq!(&x + &y, rational(a + b));
             assert_eq!(&x - &y, rational(a - b));
             assert_eq!(Value::from(&(&(&x * &y) * &y)), Value::from(a * b * b));
-            assert_eq!((&x * &y).floor(), rational((a * b).floor()));
+            assert_eq!((&x * &y).floor(), rational((a * b).floor().into()));
             assert_eq!(x.cmp(&y), a.cmp(b));
             if !y.is_zero() {
                 assert_eq!(&x / &y, rational(a / b));

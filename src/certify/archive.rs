@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 use cache_format::pack::Pack;
-use cache_format::{Hint, Invariant, Node, Proof, Record, System, Verdict};
+use cache_format::{Body, Hint, Invariant, Node, Proof, Record, System, Verdict};
 use rustc_hash::FxHashSet;
 
 use super::attestation::Attestation;
@@ -199,7 +199,8 @@ impl Archive {
     }
 
     /// A body is held to its key when it is read.
-    pub fn write_node(&self, body_key: Key, node: Node) {
+    pub fn write_body(&self, body_key: Key, normalized: Body) {
+        let node = Node { normalized, state: Default::default(), horn: Default::default() };
         self.store.borrow_mut().put(Shelf::Bulk, body_key, Record::Node(Box::new(node)));
     }
 

@@ -206,11 +206,6 @@ pub enum Command {
     Completions { shell: clap_complete::Shell },
     /// Print the manual page, or write one for each command into a folder
     Man { folder: Option<PathBuf> },
-    #[command(hide = true)]
-    Worker {
-        #[arg(long)]
-        memory: Option<u64>,
-    },
 }
 
 #[derive(Subcommand)]

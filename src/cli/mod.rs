@@ -16,7 +16,8 @@ mod simulate;
 mod watch;
 mod why;
 
-use std::process::ExitCode;
+use std::ffi::{CStr, c_char, c_int};
+use std::io::Write;
 
 use anyhow::Result;
 use clap::CommandFactory;
@@ -29,11 +30,25 @@ use crate::diagnostic::Diagnostic;
 use crate::drop_in;
 use crate::report::events::Event;
 use crate::report::{OWN_FAULT, Report, terminal};
+use crate::schedule::{become_worker_if_forked, fork_first_worker};
 use crate::techniques::Technique;
+use crate::worker::protocol::WORKER;
 
 const BAD_INPUT: u8 = 2;
+/// The commands that verify once and end, so that their start is much of their time.
+const SHORT_RUNS: [&CStr; 5] = [c"check", c"audit", c"why", c"blame", c"realize"];
 
-pub fn main() -> ExitCode {
+/// For the loader to call before the libraries start. With no heap yet, the two processes need not copy one page by page.
+///
+/// # Safety
+/// It takes the arguments of C's `main`, in a process with one thread.
+pub unsafe extern "C" fn before_main(count: c_int, words: *const *const c_char) {
+    if count > 1 && SHORT_RUNS.contains(&unsafe { CStr::from_ptr(*words.add(1)) }) {
+        unsafe { fork_first_worker() };
+    }
+}
+
+pub fn main() {
     std::panic::set_hook(Box::new(|panic| {
         // The store catches sled's, and sets the damaged files aside.
         if panic.location().is_none_or(|location| !location.file().contains("sled-")) {
@@ -44,11 +59,22 @@ pub fn main() -> ExitCode {
         let mut logger = env_logger::Builder::new();
         logger.filter_module("lustrum", log::LevelFilter::Debug).format_level(false).format_target(false).init();
     }
-    let work = std::thread::Builder::new().stack_size(crate::limits::STACK_BYTES).spawn(run);
-    let code = work.ok().and_then(|work| work.join().ok()).unwrap_or(OWN_FAULT);
-    let Some(fault) = console::fault() else { return code.into() };
-    complain(&format!("error: cannot write to standard output: {fault}\n"));
-    BAD_INPUT.into()
+    if become_worker_if_forked() || std::env::args_os().nth(1).is_some_and(|command| command == WORKER) {
+        crate::worker::serve();
+    }
+    let work = std::thread::Builder::new().stack_size(crate::limits::STACK_BYTES).spawn(|| exit(run()));
+    work.map(|work| work.join()).ok();
+    exit(OWN_FAULT)
+}
+
+/// At once, with no destructors: Z3's are slow.
+fn exit(mut code: u8) {
+    console::is_delivered(std::io::stdout().flush());
+    if let Some(fault) = console::fault() {
+        complain(&format!("error: cannot write to standard output: {fault}\n"));
+        code = BAD_INPUT;
+    }
+    unsafe { libc::_exit(code.into()) }
 }
 
 fn run() -> u8 {
@@ -132,7 +158,6 @@ fn dispatch(Cli { command, options }: Cli) -> Result<u8> {
             console::is_delivered(clap_mangen::Man::new(Cli::command()).render(&mut std::io::stdout()));
             Ok(0)
         }
-        Command::Worker { memory } => crate::worker::serve(memory),
     }
 }
 

@@ -51,21 +51,15 @@ impl Admissions {
         let callees = members.clone().flat_map(|member| &member.node.callees);
         let called = LazyCell::new(|| FxHashSet::from_iter(callees.map(|callee| callee.body_key)));
         for member in members {
-            self.admit(workspace, &member.node, || called.contains(&member.node.body_key), || workspace.record(member));
+            self.admit(workspace, &member.node, || called.contains(&member.node.body_key));
         }
     }
 
     pub fn admit_edit(&mut self, workspace: &Workspace, edit: &BodyEdit) {
-        self.admit(workspace, &edit.node, || true, || edit.record.clone());
+        self.admit(workspace, &edit.node, || true);
     }
 
-    fn admit(
-        &mut self,
-        workspace: &Workspace,
-        node: &Arc<Linked>,
-        is_called: impl FnOnce() -> bool,
-        record: impl FnOnce() -> Option<cache_format::Node>,
-    ) {
+    fn admit(&mut self, workspace: &Workspace, node: &Arc<Linked>, is_called: impl FnOnce() -> bool) {
         let (span, name) = (node.names.span, node.names.instance.as_ref().unwrap_or(&node.names.node));
         if self.bodies.insert((span.file, name.clone()), node.body_key) == Some(node.body_key) {
             return;
@@ -74,7 +68,7 @@ impl Admissions {
         if !self.has_store {
             return;
         }
-        let (change, comparison) = admit(&self.context, node, is_called, record);
+        let (change, comparison) = admit(&self.context, node, is_called);
         if change != Change::None {
             self.changes.insert((span, node.body_key), change);
             if self.changes.len() == CHANGES_WORTH_WORKERS {

@@ -1,4 +1,5 @@
 //! What one process leaves for the next: the file table, the catalog and the answers, as one record.
+//! The lowered nodes of each large program lie beside that, since most runs do not need them.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -37,6 +38,11 @@ impl ProjectIndex {
         self.index.exists()
     }
 
+    pub fn lend_nodes(&self, workspace: &Workspace) {
+        let index = self.index.clone();
+        workspace.take_lowered_nodes_from(move |entry| index.beside(&entry.as_os_str()).read());
+    }
+
     pub fn read(&self) -> Option<(FileTable, SavedCatalog, SavedAnswers)> {
         postcard::from_bytes(&self.index.read()?).ok()
     }
@@ -48,7 +54,10 @@ impl ProjectIndex {
         if (revision == self.revision && !self.is_behind) || !workspace.with_table(is_worthwhile) {
             return;
         }
-        let Some(catalog) = catalog.save() else { return };
+        let (programs, Some(catalog)) = (catalog, catalog.save()) else { return };
+        for (entry, nodes) in workspace.lowered_nodes(|entry| programs.has_program(entry)) {
+            self.index.beside(&workspace.path(entry).as_os_str()).write(nodes);
+        }
         let answers = answers.save(shows_callees);
         // A path that is not Unicode cannot be written.
         if let Ok(bytes) = workspace.with_table(|table| postcard::to_stdvec(&(table, catalog, answers))) {

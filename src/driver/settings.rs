@@ -12,7 +12,7 @@ use crate::catalog::Selection;
 use crate::certify::Archive;
 use crate::discharge::Context;
 use crate::files::project::DialectChoice;
-use crate::schedule::{Launch, Pool, Waker};
+use crate::schedule::{Launch, Machine, Pool, Waker};
 use crate::store::Store;
 use crate::store::remote::{Address, Remote};
 use crate::worker::Tactics;
@@ -70,7 +70,7 @@ impl Settings {
     pub(super) fn context(&self, purpose: Purpose, spawner: LocalSpawner, waker: Waker) -> Context {
         let is_dry = purpose == Purpose::DryRun;
         let jobs = if is_dry { 0 } else { self.jobs };
-        let pool = Pool::new(jobs, self.launch.clone(), self.tactics, self.node_timeout, waker.clone());
+        let pool = Pool::new(jobs, Machine::new(self.launch.clone(), waker.clone()), self.tactics, self.node_timeout);
         let remote = self.remote.clone().filter(|_| !is_dry).map(|address| Rc::new(Remote::new(address)));
         let store = Store::new(self.cache.as_deref(), is_dry);
         let archive =

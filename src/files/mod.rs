@@ -5,6 +5,7 @@ mod ignores;
 pub mod library;
 pub mod links;
 pub mod project;
+pub mod replace;
 pub mod stamp;
 pub mod walk;
 

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Clauses;
 use super::inline::safety_goals;
-use super::{Clauses, Projection, State, project};
 use crate::limits;
 use crate::model::flatten::TooLarge;
+use crate::model::stages::{Projection, State};
 use crate::model::{Linked, Op, Shape, Sort, StreamKind, Term, Terms, Var};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -153,11 +154,11 @@ impl Encoding {
     }
 
     fn state_of(&self, node: &Linked) -> Vec<Slot> {
-        let State { memories, instances } = State::of(&node.body);
+        let State { memories, instances } = &**node.stages.state;
         let own = memories.iter().map(|&var| &node.names.vars[var]);
         let mut state: Vec<Slot> =
             own.map(|(name, shape)| Slot { name: name.to_string(), shape: shape.clone(), inner: None }).collect();
-        for ((callee, call), clocked) in node.callees.iter().zip(&node.names.calls).zip(instances) {
+        for ((callee, call), &clocked) in node.callees.iter().zip(&node.names.calls).zip(instances) {
             if clocked {
                 state.push(Slot { name: format!("{}.started", call.name), shape: BOOL, inner: None });
             }
@@ -210,7 +211,7 @@ impl Encoding {
         );
         self.numbers.insert(Arc::as_ptr(node), number);
         self.entries.push(Entry { node: node.clone(), state, init, step, clocked: None, has_ok });
-        for (projection, head) in project(&node.body).iter().zip([init, step]) {
+        for (projection, head) in node.stages.horn_clauses.iter().zip([init, step]) {
             self.add_rule(projection, head, &goals, is_root);
         }
     }

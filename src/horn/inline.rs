@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::model::flatten::{Flat, TooLarge};
+use crate::model::stages::{Stages, State, defer, project};
 use crate::model::{ClaimKind, Linked, Names, Node, Op, Role, Shape, Sort, Stream, Term};
 
 /// The terms of a node that must always hold. A callee's guarantees are its own unit's business, and a goal that
@@ -87,9 +88,10 @@ impl Inlined {
             loops: Vec::new(),
             ..(*root.names).clone()
         };
+        let stages = Stages { state: defer(&body, State::of), horn_clauses: defer(&body, project) };
         Arc::new(Linked::new(
             [body.clone(), body],
-            Arc::new(names),
+            (Arc::new(names), stages),
             Vec::new(),
             None,
             [root.body_key, root.deep_key],

@@ -4,13 +4,11 @@ mod encoding;
 mod inline;
 pub mod print;
 pub mod smtlib;
-mod stages;
 
 use cache_format::Formulas;
 pub use encoding::{Encoding, Entry, Param, Predicate, Purpose, Slot, Unencodable};
 pub use inline::Inlined;
 use serde::{Deserialize, Serialize};
-pub use stages::{Projection, State, project};
 
 use crate::model::{Op, Sort, Term, Terms, decode_formulas, encode_formulas};
 

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use num_traits::Signed;
+use dashu_base::Abs;
 use rustc_hash::FxHashMap;
 
 use crate::limits::with_stack;
@@ -61,8 +61,8 @@ fn literal(value: &Value, sort: Sort) -> String {
         Sort::Bool => return value.to_string(),
         Sort::Bits(width) => return format!("(_ bv{value} {width})"),
         Sort::Int => size.to_string(),
-        Sort::Real if size.is_integer() => format!("{size}.0"),
-        Sort::Real => format!("(/ {}.0 {}.0)", size.numer(), size.denom()),
+        Sort::Real if size.is_int() => format!("{size}.0"),
+        Sort::Real => format!("(/ {}.0 {}.0)", size.numerator(), size.denominator()),
         Sort::Array { .. } => unreachable!("only ground terms and first-order quantifiers are printed"),
     };
     if *value < Value::Small(0) { format!("(- {unsigned})") } else { unsigned }

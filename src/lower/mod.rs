@@ -119,7 +119,7 @@ pub struct Arguments {
     pub sharing: Sharing,
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Debug, PartialEq, Hash)]
 pub struct Signature {
     /// Each with whether it is `const`.
     pub inputs: Vec<(Type, bool)>,

@@ -1,7 +1,11 @@
 //! What the editor shows, from the checker's present state.
 
+use gen_lsp_types::{
+    CodeAction, CodeActionKind, CodeActionParams, Diagnostic, DiagnosticRelatedInformation, DiagnosticSeverity,
+    DocumentHighlight, DocumentSymbol, Hover, Location, MarkupContent, MarkupKind, Position, Range, SymbolKind,
+    TextEdit, WorkspaceEdit,
+};
 use rustc_hash::FxHashMap;
-use serde_json::{Value as Json, json};
 
 use super::positions::{offset, range, uri_of};
 use crate::diagnostic::{FileId, Span};
@@ -27,43 +31,44 @@ fn fenced(text: &str) -> String {
 }
 
 impl View<'_> {
-    fn location(&self, span: Span) -> Json {
+    fn location(&self, span: Span) -> Location {
         let source = self.checker.workspace.source(span.file);
-        json!({"uri": uri_of(&source.path), "range": range(&source.text, span)})
+        Location { uri: uri_of(&source.path), range: range(&source.text, span) }
     }
 
     /// Properties that hold are shown only in the files that are open.
-    pub fn diagnostics(&self, is_open: impl Fn(FileId) -> bool) -> FxHashMap<FileId, Json> {
-        let mut all = FxHashMap::<FileId, Vec<Json>>::default();
-        let mut add = |span: Span, severity: u8, message: String, related: Vec<Json>| {
-            let range = self.location(span)["range"].take();
-            all.entry(span.file).or_default().push(json!({"range": range, "severity": severity, "source": "lustrum", "message": message, "relatedInformation": related}));
+    pub fn diagnostics(&self, is_open: impl Fn(FileId) -> bool) -> FxHashMap<FileId, Vec<Diagnostic>> {
+        let mut all = FxHashMap::<FileId, Vec<Diagnostic>>::default();
+        let mut add = |span: Span, severity, message: String, related: Vec<DiagnosticRelatedInformation>| {
+            all.entry(span.file).or_default().push(Diagnostic {
+                range: self.location(span).range,
+                severity: Some(severity),
+                source: Some("lustrum".into()),
+                message: message.into(),
+                related_information: Some(related),
+                ..Diagnostic::default()
+            });
         };
         for diagnostic in self.report.errors.iter().chain(&self.report.warnings).map(|message| &message.diagnostic) {
-            let related = diagnostic
-                .related
-                .as_deref()
-                .map(|(span, note)| json!({"location": self.location(*span), "message": note}));
-            diagnostic.span.into_iter().for_each(|span| {
-                add(
-                    span,
-                    if diagnostic.is_error() { 1 } else { 2 },
-                    diagnostic.message.clone(),
-                    Vec::from_iter(related.clone()),
-                )
+            let Some(span) = diagnostic.span else { continue };
+            let related = diagnostic.related.as_deref().map(|(span, note)| DiagnosticRelatedInformation {
+                location: self.location(*span),
+                message: note.to_string(),
             });
+            let severity = if diagnostic.is_error() { DiagnosticSeverity::Error } else { DiagnosticSeverity::Warning };
+            add(span, severity, diagnostic.message.clone(), Vec::from_iter(related));
         }
         for property in &self.report.properties {
             let severity = match property.verdict {
-                Verdict::Falsified | Verdict::Unreachable => 1,
-                Verdict::Unknown => 2,
-                _ if is_open(property.span.file) => 4,
+                Verdict::Falsified | Verdict::Unreachable => DiagnosticSeverity::Error,
+                Verdict::Unknown => DiagnosticSeverity::Warning,
+                _ if is_open(property.span.file) => DiagnosticSeverity::Hint,
                 _ => continue,
             };
             let headline = format!("{}: {} (in {})", property.name, detail(property), property.node);
             add(property.span, severity, [vec![headline], conflict(property)].concat().join("\n"), Vec::new());
         }
-        all.into_iter().map(|(file, diagnostics)| (file, diagnostics.into())).collect()
+        all
     }
 
     fn node_around(&self, file: FileId, at: usize) -> Option<&NodeDecl> {
@@ -74,9 +79,9 @@ impl View<'_> {
     }
 
     /// Where the name under the cursor is declared, or the file that the `include` there names.
-    fn target(&self, file: FileId, position: &Json) -> Option<Span> {
+    fn target(&self, file: FileId, position: Position) -> Option<Span> {
         let (workspace, text) = (&self.checker.workspace, self.checker.workspace.source(file).text);
-        let at = offset(&text, position)?;
+        let at = offset(&text, position);
         if let Some(include) = workspace.syntax(file).includes.iter().position(|own| contains(own.name.span, at)) {
             return Some(Span { file: *workspace.included_files(file).get(include)?, line: 1, ..Span::default() });
         }
@@ -98,7 +103,7 @@ impl View<'_> {
             .or_else(|| order.into_iter().find_map(|namespace| workspace.definition(file, namespace, word)))
     }
 
-    pub fn definition(&self, file: FileId, position: &Json) -> Option<Json> {
+    pub fn definition(&self, file: FileId, position: Position) -> Option<Location> {
         Some(self.location(self.target(file, position)?))
     }
 
@@ -108,21 +113,25 @@ impl View<'_> {
         Some((self.checker.workspace.observers(member), self.checker.workspace.invariant(member)?))
     }
 
-    fn properties_at(&self, file: FileId, position: &Json) -> impl Iterator<Item = &Property> {
-        let line = position["line"].as_u64().map(|line| line + 1);
-        self.report.properties.iter().filter(move |own| own.span.file == file && Some(own.line.into()) == line)
+    fn properties_at(&self, file: FileId, position: Position) -> impl Iterator<Item = &Property> {
+        self.report
+            .properties
+            .iter()
+            .filter(move |own| own.span.file == file && own.line.checked_sub(1) == Some(position.line))
     }
 
     /// The places in this file that the properties on the cursor's line need.
-    pub fn core(&self, file: FileId, position: &Json) -> Option<Json> {
+    pub fn core(&self, file: FileId, position: Position) -> Option<Vec<DocumentHighlight>> {
         let cores =
             self.properties_at(file, position).filter_map(|own| own.explained.as_ref()?.cores.as_ref()).flatten();
         let here = cores.flat_map(|core| &core.elements).filter(|element| element.span.file == file);
-        let places = Vec::from_iter(here.map(|element| json!({"range": self.location(element.span)["range"]})));
-        (!places.is_empty()).then(|| places.into())
+        let places = Vec::from_iter(
+            here.map(|element| DocumentHighlight { range: self.location(element.span).range, kind: None }),
+        );
+        (!places.is_empty()).then_some(places)
     }
 
-    pub fn hover(&self, file: FileId, position: &Json) -> Option<Json> {
+    pub fn hover(&self, file: FileId, position: Position) -> Option<Hover> {
         let describe = |property: &Property| {
             let layout = Layout { width: 100, quiet: false, full: false };
             let why =
@@ -137,40 +146,49 @@ impl View<'_> {
                 format!("Inferred summary, for any inputs:\n{}", fenced(&[&observers, facts].concat().join("\n")))
             }
         }));
-        (!parts.is_empty()).then(|| json!({"contents": {"kind": "markdown", "value": parts.join("\n\n")}}))
+        let contents = MarkupContent { kind: MarkupKind::Markdown, value: parts.join("\n\n") }.into();
+        (!parts.is_empty()).then_some(Hover { contents, range: None })
     }
 
-    pub fn actions(&self, file: FileId, request: &Json) -> Option<Json> {
-        let (position, uri) = (&request["range"]["start"], request["textDocument"]["uri"].as_str()?);
-        let covers = |kind: &Json| matches!(kind.as_str(), Some("" | "refactor" | "refactor.rewrite"));
-        if request["context"]["only"].as_array().is_some_and(|kinds| !kinds.iter().any(covers)) {
+    pub fn action(&self, file: FileId, request: &CodeActionParams) -> Option<CodeAction> {
+        use CodeActionKind::{Empty, Refactor, RefactorRewrite};
+        let covers = |kind: &CodeActionKind| matches!(kind, Empty | Refactor | RefactorRewrite);
+        if request.context.only.as_ref().is_some_and(|kinds| !kinds.iter().any(covers)) {
             return None;
         }
         let text = self.checker.workspace.source(file).text;
-        let node = self.node_around(file, offset(&text, position)?).filter(|node| node.contract.is_empty())?;
+        let node =
+            self.node_around(file, offset(&text, request.range.start)).filter(|node| node.contract.is_empty())?;
         let (observers, facts) = self.summary(node.name.span).filter(|(_, facts)| !facts.is_empty())?;
         let items = observers.into_iter().chain(facts.iter().map(|fact| format!("guarantee {fact}")));
         let items = String::from_iter(items.map(|item| format!("  {item};\n")));
-        let end = &range(&text, node.header)["end"];
-        let edit = json!({"range": {"start": end, "end": end}, "newText": format!("\n(*@contract\n{items}*)")});
-        Some(
-            json!([{"title": format!("Insert the inferred summary of {} as a contract", node.name.text), "kind": "refactor.rewrite", "edit": {"changes": {uri: [edit]}}}]),
-        )
+        let end = range(&text, node.header).end;
+        let edit = TextEdit { range: Range { start: end, end }, new_text: format!("\n(*@contract\n{items}*)") };
+        let changes = Some([(request.text_document.uri.clone(), vec![edit])].into());
+        Some(CodeAction {
+            title: format!("Insert the inferred summary of {} as a contract", node.name.text),
+            kind: Some(RefactorRewrite),
+            edit: Some(WorkspaceEdit { changes, ..WorkspaceEdit::default() }),
+            ..CodeAction::default()
+        })
     }
 
-    pub fn symbols(&self, file: FileId) -> Json {
+    pub fn symbols(&self, file: FileId) -> Vec<DocumentSymbol> {
         let text = self.checker.workspace.source(file).text;
-        let symbol = |name: &Name, kind: u8, whole: Span, children: Vec<Json>| json!({"name": name.text, "kind": kind, "range": range(&text, whole), "selectionRange": range(&text, name.span), "children": children});
+        let symbol = |name: &Name, kind: SymbolKind, whole: Span, children: Vec<DocumentSymbol>| {
+            let [whole, own] = [whole, name.span].map(|span| range(&text, span));
+            DocumentSymbol::new(name.text.to_string(), None, kind, None, None, whole, own, Some(children))
+        };
+        let leaf = |name: &Name, kind: SymbolKind| symbol(name, kind, name.span, Vec::new());
         let of_decl = |decl: &Decl| match (decl, decl.name().1) {
             (Decl::Node(node), name) => {
-                let streams = names_in(node)
-                    .filter(|own| own.span.start >= node.span.start)
-                    .map(|own| symbol(own, 13, own.span, Vec::new()));
-                symbol(name, if node.kind == NodeKind::Contract { 11 } else { 12 }, node.span, streams.collect())
+                let streams = names_in(node).filter(|own| own.span.start >= node.span.start);
+                let kind = if node.kind == NodeKind::Contract { SymbolKind::Interface } else { SymbolKind::Function };
+                symbol(name, kind, node.span, streams.map(|own| leaf(own, SymbolKind::Variable)).collect())
             }
-            (Decl::Type(_), name) => symbol(name, 23, name.span, Vec::new()),
-            (Decl::Const(_), name) => symbol(name, 14, name.span, Vec::new()),
-            (Decl::Case(..), name) => symbol(name, 22, name.span, Vec::new()),
+            (Decl::Type(_), name) => leaf(name, SymbolKind::Struct),
+            (Decl::Const(_), name) => leaf(name, SymbolKind::Constant),
+            (Decl::Case(..), name) => leaf(name, SymbolKind::EnumMember),
         };
         self.checker.workspace.syntax(file).decls.iter().map(of_decl).collect()
     }

@@ -1,6 +1,7 @@
 //! The language server. One loop serves the editor and the workers, so no request waits for a solver.
 
 mod features;
+mod messages;
 mod positions;
 mod transport;
 
@@ -10,12 +11,17 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 use anyhow::Result;
+use gen_lsp_types::{
+    Diagnostic, MessageType, PublishDiagnosticsNotification, PublishDiagnosticsParams, ShowMessageNotification,
+    ShowMessageParams, Uri,
+};
 use lsp_server::{Connection, ErrorCode, Message, Notification, Request, RequestId, Response};
 use rustc_hash::{FxHashMap, FxHashSet};
-use serde_json::{Value as Json, json};
+use serde_json::json;
 
 use self::features::View;
-use self::positions::{document_path, path_of, uri_of};
+use self::messages::{Change, Question};
+use self::positions::{document_path, uri_of};
 use crate::analyses::cores::Sought;
 use crate::diagnostic::FileId;
 use crate::driver::explanations::Request as Explaining;
@@ -30,7 +36,7 @@ const PUBLISH_EVERY: Duration = Duration::from_millis(100);
 struct Document {
     text: String,
     /// As the editor spells it.
-    uri: String,
+    uri: Uri,
 }
 
 struct Server<F> {
@@ -45,9 +51,9 @@ struct Server<F> {
     /// By the editor's paths, which may have links in them.
     open: BTreeMap<PathBuf, Document>,
     /// The URIs of the open documents that each file stands behind today.
-    open_as: FxHashMap<FileId, Vec<String>>,
+    open_as: FxHashMap<FileId, Vec<Uri>>,
     /// The diagnostics that the editor has, by URI.
-    published: FxHashMap<String, Json>,
+    published: FxHashMap<Uri, Vec<Diagnostic>>,
     /// The errors with no place that the user has been told of, and that still stand.
     errors_shown: FxHashSet<String>,
     edited_at: Option<Instant>,
@@ -58,24 +64,13 @@ struct Server<F> {
     units_explained: usize,
 }
 
-fn folders(list: &Json) -> Vec<PathBuf> {
-    list.as_array().into_iter().flatten().filter_map(|folder| path_of(&folder["uri"])).collect()
-}
-
 /// `defaults` serve while the root's `lustrum.toml` has a fault, which is then reported like any other.
 pub fn serve(defaults: Settings, settings: impl Fn(&Path) -> Result<Settings>) -> Result<u8> {
     let (connection, Connection { sender: from_editor, receiver: to_editor }) = Connection::memory();
     std::thread::spawn(move || transport::messages(std::io::stdin().lock()).try_for_each(|own| from_editor.send(own)));
     let writer =
         std::thread::spawn(move || to_editor.iter().try_for_each(|own| own.write(&mut std::io::stdout().lock())));
-    let client = connection.initialize(json!({
-        "textDocumentSync": {"openClose": true, "change": 1, "save": true},
-        "hoverProvider": true, "definitionProvider": true, "documentSymbolProvider": true, "codeActionProvider": true,
-        "documentHighlightProvider": true,
-        "workspace": {"workspaceFolders": {"supported": true, "changeNotifications": true}},
-    }))?;
-    let mut roots = Vec::from_iter(path_of(&client["rootUri"]).into_iter().chain(folders(&client["workspaceFolders"])));
-    roots.dedup();
+    let roots = messages::roots(connection.initialize(json!(messages::capabilities()))?)?;
     let first_settings = settings(roots.first().map_or(Path::new("."), PathBuf::as_path));
     let checker = Checker::new(first_settings.unwrap_or(defaults), Purpose::Verdicts);
     let (Connection { sender, receiver }, waker, (forward, inbox)) = (connection, checker.waker(), mpsc::channel());
@@ -112,7 +107,10 @@ pub fn serve(defaults: Settings, settings: impl Fn(&Path) -> Result<Settings>) -
                 server.answer(request);
             }
             Ok(Message::Notification(notice)) if notice.method == "exit" => break,
-            Ok(Message::Notification(notice)) if !is_shut_down => server.note(&notice),
+            Ok(Message::Notification(notice)) if !is_shut_down => match Change::read(&notice.method, notice.params) {
+                Ok(change) => change.into_iter().for_each(|change| server.note(change)),
+                Err(why) => transport::complain(&why),
+            },
             Ok(_) => {}
             Err(mpsc::TryRecvError::Empty) if is_shut_down => {
                 server.checker.stop("the editor has shut the server down");
@@ -129,15 +127,15 @@ pub fn serve(defaults: Settings, settings: impl Fn(&Path) -> Result<Settings>) -
 }
 
 impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
-    fn notify(&self, method: &str, params: Json) {
-        (self.sender)(Notification::new(method.into(), params).into());
+    fn notify<N: gen_lsp_types::Notification>(&self, params: N::Params) {
+        (self.sender)(Notification::new(N::METHOD.into(), params).into());
     }
 
     fn refuse(&self, id: RequestId, code: ErrorCode, why: String) {
         (self.sender)(Response::new_err(id, code as i32, why).into());
     }
 
-    fn path_of(&self, uri: &Json) -> Option<PathBuf> {
+    fn path_of(&self, uri: &Uri) -> Option<PathBuf> {
         document_path(uri, &self.roots.first().cloned().or_else(|| std::env::current_dir().ok())?)
     }
 
@@ -171,37 +169,33 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
 
     fn show_error(&mut self, message: &str) {
         if self.errors_shown.insert(message.into()) {
-            self.notify("window/showMessage", json!({"type": 1, "message": message}));
+            self.notify::<ShowMessageNotification>(ShowMessageParams {
+                kind: MessageType::Error,
+                message: message.into(),
+            });
         }
     }
 
-    fn note(&mut self, Notification { method, params }: &Notification) {
-        if method == "workspace/didChangeWorkspaceFolders" {
-            let [added, removed] = ["added", "removed"].map(|list| folders(&params["event"][list]));
-            self.roots.retain(|root| !removed.contains(root));
-            self.roots.extend(added);
-            self.edited_at = Some(Instant::now());
-            return self.refresh();
-        }
-        let (document, changes) = (&params["textDocument"], params["contentChanges"].as_array());
-        let Some(path) = self.path_of(&document["uri"]).or_else(|| path_of(&params["changes"][0]["uri"])) else {
-            return;
-        };
-        let text = document["text"].as_str().or_else(|| changes?.last()?["text"].as_str());
-        match (method.rsplit('/').next().unwrap_or_default(), text) {
-            ("didOpen" | "didChange", Some(text)) => {
-                let uri = document["uri"].as_str().unwrap_or_default().into();
-                match self.open.insert(path, Document { text: text.into(), uri }) {
+    fn note(&mut self, change: Change) {
+        match change {
+            Change::Text(uri, text) => {
+                let Some(path) = self.path_of(&uri) else { return };
+                match self.open.insert(path, Document { text, uri }) {
                     Some(_) => self.overlay(),
                     None => self.refresh(),
                 }
             }
-            ("didClose", _) => {
+            Change::Closed(uri) => {
+                let Some(path) = self.path_of(&uri) else { return };
                 self.open.remove(&path);
                 self.refresh();
             }
-            ("didSave" | "didChangeWatchedFiles", _) => self.refresh(),
-            _ => return,
+            Change::Disk => self.refresh(),
+            Change::Folders { added, removed } => {
+                self.roots.retain(|root| !removed.contains(root));
+                self.roots.extend(added);
+                self.refresh();
+            }
         }
         self.edited_at = Some(Instant::now());
     }
@@ -212,7 +206,7 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
             "lustrum cannot watch the disk ({}), so it sees other programs' changes only when you open or save a file",
             why.root_cause()
         );
-        self.notify("window/showMessage", json!({"type": 2, "message": message}));
+        self.notify::<ShowMessageNotification>(ShowMessageParams { kind: MessageType::Warning, message });
     }
 
     /// Takes in what has changed on the disk, and says whether anything has.
@@ -263,7 +257,7 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         }
     }
 
-    fn uris(&self, file: FileId) -> Vec<String> {
+    fn uris(&self, file: FileId) -> Vec<Uri> {
         self.open_as.get(&file).cloned().unwrap_or_else(|| vec![uri_of(&self.checker.workspace.path(file))])
     }
 
@@ -282,10 +276,14 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         for (file, diagnostics) in view.diagnostics(|file| self.open_as.contains_key(&file)) {
             now.extend(self.uris(file).into_iter().map(|uri| (uri, diagnostics.clone())));
         }
-        let gone = self.published.keys().filter(|uri| !now.contains_key(*uri)).map(|uri| (uri, json!([])));
+        let gone = self.published.keys().filter(|uri| !now.contains_key(*uri)).map(|uri| (uri, Vec::new()));
         let new = now.iter().filter(|(uri, diagnostics)| self.published.get(*uri) != Some(diagnostics));
         for (uri, diagnostics) in gone.chain(new.map(|(uri, diagnostics)| (uri, diagnostics.clone()))) {
-            self.notify("textDocument/publishDiagnostics", json!({"uri": uri, "diagnostics": diagnostics}));
+            self.notify::<PublishDiagnosticsNotification>(PublishDiagnosticsParams {
+                uri: uri.clone(),
+                version: None,
+                diagnostics,
+            });
         }
         self.published = now;
         let placeless = self.report.errors.iter().filter(|error| error.file.is_none());
@@ -298,25 +296,21 @@ impl<F: Fn(&Path) -> Result<Settings>> Server<F> {
         if self.edited_at.is_some() {
             self.restart();
         }
-        let file = self.path_of(&params["textDocument"]["uri"]).map(|path| self.checker.workspace.file(&path));
-        let view = View { checker: &self.checker, report: &self.report };
-        let result = match (method.as_str(), file) {
-            ("textDocument/hover", Some(file)) => view.hover(file, &params["position"]),
-            ("textDocument/documentHighlight", Some(file)) => view.core(file, &params["position"]),
-            ("textDocument/definition", Some(file)) => view.definition(file, &params["position"]),
-            ("textDocument/documentSymbol", Some(file)) => Some(view.symbols(file)),
-            ("textDocument/codeAction", Some(file)) => view.actions(file, &params),
-            (
-                "shutdown"
-                | "textDocument/hover"
-                | "textDocument/documentHighlight"
-                | "textDocument/definition"
-                | "textDocument/documentSymbol"
-                | "textDocument/codeAction",
-                _,
-            ) => None,
-            _ => return self.refuse(id, ErrorCode::MethodNotFound, format!("lustrum has no {method}")),
+        let question = match Question::read(&method, params) {
+            Ok(Some(question)) => question,
+            Ok(None) => return self.refuse(id, ErrorCode::MethodNotFound, format!("lustrum has no {method}")),
+            Err(why) => return self.refuse(id, ErrorCode::InvalidParams, why.to_string()),
         };
+        let path = question.document().and_then(|uri| self.path_of(uri));
+        let view = View { checker: &self.checker, report: &self.report };
+        let result = path.map(|path| self.checker.workspace.file(&path)).map(|file| match &question {
+            Question::Hover(at) => json!(view.hover(file, at.position)),
+            Question::Highlight(at) => json!(view.core(file, at.position)),
+            Question::Definition(at) => json!(view.definition(file, at.position)),
+            Question::Symbols(_) => json!(view.symbols(file)),
+            Question::Actions(request) => json!(view.action(file, request).map(|action| [action])),
+            Question::Shutdown => json!(null),
+        });
         (self.sender)(Response::new_ok(id, result).into());
     }
 }

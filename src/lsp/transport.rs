@@ -41,9 +41,12 @@ fn without_lone_surrogates(json: &mut [u8]) {
     }
 }
 
+pub fn complain(why: &dyn std::fmt::Display) {
+    eprintln!("lustrum: the editor's message cannot be read: {why}");
+}
+
 /// Until the input ends. What is no message is passed over, with a word on standard error.
 pub fn messages(mut input: impl BufRead) -> impl Iterator<Item = Message> {
-    let complain = |why: &dyn std::fmt::Display| eprintln!("lustrum: the editor's message cannot be read: {why}");
     std::iter::from_fn(move || frame(&mut input).inspect_err(|why| complain(why)).ok()?).filter_map(move |mut body| {
         without_lone_surrogates(&mut body);
         serde_json::from_str(&String::from_utf8_lossy(&body)).inspect_err(|why| complain(why)).ok()

@@ -1,9 +1,9 @@
 //! To and from the types of `cache_format`. Whatever is read is checked to be well formed, since it may be forged.
 
 use cache_format as disk;
-use num_bigint::BigInt;
-use num_rational::BigRational;
-use num_traits::{One, Zero};
+use dashu_base::BitTest;
+use dashu_int::IBig;
+use dashu_ratio::RBig;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::operate::is_supported;
@@ -18,15 +18,22 @@ pub const RESERVED_FUNCTIONS: u64 = u64::MAX << 32;
 #[error("the record is not well formed")]
 pub struct Malformed;
 
+/// In two's complement, the least first, and as few as can be.
+fn bytes(number: &IBig) -> Vec<u8> {
+    number.to_le_bytes().into()
+}
+
 impl Value {
     pub fn encode(&self) -> disk::Value {
         match self {
             Value::Bool(truth) => disk::Value::Bool(*truth),
             Value::Small(small) => disk::Value::Small(*small),
-            Value::Big(big) => disk::Value::Big(big.numer().to_signed_bytes_le(), big.denom().to_signed_bytes_le()),
+            Value::Big(big) => disk::Value::Big(bytes(big.numerator()), bytes(big.denominator().as_ibig())),
             Value::Irrational(surd) => {
-                let parts = surd.parts().map(|(radicand, factor)| [factor.numer(), factor.denom(), radicand]);
-                disk::Value::Roots(parts.map(|part| part.map(BigInt::to_signed_bytes_le)).collect())
+                let parts = surd
+                    .parts()
+                    .map(|(radicand, factor)| [factor.numerator(), factor.denominator().as_ibig(), radicand]);
+                disk::Value::Roots(parts.map(|part| part.map(bytes)).collect())
             }
             Value::Array(_) => {
                 let mut cells = Vec::new();
@@ -76,7 +83,7 @@ impl Value {
         let disk::Value::Roots(parts) = value else { return Value::decode(value) };
         let add = |sum: Surd, [above, below, radicand]: &[Vec<u8>; 3]| {
             let factor = Value::decode(&disk::Value::Big(above.clone(), below.clone())).ok()?;
-            Some(sum.plus(&Surd::root(factor.ratio(), BigInt::from_signed_bytes_le(radicand))?))
+            Some(sum.plus(&Surd::root(factor.ratio(), IBig::from_le_bytes(radicand))?))
         };
         let sum = (parts.len() <= MOST_ROOTS).then(|| parts.iter().try_fold(Surd::default(), add));
         sum.flatten().map(Value::from).ok_or(Malformed)
@@ -89,14 +96,14 @@ impl Value {
             disk::Value::Roots(_) => return Err(Malformed),
             disk::Value::Table(cells) => Value::decode_cells(&mut cells.iter(), u32::BITS)?,
             disk::Value::Big(above, below) => {
-                let [above, below] = [above, below].map(|bytes| BigInt::from_signed_bytes_le(bytes));
+                let [above, below] = [above, below].map(|bytes| IBig::from_le_bytes(bytes));
                 // Reducing a fraction takes quadratic time.
                 match below.is_one() {
                     true => above.into(),
-                    false if below.is_zero() || above.bits() + below.bits() > 4 * COMPUTED_BITS => {
+                    false if below.is_zero() || (above.bit_len() + below.bit_len()) as u64 > 4 * COMPUTED_BITS => {
                         return Err(Malformed);
                     }
-                    false => BigRational::new(above, below).into(),
+                    false => RBig::from_parts_signed(above, below).into(),
                 }
             }
         })
@@ -308,5 +315,27 @@ impl Serialize for Value {
 impl<'de> Deserialize<'de> for Value {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Value, D::Error> {
         Value::decode_for_a_run(&disk::Value::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::normalize::fingerprint;
+
+    #[test]
+    fn a_number_has_the_fewest_bytes_of_its_twos_complement() {
+        let powers = (0..200usize).flat_map(|bits| [-1, 0, 1].map(|offset| (IBig::ONE << bits) + IBig::from(offset)));
+        for number in powers.filter(|own| !own.is_zero()).flat_map(|own| [-&own, own]) {
+            let bits = if number < IBig::ZERO { !&number } else { number.clone() }.bit_len();
+            let plain = Vec::from_iter((0..=bits / 8).map(|at| (&number >> (8 * at)) & 0xffu8));
+            assert_eq!((bytes(&number), IBig::from_le_bytes(&plain)), (plain, number));
+        }
+    }
+
+    #[test]
+    fn a_fraction_has_the_fingerprint_that_stored_keys_rest_on() {
+        let prints = ["1/2", "-22/7", "1e30"].map(|text| fingerprint(&Value::parse(text).unwrap()));
+        assert_eq!(prints, [0x860c0976d1fe93, 0x899678fa242a567, 0x7e1f7c50419271bf]);
     }
 }

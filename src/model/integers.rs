@@ -1,6 +1,6 @@
 //! Machine integers as integers, with each overflow written out. Solvers are far quicker with sums of those.
 
-use num_bigint::BigInt;
+use dashu_int::IBig;
 
 use super::{Kind, Op, Sort, Term, Terms, Value};
 
@@ -14,7 +14,7 @@ pub fn speaks_of_integers(terms: &Terms, formulas: &[Term]) -> bool {
 }
 
 fn period(width: u32) -> Value {
-    (BigInt::from(1) << width).into()
+    (IBig::ONE << width as usize).into()
 }
 
 fn range(width: u32, is_signed: bool) -> Range {

@@ -2,9 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use num_bigint::BigInt;
-use num_integer::Integer;
-
 use super::{Op, Sort, Term, Terms, Value};
 use crate::limits::with_stack;
 
@@ -159,8 +156,8 @@ fn normal_comparison(terms: &mut Terms, op: Op, mut sum: Sum) -> Term {
         return sum.times(&ONE.over(&leading)).compared(terms, op);
     }
     sum.constant = sum.constant.plus(&Value::Small((op == Op::Lt).into()));
-    let divisor = sum.parts.values().fold(BigInt::ZERO, |divisor, factor| divisor.gcd(&factor.integer()));
-    let mut sum = sum.times(&ONE.over(&divisor.into()));
+    let divisor = sum.parts.values().fold(Value::Small(0), |divisor, factor| divisor.common_divisor(factor));
+    let mut sum = sum.times(&ONE.over(&divisor));
     if op == Op::Eq {
         return if sum.constant.fits(Sort::Int) { sum.compared(terms, op) } else { Term::FALSE };
     }

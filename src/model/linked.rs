@@ -5,6 +5,7 @@ use std::sync::Arc;
 use audit::hints::Call;
 
 use super::normalize::mix;
+use super::stages::Stages;
 use super::{Claim, ClaimKind, Key, Names, Node, Op, Role, Sort, Term, Var};
 use crate::diagnostic::Span;
 
@@ -24,6 +25,7 @@ pub struct Linked {
     /// The body and the streams that nothing observes. Only reports need it.
     pub whole: Arc<Node>,
     pub names: Arc<Names>,
+    pub stages: Stages,
     pub callees: Vec<Arc<Linked>>,
     /// The node as its contract describes it: the outputs are free, and the goals are the contract's.
     pub contract: Option<Arc<Linked>>,
@@ -159,7 +161,7 @@ fn own_trust(body: &Node, names: &Names, cycle: &Cycle) -> Option<String> {
 impl Linked {
     pub fn new(
         [body, whole]: [Arc<Node>; 2],
-        names: Arc<Names>,
+        (names, stages): (Arc<Names>, Stages),
         callees: Vec<Arc<Linked>>,
         contract: Option<Arc<Linked>>,
         [body_key, deep_key]: [Key; 2],
@@ -206,6 +208,7 @@ impl Linked {
             body,
             whole,
             names,
+            stages,
             callees,
             contract,
             body_key,

@@ -21,6 +21,7 @@ mod operate;
 pub mod readings;
 pub mod sample;
 pub mod slice;
+pub mod stages;
 mod surd;
 mod system;
 mod table;

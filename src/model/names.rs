@@ -137,7 +137,7 @@ pub enum StreamKind {
     Choice,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Stream {
     pub name: Arc<str>,
     pub kind: StreamKind,
@@ -178,7 +178,7 @@ impl ClaimKind {
 }
 
 /// A goal or an assumption, as written.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Claim {
     pub name: Arc<str>,
     pub kind: ClaimKind,
@@ -186,7 +186,7 @@ pub struct Claim {
 }
 
 /// What a fact comes from, which says whose it is in a game.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Source {
     /// The type of a constant with no value, or of a `choose`.
     Constant,
@@ -198,7 +198,7 @@ pub enum Source {
 }
 
 /// One of a node's asserts or premises, with the oracles that are picked to make it true.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Fact {
     pub term: Term,
     pub source: Source,
@@ -206,7 +206,7 @@ pub struct Fact {
     pub oracles: Vec<usize>,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct CallName {
     /// As in `heater[1]`.
     pub name: Arc<str>,
@@ -221,7 +221,7 @@ impl CallName {
     }
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Names {
     pub node: Arc<str>,
     pub span: Span,
@@ -261,6 +261,7 @@ pub struct Names {
     pub loops: Vec<[Term; 2]>,
     /// The claims about types that are true as they stand, and so have no goal.
     pub evident: Vec<Span>,
+    #[serde(skip)]
     pub switches: Option<Box<Switches>>,
     /// For the second reading, the variables that each construct has made or used. One that nothing reads has no number.
     pub origins: Vec<(Site, Option<u32>)>,

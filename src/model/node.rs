@@ -4,7 +4,7 @@ use super::{Role, Sort, Term, Terms, Var};
 
 /// A call runs only while `active`; at other steps its state stays and its results are false or zero.
 /// `restart` makes its next active step a first step, this step included.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Call {
     pub active: Term,
     pub restart: Term,
@@ -28,7 +28,7 @@ impl Call {
 
 /// Inputs are the first variables. A memory reads false or zero at a first step; what an unguarded `pre` gives there
 /// is an oracle.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Node {
     pub terms: Terms,
     pub vars: Vec<(Var, Sort)>,

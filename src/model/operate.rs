@@ -1,7 +1,6 @@
 //! What each operator means. Constant folding and the interpreter share it, so they cannot disagree.
 
-use num_bigint::BigInt;
-use num_traits::{One, Zero};
+use dashu_int::IBig;
 
 use super::{Op, Sort, Value};
 use crate::limits::MACHINE_INTEGER_BITS;
@@ -89,19 +88,19 @@ pub fn operate(op: Op, values: &[&Value], last: Sort) -> Option<Value> {
 fn on_bits(op: Op, a: &Value, b: &Value, width: u32) -> Option<Value> {
     let signed = |value: &Value| value.signed(width).integer();
     let by_zero = *b == Value::Small(0);
-    let distance = || b.small().map_or(width, |small| small.min(width.into()) as u32);
+    let distance = || b.small().map_or(width, |small| small.min(width.into()) as u32) as usize;
     let unbounded: Value = match op {
         Op::SignedLe => return Some(Value::Bool(a.signed(width) <= b.signed(width))),
         Op::SignedLt => return Some(Value::Bool(a.signed(width) < b.signed(width))),
-        Op::Concat => return Some(((a.integer() << width) | b.integer()).into()),
-        Op::Extract { high, low } => return Some(Value::from(a.integer() >> low).wrapped(high - low + 1)),
+        Op::Concat => return Some(((a.integer() << width as usize) | b.integer()).into()),
+        Op::Extract { high, low } => return Some(Value::from(a.integer() >> low as usize).wrapped(high - low + 1)),
         Op::SignExtend(to) => return Some(a.signed(width).wrapped(to)),
         Op::Add => a.plus(b),
         Op::Sub => a.minus(b),
         Op::Neg => a.negated(),
         Op::Mul => a.times(b),
         Op::Div if by_zero => Value::Small(-1),
-        Op::SignedDiv if by_zero => if signed(a) < BigInt::zero() { BigInt::one() } else { -BigInt::one() }.into(),
+        Op::SignedDiv if by_zero => if signed(a) < IBig::ZERO { IBig::ONE } else { IBig::NEG_ONE }.into(),
         Op::Mod | Op::SignedRem if by_zero => a.clone(),
         Op::Div => a.quotient(b),
         Op::Mod => (a.integer() % b.integer()).into(),

@@ -10,7 +10,7 @@ use super::table::Table;
 use super::{Op, Sort, Value};
 use crate::limits::with_stack;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Term(u32);
 
 impl Term {
@@ -24,7 +24,7 @@ impl Term {
 
 pub type Operands = SmallVec<[Term; 4]>;
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub enum Kind {
     Const(Value),
     Var(usize),
@@ -62,6 +62,22 @@ impl Default for Terms {
 impl PartialEq for Terms {
     fn eq(&self, other: &Terms) -> bool {
         self.table.entries() == other.table.entries()
+    }
+}
+
+/// Entry for entry, with no check, so only for what this build has written. Stored records go through `encode`.
+impl serde::Serialize for Terms {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.table.entries().serialize(serializer)
+    }
+}
+
+impl<'de> serde::Deserialize<'de> for Terms {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Terms, D::Error> {
+        let entries = Vec::<(Kind, Sort)>::deserialize(deserializer)?;
+        let mut terms = Terms::with_capacity(entries.len());
+        entries.into_iter().for_each(|(kind, sort)| _ = terms.intern(kind, sort));
+        Ok(terms)
     }
 }
 

@@ -2,21 +2,22 @@
 
 use std::cmp::Ordering;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
+use dashu_base::{Abs, BitTest, DivRemEuclid, Gcd, Signed, UnsignedAbs};
+use dashu_int::IBig;
+use dashu_ratio::RBig;
 use lustre_syntax::Number;
-use num_bigint::BigInt;
-use num_rational::BigRational;
-use num_traits::{One, Signed, ToPrimitive, Zero};
 
 use super::{Array, Sort, Surd};
 
 /// No variant holds what an earlier one can, so equal numbers are equal values.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Value {
     Bool(bool),
     Small(i64),
-    Big(Arc<BigRational>),
+    Big(Arc<RBig>),
     /// Only a run has these. No term does.
     Irrational(Arc<Surd>),
     Array(Arc<Array>),
@@ -36,13 +37,13 @@ impl Value {
     }
 
     /// For an irrational number it is only close. An array has none, and gives zero.
-    pub fn ratio(&self) -> BigRational {
+    pub fn ratio(&self) -> RBig {
         match self {
-            Value::Bool(truth) => BigRational::from_integer(u8::from(*truth).into()),
-            Value::Small(small) => BigRational::from_integer((*small).into()),
+            Value::Bool(truth) => RBig::from(u8::from(*truth)),
+            Value::Small(small) => RBig::from(*small),
             Value::Big(big) => (**big).clone(),
             Value::Irrational(surd) => surd.approximation(),
-            Value::Array(_) => BigRational::zero(),
+            Value::Array(_) => RBig::ZERO,
         }
     }
 
@@ -59,8 +60,8 @@ impl Value {
     }
 
     /// Rounds down.
-    pub fn integer(&self) -> BigInt {
-        if let Value::Irrational(surd) = self { surd.floor() } else { self.ratio().floor().to_integer() }
+    pub fn integer(&self) -> IBig {
+        if let Value::Irrational(surd) = self { surd.floor() } else { self.ratio().floor() }
     }
 
     pub fn small(&self) -> Option<i64> {
@@ -70,14 +71,14 @@ impl Value {
     /// A measure of how long the value takes to compute with.
     pub fn bits(&self) -> u64 {
         match self {
-            Value::Big(big) => big.numer().bits() + big.denom().bits(),
+            Value::Big(big) => (big.numerator().bit_len() + big.denominator().bit_len()) as u64,
             Value::Irrational(surd) => surd.bits(),
             Value::Bool(_) | Value::Small(_) | Value::Array(_) => 0,
         }
     }
 
     pub fn fits(&self, sort: Sort) -> bool {
-        let whole = !self.is_irrational() && !matches!(self, Value::Big(big) if !big.is_integer());
+        let whole = !self.is_irrational() && !matches!(self, Value::Big(big) if !big.is_int());
         match (self, sort) {
             (Value::Bool(_), sort) => sort == Sort::Bool,
             (Value::Array(array), sort) => array.fits(sort),
@@ -92,7 +93,7 @@ impl Value {
     pub fn wrapped(&self, width: u32) -> Value {
         match self {
             Value::Small(small) if width < 63 => Value::Small(small & ((1 << width) - 1)),
-            _ => (self.integer() & ((BigInt::one() << width) - 1u8)).into(),
+            _ => (self.integer() & ((IBig::ONE << width as usize) - 1u8)).into(),
         }
     }
 
@@ -100,7 +101,7 @@ impl Value {
     pub fn signed(&self, width: u32) -> Value {
         match self {
             Value::Small(small) if width < 63 => Value::Small((small << (64 - width)) >> (64 - width)),
-            _ if self.integer().bit(u64::from(width) - 1) => (self.integer() - (BigInt::one() << width)).into(),
+            _ if self.integer().bit(width as usize - 1) => (self.integer() - (IBig::ONE << width as usize)).into(),
             _ => self.clone(),
         }
     }
@@ -109,7 +110,7 @@ impl Value {
         &self,
         other: &Value,
         quick: impl Fn(i64, i64) -> Option<i64>,
-        exact: impl Fn(BigRational, BigRational) -> BigRational,
+        exact: impl Fn(RBig, RBig) -> RBig,
         with_roots: impl Fn(&Surd, &Surd) -> Surd,
     ) -> Value {
         let small = self.small().zip(other.small()).and_then(|(left, right)| quick(left, right));
@@ -148,8 +149,14 @@ impl Value {
     /// The Euclidean quotient of two rational numbers. `other` is not zero.
     pub fn quotient(&self, other: &Value) -> Value {
         let small = self.small().zip(other.small()).and_then(|(left, right)| left.checked_div_euclid(right));
-        let large = || ((self.ratio() / other.ratio().abs()).floor() * other.ratio().signum()).into();
+        let large = || (RBig::from((self.ratio() / other.ratio().abs()).floor()) * other.ratio().signum()).into();
         small.map_or_else(large, Value::Small)
+    }
+
+    /// The greatest common divisor of two whole numbers.
+    pub fn common_divisor(&self, other: &Value) -> Value {
+        let [a, b] = [self, other].map(Value::integer);
+        if a.is_zero() { b.abs() } else { a.gcd(b).into() }.into()
     }
 
     /// Reads `-12`, `1.5`, `1.5e-3` or `1/3`.
@@ -171,11 +178,11 @@ impl Value {
             return self.to_string();
         }
         let ratio = self.ratio();
-        let exact = |places: &u32| (BigInt::from(10).pow(*places) % ratio.denom()).is_zero();
+        let exact = |places: &usize| (IBig::from(10).pow(*places) % ratio.denominator().as_ibig()).is_zero();
         let Some(places) = (1..=24).find(exact) else { return ratio.to_string() };
-        let digits = (ratio.abs() * BigInt::from(10).pow(places)).to_integer().to_string();
-        let digits = format!("{digits:0>width$}", width = places as usize + 1);
-        let (whole, fraction) = digits.split_at(digits.len() - places as usize);
+        let digits = (ratio.clone().abs() * IBig::from(10).pow(places)).trunc().to_string();
+        let digits = format!("{digits:0>width$}", width = places + 1);
+        let (whole, fraction) = digits.split_at(digits.len() - places);
         format!("{}{whole}.{fraction}", if ratio.is_negative() { "-" } else { "" })
     }
 }
@@ -189,9 +196,9 @@ impl From<&Number> for Value {
     }
 }
 
-impl From<BigRational> for Value {
-    fn from(ratio: BigRational) -> Value {
-        let small = ratio.is_integer().then(|| ratio.numer().to_i64()).flatten();
+impl From<RBig> for Value {
+    fn from(ratio: RBig) -> Value {
+        let small = ratio.is_int().then(|| i64::try_from(ratio.numerator()).ok()).flatten();
         small.map_or_else(|| Value::Big(Arc::new(ratio)), Value::Small)
     }
 }
@@ -202,10 +209,41 @@ impl From<Surd> for Value {
     }
 }
 
-impl From<BigInt> for Value {
-    fn from(integer: BigInt) -> Value {
-        BigRational::from_integer(integer).into()
+impl From<IBig> for Value {
+    fn from(integer: IBig) -> Value {
+        RBig::from(integer).into()
     }
+}
+
+/// The order of a normalized node's lists rests on this, and so do the stored keys.
+impl Hash for Value {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        std::mem::discriminant(self).hash(state);
+        match self {
+            Value::Bool(truth) => truth.hash(state),
+            Value::Small(small) => small.hash(state),
+            Value::Big(big) => hash_continued_fraction(big, state),
+            Value::Irrational(surd) => surd.hash(state),
+            Value::Array(array) => array.hash(state),
+        }
+    }
+}
+
+/// Each term by its sign and its words, and then a zero.
+fn hash_continued_fraction(ratio: &RBig, state: &mut impl Hasher) {
+    let mut hash = |term: IBig| {
+        (term.cmp(&IBig::ZERO) as isize + 1).hash(state);
+        if !term.is_zero() {
+            term.unsigned_abs().as_words().hash(state);
+        }
+    };
+    let (mut above, mut below) = (ratio.numerator().clone(), ratio.denominator().clone());
+    while !below.is_zero() {
+        let (whole, rest) = above.div_rem_euclid(below.as_ibig());
+        hash(whole);
+        (above, below) = (below.into(), rest);
+    }
+    hash(IBig::ZERO);
 }
 
 impl Ord for Value {

@@ -1,22 +1,23 @@
 //! The salsa database and its inputs. A file is read when a query first asks for it.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard};
-use std::thread;
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 use rustc_hash::{FxHashMap, FxHashSet};
 use salsa::Setter;
 
 use super::conventions::Conventions;
 use super::file_table::{Contents, FileTable, LookupId, Snapshot};
-use crate::diagnostic::FileId;
+use super::stored_nodes::StoredNodes;
+use crate::diagnostic::{FileId, Span};
 use crate::files::links::real_path;
 use crate::files::project::DialectChoice;
 use crate::limits;
 use crate::model::Key;
 
 pub const FEWEST_FOR_A_THREAD: usize = 8;
-const PARTS_FOR_A_THREAD: usize = 32;
 
 #[salsa::input]
 pub struct File {
@@ -71,12 +72,18 @@ pub trait Db: salsa::Database {
     fn setting_at(&self, path: &Path) -> File;
     fn solution(&self, deep_key: Key) -> Solution;
     fn count_parse(&self);
+    fn count_lowering(&self, node: Span);
+    /// With the hash of its text. The caller's answer does not come to rest on that.
+    fn file_with_hash(&self, id: FileId) -> (File, Option<Key>);
+    fn stored_nodes(&self) -> MutexGuard<'_, StoredNodes>;
 }
 
 #[derive(Default)]
 pub struct Inputs {
     pub table: FileTable,
     pub files_parsed: usize,
+    /// By the places of their names.
+    pub nodes_lowered: FxHashSet<Span>,
     /// By their entries.
     pub programs_read: FxHashSet<FileId>,
     /// Those that a query has needed, or that were read anyway.
@@ -90,6 +97,7 @@ pub struct Inputs {
 pub struct Database {
     storage: salsa::Storage<Database>,
     inputs: Arc<Mutex<Inputs>>,
+    stored_nodes: Arc<Mutex<StoredNodes>>,
 }
 
 impl Database {
@@ -100,33 +108,18 @@ impl Database {
                 executed(database_key);
             }
         };
-        Database { storage: salsa::Storage::new(Some(Box::new(listener))), inputs: Arc::default() }
+        Database { storage: salsa::Storage::new(Some(Box::new(listener))), ..Database::default() }
     }
 
-    /// `work` on each item, on as many threads as pay.
+    /// `work` on each item, on all cores if that pays.
     pub fn in_parallel<T: Sync, R: Send>(&self, items: &[T], work: impl Fn(&Database, &T) -> R + Sync) -> Vec<R> {
-        let threads = match items.len() / FEWEST_FOR_A_THREAD {
-            ..2 => return items.iter().map(|item| work(self, item)).collect(),
-            most => most.min(thread::available_parallelism().map_or(1, usize::from)),
+        static THREADS: LazyLock<Option<ThreadPool>> =
+            LazyLock::new(|| ThreadPoolBuilder::new().stack_size(limits::STACK_BYTES).build().ok());
+        let Some(threads) = (items.len() >= 2 * FEWEST_FOR_A_THREAD).then(|| THREADS.as_ref()).flatten() else {
+            return items.iter().map(|item| work(self, item)).collect();
         };
-        // Each takes the next part when it is free, since one may have to share its core.
-        let parts = Mutex::new(items.chunks(items.len().div_ceil(threads * PARTS_FOR_A_THREAD)).enumerate());
-        let run = |db: &Database| {
-            let taken = std::iter::from_fn(|| parts.lock().expect("no holder panics").next());
-            Vec::from_iter(taken.map(|(at, part)| (at, Vec::from_iter(part.iter().map(|item| work(db, item))))))
-        };
-        thread::scope(|scope| {
-            let spawn = |_| {
-                let (db, builder) = (self.clone(), thread::Builder::new().stack_size(limits::STACK_BYTES));
-                builder.spawn_scoped(scope, move || run(&db)).ok()
-            };
-            let (others, mut results) = (Vec::from_iter((1..threads).filter_map(spawn)), run(self));
-            for thread in others {
-                results.extend(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-            }
-            results.sort_by_key(|(at, _)| *at);
-            results.into_iter().flat_map(|(_, part)| part).collect()
-        })
+        let (db, work) = (self.clone(), &work);
+        threads.install(move || items.par_iter().map_with(db, |db, item| work(db, item)).collect())
     }
 
     pub fn inputs(&self) -> MutexGuard<'_, Inputs> {
@@ -225,6 +218,18 @@ impl Db for Database {
 
     fn count_parse(&self) {
         self.inputs().files_parsed += 1;
+    }
+
+    fn count_lowering(&self, node: Span) {
+        self.inputs().nodes_lowered.insert(node);
+    }
+
+    fn file_with_hash(&self, id: FileId) -> (File, Option<Key>) {
+        (self.file(id), self.inputs().table.hash(id))
+    }
+
+    fn stored_nodes(&self) -> MutexGuard<'_, StoredNodes> {
+        self.stored_nodes.lock().expect("no holder panics")
     }
 
     fn solution(&self, deep_key: Key) -> Solution {

@@ -27,7 +27,7 @@ pub struct Exports {
 
 /// A node whose body reaches callers only through its body key, its callees and what its outputs read.
 pub struct Sealed<'db> {
-    pub instance: Instance<'db>,
+    instance: Instance<'db>,
     pub node: &'db Arc<Linked>,
     lowered: &'db LoweredNode,
     decl: &'db NodeDecl,

@@ -137,6 +137,10 @@ impl FileTable {
         self.files.iter().zip(0..).map(|((path, record), at)| (FileId(at), path.as_path(), record.stamp))
     }
 
+    pub(super) fn hash(&self, file: FileId) -> Option<Key> {
+        self.files[file.0 as usize].content.as_ref().ok().map(|(hash, _)| *hash)
+    }
+
     pub(super) fn unreadable(&self, file: FileId) -> Option<&Unreadable> {
         self.files[file.0 as usize].content.as_ref().err()
     }

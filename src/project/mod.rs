@@ -20,6 +20,7 @@ mod root_asserts;
 pub(crate) mod scope;
 mod second_reading;
 mod settings;
+mod stored_nodes;
 mod unguarded;
 mod warnings;
 pub(crate) mod workspace;

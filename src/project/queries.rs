@@ -3,20 +3,21 @@
 
 use std::sync::Arc;
 
-use cache_format::Formulas;
 use rustc_hash::FxHashSet;
 
 use super::conventions;
 use super::database::{Db, File};
 use super::root_asserts::slice_asserts;
 use super::scope::{Reading, decl_at, dialect_of, is_closed, outline, parsed, scope};
+use super::stored_nodes;
 use super::unguarded::reaches_unguarded_pre;
 use crate::diagnostic::{Diagnostic, Span};
-use crate::horn::{self, State};
+
 use crate::limits::with_stack;
 use crate::lower::{self, Arguments, Callee, Lowered, Part, RefinedConstant, Signature, World};
 use crate::model::flatten::TooLarge;
-use crate::model::{Key, Linked, Node, encode_formulas};
+use crate::model::stages::{Deferred, Projection, Stages, State, defer, project};
+use crate::model::{Key, Linked, Node};
 use crate::syntax::Dialect;
 use crate::syntax::ast::{Decl, Name, Namespace, NodeDecl, NodeKind, Text, TypeKind};
 use crate::typing::Type;
@@ -246,7 +247,10 @@ fn signature<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Arc<Signature>
 pub fn lowered<'db>(db: &'db dyn Db, node: Instance<'db>) -> Lowered {
     let (origin, world) = (node.origin(db), Surroundings(db, node.origin(db)));
     match declaration(db, node) {
-        Some(decl) => lower::lower(&world, rules(db, node), decl, &origin.arguments, origin.part),
+        Some(decl) => stored_nodes::recall_or(db, node, |world| {
+            db.count_lowering(decl.name.span);
+            lower::lower(world, rules(db, node), decl, &origin.arguments, origin.part)
+        }),
         None => match world.decl(Namespace::Value, &origin.name) {
             Some(Decl::Const(constant)) => lower::lower_constant(&world, rules(db, node), &constant),
             _ => Lowered::default(),
@@ -274,15 +278,14 @@ pub fn callees<'db>(db: &'db dyn Db, node: Instance<'db>) -> Vec<Instance<'db>> 
     callees.map(|callee| if origin.has_switches { callee.with_switches(db) } else { callee }).collect()
 }
 
-#[salsa::tracked(returns(ref))]
-fn state<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<State> {
-    normalized(db, node).as_deref().map(State::of)
+#[salsa::tracked(returns(clone), no_eq)]
+fn state<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Deferred<State>> {
+    Some(defer(normalized(db, node).as_ref()?, State::of))
 }
 
-#[salsa::tracked(returns(ref))]
-fn horn_clauses<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<[Formulas; 2]> {
-    let rules = horn::project(normalized(db, node).as_deref()?);
-    Some(rules.map(|rule| encode_formulas(&rule.terms, &rule.roots)))
+#[salsa::tracked(returns(clone), no_eq)]
+fn horn_clauses<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Deferred<[Projection; 2]>> {
+    Some(defer(normalized(db, node).as_ref()?, project))
 }
 
 #[salsa::tracked(returns(copy))]
@@ -353,7 +356,8 @@ pub fn linked<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Arc<Linked>> 
         None => None,
     };
     let (bodies, keys) = ([own.observable.clone(), own.whole.clone()], [body_key(db, node)?, deep_key(db, node)?]);
-    let mut linked = Linked::new(bodies, own.names.clone(), inner, contract, keys, cycle);
+    let stages = Stages { state: state(db, node)?, horn_clauses: horn_clauses(db, node)? };
+    let mut linked = Linked::new(bodies, (own.names.clone(), stages), inner, contract, keys, cycle);
     linked.general = linked.contract.as_ref().and_then(|_| at_every_size(db, node));
     Some(Arc::new(linked))
 }
@@ -363,18 +367,6 @@ fn at_every_size(db: &dyn Db, instance: Instance) -> Option<Arc<Linked>> {
     let origin = Some(instance.origin(db)).filter(|origin| !origin.arguments.values.is_empty())?;
     let general = Instance::new(db, Origin { arguments: Arguments::default(), has_switches: false, ..origin.clone() });
     linked(db, general).clone().filter(|general| general.is_quantified)
-}
-
-/// What the store keeps of a node's own stages.
-pub fn record(db: &dyn Db, origin: &Origin) -> Option<cache_format::Node> {
-    let node = Instance::new(db, origin.clone());
-    let State { memories, instances } = state(db, node).as_ref()?;
-    let clocked = (0..).zip(instances).filter(|(_, clocked)| **clocked).map(|(call, _)| call);
-    Some(cache_format::Node {
-        normalized: normalized(db, node).as_ref()?.encode(),
-        state: (memories.iter().map(|&var| var as u32).collect(), clocked.collect()),
-        horn: horn_clauses(db, node).clone()?,
-    })
 }
 
 /// The solved invariant of the node's outputs, as Lustre formulas over today's names. Nothing until it is solved.

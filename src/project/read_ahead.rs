@@ -7,6 +7,7 @@ use super::hosts::hosts;
 use super::program::{file_diagnostics, reading_of};
 use super::queries::{global_errors, home, lower_alone, resolve};
 use super::scope::{Reading, includes, is_standard_library, parsed, scope};
+use super::stored_nodes;
 use crate::diagnostic::{Diagnostic, FileId};
 use crate::lower::Arguments;
 use crate::syntax::ast::{Decl, NodeKind, Text};
@@ -48,6 +49,7 @@ pub fn read_ahead(db: &Database, entry: FileId) {
     if !is_worthwhile || !whole.files.iter().all(is_sound) {
         return;
     }
+    stored_nodes::load(db, entry.id(db));
     let files = Vec::from_iter(whole.files.iter().copied().filter(|&file| !is_standard_library(db, file)));
     let nodes = db.in_parallel(&files, |db, &file| nodes_of(db, [file, entry], reading)).concat();
     db.in_parallel(&nodes, |db, (home, name)| {

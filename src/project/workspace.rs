@@ -12,9 +12,10 @@ use super::database::{Database, Db, Inferred, Options};
 use super::file_table::{FileTable, Snapshot};
 
 use super::program::{Member, program};
-use super::queries::{Instance, invariant, linked, observers, record};
+use super::queries::{Instance, invariant, linked, observers};
 use super::root_asserts::slice_asserts;
 use super::scope::{Reading, decl_at, includes, parsed, scope};
+use super::stored_nodes;
 use crate::diagnostic::{Diagnostic, FileId, Span};
 use crate::files::links::real_path;
 use crate::files::project::DialectChoice;
@@ -144,8 +145,24 @@ impl Workspace {
         self.db.inputs().files_parsed
     }
 
-    pub fn reset_files_parsed(&self) {
-        self.db.inputs().files_parsed = 0;
+    /// How many nodes have been lowered, and not taken from the store.
+    pub fn nodes_lowered(&self) -> usize {
+        self.db.inputs().nodes_lowered.len()
+    }
+
+    pub fn reset_counts(&self) {
+        let mut inputs = self.db.inputs();
+        (inputs.files_parsed, inputs.nodes_lowered) = Default::default();
+    }
+
+    /// `read` gives what `lowered_nodes` gave for a program's entry in an earlier process.
+    pub fn take_lowered_nodes_from(&self, read: impl Fn(&Path) -> Option<Vec<u8>> + Send + Sync + 'static) {
+        self.db.stored_nodes().reader = Some(Arc::new(read));
+    }
+
+    /// For the entry of each large program that has had a node lowered since the last call.
+    pub fn lowered_nodes(&self, is_a_program: impl Fn(FileId) -> bool) -> Vec<(FileId, Vec<u8>)> {
+        stored_nodes::save(&self.db, is_a_program)
     }
 
     pub fn with_table<T>(&self, look: impl FnOnce(&FileTable) -> T) -> T {
@@ -294,10 +311,6 @@ impl Workspace {
         let mut scopes = scopes.filter(|scope| scope.files.contains(&file));
         let location = scopes.find_map(|scope| scope.names.get(&(namespace, name.into())))?;
         Some(decl_at(db, *location, Reading::FIRST)?.name().1.span)
-    }
-
-    pub fn record(&self, member: &Member) -> Option<cache_format::Node> {
-        record(&self.db, &member.origin)
     }
 
     pub fn set_solution(&mut self, deep_key: Key, found: Inferred) {

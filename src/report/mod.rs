@@ -148,6 +148,7 @@ pub struct Message {
 pub struct Stats {
     pub nodes: usize,
     pub files_parsed: usize,
+    pub nodes_lowered: usize,
     pub ignored_files: usize,
     #[serde(skip)]
     pub has_more_ignored: bool,
@@ -299,6 +300,7 @@ fn stats(checker: &Checker) -> Stats {
     Stats {
         nodes: checker.planner().node_count(),
         files_parsed: checker.workspace.files_parsed(),
+        nodes_lowered: checker.workspace.nodes_lowered(),
         ignored_files,
         has_more_ignored,
         solver_calls: usage.solver_calls,

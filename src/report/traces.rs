@@ -2,7 +2,7 @@
 
 use std::io;
 
-use num_traits::ToPrimitive;
+use dashu_base::BitTest;
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 use rustc_hash::FxHashSet;
 use vcd::{SimulationCommand, TimescaleUnit, VarType};
@@ -82,7 +82,7 @@ pub fn vcd(table: &Table, node: &str, file: &str) -> io::Result<Vec<u8>> {
     writer.add_module(&word(node))?;
     let (mut signals, mut taken) = (Vec::new(), FxHashSet::from_iter(columns.iter().map(|own| own.name.clone())));
     for Column { name, shape, values } in &columns {
-        let widest = values.iter().flatten().map(|values| values[0].integer().bits() as u32 + 1).max().unwrap_or(0);
+        let widest = values.iter().flatten().map(|values| values[0].integer().bit_len() as u32 + 1).max().unwrap_or(0);
         let (kind, width) = match (shape, shape.sort()) {
             (Shape::Enum(..), _) | (_, Sort::Array { .. }) => (VarType::String, 1),
             _ if shape.is_collection() => (VarType::String, 1),
@@ -114,11 +114,11 @@ pub fn vcd(table: &Table, node: &str, file: &str) -> io::Result<Vec<u8>> {
                 (None, VarType::Real) => writer.change_real(id, f64::NAN)?,
                 (None, _) => writer.change_vector(id, [vcd::Value::X])?,
                 (Some(value), VarType::String) => writer.change_string(id, &word(&column.shape.show_scalar(value)))?,
-                (Some(value), VarType::Real) => writer.change_real(id, value.ratio().to_f64().unwrap_or(f64::NAN))?,
+                (Some(value), VarType::Real) => writer.change_real(id, value.ratio().to_f64().value())?,
                 (Some(value), VarType::Wire) => writer.change_scalar(id, value.is_true())?,
                 (Some(value), _) => {
                     let bits = value.wrapped(width).integer();
-                    writer.change_vector(id, (0..width).rev().map(|at| bits.bit(at.into()).into()))?;
+                    writer.change_vector(id, (0..width).rev().map(|at| bits.bit(at as usize).into()))?;
                 }
             }
         }

@@ -10,6 +10,7 @@ pub const FIRST_SLICE: Duration = Duration::from_millis(600);
 /// The node that work is done for.
 pub struct Account {
     pub node: Arc<str>,
+    /// The work of its jobs. Lanes that run side by side count once.
     pub spent: Cell<Duration>,
     /// Counts the saves. The work for a later one goes first.
     pub revision: u64,

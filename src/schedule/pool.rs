@@ -1,90 +1,58 @@
 //! The scheduler: which lane of which job each worker runs.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
-use std::process::Child;
 use std::rc::{Rc, Weak};
 use std::time::Duration;
 
 use cache_format::Key;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::account::{Account, Allowance, FIRST_SLICE, Usage};
-use super::inbox::{Inbox, Message, Waker};
-use super::process::{Launch, Process};
+use super::crew::{Assignment, Crew, Worker};
+use super::host::Host;
+use super::inbox::{Inbox, Message};
 use super::rank::Rank;
 use super::ticket::{Ending, Submission, Ticket, Update};
-use crate::running_time::Instant;
 use crate::worker::protocol::{Event, Order, Report};
 use crate::worker::{Job, Tactics};
 
 /// Most jobs are over before a second worker could start on them.
-const HEAD_START: Duration = Duration::from_millis(12);
-/// A worker reports four times a second while it is busy. One that does not is suspended or hangs, at no goal's cost.
-const HUSH: Duration = Duration::from_millis(600);
-/// After this it is replaced.
-const SILENCE: Duration = Duration::from_secs(5);
-const SILENCE_AT_THE_START: Duration = Duration::from_secs(30);
+pub(super) const HEAD_START: Duration = Duration::from_millis(12);
+/// The lane that has settled a job is about to say that it is free, and its worker is worth keeping.
+const GRACE: Duration = Duration::from_millis(15);
 /// A launched worker waits in a cluster's queue, so it is given this long to end a job before it is replaced.
 const LAUNCHED_PATIENCE: Duration = Duration::from_secs(5);
 const MOST_CRASHES: u32 = 3;
 pub const KEPT_CRASHING: &str = "its worker kept crashing, hanging or running out of memory";
 
-struct Worker {
-    id: u64,
-    process: Process,
-    task: Option<(Rank, Weak<Submission>, Instant)>,
-    last_heard: Option<Instant>,
-    /// When it had loaded the solver.
-    ready_since: Option<Instant>,
-}
-
-impl Worker {
-    /// It gets no job while it is there, so time in a queue counts against no limit.
-    fn is_in_a_queue(&self, launch: &Launch) -> bool {
-        launch.is_queued() && self.last_heard.is_none()
-    }
-
-    /// Its job is over, so it is about to say that it is free, or to be stopped.
-    fn is_finishing(&self) -> bool {
-        self.task.as_ref().is_some_and(|(_, submission, _)| submission.upgrade().is_none_or(|own| own.is_over()))
-    }
-}
-
 pub struct Pool {
     /// With none, every job is turned away.
     jobs: usize,
-    launch: Launch,
     tactics: Tactics,
     node_limit: Duration,
-    waker: Waker,
-    workers: Vec<Worker>,
-    dying: Vec<Child>,
+    crew: Crew,
     queue: BTreeMap<Rank, Weak<Submission>>,
     submissions: FxHashMap<Key, Weak<Submission>>,
     closed: Option<Rc<str>>,
-    /// How many launchers in a row have ended without starting a worker.
-    failed_launches: u32,
     serial: u64,
-    last_tick: Instant,
+    /// The work of all jobs. Lanes that run side by side count once.
+    pub worked: Cell<Duration>,
     pub usage: Usage,
 }
 
 impl Pool {
-    pub fn new(jobs: usize, launch: Launch, tactics: Tactics, node_limit: Duration, waker: Waker) -> Pool {
+    pub fn new(jobs: usize, host: impl Host + 'static, tactics: Tactics, node_limit: Duration) -> Pool {
         Pool {
             jobs,
-            launch,
             tactics,
             node_limit,
-            waker,
-            workers: Vec::new(),
-            dying: Vec::new(),
+            crew: Crew { host: Box::new(host), workers: Vec::new(), failed_launches: 0 },
             queue: BTreeMap::new(),
             submissions: FxHashMap::default(),
             closed: (jobs == 0).then(|| "it has not been solved".into()),
-            failed_launches: 0,
             serial: 0,
-            last_tick: Instant::now(),
+            worked: Cell::default(),
             usage: Usage::default(),
         }
     }
@@ -150,32 +118,14 @@ impl Pool {
 
     /// Starts workers before there are jobs for them, unless they would wait in a cluster's queue.
     pub fn prestart(&mut self, count: usize) {
-        let wanted = if self.launch.is_queued() { 0 } else { count.min(self.jobs) };
-        for _ in self.workers.len()..wanted {
+        let wanted = if self.crew.host.is_queued() { 0 } else { count.min(self.jobs) };
+        for _ in self.crew.workers.len()..wanted {
             self.start_worker().ok();
         }
     }
 
     fn start_worker(&mut self) -> std::io::Result<()> {
-        // A killed worker counts against `--jobs` until it is gone. A launcher's may take long, and is not ours.
-        if !self.launch.is_queued() {
-            for mut child in self.dying.drain(..) {
-                child.wait().ok();
-            }
-        }
-        // A worker of an earlier pool may still have messages in the channel.
-        let id = fastrand::u64(..);
-        let process = Process::start(&self.launch, id, self.waker.clone())?;
-        self.workers.push(Worker { id, process, task: None, last_heard: None, ready_since: None });
-        self.usage.workers_started += 1;
-        Ok(())
-    }
-
-    fn stop_worker(&mut self, at: usize) -> Option<(Rank, Rc<Submission>)> {
-        let mut worker = self.workers.swap_remove(at);
-        self.dying.extend(worker.process.kill());
-        let (rank, submission, _) = worker.task?;
-        Some((rank, submission.upgrade().filter(|submission| !submission.is_over())?))
+        self.crew.hire().map(|()| self.usage.workers_started += 1)
     }
 
     fn finish(&mut self, submission: &Submission, ending: Ending) {
@@ -195,18 +145,19 @@ impl Pool {
 
     /// Ends the workers whose jobs nobody waits for, with no grace.
     pub fn stop_unwanted(&mut self) {
-        while let Some(at) = self
-            .workers
-            .iter()
-            .position(|worker| worker.task.as_ref().is_some_and(|(_, submission, _)| submission.strong_count() == 0))
-        {
-            self.stop_worker(at);
-        }
+        self.crew.workers.retain(|own| own.assignment.as_ref().is_none_or(|own| own.submission.strong_count() > 0));
     }
 
     /// Ends every worker.
     pub fn dismiss(&mut self) {
-        self.workers.clear();
+        self.crew.workers.clear();
+    }
+
+    /// For the end of the process. This machine's workers end with it, and to stop them sooner would hold it up.
+    pub fn leave(&mut self) {
+        if self.crew.host.is_queued() {
+            self.dismiss();
+        }
     }
 
     pub fn is_closed(&self) -> bool {
@@ -215,7 +166,7 @@ impl Pool {
 
     pub fn reopen(&mut self) {
         self.closed = self.closed.take().filter(|_| self.jobs == 0);
-        self.failed_launches = 0;
+        self.crew.failed_launches = 0;
         self.submissions.retain(|_, submission| submission.strong_count() > 0);
     }
 
@@ -226,31 +177,33 @@ impl Pool {
                 self.receive(id, report);
             }
         }
+        self.replace_lost_workers();
         // An untried job is next whatever the caller makes of the messages, so a worker need not wait for that.
         self.dispatch_while(Rank::is_untried);
     }
 
+    /// For when all messages have been taken in.
+    pub(super) fn replace_lost_workers(&mut self) {
+        let now = self.crew.host.now();
+        while let Some(at) = self.crew.workers.iter().position(|worker| worker.is_lost(now)) {
+            self.crashed(at);
+        }
+    }
+
     /// `report` is nothing when the worker has gone.
-    fn receive(&mut self, id: u64, report: Option<Report>) {
-        let Some(at) = self.workers.iter().position(|worker| worker.id == id) else { return };
-        let Some((event, (calls, time))) = report else { return self.crashed(at) };
-        let Worker { last_heard, ready_since, .. } = &mut self.workers[at];
-        ready_since.get_or_insert_with(Instant::now);
-        if last_heard.replace(Instant::now()).is_none() {
-            self.failed_launches = 0;
+    pub(super) fn receive(&mut self, id: u64, report: Option<Report>) {
+        let Some(at) = self.crew.workers.iter().position(|worker| worker.id == id) else { return };
+        let Some(Report { event, work, solver_calls, solver_time }) = report else { return self.crashed(at) };
+        self.usage.solver_calls += solver_calls;
+        self.usage.solver_time += solver_time;
+        self.note_heard(at, &event);
+        let lane = self.charge(at, work);
+        if matches!(event, Event::Done) {
+            self.crew.workers[at].assignment = None;
         }
-        self.usage.solver_calls += calls;
-        self.usage.solver_time += time;
-        let task =
-            if matches!(event, Event::Done) { self.workers[at].task.take() } else { self.workers[at].task.clone() };
-        let Some((rank, submission, started)) = task else { return };
-        let Some(submission) = submission.upgrade().filter(|submission| !submission.is_over()) else { return };
-        if calls > 0 {
+        let Some((rank, submission)) = lane else { return };
+        if solver_calls > 0 {
             self.usage.reverified.insert(submission.account.node.clone());
-        }
-        if matches!(event, Event::Done) || !event.is_internal() {
-            *self.usage.time_by_node.entry(submission.account.node.clone()).or_default() +=
-                started.elapsed().min(self.last_tick.elapsed());
         }
         if matches!(event, Event::Done) {
             return self.lane_ended(&submission, rank);
@@ -268,12 +221,38 @@ impl Pool {
         }
     }
 
+    fn note_heard(&mut self, at: usize, event: &Event) {
+        let (now, worker) = (self.crew.host.now(), &mut self.crew.workers[at]);
+        if worker.last_heard.replace(now).is_none() {
+            worker.assignment.iter_mut().for_each(|assignment| assignment.started = now);
+            self.crew.failed_launches = 0;
+        }
+        if !matches!(event, Event::Heartbeat) {
+            worker.last_finding = Some(now);
+        }
+    }
+
+    /// Each count of work is as far as its furthest lane, so lanes that run side by side count once. Gives the worker's
+    /// lane, if that is still wanted.
+    fn charge(&mut self, at: usize, work: Duration) -> Option<(Rank, Rc<Submission>)> {
+        let assignment = self.crew.workers[at].assignment.as_mut()?;
+        let submission = assignment.wanted()?;
+        let (account, before) = (&submission.account, submission.account.spent.get());
+        assignment.slice += work;
+        for (reached, count) in assignment.reached.iter_mut().zip([&submission.ran, &account.spent, &self.worked]) {
+            *reached += work;
+            count.update(|count| count.max(*reached));
+        }
+        *self.usage.time_by_node.entry(account.node.clone()).or_default() += account.spent.get() - before;
+        Some((assignment.rank, submission))
+    }
+
     fn tell(&self, submission: &Rc<Submission>, except: Option<u64>, order: impl Fn() -> Order) {
         let is_on_it = |worker: &&Worker| {
             Some(worker.id) != except
-                && worker.task.as_ref().is_some_and(|(_, own, _)| own.as_ptr() == Rc::as_ptr(submission))
+                && worker.assignment.as_ref().is_some_and(|own| own.submission.as_ptr() == Rc::as_ptr(submission))
         };
-        self.workers.iter().filter(is_on_it).for_each(|worker| worker.process.order(order()));
+        self.crew.workers.iter().filter(is_on_it).for_each(|worker| worker.process.order(order()));
     }
 
     fn lane_ended(&mut self, submission: &Rc<Submission>, Rank { lane, .. }: Rank) {
@@ -288,10 +267,10 @@ impl Pool {
     }
 
     fn crashed(&mut self, at: usize) {
-        if self.workers[at].is_in_a_queue(&self.launch) {
+        if self.crew.is_in_a_queue(&self.crew.workers[at]) {
             return self.launch_failed(at);
         }
-        let Some((rank, submission)) = self.stop_worker(at) else { return };
+        let Some((rank, submission)) = self.crew.stop(at) else { return };
         submission.crashes.set(submission.crashes.get() + 1);
         match submission.crashes.get() {
             ..MOST_CRASHES => _ = self.queue.insert(rank, Rc::downgrade(&submission)),
@@ -299,18 +278,14 @@ impl Pool {
         }
     }
 
-    /// A cluster may refuse only the jobs past a quota, so the workers that it has taken go on.
     fn launch_failed(&mut self, at: usize) {
-        let complaint = self.workers[at].process.complaint().map(|text| format!(" ({text})")).unwrap_or_default();
+        let complaint = self.crew.workers[at].process.complaint().map(|text| format!(" ({text})")).unwrap_or_default();
         let why = format!("the launcher ends without starting one{complaint}");
-        self.stop_worker(at);
-        self.failed_launches += 1;
-        if self.failed_launches < MOST_CRASHES {
-            return;
-        }
-        if self.workers.is_empty() {
+        self.crew.stop(at);
+        self.crew.failed_launches += 1;
+        if self.crew.is_refused() && self.crew.workers.is_empty() {
             self.cannot_start(&why);
-        } else if self.workers.iter().any(|worker| worker.last_heard.is_some()) {
+        } else if self.crew.is_refused() && self.crew.workers.iter().any(|worker| worker.last_heard.is_some()) {
             self.usage.warnings.push(format!("no further worker can be started: {why}"));
         }
     }
@@ -323,75 +298,58 @@ impl Pool {
 
     /// Applies the limits and gives out work. Says how soon it wants to be called again.
     pub fn tick(&mut self) -> Duration {
-        let elapsed = std::mem::replace(&mut self.last_tick, Instant::now()).elapsed();
-        self.dying.retain_mut(|child| matches!(child.try_wait(), Ok(None)));
-        let (mut charged, mut soon) = (FxHashSet::default(), Duration::from_millis(25));
-        for at in (0..self.workers.len()).rev() {
-            let Worker { task: Some((rank, submission, started)), last_heard, ready_since, .. } = &self.workers[at]
-            else {
-                continue;
-            };
-            let (rank, ran, silent) = (*rank, started.elapsed(), last_heard.map(|heard| heard.max(*started).elapsed()));
-            let worked = ready_since.map_or(Duration::ZERO, |since| since.elapsed().min(ran));
-            let is_costly = self.launch.is_queued() && ran < LAUNCHED_PATIENCE;
-            let Some(submission) = submission.upgrade().filter(|submission| !submission.is_over()) else {
-                // The lane that settled the job is about to say so, and its worker is worth keeping.
-                if !is_costly && silent.is_none_or(|silent| silent > Duration::from_millis(15)) {
-                    self.stop_worker(at);
-                }
-                soon = Duration::from_millis(4);
-                continue;
-            };
-            if silent.unwrap_or(ran) <= HUSH + elapsed {
-                self.charge(&submission, elapsed.min(ran), &mut charged);
-            }
-            if ran > submission.allowance.slow_after && !submission.is_slow() {
-                submission.announce(Update::Slow);
-            }
-            let is_repairing = submission.job.borrow().is_repairing();
-            if (worked > HEAD_START || ran > FIRST_SLICE / 4) && !is_repairing {
-                self.queue_lanes(
-                    &submission,
-                    if ran > FIRST_SLICE / 4 { submission.lanes.len() } else { submission.regular },
-                );
-            }
-            soon = soon.min(HEAD_START.checked_sub(worked).unwrap_or(soon));
-            if submission.account.spent.get() > submission.allowance.until {
-                self.finish(&submission, Ending::OutOfTime(self.node_limit));
-            } else if silent.map_or(ran > SILENCE_AT_THE_START, |silent| silent > SILENCE) && elapsed < SILENCE / 2 {
-                self.crashed(at);
-            } else if !is_costly
-                && let Some(waiting) = self.blocked().filter(|&waiting| ran > rank.patience(&submission, waiting))
-            {
-                if rank.after(ran) < waiting {
-                    self.workers[at].task = Some((rank.after(ran), Rc::downgrade(&submission), Instant::now()));
-                    continue;
-                }
-                self.stop_worker(at);
-                self.queue.insert(rank.after(ran), Rc::downgrade(&submission));
-                self.dispatch();
-                return Duration::ZERO;
+        let mut soon = Duration::from_millis(25);
+        for at in (0..self.crew.workers.len()).rev() {
+            soon = soon.min(self.supervise(at).unwrap_or(soon));
+            if soon.is_zero() {
+                break;
             }
         }
-        self.dispatch();
+        self.dispatch_while(|_| true);
         soon
     }
 
-    /// A job and an account are charged once, however many workers they have.
-    fn charge(&mut self, submission: &Rc<Submission>, time: Duration, charged: &mut FxHashSet<*const ()>) {
-        let account = &submission.account;
-        if charged.insert(Rc::as_ptr(submission).cast()) {
-            submission.ran.update(|ran| ran + time);
+    /// Says how soon the worker has to be looked at again, if that is sooner than usual.
+    fn supervise(&mut self, at: usize) -> Option<Duration> {
+        let (now, worker) = (self.crew.host.now(), &self.crew.workers[at]);
+        let assignment = worker.assignment.as_ref()?;
+        let (rank, slice, age) = (assignment.rank, assignment.slice, now - assignment.started);
+        let is_costly = self.crew.host.is_queued() && age < LAUNCHED_PATIENCE;
+        let Some(submission) = assignment.wanted() else {
+            let quiet = now - worker.last_finding.map_or(assignment.started, |last| last.max(assignment.started));
+            if !is_costly && quiet > GRACE {
+                self.crew.stop(at);
+            }
+            return Some(GRACE / 4);
+        };
+        let head_start = if worker.last_heard.is_some() { HEAD_START.checked_sub(age) } else { Some(HEAD_START) };
+        if slice > submission.allowance.slow_after && !submission.is_slow() {
+            submission.announce(Update::Slow);
         }
-        if charged.insert(Rc::as_ptr(account).cast()) {
-            account.spent.update(|spent| spent + time);
-            *self.usage.time_by_node.entry(account.node.clone()).or_default() += time;
+        if head_start.is_none() && !submission.job.borrow().is_repairing() {
+            let lanes = if slice > FIRST_SLICE / 4 { submission.lanes.len() } else { submission.regular };
+            self.queue_lanes(&submission, lanes);
         }
+        if submission.account.spent.get() > submission.allowance.until {
+            self.finish(&submission, Ending::OutOfTime(self.node_limit));
+        } else if !is_costly
+            && let Some(waiting) = self.blocked().filter(|&waiting| slice > rank.patience(&submission, waiting))
+        {
+            let next = rank.after(slice);
+            if next > waiting {
+                self.crew.stop(at);
+                self.queue.insert(next, Rc::downgrade(&submission));
+                return Some(Duration::ZERO);
+            }
+            let assignment = self.crew.workers[at].assignment.as_mut()?;
+            (assignment.rank, assignment.slice) = (next, Duration::ZERO);
+        }
+        head_start.filter(|left| !left.is_zero())
     }
 
     /// The lane that is next, if it has no worker to go to and may ask for one.
     fn blocked(&mut self) -> Option<Rank> {
-        let is_full = self.workers.len() >= self.jobs && self.free_worker().is_none();
+        let is_full = self.crew.workers.len() >= self.jobs && self.crew.free_worker().is_none();
         self.first_waiting().map(|(rank, _)| rank).filter(|rank| is_full && !rank.is_spare)
     }
 
@@ -405,44 +363,32 @@ impl Pool {
         }
     }
 
-    fn free_worker(&self) -> Option<usize> {
-        self.workers.iter().position(|worker| worker.task.is_none() && !worker.is_in_a_queue(&self.launch))
-    }
-
-    /// Starting a worker takes longer than waiting for one that is finishing, or that is in a queue already.
-    fn will_soon_have_enough(&self) -> bool {
-        let is_coming = |worker: &&Worker| match self.launch.is_queued() {
-            true => worker.is_in_a_queue(&self.launch),
-            false => worker.is_finishing(),
-        };
+    fn needs_another_worker(&self) -> bool {
         let mut waiting = self.queue.values().filter(|own| own.upgrade().is_some_and(|own| !own.is_over()));
-        waiting.nth(self.workers.iter().filter(is_coming).count()).is_none()
-    }
-
-    fn dispatch(&mut self) {
-        self.dispatch_while(|_| true);
+        let is_refused = self.crew.is_refused() && !self.crew.workers.is_empty();
+        self.crew.workers.len() < self.jobs && !is_refused && waiting.nth(self.crew.soon_free()).is_some()
     }
 
     fn dispatch_while(&mut self, is_due: impl Fn(Rank) -> bool) {
         while let Some((rank, submission)) = self.first_waiting().filter(|(rank, _)| is_due(*rank)) {
-            let Some(worker) = self.free_worker().map(|at| &mut self.workers[at]) else {
-                let is_refused = self.failed_launches >= MOST_CRASHES && !self.workers.is_empty();
-                if self.workers.len() >= self.jobs || is_refused || self.will_soon_have_enough() {
-                    return;
-                }
-                if let Err(error) = self.start_worker() {
-                    self.cannot_start(&error.to_string());
-                }
-                continue;
-            };
-            self.queue.remove(&rank);
-            let lane = submission.lanes[rank.lane].restarted(rank.restarts());
-            worker.process.order(Order::Start(
-                Box::new(submission.job.borrow().after(submission.ran.get())),
-                lane,
-                self.tactics.without,
-            ));
-            worker.task = Some((rank, Rc::downgrade(&submission), Instant::now()));
+            if let Some(at) = self.crew.free_worker() {
+                self.assign(at, rank, &submission);
+            } else if !self.needs_another_worker() {
+                return;
+            } else if let Err(error) = self.start_worker() {
+                self.cannot_start(&error.to_string());
+            }
         }
+    }
+
+    fn assign(&mut self, at: usize, rank: Rank, submission: &Rc<Submission>) {
+        self.queue.remove(&rank);
+        let (started, worker) = (self.crew.host.now(), &mut self.crew.workers[at]);
+        let job = Box::new(submission.job.borrow().after(submission.ran.get()));
+        let lane = submission.lanes[rank.lane].restarted(rank.restarts());
+        worker.process.order(Order::Start(job, lane, self.tactics.without));
+        let reached = [submission.ran.get(), submission.account.spent.get(), self.worked.get()];
+        let submission = Rc::downgrade(submission);
+        worker.assignment = Some(Assignment { rank, submission, started, slice: Duration::ZERO, reached });
     }
 }

@@ -1,21 +1,20 @@
-//! One worker process, as its parent sees it.
+//! Workers as processes of this machine, or of a cluster behind a launcher.
 
+use std::cell::RefCell;
 use std::collections::VecDeque;
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::unix::process::CommandExt;
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
+use std::rc::Rc;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
 use std::time::Duration;
 
+use super::fork;
+use super::host::{Host, Process};
 use super::inbox::{Message, Waker};
-
-use crate::worker::protocol::{self, GREETING, Order};
-
-/// Z3 fills large tables as it starts and for each solver, and most of that time is page faults. This has glibc use
-/// one heap of huge pages and keep it.
-const ALLOCATOR_TUNING: &str = "glibc.malloc.hugetlb=1:glibc.malloc.arena_max=1:glibc.malloc.top_pad=33554432:\
-                                glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=268435456";
+use crate::running_time::Instant;
+use crate::worker::protocol::{self, GREETING, Order, WORKER};
 
 #[derive(Clone, PartialEq)]
 pub struct Launch {
@@ -25,19 +24,23 @@ pub struct Launch {
     pub memory_mebibytes: u64,
 }
 
-impl Launch {
-    /// Whether a worker may wait in a cluster's queue, which makes it costly to start and slow to stop.
-    pub fn is_queued(&self) -> bool {
-        self.launcher.is_some()
-    }
+/// The processes that have been stopped, and are still to be waited for.
+type Dying = Rc<RefCell<Vec<libc::pid_t>>>;
+
+pub struct Machine {
+    launch: Launch,
+    waker: Waker,
+    dying: Dying,
 }
 
-pub struct Process {
-    child: Option<Child>,
+struct Child {
+    id: libc::pid_t,
     orders: Sender<Order>,
-    /// What a launcher has written to its standard error, once it has ended.
+    /// For a launcher, what it has written to its standard error, once it has ended.
     complaint: Option<Receiver<String>>,
-    is_launched: bool,
+    /// A launcher must get the chance to cancel its job. The worker also ends when its input closes.
+    stop_signal: libc::c_int,
+    dying: Dying,
 }
 
 fn last_lines(source: impl Read) -> String {
@@ -51,65 +54,95 @@ fn last_lines(source: impl Read) -> String {
     Vec::from(lines).join("; ")
 }
 
-impl Process {
-    pub fn start(launch: &Launch, id: u64, Waker(messages): Waker) -> io::Result<Process> {
-        let mut command = Command::new(launch.launcher.as_ref().map_or(launch.program.as_os_str(), |_| "sh".as_ref()));
-        if let Some(launcher) = &launch.launcher {
-            command.args(["-c", &format!("exec {launcher} \"$@\""), "sh"]).arg(&launch.program);
+impl Machine {
+    pub fn new(launch: Launch, waker: Waker) -> Machine {
+        Machine { launch, waker, dying: Dying::default() }
+    }
+
+    fn command(&self) -> Command {
+        let Launch { program, launcher, .. } = &self.launch;
+        let mut command = Command::new(launcher.as_ref().map_or(program.as_os_str(), |_| "sh".as_ref()));
+        if let Some(launcher) = launcher {
+            command.args(["-c", &format!("exec {launcher} \"$@\""), "sh"]).arg(program);
         }
-        command.args(["worker", "--memory", &launch.memory_mebibytes.to_string()]).env_remove("LUSTRUM_REMOTE_TOKEN");
+        command.arg(WORKER).env_remove("LUSTRUM_REMOTE_TOKEN");
         // In a group of its own, a worker does not get the terminal's Ctrl-C, which would look like a crash.
         command.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
         if log::log_enabled!(log::Level::Debug) {
             command.stderr(Stdio::inherit());
-        } else if launch.is_queued() {
+        } else if self.is_queued() {
             command.stderr(Stdio::piped());
         }
-        if std::env::var_os("GLIBC_TUNABLES").is_none() {
-            command.env("GLIBC_TUNABLES", ALLOCATOR_TUNING);
-        }
-        let mut child = command.spawn()?;
-        let (mut input, output) = child.stdin.take().zip(child.stdout.take()).expect("both are piped");
-        let (orders, queue) = mpsc::channel::<Order>();
+        command
+    }
+
+    /// `worker` is the scheduler's number for the process.
+    fn connect(
+        &self,
+        (worker, id): (u64, libc::pid_t),
+        mut input: impl Write + Send + 'static,
+        output: impl Read + Send + 'static,
+    ) -> Child {
+        let ((orders, queue), Waker(messages)) = (mpsc::channel::<Order>(), self.waker.clone());
+        orders.send(Order::LimitMemory(self.launch.memory_mebibytes)).ok();
         thread::spawn(move || queue.iter().try_for_each(|order| protocol::send(&mut input, &order)));
-        let complaint = child.stderr.take().map(|errors| {
-            let (sender, complaint) = mpsc::channel();
-            thread::spawn(move || sender.send(last_lines(errors)));
-            complaint
-        });
         thread::spawn(move || {
             let mut output = BufReader::new(output);
             if output.by_ref().split(b'\n').map_while(Result::ok).any(|line| line == GREETING.trim_end().as_bytes()) {
                 while protocol::receive(&mut output)
-                    .is_ok_and(|report| messages.send(Message::Worker(id, Some(report))).is_ok())
+                    .is_ok_and(|report| messages.send(Message::Worker(worker, Some(report))).is_ok())
                 {}
             }
-            messages.send(Message::Worker(id, None)).ok();
+            messages.send(Message::Worker(worker, None)).ok();
         });
-        Ok(Process { child: Some(child), orders, complaint, is_launched: launch.is_queued() })
-    }
-
-    pub fn order(&self, order: Order) {
-        self.orders.send(order).ok();
-    }
-
-    /// For a launcher whose output has closed. Something that it started may keep its other stream open.
-    pub fn complaint(&self) -> Option<String> {
-        let said = self.complaint.as_ref()?.recv_timeout(Duration::from_millis(200)).ok();
-        said.filter(|text| !text.is_empty())
-    }
-
-    /// Stops the worker, and gives the process that is still to be waited for.
-    pub fn kill(&mut self) -> Option<Child> {
-        let child = self.child.take()?;
-        // A launcher must get the chance to cancel its job. The worker also ends when its input closes.
-        unsafe { libc::kill(-(child.id() as i32), if self.is_launched { libc::SIGTERM } else { libc::SIGKILL }) };
-        Some(child)
+        let stop_signal = if self.is_queued() { libc::SIGTERM } else { libc::SIGKILL };
+        Child { id, orders, complaint: None, stop_signal, dying: self.dying.clone() }
     }
 }
 
-impl Drop for Process {
+impl Host for Machine {
+    fn now(&self) -> Instant {
+        Instant::now()
+    }
+
+    fn is_queued(&self) -> bool {
+        self.launch.launcher.is_some()
+    }
+
+    fn start(&mut self, worker: u64) -> io::Result<Box<dyn Process>> {
+        // A killed worker counts against `--jobs` until it is gone. A launcher's may take long, and is not ours.
+        let patience = if self.is_queued() { libc::WNOHANG } else { 0 };
+        self.dying.borrow_mut().retain(|&id| unsafe { libc::waitpid(id, std::ptr::null_mut(), patience) } == 0);
+        if let Some(fork) = fork::take().filter(|_| !self.is_queued()) {
+            return Ok(Box::new(self.connect((worker, fork.id), fork.input, fork.output)));
+        }
+        let mut spawned = self.command().spawn()?;
+        let (input, output) = spawned.stdin.take().zip(spawned.stdout.take()).expect("both are piped");
+        let mut child = self.connect((worker, spawned.id() as libc::pid_t), input, output);
+        child.complaint = spawned.stderr.take().map(|errors| {
+            let (sender, complaint) = mpsc::channel();
+            thread::spawn(move || sender.send(last_lines(errors)));
+            complaint
+        });
+        Ok(Box::new(child))
+    }
+}
+
+impl Process for Child {
+    fn order(&self, order: Order) {
+        self.orders.send(order).ok();
+    }
+
+    /// Something that the launcher started may keep its stream open.
+    fn complaint(&self) -> Option<String> {
+        let said = self.complaint.as_ref()?.recv_timeout(Duration::from_millis(200)).ok();
+        said.filter(|text| !text.is_empty())
+    }
+}
+
+impl Drop for Child {
     fn drop(&mut self) {
-        self.kill();
+        unsafe { libc::kill(-self.id, self.stop_signal) };
+        self.dying.borrow_mut().push(self.id);
     }
 }

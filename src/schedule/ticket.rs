@@ -54,7 +54,7 @@ pub(super) struct Submission {
     pub regular: usize,
     pub account: Rc<Account>,
     pub allowance: Allowance,
-    /// The time for which some lane has been running.
+    /// Its work. Lanes that run side by side count once.
     pub ran: Cell<Duration>,
     /// It is not once goals have been withdrawn.
     pub is_whole: Cell<bool>,

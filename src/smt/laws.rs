@@ -4,6 +4,7 @@
 
 use std::cmp::Ordering::{self, Equal, Greater, Less};
 
+use dashu_base::BitTest;
 use rustc_hash::FxHashMap;
 
 use crate::model::{Op, Sort, Term, Terms, Value, operate};
@@ -69,7 +70,7 @@ fn implication(terms: &mut Terms, premises: &[Term], conclusion: Term) -> Term {
 /// Near the middle of two numbers that differ, with few binary digits.
 fn round_number_between(a: &Value, b: &Value) -> Value {
     let (two, quarter) = (Value::Small(2), a.minus(b).magnitude().over(&Value::Small(4)).ratio());
-    let places = quarter.denom().bits() as i32 - quarter.numer().bits() as i32 + 1;
+    let places = quarter.denominator().bit_len() as isize - quarter.numerator().bit_len() as isize + 1;
     let scale = Value::from(two.ratio().pow(places));
     Value::from(a.plus(b).over(&two).times(&scale).integer()).over(&scale)
 }

@@ -22,6 +22,7 @@ mod relevance;
 pub mod replay;
 mod script;
 mod solver;
+mod start;
 mod triggers;
 mod z3_solver;
 
@@ -30,6 +31,7 @@ pub use proposer::Proposer;
 pub use quantified::Purpose;
 pub use script::run_script;
 pub use solver::{Answer, Model, Solver, TIMED_OUT};
+pub use start::starter;
 pub use z3_solver::Use;
 
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -63,9 +65,4 @@ impl Drop for Meter {
 
 pub fn solver_version() -> String {
     raw::text(unsafe { z3_sys::Z3_get_full_version() })
-}
-
-/// Pays for the context now, so that the first job need not.
-pub fn warm_up() {
-    raw::context();
 }

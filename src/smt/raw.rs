@@ -1,7 +1,7 @@
 //! Z3's context and terms, over the C interface.
 //!
 //! Safety, for this whole module tree: each thread has one context, which is never freed. Every handle is made in it,
-//! holds a reference for as long as it lives, and cannot leave the thread.
+//! holds a reference for as long as it lives, and cannot leave the thread. Only `start` passes a context on.
 
 use std::ffi::{CStr, CString};
 
@@ -12,15 +12,7 @@ use crate::limits::with_stack;
 use crate::model::{Kind, Op, Sort, Term, Terms, Value};
 
 thread_local! {
-    static CONTEXT: Z3_context = unsafe {
-        Z3_global_param_set(c"model.compact".as_ptr(), c"false".as_ptr());
-        let config = Z3_mk_config().expect("Z3 starts");
-        let context = Z3_mk_context_rc(config).expect("Z3 starts");
-        Z3_del_config(config);
-        Z3_set_error_handler(context, None);
-        Z3_toggle_warning_messages(false);
-        context
-    };
+    static CONTEXT: Z3_context = super::start::context_for_this_thread();
 }
 
 pub fn context() -> Z3_context {

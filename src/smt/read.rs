@@ -35,7 +35,8 @@ impl Ast {
         let [c, b, a] = &factors.iter().map(Ast::literal).collect::<Option<Vec<Value>>>()?[..] else { return None };
         let (twice_a, four_a) = (a.plus(a), a.times(&Value::Small(4)));
         let (middle, discriminant) = (b.negated().over(&twice_a), b.times(b).minus(&four_a.times(c)));
-        let offset = Value::from(Surd::root(twice_a.magnitude().ratio().recip(), discriminant.integer())?);
+        let offset =
+            Value::from(Surd::root(Value::Small(1).over(&twice_a.magnitude()).ratio(), discriminant.integer())?);
         Some(if near < middle { middle.minus(&offset) } else { middle.plus(&offset) })
     }
 

@@ -9,6 +9,8 @@ use super::raw::{c_string, made, text};
 thread_local! {
     /// Scripts set options, which must not reach the engines' solvers.
     static CONTEXT: Z3_context = unsafe {
+        // Z3's global options are set as that one starts.
+        super::raw::context();
         let config = made(Z3_mk_config());
         let context = made(Z3_mk_context_rc(config));
         Z3_del_config(config);

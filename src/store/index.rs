@@ -8,10 +8,12 @@ use std::time::Duration;
 use cache_format::{Key, VERSION};
 
 use super::disk::today;
+use crate::files::replace::{PLAIN, replace};
 
 pub const FOLDER: &str = "index";
 const LONGEST_KEPT: Duration = Duration::from_secs(2 * 86_400);
 
+#[derive(Clone)]
 pub struct Index {
     store: PathBuf,
     key: Key,
@@ -21,6 +23,11 @@ impl Index {
     /// An index serves one build, and one day: the first run of the next marks the records behind it as used.
     pub fn new(store: &Path, subject: &impl serde::Serialize) -> Index {
         Index { store: store.into(), key: Key::of("index", &(env!("LUSTRUM_SOURCE_HASH"), today(), subject)) }
+    }
+
+    /// A further one that goes with it.
+    pub fn beside(&self, subject: &impl serde::Serialize) -> Index {
+        Index { store: self.store.clone(), key: Key::of("index", &(self.key, subject)) }
     }
 
     /// Nothing unless the folder is a store that this version may touch.
@@ -48,11 +55,7 @@ impl Index {
     pub fn write(&self, mut bytes: Vec<u8>) {
         let Some(path) = self.path() else { return };
         bytes.extend(self.checksum(&bytes));
-        let (folder, draft) = (self.store.join(FOLDER), path.with_extension(std::process::id().to_string()));
-        let written = fs::create_dir_all(&folder).and_then(|()| fs::write(&draft, bytes));
-        if written.and_then(|()| fs::rename(&draft, path)).is_err() {
-            fs::remove_file(draft).ok();
-        }
+        replace(&path, &bytes, PLAIN).ok();
         remove_if(&self.store, |metadata| {
             metadata.modified().is_ok_and(|at| at.elapsed().unwrap_or_default() > LONGEST_KEPT)
         });

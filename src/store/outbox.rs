@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use cache_format::Key;
 
 use super::index::is_key;
+use crate::files::replace::{PLAIN, replace};
 
 pub const FOLDER: &str = "unsent";
 
@@ -31,13 +32,10 @@ impl Outbox {
 
     /// Puts `keys` in the place of the lists that were read. Those stay if it cannot be written.
     pub fn write(self) {
-        let draft = self.folder.join(format!("{:016x}", fastrand::u64(..)));
-        let write = || {
-            fs::create_dir_all(&self.folder)?;
-            fs::write(&draft, Vec::from_iter(self.keys.iter().flat_map(|key| key.0)))?;
-            fs::rename(&draft, draft.with_extension("keys"))
-        };
-        if self.keys.is_empty() || write().is_ok() {
+        let list = self.folder.join(format!("{:016x}.keys", fastrand::u64(..)));
+        if self.keys.is_empty()
+            || replace(&list, &Vec::from_iter(self.keys.iter().flat_map(|key| key.0)), PLAIN).is_ok()
+        {
             for list in &self.lists {
                 fs::remove_file(list).ok();
             }

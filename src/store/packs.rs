@@ -6,6 +6,8 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use cache_format::pack::{self, MAX_UNPACKED_BYTES, Pack};
 
+use crate::files::replace::{PLAIN, replace};
+
 pub fn read(path: &Path) -> Result<Pack> {
     let read = || {
         ensure!(
@@ -24,11 +26,8 @@ pub fn write(path: &Path, pack: &Pack) -> Result<usize> {
         let is_other =
             fs::read(path).is_ok_and(|old| !old.is_empty() && pack::read(&old) == Err(cache_format::Error::NotAPack));
         ensure!(!is_other, "a file that is not a pack has that name");
-        let (bytes, draft) = (pack::write(pack), path.with_added_extension(format!("{}.part", std::process::id())));
-        path.parent().map(fs::create_dir_all).transpose()?;
-        fs::write(&draft, &bytes)
-            .and_then(|()| fs::rename(&draft, path))
-            .inspect_err(|_| _ = fs::remove_file(&draft))?;
+        let bytes = pack::write(pack);
+        replace(path, &bytes, PLAIN)?;
         Ok(bytes.len())
     };
     write().with_context(|| format!("cannot write the pack {}", path.display()))

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use cache_format::Key;
 
 use super::index::is_key;
+use crate::files::replace::{PLAIN, replace};
 
 pub const FOLDER: &str = "pending";
 
@@ -14,11 +15,8 @@ pub const FOLDER: &str = "pending";
 pub type Write = (Vec<u8>, Option<Vec<u8>>);
 
 pub fn leave(store: &Path, writes: &[Write]) -> io::Result<()> {
-    let (folder, bytes) = (store.join(FOLDER), postcard::to_stdvec(writes).map_err(io::Error::other)?);
-    let path = folder.join(Key::of("pending", &bytes).to_string());
-    let draft = path.with_extension(std::process::id().to_string());
-    fs::create_dir_all(folder)?;
-    fs::write(&draft, bytes).and_then(|()| fs::rename(&draft, path)).inspect_err(|_| _ = fs::remove_file(&draft))
+    let bytes = postcard::to_stdvec(writes).map_err(io::Error::other)?;
+    replace(&store.join(FOLDER).join(Key::of("pending", &bytes).to_string()), &bytes, PLAIN)
 }
 
 /// The oldest first.

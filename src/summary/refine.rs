@@ -21,7 +21,7 @@ use super::wanted::Wanted;
 use crate::certify::stands;
 use crate::discharge::{Aim, probe};
 use crate::model::{Key, Linked, Op, Term, Terms, decode_formulas, encode_formulas};
-use crate::running_time::Instant;
+
 use crate::techniques::Technique;
 use crate::worker::Job;
 use crate::worker::protocol::Event;
@@ -156,7 +156,8 @@ async fn is_any_refuted(summarizer: &Rc<Summarizer>, templates: &Templates, ques
 /// The refinements are stored if they leave fewer of the goals with a counterexample.
 async fn run_rounds(summarizer: &Rc<Summarizer>, goals: &OpenGoals<'_>) {
     let OpenGoals { node, labels, .. } = *goals;
-    let (templates, started) = (&Templates::new(node, TemplateKind::Refined), Instant::now());
+    let worked = || summarizer.context.pool.borrow().worked.get();
+    let (templates, before) = (&Templates::new(node, TemplateKind::Refined), worked());
     let (mut asked, mut broken_before, mut is_stalled) = (Vec::<Arc<Linked>>::new(), 0, false);
     for number in 1..=MOST_ROUNDS {
         let round = Round { summarizer, templates, questions: RefCell::default() };
@@ -172,7 +173,7 @@ async fn run_rounds(summarizer: &Rc<Summarizer>, goals: &OpenGoals<'_>) {
         {
             return;
         }
-        if number == MOST_ROUNDS || started.elapsed() > summarizer.context.node_limit() / 4 {
+        if number == MOST_ROUNDS || worked() - before > summarizer.context.node_limit() / 4 {
             return;
         }
         round.descend(questions).await;

@@ -43,7 +43,6 @@ pub fn admit(
     context: &Rc<Context>,
     node: &Arc<Linked>,
     is_called: impl FnOnce() -> bool,
-    record: impl FnOnce() -> Option<cache_format::Node>,
 ) -> (Change, Option<LocalBoxFuture<'static, ()>>) {
     let (archive, key) = (&context.archive, node.body_key);
     let hint = archive.read_with_use(context.hints.key(Topic::Body, node));
@@ -58,8 +57,8 @@ pub fn admit(
     let is_unknown = archive.read(Shelf::Bulk, key).is_none();
     // Files in two folders may have one name, so a body that has been seen need not be back by an edit.
     let change = last.map_or(Change::New, |last| if last != key && is_unknown { Change::Edited } else { Change::None });
-    if is_unknown && let Some(record) = record() {
-        archive.write_node(key, record);
+    if is_unknown {
+        archive.write_body(key, node.body.encode());
     }
     let is_new_edit = change == Change::Edited && !node.is_quantified && context.allows(Technique::Equivalence);
     let is_worth_comparing = is_new_edit && archive.takes_shortcuts() && is_called();

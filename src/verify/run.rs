@@ -228,7 +228,7 @@ impl Run {
             engines => engines == Engines::Modular,
         };
         let goals = self.unit.searched();
-        if has_use_for_clauses && self.verifier.context.allows(Technique::ModularSpacer) && !goals.is_empty() {
+        if has_use_for_clauses && !goals.is_empty() && self.verifier.context.allows(Technique::ModularSpacer) {
             UnitSearch::start_modular_spacer(&self.verifier, &self.unit, &goals);
         }
     }

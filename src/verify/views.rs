@@ -46,7 +46,7 @@ fn traits(context: &Context, node: &Linked) -> Traits {
 /// The abstractions to try, in order.
 pub fn order(context: &Context, unit: &UnitState) -> Vec<Abstraction> {
     let traits = if unit.node().has_loops { Traits::default() } else { traits(context, unit.node()) };
-    let rows = PLAN.iter().filter(|row| row.name.is_none_or(|name| context.allows(name)) && (row.fits)(&traits));
+    let rows = PLAN.iter().filter(|row| (row.fits)(&traits) && row.name.is_none_or(|name| context.allows(name)));
     let mut order = Vec::from_iter(rows.map(|row| row.abstraction));
     order.sort_by_key(|abstraction| match abstraction {
         Abstraction::UsedFacts => 0,

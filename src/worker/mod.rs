@@ -3,9 +3,10 @@
 mod job;
 mod memory;
 pub mod protocol;
+mod reporter;
 
 use std::io::{self, Write};
-use std::sync::atomic::{AtomicBool, Ordering};
+
 use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
@@ -15,8 +16,10 @@ use cache_format::Realization;
 pub use self::job::{Claim, Engines, Job, Search, Tactics};
 use self::memory::MemoryLimit;
 use self::protocol::{Event, GREETING, Order};
+use self::reporter::{keep_beating, quit, report, start_job};
 use crate::certify::{Attestation, Rejected, Subject, bound_goals, confirm_realization};
 use crate::goals::games::Rules;
+use crate::limits::STACK_BYTES;
 use crate::model::{System, Trace};
 use crate::prove::{self, Finding, How, Lane, News, Session, UNLIMITED};
 use crate::running_time::{Instant, count_processor_time};
@@ -24,62 +27,52 @@ use crate::smt;
 use crate::synthesis::synthesize;
 use crate::techniques::Without;
 
-const HEARTBEAT: Duration = Duration::from_millis(250);
-static BUSY: AtomicBool = AtomicBool::new(false);
-
-fn report(event: Event) {
-    if protocol::send(&mut io::stdout().lock(), &(event, smt::take_usage())).is_err() {
-        quit();
-    }
-}
-
-/// Leaves at once: Z3's destructors are slow, and its other threads may be running.
-fn quit() -> ! {
-    unsafe { libc::_exit(0) }
-}
-
-pub fn serve(memory_mebibytes: Option<u64>) -> ! {
+/// This thread starts Z3, while another takes the first job: the engines have a solver of their own.
+pub fn serve() -> ! {
     count_processor_time();
-    let memory = memory_mebibytes.map(MemoryLimit::impose);
-    let mind_the_memory = move || {
-        if memory.is_some_and(MemoryLimit::is_passed) {
-            quit()
-        }
-    };
     // A worker that is stopped or wedged cannot notice its input closing.
     #[cfg(target_os = "linux")]
     unsafe {
         libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL)
     };
+    let (starter, z3) = smt::starter();
+    let obey = move || {
+        z3.use_on_this_thread();
+        obey_orders();
+    };
+    if let Ok(work) = thread::Builder::new().stack_size(STACK_BYTES).spawn(obey) {
+        starter.start();
+        work.join().ok();
+    }
+    quit()
+}
+
+fn obey_orders() {
     io::stdout().write_all(GREETING.as_bytes()).ok();
+    report(Event::Heartbeat);
+    let Ok(Order::LimitMemory(mebibytes)) = protocol::receive(&mut io::stdin()) else { return };
+    let memory = MemoryLimit::impose(mebibytes);
+    let mind_the_memory = move || {
+        if memory.is_passed() {
+            quit()
+        }
+    };
     let (sender, orders) = mpsc::channel();
     thread::spawn(move || {
         let mut input = io::stdin().lock();
         while protocol::receive::<Order>(&mut input).is_ok_and(|order| sender.send(order).is_ok()) {}
         quit()
     });
-    thread::spawn(move || {
-        loop {
-            thread::sleep(HEARTBEAT);
-            mind_the_memory();
-            if BUSY.load(Ordering::Relaxed) {
-                report(Event::Heartbeat);
-            }
-        }
-    });
-    smt::warm_up();
-    report(Event::Heartbeat);
+    thread::spawn(move || keep_beating(mind_the_memory));
     while let Ok(order) = orders.recv() {
         if let Order::Start(job, lane, without) = order {
             mind_the_memory();
-            BUSY.store(true, Ordering::Relaxed);
+            start_job();
             let mut news = || if let Order::Tell(news) = orders.try_recv().ok()? { Some(news) } else { None };
             run(*job, lane, without, &mut news);
-            BUSY.store(false, Ordering::Relaxed);
             report(Event::Done);
         }
     }
-    quit()
 }
 
 /// Does one lane of a job. `news` gives what other lanes have found meanwhile.

@@ -1,6 +1,7 @@
 //! What passes between lustrum and a worker: postcard messages, each after its length.
 
 use std::io::{self, Read, Write};
+use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -11,11 +12,15 @@ use crate::prove::{Finding, Isolated, Lane, News, Projections};
 use crate::synthesis::{Failure, Solution};
 use crate::techniques::Without;
 
+/// The command that starts one.
+pub const WORKER: &str = "worker";
 /// A worker's first words, so that another version, or a launcher's chatter, is not taken for an answer.
 pub const GREETING: &str = concat!("lustrum worker ", env!("CARGO_PKG_VERSION"), "\n");
 
 #[derive(Serialize, Deserialize)]
 pub enum Order {
+    /// In mebibytes. It comes first.
+    LimitMemory(u64),
     Start(Box<Job>, Lane, Without),
     Tell(News),
 }
@@ -51,8 +56,15 @@ impl Event {
     }
 }
 
-/// An event, with the number of solver queries since the last and the time in them.
-pub type Report = (Event, (u64, std::time::Duration));
+/// An event, with what the worker has used since the last.
+#[derive(Serialize, Deserialize)]
+pub struct Report {
+    pub event: Event,
+    /// Processor time.
+    pub work: Duration,
+    pub solver_calls: u64,
+    pub solver_time: Duration,
+}
 
 pub fn send(out: &mut impl Write, message: &impl Serialize) -> io::Result<()> {
     let bytes = postcard::to_stdvec(message).map_err(io::Error::other)?;

@@ -1,11 +1,11 @@
 //! Text as people save it.
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::UTF_8;
 
-/// Reads UTF-8, UTF-16 or Windows-1252, and ends every line with `\n`.
+/// Reads a text as a browser would, and ends every line with `\n`.
 pub fn decode(bytes: &[u8]) -> String {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess(bytes), 0));
-    let text = encoding.decode_without_bom_handling(&bytes[mark..]).0;
+    let text = guess(bytes).decode(bytes).0;
     // DOS editors end a file with Ctrl-Z.
     let text = text.trim_end_matches('\u{1a}');
     if text.contains('\r') {
@@ -15,13 +15,12 @@ pub fn decode(bytes: &[u8]) -> String {
     }
 }
 
-fn guess(bytes: &[u8]) -> &'static Encoding {
-    let start = &bytes[..bytes.len().min(256)];
-    let zeros = |parity: usize| start.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
-    match [0, 1].map(|parity| zeros(parity) * 4 > start.len()) {
-        [false, true] => UTF_16LE,
-        [true, false] => UTF_16BE,
-        _ if str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
+/// A byte order mark overrules it. The detector is too slow to be shown every source.
+fn guess(bytes: &[u8]) -> &'static encoding_rs::Encoding {
+    if str::from_utf8(bytes).is_ok() {
+        return UTF_8;
     }
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(bytes, true);
+    detector.guess(None, Utf8Detection::Allow)
 }

@@ -3,15 +3,14 @@
 use std::fmt;
 use std::sync::Arc;
 
-use num_bigint::BigInt;
-use num_rational::BigRational;
-use num_traits::ToPrimitive;
+use dashu_int::IBig;
+use dashu_ratio::RBig;
 
 /// `Big` holds nothing that `Small` can, so equal numbers are equal.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Number {
     Small(i64),
-    Big(Arc<BigRational>),
+    Big(Arc<RBig>),
 }
 
 impl Number {
@@ -30,17 +29,17 @@ impl Number {
         if exponent.unsigned_abs() as usize > crate::limits::LITERAL_DIGITS || fraction.starts_with(['-', '+']) {
             return None;
         }
-        let numerator = BigInt::parse_bytes(format!("{whole}{fraction}").as_bytes(), radix)?;
-        let ratio = BigRational::new(numerator, BigInt::from(radix).pow(fraction.len() as u32));
-        let ratio = ratio * BigRational::from_integer(base.into()).pow(exponent);
-        let small = ratio.is_integer().then(|| ratio.numer().to_i64()).flatten();
+        let numerator = IBig::from_str_radix(&format!("{whole}{fraction}"), radix).ok()?;
+        let ratio = RBig::from_parts_signed(numerator, IBig::from(radix).pow(fraction.len()));
+        let ratio = ratio * RBig::from(base).pow(exponent as isize);
+        let small = ratio.is_int().then(|| i64::try_from(ratio.numerator()).ok()).flatten();
         Some(small.map_or_else(|| Number::Big(Arc::new(ratio)), Number::Small))
     }
 
-    pub fn ratio(&self) -> BigRational {
+    pub fn ratio(&self) -> RBig {
         match self {
-            Number::Small(small) => BigRational::from_integer((*small).into()),
-            Number::Big(big) => BigRational::clone(big),
+            Number::Small(small) => RBig::from(*small),
+            Number::Big(big) => RBig::clone(big),
         }
     }
 }

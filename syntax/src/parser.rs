@@ -87,6 +87,10 @@ fn read(text: &str, file: FileId, dialect: Dialect, is_interface: bool) -> File 
     };
     parser.declarations();
     let mut file = parser.file;
+    if let Some(first) = file.diagnostics.iter().find(|own| own.is_error()).filter(|_| text.contains('\0')) {
+        let message = "the file has NUL bytes; if it is UTF-16, save it with a byte order mark, or as UTF-8";
+        file.diagnostics = vec![Diagnostic::error(first.span, message)];
+    }
     if let Some(span) = parser.stream_named_in.filter(|_| parser.has_kind2_contract && dialect == Dialect::Kind2) {
         file.diagnostics.push(Diagnostic::error(span, "`in` is a reserved word in a file with Kind 2 contracts"));
     }
@@ -170,6 +174,7 @@ impl<'a> Parser<'a> {
         let (found, last) = (self.peek(0), self.tokens[self.at.saturating_sub(1)].span);
         let shown = match (found.kind, found.text.chars().next().unwrap_or_default()) {
             (Kind::Stray, '"') => return Diagnostic::error(found.span, "this string is never closed"),
+
             (Kind::Stray, stray) => return Diagnostic::error(found.span, format!("unexpected character {stray:?}")),
             (Kind::End, _) => "the end of the file".into(),
             _ => format!("`{:.40}`", found.text.lines().next().unwrap_or_default()),

@@ -101,25 +101,22 @@ fn the_store_leaves_alone_what_is_not_its_own() {
 
 #[test]
 fn a_suspension_uses_up_no_time() {
-    let deep = "node top(on: bool) returns (t: int); let t = if on then (0 -> pre t) + 2 else 0; check t <= 600; tel";
-    // Whom the signal reaches: Ctrl-Z stops only the parent, and a frozen container stops all.
-    let trials = [(true, true), (true, false), (false, true)].map(|(stops_parent, stops_worker)| {
-        let project = Project::of(deep);
-        let mut command = project.command(&["check", "--json", "--jobs", "1", "--node-timeout", "20"]);
-        let child = command.stdout(Stdio::piped()).spawn().unwrap();
-        let worker = eventually("a worker starts", || started_worker(child.id()));
-        let stopped =
-            Vec::from_iter(stops_parent.then_some(child.id()).into_iter().chain(stops_worker.then_some(worker)));
-        stopped.iter().for_each(|&process| signal(process, libc::SIGSTOP));
-        (project, child, stopped)
-    });
-    std::thread::sleep(std::time::Duration::from_secs(21));
-    for (_project, child, stopped) in trials {
-        let is_still_ours = |process: &&u32| **process == child.id() || children(child.id()).contains(process);
-        stopped.iter().filter(is_still_ours).for_each(|&process| signal(process, libc::SIGCONT));
-        let report = Run::from(child.wait_with_output().unwrap()).report();
-        assert_eq!(report.list("properties")[0]["verdict"], "falsified", "{report:?}");
-    }
+    let endless = "node top(go: bool) returns (x: int); let x = 0 -> if go then pre x + 1 else pre x;
+        check \"p\" x < 1000000000; tel";
+    let ticks = |process: u32| {
+        let stat = fs::read_to_string(format!("/proc/{process}/stat")).unwrap();
+        stat.rsplit(')').next().unwrap().split(' ').nth(12).unwrap().parse::<u32>().unwrap()
+    };
+    let project = Project::of(endless);
+    let mut command = project.command(&["check", "--json", "--jobs", "1", "--node-timeout", "0.5"]);
+    let child = command.stdout(Stdio::piped()).spawn().unwrap();
+    let worker = eventually("a worker is at work", || started_worker(child.id()).filter(|&own| ticks(own) >= 5));
+    signal(worker, libc::SIGSTOP);
+    std::thread::sleep(std::time::Duration::from_millis(1500));
+    assert!(children(child.id()).contains(&worker), "the run waits for it");
+    signal(worker, libc::SIGCONT);
+    let report = Run::from(child.wait_with_output().unwrap()).report();
+    assert!((0.5..1.5).contains(&report.property("p")["spent"].as_f64().unwrap()), "{report:?}");
 }
 
 #[test]

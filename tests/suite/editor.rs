@@ -95,19 +95,23 @@ fn an_editing_session_while_a_hard_job_runs() {
     let uri = |name: &str| uri(&project, name);
     let at = |name: &str, line: u32, character: u32| {
         let position = json!({"line": line, "character": character});
-        json!({"textDocument": {"uri": uri(name)}, "position": position, "range": {"start": position, "end": position}})
+        json!({"textDocument": {"uri": uri(name)}, "position": position, "range": {"start": position, "end": position},
+            "context": {"diagnostics": []}})
     };
     let mut client = Client::start(&project, "", &["--node-timeout", "1000"]);
 
     let text = "include \"lib é.lus\"\nnode top(up: bool) returns ();\nlet (* 🙂é *) check ramp(upp) < 2; tel";
-    client.tell("textDocument/didOpen", json!({"textDocument": {"uri": uri("top.lus"), "text": text}}));
+    client.tell(
+        "textDocument/didOpen",
+        json!({"textDocument": {"uri": uri("top.lus"), "languageId": "lustre", "version": 1, "text": text}}),
+    );
     assert_eq!(
         client.diagnostic("unknown name `upp`")["range"],
         json!({"start": {"line": 2, "character": 25}, "end": {"line": 2, "character": 28}})
     );
     client.tell(
         "textDocument/didChange",
-        json!({"textDocument": {"uri": uri("top.lus")}, "contentChanges": [{"text": text.replace("upp", "up")}]}),
+        json!({"textDocument": {"uri": uri("top.lus"), "version": 2}, "contentChanges": [{"text": text.replace("upp", "up")}]}),
     );
     assert_eq!(client.diagnostic("falsified at step 2")["range"]["start"]["line"], 2);
     assert!(client.ask("textDocument/hover", at("top.lus", 2, 15)).to_string().contains("step"));
@@ -120,7 +124,7 @@ fn an_editing_session_while_a_hard_job_runs() {
 
     client.tell(
         "textDocument/didOpen",
-        json!({"textDocument": {"uri": uri("lib é.lus"), "text": project.read("lib é.lus")}}),
+        json!({"textDocument": {"uri": uri("lib é.lus"), "languageId": "lustre", "version": 1, "text": project.read("lib é.lus")}}),
     );
     eventually("a summary", || {
         client.ask("textDocument/hover", at("lib é.lus", 0, 6)).to_string().contains("0 <= y and y <= 9").then_some(())
@@ -132,7 +136,7 @@ fn an_editing_session_while_a_hard_job_runs() {
     );
     for (kind, is_offered) in [("refactor", true), ("quickfix", false)] {
         let mut request = at("lib é.lus", 0, 6);
-        request["context"] = json!({"only": [kind]});
+        request["context"]["only"] = json!([kind]);
         assert_eq!(client.ask("textDocument/codeAction", request).is_array(), is_offered);
     }
     client.ask("shutdown", Json::Null);
@@ -145,7 +149,7 @@ fn an_editing_session_while_a_hard_job_runs() {
 fn a_valid_property_shows_its_core() {
     let project = Project::example("tank.lus");
     let (document, mut client) = (uri(&project, "model.lus"), Client::start(&project, "", &[]));
-    client.tell("textDocument/didOpen", json!({"textDocument": {"uri": document, "text": project.read("model.lus")}}));
+    client.tell("textDocument/didOpen", json!({"textDocument": {"uri": document, "languageId": "lustre", "version": 1, "text": project.read("model.lus")}}));
     let at = json!({"textDocument": {"uri": document}, "position": {"line": 11, "character": 4}});
     let places =
         eventually("the core", || client.ask("textDocument/documentHighlight", at.clone()).as_array().cloned());
@@ -175,7 +179,10 @@ fn a_document_that_was_never_saved_is_checked() {
     let project = Project::new(&[("lib.lus", "const ZERO = 0;")]);
     let (mut client, document) = (Client::start(&project, "", &[]), "untitled:Untitled-1");
     let text = "include \"lib.lus\"\nnode n(x: int) returns (); let check x > ZERO; tel";
-    client.tell("textDocument/didOpen", json!({"textDocument": {"uri": document, "text": text}}));
+    client.tell(
+        "textDocument/didOpen",
+        json!({"textDocument": {"uri": document, "languageId": "lustre", "version": 1, "text": text}}),
+    );
     client.until(|message| message["params"]["uri"] == document && message.to_string().contains("falsified"));
     let at = json!({"textDocument": {"uri": document}, "position": {"line": 1, "character": 37}});
     assert_eq!(client.ask("textDocument/definition", at)["uri"], document);
@@ -188,7 +195,10 @@ fn a_linked_folder_has_its_diagnostics_under_the_editors_uri() {
     let mut client = Client::start(&project, "", &[]);
     client.diagnostic("falsified");
     let linked = uri(&project, "link/model.lus");
-    client.tell("textDocument/didOpen", json!({"textDocument": {"uri": linked, "text": failing("other")}}));
+    client.tell(
+        "textDocument/didOpen",
+        json!({"textDocument": {"uri": linked, "languageId": "lustre", "version": 1, "text": failing("other")}}),
+    );
     client.until(|message| message["params"] == json!({"uri": uri(&project, "real/model.lus"), "diagnostics": []}));
     client.until(|message| {
         message["params"]["uri"] == linked && message.to_string().contains("falsified at step 0 (in other)")
@@ -209,7 +219,7 @@ fn half_a_surrogate_pair_and_a_broken_message_end_nothing() {
     let project = Project::new(&[]);
     let mut client = Client::start(&project, "", &["--clientProcessId", "1"]);
     let text = "-- HALF 😀\nnode n(x: int) returns (); let check \"p\" x > 0; tel";
-    let opened = json!({"method": "textDocument/didOpen", "params": {"textDocument": {"uri": uri(&project, "a.lus"), "text": text}}});
+    let opened = json!({"method": "textDocument/didOpen", "params": {"textDocument": {"uri": uri(&project, "a.lus"), "languageId": "lustre", "version": 1, "text": text}}});
     for body in ["{".into(), opened.to_string().replace("HALF", r"\ud83d \\ud83d \ude00 \ud83d\ude00")] {
         let message = format!("Content-Length: {}\r\n\r\n{body}", body.len());
         std::io::Write::write_all(client.0.stdin.as_mut().unwrap(), message.as_bytes()).unwrap();

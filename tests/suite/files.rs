@@ -12,7 +12,6 @@ fn encodings_and_line_ends_give_the_result_of_the_clean_file() {
         format!("\u{feff}{MODEL}").into_bytes(),
         utf16(&format!("\u{feff}{MODEL}"), u16::to_le_bytes),
         utf16(&format!("\u{feff}{MODEL}"), u16::to_be_bytes),
-        utf16(MODEL, u16::to_le_bytes),
         MODEL.chars().map(|letter| letter as u8).collect(),
         MODEL.replace('\n', "\r\n").into_bytes(),
         MODEL.replace('\n', "\r").into_bytes(),
@@ -27,6 +26,16 @@ fn encodings_and_line_ends_give_the_result_of_the_clean_file() {
         assert_eq!(report.verdicts(), ["n.sum valid", "n.été falsified@1"]);
         assert_eq!(report.property("sum")["line"], 5);
     }
+    project.write("mes modèles/Un Modèle.LUS", utf16(MODEL, u16::to_le_bytes));
+    assert!(project.check(&[]).messages("errors")[0].contains("if it is UTF-16"));
+}
+
+#[test]
+fn a_national_encoding_is_recognized() {
+    let name = b"\xf1\xea\xee\xf0\xee\xf1\xf2\xfc \xed\xe5 \xe2\xfb\xf8\xe5 \xef\xf0\xe5\xe4\xe5\xeb\xe0";
+    let project = Project::new(&[]);
+    project.write("model.lus", [&b"node n(x: int) returns (); let check \""[..], name, b"\" x + 1 > x; tel"].concat());
+    assert_eq!(project.check(&[]).verdicts(), ["n.скорость не выше предела valid"]);
 }
 
 #[test]

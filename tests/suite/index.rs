@@ -149,3 +149,67 @@ fn an_unknown_is_not_taken_from_the_index() {
     assert_eq!(project.check(&["--launcher", "false"]).verdicts()[3], "d.p unknown");
     assert_eq!(warm(&project).reverified(), ["d"]);
 }
+
+#[test]
+fn with_no_exports_an_edit_of_a_library_reaches_each_program() {
+    let project = checked();
+    project.replace("lib.lus", "low", "raised");
+    assert_eq!(project.check(&["--without", "exports"]).files_parsed(), 4);
+}
+
+const STAGES: u64 = 70;
+
+/// One program of many files. Each stage calls the one before.
+fn chain() -> Project {
+    let project = Project::new(&[(
+        "base.lus",
+        "const GAIN: real = 0.5; type Level = real; type Mode = enum { Off, On };
+         contract Calm(x: real) returns (y: real); let guarantee x = 0.0 => y = 0.0; tel",
+    )]);
+    project.write("s0.lus", "include \"base.lus\"\nnode s0(x: Level) returns (y: Level); let y = GAIN * x; tel");
+    for (at, before) in (1..STAGES).zip(0..) {
+        let stage =
+            format!("node s{at}(x: real) returns (y: real); let y = if x > {at}.5 then x else s{before}(x); tel");
+        project.write(&format!("s{at}.lus"), format!("include \"s{before}.lus\"\n{stage}"));
+    }
+    let top = "include \"s69.lus\"
+        node top(x: real; m: Mode) returns (y: real); (*@contract import Calm(x) returns (y); *)
+        let y = s69(x); check \"p\" x = 1.0 => y = 0.5; check \"m\" m = Off or m = On; tel";
+    project.write("top.lus", top.to_owned() + &padding());
+    assert_eq!(project.check(&[]).nodes_lowered(), STAGES + 1);
+    project
+}
+
+#[test]
+fn a_new_process_lowers_only_the_edited_files_nodes() {
+    let project = chain();
+    for (file, old, new) in
+        [("s0.lus", "GAIN * x", "x"), ("s9.lus", "node", "-- Ninth.\nnode"), ("s0.lus", "= x", "= -x")]
+    {
+        project.replace(file, old, new);
+        assert_eq!(warm(&project).nodes_lowered(), 1, "{new}");
+    }
+    project.replace("s0.lus", "-x", "x");
+    assert_eq!(project.check(&["--without", "stored-nodes"]).nodes_lowered(), STAGES + 1);
+}
+
+#[test]
+fn a_stored_node_does_not_outlive_what_it_has_read() {
+    let project = chain();
+    let before = warm(&project).findings();
+    let edits = [
+        ("base.lus", "0.5", "0.25"),
+        ("base.lus", "Off, On", "Off, On, Idle"),
+        ("base.lus", "y = 0.0", "y = 1.0"),
+        ("base.lus", "Level = real", "Level = subtype { v: real | v > 0.0 }"),
+        ("s0.lus", "(x: Level)", "(x, z: Level)"),
+        ("s0.lus", "(y: Level); let y = GAIN * x", "(y: bool); let y = true"),
+        ("s0.lus", "node s0", "node t0"),
+    ];
+    for (file, old, new) in edits {
+        project.replace(file, old, new);
+        assert_ne!(warm(&project).findings(), before, "{new}");
+        project.replace(file, new, old);
+        assert_eq!(warm(&project).findings(), before, "{old}");
+    }
+}

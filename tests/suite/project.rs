@@ -44,8 +44,7 @@ pub fn children(parent: u32) -> Vec<u32> {
 
 /// A child that is stopped before it has started its program would hold its parent in `vfork` for ever.
 pub fn started_worker(parent: u32) -> Option<u32> {
-    let is_worker =
-        |id: &u32| fs::read_to_string(format!("/proc/{id}/cmdline")).is_ok_and(|line| line.contains("\0worker\0"));
+    let is_worker = |id: &u32| fs::read_dir(format!("/proc/{id}/task")).is_ok_and(|threads| threads.count() > 1);
     children(parent).into_iter().find(is_worker)
 }
 
@@ -222,6 +221,10 @@ impl Report {
 
     pub fn reverified(&self) -> Vec<String> {
         self.0["stats"]["reverified"].as_array().unwrap().iter().map(text).collect()
+    }
+
+    pub fn nodes_lowered(&self) -> u64 {
+        self.0["stats"]["nodes_lowered"].as_u64().unwrap()
     }
 
     pub fn files_parsed(&self) -> u64 {

@@ -7,12 +7,7 @@ use crate::project::Project;
 /// How often each of `queries` runs after an edit of the example's library.
 fn runs<const N: usize>(old: &str, new: &str, queries: [&str; N]) -> [usize; N] {
     let (project, mut workspace) = (Project::example("plant"), Workspace::observed());
-    let plan = |workspace: &Workspace| {
-        lustrum::catalog::Plan::of_node(&workspace, None)
-            .members
-            .iter()
-            .for_each(|member| assert!(workspace.record(member).is_some()))
-    };
+    let plan = |workspace: &Workspace| assert!(!lustrum::catalog::Plan::of_node(workspace, None).members.is_empty());
     workspace.select(&[project.path("")]);
     plan(&workspace);
     let cold = workspace.take_executed();

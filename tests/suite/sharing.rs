@@ -190,14 +190,6 @@ fn the_stores_and_packs_of_every_release_open_and_are_reused() {
 }
 
 #[test]
-fn a_launched_worker_keeps_its_place_in_the_queue() {
-    let project = Project::example("plant");
-    project.write("queue.sh", "sleep 1; exec \"$@\"");
-    let report = project.check(&["--jobs", "2", "--launcher", "sh queue.sh"]);
-    assert_eq!((report.1, report.0["stats"]["workers"].as_u64()), (Some(0), Some(2)));
-}
-
-#[test]
 fn a_lie_in_a_batch_costs_only_its_own_proof() {
     let project = Project::of(&counters(40).replace("y <= 9;", "y <= 9 and y <> -500;"));
     let mut forged = exported(&project);

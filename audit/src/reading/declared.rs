@@ -80,9 +80,9 @@ impl Reader<'_> {
     }
 
     /// Nothing if it is written, and is no known number.
-    fn known_bound(&mut self, bound: &Option<Expr>, cx: &Context) -> Read<Option<Option<num_bigint::BigInt>>> {
+    fn known_bound(&mut self, bound: &Option<Expr>, cx: &Context) -> Read<Option<Option<dashu_int::IBig>>> {
         let Some(bound) = bound else { return Ok(Some(None)) };
-        Ok(self.term(bound, cx)?.number().map(|number| Some(number.to_integer())))
+        Ok(self.term(bound, cx)?.number().map(|number| Some(number.trunc())))
     }
 
     pub(super) fn resolve_all(&mut self, written: &[TypeExpr], cx: &Context) -> Read<Vec<Type>> {

@@ -37,7 +37,7 @@ impl Reader<'_> {
                 return self.occurrence(expr, expr, cx, |own, cx| Ok(vec![own.any(ty, repeatable, expr.span, cx)?]));
             }
             ExprKind::Bool(truth) => Value::bool(Term::bool(*truth)),
-            ExprKind::Int(number) => integer(Term::int(number.ratio().to_integer()), cx),
+            ExprKind::Int(number) => integer(Term::int(number.ratio().trunc()), cx),
             ExprKind::Real(number) => {
                 Value::scalar(Type::Real, Term::new(Kind::Number(number.ratio()), Type::Real.sort()))
             }
@@ -126,7 +126,7 @@ impl Reader<'_> {
 
 /// By JKind's rules the type of a number is the subrange of that one number.
 pub fn integer(term: Term, cx: &Context) -> Value {
-    let known = term.number().filter(|_| cx.scope.home().dialect == Dialect::JKind).map(|own| own.to_integer());
+    let known = term.number().filter(|_| cx.scope.home().dialect == Dialect::JKind).map(|own| own.trunc());
     Value::scalar(known.map_or(Type::Int, |own| Type::Range([Some(own.clone()), Some(own)].into())), term)
 }
 

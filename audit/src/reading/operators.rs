@@ -1,8 +1,8 @@
 //! Logic, arithmetic, comparisons and casts.
 
 use cache_format::{Op, Sort};
+use dashu_int::IBig;
 use lustre_syntax::ast::{Binary, Expr, TypeExpr, Unary};
-use num_bigint::BigInt;
 
 use super::expressions::integer;
 use super::{Context, Reader};
@@ -103,7 +103,7 @@ impl Reader<'_> {
             (Type::Int, Type::Machine { width, .. }) => of(Op::ToBits(*width)),
             (Type::Machine { signed: false, .. }, Type::Int) => of(Op::ToNatural),
             (Type::Machine { signed: true, width }, Type::Int) => {
-                let (natural, modulus) = (of(Op::ToNatural), Term::int(BigInt::from(1) << width));
+                let (natural, modulus) = (of(Op::ToNatural), Term::int(IBig::ONE << *width as usize));
                 let is_negative = operation(Op::SignedLt, &[&term, &Term::zero(term.sort())]);
                 ite(&is_negative, &operation(Op::Sub, &[&natural, &modulus]), &natural)
             }

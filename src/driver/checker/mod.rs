@@ -32,6 +32,7 @@ use crate::model::flatten::TooLarge;
 use crate::project::{FileTable, Member, Program, Workspace};
 use crate::running_time::Instant;
 use crate::schedule::{Inbox, Usage, Waker};
+use crate::techniques::Technique;
 use crate::verify::{self, Change, UnitState, Verifier};
 
 pub struct Checker {
@@ -108,6 +109,9 @@ impl Checker {
     /// Selects these paths in a new checker, starting from their index if the store has one.
     pub fn open(&mut self, paths: &[PathBuf]) {
         self.index = ProjectIndex::new(&self.settings, paths).filter(|_| self.archive().takes_shortcuts());
+        if let Some(index) = self.index.as_ref().filter(|_| self.verifier.context.allows(Technique::StoredNodes)) {
+            index.lend_nodes(&self.workspace);
+        }
         let Some(index) = self.index.as_ref().filter(|index| index.exists()) else {
             self.prestart();
             self.workspace.select(paths);
@@ -141,7 +145,7 @@ impl Checker {
         self.started = Instant::now();
         self.verifier.context.pool.borrow_mut().usage = Usage::default();
         self.warnings.clear();
-        self.workspace.reset_files_parsed();
+        self.workspace.reset_counts();
         self.verifier.count_as_reused();
         self.answers.next_round();
     }
@@ -168,8 +172,10 @@ impl Checker {
     /// Follows the changes up to the programs that they reach, and lowers those that have a unit with no answer.
     fn replan(&mut self) {
         let (mut replanned, mut revised) = (FxHashSet::default(), FxHashSet::default());
+        let uses_exports = self.verifier.context.allows(Technique::Exports);
         loop {
-            self.catalog.update(&self.workspace, &|entry| self.answers.is_proven(entry) && !replanned.contains(&entry));
+            let may_outlive = |entry| uses_exports && self.answers.is_proven(entry) && !replanned.contains(&entry);
+            self.catalog.update(&self.workspace, &may_outlive);
             let revisions = self.catalog.planner.take_revisions();
             self.answers.changed_files.extend(revisions.files);
             replanned.extend(revisions.replanned);
@@ -422,7 +428,7 @@ impl Checker {
         // Searches store how far they are as they end.
         self.stop("the run was interrupted");
         self.flush();
-        self.verifier.context.pool.borrow_mut().dismiss();
+        self.verifier.context.pool.borrow_mut().leave();
         self.write_index();
         std::mem::forget(self);
     }

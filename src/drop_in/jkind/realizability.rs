@@ -2,7 +2,6 @@
 
 use anyhow::{Result, anyhow};
 use indexmap::IndexMap;
-use num_traits::ToPrimitive;
 use serde_json::{Value as Json, json};
 
 use super::counterexample::{self, Scalar, type_name};
@@ -117,7 +116,7 @@ struct Document {
 fn signal_json(name: &str, Scalar { shape, values }: &Scalar) -> IndexMap<String, Json> {
     let value = |value: &Value| match (value, shape) {
         (Value::Bool(truth), _) => json!(truth),
-        (_, Shape::Scalar(Sort::Real)) => json!(value.ratio().to_f64()),
+        (_, Shape::Scalar(Sort::Real)) => json!(value.ratio().to_f64().value()),
         _ => integer_json(shape.show_scalar(value)),
     };
     let steps = values.iter().enumerate().map(|(step, own)| (format!("Step {step}"), json!(own.as_ref().map(value))));

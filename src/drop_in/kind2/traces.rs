@@ -102,7 +102,8 @@ impl<'a> Leaf<'a> {
         match (value, self.element) {
             (Literal::Scalar(Value::Bool(truth)), _) => json!(truth),
             (Literal::Scalar(real), Shape::Scalar(Sort::Real)) => {
-                let [num, den] = <[_; 2]>::from(real.ratio().into_raw()).map(|part| integer_json(part.to_string()));
+                let (above, below) = real.ratio().into_parts();
+                let [num, den] = [above.to_string(), below.to_string()].map(integer_json);
                 json!({"num": num, "den": den})
             }
             _ => integer_json(self.element_text(value)),

@@ -10,6 +10,7 @@ use zip::write::SimpleFileOptions;
 use zip::{ZipArchive, ZipWriter};
 
 use crate::console::print;
+use crate::files::replace::replace;
 
 const SCRIPTS: [&str; 3] = ["kind2", "jkind", "jrealizability"];
 const SCRIPT_HEADER: &str = "#!/bin/sh\n# Written by `lustrum drop-in`.\n";
@@ -72,14 +73,6 @@ fn is_ours(contents: &[u8]) -> bool {
     contents.starts_with(SCRIPT_HEADER.as_bytes()) || is_our_jar()
 }
 
-/// A client may be running the old one.
-fn replace(path: &Path, contents: &[u8], mode: u32) -> Result<()> {
-    let mut draft = tempfile::NamedTempFile::new_in(path.parent().expect("it is in the folder"))?;
-    draft.write_all(contents)?;
-    draft.as_file().set_permissions(Permissions::from_mode(mode))?;
-    Ok(draft.persist(path).map(drop)?)
-}
-
 pub fn install(folder: &Path, classes_from: Option<&Path>) -> Result<u8> {
     let program = std::env::current_exe().context("cannot find lustrum's own program")?;
     let program = program.to_str().filter(|path| !path.contains(['\n', '\r']));
@@ -95,7 +88,10 @@ pub fn install(folder: &Path, classes_from: Option<&Path>) -> Result<u8> {
     fs::create_dir_all(folder).with_context(|| format!("cannot make {}", folder.display()))?;
     for (name, contents, mode) in files {
         let path = folder.join(name);
-        replace(&path, &contents, mode).with_context(|| format!("cannot write {}", path.display()))?;
+        // A client may be running the old one, and may be another user's, whatever the umask is.
+        let written =
+            replace(&path, &contents, mode).and_then(|()| fs::set_permissions(&path, Permissions::from_mode(mode)));
+        written.with_context(|| format!("cannot write {}", path.display()))?;
     }
     print(&format!("wrote {} and {JAR} in {}\n", SCRIPTS.join(", "), folder.display()));
     Ok(0)

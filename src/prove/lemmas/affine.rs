@@ -1,8 +1,7 @@
 //! The linear equations that a set of points satisfies: conservation laws.
 
-use num_bigint::BigInt;
-use num_integer::Integer;
-use num_traits::One;
+use dashu_base::Gcd;
+use dashu_int::IBig;
 
 use crate::model::{Op, Sort, Term, Terms, Value};
 
@@ -77,7 +76,7 @@ fn is_modest(equation: &Equation, dimensions: usize) -> bool {
     let factors = equation.iter().filter(|(at, _)| *at < dimensions);
     let sizes = factors.map(|(_, factor)| factor.small().map_or(u64::MAX, i64::unsigned_abs));
     let odd = Vec::from_iter(sizes.filter(|&size| size > LARGEST_PLAIN_FACTOR));
-    odd.iter().all(|&size| size <= LARGEST_FACTOR && odd[0].gcd(&size) > 1)
+    odd.iter().all(|&size| size <= LARGEST_FACTOR && odd[0].gcd(size) > 1)
 }
 
 /// The same equation with whole coefficients.
@@ -85,8 +84,10 @@ fn whole(equation: &Equation) -> Equation {
     if equation.iter().all(|(_, factor)| factor.small().is_some()) {
         return equation.clone();
     }
-    let scale: Value =
-        equation.iter().fold(BigInt::one(), |scale, (_, factor)| scale.lcm(factor.ratio().denom())).into();
+    let clear = |scale: Value, (_, factor): &(usize, Value)| {
+        scale.times(&IBig::from(factor.times(&scale).ratio().denominator().clone()).into())
+    };
+    let scale = equation.iter().fold(Value::Small(1), clear);
     equation.iter().map(|(at, factor)| (*at, factor.times(&scale))).collect()
 }
 

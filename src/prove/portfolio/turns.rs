@@ -32,7 +32,7 @@ struct Seat<'a> {
 fn seats<'a>(mut at: Start<'_, 'a>) -> Vec<Seat<'a>> {
     let (rows, without) = (rows(&at), at.session.without);
     let seat = |Row { engine, fits, shares, handicap }: &Row| {
-        (without.allows(engine.name) && fits(&at)).then(|| Seat {
+        (fits(&at) && without.allows(engine.name)).then(|| Seat {
             used: handicap.time(&at),
             engine: (engine.new)(&mut at),
             shares: *shares,
@@ -43,8 +43,8 @@ fn seats<'a>(mut at: Start<'_, 'a>) -> Vec<Seat<'a>> {
 
 /// Runs the lanes in turn on the transformed subject. Says whether there is one.
 fn prove_transformed(session: &mut Session, transform: Transform, lanes: &[Lane], limit: Option<Duration>) -> bool {
-    let transformed = session.without.allows(transform.name).then(|| (transform.apply)(session.subject.system()));
-    let Some(transformed) = transformed.flatten() else { return false };
+    let transformed = (transform.apply)(session.subject.system()).filter(|_| session.without.allows(transform.name));
+    let Some(transformed) = transformed else { return false };
     session.in_form(transformed, |inner| {
         inner.deadline = inner.deadline.or(limit.map(|limit| Instant::now() + limit));
         lanes.iter().for_each(|&lane| prove(inner, lane, &Seeds::default()));

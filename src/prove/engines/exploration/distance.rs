@@ -1,7 +1,5 @@
 //! How far a step is from breaking a goal: about the number of comparisons that would have to change.
 
-use num_traits::ToPrimitive;
-
 use crate::model::interpret::Machine;
 use crate::model::{Op, Sort, Term, Terms, Value};
 
@@ -15,8 +13,8 @@ pub struct Distance<'a> {
 
 /// Below one, and the less the nearer two numbers are.
 fn gap(a: &Value, b: &Value) -> f64 {
-    let rough = |value: &Value| value.small().map(|small| small as f64).or_else(|| value.ratio().to_f64());
-    let size = rough(a).zip(rough(b)).map_or(f64::MAX, |(a, b)| (a - b).abs().min(f64::MAX));
+    let rough = |value: &Value| value.small().map_or_else(|| value.ratio().to_f64_fast(), |small| small as f64);
+    let size = (rough(a) - rough(b)).abs().min(f64::MAX);
     1.0 - 1.0 / (2.0 + size.ln_1p())
 }
 

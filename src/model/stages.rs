@@ -1,6 +1,23 @@
 //! The stages that see one node, with its calls as holes.
 
-use crate::model::{Node, Term, Terms, Var};
+use std::sync::{Arc, LazyLock};
+
+use super::{Node, Term, Terms, Var};
+
+/// What a query gives for a stage that few runs need. It is computed once, at its first use.
+pub type Deferred<T> = Arc<LazyLock<T, Box<dyn FnOnce() -> T + Send>>>;
+
+pub fn defer<T: 'static>(node: &Arc<Node>, stage: fn(&Node) -> T) -> Deferred<T> {
+    let node = node.clone();
+    Arc::new(LazyLock::new(Box::new(move || stage(&node))))
+}
+
+#[derive(Debug)]
+pub struct Stages {
+    pub state: Deferred<State>,
+    /// For `I_N`, then for `T_N`.
+    pub horn_clauses: Deferred<[Projection; 2]>,
+}
 
 /// The paper's `Mem` and `Inst`. `State` is `Mem`, then for each instance its flag, if any, and its callee's `State`.
 #[derive(Debug, PartialEq)]
@@ -29,7 +46,6 @@ pub struct Projection {
     pub roots: Vec<Term>,
 }
 
-/// For `I_N`, then for `T_N`.
 pub fn project(node: &Node) -> [Projection; 2] {
     [true, false].map(|at_start| {
         let (mut terms, mut copies) = (Terms::with_capacity(node.terms.count()), Vec::new());
