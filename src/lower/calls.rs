@@ -91,7 +91,7 @@ impl Lowerer<'_> {
     /// Adds the call, unless inlining leaves nothing of it. `one` is for one value of the placeholders.
     fn results(&mut self, call: Call, one: model::Call, callee: &Callee, signature: &Signature) -> Vals {
         let rows = self.bound.rows.clone();
-        self.earlier.families += usize::from(callee.has_body && !rows.is_empty());
+        self.earlier.without_a_past += usize::from(callee.has_body && !rows.is_empty());
         // An unguarded `pre` goes into the arguments of an unknown function.
         let is_unknown_function = callee.is_function && !callee.has_body && self.minds_earlier_state();
         let wants_terms = !rows.is_empty() && self.part != Part::Verbatim || is_unknown_function;

@@ -37,8 +37,8 @@ pub(super) struct Earlier {
     computed: FxHashSet<usize>,
     /// How many expressions so far were not constant.
     varying: usize,
-    /// How many calls of a body so far were made for each value of a placeholder. Those have no earlier results.
-    pub families: usize,
+    /// How many expressions so far have no earlier value: collections, and calls of a body for each value of a placeholder.
+    pub without_a_past: usize,
 }
 
 fn is_operator(expr: &Expr) -> bool {
@@ -73,6 +73,7 @@ impl Lowerer<'_> {
         if self.dialect != Dialect::JKind {
             return Ok(vals);
         }
+        self.earlier.without_a_past += usize::from(vals.iter().any(|val| val.ty.has(&Type::is_collection)));
         let terms = &self.draft.node.terms;
         let varies = |val: &Val| val.scalars.iter().any(|&term| terms.as_const(term).is_none());
         self.earlier.varying += usize::from(is_temporal(expr) || vals.iter().any(varies));

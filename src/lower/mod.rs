@@ -66,7 +66,7 @@ pub trait World {
     fn refined_constants(&self) -> Vec<Name>;
     /// By JKind's rules, whether the assert with this expression counts where its node is the root.
     fn keeps_assert(&self, span: Span) -> bool;
-    /// Whether the node, or one under it, has a `pre` with no `->` before it.
+    /// Whether the node, or one under it, has a `pre` with no `->` before it, or another value that is open at each step.
     fn has_unguarded_pre(&self, name: &Text) -> bool;
     /// Whether a quantifier may range over an abstract type, so that it matters which values such a type has.
     fn has_domains(&self) -> bool {
@@ -288,6 +288,8 @@ struct Lowerer<'a> {
     frames: FxHashMap<(Frame, Term, Term), (Frame, Term)>,
     earlier: earlier::Earlier,
     outside: Vec<outside::Pending>,
+    /// The variables of the array whose equation by element is being lowered.
+    being_defined: Rc<[usize]>,
     histories: FxHashMap<(Vec<Term>, Frame), Term>,
     inputs: Vec<Val>,
     const_inputs: Vec<Term>,

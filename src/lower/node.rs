@@ -138,6 +138,7 @@ impl<'a> Lowerer<'a> {
             frames: Default::default(),
             earlier: Default::default(),
             outside: Default::default(),
+            being_defined: Rc::default(),
             histories: Default::default(),
             inputs: Default::default(),
             const_inputs: Default::default(),

@@ -30,7 +30,9 @@ impl Lowerer<'_> {
         });
         unsized_type.spell(&mut owner);
         let mut number = self.apply(NUMBER, &owner, &args, &Type::Int).term();
-        if may_close_a_cycle && !self.is_constant(whole) && self.probe.is_none() {
+        let first_var = whole.scalars.first().and_then(|&scalar| self.draft.node.terms.as_var(scalar));
+        let is_in_its_own_equation = first_var.is_some_and(|var| self.being_defined.binary_search(&var).is_ok());
+        if (may_close_a_cycle || is_in_its_own_equation) && !self.is_constant(whole) && self.probe.is_none() {
             number = self.left_for_later(number, matches!(whole.ty, Type::Sized(..)));
         }
         self.apply("element out of range", "", &[&[number], key].concat(), element)
@@ -39,18 +41,17 @@ impl Lowerer<'_> {
     fn left_for_later(&mut self, number: Term, is_sized: bool) -> Term {
         let (rows, name) = (self.terms().placeholders_in(&[number]), self.distinct(NUMBER));
         let var = self.add_var_for_each(&rows, Var::Oracle, &Type::Int, name);
-        self.outside.push(Pending { var, number, is_sized, holders: Rc::default() });
+        self.outside.push(Pending { var, number, is_sized, holders: self.being_defined.clone() });
         var
     }
 
     /// Runs `work`, which lowers an equation by element of `array`.
     pub(super) fn defining<T>(&mut self, array: &Val, work: impl FnOnce(&mut Self) -> T) -> T {
-        let earlier = self.outside.len();
+        let mut vars = Vec::from_iter(self.draft.node.terms.vars_of(&array.scalars));
+        vars.sort_unstable();
+        let outer = std::mem::replace(&mut self.being_defined, vars.into());
         let result = work(self);
-        if let Some(reads @ [_, ..]) = self.outside.get_mut(earlier..) {
-            let holders: Rc<[usize]> = self.draft.node.terms.vars_of(&array.scalars).into_iter().collect();
-            reads.iter_mut().for_each(|read| read.holders = holders.clone());
-        }
+        self.being_defined = outer;
         result
     }
 

@@ -128,9 +128,9 @@ impl Lowerer<'_> {
             lowerer.needs_state(expr.span)?;
             let around = lowerer.frame_of(expr)?;
             let frame = lowerer.in_branch(around, expr.span);
-            let families = lowerer.earlier.families;
+            let without_a_past = lowerer.earlier.without_a_past;
             let vals = lowerer.unguarded(|lowerer| lowerer.values(operand))?;
-            let looks_back = earlier::looks_back(operand) || lowerer.earlier.families > families;
+            let looks_back = earlier::looks_back(operand) || lowerer.earlier.without_a_past > without_a_past;
             Ok(vals.iter().map(|val| lowerer.delay((val, looks_back), frame, text, expr.span)).collect())
         })
     }

@@ -1,6 +1,7 @@
-//! Whether a node may have a `pre` with no `->` before it, from its text alone.
+//! Whether a node may have a `pre` with no `->` before it, from its text alone. Other values that are open at each
+//! step count too, since they also show which calls are one.
 
-use super::ast::{Expr, ExprKind, NodeDecl, Statement, Text};
+use super::ast::{Expr, ExprKind, NodeDecl, NodeKind, Statement, Text};
 use crate::limits::with_stack;
 
 #[derive(Default, PartialEq)]
@@ -13,7 +14,8 @@ pub struct Delays {
 impl Delays {
     pub fn of(node: &NodeDecl) -> Delays {
         // JKind has no contracts and no blocks, so they are not looked into.
-        let mut delays = Delays { has_unguarded_pre: !node.contract.is_empty(), callees: Vec::new() };
+        let is_imported = node.kind == NodeKind::Node && node.body.is_none();
+        let mut delays = Delays { has_unguarded_pre: is_imported || !node.contract.is_empty(), callees: Vec::new() };
         for statement in node.body.iter().flatten() {
             match statement {
                 Statement::Equation(_, expr) | Statement::Assert(expr) => delays.visit(expr, false),
@@ -38,6 +40,7 @@ impl Delays {
                 self.callees.push(call.callee.text.clone());
                 is_guarded = false;
             }
+            ExprKind::Any { repeatable: None, .. } | ExprKind::Current(_) => self.has_unguarded_pre = true,
             ExprKind::If { lazy: true, .. } => is_guarded = false,
             _ => {}
         }

@@ -289,6 +289,9 @@ fn the_readings_agree_where_one_of_them_simplifies_or_shares() {
         node top() returns (ok: bool); let ok = unrelated@<bool>(); tel",
         "node keep(x: int) returns (y: int); let y = x; check true -> x = pre x; tel
         node n() returns (a: int^1); let a[i] = if i = 0 then 0 else keep(a[(i -> i) - 1]) + 1; tel",
+        "node keep(x: int) returns (y: int); let y = x; check true -> x = pre x; tel
+        function same(x: int) returns (y: int); let y = x; tel
+        node n() returns (a: int^1); let a[i] = if i = 0 then 0 else keep(a[same(i - 1)]) + 1; tel",
         "function same(x: int) returns (y: int); let y = x; tel
         node positive(x: int) returns (y: int); con assume x > 0; noc let y = x; tel
         node n() returns (b: bool^2); let b[i] = forall (q: int) q > -i => same(positive(q)) > -5; tel",

@@ -28,6 +28,8 @@ pub struct Earlier {
     computed: FxHashMap<Term, Term>,
     /// How many expressions so far were no literals.
     pub varying: usize,
+    /// How many were maps, sets or arrays of symbolic size, which have no earlier value.
+    pub collections: usize,
 }
 
 /// Whether it has a `pre` or a `->` that is not inside a call or a compound value.
@@ -61,6 +63,8 @@ impl Reader<'_> {
     /// literal. `varying` is the count from before the expression was read.
     pub(super) fn as_written(&mut self, expr: &Expr, value: Value, varying: usize, cx: &Context) -> Value {
         use ExprKind::{Arrow, Binary, Cast, If, Pre, Unary};
+        let is_collection = |ty: &Type| matches!(ty, Type::Sized(..) | Type::Set(_) | Type::Map(..));
+        self.earlier.collections += usize::from(value.ty.contains(&is_collection));
         if cx.scope.home().dialect != Dialect::JKind || cx.binders.is_some() {
             return value;
         }

@@ -86,8 +86,9 @@ impl Reader<'_> {
             return earlier.iter().map(|array| self.element(array, key, cx)).collect();
         }
         self.occurrence(expr, operand, &cx.in_the_past(&self.unit.system), |own, cx| {
-            let (clock, values) = (own.clock_of(expr, cx)?, own.values(operand, cx)?);
-            let looks_back = super::jkind::looks_back(operand);
+            let (clock, collections) = (own.clock_of(expr, cx)?, own.earlier.collections);
+            let values = own.values(operand, cx)?;
+            let looks_back = super::jkind::looks_back(operand) || own.earlier.collections > collections;
             values.iter().map(|value| own.delay((value, looks_back), (text, expr.span), &cx.on(&clock))).collect()
         })
     }
@@ -100,6 +101,14 @@ impl Reader<'_> {
         cx: &Context,
     ) -> Read<Value> {
         let before = self.remember(value, (text, span), cx);
+        if looks_back && cx.scope.home().dialect == Dialect::JKind {
+            // Such an operand is a stream of its own, which an assert then names.
+            for leaf in before.leaves.iter() {
+                if let Kind::Variable(var, _) = *leaf.open().1.kind() {
+                    self.unit.system.variables[var].is_stream = true;
+                }
+            }
+        }
         let open = match cx.scope.home().dialect {
             Dialect::JKind => self.before_the_start((value, looks_back), text, cx),
             _ => self.choice(&format!("{text} before the start"), &value.ty.widened(), span, cx),
