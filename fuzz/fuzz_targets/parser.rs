@@ -15,6 +15,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         let mut workspace = Workspace::new(dialect, &[]);
         workspace.overlay([(path.as_path(), &*text)].into_iter());
         workspace.select(&[path]);
-        terminal::messages(&Report::of_diagnostics(lustrum::catalog::Plan::of_node(&workspace, None).diagnostics, Some(&workspace)));
+        terminal::messages(&Report::of_diagnostics(
+            lustrum::catalog::Plan::of_node(&workspace, None).diagnostics,
+            Some(&workspace),
+        ));
     }
 });
