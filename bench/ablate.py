@@ -7,8 +7,9 @@ Each line of WORKLOADS has options such as `--dialect=jkind`, and one or more pa
 Several are revisions of one folder, which are checked in turn with one store, and the first is not counted.
 
 A technique is switched off only on the workloads whose log shows that it came into question. Each node then gets five
-times as long as the workload took before, and at least a second. Once three workloads have lost a verdict, the rest are
-skipped. The first run of all is kept in WORKLOADS.json, and serves again. `lustrum` comes from $LUSTRUM or PATH.
+times as long as the workload took before, at least one second and at most three. Once three workloads have lost a
+verdict, the rest are skipped. The first run of all is kept in WORKLOADS.json, and serves again. `lustrum` comes from
+$LUSTRUM or PATH.
 """
 
 import json
@@ -24,7 +25,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 LUSTRUM = os.environ.get("LUSTRUM", "lustrum")
-NODE_LIMIT = 10.0
+NODE_LIMIT = 3.0
 ENOUGH_LOSSES = 3
 
 
