@@ -107,16 +107,23 @@ fn a_suspension_uses_up_no_time() {
         let stat = fs::read_to_string(format!("/proc/{process}/stat")).unwrap();
         stat.rsplit(')').next().unwrap().split(' ').nth(12).unwrap().parse::<u32>().unwrap()
     };
-    let project = Project::of(endless);
-    let mut command = project.command(&["check", "--json", "--jobs", "1", "--node-timeout", "0.5"]);
-    let child = command.stdout(Stdio::piped()).spawn().unwrap();
-    let worker = eventually("a worker is at work", || started_worker(child.id()).filter(|&own| ticks(own) >= 5));
-    signal(worker, libc::SIGSTOP);
-    std::thread::sleep(std::time::Duration::from_millis(1500));
-    assert!(children(child.id()).contains(&worker), "the run waits for it");
-    signal(worker, libc::SIGCONT);
-    let report = Run::from(child.wait_with_output().unwrap()).report();
-    assert!((0.5..1.5).contains(&report.property("p")["spent"].as_f64().unwrap()), "{report:?}");
+    // A frozen container stops both, and Ctrl-Z only the parent, whose worker then goes on with real work.
+    for (stops_parent, stops_worker) in [(true, true), (true, false), (false, true)] {
+        let project = Project::of(endless);
+        let mut command = project.command(&["check", "--json", "--jobs", "1", "--node-timeout", "0.5"]);
+        let child = command.stdout(Stdio::piped()).spawn().unwrap();
+        let worker = eventually("a worker is at work", || started_worker(child.id()).filter(|&own| ticks(own) >= 5));
+        let stopped =
+            Vec::from_iter(stops_parent.then_some(child.id()).into_iter().chain(stops_worker.then_some(worker)));
+        stopped.iter().for_each(|&process| signal(process, libc::SIGSTOP));
+        std::thread::sleep(std::time::Duration::from_millis(1500));
+        assert!(children(child.id()).contains(&worker), "the run waits for it");
+        stopped.iter().for_each(|&process| signal(process, libc::SIGCONT));
+        let report = Run::from(child.wait_with_output().unwrap()).report();
+        let spent = report.property("p")["spent"].as_f64().unwrap();
+        assert!(spent >= 0.5 && (!stops_worker || spent < 1.5), "{report:?}");
+        assert_eq!(report.0["stats"]["workers"], 1, "no worker is taken for lost");
+    }
 }
 
 #[test]

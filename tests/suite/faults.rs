@@ -175,10 +175,10 @@ fn eight_processes_share_one_store() {
 }
 
 #[test]
-fn a_worker_that_crashes_is_replaced() {
+fn a_worker_that_crashes_or_hangs_is_replaced() {
     let project = mixed(60);
     let expected = project.check(&["--no-cache"]).verdicts();
-    for fault in [libc::SIGSEGV, libc::SIGKILL] {
+    for fault in [libc::SIGSEGV, libc::SIGKILL, libc::SIGSTOP] {
         let child = spawn(&project, &["--no-cache", "--jobs", "1"]);
         let worker = eventually("a worker starts", || started_worker(child.id()));
         signal(worker, fault);
