@@ -16,7 +16,6 @@ use crate::project::exports::{Exports, exports, sealed_nodes};
 use crate::project::file_table::{Changes, LookupId};
 use crate::project::program::{Program, program};
 use crate::project::program_plan::{Focus, ProgramPlan, program_plan};
-
 use crate::project::read_ahead::read_ahead;
 use crate::project::scope::{Reading, includes};
 use crate::project::workspace::Workspace;

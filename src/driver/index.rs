@@ -54,13 +54,13 @@ impl ProjectIndex {
         if (revision == self.revision && !self.is_behind) || !workspace.with_table(is_worthwhile) {
             return;
         }
-        let (programs, Some(catalog)) = (catalog, catalog.save()) else { return };
-        for (entry, nodes) in workspace.lowered_nodes(|entry| programs.has_program(entry)) {
+        let Some(saved) = catalog.save() else { return };
+        for (entry, nodes) in workspace.lowered_nodes(|entry| catalog.has_program(entry)) {
             self.index.beside(&workspace.path(entry).as_os_str()).write(nodes);
         }
         let answers = answers.save(shows_callees);
         // A path that is not Unicode cannot be written.
-        if let Ok(bytes) = workspace.with_table(|table| postcard::to_stdvec(&(table, catalog, answers))) {
+        if let Ok(bytes) = workspace.with_table(|table| postcard::to_stdvec(&(table, saved, answers))) {
             self.index.write(bytes);
             (self.revision, self.is_behind) = (revision, false);
         }

@@ -108,7 +108,11 @@ impl Database {
                 executed(database_key);
             }
         };
-        Database { storage: salsa::Storage::new(Some(Box::new(listener))), ..Database::default() }
+        Database {
+            storage: salsa::Storage::new(Some(Box::new(listener))),
+            inputs: Arc::default(),
+            stored_nodes: Arc::default(),
+        }
     }
 
     /// `work` on each item, on all cores if that pays.

@@ -12,7 +12,6 @@ use super::scope::{Reading, decl_at, dialect_of, is_closed, outline, parsed, sco
 use super::stored_nodes;
 use super::unguarded::reaches_unguarded_pre;
 use crate::diagnostic::{Diagnostic, Span};
-
 use crate::limits::with_stack;
 use crate::lower::{self, Arguments, Callee, Lowered, Part, RefinedConstant, Signature, World};
 use crate::model::flatten::TooLarge;

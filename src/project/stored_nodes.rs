@@ -153,8 +153,9 @@ impl Record {
         let LoweredNode { observable, whole, names, callees, assert, freed } = own.as_ref()?;
         let callee = |(name, arguments): &(Text, Arguments)| (*arguments == Arguments::default()).then(|| name.clone());
         let answered = |question: Question| answer(db, node.origin(db), &question).map(|key| (question, key));
-        (errors_of_sizes.is_empty() && !whole.terms.is_quantified() && !observable.terms.is_quantified())
-            .then_some(())?;
+        if !errors_of_sizes.is_empty() || whole.terms.is_quantified() || observable.terms.is_quantified() {
+            return None;
+        }
         Some(Record {
             answers: asked.into_iter().map(answered).collect::<Option<_>>()?,
             observable: observable.clone(),
@@ -197,13 +198,13 @@ pub(super) fn save(db: &Database, is_a_program: impl Fn(FileId) -> bool) -> Vec<
 }
 
 fn save_program(db: &Database, entry: FileId) -> Option<Vec<u8>> {
-    // First, since that brings each lowering and its questions up to date.
     let members = &program(db, db.file(entry)).members;
     let (mut records, mut has_news) = (Vec::new(), false);
     for (member, part) in members.iter().flat_map(|member| STORED_PARTS.map(|part| (member, part))) {
         let node = Instance::new(db, Origin { part, ..member.origin.clone() });
         let Some(key) = key_of_node(db, node) else { continue };
         if db.stored_nodes().unsaved.contains_key(node.origin(db)) {
+            // An edit may have outdated the lowering, and with it the questions.
             lowered(db, node);
         }
         let asked = db.stored_nodes().unsaved.remove(node.origin(db));

@@ -26,9 +26,8 @@ pub(super) struct Assignment {
 }
 
 impl Assignment {
-    /// Nothing if the job is over, or nobody waits for it.
     pub fn wanted(&self) -> Option<Rc<Submission>> {
-        self.submission.upgrade().filter(|submission| !submission.is_over())
+        Submission::if_wanted(&self.submission)
     }
 }
 

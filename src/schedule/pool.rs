@@ -69,7 +69,7 @@ impl Pool {
     pub fn has_room(&self) -> bool {
         const JOBS_AHEAD: usize = 32;
         let untried = self.queue.iter().take_while(|(rank, _)| rank.is_untried());
-        let mut wanted = untried.filter(|(_, waiting)| waiting.upgrade().is_some_and(|own| !own.is_over()));
+        let mut wanted = untried.filter_map(|(_, waiting)| Submission::if_wanted(waiting));
         wanted.nth(JOBS_AHEAD * self.jobs).is_none()
     }
 
@@ -356,7 +356,7 @@ impl Pool {
     fn first_waiting(&mut self) -> Option<(Rank, Rc<Submission>)> {
         loop {
             let entry = self.queue.first_entry()?;
-            match entry.get().upgrade().filter(|submission| !submission.is_over()) {
+            match Submission::if_wanted(entry.get()) {
                 Some(submission) => return Some((*entry.key(), submission)),
                 None => _ = entry.remove(),
             }
@@ -364,7 +364,7 @@ impl Pool {
     }
 
     fn needs_another_worker(&self) -> bool {
-        let mut waiting = self.queue.values().filter(|own| own.upgrade().is_some_and(|own| !own.is_over()));
+        let mut waiting = self.queue.values().filter_map(Submission::if_wanted);
         let is_refused = self.crew.is_refused() && !self.crew.workers.is_empty();
         self.crew.workers.len() < self.jobs && !is_refused && waiting.nth(self.crew.soon_free()).is_some()
     }

@@ -1,7 +1,7 @@
 //! A job as those who wait for it see it.
 
 use std::cell::{Cell, Ref, RefCell};
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 use std::task::{Poll, Waker};
 use std::time::Duration;
 
@@ -91,6 +91,11 @@ impl Submission {
             updates: RefCell::default(),
             wakers: RefCell::default(),
         }
+    }
+
+    /// Nothing if the job is over, or nobody waits for it.
+    pub fn if_wanted(submission: &Weak<Submission>) -> Option<Rc<Submission>> {
+        submission.upgrade().filter(|submission| !submission.is_over())
     }
 
     pub fn announce(&self, update: Update) {

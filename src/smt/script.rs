@@ -4,18 +4,14 @@ use cache_format::Answer;
 use z3_sys::*;
 
 use super::Meter;
-use super::raw::{c_string, made, text};
+use super::raw::{c_string, text};
 
 thread_local! {
     /// Scripts set options, which must not reach the engines' solvers.
-    static CONTEXT: Z3_context = unsafe {
+    static CONTEXT: Z3_context = {
         // Z3's global options are set as that one starts.
         super::raw::context();
-        let config = made(Z3_mk_config());
-        let context = made(Z3_mk_context_rc(config));
-        Z3_del_config(config);
-        Z3_set_error_handler(context, None);
-        context
+        super::start::new_context()
     };
 }
 

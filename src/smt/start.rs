@@ -54,11 +54,17 @@ pub fn context_for_this_thread() -> Z3_context {
     }
     unsafe {
         Z3_global_param_set(c"model.compact".as_ptr(), c"false".as_ptr());
+        Z3_toggle_warning_messages(false);
+    }
+    new_context()
+}
+
+pub fn new_context() -> Z3_context {
+    unsafe {
         let config = Z3_mk_config().expect("Z3 starts");
         let context = Z3_mk_context_rc(config).expect("Z3 starts");
         Z3_del_config(config);
         Z3_set_error_handler(context, None);
-        Z3_toggle_warning_messages(false);
         context
     }
 }

@@ -21,7 +21,6 @@ use super::wanted::Wanted;
 use crate::certify::stands;
 use crate::discharge::{Aim, probe};
 use crate::model::{Key, Linked, Op, Term, Terms, decode_formulas, encode_formulas};
-
 use crate::techniques::Technique;
 use crate::worker::Job;
 use crate::worker::protocol::Event;

@@ -6,7 +6,6 @@ pub mod protocol;
 mod reporter;
 
 use std::io::{self, Write};
-
 use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
