@@ -12,14 +12,14 @@ pub enum Technique {
     Bmc,
     /// Engine: the same with lustrum's own solver, which is quicker and only finds failures
     UncertifiedBmc,
-    /// Engine: interval arithmetic, where the queries of bounded model checking get slow
+
+    /// Engine: intervals that widen with each step, to rule out the shorter runs of a counter
     Intervals,
     /// Engine: k-induction
     KInduction,
     /// Engine: k-induction with exact products
     ExactInduction,
-    /// Engine: nonlinear goals one by one, over a single step
-    OneStep,
+
     /// Engine: induction on the goals that have one cone
     ConeInduction,
     /// Engine: the one bound on a sum that such goals lack
@@ -30,8 +30,7 @@ pub enum Technique {
     Ic3,
     /// Engine: Spacer on the flat clauses
     Spacer,
-    /// Engine: Spacer on the modular clauses
-    ModularSpacer,
+
     /// Engine: random runs
     Simulation,
     /// Engine: a guided search among the states that runs reach
@@ -74,12 +73,6 @@ pub enum Technique {
     PresentFacts,
     /// Abstraction: callees by the facts that spurious counterexamples ask about
     RefinedFacts,
-    /// Abstraction: callees by facts about two steps
-    PastFacts,
-    /// Abstraction: the same, also under a callee's tests of its inputs
-    WideFacts,
-    /// Abstraction: only the callees on the way to a fault are inlined
-    LazyInlining,
 
     /// Reuse: a new process takes a large program's unchanged nodes from the store
     StoredNodes,
@@ -89,8 +82,7 @@ pub enum Technique {
     Equivalence,
     /// Reuse: a verdict serves a goal that differs only in names and in order
     CanonicalKeys,
-    /// Reuse: a proof that an edit has not touched needs no query
-    Carrying,
+
     /// Reuse: the old lemmas that still hold are kept
     Repair,
     /// Reuse: the proof for every size is tried on an instance
@@ -101,7 +93,7 @@ pub enum Technique {
 
 impl Technique {
     /// Those that let a callee's proof serve its caller.
-    pub const MODULAR: [Technique; 13] = {
+    pub const MODULAR: [Technique; 10] = {
         use Technique::*;
         [
             Contracts,
@@ -113,9 +105,6 @@ impl Technique {
             GuessedFacts,
             PresentFacts,
             RefinedFacts,
-            PastFacts,
-            WideFacts,
-            LazyInlining,
             EverySize,
         ]
     };

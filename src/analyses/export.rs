@@ -7,10 +7,9 @@ use cache_format::{Proof, Record, Verdict};
 use futures::future::join_all;
 
 use crate::certify::Attested;
-use crate::discharge::{Budget, Context, merged, run};
+use crate::discharge::{Budget, Context, merged};
 use crate::model::{Key, System};
-use crate::worker::protocol::Event;
-use crate::worker::{Claim, Job};
+use crate::worker::{Claim, Event, Job};
 
 const CLAIMS_IN_A_JOB: usize = 16;
 /// In terms. A larger system is left as it is.
@@ -96,6 +95,7 @@ async fn trim(context: &Context, claims: &[(Key, Claim)]) -> Vec<(Key, Attested)
     let (keys, claims): (Vec<Key>, Vec<Claim>) = claims.iter().cloned().unzip();
     let (key, account) = (Key::of("trim", &keys), context.account_named("the pack".into(), false));
     let answer = |event| if let Event::Rechecked(results) = event { Some(results) } else { None };
-    let results = run(context, key, (&account, Budget::WHOLE), || Job::Trim(claims), answer).await.unwrap_or_default();
-    keys.into_iter().zip(results).filter_map(|(key, result)| Some((key, result.ok()?.attested().clone()))).collect()
+    let results = context.on(&account).run(key, Budget::WHOLE, || Job::Trim(claims), answer).await;
+    let results = keys.into_iter().zip(results.unwrap_or_default());
+    results.filter_map(|(key, result)| Some((key, result.ok()?.attested().clone()))).collect()
 }

@@ -7,14 +7,12 @@ use cache_format::{Hint, Realization, Record, Term};
 use rustc_hash::FxHashMap;
 
 use crate::certify::{Realized, Stored};
-use crate::discharge::{Budget, Context, Open, Task, Unconfirmed, discharge};
+use crate::discharge::{Budget, Client, Context, Open, Task};
 use crate::goals::games::Rules;
 use crate::model::Key;
 use crate::prove::{Finding, How};
-use crate::schedule::Account;
 use crate::store::Shelf;
-use crate::worker::Job;
-use crate::worker::protocol::Event;
+use crate::worker::{Event, Job};
 
 /// A name for the game and a label for each of its variables. They lead to its answer before an edit.
 pub struct GameName {
@@ -24,10 +22,9 @@ pub struct GameName {
 
 /// The last answer under this name, over today's variables.
 fn older(context: &Context, name: &GameName) -> Option<Box<Realization>> {
-    let Record::Hint(Hint::Game(key, labels)) = &*context.archive.read(Shelf::Index, name.key)? else { return None };
-    let Record::Realization(mut old) = Rc::unwrap_or_clone(context.archive.read(Shelf::Index, *key)?) else {
-        return None;
-    };
+    let Hint::Game(key, labels) = context.archive.hint(name.key)? else { return None };
+    let record = Rc::unwrap_or_clone(context.archive.read(Shelf::Index, key)?);
+    let Record::Realization(mut old) = record else { return None };
     let numbers = FxHashMap::<u64, u32>::from_iter(name.labels.iter().copied().zip(0..));
     // A worker adds the variable for the first step, whose label is 0, where a game has none.
     let number = |old: u32| match labels.get(old as usize).unwrap_or(&0) {
@@ -46,14 +43,10 @@ fn older(context: &Context, name: &GameName) -> Option<Box<Realization>> {
 }
 
 /// The error is why the game is open.
-pub async fn realize(
-    context: &Context,
-    account: &Rc<Account>,
-    rules: &Rules,
-    name: GameName,
-    limit: Duration,
-) -> (Result<Realized, String>, How) {
-    match discharge(context, &Game { rules, name }, account, Budget::Search(limit)).await {
+type Outcome = Result<Realized, String>;
+
+pub async fn realize(client: Client<'_>, rules: &Rules, name: GameName, limit: Duration) -> (Outcome, How) {
+    match client.discharge(&Game { rules, name }, Budget::Search(limit)).await {
         Ok((realized, how)) => (Ok(realized), how),
         Err(Open::Spent(reason)) => (Err(reason), How::Cached),
         Err(open) => (Err(open.reason()), How::Solved),
@@ -72,23 +65,13 @@ impl Task for Game<'_> {
         self.rules.key()
     }
 
-    fn is_shared(&self) -> bool {
-        true
-    }
-
     fn recall(&self, context: &Context) -> Option<Stored<Self::Answer>> {
         Some(context.archive.realization(self.rules)?.map(|realized| (realized, How::Cached)))
     }
 
-    /// The job does that, and goes on to a search if it fails.
-    async fn confirm(&self, _: &Context, claimed: &Record, _: &Rc<Account>) -> Result<Self::Answer, Unconfirmed> {
-        Err(if matches!(claimed, Record::Realization(_)) { Unconfirmed::Undecided } else { Unconfirmed::Refused })
-    }
-
     fn job(&self, context: &Context, claimed: Option<&Record>) -> Job {
-        let start =
-            if let Some(Record::Realization(own)) = claimed { Some(own.clone()) } else { older(context, &self.name) };
-        Job::Realize(self.rules.clone(), start)
+        let claimed = if let Some(Record::Realization(own)) = claimed { Some(own.clone()) } else { None };
+        Job::Realize(self.rules.clone(), claimed.or_else(|| older(context, &self.name)))
     }
 
     fn admit(&self, context: &Context, event: Event) -> Option<Self::Answer> {

@@ -185,9 +185,12 @@ impl Archive {
         self.write(key, record, false);
     }
 
+    pub fn hint(&self, key: Key) -> Option<Hint> {
+        if let Record::Hint(hint) = &*self.read(Shelf::Index, key)? { Some(hint.clone()) } else { None }
+    }
+
     pub fn write_hint(&self, key: Key, hint: Hint) {
-        let shelf = if matches!(hint, Hint::Samples(_)) { Shelf::Bulk } else { Shelf::Index };
-        self.store.borrow_mut().put(shelf, key, Record::Hint(hint));
+        self.store.borrow_mut().put(Shelf::Index, key, Record::Hint(hint));
     }
 
     /// No verdict names such a record, so its lemmas are only ever candidates.

@@ -9,16 +9,17 @@ use super::archive::{Archive, Stored};
 use super::attestation::{Attestation, Attested};
 use super::derivations::{Inference, Method};
 use super::equivalences::Equivalences;
+use super::port_facts::ProvenFacts;
 use super::summary::{Summary, stands};
-use crate::goals::summaries::numeric_outputs;
+use crate::goals::summaries::{bounds_as_facts, numeric_outputs};
 use crate::model::slice::slice_with_related_constraints;
 use crate::model::{Key, Linked, Value};
 
 #[derive(Clone)]
 pub struct ProvenBounds {
-    pub(super) deep_key: Key,
-    pub(super) bounds: Rc<[Bounds]>,
-    pub(super) inference: Rc<Inference>,
+    deep_key: Key,
+    bounds: Rc<[Bounds]>,
+    inference: Rc<Inference>,
 }
 
 fn is_within((low, high): &Bounds, (least, most): &Bounds) -> bool {
@@ -31,6 +32,12 @@ impl ProvenBounds {
     /// One for each numeric output.
     pub fn bounds(&self) -> &[Bounds] {
         &self.bounds
+    }
+
+    /// The same as facts about the ports of the node.
+    pub fn facts(&self, node: &Linked) -> ProvenFacts {
+        let facts = bounds_as_facts(node, &self.bounds).into();
+        ProvenFacts { deep_key: self.deep_key, facts, inference: Some(self.inference.clone()) }
     }
 
     /// The wider bounds, if these imply them.

@@ -7,8 +7,7 @@ use cache_format as disk;
 
 use super::problem::Fact;
 use crate::goals::{Reduced, Reduction, Selection};
-use crate::model::Trace;
-use crate::model::sample::Sampler;
+use crate::model::{Sampler, Trace};
 use crate::smt::replay::{first_failure, is_affordable};
 
 /// A run that has been replayed, and breaks the goal at its last step.

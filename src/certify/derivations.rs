@@ -6,8 +6,8 @@ use cache_format::Formulas;
 
 use super::summary::Summary;
 use crate::goals::Depths;
-use crate::model::Key;
-use crate::model::readings::Reach;
+use crate::goals::ports::NamedMemory;
+use crate::model::{Key, Reach};
 
 /// What a view has in the place of callees.
 pub struct Summarized {
@@ -31,8 +31,8 @@ pub enum Method {
     /// With the key of its record, as the next has.
     Bounds(Key),
     Survey(Key, Reach),
-    /// These facts were a goal, which has this stored proof.
-    Conjecture(Rc<[Formulas]>, (Key, u32)),
+    /// These facts about these memories were a goal, which has this stored proof.
+    Conjecture(Rc<[Formulas]>, Vec<NamedMemory>, (Key, u32)),
 }
 
 impl Inference {

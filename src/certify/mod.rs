@@ -11,7 +11,7 @@ mod archive;
 mod attestation;
 mod bounds;
 mod canonical;
-mod carried;
+
 mod dependence;
 mod derivations;
 mod endings;
@@ -23,6 +23,7 @@ mod port_facts;
 mod problem;
 mod realizations;
 mod runs;
+
 mod step_bounds;
 mod summary;
 mod verdicts;
@@ -32,7 +33,7 @@ pub use archive::{Archive, Stored};
 pub use attestation::{Attestation, Attested, Subject};
 pub use bounds::{Outputs, ProvenBounds};
 pub use canonical::{Duplicate, ValidDuplicate};
-pub use carried::StoredProof;
+
 pub use dependence::{Breach, Dependence};
 pub use derivations::{Inference, Method, Summarized};
 pub use endings::{Ending, ProvenEnding};
@@ -44,8 +45,9 @@ pub use port_facts::{Conjecture, Ports, ProvenFacts};
 pub use problem::{Fact, Problem};
 pub use realizations::{Realized, confirm_realization};
 pub use runs::{Outcome, Refuted, Runs};
+
 pub use step_bounds::StateBounds;
-pub use summary::{Conformance, Summary, stands};
+pub use summary::{Summary, stands};
 pub use verdicts::{Goal, UnitVerdicts, Verdict};
 pub use view::View;
 

@@ -11,10 +11,10 @@ use super::derivations::{Inference, Method};
 use super::equivalences::Equivalences;
 use super::problem::Fact;
 use super::summary::{Summary, stands};
+use crate::goals::ports::NamedMemory;
 use crate::goals::{Cone, Constraints, cones, ports};
-use crate::model::readings::Reach;
 use crate::model::slice::slice_with_related_constraints;
-use crate::model::{Key, Linked};
+use crate::model::{Key, Linked, Reach};
 
 #[derive(Clone)]
 pub struct ProvenFacts {
@@ -75,7 +75,7 @@ impl Ports {
         summaries: &[Summary],
         equivalences: &Equivalences,
     ) -> Option<Ports> {
-        let (flat, readings) = ports::observed(node, reach, &stands(summaries), &|own| equivalences.body(own))?;
+        let (flat, readings) = ports::observed(node, (reach, &[]), &stands(summaries), &|own| equivalences.body(own))?;
         let slice = slice_with_related_constraints(&flat.system, &readings);
         let key = Key::of("survey", &(&slice.system, variety));
         Some(Ports {
@@ -129,25 +129,27 @@ impl Ports {
 /// The goal that some facts hold of a node.
 pub struct Conjecture {
     facts: ProvenFacts,
+    state: Vec<NamedMemory>,
     summaries: Vec<Summary>,
     cone: Rc<Cone>,
     labels: Vec<u64>,
 }
 
 impl Conjecture {
-    /// Nothing if the facts do not fit the node.
+    /// Nothing if the facts do not fit the node. `state` names the memories that they speak of, or is empty.
     pub fn new(
         node: &Arc<Linked>,
-        facts: &[Formulas],
+        (facts, state): (&[Formulas], &[NamedMemory]),
         summaries: &[Summary],
         equivalences: &Equivalences,
     ) -> Option<Conjecture> {
         let (reach, body) = (ports::reach(facts, &node.body), |own: &Linked| equivalences.body(own));
-        let (mut flat, readings) = ports::observed(node, reach, &stands(summaries), &body)?;
+        let (mut flat, readings) = ports::observed(node, (reach, state), &stands(summaries), &body)?;
         let each = ports::stated(&mut flat.system.terms, &readings, facts)?;
         let goal = flat.system.terms.conjoin(&each);
         Some(Conjecture {
             facts: ProvenFacts { deep_key: equivalences.deep_key(node), facts: facts.into(), inference: None },
+            state: state.to_vec(),
             summaries: summaries.to_vec(),
             cone: cones(&Rc::new(flat.system), &[goal], Constraints::Related).pop()?,
             labels: flat.labels,
@@ -164,7 +166,8 @@ impl Conjecture {
     }
 
     pub fn proven(&self, fact: &Fact) -> Option<ProvenFacts> {
-        let method = Method::Conjecture(self.facts.facts.clone(), fact.proof().filter(|_| fact.proves(&self.cone))?);
+        let proof = fact.proof().filter(|_| fact.proves(&self.cone))?;
+        let method = Method::Conjecture(self.facts.facts.clone(), self.state.clone(), proof);
         Some(ProvenFacts { inference: Some(Inference::new(&self.summaries, method)), ..self.facts.clone() })
     }
 }

@@ -9,8 +9,7 @@ use super::attestation::{Attestation, Attested};
 use super::induction::Rejected;
 use crate::goals::arena::{Arena, Loss, Move, Strategy, apply};
 use crate::goals::games::Rules;
-use crate::model::interpret::Machine;
-use crate::model::{System, Term, Trace};
+use crate::model::{Machine, System, Term, Trace};
 use crate::smt::Solver;
 
 /// The verdict on a game.

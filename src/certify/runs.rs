@@ -168,10 +168,8 @@ impl<'a> Runs<'a> {
             let learnt = self.solver.terms.implies(self.alive.last().copied().unwrap_or(Term::TRUE), holds);
             self.solver.assert(learnt);
         }
-        let so_far = self
-            .solver
-            .terms
-            .conjoin(&[constraints.as_slice(), &self.alive[self.alive.len().saturating_sub(1)..]].concat());
+        let before = &self.alive[self.alive.len().saturating_sub(1)..];
+        let so_far = self.solver.terms.conjoin(&[&constraints, before].concat());
         self.alive.push(if so_far == Term::TRUE { so_far } else { self.solver.switch(so_far) });
     }
 }

@@ -10,7 +10,6 @@ use serde::{Deserialize, Serialize};
 
 use super::archive::Archive;
 use super::canonical::ValidDuplicate;
-use super::carried::StoredProof;
 use super::derivations::Summarized;
 use super::endings::{Ending, ProvenEnding};
 use super::equivalences::Equivalences;
@@ -226,24 +225,6 @@ impl UnitVerdicts {
         self.expect_own(&goal.view);
         assert!(*key == goal.cone.key() && self.label(goal.at) == goal.label, "a duplicate of another goal");
         self.settle(goal.at, Verdict::valid(None));
-    }
-
-    /// Settles those of `goals` that are among the facts of a proof that the view keeps, and gives them.
-    pub fn accept_carried(
-        &self,
-        view: &View,
-        goals: &[usize],
-        proof: &StoredProof,
-        pairing: &[Option<usize>],
-    ) -> Vec<usize> {
-        self.expect_own(view);
-        let facts = proof.facts_in(view.system(), &mut view.system().terms.clone(), pairing).unwrap_or_default();
-        let is_fact = |&goal: &usize| view.goal(self.label(goal)).is_some_and(|term| facts.contains(&term));
-        let proven = Vec::from_iter(goals.iter().copied().filter(is_fact));
-        for &goal in &proven {
-            self.settle(goal, Verdict::valid(None));
-        }
-        proven
     }
 
     /// Takes a run from anywhere, by labels, and says whether it breaks the goal on the `inlined` unit.

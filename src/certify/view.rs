@@ -10,9 +10,8 @@ use super::equivalences::Equivalences;
 use super::summary::{Summary, stands};
 use crate::goals::{Depths, flatten};
 use crate::horn::{Encoding, Inlined};
-use crate::model::flatten::{Flat, TooLarge};
-use crate::model::sample::Sampler;
-use crate::model::{Linked, System, Term, Trace};
+use crate::model::flatten::TooLarge;
+use crate::model::{Flat, Linked, Sampler, System, Term, Trace};
 use crate::smt::replay::first_failure;
 
 pub struct View {

@@ -6,73 +6,42 @@ use std::time::Duration;
 use cache_format::Record;
 use futures::future::join_all;
 
-use super::claims::{Request, Ruling};
-use super::context::Context;
-use super::jobs::{Budget, Open, run};
+use super::claims::{Confirmed, Request, Ruling, Unconfirmed};
+use super::context::{Client, Context};
+use super::jobs::{Budget, Open};
 use crate::certify::{Attestation, Fact, Problem, Rejected};
 use crate::goals::Cone;
 use crate::model::Key;
-use crate::schedule::Account;
-use crate::worker::protocol::Event;
-use crate::worker::{Claim, Job};
+use crate::schedule::Ending;
+use crate::worker::{Claim, Event, Job};
 
 /// A claim that needs longer for one query gets a job of its own, so that it holds up no other.
 const LIMIT_IN_A_BATCH: Duration = Duration::from_millis(100);
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Unconfirmed {
-    /// The proof or its system is nowhere to be had.
-    Missing,
-    Refused,
-    /// It may still be true, and serve a search as a start.
-    Undecided,
-}
-
-impl Unconfirmed {
-    /// A claim that has failed is dropped, so that it costs time once.
-    pub(super) fn drop_claim(self, context: &Context, key: Key, account: &Account) {
-        match self {
-            Unconfirmed::Missing => context.forget(key),
-            Unconfirmed::Refused => context.discard(key, &account.node),
-            Unconfirmed::Undecided => {}
-        }
+impl Client<'_> {
+    /// Certifies what the record under this key says.
+    pub async fn certify(&self, key: Key, record: &Record, claim: Claim) -> Ruling {
+        self.context.claims.ask(Key::of("claim", &(key, record)), &self.account, || claim).await
     }
-}
 
-/// Claims with one key are one claim.
-pub async fn certify_claim(
-    context: &Context,
-    key: Key,
-    account: &Rc<Account>,
-    claim: impl FnOnce() -> Claim,
-) -> Result<Rc<Attestation>, Unconfirmed> {
-    match context.claims.ask(key, account, claim).await {
-        Ruling::Confirmed(attestation) => Ok(attestation),
-        Ruling::Refused => Err(Unconfirmed::Refused),
-        Ruling::Undecided => Err(Unconfirmed::Undecided),
+    /// Certifies the proof under `key` for these cones, each with its goal's number there. A fact comes with the place of
+    /// its cone.
+    pub(super) async fn certify_proof(&self, key: Key, cones: Vec<(u32, Rc<Cone>)>) -> Confirmed<Vec<(usize, Fact)>> {
+        let Client { context, account } = self;
+        let fetch = async |key| context.fetch(key).await.map(Rc::unwrap_or_clone).ok_or(Unconfirmed::Missing);
+        let Record::Proof(proof) = fetch(key).await? else { return Err(Unconfirmed::Refused) };
+        let Record::System(system) = fetch(proof.system).await? else { return Err(Unconfirmed::Refused) };
+        let is_as_named = |problem: &Problem| Key::of("proof", &proof) == key && problem.key() == proof.system;
+        let problem = Problem::imported(system, cones).filter(is_as_named).ok_or(Unconfirmed::Refused)?;
+        let claim =
+            || Claim::Proof { system: problem.system().clone(), goals: proof.goals, invariant: proof.invariant };
+        Ok(context.archive.admit(&problem, &*context.claims.ask(key, account, claim).await?, false))
     }
-}
-
-/// Certifies the proof under `key` for these cones, each with its goal's number there. A fact comes with the place of
-/// its cone.
-pub(super) async fn certify_proof(
-    context: &Context,
-    key: Key,
-    cones: Vec<(u32, Rc<Cone>)>,
-    account: &Rc<Account>,
-) -> Result<Vec<(usize, Fact)>, Unconfirmed> {
-    let fetch = async |key| context.fetch(key).await.map(Rc::unwrap_or_clone).ok_or(Unconfirmed::Missing);
-    let Record::Proof(proof) = fetch(key).await? else { return Err(Unconfirmed::Refused) };
-    let Record::System(system) = fetch(proof.system).await? else { return Err(Unconfirmed::Refused) };
-    let is_as_named = |problem: &Problem| Key::of("proof", &proof) == key && problem.key() == proof.system;
-    let problem = Problem::imported(system, cones).filter(is_as_named).ok_or(Unconfirmed::Refused)?;
-    let claim = || Claim::Proof { system: problem.system().clone(), goals: proof.goals, invariant: proof.invariant };
-    Ok(context.archive.admit(&problem, &*certify_claim(context, key, account, claim).await?, false))
 }
 
 /// Sends the claims that have gathered to the workers, and says whether there were any.
 pub fn send_claims(context: &Rc<Context>) -> bool {
-    let batches = context.claims.take_batches(context.pool.borrow().jobs());
+    let batches = context.claims.take_batches(context.pool.borrow().jobs);
     let has_claims = !batches.is_empty();
     for batch in batches {
         let own = context.clone();
@@ -82,7 +51,7 @@ pub fn send_claims(context: &Rc<Context>) -> bool {
 }
 
 /// One result for each request, or else the ruling on all of them.
-async fn recheck(context: &Context, batch: &[Request]) -> Result<Vec<Result<Attestation, Rejected>>, Ruling> {
+async fn recheck(context: &Context, batch: &[Request]) -> Confirmed<Vec<Result<Attestation, Rejected>>> {
     let key = Key::of("claims", &Vec::from_iter(batch.iter().map(|request| request.key)));
     let claims = || batch.iter().map(|request| request.claim.clone()).collect();
     let limit = (batch.len() > 1).then_some(LIMIT_IN_A_BATCH);
@@ -90,19 +59,17 @@ async fn recheck(context: &Context, batch: &[Request]) -> Result<Vec<Result<Atte
         Event::Rechecked(results) if results.len() == batch.len() => Some(results),
         _ => None,
     };
-    let results = run(context, key, (&batch[0].account, Budget::WHOLE), || Job::Recheck(claims(), limit), answer).await;
+    let client = context.on(&batch[0].account);
+    let results = client.run(key, Budget::WHOLE, || Job::Recheck(claims(), limit), answer).await;
     results.map_err(|open| match open {
-        Open::Ended(ending, _) if ending.is_judgement() => Ruling::Refused,
-        _ => Ruling::Undecided,
+        Open::Ended(Ending::Completed, _) => Unconfirmed::Refused,
+        _ => Unconfirmed::Undecided,
     })
 }
 
 async fn rule_alone(context: &Context, request: Request) {
-    let ruling = match recheck(context, std::slice::from_ref(&request)).await.map(|mut results| results.remove(0)) {
-        Ok(Ok(attestation)) => Ruling::Confirmed(attestation.into()),
-        Ok(Err(_)) => Ruling::Refused,
-        Err(ruling) => ruling,
-    };
+    let results = recheck(context, std::slice::from_ref(&request)).await;
+    let ruling = results.and_then(|mut results| results.remove(0).map(Rc::new).or(Err(Unconfirmed::Refused)));
     request.reply.send(ruling).ok();
 }
 
@@ -111,8 +78,8 @@ async fn rule(context: &Context, batch: Vec<Request>) {
     let (mut results, mut undecided) = (results.into_iter(), Vec::new());
     for request in batch {
         let ruling = match results.next() {
-            Some(Ok(attestation)) => Ruling::Confirmed(attestation.into()),
-            Some(Err(Rejected::Malformed | Rejected::NotInductive(_))) => Ruling::Refused,
+            Some(Ok(attestation)) => Ok(attestation.into()),
+            Some(Err(Rejected::Malformed | Rejected::NotInductive(_))) => Err(Unconfirmed::Refused),
             Some(Err(Rejected::Undecided(_))) | None => {
                 undecided.push(rule_alone(context, request));
                 continue;

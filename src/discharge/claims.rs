@@ -17,13 +17,17 @@ use crate::worker::Claim;
 const LARGEST_BATCH: usize = 32;
 const MOST_TERMS_IN_A_BATCH: usize = 2_000;
 
-#[derive(Clone)]
-pub enum Ruling {
-    Confirmed(Rc<Attestation>),
+#[derive(Clone, Copy, PartialEq)]
+pub enum Unconfirmed {
+    /// The proof or its system is nowhere to be had.
+    Missing,
     Refused,
-    /// The time ran out, which says nothing of the claim.
+    /// It may still be true, and serve a search as a start.
     Undecided,
 }
+
+pub type Confirmed<T> = Result<T, Unconfirmed>;
+pub type Ruling = Confirmed<Rc<Attestation>>;
 
 pub struct Request {
     pub key: Key,
@@ -47,7 +51,7 @@ impl Claims {
             ruling.shared()
         };
         let ruling = self.rulings.borrow_mut().entry(key).or_insert_with(enqueue).clone();
-        ruling.await.unwrap_or(Ruling::Undecided)
+        ruling.await.unwrap_or(Err(Unconfirmed::Undecided))
     }
 
     pub fn forget_rulings(&self) {

@@ -9,7 +9,7 @@ use cache_format::{Hint, Record, System};
 use futures::executor::LocalSpawner;
 use rustc_hash::FxHashMap;
 
-use super::claims::Claims;
+use super::claims::{Claims, Unconfirmed};
 use super::downloads::Downloads;
 use super::efforts::Efforts;
 use super::hints::{Hints, Topic};
@@ -17,9 +17,8 @@ use super::spawner::Spawner;
 use crate::certify::{Archive, Equivalences, Stored};
 use crate::goals::Constraints;
 use crate::model::{Key, Linked};
-use crate::schedule::{Account, Pool, Waker};
+use crate::schedule::{Account, Pool};
 use crate::store::Shelf;
-use crate::store::remote::Remote;
 use crate::techniques::Technique;
 use crate::worker::Tactics;
 
@@ -37,35 +36,32 @@ pub struct Context {
     pub(super) claims: Claims,
     downloads: Downloads,
     /// Counts the saves.
-    revision: Cell<u64>,
+    pub revision: Cell<u64>,
+}
+
+/// Asks questions, whose work goes on one account.
+pub struct Client<'a> {
+    pub context: &'a Context,
+    pub account: Rc<Account>,
 }
 
 impl Context {
-    pub fn new(
-        archive: Archive,
-        remote: Option<Rc<Remote>>,
-        pool: Pool,
-        (spawner, waker): (LocalSpawner, Waker),
-        tactics: Tactics,
-        retries: bool,
-    ) -> Context {
+    pub fn new(archive: Archive, downloads: Downloads, pool: Pool, spawner: LocalSpawner, retries: bool) -> Context {
+        let (tactics, pool, spawner) = (pool.tactics, RefCell::new(pool), Spawner::new(spawner));
+        let (equivalences, hints, summarized, claims, revision) = Default::default();
         Context {
             archive,
-            spawner: Spawner::new(spawner),
-            claims: Claims::default(),
-            equivalences: Equivalences::default(),
-            hints: Hints::default(),
-            pool: RefCell::new(pool),
+            equivalences,
+            hints,
+            pool,
+            spawner,
             tactics,
             retries,
-            summarized: RefCell::default(),
-            downloads: Downloads::new(remote, waker),
-            revision: Cell::new(0),
+            summarized,
+            claims,
+            downloads,
+            revision,
         }
-    }
-
-    pub fn revision(&self) -> u64 {
-        self.revision.get()
     }
 
     pub fn begin_revision(&self) {
@@ -93,21 +89,30 @@ impl Context {
         Rc::new(Account { node, spent: Cell::default(), revision: self.revision.get(), is_urgent })
     }
 
+    pub fn on(&self, account: &Rc<Account>) -> Client<'_> {
+        Client { context: self, account: account.clone() }
+    }
+
+    /// With a new account.
+    pub fn for_node(&self, node: &Linked) -> Client<'_> {
+        self.on(&self.account(node, false))
+    }
+
     /// Which asserts a goal gets at first.
     pub fn constraints(&self) -> Constraints {
         if self.allows(Technique::Slicing) { Constraints::Related } else { Constraints::All }
     }
 
     pub fn node_limit(&self) -> Duration {
-        self.pool.borrow().node_limit()
+        self.pool.borrow().node_limit
     }
 
     pub fn efforts(&self) -> Efforts<'_> {
-        Efforts::new(&self.archive, self.tactics, self.node_limit(), self.retries)
+        Efforts { archive: &self.archive, tactics: self.tactics, node_limit: self.node_limit(), retries: self.retries }
     }
 
     pub fn hint(&self, topic: Topic, node: &Linked) -> Option<Hint> {
-        self.hints.read(topic, node, &self.archive)
+        self.archive.hint(self.hints.key(topic, node))
     }
 
     pub fn write_hint(&self, topic: Topic, node: &Linked, hint: Hint) {
@@ -130,16 +135,12 @@ impl Context {
         }
     }
 
-    /// A claim that has failed is dropped, so that it costs time once.
-    pub(super) fn discard(&self, key: Key, node: &str) {
-        let warning = format!("a stored or imported answer for `{node}` does not check out; it is solved afresh");
-        self.archive.discard(key, Some(warning));
-        self.downloads.refuse(key);
-    }
-
-    /// For a claim whose proof is not to be had, as after a cache has evicted it. That is nobody's fault.
-    pub(super) fn forget(&self, key: Key) {
-        self.archive.discard(key, None);
-        self.downloads.refuse(key);
+    /// A claim that has failed is dropped, so that it costs time once. A proof that a cache has evicted is nobody's fault.
+    pub(super) fn drop_claim(&self, key: Key, why: Unconfirmed, node: &str) {
+        let warning = || format!("a stored or imported answer for `{node}` does not check out; it is solved afresh");
+        if why != Unconfirmed::Undecided {
+            self.archive.discard(key, (why == Unconfirmed::Refused).then(warning));
+            self.downloads.refuse(key);
+        }
     }
 }

@@ -2,67 +2,59 @@
 
 use std::time::Duration;
 
-use cache_format::{Hint, OpenGoal, Record, Trace};
+use cache_format::{Hint, OpenGoal, Trace};
 
 use crate::certify::Archive;
 use crate::model::Key;
 use crate::schedule::{Ending, FIRST_SLICE};
-use crate::store::Shelf;
 use crate::worker::Tactics;
 
 /// The most that a run spends on shortening a counterexample that has outlasted an edit. It was shortest before.
 const CARRIED_SHORTENING: Duration = Duration::from_millis(300);
 
 /// What a job is for.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Aim {
     /// A verdict that comes at once or not at all.
     Probe,
     Search,
     /// A search that has had its time, with a lemma that it did not have.
     SecondLook,
+    /// A shorter counterexample.
     Shorten {
         is_carried: bool,
     },
 }
 
 impl Aim {
-    fn clock(self, record: &mut OpenGoal) -> &mut u64 {
-        match self {
-            Aim::Shorten { .. } => &mut record.shortening_milliseconds,
-            _ => &mut record.search_milliseconds,
-        }
+    pub fn is_shortening(self) -> bool {
+        matches!(self, Aim::Shorten { .. })
     }
 }
 
 pub struct Efforts<'a> {
-    archive: &'a Archive,
-    tactics: Tactics,
-    node_limit: Duration,
-    retries: bool,
+    pub(super) archive: &'a Archive,
+    pub(super) tactics: Tactics,
+    pub(super) node_limit: Duration,
+    /// Whether goals that have had their time get it again.
+    pub retries: bool,
 }
 
-impl<'a> Efforts<'a> {
-    pub fn new(archive: &'a Archive, tactics: Tactics, node_limit: Duration, retries: bool) -> Efforts<'a> {
-        Efforts { archive, tactics, node_limit, retries }
-    }
-
-    pub fn retrying(self, retries: bool) -> Efforts<'a> {
-        Efforts { retries: self.retries || retries, ..self }
-    }
-
+impl Efforts<'_> {
     fn engines(&self) -> u64 {
         Key::of("engines", &(env!("LUSTRUM_SOURCE_HASH"), self.tactics.engines as u8, self.tactics.without)).short()
     }
 
     /// Of other engines' work, only what they found counts.
     pub fn read(&self, goal_key: Key) -> OpenGoal {
-        let stored = self.archive.read(Shelf::Index, Key::of("open", &goal_key));
-        let Some(Record::Hint(Hint::OpenGoal(record))) = stored.as_deref() else { return OpenGoal::default() };
+        let stored = self.archive.hint(Key::of("open", &goal_key));
+        let Some(Hint::OpenGoal(record)) = stored else {
+            return OpenGoal::default();
+        };
         if record.engines == self.engines() {
-            return OpenGoal::clone(record);
+            return *record;
         }
-        OpenGoal { lemmas: record.lemmas.clone(), witness: record.witness.clone(), ..OpenGoal::default() }
+        OpenGoal { lemmas: record.lemmas, witness: record.witness, ..OpenGoal::default() }
     }
 
     pub(super) fn write(&self, goal_key: Key, record: OpenGoal) {
@@ -76,18 +68,16 @@ impl<'a> Efforts<'a> {
     }
 
     pub(super) fn note_probed(&self, key: Key) {
-        let record = self.read(key);
-        self.write(
-            key,
-            OpenGoal { search_milliseconds: record.search_milliseconds.max(FIRST_SLICE.as_millis() as u64), ..record },
-        );
+        let mut record = self.read(key);
+        record.search_milliseconds = record.search_milliseconds.max(FIRST_SLICE.as_millis() as u64);
+        self.write(key, record);
     }
 
     /// For a search that has come to nothing after so long.
-    pub fn note_searched(&self, key: Key, time: Duration, ending: &Ending, reason: Option<String>) {
+    pub fn note_searched(&self, key: Key, time: Duration, ending: &Ending, reason: Option<&str>) {
         let mut record = self.read(key);
         self.charge(&mut record, Aim::Search, time, Some(ending));
-        self.write(key, OpenGoal { reason: reason.or(record.reason), ..record });
+        self.write(key, OpenGoal { reason: reason.map(String::from).or(record.reason), ..record });
     }
 
     /// A run that breaks the goal, and may not be the shortest.
@@ -127,10 +117,9 @@ impl<'a> Efforts<'a> {
 
     /// Adds a job's time. With an `ending` that was not cut short, the goal has had all that it is due.
     pub(super) fn charge(&self, record: &mut OpenGoal, aim: Aim, time: Duration, ending: Option<&Ending>) {
-        let is_completed = matches!(ending, Some(Ending::Completed));
-        let is_shortening = matches!(aim, Aim::Shorten { .. });
+        let (is_completed, is_shortening) = (matches!(ending, Some(Ending::Completed)), aim.is_shortening());
         record.is_exhausted = if is_shortening { record.is_exhausted } else { is_completed };
-        let clock = aim.clock(record);
+        let clock = if is_shortening { &mut record.shortening_milliseconds } else { &mut record.search_milliseconds };
         *clock += time.as_millis() as u64;
         if matches!(ending, Some(Ending::OutOfTime(_))) || is_completed && is_shortening {
             *clock = (*clock).max(self.limit(aim).as_millis() as u64);

@@ -5,18 +5,16 @@ use std::rc::Rc;
 
 use cache_format::{Record, Verdict};
 
-use super::certification::{Unconfirmed, certify_proof};
-use super::context::Context;
+use super::claims::{Confirmed, Unconfirmed};
+use super::context::{Client, Context};
 use super::jobs::Budget;
-use super::task::{Task, discharge};
+use super::task::Task;
 use crate::certify::replay::{first_failure, is_affordable};
 use crate::certify::{Fact, Problem, Stored};
 use crate::goals::{Cone, outward};
 use crate::model::{Key, Trace};
 use crate::prove::{Finding, Seeds};
-use crate::schedule::Account;
-use crate::worker::protocol::Event;
-use crate::worker::{Job, Search};
+use crate::worker::{Event, Job, Search};
 
 pub enum Answer {
     Valid(Fact),
@@ -76,11 +74,11 @@ impl Task for Goal<'_> {
         fact.or_else(|| Some(Stored::Trusted(Answer::Broken(witness()?))))
     }
 
-    async fn confirm(&self, context: &Context, claimed: &Record, account: &Rc<Account>) -> Result<Answer, Unconfirmed> {
+    async fn confirm(&self, client: &Client<'_>, claimed: &Record) -> Confirmed<Answer> {
         let answer = match *claimed {
             Record::Verdict(Verdict::Falsified(ref trace)) => Trace::decode(trace).ok().map(Answer::Broken),
             Record::Verdict(Verdict::Valid { proof, goal }) => {
-                let mut facts = certify_proof(context, proof, vec![(goal, self.cone.clone())], account).await?;
+                let mut facts = client.certify_proof(proof, vec![(goal, self.cone.clone())]).await?;
                 facts.pop().map(|(_, fact)| Answer::Valid(fact))
             }
             _ => None,
@@ -109,34 +107,28 @@ impl Task for Goal<'_> {
     }
 }
 
-/// For a goal that only serves reuse on this machine. Nothing unless it is settled soon.
-pub async fn decide_quickly(
-    context: &Context,
-    cone: &Rc<Cone>,
-    account: &Rc<Account>,
-    seeds: Seeding<'_>,
-) -> Option<Answer> {
-    discharge(context, &Goal { is_shared: false, ..Goal::shared(cone, seeds) }, account, Budget::PROBE).await.ok()
-}
-
 /// A run of the cone by the variables of the whole, if it breaks the goal there.
 fn replayed(cone: &Cone, run: &Trace) -> Option<Trace> {
     let (whole, run) = (cone.whole(), outward(run, cone.vars()));
     (is_affordable(whole, &run) && first_failure(whole, cone.goal(), &run).is_some()).then_some(run)
 }
 
-/// A run that breaks the goal, by the variables of the whole. Nothing if there is none, or none is found in time.
-pub async fn find_run(context: &Context, cone: &Rc<Cone>, account: &Rc<Account>) -> Option<Trace> {
-    match discharge(context, &Goal::shared(cone, NO_SEEDS), account, Budget::WHOLE).await.ok()? {
-        Answer::Valid(_) => None,
-        Answer::Broken(run) => replayed(cone, &run),
+impl Client<'_> {
+    /// For a goal that only serves reuse on this machine. Nothing unless it is settled soon.
+    pub async fn decide_soon(&self, cone: &Rc<Cone>, seeds: Seeding<'_>) -> Option<Answer> {
+        self.discharge(&Goal { is_shared: false, ..Goal::shared(cone, seeds) }, Budget::PROBE).await.ok()
     }
-}
 
-/// For a goal that only gives a warning. Nothing unless it is settled soon.
-pub async fn holds(context: &Context, cone: &Rc<Cone>, account: &Rc<Account>) -> Option<bool> {
-    match discharge(context, &Goal::shared(cone, NO_SEEDS), account, Budget::PROBE).await.ok()? {
-        Answer::Valid(_) => Some(true),
-        Answer::Broken(run) => replayed(cone, &run).map(|_| false),
+    /// A run that breaks the goal, by the variables of the whole, if there is one. Nothing if the budget does not tell.
+    pub async fn find_run(&self, cone: &Rc<Cone>, budget: Budget) -> Option<Option<Trace>> {
+        match self.discharge(&Goal::shared(cone, NO_SEEDS), budget).await.ok()? {
+            Answer::Valid(_) => Some(None),
+            Answer::Broken(run) => replayed(cone, &run).map(Some),
+        }
+    }
+
+    /// For a goal that only gives a warning. Nothing unless it is settled soon.
+    pub async fn holds(&self, cone: &Rc<Cone>) -> Option<bool> {
+        Some(self.find_run(cone, Budget::PROBE).await?.is_none())
     }
 }

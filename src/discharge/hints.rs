@@ -3,25 +3,20 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use cache_format::{Hint, Record};
 use rustc_hash::FxHashMap;
 
-use crate::certify::Archive;
 use crate::diagnostic::FileId;
 use crate::model::{Key, Linked};
-use crate::store::Shelf;
+
+type IsRoot = bool;
 
 #[derive(Clone, Copy)]
 pub enum Topic {
     Body,
     /// How the goals of the node came out, as a root or on its own.
-    History {
-        is_root: bool,
-    },
+    History(IsRoot),
     /// The same as earlier releases wrote it.
-    Evidence {
-        is_root: bool,
-    },
+    Evidence(IsRoot),
     Published,
     Interfaces,
     UsedOfCallees,
@@ -43,10 +38,10 @@ impl Hints {
     pub fn key(&self, topic: Topic, node: &Linked) -> Key {
         let domain = match topic {
             Topic::Body => "body",
-            Topic::History { is_root: true } => "root history",
-            Topic::History { is_root: false } => "contract history",
-            Topic::Evidence { is_root: true } => "root",
-            Topic::Evidence { is_root: false } => "contract",
+            Topic::History(true) => "root history",
+            Topic::History(false) => "contract history",
+            Topic::Evidence(true) => "root",
+            Topic::Evidence(false) => "contract",
             Topic::Published => "published",
             Topic::Interfaces => "interfaces",
             Topic::UsedOfCallees => "needs",
@@ -55,10 +50,5 @@ impl Hints {
         };
         let name = node.names.instance.as_ref().unwrap_or(&node.names.node);
         Key::of(domain, &(self.file_names.borrow().get(&node.names.span.file), name))
-    }
-
-    pub fn read(&self, topic: Topic, node: &Linked, archive: &Archive) -> Option<Hint> {
-        let record = archive.read(Shelf::Index, self.key(topic, node))?;
-        if let Record::Hint(hint) = &*record { Some(hint.clone()) } else { None }
     }
 }

@@ -1,15 +1,13 @@
 //! One job, to the first of its events that answers a question.
 
-use std::rc::Rc;
 use std::time::Duration;
 
-use super::context::Context;
+use super::context::Client;
 use super::efforts::Aim;
 use crate::model::Key;
 use crate::prove::Finding;
-use crate::schedule::{Account, Allowance, Ending, FIRST_SLICE, Update};
-use crate::worker::Job;
-use crate::worker::protocol::Event;
+use crate::schedule::{Allowance, Ending, FIRST_SLICE, Update};
+use crate::worker::{Event, Job};
 
 /// How long a job may run, and whether the store is to know that it was in vain.
 #[derive(Clone, Copy)]
@@ -69,54 +67,45 @@ impl Open {
     }
 }
 
-/// Jobs with one key are one job.
-pub async fn run<T>(
-    context: &Context,
-    key: Key,
-    (account, budget): (&Rc<Account>, Budget),
-    job: impl FnOnce() -> Job,
-    mut answer: impl FnMut(Event) -> Option<T>,
-) -> Result<T, Open> {
-    let (efforts, allowance) = (context.efforts(), budget.allowance(context.node_limit()));
-    match budget {
-        Budget::Probe(_) if !efforts.is_due(key, Aim::Probe) => return Err(Open::Spent(String::new())),
-        Budget::Search(_) if !efforts.is_due(key, Aim::Search) => {
-            return Err(Open::Spent(efforts.read(key).reason.unwrap_or_default()));
+impl Client<'_> {
+    /// Jobs with one key are one job.
+    pub async fn run<T, A>(&self, key: Key, budget: Budget, job: impl FnOnce() -> Job, mut answer: A) -> Result<T, Open>
+    where
+        A: FnMut(Event) -> Option<T>,
+    {
+        let Client { context, account } = self;
+        let (efforts, allowance) = (context.efforts(), budget.allowance(context.node_limit()));
+        let spent = || Open::Spent(efforts.read(key).reason.unwrap_or_default());
+        match budget {
+            Budget::Probe(_) if !efforts.is_due(key, Aim::Probe) => return Err(spent()),
+            Budget::Search(_) if !efforts.is_due(key, Aim::Search) => return Err(spent()),
+            _ => {}
         }
-        _ => {}
-    }
-    let job_key = Key::of("job", &(key, allowance.slow_after));
-    let (mut ticket, mut stuck) = (context.pool.borrow_mut().submit(job_key, account, allowance, job), None);
-    let open = loop {
-        match ticket.next().await {
-            Update::Event(Event::Found(Finding::Stuck(_, why))) => stuck = Some(why),
-            Update::Event(event) => {
-                if let Some(found) = answer(event) {
-                    return Ok(found);
+        let job_key = Key::of("job", &(key, allowance.slow_after));
+        let (mut ticket, mut stuck) = (context.pool.borrow_mut().submit(job_key, account, allowance, job), None);
+        let open = loop {
+            match ticket.next().await {
+                Update::Event(Event::Found(Finding::Stuck(_, why))) => stuck = Some(why),
+                Update::Event(event) => {
+                    if let Some(found) = answer(event) {
+                        return Ok(found);
+                    }
                 }
+                Update::Slow => break Open::Slow,
+                Update::Over(ending) => break Open::Ended(ending.clone(), stuck.unwrap_or(ending.to_string())),
             }
-            Update::Slow => break Open::Slow,
-            Update::Over(ending) => break Open::Ended(ending.clone(), stuck.unwrap_or(ending.to_string())),
+        };
+        match (budget, &open) {
+            (_, Open::Ended(Ending::CutShort(_), _)) => {}
+            (Budget::Probe(_), _) => efforts.note_probed(key),
+            (Budget::Search(_), Open::Ended(how, why)) => efforts.note_searched(key, ticket.ran(), how, Some(why)),
+            _ => {}
         }
-    };
-    match (budget, &open) {
-        (_, Open::Ended(Ending::CutShort(_), _)) => {}
-        (Budget::Probe(_), _) => efforts.note_probed(key),
-        (Budget::Search(_), Open::Ended(ending, why)) => {
-            efforts.note_searched(key, ticket.ran(), ending, Some(why.clone()))
-        }
-        _ => {}
+        Err(open)
     }
-    Err(open)
-}
 
-/// For a job whose answer only guides the search, and is not stored.
-pub async fn probe<T>(
-    context: &Context,
-    kind: &str,
-    account: &Rc<Account>,
-    job: Job,
-    answer: impl FnMut(Event) -> Option<T>,
-) -> Option<T> {
-    run(context, Key::of(kind, &job), (account, Budget::PROBE), || job, answer).await.ok()
+    /// For a job whose answer only guides the search, and is not stored.
+    pub async fn probe<T>(&self, kind: &str, job: Job, answer: impl FnMut(Event) -> Option<T>) -> Option<T> {
+        self.run(Key::of(kind, &job), Budget::PROBE, || job, answer).await.ok()
+    }
 }

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use cache_format::{Hint, Invariant, OpenGoal};
+use cache_format::{Invariant, OpenGoal};
 
 use super::context::Context;
 use super::efforts::Aim;
@@ -14,15 +14,16 @@ use crate::goals::{inward, outward};
 use crate::model::{Key, Trace};
 use crate::prove::{How, Seeds};
 use crate::schedule::{Account, Allowance, Ending, Ticket, Update};
-use crate::worker::{self, Job};
+use crate::worker::Job;
 
 /// What a search is about.
 pub struct Submission {
     pub questions: Vec<Question>,
     pub problem: Problem,
-    /// For each variable of the problem.
-    pub labels: Rc<[u64]>,
+
     pub aim: Aim,
+    /// Tells it from other jobs for the same goals.
+    pub kind: &'static str,
 }
 
 pub struct Search {
@@ -40,19 +41,18 @@ pub struct Search {
 }
 
 impl Search {
-    /// Jobs of one `kind` for the same goals are one job.
+    /// Jobs of one kind for the same goals are one job.
     pub fn submit(
         context: &Rc<Context>,
         posed: Submission,
         (account, allowance): (&Rc<Account>, Allowance),
-        seeds: impl FnOnce(&Submission) -> Seeds,
-        (kind, job): (&str, impl FnOnce(worker::Search) -> Job),
+
+        job: impl FnOnce(&Submission, Vec<u32>) -> Job,
     ) -> Search {
         let asked = Vec::from_iter((0..posed.questions.len()).filter(|&at| !posed.questions[at].is_lemma));
         let goals = Vec::from_iter(asked.iter().map(|&at| at as u32));
-        let key = Key::of(kind, &(posed.problem.key(), &goals));
-        let job = || job(worker::Search { system: posed.problem.system().clone(), goals, seeds: seeds(&posed) });
-        let ticket = context.pool.borrow_mut().submit(key, account, allowance, job);
+        let key = Key::of(posed.kind, &(posed.problem.key(), &goals));
+        let ticket = context.pool.borrow_mut().submit(key, account, allowance, || job(&posed, goals));
         let (context, account, began) = (context.clone(), account.clone(), account.spent.get());
         Search { posed, context, account, ticket, began, asked, lemmas: None, ending: None }
     }
@@ -72,10 +72,6 @@ impl Search {
 
     pub fn ran(&self) -> Duration {
         self.ticket.ran()
-    }
-
-    pub fn mark_long_shot(&self, is_long_shot: bool) {
-        self.ticket.mark_long_shot(is_long_shot);
     }
 
     pub async fn next(&mut self) -> Update {
@@ -108,7 +104,7 @@ impl Search {
     /// Gives it as a run of its goal's cone. It is stored, so that no run looks for it again, also where it does not replay.
     pub fn admit_witness(&mut self, (at, trace, how): (u32, cache_format::Trace, How)) -> Option<(Goal, Trace, How)> {
         // A job that shortens gives its own back when it can do no more.
-        let trace = Trace::decode(&trace).ok().filter(|_| !matches!(self.posed.aim, Aim::Shorten { .. }))?;
+        let trace = Trace::decode(&trace).ok().filter(|_| !self.posed.aim.is_shortening())?;
         let at = self.asked.remove(self.asked.iter().position(|&own| own == at as usize)?);
         let goal = self.posed.questions[at].goal.clone();
         let trace = inward(&outward(&trace, self.posed.problem.vars()), goal.cone().vars());
@@ -122,23 +118,11 @@ impl Search {
         let Seeds { shared, frames, .. } = &job.search()?.seeds;
         let sizes = [shared.len(), frames.iter().flatten().map(|frames| frames.terms.len()).sum()];
         if self.lemmas.is_none_or(|(stored, _)| stored != sizes) {
-            let frames =
-                Vec::from_iter(frames.iter().flatten().map(|lemmas| Invariant { depth: 1, lemmas: lemmas.clone() }));
-            let all = merged(&[shared, frames.as_slice()].concat())?;
+            let frames = frames.iter().flatten().map(|lemmas| Invariant { depth: 1, lemmas: lemmas.clone() });
+            let all = merged(&Vec::from_iter(shared.iter().cloned().chain(frames)))?;
             self.lemmas = Some((sizes, self.context.archive.write_lemmas(self.posed.problem.key(), all)));
         }
         self.lemmas.map(|(_, key)| key)
-    }
-
-    /// Each job has one record of them, which it writes over.
-    fn store_samples(&self) -> Option<Key> {
-        let mut samples = self.ticket.job().search()?.seeds.samples.clone()?;
-        for (name, _) in &mut samples.states.columns {
-            *name = *self.posed.labels.get(*name as usize)?;
-        }
-        let key = Key::of("samples", &self.posed.problem.key());
-        self.context.archive.write_hint(key, Hint::Samples(Box::new(samples)));
-        Some(key)
     }
 
     /// Writes a record for each open goal, which `complete` sees first, with where the job's lemmas are. Says whether
@@ -148,14 +132,14 @@ impl Search {
         if self.asked.is_empty() || self.is_modular() || self.ran().is_zero() && !has_ended {
             return false;
         }
-        let (lemmas, samples, efforts) = (self.store_lemmas(), self.store_samples(), self.context.efforts());
+        let (lemmas, efforts) = (self.store_lemmas(), self.context.efforts());
         let time = match self.ending {
             Some(Ending::OutOfTime(_)) if self.posed.aim != Aim::Probe => self.account.spent.get() - self.began,
             _ => self.ran(),
         };
         for &at in &self.asked {
             let question = &self.posed.questions[at];
-            let mut record = OpenGoal { samples, ..question.record.clone() };
+            let mut record = question.record.clone();
             if let Some(search) = self.ticket.job().search() {
                 record.effort = search.seeds.efforts.get(at).copied().unwrap_or(record.effort);
             }

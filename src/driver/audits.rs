@@ -169,7 +169,7 @@ impl Audits {
 
     /// A few at a time keep the rest out of memory.
     pub fn most_at_once(&self) -> usize {
-        4 * self.context.pool.borrow().jobs()
+        4 * self.context.pool.borrow().jobs
     }
 
     pub fn forget_programs(&mut self) {

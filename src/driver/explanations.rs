@@ -9,7 +9,7 @@ use super::answer::AnsweredUnit;
 use crate::analyses::cores::{self, Found, Labels, Sought};
 use crate::certify::{Breach, Dependence, Verdict};
 use crate::diagnostic::{Diagnostic, Span};
-use crate::discharge::{Context, goal};
+use crate::discharge::Context;
 use crate::goals::{Droppable, Reduction, Selection, Switched};
 use crate::model::elements::Element;
 use crate::model::{Key, Linked};
@@ -130,7 +130,8 @@ impl Explainer<'_> {
         let goal = Key::of("core", &(&self.root.names.node, &site.name, &self.request.droppable.kinds));
         let labels = Labels { goal, elements: self.unit.elements.iter().map(Element::label).collect() };
         let (reduction, sought) = (Reduction::new(&self.unit, goals)?, self.request.sought);
-        let found = cores::find(self.context, &self.account, reduction, &labels, sought, self.request.is_hasty).await;
+        let client = self.context.on(&self.account);
+        let found = cores::find(client, reduction, &labels, sought, self.request.is_hasty).await;
         let (mut sets, must) = match sought {
             Sought::Core { with_must } => (cores_in(&found.known, false), with_must.then(|| must_in(&found.known))),
             Sought::AllCores => (cores_in(&found.known, true), Some(must_in(&found.known))),
@@ -142,7 +143,7 @@ impl Explainer<'_> {
 
     /// The warning, if the goal of the doubt at this place has this verdict.
     async fn warn(&self, span: Span, if_it_holds: bool, message: String) -> Option<Diagnostic> {
-        let holds = goal::holds(self.context, &self.unit.doubt(span)?, &self.account).await?;
+        let holds = self.context.on(&self.account).holds(&self.unit.doubt(span)?).await?;
         (holds == if_it_holds).then(|| Diagnostic::warning(span, message))
     }
 

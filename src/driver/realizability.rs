@@ -80,7 +80,7 @@ async fn decide(
         let labels =
             game.vars.iter().map(|&var| labels.get(var).copied().unwrap_or_else(|| (var - labels.len()) as u64 + 1));
         let name = GameName { key, labels: labels.collect() };
-        (at, realize(context, &account, &game.rules, name, limit).await)
+        (at, realize(context.on(&account), &game.rules, name, limit).await)
     };
     // A game that is known to be lost settles the contract, so the others then need no job.
     let is_lost = |game: &Game| matches!(context.archive.realization(&game.rules), Some(Stored::Trusted(own)) if !own.is_realizable());

@@ -10,7 +10,7 @@ use futures::executor::LocalSpawner;
 
 use crate::catalog::Selection;
 use crate::certify::Archive;
-use crate::discharge::Context;
+use crate::discharge::{Context, Downloads};
 use crate::files::project::DialectChoice;
 use crate::schedule::{Launch, Machine, Pool, Waker};
 use crate::store::Store;
@@ -75,6 +75,6 @@ impl Settings {
         let store = Store::new(self.cache.as_deref(), is_dry);
         let archive =
             Archive::new(store, remote.clone(), self.recheck, matches!(purpose, Purpose::Proofs | Purpose::Audit(_)));
-        Context::new(archive, remote, pool, (spawner, waker), self.tactics, self.retry)
+        Context::new(archive, Downloads::new(remote, waker), pool, spawner, self.retry)
     }
 }

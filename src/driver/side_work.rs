@@ -65,7 +65,7 @@ impl SideWork {
     }
 
     pub fn explain(&mut self, verifier: &Rc<Verifier>, units: Vec<Explicable>, request: Request) {
-        let (own, explained, width) = (verifier.clone(), self.explained.clone(), verifier.context.pool.borrow().jobs());
+        let (own, explained, width) = (verifier.clone(), self.explained.clone(), verifier.context.pool.borrow().jobs);
         self.spawn(verifier, async move {
             let each = async |unit: Explicable| {
                 let unit = explain(&own.context, &unit, &request).await;

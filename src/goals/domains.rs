@@ -5,8 +5,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::switched::substituted;
-use crate::model::flatten::Flat;
-use crate::model::{System, Term};
+use crate::model::{Flat, System, Term};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Domain {

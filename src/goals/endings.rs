@@ -6,9 +6,9 @@ use cache_format as disk;
 use rustc_hash::FxHashMap;
 
 use super::summaries::by_nothing;
-use crate::model::flatten::{Flat, Stand};
+use crate::model::flatten::Stand;
 use crate::model::slice::{Slicer, slice};
-use crate::model::{Key, Linked};
+use crate::model::{Flat, Key, Linked};
 
 /// Constraints that share no stream with the unit's others.
 pub struct Group {

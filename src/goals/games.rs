@@ -12,9 +12,8 @@ use serde::{Deserialize, Serialize};
 use super::domains::{AbstractVars, Domain};
 use super::players::Players;
 use super::switched::substituted;
-use crate::model::flatten::Flat;
 use crate::model::slice::slice;
-use crate::model::{ClaimKind, Key, Op, Role, System, Term, Trace, Var};
+use crate::model::{ClaimKind, Flat, Key, Op, Role, System, Term, Trace, Var};
 
 /// The constraints are the assumptions, and the goals are the guarantees.
 #[derive(Clone, Serialize, Deserialize)]

@@ -7,9 +7,8 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use crate::model::flatten::Flat;
 use crate::model::slice::Slicer;
-use crate::model::{Source, StreamKind, System, Term, Var};
+use crate::model::{Flat, Source, StreamKind, System, Term, Var};
 
 /// A fact in one instance, over the system's terms and variables.
 struct Fact {

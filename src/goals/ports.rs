@@ -5,12 +5,16 @@ use std::sync::Arc;
 use cache_format::Formulas;
 
 use super::view::{ANY_DEPTH, Stands, flatten};
-use crate::model::flatten::{Flat, Stand};
-use crate::model::readings::{self, Reach, Reading};
-use crate::model::{Linked, Node, Sort, Term, Terms, Var, decode_formulas};
+use crate::model::flatten::Stand;
+use crate::model::readings::{self};
+use crate::model::{Flat, Linked, Node, Reach, Reading, Sort, Term, Terms, Var, decode_formulas};
 
-/// Facts speak of no later one.
-const MOST_MEMORIES: usize = 16;
+/// Facts that do not name their memories speak of so many, in the order of the bodies.
+const FIRST_MEMORIES: usize = 16;
+const MOST_MEMORIES: usize = 4_096;
+
+/// A memory's label and its sort.
+pub type NamedMemory = (u64, Sort);
 
 pub fn port_count(node: &Node) -> usize {
     node.input_count() + node.outputs.len()
@@ -73,11 +77,15 @@ fn add_free_state(node: &mut Node, facts: &[Formulas]) -> Vec<Term> {
 
 /// The memories of the bodies in `flat`, each before its next value. The root's are among its first `own_vars`.
 /// Any choice is sound, since one proof covers all the facts that a summary is held to.
-fn state_readings(flat: &mut Flat, own_vars: usize) -> Vec<Term> {
+fn state_readings(flat: &mut Flat, own_vars: usize, named: &[NamedMemory]) -> Option<Vec<Term>> {
     let inlined = flat.instances[1..].iter().filter(|instance| !instance.is_summary).flat_map(|own| &own.vars);
     let vars = flat.instances[0].vars[..own_vars].iter().chain(inlined).flatten();
-    let memories = Vec::from_iter(vars.filter_map(|&var| Some((var, flat.system.next[var]?))).take(MOST_MEMORIES));
-    memories.into_iter().flat_map(|(var, next)| [flat.system.var(var), next]).collect()
+    let mut memories = Vec::from_iter(vars.filter_map(|&var| Some((var, flat.system.next[var]?))).take(FIRST_MEMORIES));
+    if !named.is_empty() {
+        let find = |name| flat.system.memories().find(|&(var, _)| (flat.labels[var], flat.system.vars[var].1) == name);
+        memories = named.iter().copied().map(find).collect::<Option<_>>()?;
+    }
+    Some(memories.into_iter().flat_map(|(var, next)| [flat.system.var(var), next]).collect())
 }
 
 /// The summary, held to these facts too.
@@ -93,7 +101,7 @@ pub fn constrained(stand: &Stand, facts: &[Formulas]) -> Option<Stand> {
 /// The node on its own, whatever its inputs, and the term of each reading. Nothing if it is too large.
 pub fn observed(
     node: &Arc<Linked>,
-    reach: Reach,
+    (reach, state): (Reach, &[NamedMemory]),
     stands: &Stands,
     body: &dyn Fn(&Linked) -> Arc<Node>,
 ) -> Option<(Flat, Vec<Term>)> {
@@ -104,7 +112,7 @@ pub fn observed(
     let mut flat = flatten(node, false, (stands, ANY_DEPTH), &body).ok().filter(|_| !node.has_loops)?;
     let mut readings = Vec::from_iter(readings.into_iter().map(|reading| flat.term(0, reading)));
     if reach == Reach::State {
-        readings.extend(state_readings(&mut flat, own_vars));
+        readings.extend(state_readings(&mut flat, own_vars, state)?);
     }
     Some((flat, readings))
 }

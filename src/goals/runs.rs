@@ -4,8 +4,7 @@ use std::rc::Rc;
 
 use super::cone::{Cone, Constraints, cones};
 use super::games::guarantees;
-use crate::model::flatten::Flat;
-use crate::model::{Op, Sort, System, Term, Trace, Var};
+use crate::model::{Flat, Op, Sort, System, Term, Trace, Var};
 
 /// The number of the step, from 0.
 fn add_counter(system: &mut System) -> Term {

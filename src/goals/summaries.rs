@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
-use cache_format::{Bounds, Interface};
+use cache_format::{Bounds, Formulas, Interface};
 
+use super::ports::port_count;
 use super::view::{ANY_DEPTH, Stands, flatten};
-use crate::model::flatten::{Flat, Stand};
-use crate::model::{Linked, Node, Op, Role, Sort, Term, Terms, Value, Var, decode_formulas};
+use crate::model::flatten::Stand;
+use crate::model::{
+    Flat, Linked, Node, Op, Reading, Role, Sort, Term, Terms, Value, Var, decode_formulas, encode_formulas,
+};
 
 /// Whether the node has guarantees that its callers could rely on.
 pub fn promises(node: &Linked) -> bool {
@@ -41,71 +44,35 @@ pub fn numeric_outputs(
     Some((flat, observed))
 }
 
-/// A node with the callee's inputs, and outputs that are free.
-fn unconstrained(callee: &Linked) -> (Node, Vec<Term>) {
-    let mut node = Node::default();
-    let inputs = &callee.body.vars[..callee.body.input_count()];
-    let inputs = inputs.iter().map(|&(_, sort)| node.add_var(Var::Input, sort)).collect();
-    node.outputs = callee.output_sorts().map(|sort| node.add_var(Var::Oracle, sort)).collect();
-    (node, inputs)
-}
-
-/// It says nothing of the callee.
+/// It says nothing of the callee: its outputs are free.
 pub fn by_nothing(callee: &Arc<Linked>) -> Stand {
-    Stand::Summary(Arc::new(unconstrained(callee).0), callee.clone())
-}
-
-/// `bounds` has one entry for each numeric output.
-pub fn by_bounds(callee: &Arc<Linked>, bounds: &[Bounds]) -> Stand {
-    let (mut node, _) = unconstrained(callee);
-    let numbers = Vec::from_iter(node.outputs.iter().copied().filter(|&output| is_number(node.terms.sort(output))));
-    for (output, (low, high)) in numbers.into_iter().zip(bounds) {
-        let (sort, terms) = (node.terms.sort(output), &mut node.terms);
-        let [low, high] = [low, high].map(|bound| {
-            Some(terms.constant(Value::decode(bound.as_ref()?).ok().filter(|value| value.fits(sort))?, sort))
-        });
-        node.asserts.extend(low.map(|low| terms.le(low, output)));
-        node.asserts.extend(high.map(|high| terms.le(output, high)));
-    }
+    let mut node = Node::default();
+    callee.body.vars[..callee.body.input_count()].iter().for_each(|&(_, sort)| _ = node.add_var(Var::Input, sort));
+    node.outputs = callee.output_sorts().map(|sort| node.add_var(Var::Oracle, sort)).collect();
     Stand::Summary(Arc::new(node), callee.clone())
 }
 
-/// What an interface says at any step, with these terms for its inputs, outputs, memories and next values.
-fn relation(terms: &mut Terms, interface: &Interface, first: Term, args: &[Term]) -> Option<Term> {
-    let (mut own, sorts): (_, Vec<Sort>) = (Terms::default(), args.iter().map(|&arg| terms.sort(arg)).collect());
-    let formulas =
-        decode_formulas(&mut own, &interface.formulas, |var, sort| (sorts.get(var) == Some(&sort)).then_some(var));
-    let [Some(init), Some(step)] = formulas[..] else { return None };
-    let [init, step] =
-        [init, step].map(|formula| terms.import(&own, formula, &mut Vec::new(), &mut |_, var, _| args[var]));
-    terms.try_app(Op::Ite, &[first, init, step]).filter(|&relation| terms.sort(relation) == Sort::Bool)
+/// `bounds` has one entry for each numeric output.
+pub fn bounds_as_facts(callee: &Linked, bounds: &[Bounds]) -> Vec<Formulas> {
+    let numbers = (callee.body.input_count()..).zip(callee.output_sorts()).filter(|(_, sort)| is_number(*sort));
+    let (mut terms, mut facts) = (Terms::default(), Vec::new());
+    for ((port, sort), (low, high)) in numbers.zip(bounds) {
+        let output = terms.var(Reading::Now(port).var(port_count(&callee.body)), sort);
+        let [low, high] = [low, high].map(|bound| {
+            Some(terms.constant(Value::decode(bound.as_ref()?).ok().filter(|value| value.fits(sort))?, sort))
+        });
+        facts.extend(low.map(|low| terms.le(low, output)));
+        facts.extend(high.map(|high| terms.le(output, high)));
+    }
+    facts.into_iter().map(|fact| encode_formulas(&terms, &[fact])).collect()
 }
 
-pub fn by_interface(callee: &Arc<Linked>, interface: &Interface) -> Option<Stand> {
-    let (mut node, mut args) = unconstrained(callee);
-    args.extend(&node.outputs);
-    for &(_, sort) in &interface.state {
-        let [memory, next] = [Var::Memory, Var::Oracle].map(|var| node.add_var(var, sort));
-        node.set_next(memory, next);
-        args.extend([memory, next]);
-    }
-    let first = node.first();
-    node.asserts = vec![relation(&mut node.terms, interface, first, &args)?];
-    Some(Stand::Summary(Arc::new(node), callee.clone()))
-}
-
-/// The goal that a callee, flattened on its own, meets the interface. Memories are found by name. Any pairing is
-/// sound, since the proof is of the pairing that is found.
-pub fn conformance(flat: &mut Flat, interface: &Interface) -> Option<Term> {
-    let body = flat.instances[0].body.clone();
-    let inputs: Vec<usize> = flat.instances[0].vars[..body.input_count()].iter().copied().collect::<Option<_>>()?;
-    let mut args: Vec<Term> = inputs.into_iter().map(|var| flat.system.var(var)).collect();
-    args.extend(body.outputs.iter().map(|&output| flat.term(0, output)));
-    for &(label, sort) in &interface.state {
-        let is_it = |(var, _): &(usize, Term)| (flat.labels[*var], flat.system.vars[*var].1) == (label, sort);
-        let (var, next) = flat.system.memories().find(is_it)?;
-        args.extend([flat.system.var(var), next]);
-    }
-    let first = flat.system.first();
-    relation(&mut flat.system.terms, interface, first, &args)
+/// Its memories are those that the interface names, in that order.
+pub fn interface_as_fact(callee: &Linked, interface: &Interface) -> Option<Formulas> {
+    let (mut terms, ports) = (Terms::default(), port_count(&callee.body));
+    let reading = |var: usize, _| Some(if var < ports { var } else { Reading::Memory(0).var(ports) + var - ports });
+    let [Some(init), Some(step)] = decode_formulas(&mut terms, &interface.formulas, reading)[..] else { return None };
+    let first = terms.var(Reading::First.var(ports), Sort::Bool);
+    let fact = terms.try_app(Op::Ite, &[first, init, step])?;
+    Some(encode_formulas(&terms, &[fact]))
 }

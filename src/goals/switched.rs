@@ -9,9 +9,9 @@ use rustc_hash::FxHashMap;
 use super::cone::{Cone, Constraints, cones};
 use crate::diagnostic::Span;
 use crate::model::elements::{Doubt, Element, ElementKind, Switch};
-use crate::model::flatten::{Flat, TooLarge};
+use crate::model::flatten::TooLarge;
 use crate::model::slice::Slicer;
-use crate::model::{Linked, Sort, System, Term, Terms, Trace, Value};
+use crate::model::{Flat, Linked, Sort, System, Term, Terms, Trace, Value};
 
 pub struct Switched {
     pub(super) flat: Flat,

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::model::flatten::{Flat, Stand, TooLarge};
-use crate::model::{Linked, Node};
+use crate::model::flatten::{Stand, TooLarge};
+use crate::model::{Flat, Linked, Node};
 
 /// By the callee that each stands for.
 pub type Stands = FxHashMap<*const Linked, Stand>;

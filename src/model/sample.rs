@@ -28,7 +28,7 @@ pub fn constants(system: &System) -> Vec<Value> {
 }
 
 /// What the constraints say outright of single variables.
-pub fn input_bounds(system: &System) -> FxHashMap<usize, [Option<Value>; 2]> {
+fn input_bounds(system: &System) -> FxHashMap<usize, [Option<Value>; 2]> {
     let (terms, mut bounds) = (&system.terms, FxHashMap::<usize, [Option<Value>; 2]>::default());
     for fact in system.constraints.iter().flat_map(|&constraint| terms.conjuncts(constraint)) {
         let Some((op @ (Op::Le | Op::Lt | Op::Eq), &[a, b])) = terms.as_app(fact) else { continue };

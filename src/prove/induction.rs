@@ -3,38 +3,40 @@
 use std::time::Duration;
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
-use crate::model::{System, Term, Trace, Var};
+use crate::model::{Kind, System, Term, Trace, Var};
 use crate::smt::{Answer, Model, Proposer, Solver, Use};
+
+/// The error is why the solver gave up.
+type Survivors = Result<Vec<Term>, String>;
 
 /// A path that is unrolled only as far as terms are asked for. Unlike `certify`'s, it lets the system gain terms.
 pub struct Unrolling {
     pub solver: Solver,
     copies: Vec<Vec<Option<Term>>>,
     from_start: bool,
-    names_memories: bool,
+    /// Without that, each term is over the path's free variables alone.
+    pub names_memories: bool,
+    /// How many steps have the system's constraints.
+    constrained: usize,
+    switches: FxHashMap<(usize, Term), Term>,
 }
 
 impl Unrolling {
     pub fn new(system: &System, from_start: bool, linearize: bool) -> Unrolling {
-        Unrolling {
-            solver: Proposer::of(system, Use::Search, linearize).solver(Default::default()),
-            copies: Vec::new(),
-            from_start,
-            names_memories: true,
-        }
+        let solver = Proposer::of(system, Use::Search, linearize).solver(Default::default());
+        let (copies, constrained, switches) = Default::default();
+        Unrolling { solver, copies, from_start, names_memories: true, constrained, switches }
     }
 
-    /// Each term is then over the path's free variables alone.
-    pub fn spelled_out(self) -> Unrolling {
-        Unrolling { names_memories: false, ..self }
+    /// From the start, for runs that are to replay.
+    pub fn exact(system: &System) -> Unrolling {
+        Unrolling::new(system, true, !system.terms.has_nonlinear())
     }
 
     pub fn at(&mut self, system: &System, step: usize, term: Term) -> Term {
-        use crate::model::Kind;
-        if self.copies.len() <= step {
-            self.copies.resize(step + 1, Vec::new());
-        }
+        self.copies.resize(self.copies.len().max(step + 1), Vec::new());
         if self.copies[step].len() < system.terms.count() {
             self.copies[step].resize(system.terms.count(), None);
         }
@@ -45,8 +47,7 @@ impl Unrolling {
         let copy = crate::limits::with_stack(|| match system.terms.kind(term) {
             Kind::Const(value) => self.solver.terms.constant(value.clone(), sort),
             Kind::App(op, operands) => {
-                let operands: smallvec::SmallVec<[Term; 4]> =
-                    operands.iter().map(|&at| self.at(system, step, at)).collect();
+                let operands = SmallVec::<[Term; 4]>::from_iter(operands.iter().map(|&at| self.at(system, step, at)));
                 self.solver.terms.app(*op, &operands)
             }
             Kind::Var(var) => match (system.vars[*var].0, system.next[*var], step.checked_sub(1)) {
@@ -55,16 +56,13 @@ impl Unrolling {
                 (_, Some(_), None) if self.from_start => self.solver.terms.zero(sort),
                 (_, Some(next), Some(before)) => {
                     let value = self.at(system, before, next);
-                    self.named(value)
+                    let is_named = self.names_memories && self.solver.terms.is_worth_naming(value);
+                    if is_named { self.solver.name(value) } else { value }
                 }
                 _ => self.solver.terms.fresh(sort),
             },
         });
         *self.copies[step][term.index()].insert(copy)
-    }
-
-    fn named(&mut self, value: Term) -> Term {
-        if self.names_memories && self.solver.terms.is_worth_naming(value) { self.solver.name(value) } else { value }
     }
 
     pub fn all_at(&mut self, system: &System, step: usize, terms: &[Term]) -> Vec<Term> {
@@ -73,6 +71,42 @@ impl Unrolling {
 
     pub fn assume(&mut self, system: &System, step: usize, facts: &[Term]) {
         self.all_at(system, step, facts).into_iter().for_each(|fact| self.solver.assert(fact));
+    }
+
+    pub fn constrain_up_to(&mut self, system: &System, last: usize) {
+        (self.constrained..=last).for_each(|step| self.assume(system, step, &system.constraints));
+        self.constrained = self.constrained.max(last + 1);
+    }
+
+    /// For each of the facts and each step before `end`, a literal that assumes it there.
+    pub fn hypotheses(&mut self, system: &System, end: usize, facts: &[Term]) -> Vec<Term> {
+        let switch = |(fact, step): (Term, usize)| {
+            let now = self.at(system, step, fact);
+            *self.switches.entry((step, fact)).or_insert_with(|| self.solver.switch(now))
+        };
+        facts.iter().flat_map(|&fact| (0..end).map(move |step| (fact, step))).map(switch).collect()
+    }
+
+    /// Drops the facts that fail at `step` while those that are left hold at the `assumed` first steps.
+    fn unbroken(&mut self, system: &System, [assumed, step]: [usize; 2], mut facts: Vec<Term>) -> Survivors {
+        while !facts.is_empty() {
+            let (hypotheses, count) = (self.hypotheses(system, assumed, &facts), facts.len());
+            match self.break_one(system, step, &facts, &hypotheses) {
+                Answer::Unsat => break,
+                Answer::Unknown(why) => return Err(why),
+                Answer::Sat(_) if count == 1 => facts.clear(),
+                Answer::Sat(model) => facts.retain(|&fact| self.holds(system, &model, step, fact)),
+            }
+            if facts.len() == count {
+                return Err("the solver's model fits no failure".into());
+            }
+        }
+        Ok(facts)
+    }
+
+    pub fn holds(&mut self, system: &System, model: &Model, step: usize, fact: Term) -> bool {
+        let now = self.at(system, step, fact);
+        self.solver.holds(model, now)
     }
 
     /// Asks for a path on which one of `facts` fails at `step`.
@@ -97,17 +131,17 @@ pub struct Induction {
     constraints: Vec<Term>,
     /// For each step, how many of the lemmas are asserted there.
     informed: Vec<usize>,
-    switches: FxHashMap<(usize, Term), Term>,
 }
 
 impl Induction {
     pub fn new(system: &System, linearize: bool) -> Induction {
-        Induction {
-            path: Unrolling::new(system, false, linearize),
-            constraints: system.constraints.clone(),
-            informed: Vec::new(),
-            switches: FxHashMap::default(),
-        }
+        let path = Unrolling::new(system, false, linearize);
+        Induction { path, constraints: system.constraints.clone(), informed: Vec::new() }
+    }
+
+    pub fn within(&mut self, limit: Duration) -> &mut Induction {
+        self.path.solver.limit(limit);
+        self
     }
 
     /// With only some of the system's constraints.
@@ -117,14 +151,7 @@ impl Induction {
 
     /// The largest part of `candidates` that is inductive over `depth` steps, given `lemmas`. Neither `depth` nor
     /// `lemmas` may shrink from call to call.
-    pub fn survivors(
-        &mut self,
-        system: &System,
-        lemmas: &[Term],
-        mut candidates: Vec<Term>,
-        depth: usize,
-        limit: Duration,
-    ) -> Result<Vec<Term>, String> {
+    pub fn survivors(&mut self, system: &System, lemmas: &[Term], candidates: Vec<Term>, depth: usize) -> Survivors {
         while self.informed.len() <= depth {
             self.path.assume(system, self.informed.len(), &self.constraints);
             self.informed.push(0);
@@ -132,48 +159,19 @@ impl Induction {
         for (step, informed) in self.informed.iter_mut().enumerate() {
             self.path.assume(system, step, &lemmas[std::mem::replace(informed, lemmas.len())..]);
         }
-        self.path.solver.limit(limit);
-        while !candidates.is_empty() {
-            let earlier = (0..depth).flat_map(|step| candidates.iter().map(move |&candidate| (step, candidate)));
-            let assumed: Vec<Term> = earlier.map(|(step, candidate)| self.switch(system, step, candidate)).collect();
-            match self.path.break_one(system, depth, &candidates, &assumed) {
-                Answer::Unsat => break,
-                Answer::Unknown(why) => return Err(why),
-                Answer::Sat(_) if candidates.len() == 1 => candidates.clear(),
-                Answer::Sat(model) => {
-                    let before = candidates.len();
-                    candidates.retain(|&candidate| {
-                        let now = self.path.at(system, depth, candidate);
-                        self.path.solver.holds(&model, now)
-                    });
-                    if candidates.len() == before {
-                        return Err("the solver's model fits no failure".into());
-                    }
-                }
-            }
-        }
-        Ok(candidates)
+        self.path.unbroken(system, [depth; 2], candidates)
     }
 
     /// Those of `spare` that the solver's cores name, until `wanted` is inductive with them. Nothing if they
     /// turn out not to be.
-    pub fn needed(
-        mut self,
-        system: &System,
-        wanted: &[Term],
-        spare: &[Term],
-        depth: usize,
-        limit: Duration,
-    ) -> Option<Vec<Term>> {
+    pub fn needed(&mut self, system: &System, wanted: &[Term], spare: &[Term], depth: usize) -> Option<Vec<Term>> {
         self.path.assume(system, depth, &self.constraints);
         for step in 0..depth {
             self.path.assume(system, step, &[&self.constraints, wanted].concat());
         }
-        self.path.solver.limit(limit);
         let (mut spare, mut needed, mut unshown) = (spare.to_vec(), Vec::new(), wanted.to_vec());
         while !unshown.is_empty() && depth > 0 {
-            let earlier = spare.iter().flat_map(|&lemma| (0..depth).map(move |step| (step, lemma)));
-            let assumed: Vec<Term> = earlier.map(|(step, lemma)| self.switch(system, step, lemma)).collect();
+            let assumed = self.path.hypotheses(system, depth, &spare);
             let Answer::Unsat = self.path.break_one(system, depth, &unshown, &assumed) else { return None };
             let core = self.path.solver.core(&assumed);
             let mut is_named = core.chunks(depth).map(|steps| steps.contains(&true));
@@ -185,11 +183,15 @@ impl Induction {
         }
         Some(needed)
     }
+}
 
-    fn switch(&mut self, system: &System, step: usize, fact: Term) -> Term {
-        *self.switches.entry((step, fact)).or_insert_with(|| {
-            let fact = self.path.at(system, step, fact);
-            self.path.solver.switch(fact)
-        })
+/// Houdini: the largest part of `candidates` that holds by induction over `depth` steps. Nothing if the solver gives up.
+pub fn invariants(system: &System, mut candidates: Vec<Term>, depth: usize, limit: Duration) -> Option<Vec<Term>> {
+    let mut start = Unrolling::new(system, true, true);
+    start.solver.limit(limit);
+    for step in 0..=depth {
+        start.constrain_up_to(system, step);
+        candidates = start.unbroken(system, [0, step], candidates).ok()?;
     }
+    Induction::new(system, true).within(limit).survivors(system, &[], candidates, depth).ok()
 }

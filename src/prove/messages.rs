@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use cache_format::{Effort, Formulas, Invariant, Samples, Trace};
+use cache_format::{Effort, Formulas, Invariant, Trace};
 use serde::{Deserialize, Serialize};
 
 use crate::certify::Attestation;
@@ -39,10 +39,6 @@ impl Lane {
             _ => self,
         }
     }
-
-    pub(super) fn spacer_setting(self) -> u32 {
-        if let Lane::Reachability(setting) | Lane::Spacer(setting) = self { setting } else { 0 }
-    }
 }
 
 /// How IC3 breaks ties between goals and between literals. Two lanes that differ in it soon find other lemmas.
@@ -76,7 +72,7 @@ pub struct Seeds {
     pub spent: Duration,
     /// Whether the user has asked for more time.
     pub is_retry: bool,
-    pub samples: Option<Samples>,
+
     /// By order.
     pub frames: [Option<Formulas>; 2],
 }
@@ -106,7 +102,7 @@ pub enum Finding {
     },
     /// Those that are new.
     Lemmas(Invariant),
-    Samples(Samples),
+
     /// What IC3 has shown for some steps, and not yet for all.
     Frames(Order, Formulas),
     /// The old lemmas have all been kept or dropped.

@@ -12,7 +12,7 @@ use crate::prove::messages::{Finding, How, News};
 use crate::prove::proofs::instances::with_instances;
 use crate::prove::transform::interface::{Transformed, Undo};
 use crate::prove::transform::merging::Merger;
-use crate::running_time::Instant;
+use crate::running_time::{Instant, logged};
 use crate::techniques::{Technique, Without};
 
 /// Certification is never cut short from inside. The parent ends a worker that takes too long.
@@ -26,6 +26,14 @@ fn has_arrays_or_binders(formulas: &Formulas) -> bool {
         cache_format::Term::Const(_, sort) | cache_format::Term::Var(_, sort) => sort.is_array(),
     })
 }
+
+/// The way in for what other lanes have found, and the way out for what this one finds.
+pub struct Wires<'a> {
+    pub news: &'a mut dyn FnMut() -> Option<News>,
+    pub report: &'a mut dyn FnMut(Finding),
+}
+
+type Certified = Result<(), Rejected>;
 
 pub struct Session<'a> {
     pub subject: &'a Subject,
@@ -45,48 +53,20 @@ pub struct Session<'a> {
     /// When the engines are to give up, if they are not run in a process of their own.
     pub deadline: Option<Instant>,
     started: Instant,
-    news: &'a mut dyn FnMut() -> Option<News>,
-    report: &'a mut dyn FnMut(Finding),
+    wires: Wires<'a>,
 }
 
 impl<'a> Session<'a> {
-    pub fn new(
-        subject: &'a Subject,
-        open: Vec<usize>,
-        without: Without,
-        news: &'a mut dyn FnMut() -> Option<News>,
-        report: &'a mut dyn FnMut(Finding),
-    ) -> Session<'a> {
-        Session::on(subject.system().clone(), subject, open, without, news, report)
+    pub fn new(subject: &'a Subject, open: Vec<usize>, without: Without, wires: Wires<'a>) -> Session<'a> {
+        Session::on(subject.system().clone(), subject, open, without, wires)
     }
 
-    fn on(
-        mut system: System,
-        subject: &'a Subject,
-        mut open: Vec<usize>,
-        without: Without,
-        news: &'a mut dyn FnMut() -> Option<News>,
-        report: &'a mut dyn FnMut(Finding),
-    ) -> Session<'a> {
+    fn on(mut system: System, subject: &'a Subject, mut open: Vec<usize>, without: Without, wires: Wires<'a>) -> Self {
         let merger = if without.allows(Technique::Merging) { Merger::of(&mut system) } else { Merger::default() };
         open.retain(|&goal| system.goals.get(goal).is_some_and(|&term| system.terms.sort(term) == Sort::Bool));
-        let (lemmas, efforts) = (Vec::new(), vec![Effort::default(); system.goals.len()]);
-        Session {
-            subject,
-            system,
-            undo: None,
-            without,
-            merger,
-            open,
-            lemmas,
-            depth: 0,
-            how: How::Solved,
-            efforts,
-            deadline: None,
-            started: Instant::now(),
-            news,
-            report,
-        }
+        let (efforts, how, started) = (vec![Effort::default(); system.goals.len()], How::Solved, Instant::now());
+        let (undo, lemmas, depth, deadline) = Default::default();
+        Session { subject, system, undo, without, merger, open, lemmas, depth, how, efforts, deadline, started, wires }
     }
 
     /// Whether the engines' system has an array or a binder.
@@ -98,7 +78,7 @@ impl<'a> Session<'a> {
     pub fn in_form(&mut self, (system, undo): Transformed, work: impl FnOnce(&mut Session)) {
         let (mut heard, mut settled, shares_lemmas) = (Vec::new(), Vec::new(), undo.shares_lemmas());
         let mut news = || {
-            let mut all = std::iter::from_fn(&mut *self.news).inspect(|news| heard.push(news.clone()));
+            let mut all = std::iter::from_fn(&mut *self.wires.news).inspect(|news| heard.push(news.clone()));
             all.find(|news| matches!(news, News::Settled(_)))
         };
         let mut report = |finding: Finding| {
@@ -111,25 +91,23 @@ impl<'a> Session<'a> {
                 Finding::Lemmas(_) if shares_lemmas => {}
                 _ => return,
             }
-            (self.report)(finding);
+            (self.wires.report)(finding);
         };
-        let session = Session::on(system, self.subject, self.open.clone(), self.without, &mut news, &mut report);
+        let wires = Wires { news: &mut news, report: &mut report };
+        let session = Session::on(system, self.subject, self.open.clone(), self.without, wires);
         work(&mut Session { undo: Some(undo), deadline: self.deadline, ..session });
         heard.into_iter().chain([News::Settled(settled)]).for_each(|news| self.hear(news));
     }
 
     /// A run of `system` that breaks the goal, as one of the subject. Nothing if it is none there.
     pub fn encode_run(&self, goal: usize, trace: Trace) -> Option<cache_format::Trace> {
-        let trace = match &self.undo {
-            Some(undo) => undo.trace(self.subject.system(), goal, trace)?,
-            None => trace,
-        };
-        Some(trace.encode())
+        let Some(undo) = &self.undo else { return Some(trace.encode()) };
+        Some(undo.trace(self.subject.system(), goal, trace)?.encode())
     }
 
     /// Takes in what other lanes have found, and says whether there is work left.
     pub fn goes_on(&mut self) -> bool {
-        while let Some(news) = (self.news)() {
+        while let Some(news) = (self.wires.news)() {
             self.hear(news);
         }
         !self.open.is_empty() && self.deadline.is_none_or(|deadline| Instant::now() < deadline)
@@ -207,7 +185,7 @@ impl<'a> Session<'a> {
     }
 
     /// Has `goals` certified, with what they need of `extra` and the known lemmas, and reports them if they are.
-    pub fn conclude(&mut self, goals: &[usize], extra: &[Term], depth: usize, engine: &str) -> Result<(), Rejected> {
+    pub fn conclude(&mut self, goals: &[usize], extra: &[Term], depth: usize, engine: &str) -> Certified {
         self.conclude_within(UNLIMITED, goals, extra, depth, engine)
     }
 
@@ -219,7 +197,7 @@ impl<'a> Session<'a> {
         extra: &[Term],
         depth: usize,
         engine: &str,
-    ) -> Result<(), Rejected> {
+    ) -> Certified {
         let (goals, full_depth) = (self.goal_terms(goals), depth.max(self.depth));
         let all = [&self.lemmas, extra, &goals].concat();
         let mut depths = [depth].into_iter().chain((full_depth > depth).then_some(full_depth));
@@ -232,36 +210,21 @@ impl<'a> Session<'a> {
     }
 
     /// The same for goals that need no constraint or lemma from outside their cone, and a single step.
-    pub fn conclude_in_cone(&mut self, goals: &[usize], extra: &[Term], engine: &str) -> Result<(), Rejected> {
+    pub fn conclude_in_cone(&mut self, goals: &[usize], extra: &[Term], engine: &str) -> Certified {
         const LIMIT: Duration = Duration::from_secs(1);
         let (system, wanted) = (&self.system, [&self.goal_terms(goals), extra].concat());
         let is_read = system.vars_in_cone(&wanted);
         let [constraints, spare] = [&system.constraints, &self.lemmas].map(|all| system.confined_to(&is_read, all));
-        let needed = Induction::new(system, true).under(&constraints).needed(system, &wanted, &spare, 1, LIMIT);
-        let Some(facts) = needed.map(|needed| [needed, wanted].concat()) else {
-            return self.conclude(goals, extra, 1, engine);
-        };
-        self.announce(facts.clone(), 1, engine, UNLIMITED)?;
-        self.learn(&facts, 1);
-        Ok(())
-    }
-
-    /// The same for a goal that needs no lemma.
-    pub fn conclude_alone(&mut self, goal: usize, depth: usize, engine: &str, limit: Duration) -> Result<(), Rejected> {
-        self.propose(self.goal_terms(&[goal]), depth, engine, limit)
+        let needed = Induction::new(system, true).under(&constraints).within(LIMIT).needed(system, &wanted, &spare, 1);
+        let Some(needed) = needed else { return self.conclude(goals, extra, 1, engine) };
+        self.propose([needed, wanted].concat(), 1, engine, UNLIMITED)
     }
 
     /// Has these facts certified as they are, and reports the goals among them if they are.
-    pub fn propose(&mut self, facts: Vec<Term>, depth: usize, engine: &str, limit: Duration) -> Result<(), Rejected> {
+    pub fn propose(&mut self, facts: Vec<Term>, depth: usize, engine: &str, limit: Duration) -> Certified {
         self.announce(facts.clone(), depth, engine, limit)?;
         self.learn(&facts, depth);
         Ok(())
-    }
-
-    /// The same for an old proof, as it is and with a limit on each query.
-    pub fn recheck(&mut self, goals: &[usize], lemmas: &[Term], depth: usize, limit: Duration) -> Result<(), Rejected> {
-        let (depth, all) = (depth.max(self.depth), [&self.lemmas, lemmas, &self.goal_terms(goals)].concat());
-        self.propose(all, depth, "recheck", limit)
     }
 
     /// Each lemma of a proof costs time after every edit, and is one more that an edit can break. Nothing where
@@ -275,11 +238,12 @@ impl<'a> Session<'a> {
             return None;
         }
         let limit = LEAST_LIMIT.max(self.started.elapsed() / 2);
-        let needed =
-            |linearize| Induction::new(&self.system, linearize).needed(&self.system, goals, &spare, depth, limit);
+        let needed = |linearize| {
+            Induction::new(&self.system, linearize).within(limit).needed(&self.system, goals, &spare, depth)
+        };
         let cores = || needed(true).or_else(|| self.system.terms.has_nonlinear().then(|| needed(false))?);
         let what = |needed: &Option<Vec<Term>>| format!("needs {:?} of {}", needed.as_ref().map(Vec::len), spare.len());
-        let mut needed = crate::prove::timing::logged(what, cores)?;
+        let mut needed = logged(what, cores)?;
         if self.is_quantified() {
             // Such facts are certified one after another.
             needed.sort_by_key(|fact| spare.iter().position(|own| own == fact));
@@ -288,15 +252,13 @@ impl<'a> Session<'a> {
     }
 
     /// Reports the goals among `facts`, if these are certified.
-    fn announce(&mut self, facts: Vec<Term>, depth: usize, engine: &str, limit: Duration) -> Result<(), Rejected> {
+    fn announce(&mut self, facts: Vec<Term>, depth: usize, engine: &str, limit: Duration) -> Certified {
         let is_lemma = |fact: &Term| *fact != Term::TRUE && !self.system.goals.contains(fact);
         let lemmas: Vec<Term> = facts.iter().copied().filter(is_lemma).collect();
         let is_among = |goal: &u32| facts.contains(&self.system.goals[*goal as usize]);
         let goals: Vec<u32> = (0..self.system.goals.len() as u32).filter(is_among).collect();
-        let attestation = crate::prove::timing::logged(
-            |_| format!("certifying {} facts over {depth}", facts.len()),
-            || self.certify(goals.clone(), self.invariant(&lemmas, depth), limit),
-        )?;
+        let certify = || self.certify(goals.clone(), self.invariant(&lemmas, depth), limit);
+        let attestation = logged(|_| format!("certifying {} facts over {depth}", facts.len()), certify)?;
         self.open.retain(|&goal| !goals.contains(&(goal as u32)));
         if !goals.is_empty() {
             self.attest(attestation, self.how, Some(engine));
@@ -308,11 +270,8 @@ impl<'a> Session<'a> {
         let system = self.subject.system();
         let terms = Vec::from_iter(goals.iter().map(|&goal| system.goals[goal as usize]));
         // The engines' answers about quantifiers are guesses, which Z3 could go on about for ever.
-        let limit = if system.terms.is_quantified() {
-            limit.min(LEAST_LIMIT_FOR_QUANTIFIERS.max(self.started.elapsed()))
-        } else {
-            limit
-        };
+        let patience = LEAST_LIMIT_FOR_QUANTIFIERS.max(self.started.elapsed());
+        let limit = if system.terms.is_quantified() { limit.min(patience) } else { limit };
         self.subject.confirm_proof(goals, with_instances(system, &terms, invariant, limit)?, limit)
     }
 
@@ -326,10 +285,6 @@ impl<'a> Session<'a> {
     }
 
     pub fn tell(&mut self, finding: Finding) {
-        (self.report)(finding);
-    }
-
-    pub fn stuck(&mut self, goal: usize, why: impl Into<String>) {
-        self.tell(Finding::Stuck(goal as u32, why.into()));
+        (self.wires.report)(finding);
     }
 }

@@ -22,7 +22,7 @@ impl Waker {
 }
 
 pub struct Inbox {
-    waker: Waker,
+    pub waker: Waker,
     messages: Receiver<Message>,
 }
 
@@ -34,10 +34,6 @@ impl Default for Inbox {
 }
 
 impl Inbox {
-    pub fn waker(&self) -> Waker {
-        self.waker.clone()
-    }
-
     /// Waits so long for a first message, and gives it with all that are behind it.
     pub(super) fn take(&self, patience: Duration) -> impl Iterator<Item = Message> {
         self.messages.recv_timeout(patience).into_iter().chain(self.messages.try_iter())

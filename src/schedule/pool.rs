@@ -14,8 +14,8 @@ use super::host::Host;
 use super::inbox::{Inbox, Message};
 use super::rank::Rank;
 use super::ticket::{Ending, Submission, Ticket, Update};
-use crate::worker::protocol::{Event, Order, Report};
-use crate::worker::{Job, Tactics};
+use crate::worker::protocol::{Order, Report};
+use crate::worker::{Event, Job, Tactics};
 
 /// Most jobs are over before a second worker could start on them.
 pub(super) const HEAD_START: Duration = Duration::from_millis(12);
@@ -28,9 +28,9 @@ pub const KEPT_CRASHING: &str = "its worker kept crashing, hanging or running ou
 
 pub struct Pool {
     /// With none, every job is turned away.
-    jobs: usize,
-    tactics: Tactics,
-    node_limit: Duration,
+    pub jobs: usize,
+    pub tactics: Tactics,
+    pub node_limit: Duration,
     crew: Crew,
     queue: BTreeMap<Rank, Weak<Submission>>,
     submissions: FxHashMap<Key, Weak<Submission>>,
@@ -43,26 +43,10 @@ pub struct Pool {
 
 impl Pool {
     pub fn new(jobs: usize, host: impl Host + 'static, tactics: Tactics, node_limit: Duration) -> Pool {
-        Pool {
-            jobs,
-            tactics,
-            node_limit,
-            crew: Crew { host: Box::new(host), workers: Vec::new(), failed_launches: 0 },
-            queue: BTreeMap::new(),
-            submissions: FxHashMap::default(),
-            closed: (jobs == 0).then(|| "it has not been solved".into()),
-            serial: 0,
-            worked: Cell::default(),
-            usage: Usage::default(),
-        }
-    }
-
-    pub fn jobs(&self) -> usize {
-        self.jobs
-    }
-
-    pub fn node_limit(&self) -> Duration {
-        self.node_limit
+        let crew = Crew { host: Box::new(host), workers: Vec::new(), failed_launches: 0 };
+        let closed = (jobs == 0).then(|| "it has not been solved".into());
+        let (queue, submissions, serial, worked, usage) = Default::default();
+        Pool { jobs, tactics, node_limit, crew, queue, submissions, closed, serial, worked, usage }
     }
 
     /// Whether the workers could soon run out of jobs that have not been tried at all.
@@ -74,21 +58,13 @@ impl Pool {
     }
 
     /// Jobs with one key are one job.
-    pub fn submit(
-        &mut self,
-        key: Key,
-        account: &Rc<Account>,
-        allowance: Allowance,
-        job: impl FnOnce() -> Job,
-    ) -> Ticket {
+    pub fn submit(&mut self, key: Key, of: &Rc<Account>, allowance: Allowance, job: impl FnOnce() -> Job) -> Ticket {
         match self.submissions.get(&key).and_then(Weak::upgrade) {
             Some(submission) if submission.is_whole.get() => return Ticket::new(submission),
-            Some(_) => return self.submit(Key::of("again", &key), account, allowance, job),
+            Some(_) => return self.submit(Key::of("again", &key), of, allowance, job),
             None => {}
         }
-        let job = job();
-        let lanes = job.lanes(self.tactics.engines);
-        let submission = Rc::new(Submission::new(key, job, lanes, account.clone(), allowance));
+        let submission = Rc::new(Submission::new(key, job(), self.tactics.engines, of.clone(), allowance));
         match &self.closed {
             Some(why) => submission.announce(Update::Over(Ending::CutShort(why.clone()))),
             None => {
@@ -257,7 +233,7 @@ impl Pool {
 
     fn lane_ended(&mut self, submission: &Rc<Submission>, Rank { lane, .. }: Rank) {
         self.queue_lanes(submission, submission.regular);
-        if lane < submission.regular.max(1) && submission.lanes_left.replace(submission.lanes_left.get() - 1) == 1 {
+        if lane < submission.regular && submission.lanes_left.replace(submission.lanes_left.get() - 1) == 1 {
             let ending = match submission.crashes.get() {
                 ..MOST_CRASHES => Ending::Completed,
                 _ => Ending::CutShort(KEPT_CRASHING.into()),

@@ -2,7 +2,8 @@
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
-use std::io::{self, BufRead, BufReader, Read, Write};
+use std::io::{self, BufRead, BufReader, PipeReader, PipeWriter, Read};
+use std::os::fd::OwnedFd;
 use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 use std::rc::Rc;
@@ -77,12 +78,7 @@ impl Machine {
     }
 
     /// `worker` is the scheduler's number for the process.
-    fn connect(
-        &self,
-        (worker, id): (u64, libc::pid_t),
-        mut input: impl Write + Send + 'static,
-        output: impl Read + Send + 'static,
-    ) -> Child {
+    fn connect(&self, worker: u64, id: libc::pid_t, mut input: PipeWriter, output: PipeReader) -> Child {
         let ((orders, queue), Waker(messages)) = (mpsc::channel::<Order>(), self.waker.clone());
         orders.send(Order::LimitMemory(self.launch.memory_mebibytes)).ok();
         thread::spawn(move || queue.iter().try_for_each(|order| protocol::send(&mut input, &order)));
@@ -114,11 +110,12 @@ impl Host for Machine {
         let patience = if self.is_queued() { libc::WNOHANG } else { 0 };
         self.dying.borrow_mut().retain(|&id| unsafe { libc::waitpid(id, std::ptr::null_mut(), patience) } == 0);
         if let Some(fork) = fork::take().filter(|_| !self.is_queued()) {
-            return Ok(Box::new(self.connect((worker, fork.id), fork.input, fork.output)));
+            return Ok(Box::new(self.connect(worker, fork.id, fork.input, fork.output)));
         }
         let mut spawned = self.command().spawn()?;
         let (input, output) = spawned.stdin.take().zip(spawned.stdout.take()).expect("both are piped");
-        let mut child = self.connect((worker, spawned.id() as libc::pid_t), input, output);
+        let (input, output) = (OwnedFd::from(input).into(), OwnedFd::from(output).into());
+        let mut child = self.connect(worker, spawned.id() as libc::pid_t, input, output);
         child.complaint = spawned.stderr.take().map(|errors| {
             let (sender, complaint) = mpsc::channel();
             thread::spawn(move || sender.send(last_lines(errors)));

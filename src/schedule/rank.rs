@@ -31,15 +31,9 @@ pub(super) struct Rank {
 impl Rank {
     pub fn new(submission: &Submission, lane: usize, arrival: u64) -> Rank {
         let (account, priority) = (&submission.account, submission.allowance.priority);
-        Rank {
-            is_spare: lane >= submission.regular,
-            round: Rank::first_round(priority, lane),
-            lane,
-            revision: Reverse(account.revision),
-            priority,
-            is_urgent: Reverse(account.is_urgent),
-            arrival,
-        }
+        let (revision, is_urgent) = (Reverse(account.revision), Reverse(account.is_urgent));
+        let (is_spare, round) = (lane >= submission.regular, Rank::first_round(priority, lane));
+        Rank { is_spare, round, lane, revision, priority, is_urgent, arrival }
     }
 
     /// A hard job goes after the first slices of all others. A familiar one will hardly need its further lanes.
@@ -57,21 +51,17 @@ impl Rank {
     }
 
     /// A first lane's engines soon get to a depth at which they find little.
-    fn slice(self, is_long_shot: bool) -> Duration {
-        let doublings = match (is_long_shot, self.lane) {
-            (true, _) => 2 * self.round.min(1) + self.round / 4,
-            (false, 0) => self.round + self.round.min(1),
-            (false, _) => self.round * 2,
-        };
+    fn slice(self) -> Duration {
+        let doublings = if self.lane == 0 { self.round + self.round.min(1) } else { self.round * 2 };
         FIRST_SLICE.saturating_mul(2u32.saturating_pow(doublings))
     }
 
     /// How long this lane may run while the other waits. A repair cannot go on from where it was stopped.
     pub fn patience(self, submission: &Submission, waiting: Rank) -> Duration {
-        let (is_repairing, slice) = (submission.job.borrow().is_repairing(), self.slice(submission.is_long_shot.get()));
+        let is_repairing = submission.job.borrow().is_repairing();
         match () {
             _ if self.is_spare => Duration::ZERO,
-            _ if !waiting.is_untried() => slice.max(FIRST_SLICE * 4 * is_repairing.into()),
+            _ if !waiting.is_untried() => self.slice().max(FIRST_SLICE * 4 * is_repairing.into()),
             _ if self.priority == Priority::Hard => COURTESY,
             _ if is_repairing => FIRST_SLICE * 4,
             _ if waiting.priority == Priority::Familiar && !self.is_untried() => COURTESY,

@@ -14,8 +14,8 @@ use super::pool::{HEAD_START, KEPT_CRASHING, Pool};
 use super::ticket::{Ticket, Update};
 use crate::prove::{Lane, Seeds};
 use crate::running_time::Instant;
-use crate::worker::protocol::{Event, Order, Report};
-use crate::worker::{Job, Search, Tactics};
+use crate::worker::protocol::{Order, Report};
+use crate::worker::{Event, Job, Search, Tactics};
 
 const LIMIT: Duration = Duration::from_secs(10);
 const HOUR: Duration = Duration::from_secs(3600);

@@ -2,15 +2,13 @@
 
 use std::cell::{Cell, Ref, RefCell};
 use std::rc::{Rc, Weak};
-use std::task::{Poll, Waker};
 use std::time::Duration;
 
 use cache_format::Key;
 
 use super::account::{Account, Allowance};
 use crate::prove::Lane;
-use crate::worker::Job;
-use crate::worker::protocol::Event;
+use crate::worker::{Engines, Event, Job};
 
 #[derive(Clone)]
 pub enum Update {
@@ -27,13 +25,6 @@ pub enum Ending {
     /// The job has had all that it was allowed, under this limit on a node.
     OutOfTime(Duration),
     CutShort(Rc<str>),
-}
-
-impl Ending {
-    /// Whether what was not confirmed can be taken as refused.
-    pub fn is_judgement(&self) -> bool {
-        matches!(self, Ending::Completed)
-    }
 }
 
 impl std::fmt::Display for Ending {
@@ -58,38 +49,33 @@ pub(super) struct Submission {
     pub ran: Cell<Duration>,
     /// It is not once goals have been withdrawn.
     pub is_whole: Cell<bool>,
-    /// Whether another job is likelier to give its answers. Its slices then grow more slowly.
-    pub is_long_shot: Cell<bool>,
+
     pub lanes_queued: Cell<usize>,
     pub lanes_left: Cell<usize>,
     pub crashes: Cell<u32>,
     updates: RefCell<Vec<Update>>,
-    wakers: RefCell<Vec<Waker>>,
+    news: event_listener::Event,
 }
 
 impl Submission {
-    pub fn new(
-        key: Key,
-        job: Job,
-        (lanes, regular): (Vec<Lane>, usize),
-        account: Rc<Account>,
-        allowance: Allowance,
-    ) -> Submission {
+    pub fn new(key: Key, job: Job, engines: Engines, account: Rc<Account>, allowance: Allowance) -> Submission {
+        let ((lanes, regular), job) = (job.lanes(engines), RefCell::new(job));
+        let (is_whole, lanes_left) = (Cell::new(true), Cell::new(regular));
+        let (ran, lanes_queued, crashes, updates, news) = Default::default();
         Submission {
             key,
-            job: RefCell::new(job),
+            job,
             lanes,
             regular,
             account,
             allowance,
-            ran: Cell::default(),
-            is_whole: Cell::new(true),
-            is_long_shot: Cell::new(false),
-            lanes_queued: Cell::new(0),
-            lanes_left: Cell::new(regular.max(1)),
-            crashes: Cell::new(0),
-            updates: RefCell::default(),
-            wakers: RefCell::default(),
+            ran,
+            is_whole,
+            lanes_queued,
+            lanes_left,
+            crashes,
+            updates,
+            news,
         }
     }
 
@@ -101,7 +87,7 @@ impl Submission {
     pub fn announce(&self, update: Update) {
         if !self.is_over() {
             self.updates.borrow_mut().push(update);
-            self.wakers.take().into_iter().for_each(Waker::wake);
+            self.news.notify(usize::MAX);
         }
     }
 
@@ -121,10 +107,6 @@ pub struct Ticket {
 }
 
 impl Ticket {
-    pub fn mark_long_shot(&self, is_long_shot: bool) {
-        self.submission.is_long_shot.set(is_long_shot);
-    }
-
     pub(super) fn new(submission: Rc<Submission>) -> Ticket {
         Ticket { submission, seen: 0 }
     }
@@ -139,16 +121,10 @@ impl Ticket {
     }
 
     pub async fn next(&mut self) -> Update {
-        std::future::poll_fn(|context| match self.submission.updates.borrow().get(self.seen) {
-            Some(update) => {
-                self.seen += 1;
-                Poll::Ready(update.clone())
-            }
-            None => {
-                self.submission.wakers.borrow_mut().push(context.waker().clone());
-                Poll::Pending
-            }
-        })
-        .await
+        while self.submission.updates.borrow().len() == self.seen {
+            self.submission.news.listen().await;
+        }
+        self.seen += 1;
+        self.submission.updates.borrow()[self.seen - 1].clone()
     }
 }

@@ -7,11 +7,10 @@ use std::time::Duration;
 use audit::{Answer, Backend, Depth, Finding};
 use cache_format::Record;
 
-use crate::discharge::{Budget, Context, Open, run};
+use crate::discharge::{Budget, Context, Open};
 use crate::model::Key;
 use crate::schedule::{Ending, KEPT_CRASHING};
-use crate::worker::Job;
-use crate::worker::protocol::Event;
+use crate::worker::{Event, Job};
 
 /// Z3's units of work for one check, and the time for a whole script where Z3 fails to count its work.
 fn budget(depth: Depth, node_limit: Duration) -> (u32, Duration) {
@@ -49,7 +48,7 @@ impl<'a> Workers<'a> {
             }
             None::<()>
         };
-        match run(self.context, key, (&account, Budget::Until(time)), job, keep).await {
+        match self.context.on(&account).run(key, Budget::Until(time), job, keep).await {
             Err(Open::Ended(Ending::CutShort(why), _)) if *why != *KEPT_CRASHING => self.is_cut_short.set(true),
             _ => self.context.archive.write_audit(key, Record::Answers(answers.clone())),
         }

@@ -215,12 +215,14 @@ impl<'a> Hints<'a> {
         let (stands, body) = (stands(summaries), |own: &Linked| own.body.clone());
         let (mut flat, observed) = match method {
             Method::Bounds(_) => summaries::numeric_outputs(node, &stands, &body)?,
-            Method::Survey(_, reach) => ports::observed(node, *reach, &stands, &body)?,
-            Method::Conjecture(facts, _) => ports::observed(node, ports::reach(facts, &node.body), &stands, &body)?,
+            Method::Survey(_, reach) => ports::observed(node, (*reach, &[]), &stands, &body)?,
+            Method::Conjecture(facts, state, _) => {
+                ports::observed(node, (ports::reach(facts, &node.body), state), &stands, &body)?
+            }
         };
         let view = self.add_view(&flat, summaries);
         let proof = match method {
-            Method::Conjecture(facts, proof) => {
+            Method::Conjecture(facts, _, proof) => {
                 let each = ports::stated(&mut flat.system.terms, &observed, facts)?;
                 let goal = flat.system.terms.conjoin(&each);
                 let cone = cones(&Rc::new(flat.system), &[goal], Constraints::Related).pop()?;

@@ -299,6 +299,11 @@ impl Solver {
         core.into_iter().zip(assumed).map(|(is_needed, &term)| is_needed || term == Term::FALSE).collect()
     }
 
+    /// The same, as those of the items that go with them.
+    pub fn named_by_core<T>(&mut self, assumed: &[Term], items: impl IntoIterator<Item = T>) -> Vec<T> {
+        items.into_iter().zip(self.core(assumed)).filter(|(_, is_named)| *is_named).map(|(item, _)| item).collect()
+    }
+
     /// Nothing for an irrational number.
     pub fn value(&mut self, model: &Model, term: Term) -> Option<Value> {
         if let Some(quantified) = self.quantified.as_ref().filter(|_| self.terms.sort(term).is_array()) {

@@ -10,24 +10,21 @@ use futures::future::join_all;
 use super::callees::topmost;
 use super::summarizer::{Summarizer, Tightness};
 use crate::certify::{Outputs, ProvenBounds, Stored, Summary};
-use crate::discharge::{Budget, Context, Task, Topic, Unconfirmed, certify_claim, discharge};
+use crate::discharge::{Budget, Client, Confirmed, Context, Task, Topic, Unconfirmed};
 use crate::goals::summaries::promises;
 use crate::model::{Key, Linked};
 use crate::prove::Finding;
-use crate::schedule::Account;
-use crate::worker::protocol::Event;
-use crate::worker::{Claim, Job};
+use crate::worker::{Claim, Event, Job};
 
 /// For the topmost callees that have a contract, or state and numeric outputs. One for which nothing is proven gets
 /// none, and is inlined.
 pub async fn summaries(summarizer: &Rc<Summarizer>, node: &Linked, tightness: Tightness) -> Vec<Summary> {
-    let each = async |callee: Arc<Linked>| match promises(&callee) {
-        true => summarizer.contract(&callee).await,
-        false => Summary::by_bounds(
-            &callee,
-            &bounds(summarizer, &callee, tightness).await?,
-            &summarizer.context.equivalences,
-        ),
+    let each = async |callee: Arc<Linked>| {
+        if promises(&callee) {
+            return summarizer.contract(&callee).await;
+        }
+        let facts = bounds(summarizer, &callee, tightness).await?.facts(&callee);
+        Summary::by_nothing(&callee).with_facts(&facts, &summarizer.context.equivalences)
     };
     let hidden = topmost(&node.callees, &|callee| promises(callee) || callee.is_summarizable());
     join_all(hidden.into_iter().map(each)).await.into_iter().flatten().collect()
@@ -45,7 +42,7 @@ async fn infer(summarizer: Rc<Summarizer>, node: Arc<Linked>, tightness: Tightne
     if context.archive.collects_proofs() {
         context.summarized.borrow_mut().insert(outputs.key(), outputs.system().clone());
     }
-    let tightest = discharge(context, &outputs, &context.account(&node, false), Budget::SEARCH).await.ok()?;
+    let tightest = context.for_node(&node).discharge(&outputs, Budget::SEARCH).await.ok()?;
     if !context.archive.takes_shortcuts() {
         return Some(tightest);
     }
@@ -66,24 +63,15 @@ impl Task for Outputs {
         Outputs::key(self)
     }
 
-    fn is_shared(&self) -> bool {
-        true
-    }
-
     fn recall(&self, context: &Context) -> Option<Stored<ProvenBounds>> {
         Outputs::recall(self, &context.archive)
     }
 
-    async fn confirm(
-        &self,
-        context: &Context,
-        claimed: &Record,
-        account: &Rc<Account>,
-    ) -> Result<ProvenBounds, Unconfirmed> {
+    async fn confirm(&self, client: &Client<'_>, claimed: &Record) -> Confirmed<ProvenBounds> {
         let Record::Summary(summary) = claimed else { return Err(Unconfirmed::Refused) };
-        let claim = || Claim::Bounds { system: self.system().clone(), summary: summary.clone() };
-        let attestation = certify_claim(context, Key::of("claim", &(self.key(), claimed)), account, claim).await?;
-        Outputs::admit(self, &attestation, &context.archive, false).ok_or(Unconfirmed::Refused)
+        let claim = Claim::Bounds { system: self.system().clone(), summary: summary.clone() };
+        let attestation = client.certify(self.key(), claimed, claim).await?;
+        Outputs::admit(self, &attestation, &client.context.archive, false).ok_or(Unconfirmed::Refused)
     }
 
     fn job(&self, _: &Context, _: Option<&Record>) -> Job {

@@ -6,31 +6,26 @@ use std::time::Duration;
 
 use cache_format::{Exposure, Invariant, Record, Refinement};
 use futures::FutureExt;
-use futures::future::{LocalBoxFuture, join_all};
+use futures::future::join_all;
 
 use super::callees::topmost;
 use super::summarizer::{Inferred, Summarizer};
-use super::templates::{TemplateKind, Templates};
+use super::templates::{TemplateKind, Templates, is_covered};
 use crate::certify::{Attestation, Ports, ProvenFacts, Stored, Summary};
-use crate::discharge::{Budget, Context, Lemmas, Task, Unconfirmed, certify_claim, discharge};
+use crate::discharge::{Budget, Client, Confirmed, Context, Lemmas, Task, Unconfirmed};
 use crate::model::{Key, Linked};
 use crate::prove::{Finding, NodeTemplates};
-use crate::schedule::Account;
-use crate::worker::protocol::Event;
-use crate::worker::{Claim, Job};
+use crate::worker::{Claim, Event, Job};
 
 /// One node without facts costs all above it theirs.
-const PATIENCE: Duration = Duration::from_secs(2);
+const PATIENCE: Budget = Budget::Probe(Duration::from_secs(2));
 
 /// A callee with what stands for it before any fact is added, and its facts.
 pub type Hidden = (Summary, ProvenFacts);
 
 fn refinement(summarizer: &Summarizer, node: &Linked, templates: &Templates) -> Refinement {
-    if templates.kind == TemplateKind::Refined {
-        summarizer.refinements.of(&summarizer.context, node)
-    } else {
-        Refinement::default()
-    }
+    let is_refined = templates.kind == TemplateKind::Refined;
+    if is_refined { summarizer.refinements.of(&summarizer.context, node) } else { Refinement::default() }
 }
 
 /// All that are inferred of the node. Refined ones depend on more than the deep key.
@@ -51,51 +46,18 @@ async fn facts(summarizer: &Rc<Summarizer>, node: &Arc<Linked>, templates: &Temp
 }
 
 /// The topmost callees that have facts. Any above those are to be inlined.
-pub fn hidden<'a>(
-    summarizer: &'a Rc<Summarizer>,
-    node: &'a Arc<Linked>,
-    templates: &'a Templates,
-) -> LocalBoxFuture<'a, Vec<Hidden>> {
-    let each = move |callee: Arc<Linked>| async move {
-        match facts(summarizer, &callee, templates).await {
-            Some(proven) => vec![(summarizer.contract_or_nothing(&callee).await, proven)],
-            None => hidden(summarizer, &callee, templates).await,
-        }
+pub async fn hidden(summarizer: &Rc<Summarizer>, node: &Arc<Linked>, templates: &Templates) -> Vec<Hidden> {
+    let each = async |callee: Arc<Linked>| match facts(summarizer, &callee, templates).await {
+        Some(proven) => vec![(summarizer.contract_or_nothing(&callee).await, proven)],
+        None => Box::pin(hidden(summarizer, &callee, templates)).await,
     };
-    let is_hidden =
-        |own: &Linked| templates.kind.covers(own) && refinement(summarizer, own, templates).exposure != Exposure::Body;
-    let callees = topmost(&node.callees, &is_hidden);
-    async move { join_all(callees.into_iter().map(each)).await.concat() }.boxed_local()
+    let is_hidden = |own: &Linked| is_covered(own) && refinement(summarizer, own, templates).exposure != Exposure::Body;
+    join_all(topmost(&node.callees, &is_hidden).into_iter().map(each)).await.concat()
 }
 
 pub async fn summaries(summarizer: &Rc<Summarizer>, node: &Arc<Linked>, templates: &Templates) -> Vec<Summary> {
     let with_facts = |(summary, proven): &Hidden| summary.with_facts(proven, &summarizer.context.equivalences);
     hidden(summarizer, node, templates).await.iter().filter_map(with_facts).collect()
-}
-
-/// Summaries for all but the callees that meet fewer of the guesses than another beside them. If a guessed goal is
-/// false, those lead to its fault.
-pub fn around_faults<'a>(
-    summarizer: &'a Rc<Summarizer>,
-    node: &'a Arc<Linked>,
-    templates: &'a Templates,
-) -> LocalBoxFuture<'a, Vec<Summary>> {
-    let unmet = |(summary, proven): &Hidden| {
-        templates.guesses_for(summary.callee()).iter().filter(|guess| !proven.facts().contains(guess)).count()
-    };
-    async move {
-        let (callees, mut summaries) = (hidden(summarizer, node, templates).await, Vec::new());
-        let fewest = callees.iter().map(unmet).min().filter(|_| callees.len() > 1).unwrap_or(0);
-        for callee @ (summary, proven) in &callees {
-            if unmet(callee) > fewest {
-                summaries.extend(around_faults(summarizer, summary.callee(), templates).await);
-            } else {
-                summaries.extend(summary.with_facts(proven, &summarizer.context.equivalences));
-            }
-        }
-        summaries
-    }
-    .boxed_local()
 }
 
 fn memo_key(summarizer: &Summarizer, node: &Linked, templates: &Templates) -> Key {
@@ -117,16 +79,12 @@ pub async fn inferred(summarizer: &Rc<Summarizer>, node: &Arc<Linked>, templates
 
 async fn infer(summarizer: Rc<Summarizer>, node: Arc<Linked>, templates: Templates) -> Option<Rc<Inferred>> {
     let (context, own) = (&summarizer.context, templates.for_node(&node, refinement(&summarizer, &node, &templates)));
-    let kinds = (own.reach, Key::of("variety", &own));
+    let kinds = (own.reach, own.key());
     let ports = Ports::new(&node, kinds, &summaries(&summarizer, &node, &templates).await, &context.equivalences)?;
     let task = Inference { summarizer: &summarizer, ports, templates: own };
-    let (proven, invariant) =
-        discharge(context, &task, &context.account(&node, false), Budget::Probe(PATIENCE)).await.ok()?;
-    Some(Rc::new(Inferred {
-        proven,
-        lemmas: Lemmas { invariant, labels: task.ports.labels().to_vec() },
-        key: task.key(),
-    }))
+    let (proven, invariant) = context.for_node(&node).discharge(&task, PATIENCE).await.ok()?;
+    let lemmas = Lemmas { invariant, labels: task.ports.labels().to_vec() };
+    Some(Rc::new(Inferred { proven, lemmas, key: task.key() }))
 }
 
 struct Inference<'a> {
@@ -149,24 +107,14 @@ impl Task for Inference<'_> {
         self.ports.key()
     }
 
-    fn is_shared(&self) -> bool {
-        true
-    }
-
     fn recall(&self, context: &Context) -> Option<Stored<Self::Answer>> {
         self.ports.recall(&context.archive)
     }
 
-    async fn confirm(
-        &self,
-        context: &Context,
-        claimed: &Record,
-        account: &Rc<Account>,
-    ) -> Result<Self::Answer, Unconfirmed> {
+    async fn confirm(&self, client: &Client<'_>, claimed: &Record) -> Confirmed<Self::Answer> {
         let Record::Survey(survey) = claimed else { return Err(Unconfirmed::Refused) };
-        let claim = || Claim::Survey { system: self.ports.system().clone(), survey: survey.clone() };
-        let attestation = certify_claim(context, Key::of("claim", &(self.key(), claimed)), account, claim).await?;
-        self.store(&attestation, false).ok_or(Unconfirmed::Refused)
+        let claim = Claim::Survey { system: self.ports.system().clone(), survey: survey.clone() };
+        self.store(&*client.certify(self.key(), claimed, claim).await?, false).ok_or(Unconfirmed::Refused)
     }
 
     fn job(&self, _: &Context, _: Option<&Record>) -> Job {

@@ -4,8 +4,8 @@ use cache_format::{Formulas, Guesses, Term as Entry};
 use rustc_hash::FxHashMap;
 
 use crate::limits::with_stack;
-use crate::model::readings::{self, Reading};
-use crate::model::{Key, Kind, Linked, Node, Op, Sort, Term, Terms, Var, encode_formulas};
+use crate::model::readings::{self};
+use crate::model::{Key, Kind, Linked, Node, Op, Reading, Sort, Term, Terms, Var, encode_formulas};
 
 const MOST_GUESSES: usize = 16;
 

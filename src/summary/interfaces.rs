@@ -8,17 +8,18 @@ use std::time::Duration;
 use cache_format::{Hint, Interface};
 use futures::future::join_all;
 use indexmap::IndexSet;
-use rustc_hash::FxHashSet;
 
-use crate::certify::{Conformance, Summary, View};
-use crate::discharge::goal::{NO_SEEDS, decide_quickly};
-use crate::discharge::{Budget, Context, Topic, run};
+use super::callees::topmost;
+use super::establish::decide;
+use crate::certify::{Conjecture, Summary, View};
+use crate::discharge::goal::NO_SEEDS;
+use crate::discharge::{Budget, Context, Lemmas, Topic};
+use crate::goals::summaries::interface_as_fact;
 use crate::goals::{ANY_DEPTH, Constraints, Stands, cones, flatten};
 use crate::horn::{Encoding, Entry, Inlined, Purpose};
-use crate::model::{Key, Linked, Sort, Term, Terms, decode_formulas, encode_formulas};
+use crate::model::{Key, Linked, Term, Terms, decode_formulas, encode_formulas};
 use crate::synthesis::{Request, Route, Solution};
-use crate::worker::Job;
-use crate::worker::protocol::Event;
+use crate::worker::{Event, Job};
 
 const EXTRACTION_LIMIT: Duration = Duration::from_secs(10);
 
@@ -35,26 +36,23 @@ pub fn stored(context: &Context, root: &Linked) -> Option<Vec<Interface>> {
 
 /// Nothing unless every callee that has an interface still meets it.
 pub async fn view(context: &Context, root: &Arc<Linked>) -> Option<View> {
-    let (interfaces, mut seen) = (stored(context, root)?, FxHashSet::default());
-    let mut proofs = Vec::new();
-    for callee in root.callees.iter().filter(|callee| seen.insert(Arc::as_ptr(callee))) {
-        if let Some(interface) = interfaces.iter().find(|interface| interface.node == name_key(callee)) {
-            proofs.push(summary(context, callee, interface));
-        }
-    }
+    let (interfaces, callees) = (stored(context, root)?, topmost(&root.callees, &|_| true));
+    let of = |callee: &Linked| interfaces.iter().find(|interface| interface.node == name_key(callee));
+    let proofs = callees.iter().filter_map(|callee| Some(summary(context, callee, of(callee)?)));
     let summaries: Vec<Summary> = join_all(proofs).await.into_iter().collect::<Option<_>>()?;
     View::with_summaries(root, &summaries, 1..=1, &context.equivalences).ok()
 }
 
 async fn summary(context: &Context, callee: &Arc<Linked>, interface: &Interface) -> Option<Summary> {
-    let conformance = Conformance::new(callee, interface, &context.equivalences)?;
-    let fact = decide_quickly(context, conformance.cone(), &context.account(callee, false), NO_SEEDS).await?.proof()?;
-    conformance.summary(&fact)
+    let fact = interface_as_fact(callee, interface)?;
+    let conjecture = Conjecture::new(callee, (&[fact], &interface.state), &[], &context.equivalences)?;
+    let (proven, ..) = decide(context, callee, conjecture, &Lemmas::default()).await??;
+    Summary::by_nothing(callee).with_facts(&proven, &context.equivalences)
 }
 
 /// Finds the least interfaces of the root's callees, and proves the goals with these labels over them.
 pub async fn extract(context: &Context, root: &Arc<Linked>, labels: &[u64]) -> Option<()> {
-    let (account, mut best) = (context.account(root, false), None);
+    let (client, mut best) = (context.for_node(root), None);
     let (encoding, mut inlined) = (Encoding::new(root).ok()?, Inlined::new(root).ok()?);
     let request = Request::new(&encoding, &mut inlined, Route::Monolithic, true, EXTRACTION_LIMIT);
     let keep_the_last = |event| {
@@ -64,12 +62,12 @@ pub async fn extract(context: &Context, root: &Arc<Linked>, labels: &[u64]) -> O
         None::<()>
     };
     let key = Key::of("extract", &(context.equivalences.deep_key(root), labels));
-    run(context, key, (&account, Budget::WHOLE), || Job::Synthesize(Box::new(request)), keep_the_last).await.ok();
+    client.run(key, Budget::WHOLE, || Job::Synthesize(Box::new(request)), keep_the_last).await.ok();
     context.write_hint(Topic::Interfaces, root, Hint::Interfaces(interfaces(context, root, &encoding, &best?)?));
     let view = view(context, root).await?;
     let goals = Vec::from_iter(labels.iter().filter_map(|&label| view.goal(label)));
     for cone in cones(view.system(), &goals, Constraints::Related) {
-        decide_quickly(context, &cone, &account, NO_SEEDS).await;
+        client.decide_soon(&cone, NO_SEEDS).await;
     }
     Some(())
 }
@@ -84,17 +82,14 @@ fn interfaces(context: &Context, root: &Linked, encoding: &Encoding, solution: &
     Some(callees.filter_map(|entry| interface(context, encoding, entry, (&terms, &formulas))).collect())
 }
 
+/// A formula for each predicate.
+type Solved<'a> = (&'a Terms, &'a [Term]);
+
 /// Nothing if the node's formulas speak of more than its ports and its state.
-fn interface(
-    context: &Context,
-    encoding: &Encoding,
-    entry: &Entry,
-    (solved, formulas): (&Terms, &[Term]),
-) -> Option<Interface> {
+fn interface(context: &Context, encoding: &Encoding, entry: &Entry, (solved, formulas): Solved) -> Option<Interface> {
     let body = |node: &Linked| context.equivalences.body(node);
     let flat = flatten(&entry.node, false, (&Stands::default(), ANY_DEPTH), &body).ok()?;
-    let memories: Vec<(u64, Sort)> =
-        flat.system.memories().map(|(var, _)| (flat.labels[var], flat.system.vars[var].1)).collect();
+    let memories = Vec::from_iter(flat.system.memories().map(|(var, _)| (flat.labels[var], flat.system.vars[var].1)));
     let (inputs, outputs) = (entry.node.body.input_count(), entry.node.body.outputs.len());
     let (mut terms, mut state, mut is_expressible) = (Terms::default(), IndexSet::new(), true);
     let formulas = [entry.init, entry.step].map(|predicate| {
@@ -114,9 +109,6 @@ fn interface(
         };
         terms.import(solved, formulas[predicate], &mut Vec::new(), &mut leaf)
     });
-    is_expressible.then(|| Interface {
-        node: name_key(&entry.node),
-        state: state.into_iter().collect(),
-        formulas: encode_formulas(&terms, &formulas),
-    })
+    let formulas = encode_formulas(&terms, &formulas);
+    is_expressible.then(|| Interface { node: name_key(&entry.node), state: state.into_iter().collect(), formulas })
 }

@@ -10,12 +10,11 @@ use super::summarizer::Summarizer;
 use super::templates::Templates;
 use super::used_facts::{name_key, note_used};
 use super::wanted::Wanted;
-use crate::discharge::{Lemmas, merged, probe};
+use crate::discharge::{Lemmas, merged};
 use crate::goals::{Stands, ports};
 use crate::model::{Linked, Terms, decode_formulas, encode_formulas};
 use crate::prove::switch;
-use crate::worker::Job;
-use crate::worker::protocol::Event;
+use crate::worker::{Event, Job};
 
 /// Each fact is under a switch, numbered through the callees.
 fn switched(callees: &[Hidden]) -> Option<Stands> {
@@ -49,7 +48,7 @@ pub async fn minimize(
     let switches = callees.iter().map(|(_, proven)| proven.facts().len() as u64).sum();
     let job = Job::Minimize(flat.system.encode(), switches, merged(&parts)?);
     let answer = |event| if let Event::Minimized(used, invariant) = event { Some((used, invariant)) } else { None };
-    let (used, invariant) = probe(context, "minimize", &context.account(node, false), job, answer).await?;
+    let (used, invariant) = context.for_node(node).probe("minimize", job, answer).await?;
     let mut numbers = 0..;
     let needed = |(summary, proven): &Hidden| {
         let facts = proven.facts().iter().zip(&mut numbers).filter(|(_, number)| used.contains(number));

@@ -7,17 +7,16 @@ pub mod establish;
 pub mod facts;
 mod guesses;
 pub mod interfaces;
-mod lazy_inlining;
+
 pub mod minimize;
 pub mod refine;
 mod refinements;
 mod summarizer;
-mod suspects;
+
 mod templates;
 pub mod used_facts;
 mod wanted;
 
-pub use lazy_inlining::{OpenGoals, Replay};
 pub use summarizer::{Summarizer, Tightness};
-pub use templates::{TemplateKind, Templates};
+pub use templates::{TemplateKind, Templates, is_promising};
 pub use wanted::Wanted;

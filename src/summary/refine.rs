@@ -13,17 +13,14 @@ use futures::future::{LocalBoxFuture, join_all};
 use indexmap::IndexMap;
 
 use super::facts;
-use super::lazy_inlining::{OpenGoals, inline_lazily};
 use super::summarizer::Summarizer;
-use super::suspects::{called, list_suspects};
 use super::templates::{TemplateKind, Templates};
 use super::wanted::Wanted;
 use crate::certify::stands;
-use crate::discharge::{Aim, probe};
-use crate::model::{Key, Linked, Op, Term, Terms, decode_formulas, encode_formulas};
-use crate::techniques::Technique;
-use crate::worker::Job;
-use crate::worker::protocol::Event;
+use crate::discharge::Aim;
+use crate::model::{Flat, Key, Linked, Op, Term, Terms, decode_formulas, encode_formulas};
+use crate::prove::Suspects;
+use crate::worker::{Event, Job};
 
 const MOST_ROUNDS: usize = 16;
 const MOST_GOALS: usize = 8;
@@ -71,6 +68,21 @@ fn have_like_ports(a: &Linked, b: &Linked) -> bool {
     inputs == others && a.output_sorts().eq(b.output_sorts())
 }
 
+/// Adds the ports of each call that has a summary to the goal terms. Gives the callees of those calls too.
+fn list_suspects(flat: &mut Flat) -> (Suspects, Vec<Arc<Linked>>) {
+    let (mut suspects, mut callees) = (Suspects { goals: flat.system.goals.len(), calls: Vec::new() }, Vec::new());
+    let hidden = flat.instances.iter().enumerate().filter(|(_, own)| own.is_summary);
+    for (at, (caller, call)) in Vec::from_iter(hidden.filter_map(|(at, own)| Some((at, own.caller?)))) {
+        let body = flat.instances[at].body.clone();
+        let mut ports = Vec::from_iter((0..body.input_count()).map(|var| flat.var(at, var, body.vars[var].1)));
+        ports.extend(body.outputs.iter().map(|&output| flat.term(at, output)));
+        flat.system.goals.extend(ports);
+        suspects.calls.push([body.input_count(), body.outputs.len()]);
+        callees.push(flat.instances[caller].node.callees[call].clone());
+    }
+    (suspects, callees)
+}
+
 struct Round<'a> {
     summarizer: &'a Rc<Summarizer>,
     templates: &'a Templates,
@@ -81,15 +93,14 @@ struct Round<'a> {
 impl Round<'_> {
     /// How many of the goals have a counterexample, and what those ask of the callees.
     async fn project(&self, node: &Arc<Linked>, wanted: Wanted<'_>) -> Option<(usize, IndexMap<Key, Question>)> {
-        let (context, summaries) =
-            (&self.summarizer.context, facts::summaries(self.summarizer, node, self.templates).await);
+        let context = &self.summarizer.context;
+        let summaries = facts::summaries(self.summarizer, node, self.templates).await;
         summaries.first()?;
         let (mut flat, _) = wanted.posed(node, &stands(&summaries), &context.equivalences)?;
-        let (suspects, instances) = list_suspects(&mut flat);
-        let callees = Vec::from_iter(instances.into_iter().map(|at| called(&flat, at).clone()));
+        let (suspects, callees) = list_suspects(&mut flat);
         let job = Job::Project(flat.system.encode(), suspects);
         let answer = |event| if let Event::Projected(projections) = event { Some(projections) } else { None };
-        let projections = probe(context, "project", &context.account(node, false), job, answer).await?;
+        let projections = context.for_node(node).probe("project", job, answer).await?;
         let mut questions = IndexMap::<Key, Question>::new();
         for (call, cube) in projections.cubes {
             let callee = callees.get(call)?.clone();
@@ -117,9 +128,8 @@ impl Round<'_> {
             }
             self.questions.borrow_mut().insert(key, question.clone());
             let wanted = Vec::from_iter(question.cubes.iter().map(negation));
-            if let Some((_, below)) =
-                self.project(&question.callee, Wanted::Facts { wanted: &wanted, known: &[] }).await
-            {
+            let wanted = Wanted::Facts { wanted: &wanted, known: &[] };
+            if let Some((_, below)) = self.project(&question.callee, wanted).await {
                 self.questions.borrow_mut()[&key].is_deepest = below.is_empty();
                 self.descend(below).await;
             }
@@ -153,8 +163,7 @@ async fn is_any_refuted(summarizer: &Rc<Summarizer>, templates: &Templates, ques
 }
 
 /// The refinements are stored if they leave fewer of the goals with a counterexample.
-async fn run_rounds(summarizer: &Rc<Summarizer>, goals: &OpenGoals<'_>) {
-    let OpenGoals { node, labels, .. } = *goals;
+async fn run_rounds(summarizer: &Rc<Summarizer>, node: &Arc<Linked>, labels: &[u64]) {
     let worked = || summarizer.context.pool.borrow().worked.get();
     let (templates, before) = (&Templates::new(node, TemplateKind::Refined), worked());
     let (mut asked, mut broken_before, mut is_stalled) = (Vec::<Arc<Linked>>::new(), 0, false);
@@ -164,14 +173,7 @@ async fn run_rounds(summarizer: &Rc<Summarizer>, goals: &OpenGoals<'_>) {
         if broken < std::mem::replace(&mut broken_before, broken) {
             asked.drain(..).for_each(|callee| summarizer.refinements.keep(&summarizer.context, &callee));
         }
-        // What has outlasted a round may be a real fault.
-        let is_due = broken > 0 && number > 1 && number.is_power_of_two();
-        if is_due
-            && summarizer.context.allows(Technique::LazyInlining)
-            && inline_lazily(summarizer, goals, templates).await
-        {
-            return;
-        }
+
         if number == MOST_ROUNDS || worked() - before > summarizer.context.node_limit() / 4 {
             return;
         }
@@ -187,11 +189,11 @@ async fn run_rounds(summarizer: &Rc<Summarizer>, goals: &OpenGoals<'_>) {
 }
 
 /// Once for the same open goals of the unit with this key.
-pub async fn refine(summarizer: &Rc<Summarizer>, unit: Key, goals: OpenGoals<'_>) {
-    let (efforts, labels) = (summarizer.context.efforts(), &goals.labels[..goals.labels.len().min(MOST_GOALS)]);
+pub async fn refine(summarizer: &Rc<Summarizer>, unit: Key, node: &Arc<Linked>, labels: &[u64]) {
+    let (efforts, labels) = (summarizer.context.efforts(), &labels[..labels.len().min(MOST_GOALS)]);
     let keys = Vec::from_iter(labels.iter().map(|label| Key::of("refine", &(unit, label))));
     if keys.iter().any(|&key| efforts.is_due(key, Aim::Probe)) {
-        run_rounds(summarizer, &OpenGoals { labels, ..goals }).await;
+        run_rounds(summarizer, node, labels).await;
         if !summarizer.context.pool.borrow().is_closed() {
             keys.into_iter().for_each(|key| efforts.note_exhausted(key));
         }

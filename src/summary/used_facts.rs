@@ -2,12 +2,11 @@
 //!
 //! They are hints. They stand for a callee only once today's body is proven to meet them.
 
-use cache_format::{Formulas, Hint, Needs, Record};
+use cache_format::{Formulas, Hint, Needs};
 
 use super::templates::Templates;
 use crate::discharge::{Context, Topic};
 use crate::model::{Key, Linked};
-use crate::store::Shelf;
 
 pub fn name_key(node: &Linked) -> u64 {
     Key::of("name", &(&node.names.node, &node.names.instance)).short()
@@ -19,11 +18,8 @@ fn key(context: &Context, node: &Linked, wanted: &[Formulas]) -> Key {
 }
 
 pub fn stored(context: &Context, node: &Linked, wanted: &[Formulas]) -> Option<Needs> {
-    let archive = Some(&context.archive).filter(|archive| archive.takes_shortcuts())?;
-    match &*archive.read(Shelf::Index, key(context, node, wanted))? {
-        Record::Hint(Hint::Needs(needs)) => Some(Needs::clone(needs)),
-        _ => None,
-    }
+    let hint = context.archive.takes_shortcuts().then(|| context.archive.hint(key(context, node, wanted)))??;
+    if let Hint::Needs(needs) = hint { Some(*needs) } else { None }
 }
 
 pub fn store(context: &Context, node: &Linked, wanted: &[Formulas], needs: &Needs) {

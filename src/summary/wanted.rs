@@ -6,8 +6,7 @@ use cache_format::Formulas;
 
 use crate::certify::Equivalences;
 use crate::goals::{ANY_DEPTH, Stands, flatten, ports};
-use crate::model::flatten::Flat;
-use crate::model::{Linked, Term};
+use crate::model::{Flat, Linked, Term};
 
 pub enum Wanted<'a> {
     /// Of the node as a unit, by label.
@@ -28,7 +27,7 @@ impl Wanted<'_> {
             }
             Wanted::Facts { wanted, known } => {
                 let reach = ports::reach(wanted, &node.body).max(ports::reach(known, &node.body));
-                let (mut flat, readings) = ports::observed(node, reach, stands, &body)?;
+                let (mut flat, readings) = ports::observed(node, (reach, &[]), stands, &body)?;
                 flat.system.goals = ports::stated(&mut flat.system.terms, &readings, wanted)?;
                 let known = ports::stated(&mut flat.system.terms, &readings, known)?;
                 Some((flat, known))

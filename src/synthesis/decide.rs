@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::Failure;
 use crate::certify::{Attested, Subject};
 use crate::model::{System, Term};
-use crate::prove::{Finding, Lane, Seeds, Session, prove};
+use crate::prove::{Finding, Lane, Seeds, Session, Wires, prove};
 use crate::running_time::Instant;
 
 /// Certified facts that include the first goal, and the depth of their induction.
@@ -32,14 +32,10 @@ pub fn decide(system: &mut System, deadline: Instant) -> Result<(Vec<Term>, usiz
                     outcome = Some(Err(Failure::Falsified(trace.steps as usize)));
                 }
             }
-            Finding::Stuck(..)
-            | Finding::Samples(_)
-            | Finding::Frames(..)
-            | Finding::Repaired
-            | Finding::Checkpoint(_) => {}
+            Finding::Stuck(..) | Finding::Frames(..) | Finding::Repaired | Finding::Checkpoint(_) => {}
         };
-        let mut no_news = || None;
-        let mut session = Session::new(&subject, vec![0], Default::default(), &mut no_news, &mut listen);
+        let wires = Wires { news: &mut || None, report: &mut listen };
+        let mut session = Session::new(&subject, vec![0], Default::default(), wires);
         session.deadline = Some(deadline.min(Instant::now() + slice));
         prove(&mut session, if round % 2 == 0 { Lane::Induction } else { Lane::Spacer(round / 2) }, &seeds);
         if outcome.is_some() || Instant::now() >= deadline {

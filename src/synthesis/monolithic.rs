@@ -65,7 +65,7 @@ fn inductive(system: &mut System, facts: &[Term], depth: usize, problem: &Proble
     let is_state = |var: &usize| matches!(system.vars[*var].0, Var::Memory | Var::First);
     let on_state: Vec<Term> =
         facts.iter().copied().filter(|&fact| system.terms.vars_of(&[fact]).iter().all(is_state)).collect();
-    let lemmas = crate::prove::lemmas::houdini::invariants(system, on_state, 1, problem.share(4)).unwrap_or_default();
+    let lemmas = crate::prove::induction::invariants(system, on_state, 1, problem.share(4)).unwrap_or_default();
     let mut limit = Duration::from_millis(500);
     for options in spacer::SETTINGS.iter().cycle() {
         if let Ok(more) = spacer::invariant(system, &lemmas, system.goals[0], options, limit) {

@@ -2,7 +2,7 @@
 
 use self::Abstraction::*;
 use crate::discharge::Aim::{self, Probe, Search};
-use crate::summary::TemplateKind::{self, Guessed, Past, Present, Refined, Wide};
+use crate::summary::TemplateKind::{self, Guessed, Present, Refined};
 use crate::techniques::Technique;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -21,8 +21,6 @@ pub enum Abstraction {
     Inlined,
     /// Contracts, and all the facts of this kind that can be inferred.
     Facts(TemplateKind),
-    /// The same for the unit's own goals, with the callees inlined that stand out by not meeting them.
-    LazyInlining,
 }
 
 /// What the plan goes by.
@@ -44,7 +42,7 @@ pub struct Row {
     pub fits: fn(&Traits) -> bool,
     /// Summaries that nobody wrote either settle a goal at once or are too weak for it.
     aim: Aim,
-    /// Histories store it.
+    /// Histories store it. Some have 9, 10 or 12, which stand for no row.
     number: u8,
 }
 
@@ -62,11 +60,8 @@ pub const PLAN: &[Row] = &[
     row(Unfolded, Technique::Unfolding, |unit| unit.has_contracts, Search, 4),
     Row { abstraction: Inlined, name: None, fits: |_| true, aim: Search, number: 5 },
     row(Facts(Guessed), Technique::GuessedFacts, |unit| unit.templates.contains(&Guessed), Probe, 7),
-    row(LazyInlining, Technique::LazyInlining, |unit| unit.templates.contains(&Guessed), Probe, 12),
     row(Facts(Present), Technique::PresentFacts, |unit| unit.templates.contains(&Present), Probe, 8),
     row(Facts(Refined), Technique::RefinedFacts, |unit| unit.templates.contains(&Refined), Probe, 11),
-    row(Facts(Past), Technique::PastFacts, |unit| unit.templates.contains(&Past), Probe, 9),
-    row(Facts(Wide), Technique::WideFacts, |unit| unit.templates.contains(&Wide), Probe, 10),
 ];
 
 impl Abstraction {

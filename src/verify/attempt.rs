@@ -9,7 +9,7 @@ use super::abstraction::Abstraction;
 use super::unit::{Proofs, Running, UnitState};
 use super::verifier::{Approach, Request, Verifier};
 use crate::certify::{Fact, Goal, View};
-use crate::discharge::{Aim, Question, Reach};
+use crate::discharge::{Aim, Context, Known, Question, Reach};
 use crate::model::Trace;
 use crate::prove::How;
 use crate::techniques::Technique;
@@ -62,26 +62,23 @@ impl Attempt {
         Attempt::by(&self.verifier, &self.unit, approach)
     }
 
+    pub fn context(&self) -> &Rc<Context> {
+        &self.verifier.context
+    }
+
     /// Nothing if the unit is too large.
     pub fn inlined(verifier: &Rc<Verifier>, unit: &Rc<UnitState>) -> Option<Attempt> {
         Some(Attempt::new(verifier, unit, unit.inlined(&verifier.context.equivalences)?, Abstraction::Inlined))
     }
 
     pub fn spawn(&self, task: impl Future<Output = ()> + 'static) {
-        let is_shortening = matches!(self.approach.aim, Aim::Shorten { .. });
-        self.unit.add_task(
-            Some(self.approach.abstraction).filter(|_| !is_shortening),
-            self.verifier.context.spawner.spawn(task),
-        );
+        let view = Some(self.approach.abstraction).filter(|_| !self.approach.aim.is_shortening());
+        self.unit.add_task(view, self.context().spawner.spawn(task));
     }
 
     /// Whether the goal still needs what this attempt is for.
     pub fn wants(&self, goal: usize) -> bool {
-        if matches!(self.approach.aim, Aim::Shorten { .. }) {
-            !self.unit.is_final(goal)
-        } else {
-            self.unit.is_open(goal)
-        }
+        if self.approach.aim.is_shortening() { !self.unit.is_final(goal) } else { self.unit.is_open(goal) }
     }
 
     /// A goal inside a callee that has a summary is not in this view, and is left for a finer one.
@@ -89,7 +86,7 @@ impl Attempt {
         let open = Vec::from_iter(goals.iter().copied().filter(|&goal| self.unit.is_open(goal)));
         let posed = self.unit.verdicts.pose(&self.approach.view, goals, self.approach.constraints);
         let mut plainly_true = open.into_iter().filter(|&goal| !self.unit.is_open(goal)).peekable();
-        if plainly_true.peek().is_some() && self.unit.verdicts.has_uncertified_record(&self.verifier.context.archive) {
+        if plainly_true.peek().is_some() && self.unit.verdicts.has_uncertified_record(&self.context().archive) {
             plainly_true.for_each(|goal| _ = self.unit.notes.settle(goal, true, How::Cached, None));
         }
         if posed.len() < goals.len() {
@@ -99,7 +96,8 @@ impl Attempt {
     }
 
     pub fn start(&self, goals: Vec<usize>) {
-        self.verifier.request(Request::Attempt(Running::new(&self.unit), self.approach.clone(), goals));
+        let request = Request::Attempt(Running::new(&self.unit), self.approach.clone(), goals);
+        (self.verifier.dispatch)(&self.verifier, request);
     }
 
     pub fn shorten(&self, goals: Vec<usize>, is_carried: bool) {
@@ -122,27 +120,36 @@ impl Attempt {
             let (cone, other) = (goal.cone(), questions[0].goal.cone());
             is_related && cone.constraints() == other.constraints() && (other.is_quantified() || !cone.is_quantified())
         };
-        let proven = if self.verifier.context.allows(Technique::GoalsAsLemmas) { unit.proven() } else { Vec::new() };
+        let proven = if self.context().allows(Technique::GoalsAsLemmas) { unit.proven() } else { Vec::new() };
         let proven = self.pose(&proven).into_iter().filter(is_of_use);
         proven.map(|goal| Question { is_lemma: true, ..goal.into() }).collect()
+    }
+
+    /// Settles what is stored or claimed, and gives back the goals that have no answer yet.
+    pub async fn look_up(&self, goals: Vec<Goal>, reach: Reach) -> Vec<Question> {
+        let accept = |goal: &Goal, known| match known {
+            Known::Fact(fact, how) => self.accept(goal, &fact, (how, None), reach),
+            Known::Valid(duplicate) => {
+                self.unit.verdicts.accept_duplicate(goal, &duplicate);
+                self.unit.note_settled(goal.at(), self.approach.abstraction, How::Cached, None);
+            }
+        };
+        self.context().on(&self.unit.account).look_up(goals, reach, accept).await
     }
 
     pub fn accept(&self, goal: &Goal, fact: &Fact, (how, engine): (How, Option<Rc<str>>), reach: Reach) {
         let (unit, is_inlined) = (&self.unit, self.approach.abstraction == Abstraction::Inlined);
         if how != How::Cached {
-            self.verifier.context.archive.write_canonical(goal.cone(), fact);
+            self.context().archive.write_canonical(goal.cone(), fact);
         }
-        if unit
-            .verdicts
-            .accept(goal, fact, &unit.searches.filler(), || unit.inlined(&self.verifier.context.equivalences))
-        {
+        if unit.verdicts.accept(goal, fact, &unit.searches.filler(), || unit.inlined(&self.context().equivalences)) {
             match fact.is_valid() {
                 true if !is_inlined => unit.note_proofs(Proofs::Modular),
                 true if how != How::Cached => unit.note_proofs(Proofs::Flat),
                 _ => {}
             }
-            if let (Abstraction::Facts(kind), true) = (self.approach.abstraction, fact.is_valid() && how != How::Cached)
-            {
+            let is_new_proof = fact.is_valid() && how != How::Cached;
+            if let (Abstraction::Facts(kind), true) = (self.approach.abstraction, is_new_proof) {
                 unit.searches.inferred.update(|widest| widest.max(Some(kind)));
             }
             unit.note_settled(goal.at(), self.approach.abstraction, how, engine);

@@ -10,14 +10,14 @@ use futures::FutureExt;
 use futures::future::LocalBoxFuture;
 
 use crate::certify::Comparison;
-use crate::discharge::goal::{Answer, NO_SEEDS, decide_quickly};
+use crate::discharge::goal::{Answer, NO_SEEDS};
 use crate::discharge::{Context, Topic};
 use crate::goals::Cone;
-use crate::model::Linked;
-use crate::model::interpret::Machine;
-use crate::model::sample::Sampler;
+use crate::model::{Linked, Machine, Sampler};
 use crate::store::Shelf;
 use crate::techniques::Technique;
+
+type Admission = (Change, Option<LocalBoxFuture<'static, ()>>);
 
 /// How a node's body stands to the one that was last seen under its name.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,11 +39,7 @@ fn differs_at_random(cone: &Cone) -> bool {
 
 /// Records the node under its name. The comparison, if there is one, is with the body before it; units must wait for
 /// that.
-pub fn admit(
-    context: &Rc<Context>,
-    node: &Arc<Linked>,
-    is_called: impl FnOnce() -> bool,
-) -> (Change, Option<LocalBoxFuture<'static, ()>>) {
+pub fn admit(context: &Rc<Context>, node: &Arc<Linked>, is_called: impl FnOnce() -> bool) -> Admission {
     let (archive, key) = (&context.archive, node.body_key);
     let hint = archive.read_with_use(context.hints.key(Topic::Body, node));
     let last = match hint.as_ref().map(|(record, was_used_today)| (&**record, *was_used_today)) {
@@ -77,9 +73,8 @@ pub fn admit(
 }
 
 async fn compare(context: Rc<Context>, node: Arc<Linked>, comparison: Comparison) {
-    let fact = decide_quickly(&context, comparison.cone(), &context.account(&node, true), NO_SEEDS)
-        .await
-        .and_then(Answer::proof);
+    let answer = context.on(&context.account(&node, true)).decide_soon(comparison.cone(), NO_SEEDS).await;
+    let fact = answer.and_then(Answer::proof);
     if !fact.is_some_and(|fact| context.equivalences.accept(comparison, &fact, &context.archive)) {
         context.write_hint(Topic::Body, &node, Hint::Body(node.body_key));
     }

@@ -1,20 +1,16 @@
 //! Whether a unit's asserts and assumptions end every run. A guess mostly shows a run that does not end.
 
-use std::rc::Rc;
-
 use cache_format::Record;
 use futures::future::join_all;
 use rustc_hash::FxHashSet;
 
 use super::unit::UnitState;
 use crate::certify::{ProvenEnding, Stored};
-use crate::discharge::{Budget, Context, Task, Unconfirmed, discharge};
+use crate::discharge::{Budget, Context, Task};
 use crate::goals::endings::{Group, groups};
 use crate::model::sample::{Lifetime, lifetime};
 use crate::model::{Key, System};
-use crate::schedule::Account;
-use crate::worker::Job;
-use crate::worker::protocol::Event;
+use crate::worker::{Event, Job};
 
 /// A longer run is a worker's to try.
 const GUESSED_STEPS: usize = 12;
@@ -26,8 +22,8 @@ pub async fn check_consistency(context: &Context, unit: &UnitState) {
     }
     let (mut groups, mut seen) = (groups(unit.node()), FxHashSet::default());
     groups.retain(|group| seen.insert(group.key()) && !has_an_endless_run(group));
-    let account = context.account(unit.node(), false);
-    let answers = join_all(groups.iter().map(|group| discharge(context, group, &account, Budget::WHOLE))).await;
+    let client = context.for_node(unit.node());
+    let answers = join_all(groups.iter().map(|group| client.discharge(group, Budget::WHOLE))).await;
     let is_answered = answers.iter().all(Result::is_ok);
     let endings = Vec::from_iter(groups.iter().zip(answers).filter_map(|(group, answer)| Some((group, answer.ok()??))));
     if is_answered || !endings.is_empty() {
@@ -53,10 +49,6 @@ impl Task for Group {
 
     fn recall(&self, context: &Context) -> Option<Stored<Self::Answer>> {
         context.archive.ending(self).filter(|known| known.is_some() || !context.retries).map(Stored::Trusted)
-    }
-
-    async fn confirm(&self, _: &Context, _: &Record, _: &Rc<Account>) -> Result<Self::Answer, Unconfirmed> {
-        Err(Unconfirmed::Undecided)
     }
 
     fn job(&self, _: &Context, _: Option<&Record>) -> Job {

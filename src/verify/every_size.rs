@@ -4,19 +4,16 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use cache_format::{Invariant, Proof, Record};
+use cache_format::Invariant;
 use rustc_hash::FxHashMap;
 
 use super::unit::{Stage, UnitState};
 use super::verifier::Verifier;
 use crate::certify::{Stored, View};
-use crate::discharge::{Context, Lemmas};
+use crate::discharge::{Context, Lemmas, of_proof};
 use crate::goals::{Constraints, cones};
 use crate::limits::with_stack;
-use crate::model::flatten::Flat;
-use crate::model::slice::slice;
-use crate::model::{Kind, Linked, Op, Sort, StreamKind, System, Term, Terms, decode_formulas, encode_formulas};
-use crate::store::Shelf;
+use crate::model::{Flat, Kind, Linked, Op, Sort, StreamKind, Term, Terms, decode_formulas, encode_formulas};
 use crate::techniques::Technique;
 
 /// A lemma with more cases than this, written out, is left to the search.
@@ -24,10 +21,9 @@ const MOST_TERMS: usize = 200_000;
 
 /// Gives the node at every size its first slice.
 pub async fn take_hints(verifier: &Rc<Verifier>, unit: &Rc<UnitState>) {
-    let Some(node) = unit.node().general.as_ref().filter(|_| verifier.context.allows(Technique::EverySize)) else {
-        return;
-    };
-    let general = verifier.unit(node, false);
+    let general = unit.node().general.as_ref().filter(|_| verifier.context.allows(Technique::EverySize));
+    let Some(general) = general.map(|node| verifier.unit(node, false)) else { return };
+
     general.until(|own| own.is_settled() || own.stage() >= Stage::Released).await;
     unit.searches.inherited.replace(written_out(&verifier.context, &general, unit.node()));
 }
@@ -37,29 +33,16 @@ fn written_out(context: &Context, general: &UnitState, instance: &Arc<Linked>) -
     let [sized, known] = [general.node(), instance].map(|node| Flat::inlined(node, &|own| own.body.clone()).ok());
     let (mut terms, mut lemmas, mut depth) = (Terms::default(), Vec::new(), None);
     let mut writer = Writer::new(&sized?, known?);
-    for goal in general.proven().into_iter().filter_map(|goal| view.goal(general.verdicts.label(goal))) {
-        let Some((invariant, vars)) = proof_of(context, view.system(), goal) else { continue };
-        let own = decode_formulas(&mut terms, &invariant.lemmas, |var, _| vars.get(&var).copied());
+    let goals = Vec::from_iter(general.proven().into_iter().filter_map(|goal| view.goal(general.verdicts.label(goal))));
+    for cone in cones(view.system(), &goals, Constraints::Related) {
+        let Some(Stored::Trusted(fact)) = context.archive.fact(cone.key()) else { continue };
+        let Some(invariant) = of_proof(&context.archive, &cone, &fact) else { continue };
+        let own = decode_formulas(&mut terms, &invariant.lemmas, |var, _| Some(var));
         lemmas.extend(own.into_iter().flatten().filter_map(|lemma| writer.lemma(&terms, lemma)));
         depth = depth.max(Some(invariant.depth));
     }
     let invariant = Invariant { depth: depth?, lemmas: encode_formulas(&writer.known.system.terms, &lemmas) };
     Some(Lemmas { invariant, labels: writer.known.labels })
-}
-
-/// With the variable of `whole` for each of the proof's own.
-fn proof_of(context: &Context, whole: &Rc<System>, goal: Term) -> Option<(Invariant, FxHashMap<usize, usize>)> {
-    let cone = cones(whole, &[goal], Constraints::Related).pop()?;
-    let Stored::Trusted(fact) = context.archive.fact(cone.key())? else { return None };
-    let read = |key| context.archive.read(Shelf::Bulk, key).map(Rc::unwrap_or_clone);
-    let (key, number) = fact.proof()?;
-    let Record::Proof(Proof { system, invariant, .. }) = read(key)? else { return None };
-    let Record::System(system) = read(system)? else { return None };
-    let mut system = System::decode(&system).ok()?;
-    let own = slice(&system, &[*system.goals.get(number as usize)?], &system.constraints).vars;
-    let first = system.first();
-    let vars = own.into_iter().zip(cone.vars().iter().copied()).chain([(system.terms.as_var(first)?, 0)]);
-    Some((invariant, vars.collect()))
 }
 
 /// A variable's name in its unit, and whether it is a memory.

@@ -67,8 +67,8 @@ fn goal_names(node: &Linked, is_root: bool) -> Vec<u64> {
 
 impl History {
     pub fn read(context: &Context, node: &Linked, is_root: bool) -> History {
-        let stored = context.hint(Topic::History { is_root }, node);
-        match stored.or_else(|| context.hint(Topic::Evidence { is_root }, node)) {
+        let stored = context.hint(Topic::History(is_root), node);
+        match stored.or_else(|| context.hint(Topic::Evidence(is_root), node)) {
             Some(Hint::History(stored)) => History::decode(*stored, &goal_names(node, is_root)),
             Some(Hint::Evidence(evidence)) => History::of_evidence(evidence),
             _ => History::default(),
@@ -117,7 +117,7 @@ impl History {
         }
         let (proofs, labels) = (proofs.into_iter().collect(), labels.into_iter().map(Vec::from).collect());
         let stored = disk::History { is_flat: self.is_flat, is_slow: self.is_slow, goals, proofs, labels, traces };
-        context.write_hint(Topic::History { is_root }, node, Hint::History(Box::new(stored)));
+        context.write_hint(Topic::History(is_root), node, Hint::History(Box::new(stored)));
     }
 
     pub fn standing(&self, goal: usize) -> Option<Standing> {
@@ -135,10 +135,6 @@ impl History {
     /// The view that settled the goal.
     pub fn view(&self, goal: usize) -> Option<Abstraction> {
         self.goals.get(goal)?.view()
-    }
-
-    pub fn last_proof(&self, goal: usize) -> Option<&Labelled> {
-        self.goals.get(goal)?.proofs.first()
     }
 
     pub fn proofs_for(&self, goal: usize) -> &[Labelled] {

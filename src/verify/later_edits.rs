@@ -8,7 +8,6 @@ use super::abstraction::Abstraction;
 use super::unit::{Proofs, UnitState};
 use super::verifier::Verifier;
 use super::views;
-use crate::discharge::goal::decide_quickly;
 use crate::discharge::{Context, Lemmas};
 use crate::goals::{Constraints, cones};
 use crate::summary::minimize::minimize;
@@ -22,11 +21,8 @@ pub fn is_worth_extracting(context: &Context, unit: &UnitState) -> bool {
     let node = unit.node();
     let is_modest = !node.callees.is_empty() && node.terms <= MOST_TERMS && !node.has_loops;
     let is_valid = unit.is_settled() && !unit.has_counterexample();
-    context.archive.takes_shortcuts()
-        && context.allows(Technique::Interfaces)
-        && is_modest
-        && is_valid
-        && unit.proofs() == Proofs::Flat
+    let is_wanted = context.archive.takes_shortcuts() && context.allows(Technique::Interfaces);
+    is_wanted && is_modest && is_valid && unit.proofs.get() == Proofs::Flat
 }
 
 pub async fn extract_interfaces(context: &Context, unit: &UnitState) {
@@ -64,6 +60,7 @@ pub async fn keep_used_facts(verifier: &Rc<Verifier>, unit: &Rc<UnitState>) -> O
     let seeds = |vars: &[usize]| lemmas.seeds(vars.iter().map(|&var| view.labels()[var]));
     let terms = Vec::from_iter(labels.iter().filter_map(|&label| view.goal(label)));
     let cones = cones(view.system(), &terms, Constraints::Related);
-    join_all(cones.iter().map(|cone| decide_quickly(context, cone, &unit.account, &seeds))).await;
+    let client = context.on(&unit.account);
+    join_all(cones.iter().map(|cone| client.decide_soon(cone, &seeds))).await;
     Some(())
 }

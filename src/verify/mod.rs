@@ -5,12 +5,12 @@ mod abstraction;
 mod attempt;
 mod bodies;
 mod consistency;
-mod dispatch;
+
 mod every_size;
 mod findings;
 mod history;
 mod later_edits;
-mod look_up;
+
 mod notes;
 mod pursuit;
 mod remedies;
@@ -24,9 +24,9 @@ mod verifier;
 mod views;
 
 pub use bodies::{Change, admit};
-pub use dispatch::start;
+
 pub use later_edits::{extract_interfaces, is_worth_extracting};
 pub use notes::{Outcome, Remedy, Unknown};
-pub use run::retry;
+pub use run::{retry, start};
 pub use unit::UnitState;
 pub use verifier::Verifier;

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use super::abstraction::Abstraction;
 use super::attempt::Attempt;
-use super::look_up::{carry_proofs, look_up};
 use super::search::UnitSearch;
 use super::traces::{accept_witnesses, complete_traces};
 use super::unit::Running;
@@ -15,22 +14,23 @@ use crate::prove::How;
 use crate::schedule::Priority;
 
 pub async fn pursue(attempt: Attempt, goals: Vec<usize>, _running: Running) {
-    let unanswered = look_up(&attempt, attempt.pose(&goals), Reach::Workers).await;
+    let unanswered = attempt.look_up(attempt.pose(&goals), Reach::Workers).await;
     if !unanswered.is_empty() {
-        attempt.unit.recall(&attempt.verifier.context.archive);
+        attempt.unit.recall(&attempt.context().archive);
     }
-    start_searches(&attempt, due(&attempt, carry_proofs(&attempt, unanswered)));
+    start_searches(&attempt, due(&attempt, unanswered));
     complete_traces(&attempt);
 }
 
 /// Gives back the questions that are due more time, each with its record.
 fn due(attempt: &Attempt, questions: Vec<Question>) -> Vec<Question> {
-    let efforts = attempt.verifier.context.efforts().retrying(attempt.unit.searches.is_retrying());
+    let mut efforts = attempt.context().efforts();
+    efforts.retries |= attempt.unit.searches.is_retrying();
     let (unit, mut due, mut witnesses) = (&attempt.unit, Vec::new(), Vec::new());
     for mut question in questions {
         let (goal, key) = (question.goal.at(), question.goal.cone().key());
         question.record = efforts.read(key);
-        unit.verdicts.accept_cleared(&question.goal, &attempt.verifier.context.archive);
+        unit.verdicts.accept_cleared(&question.goal, &attempt.context().archive);
         let witness = question.record.witness.as_ref().filter(|_| unit.is_open(goal));
         if let Some(witness) = witness.and_then(|witness| Trace::decode(witness).ok()) {
             witnesses.push((question.goal, witness, How::Cached));
@@ -55,7 +55,7 @@ fn is_in_flight(attempt: &Attempt, goal: &Goal) -> bool {
             || (aim, attempt.approach.aim) == (Aim::Search, Aim::Probe);
         is_as_long && (abstraction == Abstraction::Inlined || attempt.approach.abstraction != Abstraction::Inlined)
     };
-    attempt.unit.searches.flights(goal).into_iter().any(covers)
+    attempt.unit.searches.flights(goal).iter().copied().any(covers)
 }
 
 /// Goals under the same constraints are solved together, so that they share an unrolling and lemmas. Those that

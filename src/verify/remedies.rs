@@ -4,7 +4,7 @@ use super::notes::Remedy;
 use super::unit::UnitState;
 use crate::discharge::Context;
 use crate::goals::summaries::promises;
-use crate::model::flatten::Flat;
+use crate::model::Flat;
 
 /// The root's own call that each instance lies under.
 fn top_calls(flat: &Flat) -> Vec<Option<usize>> {

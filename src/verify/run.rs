@@ -5,25 +5,24 @@ use std::pin::pin;
 use std::rc::Rc;
 
 use futures::FutureExt;
-use futures::future::{Either, select, select_all};
+use futures::future::{Either, join_all, select, select_all};
+use rustc_hash::FxHashSet;
 
 use super::abstraction::Abstraction;
 use super::attempt::Attempt;
 use super::consistency::check_consistency;
 use super::later_edits::keep_used_facts;
-use super::look_up::look_up_only;
+use super::pursuit::pursue;
 use super::remedies::suggest_contracts;
 use super::search::UnitSearch;
 use super::traces::replay_old_traces;
 use super::unit::{Running, Stage, UnitState};
-use super::verifier::Verifier;
+use super::verifier::{Request, Verifier};
 use super::{every_size, views};
-use crate::certify::View;
-use crate::discharge::Aim;
+use crate::discharge::{Aim, Context, Reach};
 use crate::goals::summaries::promises;
 use crate::model::{Key, Linked};
 use crate::schedule::Priority;
-use crate::techniques::Technique;
 use crate::worker::Engines;
 
 struct Run {
@@ -31,10 +30,20 @@ struct Run {
     unit: Rc<UnitState>,
     abstractions: Vec<Abstraction>,
     /// The hashes of the views so far. Two abstractions may give the same one.
-    tried: Vec<(Key, Aim)>,
+    tried: FxHashSet<(Key, Aim)>,
 }
 
-pub async fn run(verifier: Rc<Verifier>, unit: Rc<UnitState>) {
+pub fn start(context: Context) -> Rc<Verifier> {
+    Verifier::new(Rc::new(context), |verifier, request| match request {
+        Request::Run(unit) => unit.add_task(None, verifier.context.spawner.spawn(run(verifier.clone(), unit.clone()))),
+        Request::Attempt(running, approach, goals) => {
+            let attempt = Attempt::by(verifier, &running.unit, approach);
+            attempt.spawn(pursue(attempt.clone(), goals, running));
+        }
+    })
+}
+
+async fn run(verifier: Rc<Verifier>, unit: Rc<UnitState>) {
     let mut run = Run::new(&verifier, &unit);
     run.seek_verdicts().await;
     // Any sooner, it would take a worker from the second lane of the goals.
@@ -57,7 +66,7 @@ pub async fn retry(verifier: Rc<Verifier>, unit: Rc<UnitState>) {
         }
     }
     let (mut run, _attempts) = (Run::new(&verifier, &unit), Attempts(unit.clone()));
-    let known = Supports::of(&run);
+    let known = Supports::among(&unit, &run.callee_units());
     unit.searches.retried_at.set(Some(unit.account.spent.get()));
     if let Some(inlined) = Attempt::inlined(&verifier, &unit) {
         inlined.shorten(unit.unshortened(), false);
@@ -78,10 +87,6 @@ struct Supports {
 }
 
 impl Supports {
-    fn of(run: &Run) -> Supports {
-        Supports::among(&run.unit, &run.callee_units())
-    }
-
     fn among(unit: &UnitState, callees: &[Rc<UnitState>]) -> Supports {
         Supports {
             guarantees: callees.iter().map(|callee| callee.searches.proven_late.get()).sum(),
@@ -93,13 +98,13 @@ impl Supports {
 impl Run {
     fn new(verifier: &Rc<Verifier>, unit: &Rc<UnitState>) -> Run {
         let abstractions = views::order(&verifier.context, unit);
-        Run { verifier: verifier.clone(), unit: unit.clone(), abstractions, tried: Vec::new() }
+        Run { verifier: verifier.clone(), unit: unit.clone(), abstractions, tried: FxHashSet::default() }
     }
 
     async fn seek_verdicts(&mut self) {
         every_size::take_hints(&self.verifier, &self.unit).await;
         self.look_for_flat_answers().await;
-        let known = Supports::of(self);
+        let known = Supports::among(&self.unit, &self.callee_units());
         self.return_to_old_views().await;
         self.try_each_view(|_| true).await;
         self.start_modular_spacer();
@@ -115,12 +120,11 @@ impl Run {
     async fn look_for_flat_answers(&self) {
         let has_traces = self.unit.before.goals.iter().any(|past| past.trace.is_some());
         let is_worthwhile = self.abstractions.len() > 1 && self.abstractions[0] != Abstraction::UsedFacts || has_traces;
-        let Some(attempt) = is_worthwhile.then(|| Attempt::inlined(&self.verifier, &self.unit)).flatten() else {
-            return;
-        };
+        let attempt = is_worthwhile.then(|| Attempt::inlined(&self.verifier, &self.unit));
+        let Some(Some(attempt)) = attempt else { return };
         // Thousands of units may be waiting at once.
         self.unit.drop_inlined();
-        look_up_only(&attempt, &self.unit.open()).await;
+        attempt.look_up(attempt.pose(&self.unit.open()), Reach::LocalStore).await;
         let broken = replay_old_traces(&attempt);
         self.unit.drop_inlined();
         if !broken.is_empty() {
@@ -136,28 +140,22 @@ impl Run {
         }
         let (before, open) = (&self.unit.before, self.unit.open());
         // The bounds that were tightest then are the published ones now.
-        let is_published = self.abstractions.contains(&Abstraction::PublishedBounds);
-        let old_view = |goal: usize| match before.view(goal)? {
-            Abstraction::Bounds if is_published => Some(Abstraction::PublishedBounds),
-            Abstraction::Facts(_) if self.abstractions.contains(&Abstraction::UsedFacts) => {
-                Some(Abstraction::UsedFacts)
-            }
-            abstraction => Some(abstraction),
+        let has = |abstraction| self.abstractions.contains(&abstraction);
+        let old_view = |goal: usize| match before.view(goal) {
+            _ if self.abstractions.len() == 1 => Some(self.abstractions[0]),
+            Some(Abstraction::Bounds) if has(Abstraction::PublishedBounds) => Some(Abstraction::PublishedBounds),
+            Some(Abstraction::Facts(_)) if has(Abstraction::UsedFacts) => Some(Abstraction::UsedFacts),
+            view => view,
         };
-        let old_view =
-            |goal: usize| if self.abstractions.len() == 1 { Some(self.abstractions[0]) } else { old_view(goal) };
-        let mut returns = Vec::new();
-        for &abstraction in &self.abstractions {
+        let return_to = async |&abstraction: &Abstraction| {
             let goals = Vec::from_iter(open.iter().copied().filter(|&goal| old_view(goal) == Some(abstraction)));
-            if !goals.is_empty() {
-                returns.push(async move {
-                    if let Some(view) = views::build(&self.verifier, &self.unit, abstraction).await {
-                        Attempt::new(&self.verifier, &self.unit, view, abstraction).start(goals);
-                    }
-                });
+            if !goals.is_empty()
+                && let Some(attempt) = self.attempt(abstraction).await
+            {
+                attempt.start(goals);
             }
-        }
-        futures::future::join_all(returns).await;
+        };
+        join_all(self.abstractions.iter().map(return_to)).await;
         self.until_slow().await;
         let has_had_its_try = |goal: usize| old_view(goal).is_some() || before.priority(goal) == Priority::Hard;
         if self.unit.open().into_iter().all(has_had_its_try) {
@@ -165,19 +163,21 @@ impl Run {
         }
     }
 
+    async fn attempt(&self, abstraction: Abstraction) -> Option<Attempt> {
+        let view = views::build(&self.verifier, &self.unit, abstraction).await?;
+        Some(Attempt::new(&self.verifier, &self.unit, view, abstraction))
+    }
+
     async fn until_slow(&self) {
         self.unit.until(|unit| unit.is_settled() || !unit.is_promising()).await;
     }
 
     async fn try_each_view(&mut self, is_wanted: impl Fn(Abstraction) -> bool) {
-        let mut abstractions =
-            VecDeque::from_iter(self.abstractions.iter().copied().filter(|&abstraction| is_wanted(abstraction)));
+        let mut abstractions = VecDeque::from_iter(self.abstractions.iter().copied().filter(|&own| is_wanted(own)));
         while let Some(abstraction) = abstractions.pop_front().filter(|_| !self.unit.is_settled()) {
             // A callee that breaks its own contract most likely breaks this unit too, and only inlining shows that.
-            if abstraction == Abstraction::Unfolded
-                && abstractions.contains(&Abstraction::Inlined)
-                && self.has_broken_callee()
-            {
+            let may_wait = abstraction == Abstraction::Unfolded && abstractions.contains(&Abstraction::Inlined);
+            if may_wait && self.has_broken_callee() {
                 abstractions.push_back(abstraction);
             } else {
                 self.try_view(abstraction).await;
@@ -191,44 +191,35 @@ impl Run {
         callees.any(|callee| self.verifier.unit(callee, false).has_counterexample())
     }
 
-    /// Nothing if a job that is running makes the view needless first.
-    async fn build_unless_settled(&self, abstraction: Abstraction) -> Option<Rc<View>> {
-        let (view, settled) =
-            (views::build(&self.verifier, &self.unit, abstraction), self.unit.until(UnitState::is_settled));
-        if let Either::Left((view, _)) = select(pin!(view), pin!(settled)).await { view } else { None }
-    }
-
     async fn try_view(&mut self, abstraction: Abstraction) {
         if matches!(abstraction, Abstraction::Facts(_)) && self.unit.stage() == Stage::Trying {
             self.unit.reach(Stage::Released);
         }
-        let Some(view) = self.build_unless_settled(abstraction).await else { return };
+        // A job that is running may make the view needless first.
+        let attempt = match select(pin!(self.attempt(abstraction)), pin!(self.unit.until(UnitState::is_settled))).await
+        {
+            Either::Left((Some(attempt), _)) => attempt,
+            _ => return,
+        };
         if abstraction != Abstraction::Inlined {
-            let hash = (Key::of("view", &view.system().encode()), abstraction.aim());
-            if self.tried.contains(&hash) || !view.has_summaries() {
+            let view = &attempt.approach.view;
+            if !view.has_summaries()
+                || !self.tried.insert((Key::of("view", &view.system().encode()), abstraction.aim()))
+            {
                 return;
             }
-            self.tried.push(hash);
         }
         if self.unit.stage() == Stage::Waiting {
-            self.end_attempts_under(abstraction).await;
+            // They store how far they are as they end, so that the next ones go on from there.
+            self.unit.end_attempts_under(abstraction);
+            self.verifier.context.spawner.spawn(async {}).await;
         }
-        Attempt::new(&self.verifier, &self.unit, view, abstraction).start(self.unit.open());
-    }
-
-    /// They store how far they are, so that the next ones go on from there.
-    async fn end_attempts_under(&self, abstraction: Abstraction) {
-        self.unit.end_attempts_under(abstraction);
-        self.verifier.context.spawner.spawn(async {}).await;
+        attempt.start(self.unit.open());
     }
 
     fn start_modular_spacer(&self) {
-        let has_use_for_clauses = match self.verifier.context.tactics.engines {
-            Engines::All => !self.unit.node().callees.is_empty() && self.unit.is_running(),
-            engines => engines == Engines::Modular,
-        };
         let goals = self.unit.searched();
-        if has_use_for_clauses && !goals.is_empty() && self.verifier.context.allows(Technique::ModularSpacer) {
+        if self.verifier.context.tactics.engines == Engines::Modular && !goals.is_empty() {
             UnitSearch::start_modular_spacer(&self.verifier, &self.unit, &goals);
         }
     }
@@ -266,13 +257,9 @@ impl Run {
 
     async fn look_again(&self) {
         for &abstraction in self.abstractions.iter().filter(|abstraction| abstraction.aim() == Aim::Search) {
-            let is_worthwhile = !self.unit.hard().is_empty();
-            let Some(view) = views::build(&self.verifier, &self.unit, abstraction).await.filter(|_| is_worthwhile)
-            else {
-                continue;
-            };
-            if abstraction == Abstraction::Inlined || view.has_summaries() {
-                let attempt = Attempt::new(&self.verifier, &self.unit, view, abstraction);
+            let attempt = self.attempt(abstraction).await.filter(|_| !self.unit.hard().is_empty());
+            let is_a_view = |own: &Attempt| abstraction == Abstraction::Inlined || own.approach.view.has_summaries();
+            if let Some(attempt) = attempt.filter(is_a_view) {
                 attempt.but(|own| own.aim = Aim::SecondLook).start(self.unit.hard());
             }
         }
@@ -290,14 +277,13 @@ impl Run {
 /// The view that gave a counterexample may still have it in the store, with all shorter ones ruled out.
 async fn shorten_carried(verifier: Rc<Verifier>, unit: Rc<UnitState>, mut goals: Vec<usize>, mut running: Running) {
     running.mark_slow();
-    for abstraction in
-        views::order(&verifier.context, &unit).into_iter().filter(|abstraction| *abstraction != Abstraction::Inlined)
-    {
+    for abstraction in views::order(&verifier.context, &unit).into_iter().filter(|own| *own != Abstraction::Inlined) {
         let own = Vec::from_iter(goals.iter().copied().filter(|&goal| unit.before.view(goal) == Some(abstraction)));
         if !own.is_empty()
             && let Some(view) = views::build(&verifier, &unit, abstraction).await
         {
-            look_up_only(&Attempt::new(&verifier, &unit, view, abstraction), &own).await;
+            let attempt = Attempt::new(&verifier, &unit, view, abstraction);
+            attempt.look_up(attempt.pose(&own), Reach::LocalStore).await;
         }
     }
     goals.retain(|&goal| !unit.is_final(goal));

@@ -11,7 +11,6 @@ use rustc_hash::FxHashMap;
 use super::abstraction::Abstraction;
 use super::attempt::Attempt;
 use super::history::Labelled;
-use super::look_up::look_up;
 use super::seeds::{seeds, slice_labels};
 use super::traces::{accept_witnesses, complete_traces};
 use super::unit::{Running, UnitState};
@@ -23,8 +22,7 @@ use crate::horn::Encoding;
 use crate::model::{Key, encode_formulas};
 use crate::prove::{Finding, How};
 use crate::schedule::{Allowance, Ending, FIRST_SLICE, Priority, Update};
-use crate::worker::protocol::Event;
-use crate::worker::{self, Job};
+use crate::worker::{Event, Job, Search as Goals};
 
 /// Callers wait no longer for a guarantee that they have had before.
 const SLOW_RECHECK: Duration = Duration::from_millis(120);
@@ -36,40 +34,40 @@ const SLOW_SEARCH: Duration = Duration::from_millis(250);
 pub struct UnitSearch {
     attempt: Attempt,
     search: Search,
+    /// For each variable of the job.
+    labels: Rc<[u64]>,
     priority: Priority,
     running: Running,
 }
 
 impl UnitSearch {
     pub fn start(attempt: Attempt, questions: Vec<Question>, priority: Priority) -> UnitSearch {
-        let (unit, limit) = (&attempt.unit, attempt.verifier.context.node_limit());
+        let (unit, aim, limit) = (&attempt.unit, attempt.approach.aim, attempt.context().node_limit());
         let (began, time_left) = (unit.account.spent.get(), questions.iter().map(|own| own.time_left).max());
         // Each view gets a short try, also one that comes up when the node's time is gone.
-        let until = match (attempt.approach.aim, began + time_left.unwrap_or_default()) {
+        let until = match (aim, began + time_left.unwrap_or_default()) {
             (Aim::Probe, _) => unit.searches.deadline(limit),
             (_, wanted) => wanted.min(unit.searches.deadline(limit)),
         };
         let until = until.max(began + FIRST_SLICE.min(limit / 10));
-        let slow_after = match attempt.approach.aim {
+        let slow_after = match aim {
             Aim::Probe => FIRST_SLICE,
             _ if priority == Priority::Familiar && unit.before.is_slow => SLOW_RECHECK,
             _ => SLOW_SEARCH,
         };
         let allowance = Allowance { priority, until, slow_after };
-        let problem = Problem::sliced(cones(&questions));
-        match attempt.approach.aim {
-            Aim::Shorten { .. } => UnitSearch::submit(attempt, questions, problem, allowance, "shorten", Job::Shorten),
-            aim => {
-                if aim != Aim::Probe {
-                    unit.searches.until.update(|until| until.max(allowance.until));
-                }
-                UnitSearch::submit(attempt, questions, problem, allowance, "prove", Job::Prove)
-            }
+        let kind = if aim.is_shortening() { "shorten" } else { "prove" };
+        let posed = Submission { problem: Problem::sliced(cones(&questions)), questions, aim, kind };
+        if aim.is_shortening() {
+            return UnitSearch::submit(attempt, posed, allowance, Job::Shorten);
         }
+        if aim != Aim::Probe {
+            unit.searches.until.update(|known| known.max(until));
+        }
+        UnitSearch::submit(attempt, posed, allowance, Job::Prove)
     }
 
-    /// §3 of the paper as it stands: Spacer on the clauses of every node, for all these goals at once. It runs on a
-    /// worker that no other engine wants.
+    /// §3 of the paper as it stands: Spacer on the clauses of every node, for all these goals at once.
     pub fn start_modular_spacer(verifier: &Rc<Verifier>, unit: &Rc<UnitState>, goals: &[usize]) {
         let Ok(encoding) = Encoding::new(unit.node()) else { return };
         let Ok((view, arguments)) = View::beside_clauses(unit.node(), &encoding) else { return };
@@ -81,36 +79,36 @@ impl UnitSearch {
         }
         // `Main` may speak of any variable, so none is sliced away.
         let problem = Problem::unsliced(cones(&questions));
+        let posed = Submission { problem, questions, aim: Aim::Search, kind: "modular" };
         let arguments = encode_formulas(&attempt.approach.view.system().terms, &arguments);
-        let job = |search| Job::Modular(search, encoding.clauses.encode(), arguments);
+        let job = |goals: Goals| Job::Modular(goals, encoding.clauses.encode(), arguments);
         let allowance = Allowance::until(unit.searches.until.get());
-        let mut search = UnitSearch::submit(attempt.clone(), questions, problem, allowance, "modular", job);
+        let mut search = UnitSearch::submit(attempt.clone(), posed, allowance, job);
         search.running.mark_slow();
         attempt.spawn(search.follow());
     }
 
-    fn submit(
-        attempt: Attempt,
-        questions: Vec<Question>,
-        problem: Problem,
-        allowance: Allowance,
-        kind: &str,
-        job: impl FnOnce(worker::Search) -> Job,
-    ) -> UnitSearch {
-        let (context, unit, Approach { view, abstraction, aim, .. }) =
-            (&attempt.verifier.context, &attempt.unit, &attempt.approach);
-        let posed = Submission { labels: slice_labels(view, &problem).into(), questions, problem, aim: *aim };
-        let seeds = |posed: &Submission| seeds(context, unit, view, &posed.problem, &posed.questions);
-        let search = Search::submit(context, posed, (&unit.account, allowance), seeds, (kind, job));
+    fn submit(attempt: Attempt, posed: Submission, allowance: Allowance, job: impl FnOnce(Goals) -> Job) -> UnitSearch {
+        let (context, Attempt { unit, approach, .. }) = (attempt.context(), &attempt);
+        let labels: Rc<[u64]> = slice_labels(&approach.view, &posed.problem).into();
+
+        let job = |Submission { problem, questions, .. }: &Submission, goals| {
+            job(Goals {
+                system: problem.system().clone(),
+                goals,
+                seeds: seeds(context, unit, &labels, problem, questions),
+            })
+        };
+        let search = Search::submit(context, posed, (&unit.account, allowance), job);
         for goal in search.asked() {
-            unit.searches.enter(goal, (*abstraction, *aim));
-            unit.notes.change(goal.at(), |note| note.was_searched |= *aim != Aim::Probe);
+            unit.searches.flights(goal).push((approach.abstraction, approach.aim));
+            unit.notes.change(goal.at(), |note| note.was_searched |= approach.aim != Aim::Probe);
         }
         let mut running = Running::new(unit);
         if allowance.priority == Priority::Hard {
             running.mark_slow();
         }
-        UnitSearch { attempt, search, priority: allowance.priority, running }
+        UnitSearch { attempt, search, labels, priority: allowance.priority, running }
     }
 
     pub async fn follow(mut self) {
@@ -130,7 +128,7 @@ impl UnitSearch {
                 Some(Update::Event(Event::Found(finding))) => self.take_in(finding),
                 Some(Update::Event(_)) => {}
                 Some(Update::Slow) if self.attempt.approach.aim == Aim::Probe => {
-                    self.search.ending = Some(Ending::OutOfTime(self.attempt.verifier.context.node_limit()));
+                    self.search.ending = Some(Ending::OutOfTime(self.attempt.context().node_limit()));
                 }
                 Some(Update::Slow) => {
                     complete_traces(&self.attempt);
@@ -143,14 +141,12 @@ impl UnitSearch {
             }
         }
         // Another unit's job may have had the same goals.
-        look_up(&self.attempt, self.search.asked().cloned().collect(), Reach::LocalStore).await;
+        self.attempt.look_up(self.search.asked().cloned().collect(), Reach::LocalStore).await;
         complete_traces(&self.attempt);
     }
 
     fn has_just_become_hard(&self) -> bool {
-        self.priority != Priority::Hard
-            && self.attempt.approach.aim == Aim::Search
-            && self.search.ran() >= RESTART_AFTER
+        self.priority != Priority::Hard && self.search.posed.aim == Aim::Search && self.search.ran() >= RESTART_AFTER
     }
 
     /// Whether proven goals beside it could help. A hard job starts with those.
@@ -190,14 +186,13 @@ impl UnitSearch {
                 let goal = self.search.posed.questions[at as usize].goal.at();
                 self.attempt.unit.notes.change(goal, |note| note.reason = Some(why.into()));
             }
-            Finding::Stuck(..) | Finding::Lemmas(_) | Finding::Samples(_) | Finding::Frames(..) | Finding::Repaired => {
-            }
+            Finding::Stuck(..) | Finding::Lemmas(_) | Finding::Frames(..) | Finding::Repaired => {}
         }
     }
 
     fn take_checkpoint(&mut self) {
         self.store_progress();
-        self.search.mark_long_shot(self.search.asked().all(|goal| self.attempt.unit.searches.has_smaller_flight(goal)));
+
         if self.search.ran() > FIRST_SLICE {
             complete_traces(&self.attempt);
         }
@@ -210,7 +205,7 @@ impl UnitSearch {
             if let Some((proof, _)) = fact.proof().filter(|_| !is_lemma) {
                 // The flat proof stays the one to repair when a callee stops meeting its interface.
                 if self.attempt.approach.abstraction != Abstraction::Interfaces {
-                    unit.findings.keep_proof(goal.at(), Labelled { proof, labels: self.search.posed.labels.clone() });
+                    unit.findings.keep_proof(goal.at(), Labelled { proof, labels: self.labels.clone() });
                 }
                 let was_proven = matches!(unit.before.standing(goal.at()), Some(Standing::Proven(_)));
                 if self.priority != Priority::Hard && unit.is_open(goal.at()) && !was_proven {
@@ -218,23 +213,7 @@ impl UnitSearch {
                 }
             }
             self.attempt.accept(goal, &fact, way.clone(), Reach::Workers);
-            let Some((proof, _)) = fact.proof() else { continue };
-            for (duplicate, abstraction) in unit.searches.duplicates(goal) {
-                unit.findings.keep_proof(duplicate.at(), Labelled { proof, labels: self.labels_for(goal, &duplicate) });
-                self.attempt.but(|own| own.abstraction = abstraction).accept(
-                    &duplicate,
-                    &fact,
-                    way.clone(),
-                    Reach::LocalStore,
-                );
-            }
         }
-    }
-
-    /// The job's labels, with those of the duplicate's cone in the place of the goal's.
-    fn labels_for(&self, goal: &Goal, duplicate: &Goal) -> Rc<[u64]> {
-        let renamed: FxHashMap<u64, u64> = goal.labels().zip(duplicate.labels()).collect();
-        self.search.posed.labels.iter().map(|label| *renamed.get(label).unwrap_or(label)).collect()
     }
 
     fn note_ending(&self, ending: &Ending) {
@@ -252,7 +231,7 @@ impl UnitSearch {
     }
 
     fn store_progress(&mut self) {
-        let (Attempt { unit, verifier, approach, .. }, labels) = (&self.attempt, self.search.posed.labels.clone());
+        let (Attempt { unit, verifier, approach, .. }, labels) = (&self.attempt, &self.labels);
         let has_ended = self.search.ending.is_some();
         let complete = |goal: &Goal, record: &mut OpenGoal, lemmas: Option<Key>| {
             if let Some(witness) = unit.verdicts.get(goal.at()).as_ref().and_then(|own| own.counterexample()) {
@@ -276,11 +255,10 @@ impl UnitSearch {
 impl std::fmt::Display for UnitSearch {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
         let (Approach { abstraction, aim, constraints, .. }, search) = (&self.attempt.approach, &self.search);
-        let (node, began, ran) = (&self.attempt.unit.node().names.node, search.began, search.ran());
-        let (left, goals, terms) =
-            (search.asked().count(), search.posed.questions.len(), search.posed.problem.system().terms.len());
+        let (node, left, terms) =
+            (&self.attempt.unit.node().names.node, search.asked().count(), search.posed.problem.system().terms.len());
         write!(out, "{node}: {aim:?} {abstraction:?} {constraints:?} {:?}, ", self.priority)?;
-        write!(out, "{left} of {goals} goals left, {terms} terms, from {began:.2?} for {ran:.2?}")
+        write!(out, "{left} goals left, {terms} terms, from {:.2?} for {:.2?}", search.began, search.ran())
     }
 }
 
@@ -290,11 +268,9 @@ impl Drop for UnitSearch {
         self.search.retain(|goal| self.attempt.wants(goal.at()));
         self.store_progress();
         log::debug!("{self}");
+        let flight = (self.attempt.approach.abstraction, self.attempt.approach.aim);
         for question in &self.search.posed.questions {
-            self.attempt
-                .unit
-                .searches
-                .leave(&question.goal, (self.attempt.approach.abstraction, self.attempt.approach.aim));
+            self.attempt.unit.searches.flights(&question.goal).retain(|own| *own != flight);
         }
     }
 }

@@ -1,13 +1,15 @@
 //! The jobs of one unit taken together: which goals they have, until when, and what they may lean on.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, RefCell, RefMut};
 use std::rc::Rc;
 use std::time::Duration;
+
+use rustc_hash::FxHashMap;
 
 use super::abstraction::Abstraction;
 use crate::certify::Goal;
 use crate::discharge::{Aim, Lemmas};
-use crate::model::Trace;
+use crate::model::{Key, Trace};
 use crate::summary::TemplateKind;
 
 /// The view that a job is under, and what it is for.
@@ -16,8 +18,8 @@ type Flight = (Abstraction, Aim);
 /// Times go by the unit's account.
 #[derive(Default)]
 pub struct Searches {
-    /// The goals that a job is at work on.
-    in_flight: RefCell<Vec<(Goal, Flight)>>,
+    /// By each goal and its key, the jobs that are at work on it.
+    in_flight: RefCell<FxHashMap<(usize, Key), Vec<Flight>>>,
     /// The widest kind of inferred facts that a worker has proven a goal over.
     pub inferred: Cell<Option<TemplateKind>>,
     /// When the last of them ends.
@@ -34,37 +36,10 @@ pub struct Searches {
     filler: RefCell<Option<Rc<Trace>>>,
 }
 
-fn is_same(a: &Goal, b: &Goal) -> bool {
-    (a.at(), a.cone().key()) == (b.at(), b.cone().key())
-}
-
 impl Searches {
-    pub fn enter(&self, goal: &Goal, flight: Flight) {
-        self.in_flight.borrow_mut().push((goal.clone(), flight));
-    }
-
-    pub fn leave(&self, goal: &Goal, flight: Flight) {
-        self.in_flight.borrow_mut().retain(|(own, own_flight)| !is_same(own, goal) || *own_flight != flight);
-    }
-
     /// The jobs that have the goal with this cone.
-    pub fn flights(&self, goal: &Goal) -> Vec<Flight> {
-        self.in_flight.borrow().iter().filter(|(own, _)| is_same(own, goal)).map(|(_, flight)| *flight).collect()
-    }
-
-    /// Whether a job is searching for the goal under a view that gives it a cone of under two thirds of this one.
-    pub fn has_smaller_flight(&self, goal: &Goal) -> bool {
-        let is_smaller =
-            |own: &Goal| own.at() == goal.at() && own.cone().vars().len() * 3 < goal.cone().vars().len() * 2;
-        self.in_flight.borrow().iter().any(|(own, (_, aim))| *aim == Aim::Search && is_smaller(own))
-    }
-
-    /// The other goals with its key that a job has, as in another instance of its node. Each comes with its view.
-    pub fn duplicates(&self, goal: &Goal) -> Vec<(Goal, Abstraction)> {
-        let in_flight = self.in_flight.borrow();
-        let duplicates =
-            in_flight.iter().filter(|(own, _)| own.cone().key() == goal.cone().key() && own.at() != goal.at());
-        duplicates.map(|(own, (abstraction, _))| (own.clone(), *abstraction)).collect()
+    pub fn flights(&self, goal: &Goal) -> RefMut<'_, Vec<Flight>> {
+        RefMut::map(self.in_flight.borrow_mut(), |all| all.entry((goal.at(), goal.cone().key())).or_default())
     }
 
     pub fn deadline(&self, node_limit: Duration) -> Duration {

@@ -1,31 +1,24 @@
 //! From a run that breaks a goal's cone to a counterexample of the unit, and from that to a shortest one.
 
-use std::rc::Rc;
-
 use cache_format::{self as disk, Hint, Record};
 
 use super::abstraction::Abstraction;
 use super::attempt::{Attempt, Refutation, Run};
 use super::unit::Running;
+use super::verifier::Approach;
 use crate::certify::{Goal, Stored};
-use crate::discharge::{Budget, Context, Reach, Task, Unconfirmed, discharge};
+use crate::discharge::{Budget, Context, Reach, Task};
 use crate::goals::{Constraints, outward};
 use crate::model::slice::slice;
 use crate::model::{Key, Trace};
 use crate::prove::How;
-use crate::schedule::Account;
-use crate::store::Shelf;
-use crate::worker::Job;
-use crate::worker::protocol::Event;
+use crate::worker::{Event, Job};
 
 /// A trace that does not replay may break an assert that is outside the goal's cone. Any run that keeps those
 /// asserts for as long mends that. Where there is none, the goal is tried under all asserts.
 pub fn complete_traces(attempt: &Attempt) {
-    let refutations = attempt.spurious.take();
-    if refutations.is_empty()
-        || attempt.approach.abstraction != Abstraction::Inlined
-        || attempt.approach.constraints != Constraints::Related
-    {
+    let (refutations, Approach { abstraction, constraints, .. }) = (attempt.spurious.take(), &attempt.approach);
+    if refutations.is_empty() || (*abstraction, *constraints) != (Abstraction::Inlined, Constraints::Related) {
         return;
     }
     let (own, running) = (attempt.clone(), Running::new(&attempt.unit));
@@ -55,7 +48,7 @@ async fn find_filler(attempt: &Attempt, steps: usize) {
     let whole = attempt.approach.view.system();
     let asserts = slice(whole, &[], &whole.constraints);
     let task = Filler { asserts: &asserts.system, steps };
-    let found = discharge(&attempt.verifier.context, &task, &attempt.unit.account, Budget::PROBE).await;
+    let found = attempt.context().on(&attempt.unit.account).discharge(&task, Budget::PROBE).await;
     if let Some(run) = found.ok().and_then(|run| Trace::decode(&run).ok()) {
         let label = |var: u64| attempt.approach.view.labels().get(var as usize).copied();
         attempt.unit.searches.offer_filler(outward(&run, &asserts.vars).renamed(label));
@@ -64,16 +57,12 @@ async fn find_filler(attempt: &Attempt, steps: usize) {
 
 /// Each is a run of its goal's cone. Those that replay are verdicts, and are then shortened.
 pub fn accept_witnesses(attempt: &Attempt, witnesses: Vec<(Goal, Trace, How)>) {
-    let Some(inlined) = witnesses.first().and_then(|_| Attempt::inlined(&attempt.verifier, &attempt.unit)) else {
-        return;
-    };
+    let inlined = witnesses.first().and_then(|_| Attempt::inlined(&attempt.verifier, &attempt.unit));
+    let Some(inlined) = inlined else { return };
     let mut broken = Vec::new();
     for (goal, trace, how) in witnesses {
-        if attempt.unit.verdicts.accept_witness(
-            goal.at(),
-            &goal.labelled(&trace).over(&attempt.unit.searches.filler()),
-            &inlined.approach.view,
-        ) {
+        let run = goal.labelled(&trace).over(&attempt.unit.searches.filler());
+        if attempt.unit.verdicts.accept_witness(goal.at(), &run, &inlined.approach.view) {
             attempt.unit.note_settled(goal.at(), attempt.approach.abstraction, how, None);
             broken.push(goal.at());
         } else {
@@ -90,12 +79,8 @@ pub fn replay_old_traces(attempt: &Attempt) -> Vec<usize> {
     for goal in unit.open() {
         let trace = unit.before.goals.get(goal).and_then(|past| Trace::decode(past.trace.as_deref()?).ok());
         if trace.is_some_and(|trace| unit.verdicts.accept_witness(goal, &trace, &attempt.approach.view)) {
-            unit.note_settled(
-                goal,
-                unit.before.view(goal).unwrap_or(attempt.approach.abstraction),
-                How::Rechecked,
-                None,
-            );
+            let abstraction = unit.before.view(goal).unwrap_or(attempt.approach.abstraction);
+            unit.note_settled(goal, abstraction, How::Rechecked, None);
             broken.push(goal);
         }
     }
@@ -120,12 +105,8 @@ impl Task for Filler<'_> {
     }
 
     fn recall(&self, context: &Context) -> Option<Stored<disk::Trace>> {
-        let Record::Hint(Hint::Filler(run)) = &*context.archive.read(Shelf::Index, self.key())? else { return None };
-        Some(Stored::Trusted(run.clone()))
-    }
-
-    async fn confirm(&self, _: &Context, _: &Record, _: &Rc<Account>) -> Result<disk::Trace, Unconfirmed> {
-        Err(Unconfirmed::Undecided)
+        let Hint::Filler(run) = context.archive.hint(self.key())? else { return None };
+        Some(Stored::Trusted(run))
     }
 
     fn job(&self, _: &Context, _: Option<&Record>) -> Job {

@@ -1,11 +1,11 @@
 //! How far one unit has got. Its verdicts are `certify`'s; this adds how they were come by, and who waits for them.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
-use std::task::{Poll, Waker};
 use std::time::Duration;
 
+use event_listener::Event;
 use futures::future::RemoteHandle;
 
 use super::abstraction::Abstraction;
@@ -35,7 +35,7 @@ pub(super) enum Stage {
 }
 
 /// Under which views the unit's goals were proven, from the least telling.
-#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Proofs {
     #[default]
     None,
@@ -51,13 +51,11 @@ struct State {
     stage: Stage,
     /// Kept while the unit is being worked on.
     inlined: Option<Result<Rc<View>, TooLarge>>,
-    proofs: Proofs,
     /// Attempts that are running, and those of them that are not yet slow.
     running: usize,
     promising: usize,
     /// The unit's run first, and each search with its view. Dropping a task ends it.
     tasks: Vec<(Option<Abstraction>, RemoteHandle<()>)>,
-    wakers: Vec<Waker>,
 }
 
 /// The keys of the units that have got further since the driver last looked.
@@ -72,22 +70,19 @@ pub struct UnitState {
     pub(super) notes: Notes,
     pub(super) findings: Findings,
     pub(super) searches: Searches,
+    pub(super) proofs: Cell<Proofs>,
     changed: Changed,
     state: RefCell<State>,
+    news: Event,
 }
 
 impl UnitState {
-    pub(super) fn new(
-        verdicts: UnitVerdicts,
-        account: Rc<Account>,
-        (is_root, before): (bool, History),
-        changed: Changed,
-    ) -> UnitState {
+    pub fn new(verdicts: UnitVerdicts, account: Rc<Account>, is_root: bool, before: History, changed: Changed) -> Self {
         let stage = if verdicts.is_complete() { Stage::Done } else { Stage::Trying };
         let (notes, state) = (Notes::new(&verdicts), RefCell::new(State { stage, ..State::default() }));
-        let before = Rc::new(before);
+        let (before, (proofs, news)) = (Rc::new(before), Default::default());
         let (findings, searches) = (Findings::new(before.clone(), verdicts.consistency()), Searches::default());
-        UnitState { verdicts, account, is_root, before, notes, findings, searches, changed, state }
+        UnitState { verdicts, account, is_root, before, notes, findings, searches, proofs, changed, state, news }
     }
 
     pub fn node(&self) -> &Arc<Linked> {
@@ -185,8 +180,8 @@ impl UnitState {
         let hard = Vec::from_iter(self.open().into_iter().filter(|&goal| self.notes.open(goal).spent >= SLOW));
         let goals = self.findings.of_each_goal(&self.verdicts, &hard);
         if !goals.is_empty() {
-            let is_flat =
-                if self.proofs() == Proofs::None { self.before.is_flat } else { self.proofs() != Proofs::Modular };
+            let proofs = self.proofs.get();
+            let is_flat = if proofs == Proofs::None { self.before.is_flat } else { proofs != Proofs::Modular };
             let is_slow = self.before.is_slow || !hard.is_empty() || self.account.spent.get() >= SLOW;
             History { is_flat, is_slow, goals, ..History::default() }.write(context, self.node(), self.is_root);
         }
@@ -202,14 +197,8 @@ impl UnitState {
         }
     }
 
-    pub(super) fn proofs(&self) -> Proofs {
-        self.state.borrow().proofs
-    }
-
     pub(super) fn note_proofs(&self, proofs: Proofs) {
-        if proofs > self.proofs() {
-            self.state.borrow_mut().proofs = proofs;
-        }
+        self.proofs.update(|known| known.max(proofs));
     }
 
     /// Nothing if the unit is too large.
@@ -259,23 +248,13 @@ impl UnitState {
 
     pub(super) fn announce(&self) {
         self.changed.borrow_mut().push(self.verdicts.key());
-        self.wake();
-    }
-
-    fn wake(&self) {
-        let wakers = std::mem::take(&mut self.state.borrow_mut().wakers);
-        wakers.into_iter().for_each(Waker::wake);
+        self.news.notify(usize::MAX);
     }
 
     pub(super) async fn until(&self, ready: impl Fn(&UnitState) -> bool) {
-        std::future::poll_fn(|context| {
-            if ready(self) {
-                return Poll::Ready(());
-            }
-            self.state.borrow_mut().wakers.push(context.waker().clone());
-            Poll::Pending
-        })
-        .await
+        while !ready(self) {
+            self.news.listen().await;
+        }
     }
 }
 
@@ -297,7 +276,7 @@ impl Running {
         if std::mem::take(&mut self.is_promising) {
             self.unit.state.borrow_mut().promising -= 1;
         }
-        self.unit.wake();
+        self.unit.news.notify(usize::MAX);
     }
 }
 

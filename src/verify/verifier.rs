@@ -5,7 +5,6 @@ use std::rc::{Rc, Weak};
 use std::sync::Arc;
 
 use futures::FutureExt;
-use futures::channel::mpsc::UnboundedSender;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::abstraction::Abstraction;
@@ -35,7 +34,8 @@ pub(super) enum Request {
 pub struct Verifier {
     pub context: Rc<Context>,
     pub summarizer: Rc<Summarizer>,
-    agenda: UnboundedSender<Request>,
+    /// Starts the work as a task of its unit.
+    pub(super) dispatch: fn(&Rc<Verifier>, Request),
     units: RefCell<FxHashMap<Key, Rc<UnitState>>>,
     changed: Changed,
 }
@@ -48,22 +48,17 @@ async fn guarantees(verifier: Weak<Verifier>, callee: Arc<Linked>) -> Option<Sum
 }
 
 impl Verifier {
-    pub(super) fn new(context: Rc<Context>, agenda: UnboundedSender<Request>) -> Rc<Verifier> {
+    pub(super) fn new(context: Rc<Context>, dispatch: fn(&Rc<Verifier>, Request)) -> Rc<Verifier> {
         Rc::new_cyclic(|own| {
             let own = own.clone();
             let guarantees = move |callee: &Arc<Linked>| guarantees(own.clone(), callee.clone()).boxed_local();
             let summarizer = Rc::new(Summarizer::new(context.clone(), Box::new(guarantees)));
-            Verifier { context, summarizer, agenda, units: RefCell::default(), changed: Changed::default() }
+            Verifier { context, summarizer, dispatch, units: RefCell::default(), changed: Changed::default() }
         })
     }
 
-    pub(super) fn request(&self, request: Request) {
-        // It is dropped once the executor has gone.
-        self.agenda.unbounded_send(request).ok();
-    }
-
     /// The unit's state. Work on it starts if it has not.
-    pub fn unit(&self, node: &Arc<Linked>, is_root: bool) -> Rc<UnitState> {
+    pub fn unit(self: &Rc<Self>, node: &Arc<Linked>, is_root: bool) -> Rc<UnitState> {
         let verdicts = UnitVerdicts::new(node, is_root, &self.context.equivalences);
         if let Some(known) = self.units.borrow().get(&verdicts.key()) {
             return known.clone();
@@ -72,10 +67,10 @@ impl Verifier {
         let is_stored = verdicts.is_complete();
         let before = if is_stored { History::default() } else { History::read(&self.context, node, is_root) };
         let account = self.context.account(node, !before.traces.is_empty());
-        let unit = Rc::new(UnitState::new(verdicts, account, (is_root, before), self.changed.clone()));
+        let unit = Rc::new(UnitState::new(verdicts, account, is_root, before, self.changed.clone()));
         self.units.borrow_mut().insert(unit.verdicts.key(), unit.clone());
         if !is_stored {
-            self.request(Request::Run(unit.clone()));
+            (self.dispatch)(self, Request::Run(unit.clone()));
         }
         unit
     }
@@ -96,7 +91,7 @@ impl Verifier {
     }
 
     pub fn has_been_edited(&self) -> bool {
-        self.context.revision() > 1
+        self.context.revision.get() > 1
     }
 
     /// Counts what is settled as reused from now on. A unit that the store answers for whole is left to the store, so

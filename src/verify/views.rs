@@ -8,19 +8,17 @@ use std::sync::Arc;
 use futures::future::join_all;
 
 use super::abstraction::{Abstraction, PLAN, Traits};
-use super::attempt::Attempt;
 use super::unit::UnitState;
 use super::verifier::Verifier;
 use crate::certify::{Summary, View};
 use crate::discharge::Context;
 use crate::goals::ANY_DEPTH;
 use crate::goals::summaries::promises;
-use crate::model::{Linked, Trace};
-use crate::prove::How;
+use crate::model::Linked;
 use crate::summary::callees::topmost;
 use crate::summary::refine::refine;
 use crate::summary::{
-    OpenGoals, Replay, Summarizer, TemplateKind, Templates, Tightness, bounds, establish, facts, interfaces, used_facts,
+    Summarizer, TemplateKind, Templates, Tightness, bounds, establish, facts, interfaces, is_promising, used_facts,
 };
 use crate::worker::Engines;
 
@@ -29,7 +27,7 @@ const FEWEST_WORTH_BOUNDING: u64 = 3;
 fn traits(context: &Context, node: &Linked) -> Traits {
     let has_many_stateful_callees = node.summarizable - u64::from(node.is_summarizable()) >= FEWEST_WORTH_BOUNDING;
     let templates = match context.tactics.engines {
-        Engines::All => TemplateKind::promising_for(node),
+        Engines::All if is_promising(node) => TemplateKind::all_for(node),
         Engines::Surveys => TemplateKind::all_for(node),
         _ => Vec::new(),
     };
@@ -50,7 +48,7 @@ pub fn order(context: &Context, unit: &UnitState) -> Vec<Abstraction> {
     let mut order = Vec::from_iter(rows.map(|row| row.abstraction));
     order.sort_by_key(|abstraction| match abstraction {
         Abstraction::UsedFacts => 0,
-        Abstraction::Facts(_) | Abstraction::LazyInlining if context.tactics.engines == Engines::Surveys => 1,
+        Abstraction::Facts(_) if context.tactics.engines == Engines::Surveys => 1,
         Abstraction::Interfaces => 2,
         // Where bounds were no help last time, the old flat proof is the better start.
         Abstraction::Inlined if unit.before.is_flat && !traits.has_contracts => 3,
@@ -63,17 +61,6 @@ pub fn order(context: &Context, unit: &UnitState) -> Vec<Abstraction> {
 async fn contracts(summarizer: &Summarizer, shown: &[Arc<Linked>]) -> Vec<Summary> {
     let hidden = topmost(&Vec::from_iter(shown.iter().flat_map(|own| &own.callees).cloned()), &promises);
     join_all(hidden.iter().map(|callee| summarizer.contract(callee))).await.into_iter().flatten().collect()
-}
-
-fn replay(verifier: &Rc<Verifier>, unit: &Rc<UnitState>, run: &Trace) -> Replay {
-    let (Some(inlined), mut broken) = (Attempt::inlined(verifier, unit), unit.open()) else { return Replay::Spurious };
-    broken.retain(|&goal| unit.verdicts.accept_witness(goal, run, &inlined.approach.view));
-    if broken.is_empty() {
-        return Replay::Spurious;
-    }
-    broken.iter().for_each(|&goal| unit.note_settled(goal, Abstraction::Inlined, How::Solved, None));
-    inlined.shorten(broken, false);
-    if unit.is_settled() { Replay::SettlesTheUnit } else { Replay::BreaksSome }
 }
 
 /// Nothing if the view is too large, or a callee no longer meets its interface.
@@ -91,15 +78,10 @@ pub async fn build(verifier: &Rc<Verifier>, unit: &Rc<UnitState>, abstraction: A
         Abstraction::Unfolded => contracts(summarizer, &node.callees).await,
         Abstraction::Facts(kind) => {
             if kind == TemplateKind::Refined {
-                let labels = &Vec::from_iter(unit.open().into_iter().map(|goal| unit.verdicts.label(goal)));
-                let replay = &|run: &Trace| replay(verifier, unit, run);
-                refine(summarizer, unit.verdicts.key(), OpenGoals { node, labels, account: &unit.account, replay })
-                    .await;
+                let labels = Vec::from_iter(unit.open().into_iter().map(|goal| unit.verdicts.label(goal)));
+                refine(summarizer, unit.verdicts.key(), node, &labels).await;
             }
             facts::summaries(summarizer, node, &Templates::new(node, kind)).await
-        }
-        Abstraction::LazyInlining => {
-            facts::around_faults(summarizer, node, &Templates::new(node, TemplateKind::Guessed)).await
         }
     };
     let depths = if abstraction == Abstraction::Unfolded { 2..=usize::MAX } else { ANY_DEPTH };

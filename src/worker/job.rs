@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use cache_format::{Effort, Formulas, Invariant, Realization, Summary, Survey, System, Trace};
+use cache_format::{Effort, Formulas, Invariant, Realization, Summary, Survey, System};
 use serde::{Deserialize, Serialize};
 
 use crate::certify::Attested;
@@ -104,8 +104,7 @@ pub enum Job {
     InferFacts(System, NodeTemplates),
     /// Finds what counterexamples ask of the callees that have summaries.
     Project(System, Suspects),
-    /// Finds the callees that a counterexample needs to differ from this real run of their outputs.
-    Isolate(System, Suspects, Trace),
+
     /// Finds few of so many switches, and of the lemmas, that the goals can be proven with.
     Minimize(System, u64, Invariant),
     /// Only says whether each claim is true, with this limit on a query.
@@ -131,7 +130,7 @@ impl Job {
             (Job::Prove(_), Engines::Spacer) => (vec![Spacer(0), Bounded], 2),
             (Job::Prove(_), Engines::Modular | Engines::Bounded) => (vec![Bounded], 1),
             (Job::Shorten(_), _) => (vec![Shortening], 1),
-            (Job::Modular(..), Engines::All) => (vec![Induction], 0),
+
             _ => (vec![Induction], 1),
         }
     }
@@ -172,7 +171,7 @@ impl Job {
             },
             Finding::Witnesses(witnesses) => return Some(search.close(witnesses.iter().map(|own| own.0).collect())),
             Finding::Checkpoint(efforts) => search.absorb_efforts(efforts),
-            Finding::Samples(samples) => search.seeds.samples = Some(samples.clone()),
+
             Finding::Frames(order, frames) => search.seeds.frames[*order as usize] = Some(frames.clone()),
             // What is no longer inductive may still hold for some steps.
             Finding::Repaired => search.seeds.frames = [search.seeds.old.take().map(|old| old.lemmas), None],

@@ -14,13 +14,14 @@ use cache_format::Realization;
 
 pub use self::job::{Claim, Engines, Job, Search, Tactics};
 use self::memory::MemoryLimit;
-use self::protocol::{Event, GREETING, Order};
+pub use self::protocol::Event;
+use self::protocol::{GREETING, Order};
 use self::reporter::{keep_beating, quit, report, start_job};
 use crate::certify::{Attestation, Rejected, Subject, bound_goals, confirm_realization};
 use crate::goals::games::Rules;
 use crate::limits::STACK_BYTES;
-use crate::model::{System, Trace};
-use crate::prove::{self, Finding, How, Lane, News, Session, UNLIMITED};
+use crate::model::System;
+use crate::prove::{self, Finding, How, Lane, News, Session, UNLIMITED, Wires};
 use crate::running_time::{Instant, count_processor_time};
 use crate::smt;
 use crate::synthesis::synthesize;
@@ -79,7 +80,8 @@ fn run(job: Job, lane: Lane, without: Without, news: &mut dyn FnMut() -> Option<
     let mut in_session = |system: &cache_format::System, goals: &[u32], work: &dyn Fn(&mut Session)| {
         let Ok(subject) = Subject::decode(system) else { return };
         let open = goals.iter().map(|&goal| goal as usize).collect();
-        work(&mut Session::new(&subject, open, without, news, &mut |finding| report(Event::Found(finding))));
+        let wires = Wires { news, report: &mut |finding| report(Event::Found(finding)) };
+        work(&mut Session::new(&subject, open, without, wires));
     };
     match job {
         Job::Prove(Search { system, goals, seeds }) | Job::Shorten(Search { system, goals, seeds }) => {
@@ -89,7 +91,7 @@ fn run(job: Job, lane: Lane, without: Without, news: &mut dyn FnMut() -> Option<
             in_session(&system, &goals, &|session| prove::modular_spacer(session, &clauses, &arguments));
         }
         Job::Run(system, steps) => {
-            if let Some(run) = System::decode(&system).ok().and_then(|system| prove::any_run(system, steps)) {
+            if let Some(run) = System::decode(&system).ok().and_then(|system| prove::any_run(&system, steps)) {
                 report(Event::Run(run.encode()));
             }
         }
@@ -103,11 +105,7 @@ fn run(job: Job, lane: Lane, without: Without, news: &mut dyn FnMut() -> Option<
                 report(Event::Projected(prove::project_counterexamples(&system, &suspects)));
             }
         }
-        Job::Isolate(system, suspects, real) => {
-            if let (Ok(system), Ok(real)) = (System::decode(&system), Trace::decode(&real)) {
-                report(Event::Isolated(prove::isolate(&system, &suspects, &real)));
-            }
-        }
+
         Job::Minimize(system, switches, lemmas) => {
             if let Some((used, lemmas)) =
                 System::decode(&system).ok().and_then(|own| prove::minimize(own, switches, &lemmas))
@@ -180,6 +178,6 @@ fn trimmed(mut claim: Claim) -> Option<Claim> {
         Claim::Bounds { summary, .. } => (bound_goals(&mut system, &summary.bounds).ok()?, &mut summary.invariant),
         Claim::Survey { .. } => return Some(claim),
     };
-    *invariant = prove::trim(&mut system, &goals, std::mem::take(invariant));
+    *invariant = prove::trim(system, goals, invariant).unwrap_or(std::mem::take(invariant));
     Some(claim)
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::job::Job;
 use crate::certify::{Attestation, Rejected};
-use crate::prove::{Finding, Isolated, Lane, News, Projections};
+use crate::prove::{Finding, Lane, News, Projections};
 use crate::synthesis::{Failure, Solution};
 use crate::techniques::Without;
 
@@ -36,7 +36,7 @@ pub enum Event {
     /// The switches that a proof needs, and its lemmas.
     Minimized(Vec<u64>, cache_format::Invariant),
     Projected(Projections),
-    Isolated(Option<Isolated>),
+
     Solution(Result<Solution, Failure>),
     /// To the checks of a script, from the one with this number on.
     Answered(usize, Vec<cache_format::Answer>),
@@ -49,9 +49,7 @@ impl Event {
     pub fn is_internal(&self) -> bool {
         matches!(
             self,
-            Event::Heartbeat
-                | Event::Done
-                | Event::Found(Finding::Lemmas(_) | Finding::Samples(_) | Finding::Frames(..) | Finding::Repaired)
+            Event::Heartbeat | Event::Done | Event::Found(Finding::Lemmas(_) | Finding::Frames(..) | Finding::Repaired)
         )
     }
 }

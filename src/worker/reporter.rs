@@ -1,9 +1,8 @@
 //! A worker's reports, each with the work since the last.
 
-use std::io;
 use std::sync::{Condvar, Mutex, MutexGuard};
-use std::thread;
 use std::time::Duration;
+use std::{io, thread};
 
 use super::protocol::{self, Event, Report};
 use crate::running_time::Instant;

@@ -1,6 +1,6 @@
 //! Contracts that nobody wrote.
 
-use crate::project::{Project, Report, Run};
+use crate::project::{Project, Report};
 
 const WIDTH: usize = 4;
 
@@ -234,7 +234,7 @@ fn a_fault_is_found_with_no_history() {
 }
 
 #[test]
-fn a_fault_is_followed_down_from_a_goal_that_no_callee_shares() {
+fn a_fault_is_found_under_a_goal_that_no_callee_shares() {
     let root = "node top(x: int) returns (); var z: int; let z = 2 * n(x); check \"p\" true -> z - pre z <= 6; tel";
     let project = Project::new(&[("top.lus", &format!("include \"n.lus\"\n{root}"))]);
     RAMPS.write(&project, "n", 2);
@@ -242,8 +242,5 @@ fn a_fault_is_followed_down_from_a_goal_that_no_callee_shares() {
     for file in ["n.lus", "n0.lus"] {
         project.replace(file, "y = if a < b then a else b", "y = if a > b then a else b");
     }
-    let mut command = project.command(&["check", "--json", "--engine", "surveys", "top.lus"]);
-    let run = Run::from(command.env("LUSTRUM_LOG", "1").output().unwrap());
-    assert_eq!(run.report().verdicts(), ["top.p falsified@2"]);
-    assert!(run.err.contains("inlining: [\"n00\"]"), "{}", run.err);
+    assert_eq!(check(&project).verdicts(), ["top.p falsified@2"]);
 }

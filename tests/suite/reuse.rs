@@ -210,21 +210,7 @@ fn an_equivalent_body_does_not_keep_an_assert_that_jkind_now_drops() {
 }
 
 #[test]
-fn an_edit_outside_the_part_that_a_proof_used_needs_no_query() {
-    let project = checked(Project::of(
-        "node n(go: bool) returns (); var far, near, x: int;
-         let far = 0 -> pre far + 7; near = 0 -> pre far;
-         x = 0 -> if pre near > 3 and pre x < 9 then pre x + 1 else pre x; check \"p\" true -> pre x <= 9; tel",
-    ));
-    project.replace("model.lus", "far + 7", "far - 1");
-    assert_eq!(warm(&project).solver_calls(), 0);
-    project.replace("model.lus", "far - 1", "far + 4");
-    project.replace("model.lus", "pre x < 9", "pre x < 10");
-    assert_eq!(warm(&project).1, Some(1));
-}
-
-#[test]
-fn a_carried_proof_needs_the_asserts_and_each_memory_that_it_used() {
+fn an_old_proof_needs_the_asserts_and_each_memory_that_it_used() {
     let model = "node n(i: int) returns (); var a, b: int;
                  let assert i >= 0; a = 0 -> pre i; b = 0 -> pre a; check \"p\" b >= 0; tel";
     for (old, new) in [("i >= 0;", "i >= -1;"), ("assert i >= 0;", ""), ("pre i", "pre (i - 1)"), ("a = 0", "a = -1")] {

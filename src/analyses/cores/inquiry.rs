@@ -9,19 +9,16 @@ use rustc_hash::FxHashMap;
 
 use crate::certify::{Dependence, Fact};
 use crate::discharge::goal::{Answer, Goal};
-use crate::discharge::{Budget, Context, Open, recall, run, solve};
+use crate::discharge::{Budget, Client, Open, of_proof, renamed, vars_with_first};
 use crate::goals::{Cone, Constraints, Reduction, Selection, outward};
-use crate::model::slice::slice;
-use crate::model::{Key, System, Term, Terms, Trace, Var, decode_formulas, encode_formulas};
+use crate::model::{Key, Term, Trace};
 use crate::prove::{Seeds, switch};
-use crate::schedule::{Account, Ending, FIRST_SLICE};
+use crate::schedule::{Ending, FIRST_SLICE};
 use crate::store::Shelf;
-use crate::worker::Job;
-use crate::worker::protocol::Event;
+use crate::worker::{Event, Job};
 
 pub struct Inquiry<'a> {
-    context: &'a Context,
-    account: &'a Rc<Account>,
+    client: Client<'a>,
     pub known: RefCell<Dependence>,
     /// Those of the last proof, over the reduction's variables.
     lemmas: RefCell<Option<Invariant>>,
@@ -33,31 +30,10 @@ pub struct Inquiry<'a> {
     pub ending: RefCell<Option<Ending>>,
 }
 
-fn renamed(invariant: &Invariant, number: impl Fn(usize) -> Option<usize>) -> Invariant {
-    let mut terms = Terms::default();
-    let lemmas =
-        Vec::from_iter(decode_formulas(&mut terms, &invariant.lemmas, |var, _| number(var)).into_iter().flatten());
-    Invariant { depth: invariant.depth, lemmas: encode_formulas(&terms, &lemmas) }
-}
-
-/// For each variable of the cone, that of the whole. A worker adds the one for the first step where there is none.
-fn vars_with_first(cone: &Cone) -> Vec<usize> {
-    let first = cone.whole().vars.iter().position(|(var, _)| *var == Var::First);
-    cone.vars().iter().copied().chain(first.filter(|first| !cone.vars().contains(first))).collect()
-}
-
 impl<'a> Inquiry<'a> {
-    pub fn new(context: &'a Context, account: &'a Rc<Account>, reduction: Reduction) -> Inquiry<'a> {
+    pub fn new(client: Client<'a>, reduction: Reduction) -> Inquiry<'a> {
         let (lemmas, patience, was_slow, ending) = Default::default();
-        Inquiry {
-            context,
-            account,
-            known: RefCell::new(Dependence::new(reduction)),
-            lemmas,
-            patience,
-            was_slow,
-            ending,
-        }
+        Inquiry { client, known: RefCell::new(Dependence::new(reduction)), lemmas, patience, was_slow, ending }
     }
 
     pub fn key(&self) -> Key {
@@ -70,9 +46,8 @@ impl<'a> Inquiry<'a> {
 
     /// Confirms what the store, a pack or the remote cache says of this goal.
     pub async fn recall(&self) {
-        let context = self.context;
-        let record = match context.archive.read(Shelf::Index, self.key()) {
-            None => context.fetch(self.key()).await,
+        let record = match self.client.context.archive.read(Shelf::Index, self.key()) {
+            None => self.client.context.fetch(self.key()).await,
             local => local,
         };
         let Some(Record::Dependence(stored)) = record.as_deref() else { return };
@@ -107,10 +82,10 @@ impl<'a> Inquiry<'a> {
             let replays = |run: &Trace| self.known.borrow_mut().accept_run(&dropped, outward(run, cone.vars()));
             let seeds = |_: &[usize]| self.seeds(cone);
             let goal = Goal::shared(cone, &seeds);
-            let answer = match recall(self.context, &goal, self.account).await {
+            let answer = match self.client.recall(&goal).await {
                 Ok(Answer::Broken(run)) if replays(&run) || constraints == Constraints::Related => continue,
                 Ok(valid @ Answer::Valid(_)) => Ok(valid),
-                _ => solve(self.context, &goal, None, (self.account, Budget::Patience(self.patience.get()?))).await,
+                _ => self.client.solve(&goal, None, Budget::Patience(self.patience.get()?)).await,
             };
             match answer {
                 Ok(Answer::Valid(fact)) => {
@@ -135,27 +110,11 @@ impl<'a> Inquiry<'a> {
         Seeds { old, ..Seeds::default() }
     }
 
-    /// Over the reduction's variables. The stored proof may be of a system with further goals.
-    fn lemmas_of(&self, cone: &Cone, fact: &Fact) -> Option<Invariant> {
-        let (key, goal) = fact.proof()?;
-        let (proof, system) = self.context.archive.proof(key)?;
-        let mut system = System::decode(&system).ok()?;
-        let mut theirs = slice(&system, &[*system.goals.get(goal as usize)?], &system.constraints).vars;
-        let first = system.first();
-        theirs.extend(system.terms.as_var(first).filter(|first| !theirs.contains(first)));
-        let mut facts = system.read_lemmas(&proof.invariant.lemmas);
-        facts.extend(
-            proof.goals.iter().filter(|&&other| other != goal).filter_map(|&own| system.goals.get(own as usize)),
-        );
-        let numbers = FxHashMap::<usize, usize>::from_iter(theirs.into_iter().zip(vars_with_first(cone)));
-        let invariant = Invariant { lemmas: encode_formulas(&system.terms, &facts), ..proof.invariant };
-        Some(renamed(&invariant, |var| numbers.get(&var).copied()))
-    }
-
     /// Those of the kept elements that unsat cores name. It is only a guess.
     async fn used_by_proof(&self, kept: &Selection, cone: &Cone, fact: &Fact) -> Option<Selection> {
         self.patience.get().filter(|_| !kept.is_empty())?;
-        let (lemmas, order) = (self.lemmas_of(cone, fact)?, Vec::from_iter(kept.iter().copied()));
+        let (lemmas, order) =
+            (of_proof(&self.client.context.archive, cone, fact)?, Vec::from_iter(kept.iter().copied()));
         self.lemmas.replace(Some(lemmas.clone()));
         let system = self.known.borrow().reduction().with(|system, own| match order.binary_search(&own) {
             Ok(at) => switch(&mut system.terms, at as u64),
@@ -164,8 +123,7 @@ impl<'a> Inquiry<'a> {
         let job = Job::Minimize(system.encode(), order.len() as u64, lemmas);
         let budget = Budget::Patience(self.patience.get().unwrap_or(FIRST_SLICE));
         let answer = |event| if let Event::Minimized(used, lemmas) = event { Some((used, lemmas)) } else { None };
-        let (used, lemmas) =
-            run(self.context, Key::of("used", &job), (self.account, budget), || job, answer).await.ok()?;
+        let (used, lemmas) = self.client.run(Key::of("used", &job), budget, || job, answer).await.ok()?;
         self.lemmas.replace(Some(lemmas));
         used.iter().map(|&at| order.get(at as usize).copied()).collect()
     }

@@ -5,20 +5,18 @@ mod hitting_sets;
 mod inquiry;
 
 use std::cell::Cell;
-use std::rc::Rc;
 use std::time::Duration;
 
-use cache_format::{Hint, Record};
+use cache_format::Hint;
 use futures::{StreamExt, stream};
 
 use self::hitting_sets::hitting_sets;
 use self::inquiry::Inquiry;
 use crate::certify::Dependence;
-use crate::discharge::{Aim, Context};
+use crate::discharge::{Aim, Client, Context};
 use crate::goals::{Reduction, Selection};
 use crate::model::Key;
-use crate::schedule::{Account, Ending, FIRST_SLICE};
-use crate::store::Shelf;
+use crate::schedule::{Ending, FIRST_SLICE};
 
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
 pub enum Sought {
@@ -70,9 +68,8 @@ impl Enumeration<'_> {
     async fn minimize(&self, mut kept: Selection) {
         loop {
             let Some(core) = self.inquiry.known.borrow().proof_within(&kept).cloned() else { return };
-            let Some(fewer) = self.try_each(core.iter().map(|&own| &core - &Selection::from([own])), true).await else {
-                return;
-            };
+            let smaller = core.iter().map(|&own| &core - &Selection::from([own]));
+            let Some(fewer) = self.try_each(smaller, true).await else { return };
             kept = fewer;
         }
     }
@@ -145,21 +142,15 @@ impl Enumeration<'_> {
 }
 
 fn old_core(context: &Context, reduction: &Reduction, labels: &Labels) -> Option<Selection> {
-    let Record::Hint(Hint::Core(old)) = &*context.archive.read(Shelf::Index, labels.goal)? else { return None };
+    let Hint::Core(old) = context.archive.hint(labels.goal)? else { return None };
     let was_in_it = |&switch: &u32| old.contains(&labels.elements[reduction.elements(&Selection::from([switch]))[0]]);
     Some(reduction.all().into_iter().filter(was_in_it).collect())
 }
 
-pub async fn find(
-    context: &Context,
-    account: &Rc<Account>,
-    reduction: Reduction,
-    labels: &Labels,
-    sought: Sought,
-    is_hasty: bool,
-) -> Found {
+pub async fn find(client: Client<'_>, reduction: Reduction, labels: &Labels, sought: Sought, is_hasty: bool) -> Found {
+    let context = client.context;
     let old_core = old_core(context, &reduction, labels);
-    let (inquiry, width) = (Inquiry::new(context, account, reduction), context.pool.borrow().jobs() + 1);
+    let (inquiry, width) = (Inquiry::new(client, reduction), context.pool.borrow().jobs + 1);
     let (efforts, request) = (context.efforts(), Key::of("sought", &(inquiry.key(), sought)));
     inquiry.patience.set(efforts.is_due(request, Aim::Search).then_some(FIRST_SLICE));
     inquiry.recall().await;

@@ -10,7 +10,7 @@ use super::Checker;
 use crate::analyses::export::lean_pack;
 use crate::catalog::Plan;
 use crate::diagnostic::{Diagnostic, FileId};
-use crate::discharge::{self, Budget, goal};
+use crate::discharge::Budget;
 use crate::driver::explanations::{ExplainedUnit, Explicable, Request};
 use crate::driver::realizability::Realizability;
 use crate::goals::Cone;
@@ -84,7 +84,7 @@ impl Analyses<'_> {
     pub fn find_run(self, node: &Linked, cone: Rc<Cone>, interrupted: impl Fn() -> bool) -> Option<Trace> {
         let (verifier, account) = (self.0.verifier.clone(), self.0.verifier.context.account(node, false));
         let (started, limit) = (self.0.started, self.0.settings.timeout.unwrap_or(Duration::MAX));
-        self.0.block_on(async move { goal::find_run(&verifier.context, &cone, &account).await }, || {
+        self.0.block_on(async move { verifier.context.on(&account).find_run(&cone, Budget::WHOLE).await? }, || {
             interrupted() || started.elapsed() > limit
         })
     }
@@ -92,7 +92,7 @@ impl Analyses<'_> {
     /// Whether a goal which is made from this node holds. Nothing unless that is settled soon.
     pub fn probe(self, node: &Linked, cone: Rc<Cone>) -> Option<bool> {
         let (verifier, account) = (self.0.verifier.clone(), self.0.verifier.context.account(node, false));
-        self.0.block_on(async move { goal::holds(&verifier.context, &cone, &account).await }, || false)
+        self.0.block_on(async move { verifier.context.on(&account).holds(&cone).await }, || false)
     }
 
     /// Runs one job of the caller's own to its end, or until `interrupted`.
@@ -103,8 +103,7 @@ impl Analyses<'_> {
             events.push(event);
             None::<Infallible>
         };
-        let Err(open) =
-            self.0.block_on(discharge::run(&context, key, (&account, Budget::WHOLE), || job, keep), interrupted);
+        let Err(open) = self.0.block_on(context.on(&account).run(key, Budget::WHOLE, || job, keep), interrupted);
         (events, open.reason())
     }
 

@@ -66,7 +66,7 @@ impl Checker {
 
     fn on(inbox: Inbox, settings: Settings, purpose: Purpose) -> Checker {
         let executor = LocalPool::new();
-        let verifier = verify::start(settings.context(purpose, executor.spawner(), inbox.waker()));
+        let verifier = verify::start(settings.context(purpose, executor.spawner(), inbox.waker.clone()));
         Checker {
             workspace: Workspace::with_flags(settings.dialect, &settings.include_folders),
             started: Instant::now(),
@@ -95,7 +95,7 @@ impl Checker {
     }
 
     pub fn waker(&self) -> Waker {
-        self.inbox.waker()
+        self.inbox.waker.clone()
     }
 
     pub fn planner(&self) -> &Planner {

@@ -2,13 +2,9 @@
 
 use std::time::Duration;
 
-use crate::prove::board::Board;
-use crate::prove::board::Engine;
+use crate::prove::engine::{Board, Engine, Instant, Session, logged};
 use crate::prove::engines::queue::Queue;
 use crate::prove::induction::Induction;
-use crate::prove::session::Session;
-use crate::prove::timing::logged;
-use crate::running_time::Instant;
 
 /// For each try at certifying goals whose first steps are not cleared. If they fail there, it may never end.
 const LIMITS_ON_A_GUESS: [Duration; 3] = [Duration::from_millis(700), Duration::from_secs(3), Duration::from_secs(10)];
@@ -29,18 +25,10 @@ pub struct KInduction {
 
 impl KInduction {
     pub fn new(session: &Session, linearize: bool) -> KInduction {
-        let system = &session.system;
-        let depth = usize::from(system.memories().next().is_some());
-        KInduction {
-            induction: Induction::new(system, linearize),
-            linearize,
-            queue: Queue::new(),
-            depth,
-            resumed_depth: session.least_effort(&session.open, |effort| effort.induction_depth) as usize,
-            tried: Vec::new(),
-            lemmas: 0,
-            slow_guesses: 0,
-        }
+        let (system, (queue, tried, lemmas, slow_guesses)) = (&session.system, Default::default());
+        let (induction, depth) = (Induction::new(system, linearize), usize::from(system.memories().next().is_some()));
+        let resumed_depth = session.least_effort(&session.open, |effort| effort.induction_depth) as usize;
+        KInduction { induction, linearize, queue, depth, resumed_depth, tried, lemmas, slow_guesses }
     }
 
     /// Says whether the goals are to be tried again with more time, once the engines that find failures have had theirs.
@@ -74,9 +62,7 @@ impl Engine for KInduction {
         if !untried.is_empty() && untried.iter().all(|goal| self.tried.contains(goal)) {
             self.depth = (self.depth + 1 + self.depth / 4).max(std::mem::take(&mut self.resumed_depth));
             self.tried.clear();
-            for &goal in &untried {
-                session.efforts[goal].induction_depth = self.depth as u32;
-            }
+            untried.iter().for_each(|&goal| session.efforts[goal].induction_depth = self.depth as u32);
         }
         if self.tried.is_empty() {
             self.queue.reunite();
@@ -91,13 +77,11 @@ impl Engine for KInduction {
         }
         self.tried.extend(untried.extract_if(.., |goal| !based(goal)));
         let Some((goals, limit)) = self.queue.next(&untried, |_| 0) else { return false };
-        let survivors = || {
-            self.induction.survivors(&session.system, &session.lemmas, session.goal_terms(&goals), self.depth, limit)
-        };
+        let (system, terms) = (&session.system, session.goal_terms(&goals));
+        let survivors = || self.induction.within(limit).survivors(system, &session.lemmas, terms, self.depth);
         match logged(|_| format!("induction over {} with {} lemmas", self.depth, session.lemmas.len()), survivors) {
             Ok(kept) => {
-                let proven: Vec<usize> =
-                    goals.iter().copied().filter(|&goal| kept.contains(&session.system.goals[goal])).collect();
+                let proven = Vec::from_iter(goals.iter().copied().filter(|&goal| kept.contains(&system.goals[goal])));
                 if proven.is_empty() || !self.conclude(&proven, session, board) {
                     self.tried.extend(goals);
                 }

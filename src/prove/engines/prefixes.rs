@@ -9,11 +9,7 @@ use rustc_hash::FxHashMap;
 use crate::certify::Rejected;
 use crate::model::evaluate::parts_of;
 use crate::model::{Op, Sort, System, Term, Terms};
-use crate::prove::board::Board;
-use crate::prove::board::Engine;
-use crate::prove::board::FIRST_LIMIT;
-use crate::prove::session::Session;
-use crate::prove::timing::logged;
+use crate::prove::engine::{Board, Engine, FIRST_LIMIT, Session, logged};
 
 const LONGEST_LIMIT: Duration = Duration::from_secs(8);
 
@@ -68,36 +64,25 @@ impl Prefixes {
         let System { terms, goals, .. } = &mut session.system;
         let (length, mut by_size) = (terms.placeholder(Sort::Int), IndexMap::<Term, Vec<(usize, Term)>>::new());
         let [mut alone, mut bounds, mut together] = [(); 3].map(|()| Vec::new());
+        let guess = |goals: Vec<usize>, lemma: Term| Guess { goals, lemma, uses_lemmas: false };
         for &goal in &session.open {
             for recurrence in recurrences(terms, goals[goal]) {
                 let size = terms.operands(recurrence)[0];
                 let claim = for_each_prefix(terms, goals[goal], size, length);
                 by_size.entry(size).or_default().push((goal, claim));
-                alone.push(Guess {
-                    goals: vec![goal],
-                    lemma: for_all_lengths(terms, size, length, claim),
-                    uses_lemmas: false,
-                });
+                alone.push(guess(vec![goal], for_all_lengths(terms, size, length, claim)));
                 for bound in bounds_of_a_count(terms, recurrence, length) {
-                    bounds.push(Guess {
-                        goals: Vec::new(),
-                        lemma: for_all_lengths(terms, size, length, bound),
-                        uses_lemmas: false,
-                    });
+                    bounds.push(guess(Vec::new(), for_all_lengths(terms, size, length, bound)));
                 }
             }
         }
         for (size, claims) in by_size {
             let (goals, claims): (IndexSet<usize>, Vec<Term>) = claims.into_iter().unzip();
             let all = terms.conjoin(&claims);
-            together.push(Guess {
-                goals: goals.into_iter().collect(),
-                lemma: for_all_lengths(terms, size, length, all),
-                uses_lemmas: true,
-            });
+            together.push(guess(goals.into_iter().collect(), for_all_lengths(terms, size, length, all)));
         }
-        let helped = alone.iter().map(|guess| Guess { uses_lemmas: true, ..guess.clone() });
-        let all = IndexSet::<Guess>::from_iter(alone.iter().cloned().chain(bounds).chain(helped).chain(together));
+        let helped = alone.iter().chain(&together).map(|guess| Guess { uses_lemmas: true, ..guess.clone() });
+        let all = IndexSet::<Guess>::from_iter(alone.iter().cloned().chain(bounds).chain(helped));
         Prefixes { untried: all.into_iter().map(|guess| (guess, FIRST_LIMIT)).collect(), has_just_proven: false }
     }
 }

@@ -4,22 +4,19 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
-use crate::prove::board::FIRST_LIMIT;
+use crate::prove::engine::FIRST_LIMIT;
 
 /// Goals go to the solver together until it times out on them, and from then on one by one.
+#[derive(Default)]
 pub struct Queue {
     apart: bool,
-    /// For a query about several goals.
-    joint_limit: Duration,
+    /// How often they have come together again.
+    reunions: u32,
     limits: FxHashMap<usize, Duration>,
     pub given_up: Vec<usize>,
 }
 
 impl Queue {
-    pub fn new() -> Queue {
-        Queue { apart: false, joint_limit: FIRST_LIMIT * 2, limits: FxHashMap::default(), given_up: Vec::new() }
-    }
-
     /// The goals to work on next, and the time for each query.
     pub fn next(&self, goals: &[usize], progress: impl Fn(usize) -> usize) -> Option<(Vec<usize>, Duration)> {
         let rank = |goal: usize| (self.limits.get(&goal).copied().unwrap_or(FIRST_LIMIT), progress(goal));
@@ -27,15 +24,14 @@ impl Queue {
         let least = live.clone().map(rank).min()?;
         let next = live.filter(|&goal| rank(goal) == least).take(if self.apart { 1 } else { usize::MAX });
         let next = Vec::from_iter(next);
-        let limit = if next.len() > 1 { least.0.max(self.joint_limit) } else { least.0 };
+        let joint_limit = FIRST_LIMIT * 2 * 3u32.pow(self.reunions.min(12));
+        let limit = if next.len() > 1 { least.0.max(joint_limit) } else { least.0 };
         Some((next, limit))
     }
 
     /// Goals may hold only together, so each new round tries that again, with more time.
     pub fn reunite(&mut self) {
-        if std::mem::take(&mut self.apart) {
-            self.joint_limit *= 3;
-        }
+        self.reunions += u32::from(std::mem::take(&mut self.apart));
     }
 
     /// Says whether the goal is given up.

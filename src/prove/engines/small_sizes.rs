@@ -3,15 +3,8 @@
 
 use std::time::Duration;
 
-use crate::prove::board::Board;
-use crate::prove::board::Engine;
-use crate::prove::board::FIRST_LIMIT;
+use crate::prove::engine::{Board, Engine, FIRST_LIMIT, How, Instant, Session, logged};
 use crate::prove::induction::Unrolling;
-use crate::prove::messages::How;
-use crate::prove::session::Session;
-use crate::prove::timing::logged;
-use crate::running_time::Instant;
-use crate::smt::replay::first_failure;
 use crate::smt::{Answer, Purpose, TIMED_OUT};
 
 /// The largest key or size of each sweep.
@@ -24,9 +17,8 @@ const QUICK_SWEEPS: (usize, Duration) = (3, Duration::from_millis(500));
 struct Sweep {
     magnitude: i64,
     path: Unrolling,
-    /// How many steps have been searched, and how many have their constraints.
+    /// How many steps have been searched.
     searched: usize,
-    constrained: usize,
     limit: Duration,
     used: Duration,
     /// Whether it has passed a step that larger sizes may fail at.
@@ -35,32 +27,22 @@ struct Sweep {
 
 impl Sweep {
     fn new(session: &Session, magnitude: i64) -> Sweep {
-        let mut path = Unrolling::new(&session.system, true, !session.system.terms.has_nonlinear());
+        let mut path = Unrolling::exact(&session.system);
         path.solver = path.solver.instantiating(true, Purpose::FindingSmallRuns { magnitude });
-        let (searched, constrained, used, has_left_a_step) = Default::default();
-        Sweep { magnitude, path, searched, constrained, limit: FIRST_LIMIT, used, has_left_a_step }
+        Sweep { magnitude, path, searched: 0, limit: FIRST_LIMIT, used: Duration::ZERO, has_left_a_step: false }
     }
 
     fn search(&mut self, step: usize, session: &Session, board: &mut Board) {
         let (system, goals) = (&session.system, board.provable(session));
-        for earlier in std::mem::replace(&mut self.constrained, step + 1)..=step {
-            self.path.assume(system, earlier, &system.constraints);
-        }
+        self.path.constrain_up_to(system, step);
         let (terms, known) = (session.goal_terms(&goals), goals.len());
         self.path.solver.limit(self.limit);
         let what = |_: &_| format!("sizes up to {}, {} steps", self.magnitude, step + 1);
         match logged(what, || self.path.break_one(system, step, &terms, &[])) {
-            Answer::Unknown(why) if why == TIMED_OUT => {
-                self.limit *= 2;
-                return;
-            }
+            Answer::Unknown(why) if why == TIMED_OUT => return self.limit *= 2,
             Answer::Sat(model) => {
                 let trace = self.path.trace(system, &model, step + 1).unwrap_or_default();
-                for goal in goals {
-                    if let Some(last) = first_failure(system, system.goals[goal], &trace) {
-                        board.offer_witness(goal, trace.prefix(last + 1), How::Solved);
-                    }
-                }
+                board.offer_run(system, &goals, &trace, How::Solved);
             }
             Answer::Unsat => {}
             Answer::Unknown(_) => self.has_left_a_step = true,

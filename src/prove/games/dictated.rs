@@ -59,9 +59,8 @@ impl Walk<'_> {
         if self.outputs.contains(&formula) {
             self.add(formula, when, if truth { Term::TRUE } else { Term::FALSE });
         }
-        let Some((op, parts)) = self.terms.as_app(formula).filter(|_| self.seen.insert((formula, truth))) else {
-            return;
-        };
+        let is_new = self.seen.insert((formula, truth));
+        let Some((op, parts)) = self.terms.as_app(formula).filter(|_| is_new) else { return };
         let parts = parts.to_vec();
         with_stack(|| match (op, &parts[..]) {
             (Op::Not, &[part]) => self.visit(part, !truth, when),

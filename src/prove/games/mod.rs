@@ -108,8 +108,8 @@ impl Solving<'_> {
 
     fn add_move(&mut self, phase: &mut Phase, model: &Model) -> Result<(), String> {
         let can_be_good = self.can_be_good(phase);
-        let (mut free, terms) =
-            (Substitution::new(self.project(model, &[can_be_good], &self.arena.outputs)?.1), &mut self.solver.terms);
+        let (_, witnesses) = self.project(model, &[can_be_good], &self.arena.outputs)?;
+        let (mut free, terms) = (Substitution::new(witnesses), &mut self.solver.terms);
         let value = |&output: &Term| {
             let dictated = phase.dictated.of(terms, output);
             (output, free.of(terms, dictated))
@@ -154,8 +154,7 @@ impl Solving<'_> {
                 && self.solve(&[&others[..], &[can_be_good]].concat(), Term::TRUE)?.is_none()
             {
                 let assumed = self.switches(&others);
-                literals =
-                    others.into_iter().zip(self.solver.core(&assumed)).filter(|own| own.1).map(|own| own.0).collect();
+                literals = self.solver.named_by_core(&assumed, others);
             }
         }
         Ok(literals)
@@ -253,24 +252,17 @@ impl Solving<'_> {
         self.answer_all(phase)?;
         let failures = self.failures(phase);
         let assumed = self.switches(&failures);
-        let needed = phase.moves.iter().zip(self.solver.core(&assumed)).filter(|(_, is_needed)| *is_needed);
-        Ok(needed.map(|(own, _)| own.values.clone()).collect())
+        Ok(self.solver.named_by_core(&assumed, phase.moves.iter().map(|own| own.values.clone())))
     }
 }
 
 /// It need not end. The error says why the solver gave up.
 pub fn solve(rules: &Rules) -> Result<Realization, String> {
     let (arena, mut system) = Arena::decode(rules).ok_or("the game is not well formed")?;
-    let mut solving = Solving {
-        arena: &arena,
-        solver: Proposer::of(&system, Use::Search, false).solver(system.terms.clone()),
-        switches: FxHashMap::default(),
-        is_good: arena.guaranteed,
-        losses: Vec::new(),
-        cubes: Vec::new(),
-        lost: Term::FALSE,
-        lemmas: Term::TRUE,
-    };
+    let solver = Proposer::of(&system, Use::Search, false).solver(system.terms.clone());
+    let ((switches, losses, cubes), lost, lemmas) = (Default::default(), Term::FALSE, Term::TRUE);
+    let mut solving =
+        Solving { arena: &arena, solver, switches, is_good: arena.guaranteed, losses, cubes, lost, lemmas };
     let found = solving.strategy(&system)?.encode(&solving.solver.terms, None);
     let dead_end = match Strategy::decode(&found, &arena, &mut system) {
         Some(Strategy::Losses(losses)) => dead_end::dead_end(&arena, &mut system, &losses),

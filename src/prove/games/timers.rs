@@ -1,7 +1,7 @@
 //! Where a losing cube is an earlier one shifted, as by one tick of a timer, guesses all further shifts at once.
 
-use crate::model::linear::{Sum, comparison};
-use crate::model::{Op, Sort, Term, Terms, Value};
+use crate::model::linear::comparison;
+use crate::model::{Op, Sort, Sum, Term, Terms, Value};
 
 const ZERO: Value = Value::Small(0);
 

@@ -48,9 +48,8 @@ impl Hull {
     /// Says whether the point was new.
     pub fn add(&mut self, point: &[Value]) -> bool {
         let residue = |equation: &Equation| {
-            equation
-                .iter()
-                .fold(ZERO, |sum, (at, factor)| sum.plus(&point.get(*at).map_or(factor.clone(), |x| x.times(factor))))
+            let product = |(at, factor): &(usize, Value)| point.get(*at).map_or(factor.clone(), |x| x.times(factor));
+            equation.iter().map(product).fold(ZERO, |sum, part| sum.plus(&part))
         };
         let mut residues: Vec<Value> = self.equations.iter().map(residue).collect();
         let broken = (0..residues.len()).filter(|&at| residues[at] != ZERO);

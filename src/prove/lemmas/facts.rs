@@ -2,8 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::model::interpret::Machine;
-use crate::model::{Kind, Op, Sort, System, Term, Terms, Value, sample};
+use crate::model::{Kind, Machine, Op, Sort, System, Term, Terms, Value, sample};
 use crate::prove::lemmas::affine::{Hull, number};
 
 /// A bound that the solver has had to move this often is given up.
@@ -71,13 +70,9 @@ impl Vocabulary {
             }
             _ => threshold.fits(sort),
         };
-        match upward {
-            true => self.thresholds[self.thresholds.partition_point(|threshold| threshold < value)..].iter().find(fits),
-            false => {
-                self.thresholds[..self.thresholds.partition_point(|threshold| threshold <= value)].iter().rfind(fits)
-            }
-        }
-        .cloned()
+        let (below, above) =
+            self.thresholds.split_at(self.thresholds.partition_point(|own| own < value || !upward && own == value));
+        if upward { above.iter().find(fits).cloned() } else { below.iter().rfind(fits).cloned() }
     }
 }
 
@@ -87,9 +82,8 @@ pub fn state_atoms(system: &mut System) -> Vec<Term> {
     let mut remembered = FxHashMap::default();
     for (var, next) in system.memories().collect::<Vec<_>>() {
         let memory = system.var(var);
-        remembered.extend(
-            (system.terms.sort(next) != Sort::Bool && system.terms.as_const(next).is_none()).then_some((next, memory)),
-        );
+        let is_a_number = system.terms.sort(next) != Sort::Bool && system.terms.as_const(next).is_none();
+        remembered.extend(is_a_number.then_some((next, memory)));
     }
     let mut atoms = Vec::new();
     // For each term, itself and itself one step later, where those are terms over the state.
@@ -132,7 +126,7 @@ struct Bound {
 
 /// The facts about the states in which `guard` holds.
 pub struct Region {
-    guard: Term,
+    pub guard: Term,
     inhabited: bool,
     hulls: Vec<Hull>,
     bounds: Vec<[Bound; 2]>,
@@ -190,10 +184,6 @@ impl Region {
             return vec![Term::FALSE];
         }
         [self.equations(vocabulary, terms), self.limits(vocabulary, terms), self.clauses(vocabulary, terms)].concat()
-    }
-
-    pub fn guard(&self) -> Term {
-        self.guard
     }
 
     fn equations(&self, vocabulary: &Vocabulary, terms: &mut Terms) -> Vec<Term> {

@@ -7,9 +7,7 @@ use std::time::Duration;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::facts::{Region, Vocabulary};
-use crate::model::interpret::Machine;
-use crate::model::sample::Sampler;
-use crate::model::{Sort, System, Term, Trace, Value, Var};
+use crate::model::{Machine, Sampler, Sort, System, Term, Value, Var};
 use crate::prove::induction::Unrolling;
 use crate::running_time::Instant;
 use crate::smt::Answer;
@@ -25,10 +23,8 @@ pub struct Search {
     /// The step from the start, then the step from anywhere.
     paths: [Unrolling; 2],
     starts_inside: bool,
-    switches: FxHashMap<Term, Term>,
+
     informed: usize,
-    /// The states that the solver has given, a step each. Another search can go on from them.
-    pub admitted: Trace,
 }
 
 pub enum Progress {
@@ -71,16 +67,8 @@ impl Search {
         let regions = guards.into_iter().map(|guard| Region::new(guard, &vocabulary)).collect();
         let mut paths = [true, false].map(|from_start| Unrolling::new(system, from_start, true));
         paths.iter_mut().for_each(|path| path.assume(system, 0, &system.constraints));
-        let mut search = Search {
-            vocabulary,
-            regions,
-            sampler,
-            paths,
-            starts_inside: false,
-            switches: FxHashMap::default(),
-            informed: 0,
-            admitted: Trace::default(),
-        };
+        let (starts_inside, informed) = (false, 0);
+        let mut search = Search { vocabulary, regions, sampler, paths, starts_inside, informed };
         let mut machine = Machine::observing(system, &search.watched(system));
         for _ in 0..(effort / (system.terms.count() * 24)).clamp(1, if relational { 200 } else { 6 }) {
             machine.restart();
@@ -109,7 +97,7 @@ impl Search {
         let (mut seen, mut guess) = (FxHashSet::from_iter([Term::TRUE]), Vec::new());
         for region in &self.regions {
             for fact in region.facts(&self.vocabulary, &mut system.terms) {
-                let guarded = system.terms.implies(region.guard(), fact);
+                let guarded = system.terms.implies(region.guard, fact);
                 if !seen.contains(&fact) && seen.insert(guarded) {
                     guess.push(guarded);
                 }
@@ -125,13 +113,7 @@ impl Search {
         let mut guess = self.guess(system);
         while started.elapsed() < slice {
             let path = &mut self.paths[usize::from(self.starts_inside)];
-            let switch = |&fact: &Term| {
-                *self.switches.entry(fact).or_insert_with(|| {
-                    let now = path.at(system, 0, fact);
-                    path.solver.switch(now)
-                })
-            };
-            let assumed: Vec<Term> = if self.starts_inside { guess.iter().map(switch).collect() } else { Vec::new() };
+            let assumed = path.hypotheses(system, usize::from(self.starts_inside), &guess);
             path.solver.limit(limit);
             match path.break_one(system, 1, &guess, &assumed) {
                 Answer::Unknown(_) => return Progress::GaveUp,
@@ -157,34 +139,18 @@ impl Search {
         Progress::Unfinished
     }
 
-    /// Goes on from another search of the same memories, with no query.
-    pub fn resume(&mut self, system: &System, states: &Trace) {
-        for step in 0..states.steps {
-            let value = |(var, _): (usize, Term)| {
-                let value = states.columns.get(&(var as u64))?.get(step)?;
-                value.fits(system.vars[var].1).then(|| (var, value.clone()))
-            };
-            let Some(state) = system.memories().map(value).collect() else { return };
-            self.admit(system, state);
-        }
-    }
-
     /// What follows a state that the facts must allow must be allowed too, and is cheaper to find by running.
     fn admit(&mut self, system: &System, state: Vec<(usize, Value)>) {
         let mut machine = Machine::observing(system, &self.watched(system));
         machine.advance();
-        self.admitted.steps += 1;
-        for (var, value) in state {
-            self.admitted.columns.entry(var as u64).or_default().push(value.clone());
-            machine.vars[var] = value;
-        }
+        state.into_iter().for_each(|(var, value)| machine.vars[var] = value);
         machine.evaluate();
         self.regions.iter_mut().for_each(|region| region.add(&self.vocabulary, &system.terms, &machine, true));
         self.wander(system, &mut machine, 6);
     }
 
     fn watched(&self, system: &System) -> Vec<Term> {
-        let guards = self.regions.iter().map(Region::guard);
+        let guards = self.regions.iter().map(|region| region.guard);
         self.vocabulary.terms().chain(guards).chain(system.constraints.iter().copied()).collect()
     }
 }

@@ -3,5 +3,6 @@
 pub mod affine;
 mod facts;
 pub mod generation;
-pub mod houdini;
+
+pub mod optimize;
 pub mod projection;

@@ -4,9 +4,7 @@ use std::time::Duration;
 
 use cache_format::Effort;
 
-use crate::prove::board::Board;
-use crate::prove::messages::{Finding, How};
-use crate::prove::session::Session;
+use crate::prove::engine::{Board, Finding, How, Session};
 
 /// Most jobs are over by then, with their shortest counterexamples.
 const FIRST_AFTER: Duration = Duration::from_millis(100);
@@ -63,10 +61,10 @@ impl Checkpoints {
 
 fn hand_over_witnesses(session: &mut Session, board: &mut Board) {
     let broken = session.open.extract_if(.., |goal| board.has_witness(*goal)).collect::<Vec<_>>();
-    let witnesses = broken.into_iter().filter_map(|goal| {
-        let (trace, how) = board.take_witness(goal)?;
+    let encoded = |goal: usize| {
+        let (trace, how) = board.witnesses.remove(&goal)?;
         Some((goal as u32, session.encode_run(goal, trace)?, how))
-    });
-    let witnesses = witnesses.collect();
+    };
+    let witnesses = broken.into_iter().filter_map(encoded).collect();
     session.tell(Finding::Witnesses(witnesses));
 }

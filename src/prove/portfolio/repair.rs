@@ -5,13 +5,9 @@ use std::time::Duration;
 use cache_format::Invariant;
 
 use crate::model::Term;
-use crate::prove::board::Board;
-use crate::prove::board::FIRST_LIMIT;
-use crate::prove::lemmas::houdini;
-use crate::prove::messages::How;
+use crate::prove::engine::{Board, FIRST_LIMIT, How, Session, logged};
+use crate::prove::induction::invariants;
 use crate::prove::runs::simulate;
-use crate::prove::session::Session;
-use crate::prove::timing::logged;
 
 /// For each query. What was proven once is worth more patience than a guess.
 const LIMIT: Duration = Duration::from_secs(1);
@@ -31,8 +27,8 @@ pub fn repair(session: &mut Session, old: &Invariant, board: &mut Board) {
     }
     let may_be_whole = lemmas_left.len() == lemmas.len() && board.provable(session) == goals;
     // Houdini's solver is far quicker than the certifier's, but for what it leaves to Z3 or reads only roughly.
-    let certifies_first =
-        session.system.terms.has_bits() || session.system.terms.has_nonlinear() || session.is_quantified();
+    let terms = &session.system.terms;
+    let certifies_first = terms.has_bits() || terms.has_nonlinear() || session.is_quantified();
     if may_be_whole && certifies_first && recheck(session, &goals, &lemmas, depth) {
         return;
     }
@@ -40,14 +36,12 @@ pub fn repair(session: &mut Session, old: &Invariant, board: &mut Board) {
     let keep = |candidates: Vec<Term>| {
         let count = candidates.len();
         let what = |kept: &Option<Vec<Term>>| format!("Houdini keeps {:?} of {count}", kept.as_ref().map(Vec::len));
-        logged(what, || houdini::invariants(&session.system, candidates, depth, LIMIT))
+        logged(what, || invariants(&session.system, candidates, depth, LIMIT))
     };
     // A goal that is too hard for one query must not take the lemmas with it.
     let Some(kept) = keep([lemmas_left.clone(), session.goal_terms(&goals)].concat()).or_else(|| keep(lemmas_left))
     else {
-        for effort in &mut session.efforts {
-            effort.lemma_stages = 0;
-        }
+        session.efforts.iter_mut().for_each(|effort| effort.lemma_stages = 0);
         return;
     };
     let is_whole = may_be_whole && kept.len() == lemmas.len() + goals.len();
@@ -66,7 +60,8 @@ fn recheck(session: &mut Session, goals: &[usize], lemmas: &[Term], depth: usize
     // A query about products that is not answered soon is seldom answered at all.
     let limit = if session.system.terms.has_nonlinear() { FIRST_LIMIT } else { LIMIT };
     session.how = How::Rechecked;
-    let holds = session.recheck(goals, lemmas, depth, limit).is_ok();
+    let all = [&session.lemmas, lemmas, &session.goal_terms(goals)].concat();
+    let holds = session.propose(all, depth.max(session.depth), "recheck", limit).is_ok();
     session.how = How::Solved;
     holds
 }

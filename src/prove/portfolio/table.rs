@@ -1,25 +1,12 @@
-//! Which engines each lane runs, and with what share of its time. A new engine is a `Kind` and a row.
+//! Which engines each lane runs, and with what share of its time. A new engine is a case of `start` and a row.
 
 use std::time::Duration;
 
 use self::Handicap::{IfResumed, Micros, SpacerBehindIc3};
-use crate::prove::board::{Board, Engine};
-use crate::prove::engines::bmc::Bmc;
-use crate::prove::engines::cone_induction::ConeInduction;
-use crate::prove::engines::exploration::Exploration;
-use crate::prove::engines::ic3::Ic3;
-use crate::prove::engines::invariant_generation::InvariantGeneration;
-use crate::prove::engines::k_induction::KInduction;
-use crate::prove::engines::one_step::OneStep;
-use crate::prove::engines::prefixes::Prefixes;
-use crate::prove::engines::range_lemmas::RangeLemmas;
-use crate::prove::engines::simulation::Simulation;
-use crate::prove::engines::small_sizes::SmallSizes;
-use crate::prove::engines::spacer::SpacerRounds;
-use crate::prove::engines::uncertified_bmc::UncertifiedBmc;
-use crate::prove::messages::{Lane, Order, Seeds};
-use crate::prove::session::Session;
-use crate::techniques::Technique;
+use crate::prove::engine::{Board, Engine, Order, Session};
+use crate::prove::engines::*;
+use crate::prove::messages::{Lane, Seeds};
+use crate::techniques::Technique::{self, *};
 
 /// What an engine starts from.
 pub struct Start<'s, 'a> {
@@ -29,37 +16,27 @@ pub struct Start<'s, 'a> {
     pub seeds: &'s Seeds,
 }
 
-pub struct Kind {
-    pub name: Technique,
-    pub new: for<'a> fn(&mut Start<'_, 'a>) -> Box<dyn Engine + 'a>,
+pub fn start<'a>(engine: Technique, Start { session, lane, seeds, .. }: &mut Start<'_, 'a>) -> Box<dyn Engine + 'a> {
+    match (engine, *lane) {
+        (Bmc, _) => Box::new(bmc::Bmc::default()),
+        (UncertifiedBmc, _) => Box::new(uncertified_bmc::UncertifiedBmc::new(session)),
+        (KInduction | ExactInduction, _) => Box::new(k_induction::KInduction::new(session, engine == KInduction)),
+        (ConeInduction, _) => Box::new(cone_induction::ConeInduction::default()),
+        (InvariantGeneration, _) => Box::new(invariant_generation::InvariantGeneration::new(session)),
+        (Ic3, Lane::Shortening) => Box::new(ic3::Ic3::for_shortening(session, seeds.old.as_ref())),
+        (Ic3, Lane::Mixed) => Box::new(ic3::Ic3::new(session, Order::Backward, &seeds.frames)),
+        (Ic3, _) => Box::new(ic3::Ic3::new(session, Order::Forward, &seeds.frames)),
+        (Spacer, Lane::Reachability(setting) | Lane::Spacer(setting)) => Box::new(spacer::SpacerRounds::new(setting)),
+        (Spacer, _) => Box::new(spacer::SpacerRounds::new(0)),
+        (Intervals, _) => Box::new(intervals::Intervals::default()),
+        (Simulation, _) => Box::new(simulation::Simulation::default()),
+        (Exploration, _) => Box::new(exploration::Exploration::new(session)),
+        (SmallSizes, _) => Box::new(small_sizes::SmallSizes::new(session)),
+        (Prefixes, _) => Box::new(prefixes::Prefixes::new(session)),
+        (RangeLemmas, _) => Box::new(range_lemmas::RangeLemmas::new(session)),
+        (other, _) => unreachable!("{other:?} is no engine"),
+    }
 }
-
-const BMC: Kind = Kind { name: Technique::Bmc, new: |at| Box::new(Bmc::new(at.session, &at.board.runs)) };
-const UNCERTIFIED_BMC: Kind =
-    Kind { name: Technique::UncertifiedBmc, new: |at| Box::new(UncertifiedBmc::new(at.session)) };
-const K_INDUCTION: Kind = Kind { name: Technique::KInduction, new: |at| Box::new(KInduction::new(at.session, true)) };
-const EXACT_INDUCTION: Kind =
-    Kind { name: Technique::ExactInduction, new: |at| Box::new(KInduction::new(at.session, false)) };
-const ONE_STEP: Kind = Kind { name: Technique::OneStep, new: |at| Box::new(OneStep::new(at.session)) };
-const CONE_INDUCTION: Kind = Kind { name: Technique::ConeInduction, new: |_| Box::new(ConeInduction::default()) };
-const INVARIANT_GENERATION: Kind = Kind {
-    name: Technique::InvariantGeneration,
-    new: |at| Box::new(InvariantGeneration::new(at.session, at.seeds.samples.as_ref())),
-};
-const IC3_FORWARD: Kind =
-    Kind { name: Technique::Ic3, new: |at| Box::new(Ic3::new(at.session, Order::Forward, &at.seeds.frames)) };
-const IC3_BACKWARD: Kind =
-    Kind { name: Technique::Ic3, new: |at| Box::new(Ic3::new(at.session, Order::Backward, &at.seeds.frames)) };
-const IC3_SHORTENING: Kind = Kind {
-    name: Technique::Ic3,
-    new: |at| Box::new(Ic3::for_shortening(at.session, at.seeds.old.as_ref().map(|old| &old.lemmas))),
-};
-const SPACER: Kind = Kind { name: Technique::Spacer, new: |at| Box::new(SpacerRounds::new(at.lane.spacer_setting())) };
-const SIMULATION: Kind = Kind { name: Technique::Simulation, new: |at| Box::new(Simulation::new(at.session)) };
-const EXPLORATION: Kind = Kind { name: Technique::Exploration, new: |at| Box::new(Exploration::new(at.session)) };
-const SMALL_SIZES: Kind = Kind { name: Technique::SmallSizes, new: |at| Box::new(SmallSizes::new(at.session)) };
-const PREFIXES: Kind = Kind { name: Technique::Prefixes, new: |at| Box::new(Prefixes::new(at.session)) };
-const RANGE_LEMMAS: Kind = Kind { name: Technique::RangeLemmas, new: |at| Box::new(RangeLemmas::new(at.session)) };
 
 /// The time that an engine counts as having had at the start, which lets the others go first.
 #[derive(Clone, Copy)]
@@ -72,19 +49,23 @@ pub enum Handicap {
 }
 
 pub struct Row {
-    pub engine: Kind,
+    pub engine: Technique,
     pub fits: fn(&Start) -> bool,
     /// Early in a job, and later.
     pub shares: [u32; 2],
     pub handicap: Handicap,
 }
 
-const fn row(engine: Kind, fits: fn(&Start) -> bool, shares: [u32; 2], handicap: Handicap) -> Row {
+const fn row(engine: Technique, fits: fn(&Start) -> bool, shares: [u32; 2], handicap: Handicap) -> Row {
     Row { engine, fits, shares, handicap }
 }
 
 fn always(_: &Start) -> bool {
     true
+}
+
+fn is_scalar(at: &Start) -> bool {
+    !at.session.is_quantified()
 }
 
 fn is_nonlinear(at: &Start) -> bool {
@@ -96,57 +77,61 @@ fn has_uncertified_bmc(at: &Start) -> bool {
 }
 
 const NONE: Handicap = Micros(0);
+const RESUMED: Duration = Duration::from_millis(50);
+const SPACER: Duration = Duration::from_millis(250);
 /// For each share of Spacer's.
 const IC3_SHARES: [u32; 2] = [6, 4];
 
 const INDUCTION: &[Row] = &[
-    row(BMC, has_uncertified_bmc, [3, 1], IfResumed),
-    row(BMC, |at| !has_uncertified_bmc(at), [3, 3], IfResumed),
-    row(UNCERTIFIED_BMC, always, [3, 2], IfResumed),
-    row(K_INDUCTION, always, [2, 1], NONE),
-    row(INVARIANT_GENERATION, always, [3, 2], Micros(500)),
-    row(SIMULATION, always, [1, 1], Micros(2_000)),
-    row(EXPLORATION, always, [3, 4], Micros(15_000)),
-    row(ONE_STEP, is_nonlinear, [12, 12], NONE),
-    row(EXACT_INDUCTION, is_nonlinear, [1, 1], Micros(2_000)),
-    row(IC3_BACKWARD, |at| at.lane == Lane::Mixed, [4, 7], Micros(2_000)),
+    row(Bmc, has_uncertified_bmc, [3, 1], IfResumed),
+    row(Bmc, |at| !has_uncertified_bmc(at), [3, 3], IfResumed),
+    row(UncertifiedBmc, always, [3, 2], IfResumed),
+    row(KInduction, always, [2, 1], NONE),
+    row(InvariantGeneration, always, [3, 2], Micros(500)),
+    row(Intervals, always, [1, 1], Micros(2_000)),
+    row(Simulation, always, [1, 1], Micros(2_000)),
+    row(Exploration, always, [3, 4], Micros(15_000)),
+    row(ExactInduction, is_nonlinear, [1, 1], Micros(2_000)),
+    row(Ic3, |at| at.lane == Lane::Mixed, [4, 7], Micros(2_000)),
 ];
 
 const REACHABILITY: &[Row] = &[
-    row(IC3_FORWARD, always, IC3_SHARES, NONE),
-    row(CONE_INDUCTION, always, [4, 4], Micros(20_000)),
-    row(SPACER, always, [1, 1], SpacerBehindIc3),
+    row(Ic3, always, IC3_SHARES, NONE),
+    row(ConeInduction, always, [4, 4], Micros(20_000)),
+    row(Spacer, always, [1, 1], SpacerBehindIc3),
 ];
 
 const QUANTIFIED: &[Row] = &[
-    row(BMC, always, [1, 1], Micros(1)),
-    row(SMALL_SIZES, always, [1, 1], NONE),
-    row(K_INDUCTION, |at| !is_nonlinear(at), [1, 1], NONE),
-    row(EXACT_INDUCTION, is_nonlinear, [1, 1], NONE),
-    row(PREFIXES, always, [4, 4], NONE),
-    row(RANGE_LEMMAS, always, [3, 3], Micros(5_000)),
+    row(Bmc, always, [1, 1], Micros(1)),
+    row(SmallSizes, always, [1, 1], NONE),
+    row(KInduction, |at| !is_nonlinear(at), [1, 1], NONE),
+    row(ExactInduction, is_nonlinear, [1, 1], NONE),
+    row(Prefixes, always, [4, 4], NONE),
+    row(RangeLemmas, always, [3, 3], Micros(5_000)),
 ];
 
 const CELLS: &[Row] = &[
-    row(UNCERTIFIED_BMC, always, [1, 1], NONE),
-    row(K_INDUCTION, always, [1, 1], NONE),
-    row(IC3_FORWARD, always, [4, 4], NONE),
-    row(SIMULATION, always, [1, 1], Micros(2_000)),
-    row(EXPLORATION, always, [1, 1], Micros(15_000)),
+    row(UncertifiedBmc, always, [1, 1], NONE),
+    row(KInduction, always, [1, 1], NONE),
+    row(Ic3, always, [4, 4], NONE),
+    row(Exploration, always, [1, 1], Micros(15_000)),
 ];
 
 const INTEGERS: &[Row] = &[
-    row(UNCERTIFIED_BMC, always, [1, 1], NONE),
-    row(K_INDUCTION, always, [1, 1], NONE),
-    row(INVARIANT_GENERATION, always, [4, 4], NONE),
-    row(IC3_FORWARD, always, [4, 4], NONE),
-    row(SPACER, always, [2, 2], Micros(100_000)),
+    row(UncertifiedBmc, always, [1, 1], NONE),
+    row(KInduction, always, [1, 1], NONE),
+    row(InvariantGeneration, always, [4, 4], NONE),
+    row(Ic3, always, [4, 4], NONE),
+    row(Spacer, always, [2, 2], Micros(100_000)),
 ];
 
-const SHORTENING: &[Row] =
-    &[row(BMC, always, [1, 1], NONE), row(IC3_SHORTENING, |at| !at.session.is_quantified(), [2, 2], Micros(50_000))];
+const SHORTENING: &[Row] = &[
+    row(Intervals, is_scalar, [1, 1], NONE),
+    row(Bmc, always, [1, 1], NONE),
+    row(Ic3, is_scalar, [2, 2], Micros(50_000)),
+];
 
-const fn alone(engine: Kind) -> [Row; 1] {
+const fn alone(engine: Technique) -> [Row; 1] {
     [row(engine, always, [1, 1], NONE)]
 }
 
@@ -158,25 +143,21 @@ pub fn rows(at: &Start) -> &'static [Row] {
         Lane::Cells => CELLS,
         Lane::Integers => INTEGERS,
         Lane::Shortening => SHORTENING,
-        Lane::Lemmas => const { &alone(INVARIANT_GENERATION) },
-        Lane::Bounded => const { &alone(BMC) },
-        Lane::Ic3 => const { &alone(IC3_FORWARD) },
-        Lane::Spacer(_) => const { &alone(SPACER) },
+        Lane::Lemmas => const { &alone(InvariantGeneration) },
+        Lane::Bounded => const { &alone(Bmc) },
+        Lane::Ic3 => const { &alone(Ic3) },
+        Lane::Spacer(_) => const { &alone(Spacer) },
     }
 }
 
 impl Handicap {
     pub fn time(self, at: &Start) -> Duration {
-        const RESUMED: Duration = Duration::from_millis(50);
-        const SPACER: Duration = Duration::from_millis(250);
         match self {
             Micros(micros) => Duration::from_micros(micros),
             IfResumed if at.seeds.cleared.iter().any(|&steps| steps > 0) => RESUMED,
             IfResumed => Duration::ZERO,
             // Time before this lane started counts too, or one that is stopped often would never come to Spacer.
-            SpacerBehindIc3 => {
-                (SPACER + SpacerRounds::spent(at.session)).saturating_sub(at.seeds.spent / IC3_SHARES[1])
-            }
+            SpacerBehindIc3 => (SPACER + spacer::spent(at.session)).saturating_sub(at.seeds.spent / IC3_SHARES[1]),
         }
     }
 }

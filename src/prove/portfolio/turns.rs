@@ -4,17 +4,14 @@ use std::time::Duration;
 
 use super::checkpoints::Checkpoints;
 use super::repair::repair;
-use super::table::{Row, Start, rows};
+use super::table::{Row, Start, rows, start};
 use crate::model::Trace;
-use crate::prove::board::{Board, Engine};
-use crate::prove::messages::{Finding, How, Lane, Seeds};
-use crate::prove::session::Session;
+use crate::prove::engine::{Board, Engine, Finding, How, Instant, Session};
+use crate::prove::messages::{Lane, Seeds};
 use crate::prove::transform::boolean_abstraction::BOOLEAN_ABSTRACTION;
 use crate::prove::transform::cells::CELLS;
 use crate::prove::transform::int_blasting::INT_BLASTING;
 use crate::prove::transform::interface::Transform;
-use crate::running_time::Instant;
-use crate::smt::replay::first_failure;
 use crate::techniques::Technique;
 
 /// By then the engines that settle easy goals have had their chance.
@@ -32,11 +29,8 @@ struct Seat<'a> {
 fn seats<'a>(mut at: Start<'_, 'a>) -> Vec<Seat<'a>> {
     let (rows, without) = (rows(&at), at.session.without);
     let seat = |Row { engine, fits, shares, handicap }: &Row| {
-        (fits(&at) && without.allows(engine.name)).then(|| Seat {
-            used: handicap.time(&at),
-            engine: (engine.new)(&mut at),
-            shares: *shares,
-        })
+        let (used, shares) = (handicap.time(&at), *shares);
+        (fits(&at) && without.allows(*engine)).then(|| Seat { used, engine: start(*engine, &mut at), shares })
     };
     rows.iter().filter_map(seat).collect()
 }
@@ -65,14 +59,12 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
     {
         prove_transformed(session, BOOLEAN_ABSTRACTION, &[Lane::Ic3], Some(BOOLEAN_ABSTRACTION_LIMIT));
     }
-    for lemmas in &seeds.shared {
-        session.adopt(lemmas);
-    }
-    for (effort, earlier) in session.efforts.iter_mut().zip(&seeds.efforts) {
-        *effort = *earlier;
-    }
+    seeds.shared.iter().for_each(|lemmas| session.adopt(lemmas));
+    session.efforts.iter_mut().zip(&seeds.efforts).for_each(|(effort, earlier)| *effort = *earlier);
     let mut board = Board::new(session.subject, &seeds.cleared);
-    replay(session, &seeds.traces, &mut board);
+    for trace in seeds.traces.iter().filter_map(|trace| Trace::decode(trace).ok()) {
+        board.offer_run(&session.system, &session.open, &trace, How::Rechecked);
+    }
     if matches!(lane, Lane::Reachability(_) | Lane::Spacer(_) | Lane::Ic3) {
         // Only bounded model checking has anything to add to those.
         session.open.retain(|&goal| !board.has_witness(goal));
@@ -129,14 +121,4 @@ fn take_a_turn(seats: &mut [Seat], session: &mut Session, board: &mut Board) -> 
         }
     }
     false
-}
-
-fn replay(session: &Session, traces: &[cache_format::Trace], board: &mut Board) {
-    for trace in traces.iter().filter_map(|trace| Trace::decode(trace).ok()) {
-        for &goal in &session.open {
-            if let Some(step) = first_failure(&session.system, session.system.goals[goal], &trace) {
-                board.offer_witness(goal, trace.prefix(step + 1), How::Rechecked);
-            }
-        }
-    }
 }

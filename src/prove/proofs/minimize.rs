@@ -1,10 +1,10 @@
-//! Finds which of its callees' facts a proof uses. The fewer they are, the more edits stop at a callee.
+//! Finds which of its lemmas and of its callees' facts a proof uses. The fewer they are, the more edits stop at a callee.
 
 use std::time::Duration;
 
 use cache_format::Invariant;
 
-use crate::model::{Op, Sort, System, Term, Terms, encode_formulas};
+use crate::model::{Op, Sort, System, Term, Terms, decode_formulas, encode_formulas};
 use crate::prove::induction::Unrolling;
 use crate::smt::Answer;
 
@@ -22,13 +22,15 @@ struct Case {
     shown: std::ops::RangeInclusive<usize>,
     /// For each option, the literal that assumes it.
     literals: Vec<Term>,
+    /// So many of the options are lemmas, and the rest are switches.
+    lemma_count: usize,
 }
 
 impl Case {
     fn new(system: &System, from_start: bool, depth: usize, options: &[Term], lemma_count: usize) -> Case {
         let mut path = Unrolling::new(system, from_start, true);
         path.solver.limit(LIMIT);
-        (0..=depth).for_each(|step| path.assume(system, step, &system.constraints));
+        path.constrain_up_to(system, depth);
         let shown = if from_start { 0..=depth } else { depth..=depth };
         let literal = |(at, &option): (usize, &Term)| {
             let steps = if at < lemma_count { *shown.start() } else { 1 };
@@ -36,29 +38,22 @@ impl Case {
             let all = path.solver.terms.conjoin(&each);
             path.solver.switch(all)
         };
-        Case { literals: options.iter().enumerate().map(literal).collect(), path, shown }
+        Case { literals: options.iter().enumerate().map(literal).collect(), path, shown, lemma_count }
     }
 
     /// Those of the options that the solver names, if the failure is impossible with them.
     fn core(&mut self, fails: Term, options: &[usize]) -> Option<Vec<usize>> {
         let assumed = Vec::from_iter(options.iter().map(|&option| self.literals[option]));
         let Answer::Unsat = self.path.solver.check_with(&assumed, fails) else { return None };
-        let core = self.path.solver.core(&assumed);
-        Some(options.iter().zip(core).filter(|(_, is_named)| *is_named).map(|(&option, _)| option).collect())
+        Some(self.path.solver.named_by_core(&assumed, options.iter().copied()))
     }
 
     /// Options that show the facts, of which none can be spared. The earlier ones are given up first.
-    fn least_support(
-        &mut self,
-        system: &System,
-        facts: &[Term],
-        spare: &[usize],
-        lemma_count: usize,
-    ) -> Option<Vec<usize>> {
+    fn least_support(&mut self, system: &System, facts: &[Term], spare: &[usize]) -> Option<Vec<usize>> {
         let each = Vec::from_iter(self.shown.clone().flat_map(|step| self.path.all_at(system, step, facts)));
         let holds = self.path.solver.terms.conjoin(&each);
         let fails = self.path.solver.terms.not(holds);
-        let switches = &spare[spare.partition_point(|&option| option < lemma_count)..];
+        let switches = &spare[spare.partition_point(|&option| option < self.lemma_count)..];
         let mut support = self.core(fails, switches).or_else(|| self.core(fails, spare))?;
         for option in support.clone() {
             let others = Vec::from_iter(support.iter().copied().filter(|&other| other != option));
@@ -82,7 +77,7 @@ pub fn minimize(mut system: System, switches: u64, proof: &Invariant) -> Option<
         let unshown = std::mem::replace(&mut shown, facts.len())..shown;
         (0..depth).for_each(|step| cases[0].path.assume(&system, step, &facts[unshown.clone()]));
         for at in 0..cases.len() {
-            for option in cases[at].least_support(&system, &facts[unshown.clone()], &spare, lemmas.len())? {
+            for option in cases[at].least_support(&system, &facts[unshown.clone()], &spare)? {
                 spare.retain(|&other| other != option);
                 cases.iter_mut().for_each(|case| case.path.solver.assert(case.literals[option]));
                 match lemmas.get(option) {
@@ -93,4 +88,12 @@ pub fn minimize(mut system: System, switches: u64, proof: &Invariant) -> Option<
         }
     }
     Some((used, Invariant { depth: depth as u32, lemmas: encode_formulas(&system.terms, &facts) }))
+}
+
+/// A part of the invariant that still proves `goals`. The instances that a proof names are for its lemmas as they are.
+pub fn trim(system: System, goals: Vec<Term>, invariant: &Invariant) -> Option<Invariant> {
+    let (count, system) = (goals.len(), Some(System { goals, ..system }).filter(|own| !own.terms.is_quantified())?);
+    let (mut terms, (_, with_goals)) = (Terms::default(), minimize(system, 0, invariant)?);
+    let lemmas = decode_formulas(&mut terms, &with_goals.lemmas, |var, _| Some(var)).into_iter().skip(count).flatten();
+    Some(Invariant { lemmas: encode_formulas(&terms, &Vec::from_iter(lemmas)), ..with_goals })
 }

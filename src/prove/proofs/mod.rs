@@ -2,4 +2,3 @@
 
 pub mod instances;
 pub mod minimize;
-pub mod trim;

@@ -56,7 +56,7 @@ pub fn longest_run(system: &System) -> Option<usize> {
         let Lifetime::Stuck(steps) = lifetime(system, steps_for(SIMULATED), seed) else { return None };
         longest = longest.max(steps);
     }
-    let mut path = Unrolling::new(system, true, !system.terms.has_nonlinear());
+    let mut path = Unrolling::exact(system);
     path.solver = path.solver.instantiating(system.terms.is_quantified(), Purpose::Refuting);
     let (mut runs, mut too_many) = (Runs { system, path, steps: Vec::new() }, longest + 1);
     let started = Instant::now();

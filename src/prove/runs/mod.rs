@@ -1,5 +1,5 @@
 //! Runs of a system that are not sought by an engine.
 
 pub mod ending;
-pub mod filler;
+
 pub mod simulate;

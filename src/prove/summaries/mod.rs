@@ -2,5 +2,5 @@
 
 pub mod bounds;
 pub mod facts;
-pub mod isolate;
+
 pub mod projection;

@@ -1,14 +1,12 @@
 //! Finds what a counterexample over summaries asks of each callee: a cube over the readings of its ports.
 
-use std::ops::Range;
 use std::time::Duration;
 
 use cache_format::Formulas;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
-use crate::model::readings::Reading;
-use crate::model::{Sort, System, Term, Terms, encode_formulas};
+use crate::model::{Reading, Sort, System, Term, Terms, encode_formulas};
 use crate::prove::induction::Unrolling;
 use crate::prove::lemmas::projection::Projection;
 use crate::smt::{Answer, Model};
@@ -27,16 +25,6 @@ pub struct Suspects {
     pub goals: usize,
     /// How many inputs and outputs each call has.
     pub calls: Vec<[usize; 2]>,
-}
-
-impl Suspects {
-    /// For each call, the places of its outputs among the goal terms.
-    pub fn outputs(&self) -> impl Iterator<Item = Range<usize>> {
-        self.calls.iter().scan(self.goals, |end, &[inputs, outputs]| {
-            *end += inputs + outputs;
-            Some(*end - outputs..*end)
-        })
-    }
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -152,8 +140,9 @@ fn blame_calls(path: &mut Unrolling, model: &Model, broken: Term, calls: &[Call]
 
 /// From several counterexamples, so that each call that the goal depends on is asked. Nothing if there is no short one.
 fn cubes(system: &System, goal: Term, mut calls: Vec<Call>) -> Option<Vec<(usize, Formulas)>> {
-    let (mut path, mut found) = (Unrolling::new(system, true, true).spelled_out(), None::<Vec<_>>);
+    let (mut path, mut found) = (Unrolling::new(system, true, true), None::<Vec<_>>);
     let mut last = MOST_STEPS;
+    path.names_memories = false;
     path.solver.limit(LIMIT);
     for step in 0.. {
         path.assume(system, step, &system.constraints);

@@ -1,9 +1,7 @@
 //! A system's control without its data: each comparison of reals may go either way. That only adds runs.
 
-use cache_format::Formulas;
-
 use super::interface::{Transform, Transformed, Undo};
-use crate::model::{Sort, System, Term, Terms, Trace, Var, encode_formulas};
+use crate::model::{Sort, System, Term, Terms, Trace, Var};
 use crate::techniques::Technique;
 
 pub const BOOLEAN_ABSTRACTION: Transform = Transform { name: Technique::BooleanAbstraction, apply };
@@ -36,13 +34,5 @@ fn apply(system: &System) -> Option<Transformed> {
 impl Undo for Control {
     fn trace(&self, _: &System, _: usize, _: Trace) -> Option<Trace> {
         None
-    }
-
-    fn lemmas(&self, _: &System, source: &Terms, lemmas: &[Term]) -> Formulas {
-        encode_formulas(source, lemmas)
-    }
-
-    fn shares_lemmas(&self) -> bool {
-        false
     }
 }

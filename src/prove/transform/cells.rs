@@ -10,8 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::interface::{Transform, Transformed, Undo};
 use crate::limits::with_stack;
 use crate::model::evaluate::parts_of;
-use crate::model::interpret::Machine;
-use crate::model::{Kind, Op, Sort, System, Term, Terms, Trace, Value, Var, encode_formulas};
+use crate::model::{Kind, Machine, Op, Sort, System, Term, Terms, Trace, Value, Var, encode_formulas};
 use crate::smt::replay::first_failure;
 use crate::techniques::Technique;
 
@@ -22,6 +21,9 @@ const MOST_TIED_READS: usize = 12;
 const MOST_INSTANCES_AT_READS: usize = 4;
 /// Past so many variables, what is left of the quantifiers is free.
 const MOST_ADDED_VARS: usize = 400;
+
+/// By a formula, the value that it is wanted to have, and the quantifiers around it.
+type Instances = FxHashMap<(Term, bool, usize), Term>;
 
 /// An element that is a free value.
 #[derive(Clone)]
@@ -60,43 +62,8 @@ impl Undo for Cells {
         Some(trace.prefix(first_failure(original, original.goals[goal], &trace)? + 1))
     }
 
-    fn lemmas(&self, _: &System, source: &Terms, lemmas: &[Term]) -> Formulas {
-        self.formulas_for(source, lemmas)
-    }
-
-    fn shares_lemmas(&self) -> bool {
-        true
-    }
-}
-
-impl Cells {
-    fn of(original: &System) -> Option<Transformed> {
-        let (both, original_vars) = (original.clone(), original.vars.len());
-        let cells =
-            Cells { both, original_vars, meanings: FxHashMap::default(), chosen: IndexMap::new(), reads: Vec::new() };
-        let mut builder = Builder {
-            cells,
-            copies: FxHashMap::default(),
-            constraints: Vec::new(),
-            unconnected: Vec::new(),
-            untied: Vec::new(),
-        };
-        builder.unconnected.extend(original.memories().filter(|(var, _)| !original.vars[*var].1.is_array()));
-        let goals = Vec::from_iter(original.goals.iter().map(|&goal| builder.goal(goal)));
-        for &constraint in &original.constraints {
-            builder.assume(Term::TRUE, constraint);
-        }
-        builder.close();
-        let Builder { cells, constraints, .. } = builder;
-        let mut scalar = System { goals, constraints, ..cells.both.clone() };
-        for (var, next) in scalar.vars.iter_mut().zip(&mut scalar.next).filter(|((_, sort), _)| sort.is_array()) {
-            (*var, *next) = ((Var::Input, Sort::Bool), None);
-        }
-        Some((System::decode(&scalar.encode()).ok()?, Box::new(cells)))
-    }
-
-    /// Formulas of the scalar system, over the original's variables. Those about cells are one, for all keys.
-    fn formulas_for(&self, source: &Terms, formulas: &[Term]) -> Formulas {
+    /// Those about cells are one, for all keys.
+    fn lemmas(&self, _: &System, source: &Terms, formulas: &[Term]) -> Formulas {
         let (mut terms, mut copies) = (self.both.terms.clone(), Vec::new());
         let mut leaf = |terms: &mut Terms, var: usize, sort: Sort| match self.meanings.get(&var) {
             Some(&meaning) => meaning,
@@ -118,15 +85,37 @@ impl Cells {
         encode_formulas(&terms, &roots)
     }
 
+    fn shares_lemmas(&self) -> bool {
+        true
+    }
+}
+
+impl Cells {
+    fn of(original: &System) -> Option<Transformed> {
+        let (both, original_vars) = (original.clone(), original.vars.len());
+        let (meanings, chosen, reads, copies, constraints, unconnected, untied) = Default::default();
+        let cells = Cells { both, original_vars, meanings, chosen, reads };
+        let mut builder = Builder { cells, copies, constraints, unconnected, untied };
+        builder.unconnected.extend(original.memories().filter(|(var, _)| !original.vars[*var].1.is_array()));
+        let goals = Vec::from_iter(original.goals.iter().map(|&goal| builder.goal(goal)));
+        for &constraint in &original.constraints {
+            builder.assume(Term::TRUE, constraint);
+        }
+        builder.close();
+        let Builder { cells, constraints, .. } = builder;
+        let mut scalar = System { goals, constraints, ..cells.both.clone() };
+        for (var, next) in scalar.vars.iter_mut().zip(&mut scalar.next).filter(|((_, sort), _)| sort.is_array()) {
+            (*var, *next) = ((Var::Input, Sort::Bool), None);
+        }
+        Some((System::decode(&scalar.encode()).ok()?, Box::new(cells)))
+    }
+
     /// The free arrays have the elements that the run reads. It need not be a run of the original.
     fn trace_for(&self, run: &Trace) -> Trace {
         let (mut scalar, mut trace) = (self.both.clone(), run.clone());
-        scalar
-            .next
-            .iter_mut()
-            .zip(&self.both.vars)
-            .filter(|(_, var)| var.1.is_array())
-            .for_each(|(next, _)| *next = None);
+        for (var, _) in self.both.memories().filter(|&(var, _)| self.both.vars[var].1.is_array()) {
+            scalar.next[var] = None;
+        }
         let watched = self.reads.iter().flat_map(|read| read.keys.iter().map(|[_, key]| *key).chain([read.value]));
         let mut machine = Machine::observing(&scalar, &Vec::from_iter(watched));
         trace.columns.retain(|&var, _| (var as usize) < self.original_vars && !scalar.vars[var as usize].1.is_array());
@@ -134,9 +123,8 @@ impl Cells {
             machine.choose(run, step);
             machine.evaluate();
             for Read { array, keys, value } in &self.reads {
-                let Some(var) = scalar.terms.as_var(*array).filter(|&var| scalar.vars[var].0 != Var::Memory) else {
-                    continue;
-                };
+                let free = scalar.terms.as_var(*array).filter(|&var| scalar.vars[var].0 != Var::Memory);
+                let Some(var) = free else { continue };
                 let keys = Vec::from_iter(keys.iter().map(|[_, key]| machine.value(*key).clone()));
                 let column =
                     trace.columns.entry(var as u64).or_insert_with(|| vec![Value::zero(scalar.vars[var].1); run.steps]);
@@ -185,21 +173,14 @@ impl Builder {
         let at_cells = self.at_chosen_keys(goal, true, 0, &mut FxHashMap::default());
         let (known, scalar) = (self.cells.reads.len(), self.scalar(at_cells));
         let is_memory = |read: &&Read| self.memory_of(read.array).is_some();
-        let Some(read) = self.cells.reads[known..].iter().find(is_memory).filter(|_| at_cells == goal).cloned() else {
-            return scalar;
-        };
+        let read = self.cells.reads[known..].iter().find(is_memory).filter(|_| at_cells == goal);
+        let Some(read) = read.cloned() else { return scalar };
         let is_cell = self.is_at_cell(&read);
         self.terms().implies(is_cell, scalar)
     }
 
     /// `formula` is wanted to be `truth`.
-    fn at_chosen_keys(
-        &mut self,
-        formula: Term,
-        truth: bool,
-        depth: usize,
-        copies: &mut FxHashMap<(Term, bool, usize), Term>,
-    ) -> Term {
+    fn at_chosen_keys(&mut self, formula: Term, truth: bool, depth: usize, copies: &mut Instances) -> Term {
         if let Some(&copy) = copies.get(&(formula, truth, depth)) {
             return copy;
         }

@@ -16,13 +16,10 @@ fn apply(system: &System) -> Option<Transformed> {
     let copy = system.terms.has_bits().then(|| InIntegers::new(&system.terms, Signedness::of(&system.terms)))?;
     let all = |terms: &[Term]| terms.iter().map(|&term| copy.of(term)).collect::<Option<Vec<Term>>>();
     let as_integer = |sort: Sort| if matches!(sort, Sort::Bits(_)) { Sort::Int } else { sort };
+    let next = |next: &Option<Term>| next.map_or(Some(None), |own| copy.of(own).map(Some));
     let blasted = System {
         vars: system.vars.iter().map(|&(var, sort)| (var, as_integer(sort))).collect(),
-        next: system
-            .next
-            .iter()
-            .map(|next| next.map_or(Some(None), |own| copy.of(own).map(Some)))
-            .collect::<Option<_>>()?,
+        next: system.next.iter().map(next).collect::<Option<_>>()?,
         constraints: [all(&system.constraints)?, copy.ranges.clone()].concat(),
         goals: all(&system.goals)?,
         terms: copy.terms,
@@ -49,9 +46,5 @@ impl Undo for Integers {
             }
         }
         Some(trace)
-    }
-
-    fn shares_lemmas(&self) -> bool {
-        false
     }
 }

@@ -2,7 +2,7 @@
 
 use cache_format::Formulas;
 
-use crate::model::{System, Term, Terms, Trace};
+use crate::model::{System, Term, Terms, Trace, encode_formulas};
 use crate::techniques::Technique;
 
 /// A system with the goals of the original and all its runs.
@@ -19,8 +19,12 @@ pub trait Undo {
     /// Of a run that breaks the goal. Nothing if only the transformed system may have it.
     fn trace(&self, original: &System, goal: usize, run: Trace) -> Option<Trace>;
 
-    fn lemmas(&self, original: &System, source: &Terms, lemmas: &[Term]) -> Formulas;
+    fn lemmas(&self, _original: &System, source: &Terms, lemmas: &[Term]) -> Formulas {
+        encode_formulas(source, lemmas)
+    }
 
     /// Whether the lemmas are of use to engines that work on the original.
-    fn shares_lemmas(&self) -> bool;
+    fn shares_lemmas(&self) -> bool {
+        false
+    }
 }

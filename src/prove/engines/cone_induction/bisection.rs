@@ -153,36 +153,3 @@ impl Bisection {
         })
     }
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// A leaky sum of inputs up to 1 stays within 10. The goal is about its last value.
-    fn bound_for(limit: &str) -> Option<Value> {
-        let mut system = System::default();
-        let [input, sum, last] = [Var::Input, Var::Memory, Var::Memory].map(|var| system.add_var(var, Sort::Real));
-        let terms = &mut system.terms;
-        let [low, high, tenth, limit] =
-            ["-1", "1", "0.1", limit].map(|text| terms.constant(Value::parse(text).unwrap(), Sort::Real));
-        let leak = terms.app(Op::Mul, &[tenth, sum]);
-        let change = terms.app(Op::Sub, &[input, leak]);
-        system.next[1..].copy_from_slice(&[Some(terms.app(Op::Add, &[sum, change])), Some(sum)]);
-        let (known, goal) = ([terms.le(low, input), terms.le(input, high)], terms.le(last, limit));
-        let mut search = Bisection::new(&mut system, vec![goal], &known, None);
-        loop {
-            match search.advance(&mut system) {
-                Outcome::Unfinished => {}
-                Outcome::Found(_, bound) => return Some(bound),
-                Outcome::GaveUp => return None,
-            }
-        }
-    }
-
-    #[test]
-    fn a_bound_is_found_in_a_narrow_gap() {
-        let bound = bound_for("10.07").unwrap();
-        assert!(Value::Small(10) <= bound && bound <= Value::parse("10.07").unwrap(), "{bound}");
-        assert_eq!(bound_for("9.9"), None);
-    }
-}

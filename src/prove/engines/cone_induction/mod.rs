@@ -8,12 +8,8 @@ use indexmap::IndexMap;
 
 use self::bisection::{Bisection, Outcome};
 use crate::model::{Term, Value};
-use crate::prove::board::Board;
-use crate::prove::board::Engine;
-use crate::prove::board::FIRST_LIMIT;
+use crate::prove::engine::{Board, Engine, FIRST_LIMIT, Session, logged};
 use crate::prove::induction::Induction;
-use crate::prove::session::Session;
-use crate::prove::timing::logged;
 use crate::techniques::Technique;
 
 const ENGINE: &str = "k-induction with lemmas";
@@ -54,8 +50,8 @@ impl ConeInduction {
         }
         let (system, terms) = (&session.system, session.goal_terms(&goals));
         let [constraints, lemmas] = [&system.constraints, &session.lemmas].map(|all| system.confined_to(&is_read, all));
-        let survivors =
-            || Induction::new(system, true).under(&constraints).survivors(system, &lemmas, terms, 1, FIRST_LIMIT * 2);
+        let mut induction = Induction::new(system, true).under(&constraints);
+        let survivors = || induction.within(FIRST_LIMIT * 2).survivors(system, &lemmas, terms, 1);
         let kept = logged(|_| "induction on a part".into(), survivors).unwrap_or_default();
         let proven = Vec::from_iter(goals.extract_if(.., |goal| kept.contains(&system.goals[*goal])));
         if !proven.is_empty() && session.conclude_in_cone(&proven, &[], ENGINE).is_err() {
@@ -67,9 +63,10 @@ impl ConeInduction {
             self.search = Some((Bisection::new(&mut session.system, terms, &known, self.last_bound.clone()), goals));
         }
     }
+}
 
-    /// Says whether there was anything to do.
-    fn advance(&mut self, session: &mut Session) -> bool {
+impl Engine for ConeInduction {
+    fn turn(&mut self, session: &mut Session, _: &mut Board) -> bool {
         let Some((mut search, goals)) = self.search.take() else {
             let Some(part) = self.untried.get_or_insert_with(|| parts(session)).pop() else { return false };
             self.begin(part, session);
@@ -85,12 +82,6 @@ impl ConeInduction {
             }
         }
         true
-    }
-}
-
-impl Engine for ConeInduction {
-    fn turn(&mut self, session: &mut Session, _: &mut Board) -> bool {
-        self.advance(session)
     }
 
     fn is_paying(&self) -> bool {

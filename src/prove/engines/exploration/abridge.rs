@@ -1,7 +1,6 @@
 //! Cuts out the stretches of a long counterexample that it does not need.
 
-use crate::model::interpret::Machine;
-use crate::model::{System, Term, Trace};
+use crate::model::{Machine, System, Term, Trace};
 
 /// In terms computed.
 const WORK: usize = 12_000_000;

@@ -1,7 +1,6 @@
 //! How far a step is from breaking a goal: about the number of comparisons that would have to change.
 
-use crate::model::interpret::Machine;
-use crate::model::{Op, Sort, Term, Terms, Value};
+use crate::model::{Machine, Op, Sort, Term, Terms, Value};
 
 pub struct Distance<'a> {
     terms: &'a Terms,

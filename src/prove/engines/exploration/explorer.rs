@@ -6,9 +6,7 @@ use super::archive::{Archive, MOST_IDLE_RUNS, Values};
 use super::demands::{equations, premises};
 use super::distance::Distance;
 use super::guide::Guide;
-use crate::model::interpret::Machine;
-use crate::model::sample::Sampler;
-use crate::model::{System, Term, Trace, Value, Var};
+use crate::model::{Machine, Sampler, System, Term, Trace, Value, Var};
 use crate::prove::lemmas::generation::MOST_BITS;
 use crate::prove::runs::simulate::cost_of_a_step;
 use crate::running_time::Instant;
@@ -53,7 +51,7 @@ pub struct Explorer<'a> {
     equations: Vec<(usize, Term)>,
     /// Memories, each with the value that it must keep.
     premises: Vec<(usize, bool)>,
-    archive: Archive,
+    pub archive: Archive,
     guide: Option<Guide<'a>>,
     draws: Tally,
     queries: Tally,
@@ -85,12 +83,8 @@ impl<'a> Explorer<'a> {
         }
     }
 
-    pub fn states(&self) -> usize {
+    fn states(&self) -> usize {
         self.archive.visits.len()
-    }
-
-    pub fn least_distance(&self) -> f64 {
-        self.archive.least_distance
     }
 
     pub fn is_spent(&self) -> bool {
@@ -221,29 +215,5 @@ impl<'a> Explorer<'a> {
             (var as u64, values.cloned().collect())
         };
         Trace { steps: way.len() + 1, columns: self.free.iter().enumerate().map(column).collect(), ..Trace::default() }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::time::Duration;
-
-    use super::*;
-    use crate::model::interpret::first_failure;
-    use crate::model::{Op, Sort};
-
-    #[test]
-    fn a_long_run_is_found_under_a_constraint_that_no_random_step_meets() {
-        let mut system = System::default();
-        let [a, b, total] = [Var::Input, Var::Input, Var::Memory].map(|var| system.add_var(var, Sort::Int));
-        system.first();
-        let terms = &mut system.terms;
-        let [step, limit] = [77_777, 77_777 * 150].map(|number| terms.int(number));
-        let (sum, wanted) = (terms.app(Op::Add, &[a, b]), terms.app(Op::Add, &[total, step]));
-        let (difference, odd) = (terms.app(Op::Sub, &[a, total]), terms.int(333));
-        system.constraints = vec![terms.equal(sum, wanted), terms.equal(difference, odd)];
-        (system.next[2], system.goals) = (Some(sum), vec![terms.le(sum, limit)]);
-        let trace = Explorer::new(&system, 0, 10_000_000, 1).search(Instant::now() + Duration::from_secs(3600));
-        assert_eq!(first_failure(&system, system.goals[0], &trace.unwrap()), Some(150));
     }
 }

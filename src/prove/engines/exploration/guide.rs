@@ -68,8 +68,7 @@ impl<'a> Guide<'a> {
                     return Some(());
                 }
                 Answer::Unsat if !wishes.is_empty() && is_new != Term::FALSE => {
-                    let mut core = step.solver.core(&wishes).into_iter();
-                    wishes.retain(|_| core.next() == Some(false));
+                    wishes = step.solver.named_by_core(&wishes, wishes.clone())
                 }
                 _ => break,
             }

@@ -1,4 +1,4 @@
-//! Searches the states themselves for a failure, once random runs have found none.
+//! Searches the states themselves for a failure.
 
 mod abridge;
 mod archive;
@@ -11,16 +11,9 @@ use std::time::Duration;
 
 use self::explorer::Explorer;
 use crate::model::System;
-use crate::prove::board::Board;
-use crate::prove::board::Engine;
-use crate::prove::engines::simulation::ROUNDS as SIMULATIONS;
-use crate::prove::messages::How;
-use crate::prove::session::Session;
-use crate::prove::timing::logged;
-use crate::running_time::Instant;
-use crate::techniques::Technique;
+use crate::prove::engine::{Board, Engine, How, Instant, Session, logged};
 
-/// The work of each round, in terms computed. Each counts as a simulation.
+/// The work of each round, in terms computed.
 const ROUNDS: [usize; 3] = [16_000_000, 48_000_000, 144_000_000];
 const MOST_TARGETS: usize = 6;
 const LEAST_GAIN: f64 = 1e-4;
@@ -37,27 +30,18 @@ pub struct Exploration<'a> {
 
 impl<'a> Exploration<'a> {
     pub fn new(session: &Session<'a>) -> Exploration<'a> {
-        Exploration {
-            system: session.subject.system(),
-            targets: Vec::new(),
-            work: 0,
-            explorer: None,
-            has_come_nearer: false,
-        }
+        let (targets, work, explorer, has_come_nearer) = Default::default();
+        Exploration { system: session.subject.system(), targets, work, explorer, has_come_nearer }
     }
 }
 
 impl Engine for Exploration<'_> {
     fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool {
         let goals = board.provable(session);
-        let skipped = if session.without.allows(Technique::Simulation) { 0 } else { SIMULATIONS.len() as u32 };
-        let simulations = session.least_effort(&goals, |effort| effort.simulations).max(skipped);
-        let Some(round) = (simulations as usize)
-            .checked_sub(SIMULATIONS.len())
-            .filter(|&own| own < ROUNDS.len() && !goals.is_empty())
-        else {
+        let round = session.least_effort(&goals, |effort| effort.simulations) as usize;
+        if round >= ROUNDS.len() || goals.is_empty() {
             return false;
-        };
+        }
         let system = self.system;
         let (target, explorer) = self.explorer.get_or_insert_with(|| {
             if self.targets.is_empty() {
@@ -68,16 +52,15 @@ impl Engine for Exploration<'_> {
             let target = self.targets.remove(0);
             (target, Explorer::new(system, target, self.work, round as u64))
         });
-        let (deadline, distance) = (Instant::now() + TURN, explorer.least_distance());
+        let (deadline, distance) = (Instant::now() + TURN, explorer.archive.least_distance);
         if let Some(trace) = logged(|_| "exploration".into(), || explorer.search(deadline)) {
             board.offer_witness(*target, trace, How::Solved);
         }
-        self.has_come_nearer = explorer.least_distance() < distance - LEAST_GAIN;
+        self.has_come_nearer = explorer.archive.least_distance < distance - LEAST_GAIN;
         if explorer.is_spent() || !goals.contains(target) || board.has_witness(*target) {
-            log::debug!("explored {} states, to within {:.3}", explorer.states(), explorer.least_distance());
             self.explorer = None;
             if self.targets.is_empty() {
-                session.efforts.iter_mut().for_each(|effort| effort.simulations = simulations + 1);
+                session.efforts.iter_mut().for_each(|effort| effort.simulations = round as u32 + 1);
             }
         }
         true

@@ -1,7 +1,7 @@
 //! What a cube says apart from the exact values of its counters. Predicates on those would follow a run step by step.
 
-use crate::model::linear::{self, Sum, comparison};
-use crate::model::{Op, System, Term, Terms, Value};
+use crate::model::linear::{self, comparison};
+use crate::model::{Op, Sum, System, Term, Terms, Value};
 
 const MOST_BOUNDS_PAIRED: usize = 12;
 

@@ -6,8 +6,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::counters::upper_bounds;
 use super::step::{Cube, Literal, Step};
-use crate::model::linear::{self, Sum};
-use crate::model::{Op, Term, Value};
+use crate::model::linear::{self};
+use crate::model::{Op, Sum, Term, Value};
 use crate::prove::lemmas::affine::{Equation, Hull};
 
 const ZERO: Value = Value::Small(0);

@@ -2,9 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use cache_format::Formulas;
+
 use super::families::Families;
 use super::step::{Cube, Literal, Step, When};
-use crate::model::{Op, System, Term};
+use crate::model::{Op, System, Term, encode_formulas};
 use crate::prove::messages::Order;
 use crate::smt::Model;
 
@@ -12,18 +14,21 @@ const QUERIES_OF_A_SOLVER: usize = 400;
 /// The level of a cube that no run ever enters.
 pub const FOREVER: usize = usize::MAX;
 
-/// Why a query has no answer.
-pub type Undecided = String;
+/// Of blocked cubes.
+type Places = Vec<usize>;
+
+/// The error says why a query has no answer.
+pub type Decided<T> = Result<T, String>;
 
 /// The frames up to `level` exclude the cube.
-pub struct Blocked {
-    pub cube: Cube,
-    pub level: usize,
+struct Blocked {
+    cube: Cube,
+    level: usize,
 }
 
 pub struct Frames {
     pub step: Step,
-    pub blocked: Vec<Blocked>,
+    blocked: Vec<Blocked>,
     pub order: Order,
     pub families: Families,
     /// For each level from 1, a literal that turns its frame on.
@@ -45,19 +50,9 @@ fn is_subset(small: &[Literal], large: &[Literal]) -> bool {
 
 impl Frames {
     pub fn new(system: &mut System, order: Order) -> Frames {
-        let (blocked, switches, has_grown, activity) = Default::default();
-        Frames {
-            step: Step::new(system),
-            blocked,
-            order,
-            families: Families::default(),
-            switches,
-            has_grown,
-            activity,
-            queries: 0,
-            renewed_at: 0,
-            settling: 0,
-        }
+        let (blocked, families, switches, has_grown, activity, queries, renewed_at, settling) = Default::default();
+        let step = Step::new(system);
+        Frames { step, blocked, order, families, switches, has_grown, activity, queries, renewed_at, settling }
     }
 
     /// To be called where no name or switch is held.
@@ -108,24 +103,24 @@ impl Frames {
         self.raise(self.blocked.len() - 1, level);
     }
 
-    pub fn is_impossible(&mut self, assumed: &[Term], extra: Term) -> Result<bool, Undecided> {
+    pub fn is_impossible(&mut self, assumed: &[Term], extra: Term) -> Decided<bool> {
         self.queries += 1;
         Ok(!self.step.solver.decide_with(assumed, extra)?)
     }
 
     /// After a query that was possible.
-    pub fn model(&mut self) -> Result<Model, Undecided> {
+    pub fn model(&mut self) -> Decided<Model> {
         self.step.solver.model().ok_or_else(|| "the solver has no model".into())
     }
 
     /// Nothing if there is no such step.
-    pub fn find(&mut self, assumed: &[Term], extra: Term) -> Result<Option<Model>, Undecided> {
+    pub fn find(&mut self, assumed: &[Term], extra: Term) -> Decided<Option<Model>> {
         if self.is_impossible(assumed, extra)? { Ok(None) } else { self.model().map(Some) }
     }
 
     /// Literals of the cube that no step makes true, from outside it and within the frame below `level`. If there are
     /// none, `model` has such a step.
-    pub fn barrier(&mut self, cube: &[Literal], level: usize) -> Result<Option<Cube>, Undecided> {
+    pub fn barrier(&mut self, cube: &[Literal], level: usize) -> Decided<Option<Cube>> {
         let mut cube = cube.to_vec();
         self.order.arrange(&mut cube);
         // The solver's core tends to be of the first literals.
@@ -135,8 +130,7 @@ impl Frames {
         if !self.is_impossible(&assumed, outside)? {
             return Ok(None);
         }
-        let needed = cube.into_iter().zip(self.step.solver.core(&inside)).filter(|(_, is_needed)| *is_needed);
-        let mut core = Vec::from_iter(needed.map(|(literal, _)| literal));
+        let mut core = self.step.solver.named_by_core(&inside, cube);
         core.sort();
         Ok(Some(core))
     }
@@ -150,7 +144,7 @@ impl Frames {
     }
 
     /// Blocks the cube as far as `highest`, if it can. No step may enter it at `level`.
-    pub fn block_from(&mut self, cube: Cube, mut level: usize, highest: usize) -> Result<(), Undecided> {
+    pub fn block_from(&mut self, cube: Cube, mut level: usize, highest: usize) -> Decided<()> {
         while level < highest && self.barrier(&cube, level + 1)?.is_some() {
             level += 1;
         }
@@ -175,11 +169,7 @@ impl Frames {
     }
 
     /// Those of the blocked cubes that no step enters. `assumed` is given the ones that are left.
-    fn unentered(
-        &mut self,
-        mut places: Vec<usize>,
-        assumed: impl Fn(&[usize]) -> Vec<Term>,
-    ) -> Result<Vec<usize>, Undecided> {
+    fn unentered(&mut self, mut places: Places, assumed: impl Fn(&[usize]) -> Vec<Term>) -> Decided<Places> {
         while !places.is_empty() {
             let mut entered = Vec::new();
             for &at in &places {
@@ -195,11 +185,10 @@ impl Frames {
     }
 
     /// Moves each cube of `level` up by one where it can.
-    pub fn push(&mut self, level: usize) -> Result<(), Undecided> {
+    pub fn push(&mut self, level: usize) -> Decided<()> {
         self.has_grown.resize(self.has_grown.len().max(level + 1), true);
         if self.has_grown[level] {
-            let places = (0..self.blocked.len()).filter(|&at| self.blocked[at].level == level).collect();
-            let frame = self.frame(level);
+            let (places, frame) = (self.at_levels(|own| own == level), self.frame(level));
             for at in self.unentered(places, |_| vec![frame])? {
                 self.raise(at, level + 1);
             }
@@ -209,9 +198,8 @@ impl Frames {
     }
 
     /// Blocks for ever the largest inductive part of the frame, and gives its cubes.
-    pub fn settle(&mut self, level: usize) -> Result<Vec<Cube>, Undecided> {
-        let places =
-            Vec::from_iter((0..self.blocked.len()).filter(|&at| (level..FOREVER).contains(&self.blocked[at].level)));
+    pub fn settle(&mut self, level: usize) -> Decided<Vec<Cube>> {
+        let places = self.at_levels(|own| (level..FOREVER).contains(&own));
         // With no cube just below, the whole frame is inductive. A part of it is worth only a share of the time.
         let is_fixpoint = self.blocked.iter().all(|blocked| blocked.level != level - 1);
         if !is_fixpoint && self.settling * 8 > self.queries {
@@ -247,6 +235,16 @@ impl Frames {
         }
         let cube = BTreeSet::from_iter(formulas.into_iter().map(|formula| self.step.literal(formula)));
         self.blocked.push(Blocked { cube: cube.into_iter().collect(), level: 0 });
+    }
+
+    fn at_levels(&self, is_wanted: impl Fn(usize) -> bool) -> Places {
+        (0..self.blocked.len()).filter(|&at| is_wanted(self.blocked[at].level)).collect()
+    }
+
+    pub fn lemmas_at(&mut self, is_wanted: impl Fn(usize) -> bool) -> Formulas {
+        let lemmas =
+            Vec::from_iter(self.at_levels(is_wanted).into_iter().map(|at| self.lemma(&self.blocked[at].cube.clone())));
+        encode_formulas(self.step.terms(), &lemmas)
     }
 
     /// As a formula that holds at the first step too.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::frames::{Frames, Undecided};
+use super::frames::{Decided, Frames};
 use super::step::Cube;
 use crate::prove::messages::Order;
 
@@ -18,7 +18,7 @@ pub struct Generalizer<'a> {
 
 impl Generalizer<'_> {
     /// No step may enter the cube at `level`. Clearing obstacles pays on some models only, so one of the lanes does it.
-    pub fn block_around(&mut self, cube: Cube, level: usize) -> Result<(), Undecided> {
+    pub fn block_around(&mut self, cube: Cube, level: usize) -> Decided<()> {
         let obstacles = if self.frames.order == Order::Forward { MOST_OBSTACLES } else { 0 };
         let widest = self.widen_and_block(cube, level, obstacles)?;
         let Some(family) = self.frames.families.add(&mut self.frames.step, &widest) else { return Ok(()) };
@@ -29,7 +29,7 @@ impl Generalizer<'_> {
         Ok(())
     }
 
-    fn widen_and_block(&mut self, mut cube: Cube, level: usize, obstacles: usize) -> Result<Cube, Undecided> {
+    fn widen_and_block(&mut self, mut cube: Cube, level: usize, obstacles: usize) -> Decided<Cube> {
         for literal in self.frames.by_activity(&cube) {
             let others = Vec::from_iter(cube.iter().copied().filter(|&other| other != literal));
             if (1..cube.len()).contains(&others.len())
@@ -43,7 +43,7 @@ impl Generalizer<'_> {
     }
 
     /// A state that leads into the cube may itself be out of reach (Hassan, Bradley and Somenzi, 2013).
-    fn barrier(&mut self, cube: &Cube, level: usize, obstacles: usize) -> Result<Option<Cube>, Undecided> {
+    fn barrier(&mut self, cube: &Cube, level: usize, obstacles: usize) -> Decided<Option<Cube>> {
         let core = self.frames.barrier(cube, level)?;
         if core.is_some() || obstacles == 0 || level == 1 {
             return Ok(core);

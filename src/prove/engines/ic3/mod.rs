@@ -14,24 +14,16 @@ mod step;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use cache_format::Formulas;
+use cache_format::{Formulas, Invariant};
 
 use self::batch::Batch;
-use self::frames::{FOREVER, Frames, Undecided};
+use self::frames::{Decided, FOREVER, Frames};
 use self::pursuit::{Advance, Pursuit};
 use crate::certify;
 use crate::model::interpret::first_failure;
-use crate::model::{System, Term, Terms, Trace, encode_formulas};
-use crate::prove::board::Board;
-use crate::prove::board::Engine;
-use crate::prove::board::FIRST_LIMIT;
+use crate::model::{System, Term, Terms, Trace};
+use crate::prove::engine::{Board, Engine, FIRST_LIMIT, Finding, How, Instant, Order, Session, logged};
 use crate::prove::induction::Unrolling;
-use crate::prove::messages::Finding;
-use crate::prove::messages::How;
-use crate::prove::messages::Order;
-use crate::prove::session::Session;
-use crate::prove::timing::logged;
-use crate::running_time::Instant;
 use crate::smt::{Answer, TIMED_OUT};
 
 const TURN: Duration = Duration::from_millis(3);
@@ -73,8 +65,8 @@ impl Ic3 {
         Ic3 { order, proposed: earlier.map(|lemmas| session.read(lemmas)).unwrap_or_default(), ..Ic3::default() }
     }
 
-    pub fn for_shortening(session: &mut Session, earlier: Option<&Formulas>) -> Ic3 {
-        Ic3 { shortens: true, ..Ic3::new(session, Order::Backward, &[earlier.cloned(), None]) }
+    pub fn for_shortening(session: &mut Session, old: Option<&Invariant>) -> Ic3 {
+        Ic3 { shortens: true, ..Ic3::new(session, Order::Backward, &[old.map(|old| old.lemmas.clone()), None]) }
     }
 
     fn is_wanted(&self, goal: usize, board: &Board) -> bool {
@@ -84,10 +76,7 @@ impl Ic3 {
     /// Now and then, so that a job that is stopped can go on from there.
     fn tell_frames(&mut self, frames: &mut Frames, session: &mut Session) {
         if self.told.get_or_insert_with(Instant::now).elapsed() > TELL_EVERY {
-            let unsettled = frames.blocked.iter().filter(|blocked| (1..FOREVER).contains(&blocked.level));
-            let cubes = Vec::from_iter(unsettled.map(|blocked| blocked.cube.clone()));
-            let lemmas = Vec::from_iter(cubes.iter().map(|cube| frames.lemma(cube)));
-            session.tell(Finding::Frames(self.order, encode_formulas(frames.step.terms(), &lemmas)));
+            session.tell(Finding::Frames(self.order, frames.lemmas_at(|level| (1..FOREVER).contains(&level))));
             self.told = None;
         }
     }
@@ -102,13 +91,7 @@ impl Ic3 {
         frames
     }
 
-    fn pursue(
-        &mut self,
-        frames: &mut Frames,
-        goal: usize,
-        session: &mut Session,
-        board: &mut Board,
-    ) -> Result<(), Undecided> {
+    fn pursue(&mut self, frames: &mut Frames, goal: usize, session: &mut Session, board: &mut Board) -> Decided<()> {
         let (started, seat) = (Instant::now(), self.seats.get_mut(&goal).expect("the goal has a seat"));
         frames.step.limit(seat.limit);
         while started.elapsed() < TURN {
@@ -122,11 +105,7 @@ impl Ic3 {
                 Advance::Unfinished => {}
                 Advance::Climbed(cubes) => {
                     let (level, predicates) = (seat.pursuit.level, seat.pursuit.predicates.len());
-                    log::debug!(
-                        "IC3, goal {goal}: level {level}, {predicates} predicates, {} cubes, {:.2?}",
-                        frames.blocked.len(),
-                        seat.used
-                    );
+                    log::debug!("IC3, goal {goal}: level {level}, {predicates} predicates, {:.2?}", seat.used);
                     let lemmas = Vec::from_iter(cubes.iter().map(|cube| frames.lemma(cube)));
                     let lemmas = copy(frames.step.terms(), &mut session.system.terms, &lemmas);
                     session.learn(&lemmas, 1);
@@ -138,11 +117,8 @@ impl Ic3 {
                     }
                 }
                 Advance::Broken(cubes) => {
-                    let cubes = cubes
-                        .iter()
-                        .rev()
-                        .map(|cube| copy(frames.step.terms(), &mut session.system.terms, cube))
-                        .collect();
+                    let in_system = |cube: &Vec<Term>| copy(frames.step.terms(), &mut session.system.terms, cube);
+                    let cubes = cubes.iter().rev().map(in_system).collect();
                     match run_through(&session.system, cubes, goal, seat.limit * 4) {
                         Some(trace) => board.offer_witness(goal, trace, How::Solved),
                         None if !seat.pursuit.is_exact => seat.pursuit.is_exact = true,
@@ -158,19 +134,14 @@ impl Ic3 {
 
 /// For a goal that holds in the frames below `level`.
 fn certificate(frames: &mut Frames, level: usize, session: &Session) -> certify::Frames {
-    let up_to = |step: usize| {
-        let own = frames.blocked.iter().filter(|own| own.level != FOREVER && own.level.min(level - 1) == step);
-        let cubes = Vec::from_iter(own.map(|blocked| blocked.cube.clone()));
-        let lemmas = Vec::from_iter(cubes.iter().map(|cube| frames.lemma(cube)));
-        encode_formulas(frames.step.terms(), &lemmas)
-    };
+    let up_to = |step: usize| frames.lemmas_at(|own| own != FOREVER && own.min(level - 1) == step);
     let invariant = session.invariant(&session.lemmas, session.depth);
     certify::Frames { lemmas: (1..level).map(up_to).collect(), invariant }
 }
 
 /// A run that is in each cube in turn after its first step, and breaks the goal.
 fn run_through(system: &System, cubes: Vec<Vec<Term>>, goal: usize, limit: Duration) -> Option<Trace> {
-    let (mut path, last) = (Unrolling::new(system, true, !system.terms.has_nonlinear()), cubes.len());
+    let (mut path, last) = (Unrolling::exact(system), cubes.len());
     for (step, cube) in [Vec::new()].into_iter().chain(cubes).enumerate() {
         path.assume(system, step, &[system.constraints.as_slice(), &cube].concat());
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::frames::{FOREVER, Frames, Undecided};
+use super::frames::{Decided, FOREVER, Frames};
 use super::generalize::Generalizer;
 use super::refine::{Refinement, refine};
 use super::step::{Cube, Literal, When};
@@ -41,13 +41,13 @@ impl Pursuit {
     }
 
     /// Whether the cubes that are blocked for ever imply the goal.
-    pub fn is_proven(&self, frames: &mut Frames) -> Result<bool, Undecided> {
+    pub fn is_proven(&self, frames: &mut Frames) -> Decided<bool> {
         let frame = frames.frame(FOREVER);
         frames.is_impossible(&[frame], self.fails)
     }
 
     /// Blocks one cube, or finds one to block.
-    pub fn advance(&mut self, frames: &mut Frames) -> Result<Advance, Undecided> {
+    pub fn advance(&mut self, frames: &mut Frames) -> Decided<Advance> {
         frames.tidy();
         for &predicate in &self.predicates {
             frames.step.name(Literal { predicate, is_true: true }, When::Before);
@@ -66,8 +66,8 @@ impl Pursuit {
                 self.descend(frames, &model)
             }
             Some(core) => {
-                Generalizer { frames, predicates: &mut self.predicates, highest: self.level }
-                    .block_around(core, level)?;
+                let (predicates, highest) = (&mut self.predicates, self.level);
+                Generalizer { frames, predicates, highest }.block_around(core, level)?;
                 self.path.pop();
                 self.idle_refinements = 0;
                 Ok(Advance::Unfinished)
@@ -75,7 +75,7 @@ impl Pursuit {
         }
     }
 
-    fn descend(&mut self, frames: &mut Frames, model: &Model) -> Result<Advance, Undecided> {
+    fn descend(&mut self, frames: &mut Frames, model: &Model) -> Decided<Advance> {
         if let Some(cube) = frames.cube_of(model, &self.predicates) {
             self.path.push(cube);
             return Ok(Advance::Unfinished);
@@ -96,7 +96,7 @@ impl Pursuit {
         Ok(Advance::Unfinished)
     }
 
-    fn climb(&mut self, frames: &mut Frames) -> Result<Advance, Undecided> {
+    fn climb(&mut self, frames: &mut Frames) -> Decided<Advance> {
         for level in 0..=self.level {
             frames.push(level)?;
             frames.tidy();

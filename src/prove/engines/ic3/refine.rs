@@ -3,7 +3,7 @@
 use indexmap::{IndexMap, IndexSet};
 
 use super::counters::{differences, orders, sides};
-use super::frames::{Frames, Undecided};
+use super::frames::{Decided, Frames};
 use super::step::{Cube, When};
 use crate::model::Term;
 use crate::prove::lemmas::projection::Projection;
@@ -18,13 +18,7 @@ pub enum Refinement {
 
 /// `path` leads back from a state of frame `level` in which `fails` can hold. Unless `is_exact`, the cubes leave out the
 /// constraints that share no input with what they lead to.
-pub fn refine(
-    frames: &mut Frames,
-    fails: Term,
-    path: &[Cube],
-    level: usize,
-    is_exact: bool,
-) -> Result<Refinement, Undecided> {
+pub fn refine(frames: &mut Frames, fails: Term, path: &[Cube], level: usize, is_exact: bool) -> Decided<Refinement> {
     let (mut cubes, mut target, mut later) = (Vec::<Vec<Term>>::new(), vec![fails], None);
     for back in 0..=path.len() {
         let mut place = vec![frames.step.first];
@@ -49,18 +43,16 @@ pub fn refine(
 }
 
 /// Few and general formulas that hold in the `model` of the cube, and that no step from `place` makes true together.
-fn separate(frames: &mut Frames, place: &[Term], cube: Vec<Term>, model: &Model) -> Result<Vec<Term>, Undecided> {
+fn separate(frames: &mut Frames, place: &[Term], cube: Vec<Term>, model: &Model) -> Decided<Vec<Term>> {
     let step = &mut frames.step;
     let uncounted = Projection::new(&mut step.solver, model, &|var| step.is_counter[var]).of_literals(&cube).cube();
     let differences = differences(&mut step.solver.terms, &cube, &step.is_counter);
     let orders = orders(&mut step.solver.terms, &cube).unwrap_or_default();
     let mut offered = IndexMap::<Term, Term>::new();
-    let general = uncounted
-        .filter(|uncounted| uncounted.iter().any(|formula| !cube.contains(formula)) || uncounted.len() < cube.len());
+    let is_news = |own: &Vec<Term>| own.iter().any(|formula| !cube.contains(formula)) || own.len() < cube.len();
+    let general = uncounted.filter(is_news).unwrap_or_default();
     // Each with whether it takes the place of those before it.
-    for (formulas, replaces) in
-        [(general.unwrap_or_default(), false), (differences, false), (orders, true), (cube, true)]
-    {
+    for (formulas, replaces) in [(general, false), (differences, false), (orders, true), (cube, true)] {
         if formulas.is_empty() {
             continue;
         }
@@ -100,16 +92,12 @@ fn predecessors(frames: &mut Frames, model: &Model, target: &[Term], is_exact: b
 }
 
 /// For a query that has just been unsatisfiable.
-fn least_core(frames: &mut Frames, fixed: &[Term], switches: Vec<Term>) -> Result<Vec<Term>, Undecided> {
-    let core_of = |frames: &mut Frames, switches: Vec<Term>| {
-        let core = frames.step.solver.core(&switches);
-        Vec::from_iter(switches.into_iter().zip(core).filter(|(_, is_needed)| *is_needed).map(|(switch, _)| switch))
-    };
-    let mut core = core_of(frames, switches);
+fn least_core(frames: &mut Frames, fixed: &[Term], switches: Vec<Term>) -> Decided<Vec<Term>> {
+    let mut core = frames.step.solver.named_by_core(&switches, switches.clone());
     for switch in core.clone() {
         let others = Vec::from_iter(core.iter().copied().filter(|&other| other != switch));
         if (1..core.len()).contains(&others.len()) && frames.is_impossible(&[fixed, &others].concat(), Term::TRUE)? {
-            core = core_of(frames, others);
+            core = frames.step.solver.named_by_core(&others, others.clone());
         }
     }
     Ok(core)

@@ -11,11 +11,8 @@ const MOST_GUESSES_FOR_A_SET: usize = 12;
 
 fn comparisons(terms: &Terms, formula: Term) -> Vec<Term> {
     let is_number = |term: Term| matches!(terms.sort(term), Sort::Int | Sort::Real);
-    parts_of(
-        terms,
-        formula,
-        |part| matches!(terms.as_app(part), Some((Op::Eq | Op::Le | Op::Lt, &[a, _])) if is_number(a)),
-    )
+    let is_test = |part| matches!(terms.as_app(part), Some((Op::Eq | Op::Le | Op::Lt, &[a, _])) if is_number(a));
+    parts_of(terms, formula, is_test)
 }
 
 /// `is_kept` says whether `key` is in the set at the next step.

@@ -7,12 +7,8 @@ mod ranges;
 use std::collections::VecDeque;
 
 use crate::model::Term;
-use crate::prove::board::Board;
-use crate::prove::board::Engine;
-use crate::prove::board::FIRST_LIMIT;
+use crate::prove::engine::{Board, Engine, FIRST_LIMIT, Session, logged};
 use crate::prove::induction::{Induction, Unrolling};
-use crate::prove::session::Session;
-use crate::prove::timing::logged;
 use crate::smt::Answer;
 
 pub struct RangeLemmas {
@@ -41,8 +37,8 @@ fn holds(session: &Session, guess: Term, from_start: bool) -> bool {
 }
 
 fn is_inductive(session: &Session, guess: Term) -> bool {
-    let kept =
-        Induction::new(&session.system, true).survivors(&session.system, &session.lemmas, vec![guess], 1, FIRST_LIMIT);
+    let Session { system, lemmas, .. } = session;
+    let kept = Induction::new(system, true).within(FIRST_LIMIT).survivors(system, lemmas, vec![guess], 1);
     kept.is_ok_and(|kept| !kept.is_empty())
 }
 
@@ -51,20 +47,15 @@ impl Engine for RangeLemmas {
         if self.untried.is_empty() && session.lemmas.len() > self.lemmas {
             self.untried.extend(self.waiting.drain(..));
         }
-        let Some(guess) = (!board.provable(session).is_empty()).then(|| self.untried.pop_front()).flatten() else {
-            return false;
-        };
+        let is_wanted = !board.provable(session).is_empty();
+        let Some(guess) = is_wanted.then(|| self.untried.pop_front()).flatten() else { return false };
         if self.waiting.is_empty() {
             self.lemmas = session.lemmas.len();
         }
-        logged(
-            |_| "a lemma about a range".into(),
-            || {
-                if holds(session, guess, true) && !holds(session, guess, false) {
-                    if is_inductive(session, guess) { session.learn(&[guess], 1) } else { self.waiting.push(guess) }
-                }
-            },
-        );
+        let is_news = || holds(session, guess, true) && !holds(session, guess, false);
+        if logged(|_| "a lemma about a range".into(), is_news) {
+            if is_inductive(session, guess) { session.learn(&[guess], 1) } else { self.waiting.push(guess) }
+        }
         true
     }
 }

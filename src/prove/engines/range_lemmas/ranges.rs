@@ -29,9 +29,8 @@ impl Flows {
     }
 
     fn class(&self, term: Term) -> usize {
-        std::iter::successors(Some(term.index()), |&at| Some(self.0[at]).filter(|parent| *parent != at))
-            .last()
-            .unwrap_or(0)
+        let parent = |&at: &usize| Some(self.0[at]).filter(|parent| *parent != at);
+        std::iter::successors(Some(term.index()), parent).last().unwrap_or(0)
     }
 }
 
@@ -56,10 +55,8 @@ fn tests(system: &mut System, flows: &Flows, array: Term, element: Term) -> Vec<
         return vec![element, system.terms.not(element)];
     }
     for term in system.terms.all().take(flows.0.len()) {
-        let Some((op @ (Op::Eq | Op::Le | Op::Lt | Op::SignedLe | Op::SignedLt), &[a, b])) = system.terms.as_app(term)
-        else {
-            continue;
-        };
+        let is_test = |op| matches!(op, Op::Eq | Op::Le | Op::Lt | Op::SignedLe | Op::SignedLt);
+        let Some((op, &[a, b])) = system.terms.as_app(term).filter(|own| is_test(own.0)) else { continue };
         for (own, other) in [(a, b), (b, a)].into_iter().filter(|(own, _)| flows.class(*own) == flows.class(array)) {
             let Some(other) = in_the_state(system, other).filter(|_| system.terms.sort(own) == sort) else { continue };
             let test = system.terms.app(op, &if own == a { [element, other] } else { [other, element] });

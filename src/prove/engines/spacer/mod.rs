@@ -5,10 +5,7 @@ pub mod queries;
 use std::time::Duration;
 
 use self::queries::{SETTINGS, invariant};
-use crate::prove::board::Board;
-use crate::prove::board::Engine;
-use crate::prove::messages::Finding;
-use crate::prove::session::Session;
+use crate::prove::engine::{Board, Engine, Finding, Session};
 use crate::smt::Reachability;
 
 const FIRST_LIMIT: Duration = Duration::from_millis(600);
@@ -25,12 +22,12 @@ fn limit(round: u32) -> Duration {
     FIRST_LIMIT.mul_f64(1.5f64.powi(round as i32))
 }
 
-impl SpacerRounds {
-    /// The time of the rounds that each open goal has had.
-    pub fn spent(session: &Session) -> Duration {
-        (0..session.least_effort(&session.open, |effort| effort.spacer_rounds)).map(limit).sum()
-    }
+/// The time of the rounds that each open goal has had.
+pub fn spent(session: &Session) -> Duration {
+    (0..session.least_effort(&session.open, |effort| effort.spacer_rounds)).map(limit).sum()
+}
 
+impl SpacerRounds {
     pub fn new(first_setting: u32) -> SpacerRounds {
         SpacerRounds { first_setting: first_setting as usize, hopeless: Vec::new() }
     }

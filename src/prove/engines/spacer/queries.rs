@@ -70,10 +70,9 @@ pub fn invariant(
     let assumed: Vec<Term> =
         known.iter().filter(relevant).chain(&system.constraints).chain(&congruences).copied().collect();
     // An unknown constant is state that never changes, and so is an unknown function's value at a fixed point.
+    let is_fixed = |arg: &Term| system.terms.as_const(*arg).is_some();
     let next_of = |&term: &Term| match system.terms.as_app(term) {
-        Some((Op::Apply(..), args)) if args.iter().all(|&arg| system.terms.as_const(arg).is_some()) => {
-            Some((term, term))
-        }
+        Some((Op::Apply(..), args)) if args.iter().all(is_fixed) => Some((term, term)),
         _ => Some((term, system.next[system.terms.as_var(term)?]?)),
     };
     let (state, next): (Vec<Term>, Vec<Term>) = in_cone.iter().filter_map(next_of).unzip();
@@ -102,14 +101,12 @@ pub fn invariant(
         let after: Vec<Term> = next.iter().map(|&next| terms.fresh(terms.sort(next))).collect();
         let equations: Vec<Term> = after.iter().zip(&next).map(|(&after, &next)| terms.equal(after, next)).collect();
         let fails = terms.not(holds);
-        let step = [
-            terms.conjoin(&[body.as_slice(), &equations, &[holds]].concat()),
-            terms.app(Op::Apply(0, Sort::Bool), &after),
-        ];
-        let error = [terms.conjoin(&[body.as_slice(), &[fails]].concat()), terms.app(Op::Apply(1, Sort::Bool), &[])];
+        let [steps, breaks] = [[equations, vec![holds]].concat(), vec![fails]].map(|own| [&body[..], &own].concat());
+        let step = [terms.conjoin(&steps), terms.app(Op::Apply(0, Sort::Bool), &after)];
+        let error = [terms.conjoin(&breaks), terms.app(Op::Apply(1, Sort::Bool), &[])];
         clauses.rules.extend([step, error]);
     }
-    match crate::prove::timing::logged(|_| format!("Spacer {options:?}"), || spacer(&clauses, options, limit)) {
+    match crate::running_time::logged(|_| format!("Spacer {options:?}"), || spacer(&clauses, options, limit)) {
         Reachability::Safe(terms, formulas) => {
             let first = system.first();
             let found = system.terms.import(&terms, formulas[0], &mut Vec::new(), &mut |_, param, _| state[param]);
@@ -122,14 +119,10 @@ pub fn invariant(
 /// What `Main` says of a step's inputs, outputs and next state is an invariant of the flat system.
 pub fn modular_spacer(session: &mut Session, clauses: &Wire, arguments: &Formulas) {
     let Some(clauses) = Clauses::decode(clauses) else { return };
-    let arguments = session.read_terms(arguments);
-    let (Some(arguments), Reachability::Safe(terms, formulas)) = (arguments, spacer(&clauses, &[], UNLIMITED)) else {
-        return;
-    };
-    let main = session
-        .system
-        .terms
-        .import(&terms, formulas[clauses.main()], &mut Vec::new(), &mut |_, param, _| arguments[param]);
+    let Some(arguments) = session.read_terms(arguments) else { return };
+    let Reachability::Safe(terms, formulas) = spacer(&clauses, &[], UNLIMITED) else { return };
+    let mut argument = |_: &mut Terms, param: usize, _| arguments[param];
+    let main = session.system.terms.import(&terms, formulas[clauses.main()], &mut Vec::new(), &mut argument);
     let (goals, lemmas) = (session.open.clone(), session.system.terms.conjuncts(main));
     session.conclude(&goals, &lemmas, 1, "modular Spacer").ok();
 }

@@ -3,13 +3,12 @@
 use indexmap::IndexSet;
 
 use super::templates::NodeTemplates;
-use crate::model::linear::{Sum, comparison};
-use crate::model::readings::Reading;
-use crate::model::{Op, Sort, System, Term, Terms, Value, Var, decode_formulas};
+use crate::model::linear::comparison;
+use crate::model::{Op, Reading, Sort, Sum, System, Term, Terms, Value, Var, decode_formulas};
 
 const MOST_ATOMS: usize = 96;
 const MOST_ATOMS_OF_CUBES: usize = 16;
-const MOST_GUARDS: usize = 4;
+
 const MOST_THRESHOLDS: usize = 3;
 
 /// Terms over a variable for each reading.
@@ -67,10 +66,10 @@ impl Builder<'_> {
     }
 
     /// What a port is on its own.
-    fn add_values(&mut self, reading: fn(usize) -> Reading) {
+    fn add_values(&mut self) {
         for port in self.outputs_first() {
-            let (term, zero) = (self.read(reading(port)), self.terms.zero(self.sorts[port]));
-            if self.is_number(port) && port >= self.templates.inputs {
+            let (term, zero) = (self.read(Reading::Now(port)), self.terms.zero(self.sorts[port]));
+            if self.is_number(port) && self.outputs().contains(&port) {
                 self.compare(zero, term);
             } else if self.is_number(port) {
                 self.at_most(zero, term);
@@ -85,9 +84,9 @@ impl Builder<'_> {
     }
 
     /// Each output against each port of its type.
-    fn add_pairs(&mut self, reading: fn(usize) -> Reading) {
+    fn add_pairs(&mut self) {
         for (output, port) in self.outputs().flat_map(|output| (0..=output).rev().map(move |port| (output, port))) {
-            let (own, other) = (self.read(Reading::Now(output)), self.read(reading(port)));
+            let (own, other) = (self.read(Reading::Now(output)), self.read(Reading::Now(port)));
             match self.are_alike(output, port) {
                 true if self.is_number(port) => self.compare(own, other),
                 true => _ = self.atoms.insert(self.terms.equal(own, other)),
@@ -96,7 +95,7 @@ impl Builder<'_> {
         }
     }
 
-    /// Two outputs against an input, and an output against two inputs, or against one and its own last value.
+    /// Two outputs against an input, and an output against two inputs.
     fn add_sums(&mut self) {
         let is_unbounded = |port: &usize| self.is_number(*port) && !matches!(self.sorts[*port], Sort::Bits(_));
         let numbers = Vec::from_iter(self.outputs_first().filter(is_unbounded));
@@ -104,19 +103,14 @@ impl Builder<'_> {
         let mut sums = Vec::new();
         for (at, &a) in numbers.iter().enumerate() {
             for (&b, &c) in numbers[at + 1..].iter().flat_map(|b| numbers.iter().map(move |c| (b, c))) {
-                if self.are_alike(a, b)
-                    && self.are_alike(a, c)
-                    && is_input(a) == is_input(b)
-                    && is_input(a) != is_input(c)
-                {
-                    sums.push([Reading::Now(a), Reading::Now(b), Reading::Now(c)]);
-                } else if self.templates.with_past() && c == a && !is_input(a) && is_input(b) && self.are_alike(a, b) {
-                    sums.push([Reading::Before(a), Reading::Now(b), Reading::Now(a)]);
+                let is_balance = is_input(a) == is_input(b) && is_input(a) != is_input(c);
+                if is_balance && self.are_alike(a, b) && self.are_alike(a, c) {
+                    sums.push([a, b, c]);
                 }
             }
         }
-        for readings in sums {
-            let [a, b, total] = readings.map(|reading| self.read(reading));
+        for ports in sums {
+            let [a, b, total] = ports.map(|port| self.read(Reading::Now(port)));
             let sum = self.terms.app(Op::Add, &[a, b]);
             self.compare(sum, total);
         }
@@ -126,9 +120,8 @@ impl Builder<'_> {
     fn add_thresholds(&mut self, node: &Terms) {
         for output in self.outputs().filter(|&output| self.is_number(output)).collect::<Vec<_>>() {
             let (own, sort) = (self.read(Reading::Now(output)), self.sorts[output]);
-            let mut constants = Vec::from_iter(
-                node.all().filter(|&term| node.sort(term) == sort).filter_map(|term| node.as_const(term)),
-            );
+            let alike = node.all().filter(|&term| node.sort(term) == sort);
+            let mut constants = Vec::from_iter(alike.filter_map(|term| node.as_const(term)));
             constants.sort_by_key(|&value| value.magnitude());
             for value in constants.into_iter().rev().take(MOST_THRESHOLDS) {
                 let threshold = self.terms.constant(value.clone(), sort);
@@ -141,20 +134,6 @@ impl Builder<'_> {
         for input in (0..self.templates.inputs).filter(|&input| self.templates.cases[input] == 0) {
             let is_calm = self.read(Reading::Calm(input));
             self.atoms.insert(is_calm);
-        }
-    }
-
-    fn add_relations(&mut self, node: &System) {
-        self.add_pairs(Reading::Now);
-        if self.templates.with_past() {
-            self.add_values(Reading::Before);
-            self.add_calm_inputs();
-            self.add_pairs(Reading::Before);
-        }
-        self.add_sums();
-        self.add_thresholds(&node.terms);
-        if self.templates.with_guards {
-            self.add_guards(node);
         }
     }
 
@@ -171,9 +150,8 @@ impl Builder<'_> {
         let reading = |part: &Term| Some(Reading::of(self.terms.as_var(*part)?, self.templates.cases.len()));
         let Some(readings) = sum.parts.keys().map(reading).collect::<Option<Vec<_>>>() else { return Vec::new() };
         let is_output = |reading: &Reading| matches!(reading, Reading::Now(port) if self.outputs().contains(port));
-        let Some(&Reading::Now(output)) = readings.iter().find(|own| is_output(own) && readings.len() > 1) else {
-            return Vec::new();
-        };
+        let output = readings.iter().find(|own| is_output(own) && readings.len() > 1);
+        let Some(&Reading::Now(output)) = output else { return Vec::new() };
         let lacks_inputs = readings.iter().all(is_output);
         let inputs =
             Vec::from_iter((0..self.templates.inputs).filter(|&own| lacks_inputs && self.are_alike(own, output)));
@@ -214,39 +192,25 @@ impl Builder<'_> {
         }
         sums.into_iter().collect()
     }
-
-    /// The node's own tests of its inputs.
-    fn add_guards(&mut self, node: &System) {
-        let port_of = |var: usize| {
-            node.goals[..self.templates.inputs].iter().position(|&own| node.terms.as_var(own) == Some(var))
-        };
-        let is_guard = |term: &Term| {
-            let is_test = matches!(node.terms.as_app(*term), Some((Op::Eq | Op::Le | Op::Lt | Op::SignedLe | Op::SignedLt, &[a, _])) if node.terms.sort(a) != Sort::Bool);
-            is_test && node.terms.vars_of(&[*term]).into_iter().all(|var| port_of(var).is_some())
-        };
-        let mut copies = Vec::new();
-        for guard in node.terms.all().filter(is_guard).take(MOST_GUARDS) {
-            let mut port = |terms: &mut Terms, var, sort| terms.var(port_of(var).expect("a guard reads inputs"), sort);
-            self.atoms.insert(self.terms.import(&node.terms, guard, &mut copies, &mut port));
-        }
-    }
 }
 
 impl Vocabulary {
     /// The goals of `node` are the readings.
     pub fn new(node: &System, templates: &NodeTemplates) -> Vocabulary {
-        let (mut system, sorts) =
-            (System::default(), Vec::from_iter(node.goals.iter().map(|&own| node.terms.sort(own))));
+        let mut system = System::default();
+        let sorts = Vec::from_iter(node.goals.iter().map(|&own| node.terms.sort(own)));
         sorts.iter().for_each(|&sort| _ = system.add_var(Var::Input, sort));
         let is_signed = node.terms.has_signed_comparison();
         let mut builder = Builder { terms: &mut system.terms, sorts, templates, is_signed, atoms: IndexSet::new() };
-        builder.add_values(Reading::Now);
+        builder.add_values();
         let cubes = builder.read_cubes();
         let sums = builder.add_cubes(&cubes);
         if templates.is_on_demand() {
             builder.add_calm_inputs();
         } else {
-            builder.add_relations(node);
+            builder.add_pairs();
+            builder.add_sums();
+            builder.add_thresholds(&node.terms);
         }
         let atoms = builder.atoms;
         let atoms = atoms.into_iter().filter(|&atom| system.terms.as_const(atom).is_none()).take(MOST_ATOMS).collect();

@@ -66,7 +66,7 @@ impl Observations {
         let is_simple =
             |clause: &[usize]| clause.len() < 3 || clause.iter().filter(|own| is_relation[**own / 2]).count() < 2;
         let found = self.pairs_and_triples(&distinct, &is_simple);
-        clauses.extend(found.into_iter().filter(|clause| !self.can_be_strengthened(clause, &stronger, &is_simple)));
+        clauses.extend(found.into_iter().filter(|clause| !self.can_be_strengthened(clause, &stronger, is_simple)));
         clauses.sort_by_key(Vec::len);
         clauses
     }
@@ -94,12 +94,7 @@ impl Observations {
         clauses
     }
 
-    fn can_be_strengthened(
-        &self,
-        clause: &[usize],
-        stronger: &[Vec<usize>],
-        is_simple: &impl Fn(&[usize]) -> bool,
-    ) -> bool {
+    fn can_be_strengthened(&self, clause: &[usize], stronger: &[Clause], is_simple: impl Fn(&[usize]) -> bool) -> bool {
         (0..clause.len()).any(|at| {
             let is_of_use = |own: &&usize| clause.iter().all(|literal| literal / 2 != **own / 2);
             let is_in_reach = |own: &&usize| clause.len() < 3 || **own / 2 < MOST_ATOMS_IN_TRIPLES;

@@ -1,7 +1,7 @@
 //! Rules out what callers' counterexamples have asked of the node, and as much around it as can be.
 
 use super::atoms::Vocabulary;
-use super::steps::{CASES, Steps};
+use super::steps::Steps;
 use crate::model::{Term, Terms};
 
 /// A clause for each of the vocabulary's cubes that no step is in. The `known` facts hold.
@@ -9,9 +9,7 @@ pub fn ruled_out(vocabulary: &Vocabulary, terms: &mut Terms, steps: &mut Steps, 
     let mut clause_against = |cube: &[Term]| {
         let cases = Vec::from_iter(cube.iter().map(|&literal| terms.not(literal)));
         let clause = terms.disjoin(&cases);
-        let assumed = [known, &[clause]].concat();
-        let holds = |case| matches!(steps.failure(case, terms, [&[clause], &assumed]), Ok(None));
-        CASES.into_iter().all(holds).then_some(clause)
+        matches!(steps.failure(terms, &[clause], known), Ok(None)).then_some(clause)
     };
     let mut clauses = Vec::new();
     for cube in &vocabulary.cubes {

@@ -5,21 +5,11 @@ use indexmap::IndexMap;
 use super::atoms::Vocabulary;
 use super::clauses::{Observation, Observations};
 use super::templates::NodeTemplates;
-use crate::model::interpret::Machine;
-use crate::model::readings::Reading;
-use crate::model::sample::Sampler;
-use crate::model::{Sort, Term, Terms, Value};
+use crate::model::{Machine, Reading, Sampler, Sort, Term, Terms, Value};
 use crate::prove::lemmas::affine::Hull;
 
 const MOST_CLAUSES: usize = 160;
 const FREE_STEPS: usize = 400;
-
-/// The equations among some readings of one sort.
-struct Equations {
-    readings: Vec<usize>,
-    hull: Hull,
-    reads_the_step_before: bool,
-}
 
 pub struct Guess<'a> {
     vocabulary: &'a Vocabulary,
@@ -35,26 +25,18 @@ pub struct Guess<'a> {
     seen: Observations,
     /// Of ports that may be anything. What these meet too is no news.
     free: Observations,
-    equations: Vec<Equations>,
+    /// The numeric ports of each sort, and the equations among them.
+    equations: Vec<(Vec<usize>, Hull)>,
 }
 
-fn equations(vocabulary: &Vocabulary, templates: &NodeTemplates) -> Vec<Equations> {
+fn equations(vocabulary: &Vocabulary, templates: &NodeTemplates) -> Vec<(Vec<usize>, Hull)> {
     let (ports, mut by_sort) = (templates.cases.len(), IndexMap::<Sort, Vec<usize>>::new());
     for (port, &(_, sort)) in vocabulary.system.vars[..ports].iter().enumerate() {
         if matches!(sort, Sort::Int | Sort::Real) && templates.cases[port] == 0 {
             by_sort.entry(sort).or_default().push(port);
         }
     }
-    let mut all = Vec::new();
-    for now in by_sort.into_values() {
-        let before = Vec::from_iter(now.iter().map(|&port| Reading::Before(port).var(ports)));
-        let both =
-            (templates.with_past() && !templates.is_on_demand()).then(|| ([now.as_slice(), &before].concat(), true));
-        for (readings, reads_the_step_before) in [(now, false)].into_iter().chain(both) {
-            all.push(Equations { hull: Hull::empty(readings.len()), readings, reads_the_step_before });
-        }
-    }
-    all
+    by_sort.into_values().map(|ports| (ports.clone(), Hull::empty(ports.len()))).collect()
 }
 
 impl<'a> Guess<'a> {
@@ -95,8 +77,8 @@ impl<'a> Guess<'a> {
     /// Weakens the facts so that they allow a step with these readings.
     pub fn allow(&mut self, readings: Vec<Value>) {
         let is_first = self.first.is_some_and(|first| readings[first].is_true());
-        for equations in self.equations.iter_mut().filter(|own| !(is_first && own.reads_the_step_before)) {
-            equations.hull.add(&Vec::from_iter(equations.readings.iter().map(|&at| readings[at].clone())));
+        for (ports, hull) in &mut self.equations {
+            hull.add(&Vec::from_iter(ports.iter().map(|&at| readings[at].clone())));
         }
         let observation = self.observe(readings, is_first);
         self.seen.add(observation);
@@ -111,8 +93,7 @@ impl<'a> Guess<'a> {
     /// The simplest first.
     pub fn facts(&mut self) -> Vec<Term> {
         let mut clauses = self.seen.strongest_clauses(&self.is_relation);
-        clauses
-            .retain(|clause| clause.iter().any(|literal| self.reads_an_output[literal / 2]) && !self.free.meet(clause));
+        clauses.retain(|own| own.iter().any(|literal| self.reads_an_output[literal / 2]) && !self.free.meet(own));
         let mut facts = Vec::new();
         for clause in clauses.iter().take(MOST_CLAUSES) {
             let literal = |&literal: &usize| {
@@ -124,16 +105,11 @@ impl<'a> Guess<'a> {
             let is_past = clause.iter().any(|literal| self.reads_the_step_before[literal / 2]);
             facts.push(if is_past { self.after_first(fact) } else { fact });
         }
-        for at in 0..self.equations.len() {
-            let (Equations { readings, hull, reads_the_step_before }, vars) =
-                (&self.equations[at], &self.vocabulary.system.vars);
-            let coordinates = Vec::from_iter(readings.iter().map(|&var| self.terms.var(var, vars[var].1)));
-            let (mut found, is_past) = (hull.formulas(&mut self.terms, &coordinates), *reads_the_step_before);
-            found.retain(|&own| {
-                self.vocabulary.reads_an_output(&self.terms, own)
-                    && self.vocabulary.reads_the_step_before(&self.terms, own) == is_past
-            });
-            facts.extend(found.into_iter().map(|equation| if is_past { self.after_first(equation) } else { equation }));
+        for (ports, hull) in &self.equations {
+            let vars = &self.vocabulary.system.vars;
+            let coordinates = Vec::from_iter(ports.iter().map(|&var| self.terms.var(var, vars[var].1)));
+            let found = hull.formulas(&mut self.terms, &coordinates);
+            facts.extend(found.into_iter().filter(|&own| self.vocabulary.reads_an_output(&self.terms, own)));
         }
         facts
     }

@@ -5,14 +5,11 @@ use indexmap::IndexSet;
 
 use super::atoms::Vocabulary;
 use super::guess::Guess;
-use super::steps::{CASES, GaveUp, Steps};
+use super::steps::Steps;
 use super::templates::NodeTemplates;
-use crate::model::linear::Sum;
-use crate::model::readings::Reading;
-use crate::model::{Op, Sort, Term, Value};
+use crate::model::{Op, Reading, Sort, Sum, Term, Value};
+use crate::prove::lemmas::optimize::{FAR, GaveUp, least_bound};
 
-/// What gets this far from zero counts as unbounded.
-const FAR: i64 = 1 << 40;
 const MINUS_ONE: Value = Value::Small(-1);
 const MOST_INPUTS_COMPARED: usize = 3;
 
@@ -61,24 +58,7 @@ impl Limits<'_, '_> {
     /// A step at which one of the sums is above the bound.
     fn excess(&mut self, sums: &[Sum], bound: &Value) -> Result<Option<Vec<Value>>, GaveUp> {
         let limits = Vec::from_iter(sums.iter().map(|own| self.at_most(own, bound)));
-        let assumed = [self.facts, &limits].concat();
-        let mut failures =
-            CASES.into_iter().map(|case| self.steps.failure(case, &self.guess.terms, [&limits, &assumed]));
-        Ok(failures.find_map(Result::transpose).transpose()?.map(|step| step.readings))
-    }
-
-    /// The least whole number that bounds it, given that `FAR` does. It gallops upward, then halves what is left.
-    fn greatest(&mut self, sum: &Sum, seen: Value) -> Result<i64, GaveUp> {
-        let ceiling = |value: Value| Value::from(value.negated().integer()).negated().small().ok_or(GaveUp);
-        let (mut reached, mut unreached, mut stride) = (ceiling(seen)?.max(-FAR), FAR, 0);
-        while reached < unreached {
-            let probe = (reached + stride).min(reached.midpoint(unreached)).min(unreached - 1);
-            match self.excess(std::slice::from_ref(sum), &Value::Small(probe))? {
-                Some(step) => (reached, stride) = (ceiling(self.value(sum, &step))?, stride * 8 + 1),
-                None => unreached = probe,
-            }
-        }
-        Ok(unreached)
+        Ok(self.steps.failure(&self.guess.terms, &limits, self.facts)?.map(|step| step.readings))
     }
 
     /// `seen` has the readings of some steps.
@@ -99,7 +79,11 @@ impl Limits<'_, '_> {
         let mut limits = Vec::new();
         for sum in &sums {
             let seen = seen.iter().filter(is_later).map(|step| self.value(sum, step)).max();
-            let bound = self.greatest(sum, seen.unwrap_or(Value::Small(0)))?;
+            let above = |bound: &Value| {
+                let step = self.excess(std::slice::from_ref(sum), bound)?;
+                Ok(step.map(|step| self.value(sum, &step)))
+            };
+            let bound = least_bound(seen.unwrap_or(Value::Small(0)), above)?;
             let is_lower_bound = sum.parts.values().eq([&MINUS_ONE]);
             let is_a_clause = bound == 0 && !is_lower_bound && !self.templates.is_on_demand();
             if bound != FAR && !is_a_clause {

@@ -15,21 +15,21 @@ pub mod templates;
 use std::time::Duration;
 
 use cache_format::{Formulas, Survey};
+use indexmap::IndexSet;
 
 use self::atoms::Vocabulary;
 use self::guess::Guess;
 use self::limits::Limits;
 use self::runs::Runs;
-use self::steps::{CASES, GaveUp, Steps};
+use self::steps::Steps;
 use self::templates::NodeTemplates;
 use crate::certify::Rejected;
-use crate::model::readings::Reading;
-use crate::model::{Sort, System, Term, Value, Var, encode_formulas};
+use crate::model::{Reading, Sort, System, Term, Value, Var, encode_formulas};
 use crate::prove::lemmas::generation::{Progress, Search};
+use crate::prove::lemmas::optimize::GaveUp;
 use crate::prove::messages::How;
 use crate::prove::session::Session;
-use crate::prove::timing::logged;
-use crate::running_time::Instant;
+use crate::running_time::{Instant, logged};
 
 /// For each of the stages. Rounds bound the search first, so that a busy machine finds the same facts.
 const LIMIT: Duration = Duration::from_millis(1_500);
@@ -60,11 +60,11 @@ fn without_plain_memories(system: &System, templates: &NodeTemplates) -> System 
 }
 
 fn state_lemmas(system: &mut System, templates: &NodeTemplates) -> Vec<Term> {
-    let mut searched = if templates.with_guards { system.clone() } else { without_plain_memories(system, templates) };
+    let mut searched = without_plain_memories(system, templates);
     if searched.memories().next().is_none() {
         return Vec::new();
     }
-    let mut search = Search::with_effort(&mut searched, true, templates.with_guards, SIMULATION);
+    let mut search = Search::with_effort(&mut searched, true, false, SIMULATION);
     let Progress::Found(lemmas) = search.advance(&mut searched, &[], LIMIT, LIMIT) else { return Vec::new() };
     system.terms = searched.terms;
     lemmas
@@ -77,8 +77,7 @@ fn weaken(guess: &mut Guess, steps: &mut Steps, mut runs: Runs) -> Result<(Vec<T
     for _ in (0..MOST_ROUNDS).take_while(|_| started.elapsed() < LIMIT) {
         seen[std::mem::replace(&mut allowed, seen.len())..].iter().for_each(|step| guess.allow(step.clone()));
         let facts = guess.facts();
-        let mut failures = CASES.into_iter().map(|case| steps.failure(case, &guess.terms, [&facts, &facts]));
-        let Some(step) = failures.find_map(Result::transpose).transpose()? else { return Ok((facts, seen)) };
+        let Some(step) = steps.failure(&guess.terms, &facts, &[])? else { return Ok((facts, seen)) };
         seen.push(step.readings);
         // What follows such a state must be allowed too, and is cheaper to find by running.
         seen.extend((0..LATER_RUNS).flat_map(|_| runs.run(Some(step.vars.clone()), STEPS_OF_A_RUN / 2)));
@@ -90,13 +89,13 @@ fn find_facts(system: &System, templates: &NodeTemplates, lemmas: &[Term]) -> Re
     let vocabulary = Vocabulary::new(system, templates);
     let (mut guess, mut steps) = (Guess::new(&vocabulary, templates), Steps::new(system, lemmas));
     let clauses = || weaken(&mut guess, &mut steps, Runs::new(system, templates.inputs));
-    let (mut facts, seen) = logged(|_| "survey: clauses".into(), clauses)?;
+    let (mut facts, seen) = logged(|_| "facts: clauses".into(), clauses)?;
     let mut limits = Limits { guess: &mut guess, vocabulary: &vocabulary, templates, steps: &mut steps, facts: &facts };
-    let limits = logged(|_| "survey: limits".into(), || limits.find(&seen)).unwrap_or_default();
-    facts.extend(Vec::from_iter(limits.into_iter().filter(|limit| !facts.contains(limit))));
-    let clauses =
-        logged(|_| "survey: cubes".into(), || cubes::ruled_out(&vocabulary, &mut guess.terms, &mut steps, &facts));
-    facts.extend(Vec::from_iter(clauses.into_iter().filter(|clause| !facts.contains(clause))));
+    let limits = logged(|_| "facts: limits".into(), || limits.find(&seen)).unwrap_or_default();
+    facts.extend(limits);
+    let cubes = || cubes::ruled_out(&vocabulary, &mut guess.terms, &mut steps, &facts);
+    let clauses = logged(|_| "facts: cubes".into(), cubes);
+    let facts = IndexSet::<Term>::from_iter([facts, clauses].concat());
     let facts = facts.into_iter().map(|fact| encode_formulas(&guess.terms, &[fact]));
     Ok(facts.chain(state::equations(system, templates)).collect())
 }
@@ -105,22 +104,15 @@ fn find_facts(system: &System, templates: &NodeTemplates, lemmas: &[Term]) -> Re
 fn certify(session: &mut Session, mut facts: Vec<Formulas>, lemmas: &[Term], tries: usize) -> bool {
     for _ in 0..tries {
         let survey = Survey { facts: facts.clone(), invariant: session.invariant(lemmas, 1) };
-        let what = |_: &_| format!("survey: certifying {} facts, {} lemmas", facts.len(), lemmas.len());
+        let what = |_: &_| format!("facts: certifying {} facts, {} lemmas", facts.len(), lemmas.len());
         match logged(what, || session.subject.confirm_survey(survey, LIMIT)) {
             Ok(attestation) => {
                 session.attest(attestation, How::Solved, None);
                 return true;
             }
-            Err(Rejected::NotInductive(broken)) => {
-                facts = facts
-                    .into_iter()
-                    .enumerate()
-                    .filter(|(at, _)| !broken.contains(at))
-                    .map(|(_, fact)| fact)
-                    .collect();
-                if facts.is_empty() {
-                    break;
-                }
+            Err(Rejected::NotInductive(broken)) if (0..facts.len()).any(|at| !broken.contains(&at)) => {
+                let mut places = 0..;
+                facts.retain(|_| places.next().is_some_and(|at| !broken.contains(&at)));
             }
             Err(_) => break,
         }
@@ -134,7 +126,7 @@ pub fn infer_facts(session: &mut Session, templates: &NodeTemplates) {
     if !guesses.is_empty() && certify(session, guesses.clone(), &[], 1) {
         return;
     }
-    let lemmas = logged(|_| "survey: lemmas".into(), || state_lemmas(&mut session.system, templates));
+    let lemmas = logged(|_| "facts: lemmas".into(), || state_lemmas(&mut session.system, templates));
     if !certify(session, guesses.clone(), &lemmas, guesses.len())
         && let Ok(facts) = find_facts(&session.system, templates, &lemmas)
     {

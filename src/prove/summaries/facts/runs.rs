@@ -1,8 +1,6 @@
 //! Random runs of a node whose callees have summaries. Few random choices meet their facts, so each step is mended.
 
-use crate::model::interpret::Machine;
-use crate::model::sample::Sampler;
-use crate::model::{Sort, System, Value};
+use crate::model::{Machine, Sampler, Sort, System, Value};
 use crate::prove::lemmas::generation::MOST_BITS;
 
 const MOST_REPAIRS: usize = 40;

@@ -5,8 +5,7 @@ use cache_format::Formulas;
 use rustc_hash::FxHashMap;
 
 use super::templates::NodeTemplates;
-use crate::model::readings::{Reach, Reading};
-use crate::model::{System, Terms, encode_formulas};
+use crate::model::{Reach, Reading, System, Terms, encode_formulas};
 
 /// The equation of each output and each next value that follows from the inputs and the memories alone.
 pub fn equations(system: &System, templates: &NodeTemplates) -> Vec<Formulas> {

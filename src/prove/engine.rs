@@ -1,14 +1,16 @@
-//! What an engine is, and what the engines of one worker tell each other.
+//! What an engine is, what it works with, and what the engines of one worker tell each other.
 
 use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
 use crate::certify::{Runs, Subject};
-use crate::model::Trace;
-use crate::prove::messages::How;
-use crate::prove::session::Session;
-use crate::running_time::Instant;
+use crate::model::{System, Trace};
+pub use crate::prove::messages::{Finding, How, Order};
+pub use crate::prove::session::Session;
+use crate::smt::replay::first_failure;
+
+pub use crate::running_time::{Instant, logged};
 
 /// The time that a query gets at its first try.
 pub const FIRST_LIMIT: Duration = Duration::from_millis(250);
@@ -55,13 +57,16 @@ impl<'a> Board<'a> {
         self.witnesses.get(&goal).map(|(trace, _)| trace.steps)
     }
 
-    pub fn take_witness(&mut self, goal: usize) -> Option<(Trace, How)> {
-        self.witnesses.remove(&goal)
-    }
-
     /// The open goals that no run is known to break.
     pub fn provable(&self, session: &Session) -> Vec<usize> {
         session.open.iter().copied().filter(|goal| !self.witnesses.contains_key(goal)).collect()
+    }
+
+    /// Makes a witness of the run for each of these goals that it breaks, and says whether there is one.
+    pub fn offer_run(&mut self, system: &System, goals: &[usize], run: &Trace, how: How) -> bool {
+        let failure = |&goal: &usize| Some((goal, first_failure(system, system.goals[goal], run)?));
+        goals.iter().filter_map(failure).map(|(goal, last)| self.offer_witness(goal, run.prefix(last + 1), how)).count()
+            > 0
     }
 
     /// Keeps the trace if it is the shortest so far.
