@@ -57,13 +57,15 @@ def release_binary() -> Path:
 
 
 def relocatable(binary: Path) -> Build:
-    found = re.search(r"^\s*(libz3\S*) => (/.*) \(0x", output_of("ldd", binary), re.MULTILINE)
+    folder, program = Path(output_of("patchelf", "--print-rpath", binary).strip()), binary.read_bytes()
+    # The program has the name of the file that it opens, and a shorter name is a part of that.
+    found = max((file for file in folder.glob("libz3.so*") if file.name.encode() in program), default=None)
     if not found:
         sys.exit(f"error: {binary} finds no Z3 library")
     with tempfile.TemporaryDirectory() as scratch:
         copy = Path(shutil.copy(binary, scratch))
         output_of("patchelf", "--set-rpath", f"$ORIGIN/../{LIBRARY_FOLDER}", copy)
-        libraries = {f"{LIBRARY_FOLDER}/{found[1]}": Path(found[2]).read_bytes()}
+        libraries = {f"{LIBRARY_FOLDER}/{found.name}": found.read_bytes()}
         return Build(output_of(binary, "--version").split()[1], copy.read_bytes(), libraries)
 
 

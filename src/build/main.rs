@@ -17,7 +17,8 @@ fn main() {
     println!("cargo:rustc-env=LUSTRUM_SOURCE_HASH={}", sources::hash().expect("the sources can be read"));
     println!("cargo:rerun-if-env-changed={FOLDER_VARIABLE}");
     match find().and_then(checked) {
-        Ok(folder) => {
+        Ok((folder, file)) => {
+            println!("cargo:rustc-env=LUSTRUM_Z3_FILE={file}");
             println!("cargo:rerun-if-changed={}", folder.join(library_name()).display());
             println!("cargo:rustc-link-search=native={}", folder.display());
             println!("cargo:rustc-link-arg=-Wl,-rpath,{}", folder.display());
@@ -37,12 +38,14 @@ fn library_name() -> &'static str {
     if env::var("CARGO_CFG_TARGET_OS").as_deref() == Ok("macos") { "libz3.dylib" } else { "libz3.so" }
 }
 
-/// A library for another machine cannot be asked.
-fn checked(folder: PathBuf) -> Result<PathBuf, String> {
+/// With the file's name, which has its version where the folder offers that. A library for another machine cannot be asked.
+fn checked(folder: PathBuf) -> Result<(PathBuf, String), String> {
+    let mut file = library_name().to_owned();
     if env::var_os("HOST") == env::var_os("TARGET") {
-        library::check(&folder.join(library_name()))?;
+        let [major, minor] = library::check(&folder.join(&file))?;
+        file = Some(format!("{file}.{major}.{minor}")).filter(|own| folder.join(own).exists()).unwrap_or(file);
     }
-    Ok(folder)
+    Ok((folder, file))
 }
 
 fn find() -> Result<PathBuf, String> {

@@ -170,6 +170,9 @@ impl Pool {
     pub(super) fn receive(&mut self, id: u64, report: Option<Report>) {
         let Some(at) = self.crew.workers.iter().position(|worker| worker.id == id) else { return };
         let Some(Report { event, work, solver_calls, solver_time }) = report else { return self.crashed(at) };
+        if let Event::Unusable(why) = &event {
+            return self.cannot_start(why);
+        }
         self.usage.solver_calls += solver_calls;
         self.usage.solver_time += solver_time;
         self.note_heard(at, &event);

@@ -3,8 +3,7 @@
 use std::sync::{Mutex, Once};
 use std::time::Duration;
 
-use z3_sys::{Z3_context, Z3_solver, Z3_solver_interrupt};
-
+use super::library::{Z3_context, Z3_solver, Z3_solver_interrupt};
 use super::raw::context;
 use crate::running_time::Instant;
 

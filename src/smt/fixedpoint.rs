@@ -4,8 +4,8 @@ use std::ptr::null;
 use std::time::Duration;
 
 use rustc_hash::FxHashMap;
-use z3_sys::*;
 
+use super::library::*;
 use super::raw::{Ast, Translation, c_string, context, function_name, last_error, made, text, with_params};
 use super::read::read;
 use crate::horn::Clauses;

@@ -11,6 +11,7 @@ mod floors;
 pub mod grounding;
 mod instantiation;
 mod laws;
+mod library;
 mod linearization;
 mod model_check;
 mod proposer;
@@ -64,5 +65,5 @@ impl Drop for Meter {
 }
 
 pub fn solver_version() -> String {
-    raw::text(unsafe { z3_sys::Z3_get_full_version() })
+    raw::text(unsafe { library::Z3_get_full_version() })
 }

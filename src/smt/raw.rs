@@ -6,8 +6,8 @@
 use std::ffi::{CStr, CString};
 
 use rustc_hash::FxHashMap;
-use z3_sys::*;
 
+use super::library::*;
 use crate::limits::with_stack;
 use crate::model::{Kind, Op, Sort, Term, Terms, Value};
 

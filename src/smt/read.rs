@@ -1,8 +1,8 @@
 //! Z3's terms as ours. What has no counterpart reads as nothing.
 
 use rustc_hash::FxHashMap;
-use z3_sys::*;
 
+use super::library::*;
 use super::raw::{Ast, context, text};
 use crate::model::{Op, Sort, Surd, Term, Terms, Value};
 

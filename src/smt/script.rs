@@ -1,9 +1,9 @@
 //! Runs a script of SMT-LIB as it is written, with nothing of lustrum between it and Z3.
 
 use cache_format::Answer;
-use z3_sys::*;
 
 use super::Meter;
+use super::library::*;
 use super::raw::{c_string, text};
 
 thread_local! {

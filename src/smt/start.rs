@@ -4,8 +4,7 @@ use std::cell::Cell;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::Duration;
 
-use z3_sys::*;
-
+use super::library::*;
 use super::raw::context;
 use super::z3_solver::{Spares, Use, Z3Solver, exchange_spares};
 use crate::model::{Sort, Terms};
@@ -29,7 +28,8 @@ pub fn starter() -> (Starter, Starting) {
 
 impl Starter {
     /// The first query has most of Z3's code read in. This thread must not use Z3 after it.
-    pub fn start(self) {
+    pub fn start(&self) -> Result<(), String> {
+        load()?;
         let (mut terms, mut solver) = (Terms::default(), Z3Solver::spare(Use::Certificate));
         let [a, b] = [0, 1].map(|var| terms.var(var, Sort::Int));
         let fact = terms.le(a, b);
@@ -37,6 +37,7 @@ impl Starter {
         solver.decide(&terms, &[], Duration::from_secs(1)).ok();
         drop(solver);
         self.0.send(Started(context(), exchange_spares(Spares::default()))).ok();
+        Ok(())
     }
 }
 

@@ -4,8 +4,8 @@ use std::cell::{OnceCell, RefCell};
 use std::time::Duration;
 
 use rustc_hash::FxHashSet;
-use z3_sys::*;
 
+use super::library::*;
 use super::raw::{Ast, Translation, context, last_error, made, text, with_params};
 use super::solver::TIMED_OUT;
 use crate::model::{Term, Terms, Value};

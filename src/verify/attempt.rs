@@ -20,16 +20,9 @@ pub enum Run {
     Witness(Trace),
 }
 
-#[derive(Clone)]
-pub struct Refutation {
-    pub goal: Goal,
-    pub run: Run,
-    pub how: How,
-}
-
-impl Refutation {
+impl Run {
     pub fn steps(&self) -> usize {
-        match &self.run {
+        match self {
             Run::Shortest(fact) => fact.steps().unwrap_or(0),
             Run::Witness(trace) => trace.steps,
         }
@@ -42,7 +35,7 @@ pub struct Attempt {
     pub unit: Rc<UnitState>,
     pub approach: Approach,
     /// The counterexamples that have not replayed. They gather, so that they go on in one job.
-    pub spurious: RefCell<Vec<Refutation>>,
+    pub spurious: RefCell<Vec<(Goal, Run, How)>>,
 }
 
 impl Attempt {
@@ -154,7 +147,7 @@ impl Attempt {
             }
             unit.note_settled(goal.at(), self.approach.abstraction, how, engine);
         } else if reach == Reach::Workers {
-            self.spurious.borrow_mut().push(Refutation { goal: goal.clone(), run: Run::Shortest(fact.clone()), how });
+            self.spurious.borrow_mut().push((goal.clone(), Run::Shortest(fact.clone()), how));
         }
     }
 }

@@ -3,7 +3,7 @@
 use cache_format::{self as disk, Hint, Record};
 
 use super::abstraction::Abstraction;
-use super::attempt::{Attempt, Refutation, Run};
+use super::attempt::{Attempt, Run};
 use super::unit::Running;
 use super::verifier::Approach;
 use crate::certify::{Goal, Stored};
@@ -24,19 +24,19 @@ pub fn complete_traces(attempt: &Attempt) {
     let (own, running) = (attempt.clone(), Running::new(&attempt.unit));
     attempt.spawn(async move {
         let attempt = &own;
-        let steps = refutations.iter().map(Refutation::steps).max().unwrap_or(0);
+        let steps = refutations.iter().map(|(_, run, _)| run.steps()).max().unwrap_or(0);
         if attempt.unit.searches.filler().steps < steps {
             find_filler(attempt, steps).await;
         }
         let mut witnesses = Vec::new();
-        for Refutation { goal, run, how } in refutations {
+        for (goal, run, how) in refutations {
             match run {
                 Run::Shortest(fact) => attempt.accept(&goal, &fact, (how, None), Reach::Workers),
                 Run::Witness(trace) => witnesses.push((goal, trace, how)),
             }
         }
         accept_witnesses(attempt, witnesses);
-        let left = Vec::from_iter(attempt.spurious.take().into_iter().map(|own| own.goal.at()));
+        let left = Vec::from_iter(attempt.spurious.take().into_iter().map(|(goal, ..)| goal.at()));
         if !left.is_empty() {
             attempt.but(|own| own.constraints = Constraints::All).start(left);
         }
@@ -66,7 +66,7 @@ pub fn accept_witnesses(attempt: &Attempt, witnesses: Vec<(Goal, Trace, How)>) {
             attempt.unit.note_settled(goal.at(), attempt.approach.abstraction, how, None);
             broken.push(goal.at());
         } else {
-            attempt.spurious.borrow_mut().push(Refutation { goal, run: Run::Witness(trace), how });
+            attempt.spurious.borrow_mut().push((goal, Run::Witness(trace), how));
         }
     }
     inlined.shorten(broken, false);

@@ -40,15 +40,17 @@ pub fn serve() -> ! {
         z3.use_on_this_thread();
         obey_orders();
     };
+    io::stdout().write_all(GREETING.as_bytes()).ok();
     if let Ok(work) = thread::Builder::new().stack_size(STACK_BYTES).spawn(obey) {
-        starter.start();
-        work.join().ok();
+        match starter.start() {
+            Ok(()) => _ = work.join(),
+            Err(why) => report(Event::Unusable(why)),
+        }
     }
     quit()
 }
 
 fn obey_orders() {
-    io::stdout().write_all(GREETING.as_bytes()).ok();
     report(Event::Heartbeat);
     let Ok(Order::LimitMemory(mebibytes)) = protocol::receive(&mut io::stdin()) else { return };
     let memory = MemoryLimit::impose(mebibytes);

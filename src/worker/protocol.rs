@@ -40,6 +40,8 @@ pub enum Event {
     Solution(Result<Solution, Failure>),
     /// To the checks of a script, from the one with this number on.
     Answered(usize, Vec<cache_format::Answer>),
+    /// The worker cannot do any job, for this reason.
+    Unusable(String),
     Heartbeat,
     Done,
 }

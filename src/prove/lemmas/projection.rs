@@ -17,7 +17,7 @@ pub struct Projection<'a> {
     model: &'a Model,
     is_input: &'a dyn Fn(usize) -> bool,
     /// Whether an input that no equation gives keeps its value, so that no literal is lost with it.
-    pins: bool,
+    pub pins: bool,
     /// Each term that has been met, with the branch that the model takes in the place of each choice.
     resolved: FxHashMap<Term, Term>,
     /// All true in the model.
@@ -49,10 +49,6 @@ impl<'a> Projection<'a> {
     pub fn new(solver: &'a mut Solver, model: &'a Model, is_input: &'a dyn Fn(usize) -> bool) -> Projection<'a> {
         let (resolved, literals, inputs) = Default::default();
         Projection { solver, model, is_input, pins: false, resolved, literals, inputs, witnesses: None }
-    }
-
-    pub fn pinning(self) -> Projection<'a> {
-        Projection { pins: true, ..self }
     }
 
     /// Those that have been explained.
@@ -165,15 +161,10 @@ impl<'a> Projection<'a> {
         Projection { literals: literals.iter().copied().collect(), ..self }
     }
 
-    /// The literals with every input eliminated. Nothing if the model has an irrational number.
-    pub fn cube(mut self) -> Option<Vec<Term>> {
-        self.eliminate_all()
-    }
-
-    /// The same, with a term for each of `inputs` that makes the literals true wherever the cube is.
+    /// The `cube`, with a term for each of `inputs` that makes the literals true wherever the cube is.
     pub fn cube_with_witnesses(mut self, inputs: &[Term]) -> Option<(Vec<Term>, Move)> {
         self.witnesses = Some(Vec::new());
-        let (cube, mut values) = (self.eliminate_all()?, FxHashMap::default());
+        let (cube, mut values) = (self.cube()?, FxHashMap::default());
         let found = self.witnesses.take()?;
         for &input in inputs.iter().filter(|&&input| found.iter().all(|(own, _)| *own != input)) {
             let (value, sort) = (self.solver.value(self.model, input)?, self.solver.terms.sort(input));
@@ -186,7 +177,8 @@ impl<'a> Projection<'a> {
         Some((cube, inputs.iter().map(|input| (*input, values[input])).collect()))
     }
 
-    fn eliminate_all(&mut self) -> Option<Vec<Term>> {
+    /// The literals with every input eliminated. Nothing if the model has an irrational number.
+    pub fn cube(&mut self) -> Option<Vec<Term>> {
         let mut readers = BTreeMap::<Term, Vec<Term>>::new();
         for literal in std::mem::take(&mut self.literals) {
             self.list(literal, &mut readers);

@@ -8,10 +8,8 @@ use super::table::{Row, Start, rows, start};
 use crate::model::Trace;
 use crate::prove::engine::{Board, Engine, Finding, How, Instant, Session};
 use crate::prove::messages::{Lane, Seeds};
-use crate::prove::transform::boolean_abstraction::BOOLEAN_ABSTRACTION;
-use crate::prove::transform::cells::CELLS;
-use crate::prove::transform::int_blasting::INT_BLASTING;
 use crate::prove::transform::interface::Transform;
+use crate::prove::transform::{boolean_abstraction, cells, int_blasting};
 use crate::techniques::Technique;
 
 /// By then the engines that settle easy goals have had their chance.
@@ -36,8 +34,9 @@ fn seats<'a>(mut at: Start<'_, 'a>) -> Vec<Seat<'a>> {
 }
 
 /// Runs the lanes in turn on the transformed subject. Says whether there is one.
-fn prove_transformed(session: &mut Session, transform: Transform, lanes: &[Lane], limit: Option<Duration>) -> bool {
-    let transformed = (transform.apply)(session.subject.system()).filter(|_| session.without.allows(transform.name));
+fn prove_transformed(session: &mut Session, (name, apply): (Technique, Transform), lanes: &[Lane]) -> bool {
+    let limit = (name == Technique::BooleanAbstraction).then_some(BOOLEAN_ABSTRACTION_LIMIT);
+    let transformed = apply(session.subject.system()).filter(|_| session.without.allows(name));
     let Some(transformed) = transformed else { return false };
     session.in_form(transformed, |inner| {
         inner.deadline = inner.deadline.or(limit.map(|limit| Instant::now() + limit));
@@ -50,14 +49,14 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
     if session.is_quantified() && matches!(lane, Lane::Reachability(_) | Lane::Spacer(_) | Lane::Ic3) {
         // The lemmas come first: they serve the other lane even where the cells are too coarse for the goals.
         let lane = if matches!(lane, Lane::Reachability(_)) { Lane::Cells } else { lane };
-        prove_transformed(session, CELLS, &[Lane::Lemmas, lane], None);
+        prove_transformed(session, (Technique::Cells, cells::apply), &[Lane::Lemmas, lane]);
         return;
     }
     if let Lane::Reachability(restarts) = lane
-        && !prove_transformed(session, INT_BLASTING, &[Lane::Integers], None)
+        && !prove_transformed(session, (Technique::IntBlasting, int_blasting::apply), &[Lane::Integers])
         && restarts == 0
     {
-        prove_transformed(session, BOOLEAN_ABSTRACTION, &[Lane::Ic3], Some(BOOLEAN_ABSTRACTION_LIMIT));
+        prove_transformed(session, (Technique::BooleanAbstraction, boolean_abstraction::apply), &[Lane::Ic3]);
     }
     seeds.shared.iter().for_each(|lemmas| session.adopt(lemmas));
     session.efforts.iter_mut().zip(&seeds.efforts).for_each(|(effort, earlier)| *effort = *earlier);

@@ -81,7 +81,8 @@ impl Call<'_> {
             }
         }
         let is_foreign = |var: usize| !readings.contains_key(&var);
-        let mut projection = Projection::new(&mut path.solver, model, &is_foreign).pinning().of_literals(&literals);
+        let mut projection = Projection::new(&mut path.solver, model, &is_foreign).of_literals(&literals);
+        projection.pins = true;
         equations.into_iter().for_each(|equation| projection.explain(equation));
         projection.cube()
     }

@@ -1,15 +1,12 @@
 //! A system's control without its data: each comparison of reals may go either way. That only adds runs.
 
-use super::interface::{Transform, Transformed, Undo};
+use super::interface::{Transformed, Undo};
 use crate::model::{Sort, System, Term, Terms, Trace, Var};
-use crate::techniques::Technique;
-
-pub const BOOLEAN_ABSTRACTION: Transform = Transform { name: Technique::BooleanAbstraction, apply };
 
 struct Control;
 
 /// Variables keep their numbers. Nothing unless that leaves out most of the system, and not all of its memories.
-fn apply(system: &System) -> Option<Transformed> {
+pub fn apply(system: &System) -> Option<Transformed> {
     let source = &system.terms;
     let reads_reals = |term: Term| source.operands(term).iter().any(|&operand| source.sort(operand) == Sort::Real);
     let is_cut = |term: &Term| source.sort(*term) == Sort::Real || reads_reals(*term);

@@ -7,14 +7,11 @@ use cache_format::Formulas;
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::interface::{Transform, Transformed, Undo};
+use super::interface::{Transformed, Undo};
 use crate::limits::with_stack;
 use crate::model::evaluate::parts_of;
 use crate::model::{Kind, Machine, Op, Sort, System, Term, Terms, Trace, Value, Var, encode_formulas};
 use crate::smt::replay::first_failure;
-use crate::techniques::Technique;
-
-pub const CELLS: Transform = Transform { name: Technique::Cells, apply: Cells::of };
 
 /// Each further read of an array is tied to so many before it.
 const MOST_TIED_READS: usize = 12;
@@ -90,26 +87,26 @@ impl Undo for Cells {
     }
 }
 
-impl Cells {
-    fn of(original: &System) -> Option<Transformed> {
-        let (both, original_vars) = (original.clone(), original.vars.len());
-        let (meanings, chosen, reads, copies, constraints, unconnected, untied) = Default::default();
-        let cells = Cells { both, original_vars, meanings, chosen, reads };
-        let mut builder = Builder { cells, copies, constraints, unconnected, untied };
-        builder.unconnected.extend(original.memories().filter(|(var, _)| !original.vars[*var].1.is_array()));
-        let goals = Vec::from_iter(original.goals.iter().map(|&goal| builder.goal(goal)));
-        for &constraint in &original.constraints {
-            builder.assume(Term::TRUE, constraint);
-        }
-        builder.close();
-        let Builder { cells, constraints, .. } = builder;
-        let mut scalar = System { goals, constraints, ..cells.both.clone() };
-        for (var, next) in scalar.vars.iter_mut().zip(&mut scalar.next).filter(|((_, sort), _)| sort.is_array()) {
-            (*var, *next) = ((Var::Input, Sort::Bool), None);
-        }
-        Some((System::decode(&scalar.encode()).ok()?, Box::new(cells)))
+pub fn apply(original: &System) -> Option<Transformed> {
+    let (both, original_vars) = (original.clone(), original.vars.len());
+    let (meanings, chosen, reads, copies, constraints, unconnected, untied) = Default::default();
+    let cells = Cells { both, original_vars, meanings, chosen, reads };
+    let mut builder = Builder { cells, copies, constraints, unconnected, untied };
+    builder.unconnected.extend(original.memories().filter(|(var, _)| !original.vars[*var].1.is_array()));
+    let goals = Vec::from_iter(original.goals.iter().map(|&goal| builder.goal(goal)));
+    for &constraint in &original.constraints {
+        builder.assume(Term::TRUE, constraint);
     }
+    builder.close();
+    let Builder { cells, constraints, .. } = builder;
+    let mut scalar = System { goals, constraints, ..cells.both.clone() };
+    for (var, next) in scalar.vars.iter_mut().zip(&mut scalar.next).filter(|((_, sort), _)| sort.is_array()) {
+        (*var, *next) = ((Var::Input, Sort::Bool), None);
+    }
+    Some((System::decode(&scalar.encode()).ok()?, Box::new(cells)))
+}
 
+impl Cells {
     /// The free arrays have the elements that the run reads. It need not be a run of the original.
     fn trace_for(&self, run: &Trace) -> Trace {
         let (mut scalar, mut trace) = (self.both.clone(), run.clone());

@@ -2,17 +2,14 @@
 
 use cache_format::Formulas;
 
-use super::interface::{Transform, Transformed, Undo};
+use super::interface::{Transformed, Undo};
 use crate::model::integers::{InIntegers, Signedness};
 use crate::model::{Sort, System, Term, Terms, Trace, encode_formulas};
-use crate::techniques::Technique;
-
-pub const INT_BLASTING: Transform = Transform { name: Technique::IntBlasting, apply };
 
 struct Integers;
 
 /// Nothing if the system has no machine integers, or an operator on their bits.
-fn apply(system: &System) -> Option<Transformed> {
+pub fn apply(system: &System) -> Option<Transformed> {
     let copy = system.terms.has_bits().then(|| InIntegers::new(&system.terms, Signedness::of(&system.terms)))?;
     let all = |terms: &[Term]| terms.iter().map(|&term| copy.of(term)).collect::<Option<Vec<Term>>>();
     let as_integer = |sort: Sort| if matches!(sort, Sort::Bits(_)) { Sort::Int } else { sort };

@@ -3,16 +3,12 @@
 use cache_format::Formulas;
 
 use crate::model::{System, Term, Terms, Trace, encode_formulas};
-use crate::techniques::Technique;
 
 /// A system with the goals of the original and all its runs.
 pub type Transformed = (System, Box<dyn Undo>);
 
-pub struct Transform {
-    pub name: Technique,
-    /// Nothing for a system that it does not fit.
-    pub apply: fn(&System) -> Option<Transformed>,
-}
+/// It gives nothing for a system that it does not fit.
+pub type Transform = fn(&System) -> Option<Transformed>;
 
 /// Restates over the `original` what is found about the transformed system.
 pub trait Undo {

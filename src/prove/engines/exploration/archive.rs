@@ -49,14 +49,8 @@ pub struct Archive {
 
 impl Archive {
     pub fn new() -> Archive {
-        Archive {
-            visits: IndexMap::from_iter([Default::default()]),
-            nearest: BinaryHeap::from([(Reverse(0), 0)]),
-            extremes: Vec::new(),
-            frontier: vec![0],
-            swept: 1,
-            least_distance: f64::MAX,
-        }
+        let (visits, nearest) = (IndexMap::from_iter([Default::default()]), BinaryHeap::from([(Reverse(0), 0)]));
+        Archive { visits, nearest, extremes: Vec::new(), frontier: vec![0], swept: 1, least_distance: f64::MAX }
     }
 
     pub fn state(&self, at: usize) -> &[Value] {

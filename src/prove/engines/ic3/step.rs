@@ -56,20 +56,11 @@ impl Step {
         let at_start = terms.conjoin(&zeros);
         let axioms = [constraints.as_slice(), &[terms.implies(first, at_start)]].concat();
         let proposer = Proposer::of(system, Use::Frames, true);
-        let mut step = Step {
-            solver: proposer.solver(terms),
-            proposer,
-            is_input: system.vars.iter().map(|(var, _)| matches!(var, Var::Input | Var::Oracle)).collect(),
-            is_counter: counters(system),
-            predicates: IndexMap::new(),
-            limit: Duration::ZERO,
-            first,
-            constraints,
-            axioms,
-            after,
-        };
-        step.axioms.iter().for_each(|&axiom| step.solver.assert(axiom));
-        step
+        let (mut solver, is_counter) = (proposer.solver(terms), counters(system));
+        axioms.iter().for_each(|&axiom| solver.assert(axiom));
+        let is_input = system.vars.iter().map(|(var, _)| matches!(var, Var::Input | Var::Oracle)).collect();
+        let (predicates, limit) = Default::default();
+        Step { solver, proposer, first, is_input, is_counter, constraints, axioms, after, predicates, limit }
     }
 
     pub fn terms(&mut self) -> &mut Terms {

@@ -8,10 +8,15 @@ use rustc_hash::FxHashMap;
 use crate::horn::{Clauses, Wire};
 use crate::model::{Op, Sort, System, Term, Terms, Var};
 use crate::prove::session::{Session, UNLIMITED};
+use crate::running_time::logged;
 use crate::smt::{Reachability, spacer};
 
+type Options = &'static [(&'static str, &'static str)];
+/// Lemmas about the state, or else what Spacer has said.
+type Found = Result<Vec<Term>, Reachability>;
+
 /// Spacer's time varies wildly with its options, so short turns with each beat one long run.
-pub const SETTINGS: [&[(&str, &str)]; 4] = [
+pub const SETTINGS: [Options; 4] = [
     &[],
     &[("spacer.global", "true")],
     &[("spacer.iuc.arith", "0"), ("spacer.order_children", "2"), ("spacer.random_seed", "7")],
@@ -53,13 +58,7 @@ fn congruences(system: &mut System, goal: Term) -> Vec<Term> {
 
 /// Lemmas about the state that, with `known`, are inductive and make `goal` hold at each step.
 #[expect(clippy::result_large_err, reason = "it is returned once for a whole run of Spacer")]
-pub fn invariant(
-    system: &mut System,
-    known: &[Term],
-    goal: Term,
-    options: &[(&str, &str)],
-    limit: Duration,
-) -> Result<Vec<Term>, Reachability> {
+pub fn invariant(system: &mut System, known: &[Term], goal: Term, options: Options, limit: Duration) -> Found {
     let congruences = congruences(system, goal);
     let cone = system.cone(&[system.constraints.as_slice(), &[goal], &congruences].concat());
     let in_cone: Vec<Term> = system.terms.all().filter(|term| cone[term.index()]).collect();
@@ -106,7 +105,7 @@ pub fn invariant(
         let error = [terms.conjoin(&breaks), terms.app(Op::Apply(1, Sort::Bool), &[])];
         clauses.rules.extend([step, error]);
     }
-    match crate::running_time::logged(|_| format!("Spacer {options:?}"), || spacer(&clauses, options, limit)) {
+    match logged(|_| format!("Spacer {options:?}"), || spacer(&clauses, options, limit)) {
         Reachability::Safe(terms, formulas) => {
             let first = system.first();
             let found = system.terms.import(&terms, formulas[0], &mut Vec::new(), &mut |_, param, _| state[param]);
