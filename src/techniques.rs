@@ -17,8 +17,6 @@ pub enum Technique {
     Intervals,
     /// Engine: k-induction
     KInduction,
-    /// Engine: k-induction with exact products
-    ExactInduction,
 
     /// Engine: induction on the goals that have one cone
     ConeInduction,

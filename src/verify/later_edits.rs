@@ -21,8 +21,8 @@ pub fn is_worth_extracting(context: &Context, unit: &UnitState) -> bool {
     let node = unit.node();
     let is_modest = !node.callees.is_empty() && node.terms <= MOST_TERMS && !node.has_loops;
     let is_valid = unit.is_settled() && !unit.has_counterexample();
-    let is_wanted = context.archive.takes_shortcuts() && context.allows(Technique::Interfaces);
-    is_wanted && is_modest && is_valid && unit.proofs.get() == Proofs::Flat
+    let is_flat = unit.proofs.get() == Proofs::Flat;
+    is_modest && is_valid && is_flat && context.archive.takes_shortcuts() && context.allows(Technique::Interfaces)
 }
 
 pub async fn extract_interfaces(context: &Context, unit: &UnitState) {

@@ -111,3 +111,18 @@ fn parts_and_control_are_proven_apart_from_the_rest() {
     let verdicts = check(&model);
     assert!(verdicts.len() == 9 && verdicts.iter().all(|verdict| verdict.ends_with(" valid")), "{verdicts:?}");
 }
+
+#[test]
+pub fn the_shorter_runs_of_a_counter_are_ruled_out() {
+    let project = Project::of(
+        "node n(go, reset: bool; rise: real) returns (); var ticks: uint16; level: real;
+         let
+           ticks = (uint16 0) -> if reset then (uint16 0) else if go then pre ticks + (uint16 1) else pre ticks;
+           level = 90.0 -> pre level - (if rise > 0.25 then 0.25 else if rise < -0.1 then -0.1 else rise);
+           check \"ticks\" ticks < (uint16 400); check \"level\" level > 0.0;
+         tel",
+    );
+    let report = project.check(&["--node-timeout", "12"]);
+    assert_eq!(report.verdicts(), ["n.level falsified@361", "n.ticks falsified@401"]);
+    assert_eq!(["level", "ticks"].map(|name| &report.property(name)["shortest"]), [true; 2]);
+}

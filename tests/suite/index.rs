@@ -151,10 +151,10 @@ fn an_unknown_is_not_taken_from_the_index() {
 }
 
 #[test]
-fn with_no_exports_an_edit_of_a_library_reaches_each_program() {
+pub fn an_edit_that_keeps_a_librarys_exports_reaches_no_program() {
     let project = checked();
     project.replace("lib.lus", "low", "raised");
-    assert_eq!(project.check(&["--without", "exports"]).files_parsed(), 4);
+    assert_eq!(project.check(&[]).files_parsed(), 1);
 }
 
 const STAGES: u64 = 70;
@@ -181,7 +181,7 @@ fn chain() -> Project {
 }
 
 #[test]
-fn a_new_process_lowers_only_the_edited_files_nodes() {
+pub fn a_new_process_lowers_only_the_edited_files_nodes() {
     let project = chain();
     for (file, old, new) in
         [("s0.lus", "GAIN * x", "x"), ("s9.lus", "node", "-- Ninth.\nnode"), ("s0.lus", "= x", "= -x")]
@@ -189,8 +189,6 @@ fn a_new_process_lowers_only_the_edited_files_nodes() {
         project.replace(file, old, new);
         assert_eq!(warm(&project).nodes_lowered(), 1, "{new}");
     }
-    project.replace("s0.lus", "-x", "x");
-    assert_eq!(project.check(&["--without", "stored-nodes"]).nodes_lowered(), STAGES + 1);
 }
 
 #[test]

@@ -27,6 +27,16 @@ impl Tree {
         project.write(&format!("{name}.lus"), format!("{includes}node {name}{};\n{body}\n", self.signature));
     }
 
+    /// The nodes that need the solver after this edit of a leaf.
+    fn redone_with_no_refinement(&self, old: &str, new: &str) -> Vec<String> {
+        let project = Project::new(&[("top.lus", &format!("include \"n.lus\"\n{}", self.root))]);
+        self.write(&project, "n", 1);
+        let check = || project.check(&["--engine", "surveys", "--without", "refined-facts", "top.lus"]);
+        assert_eq!(check().verdicts(), ["top.p valid"]);
+        project.replace("n2.lus", old, new);
+        check().reverified()
+    }
+
     /// Proven, with the help of facts that its store then has.
     fn proven(&self) -> Project {
         let project = Project::new(&[("top.lus", &format!("include \"n.lus\"\n{}", self.root))]);
@@ -67,7 +77,7 @@ fn shown(project: &Project) -> String {
 }
 
 #[test]
-fn an_edit_that_keeps_what_a_proof_used_stops_at_its_node() {
+pub fn an_edit_that_keeps_what_a_proof_used_stops_at_its_node() {
     let project = VALVES.proven();
     assert_eq!(check(&project).solver_calls(), 0);
     project.write(
@@ -111,7 +121,8 @@ const RAMPS: Tree = Tree {
 };
 
 #[test]
-fn a_goal_is_restated_over_the_ports_of_its_callees() {
+pub fn a_goal_is_restated_over_the_ports_of_its_callees() {
+    assert_eq!(RAMPS.redone_with_no_refinement("pull = 3", "pull = 2"), ["n2"]);
     assert!(shown(&RAMPS.proven()).contains("true -> y \\u003c= pre y + 3"));
 }
 
@@ -172,7 +183,7 @@ const LAMPS: Tree = Tree {
 };
 
 #[test]
-fn a_spurious_counterexample_gives_a_long_clause() {
+pub fn a_spurious_counterexample_gives_a_long_clause() {
     let project = LAMPS.proven();
     project.replace("n13.lus", "pre k + 1", "pre k + 2");
     assert_eq!(check(&project).reverified(), ["n13"]);
@@ -243,4 +254,27 @@ fn a_fault_is_found_under_a_goal_that_no_callee_shares() {
         project.replace(file, "y = if a < b then a else b", "y = if a > b then a else b");
     }
     assert_eq!(check(&project).verdicts(), ["top.p falsified@2"]);
+}
+
+const DRIVES: Tree = Tree {
+    signature: "(x: int) returns (mode: Mode; power: uint8)",
+    leaf: "var on: bool;
+        let
+          on = false -> if pre on then x <> 0 else x > {gate};
+          mode = Off -> if on = pre on then pre mode else if on then Run else Standby;
+          power = if on then (uint8 3) + ((uint8 0) -> pre power) else (uint8 0);
+        tel",
+    inner: "var m0, m1, m2, m3: Mode; p0, p1, p2, p3: uint8;
+        let {calls} mode, power = if p0 <> (uint8 0) then (m0, p0) else if m1 = Run then (m1, p1)
+          else if x > 9 then (m2, p2) else (m3, p3);
+        tel",
+    call: "m{i}, p{i} = {name}(x + {i});",
+    root: "type Mode = enum { Off, Standby, Run };
+        node top(level: int) returns (); var m: Mode; watts: uint8;
+        let m, watts = n(level); check \"p\" m <> Run => watts = (uint8 0); tel",
+};
+
+#[test]
+pub fn a_clause_over_an_enum_and_a_machine_integer_is_found_with_no_counterexample() {
+    assert_eq!(DRIVES.redone_with_no_refinement("(uint8 3)", "(uint8 4)"), ["n2"]);
 }

@@ -105,7 +105,7 @@ fn a_pack_stops_no_search() {
 
 /// No generated lemma speaks of a remainder.
 #[test]
-fn a_new_property_serves_a_remembered_goal_as_a_lemma() {
+pub fn a_new_property_serves_a_remembered_goal_as_a_lemma() {
     let project = Project::of(
         "node n(go: bool) returns (); var x: int;
          let x = 0 -> if go then pre x + 6 else pre x - 9; check \"p\" x <> 1000000; tel",

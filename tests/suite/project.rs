@@ -1,6 +1,7 @@
 //! A folder of sources with a store of its own, and the binary run in it.
 #![allow(dead_code, reason = "the second suite uses a part of it")]
 
+use std::cell::Cell;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
@@ -9,6 +10,11 @@ use std::time::{Duration, Instant};
 use serde_json::Value as Json;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_lustrum");
+
+thread_local! {
+    /// A technique that no run of this thread has. What then stays open gets little time.
+    pub static SWITCHED_OFF: Cell<Option<&'static str>> = const { Cell::new(None) };
+}
 
 pub fn repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -133,7 +139,13 @@ impl Project {
             .map(|(name, _)| name)
             .filter(|name| name.starts_with("LUSTRUM_") || name.contains("COLOR"));
         own.for_each(|name| _ = command.env_remove(name));
-        command.args(words).current_dir(self.0.path()).env("LUSTRUM_CACHE", self.path(".store"));
+        if let Some(name) = SWITCHED_OFF.get() {
+            let has_limit = words.contains(&"--node-timeout");
+            command.args(words).args(["--without", name]).args((!has_limit).then_some("--node-timeout=2"));
+        } else {
+            command.args(words);
+        }
+        command.current_dir(self.0.path()).env("LUSTRUM_CACHE", self.path(".store"));
         command
     }
 

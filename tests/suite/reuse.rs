@@ -84,7 +84,7 @@ fn a_kept_contract_leaves_callers_alone_and_a_broken_one_does_not() {
 }
 
 #[test]
-fn an_equivalent_body_costs_one_node() {
+pub fn an_equivalent_body_costs_one_node() {
     let project = checked(Project::example("plant"));
     project.replace("signals.lus", "if x > high then high else x", "if x <= high then x else high");
     assert_eq!(warm(&project).reverified(), ["clamp"]);
@@ -105,7 +105,7 @@ fn uncontracted() -> Project {
 }
 
 #[test]
-fn an_inferred_summary_is_a_firewall() {
+pub fn an_inferred_summary_is_a_firewall() {
     let project = uncontracted();
     project.replace("model.lus", "x > 300", "x > 317");
     assert_eq!(warm(&project).reverified(), ["a"]);
@@ -113,6 +113,8 @@ fn an_inferred_summary_is_a_firewall() {
     assert_eq!(warm(&project).reverified(), ["b"], "tighter bounds still meet what the caller used");
     project.replace("model.lus", "<= 12", "<= 10");
     assert_eq!(warm(&project).verdicts(), ["top.p valid"]);
+    project.replace("model.lus", "x > 500", "x > 517");
+    assert_eq!(warm(&project).reverified(), ["c"], "the caller now uses the tighter ones");
     project.replace("model.lus", "pre y < 3", "pre y < 12");
     assert_eq!(warm(&project).verdicts(), ["top.p falsified@12"]);
 }
@@ -128,7 +130,7 @@ fn in_a_flat_model_only_goals_in_the_edits_cone_are_redone() {
 }
 
 #[test]
-fn an_old_invariant_is_repaired_and_an_old_counterexample_replayed() {
+pub fn an_old_invariant_is_repaired_and_an_old_counterexample_replayed() {
     let project = Project::of(
         "node n(go: bool) returns (); var x, y, z: int;
          let x = 0 -> if go then pre x + 1 else pre x; y = 0 -> if go then pre y + 1 else pre y; z = 5 -> pre z;
@@ -146,7 +148,7 @@ fn an_old_invariant_is_repaired_and_an_old_counterexample_replayed() {
 }
 
 #[test]
-fn interfaces_extracted_from_a_flat_proof_are_a_firewall() {
+pub fn interfaces_extracted_from_a_flat_proof_are_a_firewall() {
     let project = Project::of(
         "node alarm(e: bool) returns (y: bool); var n: int; f: bool;
          let n = (0 -> pre n) + (if e then 1 else 0); f = e or (false -> pre f); y = n > 5 or f; tel
@@ -234,4 +236,62 @@ fn a_trace_is_completed_for_the_asserts_outside_its_cone() {
     let exported = warm(&project);
     assert_eq!((exported.verdicts(), exported.solver_calls()), (vec!["other.p falsified@4".into()], 0));
     assert_eq!(exported.property("p")["trace"]["i"], report.property("p")["trace"]["i"]);
+}
+
+/// The nodes that need the solver after the edit, which leaves each goal valid.
+fn redone_after(model: &str, old: &str, new: &str) -> Vec<String> {
+    let project = checked(Project::of(model));
+    project.replace("model.lus", old, new);
+    let report = warm(&project);
+    assert_eq!(report.1, Some(0));
+    report.reverified()
+}
+
+#[test]
+pub fn an_assert_outside_a_goals_cone_is_not_in_its_key() {
+    let model = "node n(i, j: int) returns (); var x: int;
+                 let assert i > 0; assert j < 5; x = 0 -> pre x + i; check x >= 0; tel";
+    assert_eq!(redone_after(model, "j < 5", "j < 6"), [""; 0]);
+}
+
+#[test]
+pub fn the_name_of_an_unknown_function_costs_no_query() {
+    let model = "function imported gain(x: int) returns (y: int);
+                 node n(i: int) returns (); var x: int;
+                 let x = 0 -> pre x + (if gain(i) > 0 then gain(i) else 0); check x >= 0; tel";
+    assert_eq!(redone_after(model, "gain", "slope"), [""; 0]);
+}
+
+const STEP: &str = "node step(x: int) returns (y: int); con guarantee y mod 3 = 0; noc
+                    let y = 0 -> if x > 0 then pre y + 6 else pre y - 9; tel";
+
+#[test]
+pub fn a_callers_proof_rests_on_the_contracts_of_its_callees() {
+    let model = format!("{STEP} node n(x: int) returns (); let check step(x) + step(-x) <> 1000; tel");
+    assert_eq!(redone_after(&model, "+ 6", "+ 12"), ["step"]);
+}
+
+#[test]
+pub fn a_weak_contract_leaves_those_below_it_in_use() {
+    let model = format!(
+        "{STEP} node both(x: int) returns (y: int); con guarantee y <> 1; noc let y = step(x) + step(-x); tel
+         node n(x: int) returns (); let check both(x) <> 1000; tel"
+    );
+    assert_eq!(redone_after(&model, "+ 6", "+ 12"), ["step"]);
+}
+
+#[test]
+pub fn an_edit_that_breaks_only_unneeded_lemmas_leaves_the_proof_whole() {
+    let project = Project::of(
+        "node n(go: bool) returns (); var x, y, z: int;
+         let
+           z = 5 -> if pre z < 9 then pre z + 1 else 5;
+           x = 0 -> if go and z > 6 then pre x + 1 else pre x; y = 0 -> if go and z > 6 then pre y + 2 else pre y;
+           check \"p\" x = 777 => y = 1554;
+         tel",
+    );
+    let hows = || project.check(&["--engine", "induction"]).hows();
+    assert_eq!(hows(), ["solved"]);
+    project.replace("model.lus", "else 5", "else -50");
+    assert_eq!(hows(), ["rechecked"]);
 }

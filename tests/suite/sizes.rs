@@ -79,3 +79,14 @@ fn a_proof_names_the_instances_that_it_needs() {
     let mut terms = proofs.flat_map(|proof| &proof.invariant.lemmas.terms);
     assert!(terms.any(|term| matches!(term, Term::App(Op::Instance, _))));
 }
+
+#[test]
+pub fn an_instance_takes_the_proof_for_every_size() {
+    let project = Project::of(
+        "function least(const n: int; x: int^n) returns (y: int);
+         con assume n >= 1; guarantee \"low\" y <= x[0]; noc
+         var a: int^n; let a[i] = if i = 0 or x[i] < a[i - 1] then x[i] else a[i - 1]; y = a[n - 1]; tel
+         node user(x: int^3) returns (); let check least(3, x) <= x[0]; tel",
+    );
+    assert_eq!(hows_of_guarantees(&project.check(&[])), ["rechecked"]);
+}

@@ -1,11 +1,16 @@
-//! Each name that `--without` takes switches something off, and never changes a verdict.
+//! Each name that `--without` takes switches off something that is needed, and never changes a verdict.
 
-use crate::project::{Project, Run, text};
+use crate::project::{Project, Run, SWITCHED_OFF, repository, text};
+use crate::{hard_goals, index, inference, open_goals, reuse, sizes};
 
-fn names() -> Vec<String> {
+fn names_of(kind: &str) -> Vec<String> {
     let run = Project::new(&[]).run(&["--without", "list"]);
     assert_eq!(run.code, Some(0), "{run:?}");
-    run.out.lines().map(|line| line.split(' ').next().unwrap().into()).collect()
+    run.out.lines().filter(|line| line.contains(kind)).map(|line| line.split(' ').next().unwrap().into()).collect()
+}
+
+fn names() -> Vec<String> {
+    names_of("")
 }
 
 fn without<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<&'a str> {
@@ -69,4 +74,65 @@ fn the_log_names_each_abstraction_that_is_tried() {
     assert!(log(&[]).contains("top: Search Contracts"));
     let flat = log(&["--without", "contracts"]);
     assert!(flat.contains("top: Search Inlined") && !flat.contains("Contracts"), "{flat}");
+}
+
+fn programs() -> Vec<String> {
+    let all = std::fs::read_to_string(repository("tests/models/techniques.lus")).unwrap();
+    all.split("-- ====\n").map(String::from).collect()
+}
+
+fn field<'a>(program: &'a str, name: &str) -> Option<&'a str> {
+    program.lines().find_map(|line| line.strip_prefix(&format!("-- {name}: ")))
+}
+
+#[test]
+fn each_program_stays_open_without_the_technique_that_it_needs() {
+    let engines = names_of("Engine:");
+    for program in programs() {
+        let (needed, beside) = (field(&program, "needs").unwrap(), field(&program, "beside"));
+        let is_off = |name: &&str| *name != needed && beside.is_some_and(|all| all.split(' ').all(|own| own != *name));
+        let off = without(engines.iter().map(String::as_str).filter(is_off));
+        let is_settled = |words: &[&str]| {
+            let verdicts = Project::of(&program).check(&[&["--no-cache"], &off[..], words].concat()).verdicts();
+            !verdicts.is_empty() && !verdicts.iter().any(|verdict| verdict.ends_with("unknown"))
+        };
+        assert!(is_settled(&["--node-timeout", "10"]), "it stays open with {needed}");
+        assert!(!is_settled(&["--node-timeout", "1.5", "--without", needed]), "it does not need {needed}");
+    }
+}
+
+/// The techniques that do not show in one verdict, each with a test that does show it.
+const TESTS: [(&str, fn()); 19] = [
+    ("intervals", hard_goals::the_shorter_runs_of_a_counter_are_ruled_out),
+    ("slicing", reuse::an_assert_outside_a_goals_cone_is_not_in_its_key),
+    ("trimming", reuse::an_edit_that_breaks_only_unneeded_lemmas_leaves_the_proof_whole),
+    ("contracts", reuse::a_callers_proof_rests_on_the_contracts_of_its_callees),
+    ("unfolding", reuse::a_weak_contract_leaves_those_below_it_in_use),
+    ("bounds", reuse::an_inferred_summary_is_a_firewall),
+    ("published-bounds", reuse::an_inferred_summary_is_a_firewall),
+    ("interfaces", reuse::interfaces_extracted_from_a_flat_proof_are_a_firewall),
+    ("used-facts", inference::an_edit_that_keeps_what_a_proof_used_stops_at_its_node),
+    ("guessed-facts", inference::a_goal_is_restated_over_the_ports_of_its_callees),
+    ("present-facts", inference::a_clause_over_an_enum_and_a_machine_integer_is_found_with_no_counterexample),
+    ("refined-facts", inference::a_spurious_counterexample_gives_a_long_clause),
+    ("stored-nodes", index::a_new_process_lowers_only_the_edited_files_nodes),
+    ("exports", index::an_edit_that_keeps_a_librarys_exports_reaches_no_program),
+    ("equivalence", reuse::an_equivalent_body_costs_one_node),
+    ("canonical-keys", reuse::the_name_of_an_unknown_function_costs_no_query),
+    ("repair", reuse::an_old_invariant_is_repaired_and_an_old_counterexample_replayed),
+    ("every-size", sizes::an_instance_takes_the_proof_for_every_size),
+    ("goals-as-lemmas", open_goals::a_new_property_serves_a_remembered_goal_as_a_lemma),
+];
+
+#[test]
+fn each_other_technique_has_a_test_that_fails_without_it() {
+    let programs = programs();
+    let needed = programs.iter().filter_map(|program| field(program, "needs"));
+    let tested = Vec::from_iter(needed.chain(TESTS.map(|(name, _)| name)));
+    assert_eq!(Vec::from_iter(names().into_iter().filter(|name| !tested.contains(&name.as_str()))), [""; 0]);
+    let passes_without = |&(name, test): &(&'static str, fn())| {
+        SWITCHED_OFF.set(Some(name));
+        std::panic::catch_unwind(test).is_ok().then_some(name)
+    };
+    assert_eq!(Vec::from_iter(TESTS.iter().filter_map(passes_without)), [""; 0]);
 }

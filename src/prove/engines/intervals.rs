@@ -3,10 +3,12 @@
 //! A solver rules out the short runs of a counter one choice at a time. Told that the counter is at most `n` at step
 //! `n`, it does so at once.
 
-use crate::model::{Op, Sort, System, Term, Value};
+use crate::goals::summaries::is_number;
+use crate::model::{Op, System, Term, Value};
 use crate::prove::engine::{Board, Engine, FIRST_LIMIT, Session, logged};
 use crate::prove::induction::Unrolling;
 use crate::prove::lemmas::optimize::greatest;
+use crate::prove::transform::int_blasting;
 
 const FEWEST_STEPS_TO_GAIN: usize = 20;
 
@@ -22,19 +24,16 @@ pub struct Intervals {
     outgrown: Vec<usize>,
 }
 
-fn growths(mut system: System) -> Vec<Growth> {
+fn growths(system: &System) -> Vec<Growth> {
+    let mut system = int_blasting::apply(system).map_or_else(|| system.clone(), |(integers, _)| integers);
     let [mut first, mut later] = [true, false].map(|from_start| [Unrolling::new(&system, from_start, true)]);
     for [path] in [&mut first, &mut later] {
         path.solver.limit(FIRST_LIMIT);
         path.constrain_up_to(&system, 0);
     }
-    let numbers = Vec::from_iter(system.memories().filter(|&(_, next)| system.terms.sort(next) != Sort::Bool));
+    let numbers = Vec::from_iter(system.memories().filter(|&(_, next)| is_number(system.terms.sort(next))));
     let mut growth = |both: [Term; 2], is_negated: bool, system: &mut System| {
-        let [memory, next] = both.map(|own| match system.terms.sort(own) {
-            Sort::Bits(_) => system.terms.app(Op::ToNatural, &[own]),
-            _ => own,
-        });
-        let [memory, next] = [memory, next].map(|own| if is_negated { system.terms.app(Op::Neg, &[own]) } else { own });
+        let [memory, next] = both.map(|own| if is_negated { system.terms.app(Op::Neg, &[own]) } else { own });
         let (start, terms) = (greatest(&mut first, system, next)?, &mut system.terms);
         let floor = terms.constant(start.clone(), terms.sort(next));
         let is_low = terms.le(memory, floor);
@@ -52,7 +51,7 @@ impl Engine for Intervals {
         let is_due = |goal: &&usize| board.witness_steps(**goal) > Some(board.runs.cleared(**goal) + least);
         let goal = session.open.iter().filter(is_due).find(|goal| !self.outgrown.contains(goal));
         let Some(&goal) = goal else { return false };
-        let start = || logged(|_| "intervals".into(), || growths(session.subject.system().clone()));
+        let start = || logged(|_| "intervals".into(), || growths(session.subject.system()));
         let (growths, steps) = (self.growths.get_or_insert_with(start), Value::Small(self.bounded as i64));
         let end = |own: &Option<[Value; 2]>| own.as_ref().map(|[start, rate]| start.plus(&rate.times(&steps)));
         let bounds = growths.iter().map(|(var, [low, high])| (*var, [end(low).map(|low| low.negated()), end(high)]));

@@ -7,7 +7,7 @@ use std::time::Duration;
 use cache_format::Interface;
 use fastrand::Rng;
 use lustrum::certify::Path;
-use lustrum::goals::{Constraints, Stands, cones, flatten, summaries};
+use lustrum::goals::{Constraints, Stands, cones, flatten, ports, summaries};
 use lustrum::model::flatten::{Flat, Instance, Stand};
 use lustrum::model::interpret::Machine;
 use lustrum::model::slice::slice;
@@ -106,7 +106,10 @@ impl Run {
             let bounds = numbers.map(|(.., seen)| {
                 (seen.iter().min().map(|own| own.encode()), seen.iter().max().map(|own| own.encode()))
             });
-            Some(summaries::by_bounds(callee, &Vec::from_iter(bounds)))
+            ports::constrained(
+                &summaries::by_nothing(callee),
+                &summaries::bounds_as_facts(callee, &Vec::from_iter(bounds)),
+            )
         } else {
             let (mut terms, mut facts) = (Terms::default(), Vec::new());
             for (at, sort, seen) in outputs {
@@ -119,10 +122,8 @@ impl Run {
                 facts.push(terms.disjoin(&cases));
             }
             let all = terms.conjoin(&facts);
-            summaries::by_interface(
-                callee,
-                &Interface { node: 0, state: vec![], formulas: encode_formulas(&terms, &[all, all]) },
-            )
+            let interface = Interface { node: 0, state: vec![], formulas: encode_formulas(&terms, &[all, all]) };
+            ports::constrained(&summaries::by_nothing(callee), &[summaries::interface_as_fact(callee, &interface)?])
         }
     }
 

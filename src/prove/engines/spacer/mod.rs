@@ -40,8 +40,9 @@ impl Engine for SpacerRounds {
         let next = rounds.filter(|(round, goal)| *round < MOST_ROUNDS && !self.hopeless.contains(goal)).min();
         let Some((round, goal)) = next else { return false };
         let options = SETTINGS[(self.first_setting + round as usize) % SETTINGS.len()];
-        let term = session.system.goals[goal];
-        match invariant(&mut session.system, &session.lemmas, term, options, limit(round)) {
+        // The other engines' lemmas lead it astray as often as they help.
+        let (term, known) = (session.system.goals[goal], if round % 2 == 0 { &session.lemmas[..] } else { &[] });
+        match invariant(&mut session.system, known, term, options, limit(round)) {
             Ok(lemmas) => {
                 // Spacer has no formula for a state that plainly cannot be reached. Then only a first step can.
                 let only_first = [session.system.first()];
