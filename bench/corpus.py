@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
 """Times a checker on each model under a folder, from nothing.
 
-    corpus.py lustrum|kind2 FOLDER [OPTION...] > times.tsv
+    corpus.py lustrum|kind2|golem FOLDER [OPTION...] > times.tsv
 
 Each line has a file, `settled` or `open`, and the wall seconds. A file is settled if all its properties are within 10 s.
-The options go to the checker. `lustrum` comes from $LUSTRUM or PATH, and `kind2` from PATH.
+The options go to the checker. `lustrum` comes from $LUSTRUM or PATH, and the others from PATH. Golem gets the flat Horn
+clauses that lustrum writes, and the time for writing them is not counted.
 """
 
 import contextlib
@@ -59,9 +60,17 @@ def kind2(file: Path, options: list[str]) -> tuple[bool, float]:
     return bool(answers) and "unknown" not in answers, seconds
 
 
+def golem(file: Path, options: list[str]) -> tuple[bool, float]:
+    with tempfile.NamedTemporaryFile(suffix=".smt2") as clauses:
+        horn = [os.environ.get("LUSTRUM", "lustrum"), "horn", "--flat", "--format", "chc", str(file)]
+        subprocess.run(horn, stdout=clauses, check=True)
+        output, seconds = run(["timeout", str(LIMIT), "golem", *options, clauses.name])
+    return output.strip() in ("sat", "unsat"), seconds
+
+
 def main(checker: str, folder: str, *options: str) -> None:
     for file in sorted(Path(folder).rglob("*.lus")):
-        is_settled, seconds = {"lustrum": lustrum, "kind2": kind2}[checker](file, list(options))
+        is_settled, seconds = {"lustrum": lustrum, "kind2": kind2, "golem": golem}[checker](file, list(options))
         print(file.relative_to(folder), "settled" if is_settled else "open", f"{seconds:.4f}", sep="\t", flush=True)
 
 

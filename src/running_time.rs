@@ -101,6 +101,13 @@ impl Sub for Instant {
     }
 }
 
+/// Writes in the log what the work has cost.
+pub fn logged<T>(what: impl FnOnce(&T) -> String, work: impl FnOnce() -> T) -> T {
+    let (started, result) = (Instant::now(), work());
+    log::debug!("{:9.2} ms  {}", started.elapsed().as_secs_f64() * 1e3, what(&result));
+    result
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -111,11 +118,4 @@ mod tests {
         let after = |gap| first.followed_at(first.on_the_wall + gap).running - first.running;
         assert_eq!([after(BEAT), after(Duration::from_secs(3600))], [BEAT, LONGEST_GAP]);
     }
-}
-
-/// Writes in the log what the work has cost.
-pub fn logged<T>(what: impl FnOnce(&T) -> String, work: impl FnOnce() -> T) -> T {
-    let (started, result) = (Instant::now(), work());
-    log::debug!("{:9.2} ms  {}", started.elapsed().as_secs_f64() * 1e3, what(&result));
-    result
 }

@@ -75,8 +75,8 @@ async fn establish(summarizer: &Rc<Summarizer>, request: Request) -> Option<Prov
     if let Some(proven) = ProvenFacts::recall(deep_key, sought, &context.archive) {
         return Some(proven);
     }
-    let (key, work) =
-        (Key::of("established", &(deep_key, sought)), || prove(summarizer.clone(), request).boxed_local());
+    let key = Key::of("established", &(deep_key, sought));
+    let work = || prove(summarizer.clone(), request).boxed_local();
     let proven = summarizer.established.get(key, &context.spawner, work).await?;
     proven.record(sought, &context.archive);
     Some(proven)

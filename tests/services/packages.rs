@@ -61,6 +61,11 @@ fn the_archive_verifies_its_example_anywhere_and_for_anyone() {
             .iter()
             .all(|name| project.path(&format!("some where/LICENSE-{name}")).exists())
     );
+    std::fs::remove_dir_all(project.path("some where/lib")).unwrap();
+    let report =
+        as_nobody(&project, "link", &["check", "--json", "--no-cache", "some where/examples/tank.lus"]).report();
+    assert_eq!(report.1, Some(3));
+    assert!(report.messages("warnings")[0].contains("Z3's library does not load (libz3.so"), "{report:?}");
 }
 
 #[test]

@@ -5,7 +5,7 @@
 
 use crate::goals::summaries::is_number;
 use crate::model::{Op, System, Term, Value};
-use crate::prove::engine::{Board, Engine, FIRST_LIMIT, Session, logged};
+use crate::prove::engine::{Board, Engine, FIRST_LIMIT, Instant, Session, logged};
 use crate::prove::induction::Unrolling;
 use crate::prove::lemmas::optimize::greatest;
 use crate::prove::transform::int_blasting;
@@ -24,7 +24,9 @@ pub struct Intervals {
     outgrown: Vec<usize>,
 }
 
+/// Of those memories that there is time for.
 fn growths(system: &System) -> Vec<Growth> {
+    let started = Instant::now();
     let mut system = int_blasting::apply(system).map_or_else(|| system.clone(), |(integers, _)| integers);
     let [mut first, mut later] = [true, false].map(|from_start| [Unrolling::new(&system, from_start, true)]);
     for [path] in [&mut first, &mut later] {
@@ -42,7 +44,7 @@ fn growths(system: &System) -> Vec<Growth> {
         Some([start, greatest(&mut later, system, gain)?.max(Value::Small(0))])
     };
     let each = |(var, next)| (var, [true, false].map(|side| growth([system.var(var), next], side, &mut system)));
-    numbers.into_iter().map(each).collect()
+    numbers.into_iter().take_while(|_| started.elapsed() < FIRST_LIMIT).map(each).collect()
 }
 
 impl Engine for Intervals {
