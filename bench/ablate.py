@@ -9,9 +9,9 @@ Several are revisions of one folder, which are checked in turn with one store, a
 A technique is switched off only on the workloads whose log shows that it came into question, the slowest first, and
 those with open goals last. Each node gets three seconds, unless the workload has a `--node-timeout=`. What looks like a
 loss or a delay is measured again, both ways, and the better run counts. A counterexample that is no longer known to be
-shortest is a loss too. Once three workloads have lost something, the rest are skipped. Seconds are summed over the
-workloads with no open goal. The first run of all is kept in WORKLOADS.json, and serves again. `lustrum` comes from
-$LUSTRUM or PATH.
+shortest is a loss too. It stops at the first loss, and skips the workloads with open goals if the others are a
+twentieth slower. Seconds are summed over those others. The first run of all is kept in WORKLOADS.json, and serves
+again. `lustrum` comes from $LUSTRUM or PATH.
 """
 
 import json
@@ -28,7 +28,7 @@ from pathlib import Path
 
 LUSTRUM = os.environ.get("LUSTRUM", "lustrum")
 NODE_LIMIT = "--node-timeout=3"
-ENOUGH_LOSSES = 3
+ENOUGH_DELAY = 1.05
 # These do nothing for a run from nothing.
 NEED_A_STORE = {"interfaces", "used-facts", "stored-nodes", "exports", "equivalence", "canonical-keys", "repair"}
 
@@ -107,19 +107,21 @@ def compare(name: str, workload: str, before: Outcome) -> tuple[int, float, floa
 def ablate(name: str, outcomes: dict[str, Outcome]) -> None:
     asked = [(workload, own) for workload, own in outcomes.items() if name in own.techniques and own.settled]
     asked = [(workload, own) for workload, own in asked if name not in NEED_A_STORE or len(paths_of(workload)) > 1]
-    tried, lost, seconds_with, seconds_without, losers, worst = 0, 0, 0.0, 0.0, [], (0.0, "")
+    tried, lost, seconds_with, seconds_without, loser, worst = 0, 0, 0.0, 0.0, "", (0.0, "")
     for workload, before in sorted(asked, key=lambda own: (own[1].open > 0, -own[1].seconds)):
-        missing, with_it, without_it = compare(name, workload, before)
-        tried, lost, shown = tried + 1, lost + missing, paths_of(workload)[-1].name
-        print(name, workload, missing, f"{with_it:.3f}", f"{without_it:.3f}", sep="\t", file=sys.stderr)
+        if before.open and seconds_without > ENOUGH_DELAY * seconds_with:
+            break
+        lost, with_it, without_it = compare(name, workload, before)
+        tried, shown = tried + 1, paths_of(workload)[-1].name
+        print(name, workload, lost, f"{with_it:.3f}", f"{without_it:.3f}", sep="\t", file=sys.stderr)
         if not before.open:
             seconds_with, seconds_without = seconds_with + with_it, seconds_without + without_it
             worst = max(worst, (without_it - with_it, f"{shown} {with_it:.2f} {without_it:.2f}"))
-        losers += [shown] if missing else []
-        if len(losers) == ENOUGH_LOSSES:
+        if lost:
+            loser = shown
             break
     times = f"{seconds_with:.2f}\t{seconds_without:.2f}"
-    print(name, len(asked), tried, lost, times, " ".join(losers), worst[1], sep="\t", flush=True)
+    print(name, len(asked), tried, lost, times, loser, worst[1], sep="\t", flush=True)
 
 
 def main(listing: str, *names: str) -> None:

@@ -18,6 +18,8 @@ pub enum Technique {
     /// Engine: k-induction
     KInduction,
 
+    /// Engine: k-induction with exact products
+    ExactInduction,
     /// Engine: induction on the goals that have one cone
     ConeInduction,
     /// Engine: the one bound on a sum that such goals lack

@@ -24,9 +24,7 @@ pub struct KInduction {
 }
 
 impl KInduction {
-    pub fn new(session: &Session) -> KInduction {
-        // With quantifiers there is no IC3 to ask for exact products.
-        let linearize = !(session.is_quantified() && session.system.terms.has_nonlinear());
+    pub fn new(session: &Session, linearize: bool) -> KInduction {
         let (system, (queue, tried, lemmas, slow_guesses)) = (&session.system, Default::default());
         let (induction, depth) = (Induction::new(system, linearize), usize::from(system.memories().next().is_some()));
         let resumed_depth = session.least_effort(&session.open, |effort| effort.induction_depth) as usize;

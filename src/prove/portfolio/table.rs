@@ -20,7 +20,7 @@ pub fn start<'a>(engine: Technique, Start { session, lane, seeds, .. }: &mut Sta
     match (engine, *lane) {
         (Bmc, _) => Box::new(bmc::Bmc::default()),
         (UncertifiedBmc, _) => Box::new(uncertified_bmc::UncertifiedBmc::new(session)),
-        (KInduction, _) => Box::new(k_induction::KInduction::new(session)),
+        (KInduction | ExactInduction, _) => Box::new(k_induction::KInduction::new(session, engine == KInduction)),
         (ConeInduction, _) => Box::new(cone_induction::ConeInduction::default()),
         (InvariantGeneration, _) => Box::new(invariant_generation::InvariantGeneration::new(session)),
         (Ic3, Lane::Shortening) => Box::new(ic3::Ic3::for_shortening(session, seeds.old.as_ref())),
@@ -64,6 +64,10 @@ fn always(_: &Start) -> bool {
     true
 }
 
+fn is_nonlinear(at: &Start) -> bool {
+    at.session.system.terms.has_nonlinear()
+}
+
 fn is_scalar(at: &Start) -> bool {
     !at.session.is_quantified()
 }
@@ -87,6 +91,7 @@ const INDUCTION: &[Row] = &[
     row(Intervals, always, [1, 1], Micros(2_000)),
     row(Simulation, always, [1, 1], Micros(2_000)),
     row(Exploration, always, [3, 4], Micros(15_000)),
+    row(ExactInduction, is_nonlinear, [1, 1], Micros(2_000)),
     row(Ic3, |at| at.lane == Lane::Mixed, [4, 7], Micros(2_000)),
 ];
 
@@ -99,7 +104,8 @@ const REACHABILITY: &[Row] = &[
 const QUANTIFIED: &[Row] = &[
     row(Bmc, always, [1, 1], Micros(1)),
     row(SmallSizes, always, [1, 1], NONE),
-    row(KInduction, always, [1, 1], NONE),
+    row(KInduction, |at| !is_nonlinear(at), [1, 1], NONE),
+    row(ExactInduction, is_nonlinear, [1, 1], NONE),
     row(Prefixes, always, [4, 4], NONE),
     row(RangeLemmas, always, [3, 3], Micros(5_000)),
 ];
