@@ -6,7 +6,7 @@
 Each line of WORKLOADS has options such as `--dialect=jkind`, and one or more paths. One path is checked from nothing.
 Several are revisions of one folder, which are checked in turn with one store, and the first is not counted.
 
-A technique is switched off only on the workloads whose log shows that it came into question, the slowest first, and
+A technique is switched off only on the workloads whose log shows that it came into question, the quickest first, and
 those with open goals last. Each node gets three seconds, unless the workload has a `--node-timeout=`. What looks like a
 loss or a delay is measured again, both ways, and the better run counts. A counterexample that is no longer known to be
 shortest is a loss too. It stops at the first loss, and skips the workloads with open goals if the others are a
@@ -108,7 +108,7 @@ def ablate(name: str, outcomes: dict[str, Outcome]) -> None:
     asked = [(workload, own) for workload, own in outcomes.items() if name in own.techniques and own.settled]
     asked = [(workload, own) for workload, own in asked if name not in NEED_A_STORE or len(paths_of(workload)) > 1]
     tried, lost, seconds_with, seconds_without, loser, worst = 0, 0, 0.0, 0.0, "", (0.0, "")
-    for workload, before in sorted(asked, key=lambda own: (own[1].open > 0, -own[1].seconds)):
+    for workload, before in sorted(asked, key=lambda own: (own[1].open > 0, own[1].seconds)):
         if before.open and seconds_without > ENOUGH_DELAY * seconds_with:
             break
         lost, with_it, without_it = compare(name, workload, before)

@@ -86,6 +86,7 @@ impl Inlined {
             functions: root.descendants().iter().flat_map(|node| node.names.functions.clone()).collect(),
             calls: Vec::new(),
             loops: Vec::new(),
+            unguarded: Vec::new(),
             ..(*root.names).clone()
         };
         let stages = Stages { state: defer(&body, State::of), horn_clauses: defer(&body, project) };

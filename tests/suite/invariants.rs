@@ -87,3 +87,13 @@ fn by_jkinds_rules_the_clauses_have_the_earlier_outputs_of_a_call() {
     assert_eq!(project.check(&["--dialect", "jkind", "--engine", "modular"]).verdicts(), ["top.ok valid"]);
     assert_eq!(project.run(&["invariants", "--dialect", "jkind", "model.lus"]).code, Some(0));
 }
+
+#[test]
+fn the_flat_clauses_leave_out_an_unguarded_pre_that_no_goal_reads() {
+    let project = Project::of(
+        "node n(x: int) returns (); var a, b, c: int;
+         let a = pre x; b = pre a; c = pre b; check x + 1 > x; check c = c; tel",
+    );
+    let run = project.run(&["horn", "--flat", "--format", "chc", "model.lus"]);
+    assert!(run.code == Some(0) && run.out.contains("(check-sat)"), "{run:?}");
+}
