@@ -25,7 +25,8 @@ end
 
 local succeeded, problem = pcall(function()
   vim.lsp.buf_attach_client(0, vim.lsp.start_client({ cmd = { vim.env.SERVER, "lsp" }, root_dir = vim.fn.getcwd() }))
-  wait_for("falsified")
+  -- A counterexample may be shown as "perhaps sooner" first, while shorter ones are ruled out.
+  wait_for("falsified at step 3 (")
   table.insert(seen, ask("hover", 12, 4).contents.value:match("level[^\n]*"))
   table.insert(seen, "defined on " .. ask("definition", 12, 36).range.start.line + 1)
   vim.api.nvim_buf_set_lines(0, 8, 9, true, { "  pump = demand and before + INFLO <= CAPACITY;" })
