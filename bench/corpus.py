@@ -22,6 +22,7 @@ from pathlib import Path
 
 LIMIT = 10
 GRACE = 5
+LUSTRUM = os.environ.get("LUSTRUM", "lustrum")
 MARK = {"LUSTRUM_BENCHMARK": str(os.getpid())}
 
 
@@ -48,8 +49,7 @@ def run(command: list[str]) -> tuple[str, float]:
 
 
 def lustrum(file: Path, options: list[str]) -> tuple[bool, float]:
-    program = os.environ.get("LUSTRUM", "lustrum")
-    output, seconds = run([program, "check", "--no-cache", "--json", "--timeout", str(LIMIT), *options, str(file)])
+    output, seconds = run([LUSTRUM, "check", "--no-cache", "--json", "--timeout", str(LIMIT), *options, str(file)])
     report = json.loads(output)
     return not report["errors"] and all(each["verdict"] != "unknown" for each in report["properties"]), seconds
 
@@ -62,7 +62,7 @@ def kind2(file: Path, options: list[str]) -> tuple[bool, float]:
 
 def golem(file: Path, options: list[str]) -> tuple[bool, float]:
     with tempfile.NamedTemporaryFile(suffix=".smt2") as clauses:
-        horn = [os.environ.get("LUSTRUM", "lustrum"), "horn", "--flat", "--format", "chc", str(file)]
+        horn = [LUSTRUM, "horn", "--flat", "--format", "chc", str(file)]
         subprocess.run(horn, stdout=clauses, check=True)
         output, seconds = run(["timeout", str(LIMIT), "golem", *options, clauses.name])
     return output.strip() in ("sat", "unsat"), seconds

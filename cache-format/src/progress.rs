@@ -10,7 +10,7 @@ pub struct Effort {
     pub induction_depth: u32,
     /// The stages of the search for lemmas that are finished.
     pub lemma_stages: u32,
-    pub simulations: u32,
+    pub exploration_rounds: u32,
     pub spacer_rounds: u32,
 }
 

@@ -91,7 +91,7 @@ fn records_of_progress() -> Vec<(&'static str, Record)> {
         shortening_milliseconds: 3,
         is_exhausted: true,
         reason: Some("why".into()),
-        effort: Effort { induction_depth: 4, lemma_stages: 5, simulations: 6, spacer_rounds: 7 },
+        effort: Effort { induction_depth: 4, lemma_stages: 5, exploration_rounds: 6, spacer_rounds: 7 },
         lemmas: Some((key, vec![8])),
         samples: Some(Key([9; 32])),
         witness: Some(trace.clone()),

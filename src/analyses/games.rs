@@ -7,7 +7,7 @@ use cache_format::{Hint, Realization, Record, Term};
 use rustc_hash::FxHashMap;
 
 use crate::certify::{Realized, Stored};
-use crate::discharge::{Budget, Client, Context, Open, Task};
+use crate::discharge::{Budget, Client, Confirmed, Context, Open, Task, Unconfirmed};
 use crate::goals::games::Rules;
 use crate::model::Key;
 use crate::prove::{Finding, How};
@@ -42,7 +42,7 @@ fn older(context: &Context, name: &GameName) -> Option<Box<Realization>> {
     Some(old)
 }
 
-/// The error is why the game is open.
+/// A winner, or why the game is open.
 type Outcome = Result<Realized, String>;
 
 pub async fn realize(client: Client<'_>, rules: &Rules, name: GameName, limit: Duration) -> (Outcome, How) {
@@ -67,6 +67,10 @@ impl Task for Game<'_> {
 
     fn recall(&self, context: &Context) -> Option<Stored<Self::Answer>> {
         Some(context.archive.realization(self.rules)?.map(|realized| (realized, How::Cached)))
+    }
+
+    async fn confirm(&self, _: &Client<'_>, claimed: &Record) -> Confirmed<Self::Answer> {
+        Err(if let Record::Realization(_) = claimed { Unconfirmed::Undecided } else { Unconfirmed::Refused })
     }
 
     fn job(&self, context: &Context, claimed: Option<&Record>) -> Job {

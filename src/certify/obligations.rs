@@ -3,8 +3,9 @@
 use cache_format::{Bounds, Formulas};
 use rustc_hash::FxHashMap;
 
+use crate::goals::summaries::bounding;
 use crate::model::integers::{InIntegers, Signedness};
-use crate::model::{FIRST_FRESH_VAR, Malformed, Op, Sort, System, Term, Terms, Value, Var, decode_formulas};
+use crate::model::{FIRST_FRESH_VAR, Malformed, Op, System, Term, Terms, Var, decode_formulas};
 use crate::smt::grounding::Instance;
 
 #[derive(Clone, Copy)]
@@ -147,16 +148,8 @@ pub fn bound_goals(system: &mut System, bounds: &[Bounds]) -> Result<Vec<Term>, 
         return Err(Malformed);
     }
     let mut facts = Vec::new();
-    for (&observed, (low, high)) in system.goals.iter().zip(bounds) {
-        for (bound, is_low) in [(low, true), (high, false)] {
-            let Some(bound) = bound else { continue };
-            let (value, sort) = (Value::decode(bound)?, system.terms.sort(observed));
-            if sort == Sort::Bool || !value.fits(sort) {
-                return Err(Malformed);
-            }
-            let bound = system.terms.constant(value, sort);
-            facts.push(if is_low { system.terms.le(bound, observed) } else { system.terms.le(observed, bound) });
-        }
+    for (&observed, bounds) in system.goals.iter().zip(bounds) {
+        facts.extend(bounding(&mut system.terms, observed, bounds)?);
     }
     Ok(facts)
 }

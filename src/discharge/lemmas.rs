@@ -56,10 +56,10 @@ pub fn merged(parts: &[Invariant]) -> Option<Invariant> {
     Some(Invariant { depth: parts.iter().map(|part| part.depth).max()?, lemmas: encode_formulas(&terms, &lemmas) })
 }
 
-/// For each variable of the cone, that of the whole. A worker adds the one for the first step where there is none.
-pub fn vars_with_first(cone: &Cone) -> Vec<usize> {
-    let first = cone.whole().vars.iter().position(|(var, _)| *var == Var::First);
-    cone.vars().iter().copied().chain(first.filter(|first| !cone.vars().contains(first))).collect()
+/// For each variable of a slice, that of the whole. A worker adds the one for the first step where there is none.
+pub fn vars_with_first(whole: &System, vars: &[usize]) -> Vec<usize> {
+    let first = whole.vars.iter().position(|(var, _)| *var == Var::First);
+    vars.iter().copied().chain(first.filter(|first| !vars.contains(first))).collect()
 }
 
 /// Over the variables of the cone's whole. The stored proof may be of a system with further goals, which count too.
@@ -71,7 +71,8 @@ pub fn of_proof(archive: &Archive, cone: &Cone, fact: &Fact) -> Option<Invariant
     let (first, mut facts) = (system.first(), system.read_lemmas(&proof.invariant.lemmas));
     theirs.extend(system.terms.as_var(first).filter(|first| !theirs.contains(first)));
     facts.extend(proof.goals.iter().filter(|&&own| own != goal).filter_map(|&own| system.goals.get(own as usize)));
-    let numbers = FxHashMap::<usize, usize>::from_iter(theirs.into_iter().zip(vars_with_first(cone)));
+    let numbers =
+        FxHashMap::<usize, usize>::from_iter(theirs.into_iter().zip(vars_with_first(cone.whole(), cone.vars())));
     let invariant = Invariant { lemmas: encode_formulas(&system.terms, &facts), ..proof.invariant };
     Some(renamed(&invariant, |var| numbers.get(&var).copied()))
 }

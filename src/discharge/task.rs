@@ -26,9 +26,9 @@ pub trait Task {
     /// What this machine has.
     fn recall(&self, context: &Context) -> Option<Stored<Self::Answer>>;
 
-    /// Certifies and stores what a record from elsewhere says, unless that is left to the job.
+    /// Certifies and stores what a record from elsewhere says. One that is `Undecided` goes to the job.
     async fn confirm(&self, _: &Client<'_>, _claimed: &Record) -> Confirmed<Self::Answer> {
-        Err(Unconfirmed::Undecided)
+        Err(Unconfirmed::Refused)
     }
 
     /// `claimed` is a record that is neither confirmed nor refused.

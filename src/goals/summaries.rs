@@ -8,7 +8,7 @@ use super::ports::port_count;
 use super::view::{ANY_DEPTH, Stands, flatten};
 use crate::model::flatten::Stand;
 use crate::model::{
-    Flat, Linked, Node, Op, Reading, Role, Sort, Term, Terms, Value, Var, decode_formulas, encode_formulas,
+    Flat, Linked, Malformed, Node, Op, Reading, Role, Sort, Term, Terms, Value, Var, decode_formulas, encode_formulas,
 };
 
 /// Whether the node has guarantees that its callers could rely on.
@@ -52,17 +52,28 @@ pub fn by_nothing(callee: &Arc<Linked>) -> Stand {
     Stand::Summary(Arc::new(node), callee.clone())
 }
 
+/// That the number is within the bounds.
+pub fn bounding(terms: &mut Terms, number: Term, (low, high): &Bounds) -> Result<Vec<Term>, Malformed> {
+    let (sort, mut facts) = (terms.sort(number), Vec::new());
+    for (bound, is_low) in [(low, true), (high, false)] {
+        let Some(bound) = bound else { continue };
+        let value = Value::decode(bound)?;
+        if sort == Sort::Bool || !value.fits(sort) {
+            return Err(Malformed);
+        }
+        let bound = terms.constant(value, sort);
+        facts.push(if is_low { terms.le(bound, number) } else { terms.le(number, bound) });
+    }
+    Ok(facts)
+}
+
 /// `bounds` has one entry for each numeric output.
 pub fn bounds_as_facts(callee: &Linked, bounds: &[Bounds]) -> Vec<Formulas> {
     let numbers = (callee.body.input_count()..).zip(callee.output_sorts()).filter(|(_, sort)| is_number(*sort));
     let (mut terms, mut facts) = (Terms::default(), Vec::new());
-    for ((port, sort), (low, high)) in numbers.zip(bounds) {
+    for ((port, sort), bounds) in numbers.zip(bounds) {
         let output = terms.var(Reading::Now(port).var(port_count(&callee.body)), sort);
-        let [low, high] = [low, high].map(|bound| {
-            Some(terms.constant(Value::decode(bound.as_ref()?).ok().filter(|value| value.fits(sort))?, sort))
-        });
-        facts.extend(low.map(|low| terms.le(low, output)));
-        facts.extend(high.map(|high| terms.le(output, high)));
+        facts.extend(bounding(&mut terms, output, bounds).unwrap_or_default());
     }
     facts.into_iter().map(|fact| encode_formulas(&terms, &[fact])).collect()
 }

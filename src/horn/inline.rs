@@ -86,7 +86,13 @@ impl Inlined {
             functions: root.descendants().iter().flat_map(|node| node.names.functions.clone()).collect(),
             calls: Vec::new(),
             loops: Vec::new(),
+            // These go by the root's variables and terms, which have other numbers here.
             unguarded: Vec::new(),
+            chosen: Vec::new(),
+            facts: Vec::new(),
+            abstract_vars: Vec::new(),
+            choices: Vec::new(),
+            origins: Vec::new(),
             ..(*root.names).clone()
         };
         let stages = Stages { state: defer(&body, State::of), horn_clauses: defer(&body, project) };

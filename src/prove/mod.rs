@@ -11,7 +11,6 @@ mod proofs;
 mod runs;
 mod session;
 mod summaries;
-
 mod transform;
 
 pub use engines::spacer::queries::{self as spacer, modular_spacer};
@@ -24,5 +23,4 @@ pub use session::{Session, UNLIMITED, Wires};
 pub use summaries::bounds::infer_bounds;
 pub use summaries::facts::infer_facts;
 pub use summaries::facts::templates::NodeTemplates;
-
 pub use summaries::projection::{Projections, Suspects, project_counterexamples};

@@ -18,5 +18,5 @@ pub mod used_facts;
 mod wanted;
 
 pub use summarizer::{Summarizer, Tightness};
-pub use templates::{TemplateKind, Templates, is_promising};
+pub use templates::{TemplateKind, Templates};
 pub use wanted::Wanted;

@@ -40,12 +40,10 @@ fn terms_left(node: &Linked, below: &[Arc<Linked>]) -> u64 {
 
 /// Whether inference is worth taking time from the flat proof: there are many nodes, with no products, and the
 /// summaries leave little of the unit.
-pub fn is_promising(node: &Linked) -> bool {
-    let below =
-        if node.instances > FEWEST_WORTH_INFERRING as u64 { Linked::closure(&node.callees) } else { Vec::new() };
+fn is_promising(node: &Linked, below: &[Arc<Linked>]) -> bool {
     below.iter().filter(|own| is_covered(own)).count() >= FEWEST_WORTH_INFERRING
         && !below.iter().any(|own| own.body.terms.has_nonlinear())
-        && terms_left(node, &below).saturating_mul(4) <= node.terms
+        && terms_left(node, below).saturating_mul(4) <= node.terms
 }
 
 /// Hints store the numbers.
@@ -63,10 +61,10 @@ impl TemplateKind {
     /// From the quickest.
     const ALL: [TemplateKind; 3] = [TemplateKind::Guessed, TemplateKind::Present, TemplateKind::Refined];
 
-    /// Those that fit the unit, in order.
-    pub fn all_for(node: &Linked) -> Vec<TemplateKind> {
-        let covered = Vec::from_iter(Linked::closure(&node.callees).into_iter().filter(|own| is_covered(own)));
-        if node.is_quantified || covered.is_empty() {
+    /// Those that fit the unit, in order. `below` has its callees and theirs.
+    pub fn all_for(node: &Linked, below: &[Arc<Linked>], is_forced: bool) -> Vec<TemplateKind> {
+        let covered = Vec::from_iter(below.iter().filter(|own| is_covered(own)));
+        if node.is_quantified || covered.is_empty() || !is_forced && !is_promising(node, below) {
             return Vec::new();
         }
         let (guesses, sample) = (guesses::of_goals(node), covered.iter().step_by(covered.len() / SAMPLE + 1));

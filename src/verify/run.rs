@@ -257,7 +257,7 @@ impl Run {
 
     async fn look_again(&self) {
         for &abstraction in self.abstractions.iter().filter(|abstraction| abstraction.aim() == Aim::Search) {
-            let attempt = self.attempt(abstraction).await.filter(|_| !self.unit.hard().is_empty());
+            let attempt = if self.unit.hard().is_empty() { None } else { self.attempt(abstraction).await };
             let is_a_view = |own: &Attempt| abstraction == Abstraction::Inlined || own.approach.view.has_summaries();
             if let Some(attempt) = attempt.filter(is_a_view) {
                 attempt.but(|own| own.aim = Aim::SecondLook).start(self.unit.hard());

@@ -11,12 +11,12 @@ use rustc_hash::FxHashMap;
 use super::abstraction::Abstraction;
 use super::attempt::Attempt;
 use super::history::Labelled;
-use super::seeds::{seeds, slice_labels};
+use super::seeds::seeds;
 use super::traces::{accept_witnesses, complete_traces};
 use super::unit::{Running, UnitState};
 use super::verifier::{Approach, Verifier};
 use crate::certify::{Attestation, Goal, Problem, View};
-use crate::discharge::{Aim, HARD_AFTER, Question, Reach, Search, Submission, cones};
+use crate::discharge::{Aim, HARD_AFTER, Question, Reach, Search, Submission, cones, vars_with_first};
 use crate::goals::Constraints;
 use crate::horn::Encoding;
 use crate::model::{Key, encode_formulas};
@@ -90,7 +90,8 @@ impl UnitSearch {
 
     fn submit(attempt: Attempt, posed: Submission, allowance: Allowance, job: impl FnOnce(Goals) -> Job) -> UnitSearch {
         let (context, Attempt { unit, approach, .. }) = (attempt.context(), &attempt);
-        let labels: Rc<[u64]> = slice_labels(&approach.view, &posed.problem).into();
+        let vars = vars_with_first(approach.view.system(), posed.problem.vars());
+        let labels: Rc<[u64]> = vars.into_iter().map(|var| approach.view.labels()[var]).collect();
 
         let job = |Submission { problem, questions, .. }: &Submission, goals| {
             job(Goals {

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::history::Labelled;
 use super::unit::UnitState;
-use crate::certify::{Problem, View};
+use crate::certify::Problem;
 use crate::discharge::{Context, Lemmas, Question, merged, renamed};
 use crate::goals::inward;
 use crate::model::{Key, Trace};
@@ -18,12 +18,6 @@ use crate::prove::Seeds;
 type Renamings = IndexMap<Key, FxHashMap<usize, usize>>;
 /// Today's variable for each label.
 type Numbers = FxHashMap<u64, usize>;
-
-/// A worker adds the variable for the first step, whose label is 0, where a slice has none.
-pub fn slice_labels(view: &View, problem: &Problem) -> Vec<u64> {
-    let labels = problem.vars().iter().map(|&var| view.labels()[var]);
-    labels.chain((!problem.vars().contains(&0)).then_some(0)).collect()
-}
 
 pub fn seeds(context: &Context, unit: &UnitState, labels: &[u64], problem: &Problem, questions: &[Question]) -> Seeds {
     let (archive, numbers) = (&context.archive, Numbers::from_iter(labels.iter().copied().zip(0..)));

@@ -18,7 +18,7 @@ use crate::model::Linked;
 use crate::summary::callees::topmost;
 use crate::summary::refine::refine;
 use crate::summary::{
-    Summarizer, TemplateKind, Templates, Tightness, bounds, establish, facts, interfaces, is_promising, used_facts,
+    Summarizer, TemplateKind, Templates, Tightness, bounds, establish, facts, interfaces, used_facts,
 };
 use crate::worker::Engines;
 
@@ -26,13 +26,11 @@ const FEWEST_WORTH_BOUNDING: u64 = 3;
 
 fn traits(context: &Context, node: &Linked) -> Traits {
     let has_many_stateful_callees = node.summarizable - u64::from(node.is_summarizable()) >= FEWEST_WORTH_BOUNDING;
-    let templates = match context.tactics.engines {
-        Engines::All if is_promising(node) => TemplateKind::all_for(node),
-        Engines::Surveys => TemplateKind::all_for(node),
-        _ => Vec::new(),
-    };
+    let (below, engines) = (Linked::closure(&node.callees), context.tactics.engines);
+    let infers = matches!(engines, Engines::All | Engines::Surveys);
+    let templates = if infers { TemplateKind::all_for(node, &below, engines == Engines::Surveys) } else { Vec::new() };
     Traits {
-        has_contracts: Linked::closure(&node.callees).iter().any(|callee| promises(callee)),
+        has_contracts: below.iter().any(|callee| promises(callee)),
         has_many_stateful_callees,
         has_published_bounds: has_many_stateful_callees && context.archive.takes_shortcuts(),
         has_interfaces: !node.is_quantified && interfaces::stored(context, node).is_some(),

@@ -60,7 +60,7 @@ impl Search {
             *known = Effort {
                 induction_depth: known.induction_depth.max(told.induction_depth),
                 lemma_stages: known.lemma_stages.max(told.lemma_stages),
-                simulations: known.simulations.max(told.simulations),
+                exploration_rounds: known.exploration_rounds.max(told.exploration_rounds),
                 spacer_rounds: known.spacer_rounds.max(told.spacer_rounds),
             };
         }

@@ -189,6 +189,8 @@ pub fn a_new_process_lowers_only_the_edited_files_nodes() {
         project.replace(file, old, new);
         assert_eq!(warm(&project).nodes_lowered(), 1, "{new}");
     }
+    project.replace("s0.lus", "-x", "x");
+    assert_eq!(project.check(&["--without", "stored-nodes"]).nodes_lowered(), STAGES + 1);
 }
 
 #[test]

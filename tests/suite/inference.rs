@@ -27,10 +27,15 @@ impl Tree {
         project.write(&format!("{name}.lus"), format!("{includes}node {name}{};\n{body}\n", self.signature));
     }
 
+    fn project(&self, depth: usize) -> Project {
+        let project = Project::new(&[("top.lus", &format!("include \"n.lus\"\n{}", self.root))]);
+        self.write(&project, "n", depth);
+        project
+    }
+
     /// The nodes that need the solver after this edit of a leaf.
     fn redone_with_no_refinement(&self, old: &str, new: &str) -> Vec<String> {
-        let project = Project::new(&[("top.lus", &format!("include \"n.lus\"\n{}", self.root))]);
-        self.write(&project, "n", 1);
+        let project = self.project(1);
         let check = || project.check(&["--engine", "surveys", "--without", "refined-facts", "top.lus"]);
         assert_eq!(check().verdicts(), ["top.p valid"]);
         project.replace("n2.lus", old, new);
@@ -39,8 +44,7 @@ impl Tree {
 
     /// Proven, with the help of facts that its store then has.
     fn proven(&self) -> Project {
-        let project = Project::new(&[("top.lus", &format!("include \"n.lus\"\n{}", self.root))]);
-        self.write(&project, "n", 2);
+        let project = self.project(2);
         let report = check(&project);
         assert_eq!(report.verdicts(), ["top.p valid"]);
         assert!(report.reverified().len() > WIDTH, "{:?}", report.reverified());
@@ -208,8 +212,7 @@ const CLOCKS: Tree = Tree {
 
 #[test]
 fn a_summary_has_the_state_that_its_ports_cannot_show() {
-    let project = Project::new(&[("top.lus", &format!("include \"n.lus\"\n{}", CLOCKS.root))]);
-    CLOCKS.write(&project, "n", 1);
+    let project = CLOCKS.project(1);
     assert_eq!(check(&project).verdicts(), ["top.p valid"]);
     project.replace("n0.lus", "pre load + x", "pre load - 2 * x");
     let report = check(&project);
@@ -235,8 +238,7 @@ fn a_fact_about_all_steps_so_far_is_shown_with_its_observer() {
 
 #[test]
 fn a_fault_is_found_with_no_history() {
-    let project = Project::new(&[("top.lus", &format!("include \"n.lus\"\n{}", RAMPS.root))]);
-    RAMPS.write(&project, "n", 2);
+    let project = RAMPS.project(2);
     project.replace("n00.lus", "pre y + 2 * pull - pull", "pre y + (if x = 123456 then 9000 else pull)");
     for file in ["n.lus", "n0.lus"] {
         project.replace(file, "y = if a < b then a else b", "y = a");
@@ -247,8 +249,7 @@ fn a_fault_is_found_with_no_history() {
 #[test]
 fn a_fault_is_found_under_a_goal_that_no_callee_shares() {
     let root = "node top(x: int) returns (); var z: int; let z = 2 * n(x); check \"p\" true -> z - pre z <= 6; tel";
-    let project = Project::new(&[("top.lus", &format!("include \"n.lus\"\n{root}"))]);
-    RAMPS.write(&project, "n", 2);
+    let project = Tree { root, ..RAMPS }.project(2);
     project.replace("n00.lus", "pre y + 2 * pull - pull", "pre y + (if x = 123456 then 9000 else pull)");
     for file in ["n.lus", "n0.lus"] {
         project.replace(file, "y = if a < b then a else b", "y = if a > b then a else b");

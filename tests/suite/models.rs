@@ -12,10 +12,19 @@ fn read(file: &str) -> String {
     fs::read_to_string(repository("tests/models").join(file)).unwrap()
 }
 
+pub fn programs(file: &str) -> Vec<String> {
+    read(file).split_inclusive("-- ====\n").map(String::from).collect()
+}
+
+/// What a line `-- name: …` says.
+pub fn field<'a>(program: &'a str, name: &str) -> Option<&'a str> {
+    program.lines().find_map(|line| line.strip_prefix(&format!("-- {name}: ")))
+}
+
 fn run(file: &str) {
     let mut lines_before = 0;
-    for program in read(file).split_inclusive("-- ====\n") {
-        let dialect = program.lines().find_map(|line| line.strip_prefix("-- dialect: ")).unwrap_or("auto");
+    for program in &programs(file) {
+        let dialect = field(program, "dialect").unwrap_or("auto");
         run_program(file, &("\n".repeat(lines_before) + program), dialect);
         lines_before += program.lines().count();
     }

@@ -1,6 +1,7 @@
 //! Each name that `--without` takes switches off something that is needed, and never changes a verdict.
 
-use crate::project::{Project, Run, SWITCHED_OFF, repository, text};
+use crate::models::{field, programs};
+use crate::project::{Project, Run, SWITCHED_OFF, text};
 use crate::{hard_goals, index, inference, open_goals, reuse, sizes};
 
 fn names_of(kind: &str) -> Vec<String> {
@@ -76,20 +77,19 @@ fn the_log_names_each_abstraction_that_is_tried() {
     assert!(flat.contains("top: Search Inlined") && !flat.contains("Contracts"), "{flat}");
 }
 
-fn programs() -> Vec<String> {
-    let all = std::fs::read_to_string(repository("tests/models/techniques.lus")).unwrap();
-    all.split("-- ====\n").map(String::from).collect()
-}
-
-fn field<'a>(program: &'a str, name: &str) -> Option<&'a str> {
-    program.lines().find_map(|line| line.strip_prefix(&format!("-- {name}: ")))
+/// Each program, once for each technique that it needs.
+fn needy_programs() -> Vec<(String, String)> {
+    let each = |program: &String| {
+        Vec::from_iter(field(program, "needs").unwrap().split(' ').map(|name| (program.clone(), name.into())))
+    };
+    programs("techniques.lus").iter().flat_map(each).collect()
 }
 
 #[test]
 fn each_program_stays_open_without_the_technique_that_it_needs() {
     let engines = names_of("Engine:");
-    for program in programs() {
-        let (needed, beside) = (field(&program, "needs").unwrap(), field(&program, "beside"));
+    for (program, needed) in needy_programs() {
+        let (needed, beside) = (needed.as_str(), field(&program, "beside"));
         let is_off = |name: &&str| *name != needed && beside.is_some_and(|all| all.split(' ').all(|own| own != *name));
         let off = without(engines.iter().map(String::as_str).filter(is_off));
         let is_settled = |words: &[&str]| {
@@ -126,8 +126,8 @@ const TESTS: [(&str, fn()); 19] = [
 
 #[test]
 fn each_other_technique_has_a_test_that_fails_without_it() {
-    let programs = programs();
-    let needed = programs.iter().filter_map(|program| field(program, "needs"));
+    let programs = needy_programs();
+    let needed = programs.iter().map(|(_, name)| name.as_str());
     let tested = Vec::from_iter(needed.chain(TESTS.map(|(name, _)| name)));
     assert_eq!(Vec::from_iter(names().into_iter().filter(|name| !tested.contains(&name.as_str()))), [""; 0]);
     let passes_without = |&(name, test): &(&'static str, fn())| {

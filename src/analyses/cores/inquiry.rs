@@ -105,7 +105,8 @@ impl<'a> Inquiry<'a> {
     }
 
     fn seeds(&self, cone: &Cone) -> Seeds {
-        let numbers = FxHashMap::<usize, usize>::from_iter(vars_with_first(cone).into_iter().zip(0..));
+        let numbers =
+            FxHashMap::<usize, usize>::from_iter(vars_with_first(cone.whole(), cone.vars()).into_iter().zip(0..));
         let old = self.lemmas.borrow().as_ref().map(|lemmas| renamed(lemmas, |var| numbers.get(&var).copied()));
         Seeds { old, ..Seeds::default() }
     }

@@ -8,7 +8,7 @@ use crate::model::{Op, System, Term, Value};
 use crate::prove::engine::{Board, Engine, FIRST_LIMIT, Instant, Session, logged};
 use crate::prove::induction::Unrolling;
 use crate::prove::lemmas::optimize::greatest;
-use crate::prove::transform::int_blasting;
+use crate::prove::transform::INT_BLASTING;
 
 const FEWEST_STEPS_TO_GAIN: usize = 20;
 
@@ -25,9 +25,9 @@ pub struct Intervals {
 }
 
 /// Of those memories that there is time for.
-fn growths(system: &System) -> Vec<Growth> {
-    let started = Instant::now();
-    let mut system = int_blasting::apply(system).map_or_else(|| system.clone(), |(integers, _)| integers);
+fn growths(session: &Session) -> Vec<Growth> {
+    let (started, system) = (Instant::now(), session.subject.system());
+    let mut system = INT_BLASTING.of(system, session.without).map_or_else(|| system.clone(), |(integers, _)| integers);
     let [mut first, mut later] = [true, false].map(|from_start| [Unrolling::new(&system, from_start, true)]);
     for [path] in [&mut first, &mut later] {
         path.solver.limit(FIRST_LIMIT);
@@ -53,7 +53,7 @@ impl Engine for Intervals {
         let is_due = |goal: &&usize| board.witness_steps(**goal) > Some(board.runs.cleared(**goal) + least);
         let goal = session.open.iter().filter(is_due).find(|goal| !self.outgrown.contains(goal));
         let Some(&goal) = goal else { return false };
-        let start = || logged(|_| "intervals".into(), || growths(session.subject.system()));
+        let start = || logged(|_| "intervals".into(), || growths(session));
         let (growths, steps) = (self.growths.get_or_insert_with(start), Value::Small(self.bounded as i64));
         let end = |own: &Option<[Value; 2]>| own.as_ref().map(|[start, rate]| start.plus(&rate.times(&steps)));
         let bounds = growths.iter().map(|(var, [low, high])| (*var, [end(low).map(|low| low.negated()), end(high)]));

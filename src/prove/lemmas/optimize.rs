@@ -5,7 +5,7 @@ use crate::prove::induction::Unrolling;
 use crate::smt::Answer;
 
 /// What gets this far from zero counts as unbounded.
-pub const FAR: i64 = 1 << 40;
+pub const FAR: i64 = 1 << 48;
 
 pub struct GaveUp;
 

@@ -1,4 +1,4 @@
-//! Which engines each lane runs, and with what share of its time. A new engine is a case of `start` and a row.
+//! Which engines each lane runs, and with what share of its time. A new engine is a constant and a row.
 
 use std::time::Duration;
 
@@ -16,27 +16,26 @@ pub struct Start<'s, 'a> {
     pub seeds: &'s Seeds,
 }
 
-pub fn start<'a>(engine: Technique, Start { session, lane, seeds, .. }: &mut Start<'_, 'a>) -> Box<dyn Engine + 'a> {
-    match (engine, *lane) {
-        (Bmc, _) => Box::new(bmc::Bmc::default()),
-        (UncertifiedBmc, _) => Box::new(uncertified_bmc::UncertifiedBmc::new(session)),
-        (KInduction | ExactInduction, _) => Box::new(k_induction::KInduction::new(session, engine == KInduction)),
-        (ConeInduction, _) => Box::new(cone_induction::ConeInduction::default()),
-        (InvariantGeneration, _) => Box::new(invariant_generation::InvariantGeneration::new(session)),
-        (Ic3, Lane::Shortening) => Box::new(ic3::Ic3::for_shortening(session, seeds.old.as_ref())),
-        (Ic3, Lane::Mixed) => Box::new(ic3::Ic3::new(session, Order::Backward, &seeds.frames)),
-        (Ic3, _) => Box::new(ic3::Ic3::new(session, Order::Forward, &seeds.frames)),
-        (Spacer, Lane::Reachability(setting) | Lane::Spacer(setting)) => Box::new(spacer::SpacerRounds::new(setting)),
-        (Spacer, _) => Box::new(spacer::SpacerRounds::new(0)),
-        (Intervals, _) => Box::new(intervals::Intervals::default()),
-        (Simulation, _) => Box::new(simulation::Simulation::default()),
-        (Exploration, _) => Box::new(exploration::Exploration::new(session)),
-        (SmallSizes, _) => Box::new(small_sizes::SmallSizes::new(session)),
-        (Prefixes, _) => Box::new(prefixes::Prefixes::new(session)),
-        (RangeLemmas, _) => Box::new(range_lemmas::RangeLemmas::new(session)),
-        (other, _) => unreachable!("{other:?} is no engine"),
-    }
-}
+/// An engine's name, and how to start it.
+type Named = (Technique, for<'a> fn(&mut Start<'_, 'a>) -> Box<dyn Engine + 'a>);
+
+const BMC: Named = (Bmc, |_| Box::new(bmc::Bmc::default()));
+const UNCERTIFIED_BMC: Named = (UncertifiedBmc, |at| Box::new(uncertified_bmc::UncertifiedBmc::new(at.session)));
+const K_INDUCTION: Named = (KInduction, |at| Box::new(k_induction::KInduction::new(at.session, true)));
+const EXACT_INDUCTION: Named = (ExactInduction, |at| Box::new(k_induction::KInduction::new(at.session, false)));
+const CONE_INDUCTION: Named = (ConeInduction, |_| Box::new(cone_induction::ConeInduction::default()));
+const INVARIANT_GENERATION: Named =
+    (InvariantGeneration, |at| Box::new(invariant_generation::InvariantGeneration::new(at.session)));
+const IC3: Named = (Ic3, |at| Box::new(ic3::Ic3::new(at.session, Order::Forward, &at.seeds.frames)));
+const BACKWARD_IC3: Named = (Ic3, |at| Box::new(ic3::Ic3::new(at.session, Order::Backward, &at.seeds.frames)));
+const SHORTENING_IC3: Named = (Ic3, |at| Box::new(ic3::Ic3::for_shortening(at.session, at.seeds.old.as_ref())));
+const SPACER: Named = (Spacer, |at| Box::new(spacer::SpacerRounds::new(at.lane)));
+const INTERVALS: Named = (Intervals, |_| Box::new(intervals::Intervals::default()));
+const SIMULATION: Named = (Simulation, |_| Box::new(simulation::Simulation::default()));
+const EXPLORATION: Named = (Exploration, |at| Box::new(exploration::Exploration::new(at.session)));
+const SMALL_SIZES: Named = (SmallSizes, |at| Box::new(small_sizes::SmallSizes::new(at.session)));
+const PREFIXES: Named = (Prefixes, |at| Box::new(prefixes::Prefixes::new(at.session)));
+const RANGE_LEMMAS: Named = (RangeLemmas, |at| Box::new(range_lemmas::RangeLemmas::new(at.session)));
 
 /// The time that an engine counts as having had at the start, which lets the others go first.
 #[derive(Clone, Copy)]
@@ -49,14 +48,14 @@ pub enum Handicap {
 }
 
 pub struct Row {
-    pub engine: Technique,
+    pub engine: Named,
     pub fits: fn(&Start) -> bool,
     /// Early in a job, and later.
     pub shares: [u32; 2],
     pub handicap: Handicap,
 }
 
-const fn row(engine: Technique, fits: fn(&Start) -> bool, shares: [u32; 2], handicap: Handicap) -> Row {
+const fn row(engine: Named, fits: fn(&Start) -> bool, shares: [u32; 2], handicap: Handicap) -> Row {
     Row { engine, fits, shares, handicap }
 }
 
@@ -78,60 +77,61 @@ fn has_uncertified_bmc(at: &Start) -> bool {
 
 const NONE: Handicap = Micros(0);
 const RESUMED: Duration = Duration::from_millis(50);
-const SPACER: Duration = Duration::from_millis(250);
+const SPACER_HANDICAP: Duration = Duration::from_millis(250);
 /// For each share of Spacer's.
 const IC3_SHARES: [u32; 2] = [6, 4];
 
 const INDUCTION: &[Row] = &[
-    row(Bmc, has_uncertified_bmc, [3, 1], IfResumed),
-    row(Bmc, |at| !has_uncertified_bmc(at), [3, 3], IfResumed),
-    row(UncertifiedBmc, always, [3, 2], IfResumed),
-    row(KInduction, always, [2, 1], NONE),
-    row(InvariantGeneration, always, [3, 2], Micros(500)),
-    row(Intervals, always, [1, 1], Micros(2_000)),
-    row(Simulation, always, [1, 1], Micros(2_000)),
-    row(Exploration, always, [3, 4], Micros(15_000)),
-    row(ExactInduction, is_nonlinear, [1, 1], Micros(2_000)),
-    row(Ic3, |at| at.lane == Lane::Mixed, [4, 7], Micros(2_000)),
+    row(BMC, has_uncertified_bmc, [3, 1], IfResumed),
+    row(BMC, |at| !has_uncertified_bmc(at), [3, 3], IfResumed),
+    row(UNCERTIFIED_BMC, always, [3, 2], IfResumed),
+    row(K_INDUCTION, always, [2, 1], NONE),
+    row(INVARIANT_GENERATION, always, [3, 2], Micros(500)),
+    row(INTERVALS, always, [1, 1], Micros(2_000)),
+    row(SIMULATION, always, [1, 1], Micros(2_000)),
+    row(EXPLORATION, always, [3, 4], Micros(15_000)),
+    row(EXACT_INDUCTION, is_nonlinear, [1, 1], Micros(2_000)),
+    row(BACKWARD_IC3, |at| at.lane == Lane::Mixed, [4, 7], Micros(2_000)),
 ];
 
 const REACHABILITY: &[Row] = &[
-    row(Ic3, always, IC3_SHARES, NONE),
-    row(ConeInduction, always, [4, 4], Micros(20_000)),
-    row(Spacer, always, [1, 1], SpacerBehindIc3),
+    row(IC3, always, IC3_SHARES, NONE),
+    row(CONE_INDUCTION, always, [4, 4], Micros(20_000)),
+    row(SPACER, always, [1, 1], SpacerBehindIc3),
 ];
 
 const QUANTIFIED: &[Row] = &[
-    row(Bmc, always, [1, 1], Micros(1)),
-    row(SmallSizes, always, [1, 1], NONE),
-    row(KInduction, |at| !is_nonlinear(at), [1, 1], NONE),
-    row(ExactInduction, is_nonlinear, [1, 1], NONE),
-    row(Prefixes, always, [4, 4], NONE),
-    row(RangeLemmas, always, [3, 3], Micros(5_000)),
+    row(BMC, always, [1, 1], Micros(1)),
+    row(SMALL_SIZES, always, [1, 1], NONE),
+    row(K_INDUCTION, |at| !is_nonlinear(at), [1, 1], NONE),
+    row(EXACT_INDUCTION, is_nonlinear, [1, 1], NONE),
+    row(PREFIXES, always, [4, 4], NONE),
+    row(RANGE_LEMMAS, always, [3, 3], Micros(5_000)),
 ];
 
 const CELLS: &[Row] = &[
-    row(UncertifiedBmc, always, [1, 1], NONE),
-    row(KInduction, always, [1, 1], NONE),
-    row(Ic3, always, [4, 4], NONE),
-    row(Exploration, always, [1, 1], Micros(15_000)),
+    row(UNCERTIFIED_BMC, always, [1, 1], NONE),
+    row(K_INDUCTION, always, [1, 1], NONE),
+    row(IC3, always, [4, 4], NONE),
+    row(SIMULATION, always, [1, 1], Micros(2_000)),
+    row(EXPLORATION, always, [1, 1], Micros(15_000)),
 ];
 
 const INTEGERS: &[Row] = &[
-    row(UncertifiedBmc, always, [1, 1], NONE),
-    row(KInduction, always, [1, 1], NONE),
-    row(InvariantGeneration, always, [4, 4], NONE),
-    row(Ic3, always, [4, 4], NONE),
-    row(Spacer, always, [2, 2], Micros(100_000)),
+    row(UNCERTIFIED_BMC, always, [1, 1], NONE),
+    row(K_INDUCTION, always, [1, 1], NONE),
+    row(INVARIANT_GENERATION, always, [4, 4], NONE),
+    row(IC3, always, [4, 4], NONE),
+    row(SPACER, always, [2, 2], Micros(100_000)),
 ];
 
 const SHORTENING: &[Row] = &[
-    row(Intervals, is_scalar, [1, 1], NONE),
-    row(Bmc, always, [1, 1], NONE),
-    row(Ic3, is_scalar, [2, 2], Micros(50_000)),
+    row(INTERVALS, is_scalar, [1, 1], NONE),
+    row(BMC, always, [1, 1], NONE),
+    row(SHORTENING_IC3, is_scalar, [2, 2], Micros(50_000)),
 ];
 
-const fn alone(engine: Technique) -> [Row; 1] {
+const fn alone(engine: Named) -> [Row; 1] {
     [row(engine, always, [1, 1], NONE)]
 }
 
@@ -143,10 +143,10 @@ pub fn rows(at: &Start) -> &'static [Row] {
         Lane::Cells => CELLS,
         Lane::Integers => INTEGERS,
         Lane::Shortening => SHORTENING,
-        Lane::Lemmas => const { &alone(InvariantGeneration) },
-        Lane::Bounded => const { &alone(Bmc) },
-        Lane::Ic3 => const { &alone(Ic3) },
-        Lane::Spacer(_) => const { &alone(Spacer) },
+        Lane::Lemmas => const { &alone(INVARIANT_GENERATION) },
+        Lane::Bounded => const { &alone(BMC) },
+        Lane::Ic3 => const { &alone(IC3) },
+        Lane::Spacer(_) => const { &alone(SPACER) },
     }
 }
 
@@ -157,7 +157,9 @@ impl Handicap {
             IfResumed if at.seeds.cleared.iter().any(|&steps| steps > 0) => RESUMED,
             IfResumed => Duration::ZERO,
             // Time before this lane started counts too, or one that is stopped often would never come to Spacer.
-            SpacerBehindIc3 => (SPACER + spacer::spent(at.session)).saturating_sub(at.seeds.spent / IC3_SHARES[1]),
+            SpacerBehindIc3 => {
+                (SPACER_HANDICAP + spacer::spent(at.session)).saturating_sub(at.seeds.spent / IC3_SHARES[1])
+            }
         }
     }
 }

@@ -4,18 +4,16 @@ use std::time::Duration;
 
 use super::checkpoints::Checkpoints;
 use super::repair::repair;
-use super::table::{Row, Start, rows, start};
+use super::table::{Row, Start, rows};
 use crate::model::Trace;
 use crate::prove::engine::{Board, Engine, Finding, How, Instant, Session};
 use crate::prove::messages::{Lane, Seeds};
 use crate::prove::transform::interface::Transform;
-use crate::prove::transform::{boolean_abstraction, cells, int_blasting};
+use crate::prove::transform::{BOOLEAN_ABSTRACTION, CELLS, INT_BLASTING};
 use crate::techniques::Technique;
 
 /// By then the engines that settle easy goals have had their chance.
 const EARLY: Duration = Duration::from_millis(800);
-/// It settles a goal soon or never.
-const BOOLEAN_ABSTRACTION_LIMIT: Duration = Duration::from_secs(1);
 
 struct Seat<'a> {
     engine: Box<dyn Engine + 'a>,
@@ -26,20 +24,18 @@ struct Seat<'a> {
 
 fn seats<'a>(mut at: Start<'_, 'a>) -> Vec<Seat<'a>> {
     let (rows, without) = (rows(&at), at.session.without);
-    let seat = |Row { engine, fits, shares, handicap }: &Row| {
+    let seat = |Row { engine: (name, start), fits, shares, handicap }: &Row| {
         let (used, shares) = (handicap.time(&at), *shares);
-        (fits(&at) && without.allows(*engine)).then(|| Seat { used, engine: start(*engine, &mut at), shares })
+        (fits(&at) && without.allows(*name)).then(|| Seat { used, engine: start(&mut at), shares })
     };
     rows.iter().filter_map(seat).collect()
 }
 
 /// Runs the lanes in turn on the transformed subject. Says whether there is one.
-fn prove_transformed(session: &mut Session, (name, apply): (Technique, Transform), lanes: &[Lane]) -> bool {
-    let limit = (name == Technique::BooleanAbstraction).then_some(BOOLEAN_ABSTRACTION_LIMIT);
-    let transformed = apply(session.subject.system()).filter(|_| session.without.allows(name));
-    let Some(transformed) = transformed else { return false };
+fn prove_transformed(session: &mut Session, transform: Transform, lanes: &[Lane]) -> bool {
+    let Some(transformed) = transform.of(session.subject.system(), session.without) else { return false };
     session.in_form(transformed, |inner| {
-        inner.deadline = inner.deadline.or(limit.map(|limit| Instant::now() + limit));
+        inner.deadline = inner.deadline.or(transform.limit.map(|limit| Instant::now() + limit));
         lanes.iter().for_each(|&lane| prove(inner, lane, &Seeds::default()));
     });
     true
@@ -49,14 +45,14 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
     if session.is_quantified() && matches!(lane, Lane::Reachability(_) | Lane::Spacer(_) | Lane::Ic3) {
         // The lemmas come first: they serve the other lane even where the cells are too coarse for the goals.
         let lane = if matches!(lane, Lane::Reachability(_)) { Lane::Cells } else { lane };
-        prove_transformed(session, (Technique::Cells, cells::apply), &[Lane::Lemmas, lane]);
+        prove_transformed(session, CELLS, &[Lane::Lemmas, lane]);
         return;
     }
     if let Lane::Reachability(restarts) = lane
-        && !prove_transformed(session, (Technique::IntBlasting, int_blasting::apply), &[Lane::Integers])
+        && !prove_transformed(session, INT_BLASTING, &[Lane::Integers])
         && restarts == 0
     {
-        prove_transformed(session, (Technique::BooleanAbstraction, boolean_abstraction::apply), &[Lane::Ic3]);
+        prove_transformed(session, BOOLEAN_ABSTRACTION, &[Lane::Ic3]);
     }
     seeds.shared.iter().for_each(|lemmas| session.adopt(lemmas));
     session.efforts.iter_mut().zip(&seeds.efforts).for_each(|(effort, earlier)| *effort = *earlier);

@@ -9,9 +9,12 @@ use crate::model::{Op, System, Term, decode_formulas, encode_formulas};
 use crate::smt::Purpose;
 
 /// The invariant with its instances after its lemmas.
-type Named = Result<Invariant, Rejected>;
-
-pub fn with_instances(system: &System, goals: &[Term], invariant: Invariant, limit: Duration) -> Named {
+pub fn with_instances(
+    system: &System,
+    goals: &[Term],
+    invariant: Invariant,
+    limit: Duration,
+) -> Result<Invariant, Rejected> {
     if !system.terms.is_quantified() {
         return Ok(invariant);
     }

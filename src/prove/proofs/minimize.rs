@@ -9,6 +9,8 @@ use crate::prove::induction::Unrolling;
 use crate::smt::Answer;
 
 const LIMIT: Duration = Duration::from_millis(500);
+/// Each costs a few queries.
+const MOST_LEMMAS_TO_TRIM: usize = 100;
 
 /// An unknown constant. A fact that a proof may do without is assumed only under its own.
 pub fn switch(terms: &mut Terms, number: u64) -> Term {
@@ -92,7 +94,8 @@ pub fn minimize(mut system: System, switches: u64, proof: &Invariant) -> Option<
 
 /// A part of the invariant that still proves `goals`. The instances that a proof names are for its lemmas as they are.
 pub fn trim(system: System, goals: Vec<Term>, invariant: &Invariant) -> Option<Invariant> {
-    let (count, system) = (goals.len(), Some(System { goals, ..system }).filter(|own| !own.terms.is_quantified())?);
+    let is_fit = !system.terms.is_quantified() && invariant.lemmas.roots.len() <= MOST_LEMMAS_TO_TRIM;
+    let (count, system) = (goals.len(), is_fit.then_some(System { goals, ..system })?);
     let (mut terms, (_, with_goals)) = (Terms::default(), minimize(system, 0, invariant)?);
     let lemmas = decode_formulas(&mut terms, &with_goals.lemmas, |var, _| Some(var)).into_iter().skip(count).flatten();
     Some(Invariant { lemmas: encode_formulas(&terms, &Vec::from_iter(lemmas)), ..with_goals })

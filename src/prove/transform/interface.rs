@@ -1,14 +1,28 @@
 //! A transformation, and its way back.
 
+use std::time::Duration;
+
 use cache_format::Formulas;
 
 use crate::model::{System, Term, Terms, Trace, encode_formulas};
+use crate::techniques::{Technique, Without};
 
 /// A system with the goals of the original and all its runs.
 pub type Transformed = (System, Box<dyn Undo>);
 
-/// It gives nothing for a system that it does not fit.
-pub type Transform = fn(&System) -> Option<Transformed>;
+pub struct Transform {
+    pub name: Technique,
+    /// It gives nothing for a system that it does not fit.
+    pub apply: fn(&System) -> Option<Transformed>,
+    /// For one that settles a goal soon or never.
+    pub limit: Option<Duration>,
+}
+
+impl Transform {
+    pub fn of(&self, system: &System, without: Without) -> Option<Transformed> {
+        (self.apply)(system).filter(|_| without.allows(self.name))
+    }
+}
 
 /// Restates over the `original` what is found about the transformed system.
 pub trait Undo {

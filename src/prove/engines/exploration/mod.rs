@@ -38,7 +38,7 @@ impl<'a> Exploration<'a> {
 impl Engine for Exploration<'_> {
     fn turn(&mut self, session: &mut Session, board: &mut Board) -> bool {
         let goals = board.provable(session);
-        let round = session.least_effort(&goals, |effort| effort.simulations) as usize;
+        let round = session.least_effort(&goals, |effort| effort.exploration_rounds) as usize;
         if round >= ROUNDS.len() || goals.is_empty() {
             return false;
         }
@@ -60,7 +60,7 @@ impl Engine for Exploration<'_> {
         if explorer.is_spent() || !goals.contains(target) || board.has_witness(*target) {
             self.explorer = None;
             if self.targets.is_empty() {
-                session.efforts.iter_mut().for_each(|effort| effort.simulations = round as u32 + 1);
+                session.efforts.iter_mut().for_each(|effort| effort.exploration_rounds = round as u32 + 1);
             }
         }
         true

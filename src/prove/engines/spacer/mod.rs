@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use self::queries::{SETTINGS, invariant};
 use crate::prove::engine::{Board, Engine, Finding, Session};
+use crate::prove::messages::Lane;
 use crate::smt::Reachability;
 
 const FIRST_LIMIT: Duration = Duration::from_millis(600);
@@ -28,7 +29,8 @@ pub fn spent(session: &Session) -> Duration {
 }
 
 impl SpacerRounds {
-    pub fn new(first_setting: u32) -> SpacerRounds {
+    pub fn new(lane: Lane) -> SpacerRounds {
+        let first_setting = if let Lane::Reachability(own) | Lane::Spacer(own) = lane { own } else { 0 };
         SpacerRounds { first_setting: first_setting as usize, hopeless: Vec::new() }
     }
 }
@@ -40,9 +42,8 @@ impl Engine for SpacerRounds {
         let next = rounds.filter(|(round, goal)| *round < MOST_ROUNDS && !self.hopeless.contains(goal)).min();
         let Some((round, goal)) = next else { return false };
         let options = SETTINGS[(self.first_setting + round as usize) % SETTINGS.len()];
-        // The other engines' lemmas lead it astray as often as they help.
-        let (term, known) = (session.system.goals[goal], if round % 2 == 0 { &session.lemmas[..] } else { &[] });
-        match invariant(&mut session.system, known, term, options, limit(round)) {
+        let term = session.system.goals[goal];
+        match invariant(&mut session.system, &session.lemmas, term, options, limit(round)) {
             Ok(lemmas) => {
                 // Spacer has no formula for a state that plainly cannot be reached. Then only a first step can.
                 let only_first = [session.system.first()];
