@@ -3,6 +3,7 @@
 import argparse
 import json
 import random
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,6 +38,12 @@ class Design:
     faulty_outputs: list[str]
 
 
+def with_other_ports(root: str, signature: str) -> str:
+    """Its outputs have other names, and it has one more input."""
+    outputs = re.findall(r"(\w+):", signature.partition("returns")[2])
+    return re.sub(rf"\b({'|'.join(outputs)})\b", r"final_\1", root).replace("node N(", "node N(spare: real; ")
+
+
 def write_node(design: Design, name: str, depth: int, args: argparse.Namespace, files: dict[str, str]) -> None:
     rng, is_root, is_first = random.Random(f"{args.seed}/{name}"), name == "N", set(name[1:]) <= {"0"}
     edit = args.edit if is_first else None
@@ -59,6 +66,8 @@ def write_node(design: Design, name: str, depth: int, args: argparse.Namespace, 
     elif args.contracts:
         head.append(f"(*@contract guarantee {design.fact}; *)")
     files[f"{name}.lus"] = "\n".join([*head, f"var {local}", "let", *(f"  {line};" for line in equations), "tel", ""])
+    if is_root and args.other_ports:
+        files["N.lus"] = with_other_ports(files["N.lus"], design.signature)
 
 
 def main(design: Design, description: str | None) -> None:
@@ -71,6 +80,7 @@ def main(design: Design, description: str | None) -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--edit", choices=EDITS)
     parser.add_argument("--contracts", action="store_true", help="write on each node the fact that the proof needs")
+    parser.add_argument("--other-ports", action="store_true", help="give the root ports that no callee has")
     args = parser.parse_args()
     files = {"prelude.lus": design.prelude + "\n"}
     write_node(design, "N", args.depth, args, files)

@@ -67,12 +67,20 @@ pub enum Technique {
     Interfaces,
     /// Abstraction: callees by the facts that the last proof used
     UsedFacts,
-    /// Abstraction: callees by those of the unit's own goals that they meet
-    GuessedFacts,
-    /// Abstraction: callees by facts about one step
-    PresentFacts,
-    /// Abstraction: callees by the facts that spurious counterexamples ask about
-    RefinedFacts,
+    /// Abstraction: callees by their answers to what the caller's counterexamples ask
+    Questions,
+    /// Questions: each body's own invariants serve at all its instances
+    OwnInvariants,
+    /// Questions: a node asks itself for bounds on its memories
+    StateQuestions,
+    /// Questions: a callee is asked under what is known of its arguments
+    Contexts,
+    /// Questions: a callee is asked for the equations over its ports
+    PortEquations,
+    /// Questions: a callee whose answers do not help is inlined
+    Exposure,
+    /// Questions: a bound is kept no tighter than the caller's own
+    Loosening,
 
     /// Reuse: a new process takes a large program's unchanged nodes from the store
     StoredNodes,
@@ -89,24 +97,15 @@ pub enum Technique {
     EverySize,
     /// Reuse: proven goals serve as lemmas for hard ones
     GoalsAsLemmas,
+    /// Reuse: a node's properties serve as lemmas for its own contract
+    OwnLemmas,
 }
 
 impl Technique {
     /// Those that let a callee's proof serve its caller.
-    pub const MODULAR: [Technique; 10] = {
+    pub const MODULAR: [Technique; 8] = {
         use Technique::*;
-        [
-            Contracts,
-            Unfolding,
-            Bounds,
-            PublishedBounds,
-            Interfaces,
-            UsedFacts,
-            GuessedFacts,
-            PresentFacts,
-            RefinedFacts,
-            EverySize,
-        ]
+        [Contracts, Unfolding, Bounds, PublishedBounds, Interfaces, UsedFacts, Questions, EverySize]
     };
 
     /// A line for each, with its name first.

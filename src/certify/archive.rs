@@ -92,14 +92,8 @@ impl Archive {
     }
 
     fn note_use(&self, key: Key, record: &Record) {
-        let is_answer = matches!(
-            record,
-            Record::Verdict(_)
-                | Record::Summary(_)
-                | Record::Survey(_)
-                | Record::Dependence(_)
-                | Record::Realization(_)
-        );
+        let is_answer =
+            matches!(record, Record::Verdict(_) | Record::Summary(_) | Record::Dependence(_) | Record::Realization(_));
         if let Some(used) = self.used.as_ref().filter(|_| is_answer) {
             used.borrow_mut().insert(key);
         }
@@ -191,6 +185,19 @@ impl Archive {
 
     pub fn write_hint(&self, key: Key, hint: Hint) {
         self.store.borrow_mut().put(Shelf::Index, key, Record::Hint(hint));
+    }
+
+    /// For a hint that spares other machines a search. It goes into packs and to the remote cache.
+    pub fn write_shared_hint(&self, key: Key, hint: Hint) {
+        let record = Record::Hint(hint);
+        self.remote.iter().for_each(|remote| remote.put(key, &record));
+        self.used.iter().for_each(|used| _ = used.borrow_mut().insert(key));
+        self.store.borrow_mut().put(Shelf::Index, key, record);
+    }
+
+    /// One of this machine's. A pack gets it.
+    pub fn shared_hint(&self, key: Key) -> Option<Hint> {
+        self.hint(key).inspect(|_| self.used.iter().for_each(|used| _ = used.borrow_mut().insert(key)))
     }
 
     /// No verdict names such a record, so its lemmas are only ever candidates.

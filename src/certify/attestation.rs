@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use cache_format::{self as disk, Invariant, Summary, Survey};
+use cache_format::{self as disk, Invariant, Summary};
 use serde::{Deserialize, Serialize};
 
 use super::induction::{Rejected, invariant, invariant_with_instances};
 use super::obligations::bound_goals;
-use crate::goals::ports;
+
 use crate::model::{Key, Malformed, Sort, System};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -23,7 +23,7 @@ pub enum Attested {
         assumed: u32,
     },
     Bounds(Summary),
-    Survey(Survey),
+
     /// For each goal: if it holds for the first number of steps, it holds for the second.
     Cleared(Vec<[u32; 2]>),
     Realization(Box<disk::Realization>),
@@ -76,13 +76,5 @@ impl Subject {
         facts.extend(system.read_lemmas(&summary.invariant.lemmas));
         invariant(&system, &facts, summary.invariant.depth as usize, limit)?;
         Ok(Attestation { system: self.key, attested: Attested::Bounds(summary) })
-    }
-
-    pub fn confirm_survey(&self, survey: Survey, limit: Duration) -> Result<Attestation, Rejected> {
-        let mut system = self.system.clone();
-        let mut facts = ports::stated(&mut system.terms, &system.goals, &survey.facts).ok_or(Rejected::Malformed)?;
-        facts.extend(system.read_lemmas(&survey.invariant.lemmas));
-        invariant(&system, &facts, survey.invariant.depth as usize, limit)?;
-        Ok(Attestation { system: self.key, attested: Attested::Survey(survey) })
     }
 }

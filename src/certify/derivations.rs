@@ -7,7 +7,7 @@ use cache_format::Formulas;
 use super::summary::Summary;
 use crate::goals::Depths;
 use crate::goals::ports::NamedMemory;
-use crate::model::{Key, Reach};
+use crate::model::Key;
 
 /// What a view has in the place of callees.
 pub struct Summarized {
@@ -28,9 +28,8 @@ pub struct Inference {
 }
 
 pub enum Method {
-    /// With the key of its record, as the next has.
+    /// With the key of its record.
     Bounds(Key),
-    Survey(Key, Reach),
     /// These facts about these memories were a goal, which has this stored proof.
     Conjecture(Rc<[Formulas]>, Vec<NamedMemory>, (Key, u32)),
 }

@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use cache_format::Formulas;
 
+use super::focus;
 use super::obligations::{Obligations, Step};
 use crate::model::integers::speaks_of_integers;
-use crate::model::{System, Term};
+use crate::model::{System, Term, Terms};
 use crate::smt::{Answer, Purpose, Solver, Use};
 
 /// Formulas that hold at every step of every run.
@@ -36,6 +37,7 @@ pub enum Rejected {
 /// A deeper induction than this is forged, since no engine gets there.
 const MOST_DEPTH: usize = 10_000;
 const LIMIT_FOR_A_PART: Duration = Duration::from_secs(1);
+const FEWEST_TERMS_TO_FOCUS: usize = 4_000;
 const SHORT_LIMITS: [Duration; 3] = [Duration::from_millis(100), Duration::from_secs(1), Duration::from_secs(10)];
 
 /// Confirms that `facts` together hold by induction over `depth` steps.
@@ -84,6 +86,7 @@ pub fn discharge(obligations: &Obligations, purpose: Purpose, limit: Duration) -
     let mut solver = solver.instantiating(terms.is_quantified(), purpose);
     solver.suggest(&obligations.instances);
     solver.limit(limit);
+    let is_large = terms.count() >= FEWEST_TERMS_TO_FOCUS && !terms.has_nonlinear() && !terms.has_bits();
     for case in [&obligations.inductive, &obligations.base] {
         // What comes after the last claim that is not plainly true need not reach the solver.
         let is_in_doubt = |step: &Step| matches!(step, Step::Show(claim) if *claim != Term::TRUE);
@@ -96,8 +99,12 @@ pub fn discharge(obligations: &Obligations, purpose: Purpose, limit: Duration) -
                     show_in_turn(&mut solver, &obligations.parts[&claim], limit)?
                 }
                 Step::Show(claim) => {
-                    let fails = solver.terms.not(claim);
-                    match solver.check_with(&[], fails) {
+                    let answer = if is_large {
+                        refute_with_focus(&mut solver, terms, &case[..at], claim, limit)
+                    } else {
+                        refute(&mut solver, claim, limit)
+                    };
+                    match answer {
                         Answer::Unsat if at == last => {}
                         Answer::Unsat => solver.assert(claim),
                         Answer::Sat(model) => {
@@ -113,6 +120,26 @@ pub fn discharge(obligations: &Obligations, purpose: Purpose, limit: Duration) -
         solver.pop();
     }
     Ok(solver)
+}
+
+fn refute(solver: &mut Solver, claim: Term, limit: Duration) -> Answer {
+    let fails = solver.terms.not(claim);
+    solver.limit(limit);
+    solver.check_with(&[], fails)
+}
+
+/// The same for a large query, which is taken apart if it is not answered soon. The solver has the steps `before`.
+fn refute_with_focus(solver: &mut Solver, terms: &Terms, before: &[Step], claim: Term, limit: Duration) -> Answer {
+    let assumed = Vec::from_iter(before.iter().map(|&(Step::Assume(fact) | Step::Show(fact))| fact));
+    match refute(solver, claim, limit.min(SHORT_LIMITS[0])) {
+        Answer::Unknown(_) if limit > SHORT_LIMITS[0] => {
+            match focus::follows(terms, &assumed, claim, limit.min(SHORT_LIMITS[2])) {
+                true => Answer::Unsat,
+                false => refute(solver, claim, limit),
+            }
+        }
+        answer => answer,
+    }
 }
 
 /// Each fact that is shown is a lemma for the rest. One query about all would drown in the instances of each.

@@ -153,7 +153,7 @@ impl Problem {
                     }
                 }
             }
-            Attested::Bounds(_) | Attested::Survey(_) | Attested::Realization(_) | Attested::Ending(_) => {}
+            Attested::Bounds(_) | Attested::Realization(_) | Attested::Ending(_) => {}
         }
         facts.retain(|(at, _)| !self.is_answered[*at].replace(true));
         Conclusions { proof: stored, facts, cleared }

@@ -55,9 +55,10 @@ pub fn main() {
             eprintln!("lustrum: internal error, please report it: {panic}");
         }
     }));
-    if std::env::var_os("LUSTRUM_LOG").is_some() {
+    if let Some(detail) = std::env::var_os("LUSTRUM_LOG") {
+        let level = if detail == "2" { log::LevelFilter::Trace } else { log::LevelFilter::Debug };
         let mut logger = env_logger::Builder::new();
-        logger.filter_module("lustrum", log::LevelFilter::Debug).format_level(false).format_target(false).init();
+        logger.filter_module("lustrum", level).format_level(false).format_target(false).init();
     }
     if become_worker_if_forked() || std::env::args_os().nth(1).is_some_and(|command| command == WORKER) {
         crate::worker::serve();

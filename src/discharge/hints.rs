@@ -21,7 +21,6 @@ pub enum Topic {
     Interfaces,
     UsedOfCallees,
     UsedByCallers,
-    Refinement,
 }
 
 /// Hints go by the name of the file and of the node or its instance, so that they outlast a move to another folder.
@@ -46,7 +45,6 @@ impl Hints {
             Topic::Interfaces => "interfaces",
             Topic::UsedOfCallees => "needs",
             Topic::UsedByCallers => "needed",
-            Topic::Refinement => "refinement",
         };
         let name = node.names.instance.as_ref().unwrap_or(&node.names.node);
         Key::of(domain, &(self.file_names.borrow().get(&node.names.span.file), name))

@@ -39,10 +39,6 @@ impl<K: Copy + Eq + Hash, V: Clone + 'static> Memo<K, V> {
         outcome
     }
 
-    pub fn has(&self, key: K) -> bool {
-        self.found.borrow().contains_key(&key)
-    }
-
     pub fn forget(&self, is_outdated: impl Fn(&K) -> bool) {
         self.found.borrow_mut().retain(|key, _| !is_outdated(key));
         self.sought.borrow_mut().retain(|key, _| !is_outdated(key));

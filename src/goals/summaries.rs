@@ -24,7 +24,7 @@ pub fn by_contract(callee: &Linked, is_proven: impl Fn(usize) -> bool) -> Option
     let contract = callee.contract.as_ref().filter(|_| promises(callee))?;
     let mut summary = (*contract.body).clone();
     summary.assume_guarantees(is_proven, false);
-    Some(Stand::Summary(Arc::new(summary), contract.clone()))
+    Some(Stand::Summary(Arc::new(summary), contract.clone(), Vec::new()))
 }
 
 pub fn is_number(sort: Sort) -> bool {
@@ -49,7 +49,7 @@ pub fn by_nothing(callee: &Arc<Linked>) -> Stand {
     let mut node = Node::default();
     callee.body.vars[..callee.body.input_count()].iter().for_each(|&(_, sort)| _ = node.add_var(Var::Input, sort));
     node.outputs = callee.output_sorts().map(|sort| node.add_var(Var::Oracle, sort)).collect();
-    Stand::Summary(Arc::new(node), callee.clone())
+    Stand::Summary(Arc::new(node), callee.clone(), Vec::new())
 }
 
 /// That the number is within the bounds.

@@ -20,7 +20,15 @@ pub enum Stand {
     /// The callee's body, or one that is equivalent variable by variable.
     Body(Arc<Node>),
     /// A node that can do all that the callee can. Its calls go to the callees of the `Linked`, and it has no goals.
-    Summary(Arc<Node>, Arc<Linked>),
+    Summary(Arc<Node>, Arc<Linked>, Observers),
+}
+
+/// The memories that a node has been given for the sake of facts about it, each by its number and with a name.
+pub type Observers = Vec<(usize, u64)>;
+
+/// `instance` is the label of the instance's name.
+pub fn observer_label(instance: u64, name: u64) -> u64 {
+    mix([instance, name])
 }
 
 pub struct Instance {
@@ -30,10 +38,11 @@ pub struct Instance {
     pub caller: Option<(usize, usize)>,
     pub children: Vec<usize>,
     pub is_summary: bool,
+    pub observers: Observers,
     /// The variable that says whether a clocked instance has run.
     pub started: Option<usize>,
     label: u64,
-    name_label: u64,
+    pub name_label: u64,
     /// Whether this is part of a summary, so that its goals are not the unit's.
     hidden: bool,
     /// The system's variable for each of the body's own.
@@ -166,9 +175,9 @@ impl Flat {
         stand: &dyn Fn(&Arc<Linked>, usize) -> Stand,
         terms: &mut usize,
     ) -> Result<usize, TooLarge> {
-        let (body, node, is_summary) = match stand(node, depth) {
-            Stand::Body(body) => (body, node.clone(), false),
-            Stand::Summary(body, linked) => (body, linked, true),
+        let (body, node, is_summary, observers) = match stand(node, depth) {
+            Stand::Body(body) => (body, node.clone(), false, Vec::new()),
+            Stand::Summary(body, linked, observers) => (body, linked, true, observers),
         };
         *terms += body.terms.count();
         if self.instances.len() as u64 >= limits::INLINED_INSTANCES || *terms > limits::TERMS {
@@ -189,8 +198,11 @@ impl Flat {
             Var::Input if caller.is_none() => Ok(Some(self.add_var(var, sort, label::var(at, index)))),
             Var::Oracle => self.add_var_for_each(&rows, var, sort, label::var(at, index)).map(Some),
             Var::Memory => {
-                let name = node.names.vars.get(index).map_or(index as u64, |(name, _)| name_label(name));
-                self.add_var_for_each(&rows, var, sort, mix([named, name])).map(Some)
+                let name = match observers.binary_search_by_key(&index, |own| own.0) {
+                    Ok(at) => observers[at].1,
+                    Err(_) => node.names.vars.get(index).map_or(index as u64, |(name, _)| name_label(name)),
+                };
+                self.add_var_for_each(&rows, var, sort, observer_label(named, name)).map(Some)
             }
             _ => Ok(None),
         };
@@ -206,6 +218,7 @@ impl Flat {
             clock: None,
             caller,
             is_summary,
+            observers,
             started,
             hidden,
             vars,
@@ -351,6 +364,10 @@ impl Flat {
 
     pub fn is_active(&mut self, at: usize) -> Term {
         self.clock(at).active
+    }
+
+    pub fn is_first(&mut self, at: usize) -> Term {
+        self.clock(at).first
     }
 
     /// A term of an instance's body, as a term of the system.

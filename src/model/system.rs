@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::{Sort, Term, Terms, Value, Var};
 
 /// Memories start at false or zero. A run is a sequence of steps at each of which the constraints hold.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct System {
     pub terms: Terms,
     pub vars: Vec<(Var, Sort)>,

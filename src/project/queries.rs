@@ -373,7 +373,7 @@ fn at_every_size(db: &dyn Db, instance: Instance) -> Option<Arc<Linked>> {
 pub fn invariant<'db>(db: &'db dyn Db, node: Instance<'db>) -> Option<Vec<String>> {
     let found = db.solution(deep_key(db, node)?).found(db).as_ref()?;
     let names = &lowered(db, node).node.as_ref()?.names;
-    let facts = found.facts.iter().filter_map(|fact| crate::model::readings::text(names, fact));
+    let facts = crate::model::readings::texts(names, &found.facts);
     let lines = crate::model::formula::bounds(names, &found.bounds).into_iter().chain(facts);
     Some(indexmap::IndexSet::<String>::from_iter(lines).into_iter().collect())
 }

@@ -78,13 +78,16 @@ impl Unrolling {
         self.constrained = self.constrained.max(last + 1);
     }
 
-    /// For each of the facts and each step before `end`, a literal that assumes it there.
+    /// A literal that assumes the fact at this step.
+    pub fn switch(&mut self, system: &System, step: usize, fact: Term) -> Term {
+        let now = self.at(system, step, fact);
+        *self.switches.entry((step, fact)).or_insert_with(|| self.solver.switch(now))
+    }
+
+    /// One for each of the facts and each step before `end`.
     pub fn hypotheses(&mut self, system: &System, end: usize, facts: &[Term]) -> Vec<Term> {
-        let switch = |(fact, step): (Term, usize)| {
-            let now = self.at(system, step, fact);
-            *self.switches.entry((step, fact)).or_insert_with(|| self.solver.switch(now))
-        };
-        facts.iter().flat_map(|&fact| (0..end).map(move |step| (fact, step))).map(switch).collect()
+        let places = facts.iter().flat_map(|&fact| (0..end).map(move |step| (fact, step)));
+        places.map(|(fact, step)| self.switch(system, step, fact)).collect()
     }
 
     /// Drops the facts that fail at `step` while those that are left hold at the `assumed` first steps.

@@ -61,6 +61,7 @@ impl Rank {
         let is_repairing = submission.job.borrow().is_repairing();
         match () {
             _ if self.is_spare => Duration::ZERO,
+            _ if submission.job.borrow().runs_to_its_end() => Duration::MAX,
             _ if !waiting.is_untried() => self.slice().max(FIRST_SLICE * 4 * is_repairing.into()),
             _ if self.priority == Priority::Hard => COURTESY,
             _ if is_repairing => FIRST_SLICE * 4,

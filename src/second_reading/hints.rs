@@ -213,34 +213,22 @@ impl<'a> Hints<'a> {
     /// The proof of facts about a node's ports. All that it proves are lemmas for those that a caller used.
     fn inference(&mut self, node: &Arc<Linked>, Inference { summaries, method }: &Inference) -> Option<usize> {
         let (stands, body) = (stands(summaries), |own: &Linked| own.body.clone());
-        let (mut flat, observed) = match method {
-            Method::Bounds(_) => summaries::numeric_outputs(node, &stands, &body)?,
-            Method::Survey(_, reach) => ports::observed(node, (*reach, &[]), &stands, &body)?,
-            Method::Conjecture(facts, state, _) => {
-                ports::observed(node, (ports::reach(facts, &node.body), state), &stands, &body)?
-            }
-        };
-        let view = self.add_view(&flat, summaries);
         let proof = match method {
-            Method::Conjecture(facts, _, proof) => {
-                let each = ports::stated(&mut flat.system.terms, &observed, facts)?;
-                let goal = flat.system.terms.conjoin(&each);
+            Method::Conjecture(facts, state, proof) => {
+                let (flat, goal) = ports::observed(node, (facts, state), &stands, &body)?;
+                let view = self.add_view(&flat, summaries);
                 let cone = cones(&Rc::new(flat.system), &[goal], Constraints::Related).pop()?;
                 self.stored_proof(view, *proof, cone.vars())?
             }
-            Method::Bounds(key) | Method::Survey(key, _) => {
-                let slice = slice_with_related_constraints(&flat.system, &observed);
+            Method::Bounds(key) => {
+                let (flat, outputs) = summaries::numeric_outputs(node, &stands, &body)?;
+                let (view, slice) =
+                    (self.add_view(&flat, summaries), slice_with_related_constraints(&flat.system, &outputs));
                 let (mut system, variables) =
                     (System::decode(&slice.system).ok()?, slice.vars.iter().map(|&var| Some(var as u32)).collect());
-                let record = self.archive.read(Shelf::Index, *key)?;
-                let (facts, invariant) = match &*record {
-                    Record::Summary(own) => (bound_goals(&mut system, &own.bounds).ok()?, &own.invariant),
-                    Record::Survey(own) => {
-                        (ports::stated(&mut system.terms, &system.goals, &own.facts)?, &own.invariant)
-                    }
-                    _ => return None,
-                };
-                self.restated(view, (system, variables), invariant, facts)
+                let Record::Summary(own) = &*self.archive.read(Shelf::Index, *key)? else { return None };
+                let facts = bound_goals(&mut system, &own.bounds).ok()?;
+                self.restated(view, (system, variables), &own.invariant, facts)
             }
         };
         Some(self.add_proof(proof))
@@ -249,7 +237,7 @@ impl<'a> Hints<'a> {
 
 /// Its goals are what the node asserts.
 fn facts_as_system(stand: &Stand) -> disk::System {
-    let (Stand::Body(node) | Stand::Summary(node, _)) = stand;
+    let (Stand::Body(node) | Stand::Summary(node, ..)) = stand;
     let (terms, vars, next, goals) = (node.terms.clone(), node.vars.clone(), node.next.clone(), node.asserts.clone());
     System { terms, vars, next, constraints: Vec::new(), goals }.encode()
 }

@@ -37,10 +37,11 @@ pub fn instance(flat: &Flat, at: usize) -> Instance {
         true => (ports, vec![origin(Site::Outputs, &own.vars[inputs..ports])]),
         false => (own.node.body.vars.len(), of_node(&own.node, |var| *own.vars[..own.node.body.vars.len()].get(var)?)),
     };
-    // The memories that are added later: one for the assumptions, then two for each port.
-    let added = (lowered..own.vars.len()).filter(|&var| own.body.vars[var].0 == Var::Memory).map(|var| own.vars[var]);
-    let added = Vec::from_iter(added);
-    let (kept, observers) = added.split_at(added.len() % 2);
+    // The memories that are added later: one for the assumptions, and those that facts need.
+    let is_observer = |var: &usize| own.observers.iter().any(|observer| observer.0 == *var);
+    let added = (lowered..own.vars.len()).filter(|&var| own.body.vars[var].0 == Var::Memory);
+    let (observers, kept): (Vec<usize>, Vec<usize>) = added.partition(is_observer);
+    let [observers, kept] = &[observers, kept].map(|vars| Vec::from_iter(vars.into_iter().map(|var| own.vars[var])));
     origins.extend([
         origin(Site::Kept, kept),
         origin(Site::Observers, observers),

@@ -18,7 +18,10 @@ pub struct Proposer {
 
 impl Proposer {
     pub fn of(system: &System, used_for: Use, linearize: bool) -> Proposer {
-        let terms = &system.terms;
+        Proposer::for_terms(&system.terms, used_for, linearize)
+    }
+
+    pub fn for_terms(terms: &Terms, used_for: Use, linearize: bool) -> Proposer {
         Proposer {
             used_for,
             linearize,

@@ -18,3 +18,21 @@ pub fn topmost(callees: &[Arc<Linked>], is_hidden: &dyn Fn(&Linked) -> bool) -> 
     }
     hidden
 }
+
+/// Whether callers ask it questions. A plain one is better inlined.
+pub fn is_asked(node: &Linked) -> bool {
+    const FEWEST_TERMS: u64 = 16;
+    const FEWEST_STATELESS_TERMS: u64 = 100;
+    let is_large = node.terms >= if node.memories == 0 { FEWEST_STATELESS_TERMS } else { FEWEST_TERMS };
+    is_large && !node.names.imported && !node.body.outputs.is_empty()
+}
+
+/// How many calls under the node could be asked, counted up to `most`.
+pub fn count_asked(node: &Linked, most: usize) -> usize {
+    let (mut pending, mut count) = (Vec::from_iter(&node.callees), 0);
+    while let Some(callee) = pending.pop().filter(|_| count < most) {
+        count += usize::from(is_asked(callee));
+        pending.extend(&callee.callees);
+    }
+    count
+}

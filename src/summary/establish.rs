@@ -3,29 +3,30 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use cache_format::{Formulas, Hint, Needs};
+use std::time::Duration;
+
+use cache_format::{Formulas, Needs, Term};
 use futures::FutureExt;
 use futures::future::join_all;
 
+use super::architecture::Wanted;
 use super::callees::topmost;
-use super::facts;
-use super::minimize::minimize;
+use super::inquiry::Inquiry;
 use super::summarizer::Summarizer;
-use super::templates::{Templates, is_covered};
-use super::used_facts::{name_key, store, stored};
-use super::wanted::Wanted;
+use super::used_facts::{self, name_key};
 use crate::certify::{Conjecture, ProvenFacts, Summary};
-use crate::discharge::{Context, Lemmas, Topic};
+use crate::discharge::goal::{Answer, Goal};
+use crate::discharge::{Budget, Context, Lemmas};
 use crate::model::{Key, Linked};
+use crate::techniques::Technique;
+
+/// One node that is not proven costs all above it their facts.
+const PATIENCE: Budget = Budget::Probe(Duration::from_secs(2));
 
 /// What a proof has last needed of the node, if that still holds.
 pub async fn last_used(summarizer: &Rc<Summarizer>, node: &Arc<Linked>) -> Option<ProvenFacts> {
-    let Hint::Needs(needs) = summarizer.context.hint(Topic::UsedByCallers, node)? else { return None };
-    establish(summarizer, (node.clone(), needs.callees.first()?.1.clone(), Templates::behind(&needs))).await
+    establish(summarizer, node, &used_facts::last_used(&summarizer.context, node)?).await
 }
-
-/// Facts, their stored proof, and the labels of its variables.
-type Proof = (ProvenFacts, Key, Vec<u64>);
 
 pub struct Met {
     pub summaries: Vec<Summary>,
@@ -45,11 +46,11 @@ pub async fn meet(summarizer: &Rc<Summarizer>, node: &Arc<Linked>, needs: &Needs
         if wanted.is_empty() {
             return Some(Met { summaries: vec![plain], is_whole: true });
         }
-        if let Some(proven) = establish(summarizer, (callee.clone(), wanted.clone(), Templates::behind(needs))).await {
+        if let Some(proven) = establish(summarizer, &callee, wanted).await {
             let summary = plain.with_facts(&proven, &summarizer.context.equivalences)?;
             return Some(Met { summaries: vec![summary], is_whole: true });
         }
-        let below = stored(&summarizer.context, &callee, wanted)?;
+        let below = used_facts::by_name(&summarizer.context, &callee, wanted)?;
         Some(Met { is_whole: false, ..Box::pin(meet(summarizer, &callee, &below)).await })
     };
     let all = join_all(topmost(&node.callees, &|callee| wanted_of(callee).is_some()).into_iter().map(each)).await;
@@ -57,69 +58,71 @@ pub async fn meet(summarizer: &Rc<Summarizer>, node: &Arc<Linked>, needs: &Needs
     Met { summaries: all.into_iter().flatten().flat_map(|met| met.summaries).collect(), is_whole }
 }
 
-/// Nothing if there is no verdict soon, and no proof if it is a counterexample.
-pub async fn decide(context: &Context, node: &Linked, conjecture: Conjecture, old: &Lemmas) -> Option<Option<Proof>> {
-    let labels = |vars: &[usize]| Vec::from_iter(vars.iter().map(|&var| conjecture.labels()[var]));
-    let seeds = |vars: &[usize]| old.seeds(labels(vars).into_iter());
-    let answer = context.for_node(node).decide_soon(conjecture.cone(), &seeds).await?;
-    let proof = |fact| Some((conjecture.proven(&fact)?, fact.proof()?.0, labels(conjecture.cone().vars())));
-    Some(answer.proof().and_then(proof))
+/// As an ordinary goal. Nothing if there is no verdict soon, and no facts if it is a counterexample.
+pub async fn decide(
+    context: &Context,
+    node: &Linked,
+    conjecture: &Conjecture,
+    old: &Lemmas,
+) -> Option<Option<ProvenFacts>> {
+    let seeds = |vars: &[usize]| old.seeds(vars.iter().map(|&var| conjecture.labels()[var]));
+    let answer = context.for_node(node).discharge(&Goal::shared(conjecture.cone(), &seeds), PATIENCE).await.ok()?;
+    Some(Answer::proof(answer).and_then(|fact| conjecture.proven(&fact)))
 }
 
-/// A node, the facts that are wanted of it, and the templates that they came from.
-type Request = (Arc<Linked>, Vec<Formulas>, Templates);
-
-async fn establish(summarizer: &Rc<Summarizer>, request: Request) -> Option<ProvenFacts> {
-    let (context, sought) = (&summarizer.context, Key::of("wanted", &request.1));
-    let deep_key = context.equivalences.deep_key(&request.0);
+async fn establish(summarizer: &Rc<Summarizer>, node: &Arc<Linked>, wanted: &[Formulas]) -> Option<ProvenFacts> {
+    let (context, sought) = (&summarizer.context, Key::of("wanted", &wanted));
+    let deep_key = context.equivalences.deep_key(node);
     if let Some(proven) = ProvenFacts::recall(deep_key, sought, &context.archive) {
         return Some(proven);
     }
-    let key = Key::of("established", &(deep_key, sought));
-    let work = || prove(summarizer.clone(), request).boxed_local();
-    let proven = summarizer.established.get(key, &context.spawner, work).await?;
+    let work = || prove(summarizer.clone(), node.clone(), wanted.to_vec()).boxed_local();
+    let proven =
+        summarizer.established.get(Key::of("established", &(deep_key, sought)), &context.spawner, work).await?;
     proven.record(sought, &context.archive);
+    used_facts::note_proven(context, node, wanted);
     Some(proven)
 }
 
-/// Over what the facts used last time, or else over all that is known of the callees.
-async fn prove(summarizer: Rc<Summarizer>, (node, wanted, templates): Request) -> Option<ProvenFacts> {
-    let (context, no_lemmas) = (&summarizer.context, &Lemmas::default());
-    let decide = async |summaries: &[Summary], lemmas: &Lemmas| {
-        decide(context, &node, Conjecture::new(&node, (&wanted, &[]), summaries, &context.equivalences)?, lemmas).await
+/// Whether the conjecture has each memory that the lemmas speak of.
+fn fits(lemmas: &Lemmas, conjecture: &Conjecture) -> bool {
+    let label = |term: &Term| if let Term::Var(var, _) = term { lemmas.labels.get(*var as usize) } else { None };
+    lemmas.invariant.lemmas.terms.iter().filter_map(label).all(|label| conjecture.labels().contains(label))
+}
+
+/// Over what this version of the node is known to need, or what the last one did, or else what an inquiry finds.
+async fn prove(summarizer: Rc<Summarizer>, node: Arc<Linked>, wanted: Vec<Formulas>) -> Option<ProvenFacts> {
+    let context = &summarizer.context;
+    let pose = async |needs: &Needs| {
+        let Met { summaries, is_whole } = meet(&summarizer, &node, needs).await;
+        // The lemmas rest on the facts that a callee has lost.
+        let lemmas = if is_whole { Lemmas::of(needs) } else { Lemmas::default() };
+        Some((Conjecture::new(&node, (&wanted, &[]), &summaries, &context.equivalences)?, lemmas, is_whole))
     };
-    if let Some(needs) = stored(context, &node, &wanted) {
-        let Met { summaries, is_whole } = meet(&summarizer, &node, &needs).await;
-        // The old lemmas rest on the facts that a callee has lost.
-        if !is_whole {
-            return Some(decide(&summaries, no_lemmas).await??.0);
-        }
-        if let Some(Some((proven, ..))) = decide(&summaries, &Lemmas::of(&needs)).await {
-            return Some(proven);
-        }
-    }
-    // With no facts of callees to choose from, inference could only tell what nobody has asked.
-    if !facts::are_inferred(&summarizer, &node, &templates)
-        && !Linked::closure(&node.callees).iter().any(|own| is_covered(own))
-        && let Some(verdict) = decide(&[], no_lemmas).await
-    {
-        return Some(verdict?.0);
-    }
-    let inferred = facts::inferred(&summarizer, &node, &templates).await?;
-    let (proven, lemmas) = match inferred.proven.narrowed(&wanted) {
-        Some(proven) => (proven, inferred.lemmas.clone()),
-        None => {
-            let summaries = facts::summaries(&summarizer, &node, &templates).await;
-            let (proven, proof, labels) = decide(&summaries, &inferred.lemmas).await??;
-            (proven, Lemmas::stored(&context.archive, proof, labels).unwrap_or_else(|| inferred.lemmas.clone()))
-        }
+    let prove_over = async |needs: &Needs| {
+        let (conjecture, lemmas, _) = pose(needs).await?;
+        decide(context, &node, &conjecture, &lemmas).await?
     };
-    // A node that the store has answered for is not to need the solver now.
-    let is_new = summarizer.newly_inferred.borrow().contains(&inferred.key);
-    let goals = Wanted::Facts { wanted: &wanted, known: inferred.proven.facts() };
-    if is_new && let Some(needs) = minimize(&summarizer, &node, goals, &templates, &[lemmas]).await {
-        store(context, &node, &wanted, &needs);
-        decide(&meet(&summarizer, &node, &needs).await.summaries, &Lemmas::of(&needs)).await;
+    if let Some(needs) = used_facts::by_content(context, &node, &wanted).await {
+        return prove_over(&needs).await;
     }
-    Some(proven)
+    if let Some(needs) = used_facts::by_name(context, &node, &wanted) {
+        let (conjecture, lemmas, is_whole) = pose(&needs).await?;
+        let is_stored = context.archive.fact(conjecture.cone().key()).is_some();
+        if is_stored || !needs.callees.is_empty() || fits(&lemmas, &conjecture) {
+            match decide(context, &node, &conjecture, &lemmas).await {
+                Some(Some(proven)) => return Some(proven),
+                Some(None) if needs.callees.is_empty() => return None,
+                _ if !is_whole => return None,
+                _ => {}
+            }
+        }
+    }
+    let mut inquiry =
+        context.allows(Technique::Questions).then(|| Inquiry::new(&summarizer, &node, Wanted::Facts(&wanted)))?;
+    loop {
+        if let Some(needs) = inquiry.round().await?.needs {
+            return prove_over(&needs).await;
+        }
+    }
 }

@@ -46,7 +46,7 @@ pub async fn view(context: &Context, root: &Arc<Linked>) -> Option<View> {
 async fn summary(context: &Context, callee: &Arc<Linked>, interface: &Interface) -> Option<Summary> {
     let fact = interface_as_fact(callee, interface)?;
     let conjecture = Conjecture::new(callee, (&[fact], &interface.state), &[], &context.equivalences)?;
-    let (proven, ..) = decide(context, callee, conjecture, &Lemmas::default()).await??;
+    let proven = decide(context, callee, &conjecture, &Lemmas::default()).await??;
     Summary::by_nothing(callee).with_facts(&proven, &context.equivalences)
 }
 

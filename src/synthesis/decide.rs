@@ -20,11 +20,7 @@ pub fn decide(system: &mut System, deadline: Instant) -> Result<(Vec<Term>, usiz
             Finding::Certified { attestation, .. } => match attestation.attested() {
                 Attested::Valid { invariant, .. } => outcome = Some(Ok(invariant.clone())),
                 Attested::Falsified { trace, .. } => outcome = Some(Err(Failure::Falsified(trace.steps as usize))),
-                Attested::Bounds(_)
-                | Attested::Survey(_)
-                | Attested::Cleared(_)
-                | Attested::Realization(_)
-                | Attested::Ending(_) => {}
+                Attested::Bounds(_) | Attested::Cleared(_) | Attested::Realization(_) | Attested::Ending(_) => {}
             },
             Finding::Lemmas(lemmas) => shared.push(lemmas),
             Finding::Witnesses(witnesses) => {

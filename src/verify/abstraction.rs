@@ -2,7 +2,6 @@
 
 use self::Abstraction::*;
 use crate::discharge::Aim::{self, Probe, Search};
-use crate::summary::TemplateKind::{self, Guessed, Present, Refined};
 use crate::techniques::Technique;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -19,8 +18,8 @@ pub enum Abstraction {
     /// The unit's own callees inlined, and contracts below them.
     Unfolded,
     Inlined,
-    /// Contracts, and all the facts of this kind that can be inferred.
-    Facts(TemplateKind),
+    /// Contracts, and the callees' answers to what the unit's counterexamples ask of them.
+    Questions,
 }
 
 /// What the plan goes by.
@@ -32,7 +31,7 @@ pub struct Traits {
     pub has_published_bounds: bool,
     pub has_interfaces: bool,
     pub has_used_facts: bool,
-    pub templates: Vec<TemplateKind>,
+    pub has_callees_to_ask: bool,
 }
 
 pub struct Row {
@@ -42,7 +41,7 @@ pub struct Row {
     pub fits: fn(&Traits) -> bool,
     /// Summaries that nobody wrote either settle a goal at once or are too weak for it.
     aim: Aim,
-    /// Histories store it. Some have 9, 10 or 12, which stand for no row.
+    /// Histories store it. Some have others, which stand for no row.
     number: u8,
 }
 
@@ -50,7 +49,7 @@ const fn row(abstraction: Abstraction, name: Technique, fits: fn(&Traits) -> boo
     Row { abstraction, name: Some(name), fits, aim, number }
 }
 
-/// In the usual order. Inferred facts start once the flat proof has turned out slow, and then race it.
+/// In the usual order. Questions start once the flat proof has turned out slow, and then race it.
 pub const PLAN: &[Row] = &[
     row(UsedFacts, Technique::UsedFacts, |unit| unit.has_used_facts, Probe, 6),
     row(Interfaces, Technique::Interfaces, |unit| unit.has_interfaces, Probe, 0),
@@ -59,9 +58,7 @@ pub const PLAN: &[Row] = &[
     row(Contracts, Technique::Contracts, |unit| unit.has_contracts, Search, 3),
     row(Unfolded, Technique::Unfolding, |unit| unit.has_contracts, Search, 4),
     Row { abstraction: Inlined, name: None, fits: |_| true, aim: Search, number: 5 },
-    row(Facts(Guessed), Technique::GuessedFacts, |unit| unit.templates.contains(&Guessed), Probe, 7),
-    row(Facts(Present), Technique::PresentFacts, |unit| unit.templates.contains(&Present), Probe, 8),
-    row(Facts(Refined), Technique::RefinedFacts, |unit| unit.templates.contains(&Refined), Probe, 11),
+    row(Questions, Technique::Questions, |unit| unit.has_callees_to_ask, Search, 11),
 ];
 
 impl Abstraction {

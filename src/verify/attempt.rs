@@ -141,10 +141,12 @@ impl Attempt {
                 true if how != How::Cached => unit.note_proofs(Proofs::Flat),
                 _ => {}
             }
-            let is_new_proof = fact.is_valid() && how != How::Cached;
-            if let (Abstraction::Facts(kind), true) = (self.approach.abstraction, is_new_proof) {
-                unit.searches.inferred.update(|widest| widest.max(Some(kind)));
-            }
+            // Lemmas from this run's inquiry are no older proof.
+            let how = if self.approach.abstraction == Abstraction::Questions && how != How::Cached {
+                How::Solved
+            } else {
+                how
+            };
             unit.note_settled(goal.at(), self.approach.abstraction, how, engine);
         } else if reach == Reach::Workers {
             self.spurious.borrow_mut().push((goal.clone(), Run::Shortest(fact.clone()), how));

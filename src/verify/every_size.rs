@@ -25,7 +25,7 @@ pub async fn take_hints(verifier: &Rc<Verifier>, unit: &Rc<UnitState>) {
     let Some(general) = general.map(|node| verifier.unit(node, false)) else { return };
 
     general.until(|own| own.is_settled() || own.stage() >= Stage::Released).await;
-    unit.searches.inherited.replace(written_out(&verifier.context, &general, unit.node()));
+    unit.searches.inherited.borrow_mut().extend(written_out(&verifier.context, &general, unit.node()));
 }
 
 fn written_out(context: &Context, general: &UnitState, instance: &Arc<Linked>) -> Option<Lemmas> {

@@ -12,7 +12,9 @@ mod history;
 mod later_edits;
 
 mod notes;
+mod own_lemmas;
 mod pursuit;
+mod questions;
 mod remedies;
 mod run;
 mod search;

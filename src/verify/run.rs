@@ -11,14 +11,14 @@ use rustc_hash::FxHashSet;
 use super::abstraction::Abstraction;
 use super::attempt::Attempt;
 use super::consistency::check_consistency;
-use super::later_edits::keep_used_facts;
+
 use super::pursuit::pursue;
 use super::remedies::suggest_contracts;
 use super::search::UnitSearch;
 use super::traces::replay_old_traces;
 use super::unit::{Running, Stage, UnitState};
 use super::verifier::{Request, Verifier};
-use super::{every_size, views};
+use super::{every_size, own_lemmas, questions, views};
 use crate::discharge::{Aim, Context, Reach};
 use crate::goals::summaries::promises;
 use crate::model::{Key, Linked};
@@ -48,7 +48,7 @@ async fn run(verifier: Rc<Verifier>, unit: Rc<UnitState>) {
     run.seek_verdicts().await;
     // Any sooner, it would take a worker from the second lane of the goals.
     check_consistency(&verifier.context, &unit).await;
-    keep_used_facts(&verifier, &unit).await;
+
     run.finish();
     if !unit.is_unfinished() {
         unit.findings.forget();
@@ -144,7 +144,7 @@ impl Run {
         let old_view = |goal: usize| match before.view(goal) {
             _ if self.abstractions.len() == 1 => Some(self.abstractions[0]),
             Some(Abstraction::Bounds) if has(Abstraction::PublishedBounds) => Some(Abstraction::PublishedBounds),
-            Some(Abstraction::Facts(_)) if has(Abstraction::UsedFacts) => Some(Abstraction::UsedFacts),
+            Some(Abstraction::Questions) => Some(Abstraction::UsedFacts),
             view => view,
         };
         let return_to = async |&abstraction: &Abstraction| {
@@ -182,6 +182,7 @@ impl Run {
             } else {
                 self.try_view(abstraction).await;
                 self.until_slow().await;
+                own_lemmas::start(&self.verifier, &self.unit);
             }
         }
     }
@@ -192,8 +193,11 @@ impl Run {
     }
 
     async fn try_view(&mut self, abstraction: Abstraction) {
-        if matches!(abstraction, Abstraction::Facts(_)) && self.unit.stage() == Stage::Trying {
-            self.unit.reach(Stage::Released);
+        if abstraction == Abstraction::Questions {
+            if self.unit.stage() == Stage::Trying {
+                self.unit.reach(Stage::Released);
+            }
+            return questions::ask(&self.verifier, &self.unit).await;
         }
         // A job that is running may make the view needless first.
         let attempt = match select(pin!(self.attempt(abstraction)), pin!(self.unit.until(UnitState::is_settled))).await

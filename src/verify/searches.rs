@@ -10,7 +10,6 @@ use super::abstraction::Abstraction;
 use crate::certify::Goal;
 use crate::discharge::{Aim, Lemmas};
 use crate::model::{Key, Trace};
-use crate::summary::TemplateKind;
 
 /// The view that a job is under, and what it is for.
 type Flight = (Abstraction, Aim);
@@ -20,16 +19,17 @@ type Flight = (Abstraction, Aim);
 pub struct Searches {
     /// By each goal and its key, the jobs that are at work on it.
     in_flight: RefCell<FxHashMap<(usize, Key), Vec<Flight>>>,
-    /// The widest kind of inferred facts that a worker has proven a goal over.
-    pub inferred: Cell<Option<TemplateKind>>,
+
     /// When the last of them ends.
     pub until: Cell<Duration>,
     /// When the goals were given their time again.
     pub retried_at: Cell<Option<Duration>>,
     /// The goals that have been proven for the first time, apart from the hard ones that they may help.
     pub new_lemmas: RefCell<Vec<usize>>,
-    /// For an instance with known sizes, from the proofs for every size.
-    pub inherited: RefCell<Option<Lemmas>>,
+    /// Lemmas from elsewhere, such as the proof for every size, or an inquiry.
+    pub inherited: RefCell<Vec<Lemmas>>,
+    /// Whether the node is also being tried as a root, with its properties.
+    pub has_own_lemmas: Cell<bool>,
     /// How many goals were proven after callers had gone ahead.
     pub proven_late: Cell<usize>,
     /// The longest run that is known to keep all the unit's constraints, by labels.

@@ -15,27 +15,30 @@ use crate::discharge::Context;
 use crate::goals::ANY_DEPTH;
 use crate::goals::summaries::promises;
 use crate::model::Linked;
-use crate::summary::callees::topmost;
-use crate::summary::refine::refine;
-use crate::summary::{
-    Summarizer, TemplateKind, Templates, Tightness, bounds, establish, facts, interfaces, used_facts,
-};
+use crate::summary::callees::{count_asked, topmost};
+use crate::summary::{Summarizer, Tightness, bounds, establish, interfaces, used_facts};
 use crate::worker::Engines;
 
 const FEWEST_WORTH_BOUNDING: u64 = 3;
+const MOST_WORTH_BOUNDING: usize = 16;
+const FEWEST_WORTH_ASKING: usize = 4;
 
 fn traits(context: &Context, node: &Linked) -> Traits {
     let has_many_stateful_callees = node.summarizable - u64::from(node.is_summarizable()) >= FEWEST_WORTH_BOUNDING;
-    let (below, engines) = (Linked::closure(&node.callees), context.tactics.engines);
-    let infers = matches!(engines, Engines::All | Engines::Surveys);
-    let templates = if infers { TemplateKind::all_for(node, &below, engines == Engines::Surveys) } else { Vec::new() };
+    let below = Linked::closure(&node.callees);
+    let has_callees_to_ask = !node.is_quantified
+        && match context.tactics.engines {
+            Engines::All => count_asked(node, FEWEST_WORTH_ASKING) == FEWEST_WORTH_ASKING,
+            Engines::Surveys => count_asked(node, 1) == 1,
+            _ => false,
+        };
     Traits {
         has_contracts: below.iter().any(|callee| promises(callee)),
         has_many_stateful_callees,
         has_published_bounds: has_many_stateful_callees && context.archive.takes_shortcuts(),
         has_interfaces: !node.is_quantified && interfaces::stored(context, node).is_some(),
-        has_used_facts: !templates.is_empty() && used_facts::stored(context, node, &[]).is_some(),
-        templates,
+        has_used_facts: has_callees_to_ask && used_facts::by_name(context, node, &[]).is_some(),
+        has_callees_to_ask,
     }
 }
 
@@ -44,12 +47,21 @@ pub fn order(context: &Context, unit: &UnitState) -> Vec<Abstraction> {
     let traits = if unit.node().has_loops { Traits::default() } else { traits(context, unit.node()) };
     let rows = PLAN.iter().filter(|row| (row.fits)(&traits) && row.name.is_none_or(|name| context.allows(name)));
     let mut order = Vec::from_iter(rows.map(|row| row.abstraction));
+    let is_large =
+        order.contains(&Abstraction::Questions) && count_asked(unit.node(), MOST_WORTH_BOUNDING) == MOST_WORTH_BOUNDING;
+    let has_used_bounds = unit
+        .before
+        .goals
+        .iter()
+        .any(|past| matches!(past.view(), Some(Abstraction::Bounds | Abstraction::PublishedBounds)));
     order.sort_by_key(|abstraction| match abstraction {
         Abstraction::UsedFacts => 0,
-        Abstraction::Facts(_) if context.tactics.engines == Engines::Surveys => 1,
+        Abstraction::Questions if context.tactics.engines == Engines::Surveys => 1,
         Abstraction::Interfaces => 2,
         // Where bounds were no help last time, the old flat proof is the better start.
         Abstraction::Inlined if unit.before.is_flat && !traits.has_contracts => 3,
+        // Questions find the bounds that matter. Those of each node of a large tree would take longer.
+        Abstraction::Bounds | Abstraction::PublishedBounds if is_large && !has_used_bounds => 5,
         _ => 4,
     });
     order
@@ -68,19 +80,15 @@ pub async fn build(verifier: &Rc<Verifier>, unit: &Rc<UnitState>, abstraction: A
         Abstraction::Inlined => return unit.inlined(&context.equivalences),
         Abstraction::Interfaces => return interfaces::view(context, node).await.map(Rc::new),
         Abstraction::UsedFacts => {
-            establish::meet(summarizer, node, &used_facts::stored(context, node, &[])?).await.summaries
+            establish::meet(summarizer, node, &used_facts::by_name(context, node, &[])?).await.summaries
+        }
+        Abstraction::Questions => {
+            establish::meet(summarizer, node, &used_facts::by_content(context, node, &[]).await?).await.summaries
         }
         Abstraction::PublishedBounds => bounds::summaries(summarizer, node, Tightness::AsPublished).await,
         Abstraction::Bounds => bounds::summaries(summarizer, node, Tightness::Tightest).await,
         Abstraction::Contracts => contracts(summarizer, std::slice::from_ref(node)).await,
         Abstraction::Unfolded => contracts(summarizer, &node.callees).await,
-        Abstraction::Facts(kind) => {
-            if kind == TemplateKind::Refined {
-                let labels = Vec::from_iter(unit.open().into_iter().map(|goal| unit.verdicts.label(goal)));
-                refine(summarizer, unit.verdicts.key(), node, &labels).await;
-            }
-            facts::summaries(summarizer, node, &Templates::new(node, kind)).await
-        }
     };
     let depths = if abstraction == Abstraction::Unfolded { 2..=usize::MAX } else { ANY_DEPTH };
     View::with_summaries(node, &summaries, depths, &context.equivalences).ok().map(Rc::new)

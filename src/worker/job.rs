@@ -1,14 +1,16 @@
 //! What a worker can be asked to do, and how the lanes of one job work together.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use cache_format::{Effort, Formulas, Invariant, Realization, Summary, Survey, System};
+use cache_format::{Effort, Formulas, Invariant, Realization, Summary, System};
 use serde::{Deserialize, Serialize};
 
 use crate::certify::Attested;
 use crate::goals::games::Rules;
 use crate::horn::Wire;
-use crate::prove::{Finding, Lane, News, NodeTemplates, Seeds, Suspects};
+use crate::prove::architecture::Architecture;
+use crate::prove::{Finding, Lane, News, Seeds};
 use crate::synthesis::Request;
 use crate::techniques::Without;
 
@@ -77,12 +79,11 @@ impl Search {
 pub enum Claim {
     Proof { system: System, goals: Vec<u32>, invariant: Invariant },
     Bounds { system: System, summary: Summary },
-    Survey { system: System, survey: Survey },
 }
 
 impl Claim {
     pub fn system(&self) -> &System {
-        let (Claim::Proof { system, .. } | Claim::Bounds { system, .. } | Claim::Survey { system, .. }) = self;
+        let (Claim::Proof { system, .. } | Claim::Bounds { system, .. }) = self;
         system
     }
 }
@@ -100,11 +101,8 @@ pub enum Job {
     Ending(System),
     /// Finds the tightest bounds of the goal terms.
     InferBounds(System),
-    /// Finds facts about the goal terms, which are the readings of a node's ports.
-    InferFacts(System, NodeTemplates),
-    /// Finds what counterexamples ask of the callees that have summaries.
-    Project(System, Suspects),
-
+    /// Modular PDR. It finds the facts that each node of a call tree needs of its callees.
+    Inquire(Arc<Architecture>),
     /// Finds few of so many switches, and of the lemmas, that the goals can be proven with.
     Minimize(System, u64, Invariant),
     /// Only says whether each claim is true, with this limit on a query.
@@ -167,7 +165,7 @@ impl Job {
                 Attested::Valid { goals, .. } => return Some(search.close(goals.clone())),
                 Attested::Falsified { goal, .. } => return Some(search.close(vec![*goal])),
                 Attested::Cleared(steps) => search.absorb_cleared(steps),
-                Attested::Bounds(_) | Attested::Survey(_) | Attested::Realization(_) | Attested::Ending(_) => {}
+                Attested::Bounds(_) | Attested::Realization(_) | Attested::Ending(_) => {}
             },
             Finding::Witnesses(witnesses) => return Some(search.close(witnesses.iter().map(|own| own.0).collect())),
             Finding::Checkpoint(efforts) => search.absorb_efforts(efforts),
@@ -188,6 +186,11 @@ impl Job {
     /// Whether the first lane is still going through old lemmas, which the others are to start from.
     pub fn is_repairing(&self) -> bool {
         matches!(self, Job::Prove(search) if search.seeds.old.is_some())
+    }
+
+    /// Whether it keeps to a limit of its own, and would lose all its work if it had to give way.
+    pub fn runs_to_its_end(&self) -> bool {
+        matches!(self, Job::Inquire(_))
     }
 
     /// Whether nothing is left for any lane to do.

@@ -6,7 +6,7 @@ pub mod protocol;
 mod reporter;
 
 use std::io::{self, Write};
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::Duration;
 
@@ -99,15 +99,11 @@ fn run(job: Job, lane: Lane, without: Without, news: &mut dyn FnMut() -> Option<
         }
         Job::Ending(system) => report(Event::Ending(ending(&system))),
         Job::InferBounds(system) => in_session(&system, &[], &prove::infer_bounds),
-        Job::InferFacts(system, templates) => {
-            in_session(&system, &[], &|session| prove::infer_facts(session, &templates))
-        }
-        Job::Project(system, suspects) => {
-            if let Ok(system) = System::decode(&system) {
-                report(Event::Projected(prove::project_counterexamples(&system, &suspects)));
+        Job::Inquire(architecture) => {
+            if let Some(answers) = prove::answer(Arc::unwrap_or_clone(architecture), without) {
+                report(Event::Inquired(Arc::new(answers)));
             }
         }
-
         Job::Minimize(system, switches, lemmas) => {
             if let Some((used, lemmas)) =
                 System::decode(&system).ok().and_then(|own| prove::minimize(own, switches, &lemmas))
@@ -166,7 +162,6 @@ fn recheck(claim: Claim, limit: Duration) -> Result<Attestation, Rejected> {
     match claim {
         Claim::Proof { goals, invariant, .. } => subject.confirm_proof(goals, invariant, limit),
         Claim::Bounds { summary, .. } => subject.confirm_bounds(summary, limit),
-        Claim::Survey { survey, .. } => subject.confirm_survey(survey, limit),
     }
 }
 
@@ -178,7 +173,6 @@ fn trimmed(mut claim: Claim) -> Option<Claim> {
             (goals.iter().map(|&goal| system.goals.get(goal as usize).copied()).collect::<Option<_>>()?, invariant)
         }
         Claim::Bounds { summary, .. } => (bound_goals(&mut system, &summary.bounds).ok()?, &mut summary.invariant),
-        Claim::Survey { .. } => return Some(claim),
     };
     *invariant = prove::trim(system, goals, invariant).unwrap_or(std::mem::take(invariant));
     Some(claim)

@@ -1,6 +1,7 @@
 //! What passes between lustrum and a worker: postcard messages, each after its length.
 
 use std::io::{self, Read, Write};
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
@@ -8,7 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use super::job::Job;
 use crate::certify::{Attestation, Rejected};
-use crate::prove::{Finding, Lane, News, Projections};
+use crate::prove::architecture::Answers;
+use crate::prove::{Finding, Lane, News};
 use crate::synthesis::{Failure, Solution};
 use crate::techniques::Without;
 
@@ -35,7 +37,7 @@ pub enum Event {
     Ending(Option<Attestation>),
     /// The switches that a proof needs, and its lemmas.
     Minimized(Vec<u64>, cache_format::Invariant),
-    Projected(Projections),
+    Inquired(Arc<Answers>),
 
     Solution(Result<Solution, Failure>),
     /// To the checks of a script, from the one with this number on.

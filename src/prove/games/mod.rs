@@ -216,7 +216,7 @@ impl Solving<'_> {
     /// What holds after each run that keeps the guarantees. To leave out other states takes no answer away.
     fn add_lemmas(&mut self, system: &System, relational: bool, time: Duration) {
         let mut system = System { constraints: vec![self.arena.assumed, self.arena.guaranteed], ..system.clone() };
-        let mut search = Search::with_effort(&mut system, relational, true, 0);
+        let mut search = Search::with_effort(&mut system, relational, 0);
         let Progress::Found(found) = search.advance(&mut system, &[], time, time) else { return };
         let all = system.terms.conjoin(&found);
         if self.arena.is_about_the_state(&system.terms, &[all]) {

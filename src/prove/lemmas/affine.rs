@@ -93,3 +93,9 @@ fn whole(equation: &Equation) -> Equation {
 pub fn number(terms: &mut Terms, value: Value, sort: Sort) -> Term {
     terms.constant(if let Sort::Bits(width) = sort { value.wrapped(width) } else { value }, sort)
 }
+
+/// A flag as 0 or 1 of this sort, and a number as it is.
+pub fn as_number(terms: &mut Terms, term: Term, sort: Sort) -> Term {
+    let [one, zero] = [1, 0].map(|value| number(terms, Value::Small(value), sort));
+    if terms.sort(term) == Sort::Bool { terms.ite(term, one, zero) } else { term }
+}

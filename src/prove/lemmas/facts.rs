@@ -2,8 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::model::Sum;
+use crate::model::linear::comparison;
 use crate::model::{Kind, Machine, Op, Sort, System, Term, Terms, Value, sample};
-use crate::prove::lemmas::affine::{Hull, number};
+use crate::prove::lemmas::affine::{Hull, as_number, number};
 
 /// A bound that the solver has had to move this often is given up.
 const MOST_MOVES: u8 = 6;
@@ -51,8 +53,29 @@ impl Vocabulary {
         Vocabulary { numbers: numbers.into_values().collect(), bounded, atoms, relational, thresholds, signed }
     }
 
+    /// With the flags in its equations, and with bounds on each sum that the system compares. That is too much for any
+    /// but a small system.
+    pub fn for_a_body(system: &mut System) -> Vocabulary {
+        let mut vocabulary = Vocabulary::new(system, true);
+        let terms = &mut system.terms;
+        let flags = Vec::from_iter(vocabulary.atoms.iter().copied().filter(|&atom| terms.as_var(atom).is_some()));
+        for group in vocabulary.numbers.iter_mut() {
+            let sort = terms.sort(group[0]);
+            group.extend(flags.iter().take(MOST_NUMBERS_IN_PAIRS).map(|&flag| as_number(terms, flag, sort)));
+        }
+        let sums = vocabulary.atoms.iter().filter_map(|&atom| Some(comparison(terms, atom)?.1));
+        let is_new = |sum: &Sum| {
+            sum.parts.len() > 2
+                || sum.parts.len() == 2 && sum.parts.values().any(|own| own.magnitude() != Value::Small(1))
+        };
+        for sum in Vec::from_iter(sums.filter(is_new)) {
+            vocabulary.bounded.push(Sum { constant: Value::Small(0), ..sum }.term(terms));
+        }
+        vocabulary
+    }
+
     pub fn terms(&self) -> impl Iterator<Item = Term> + '_ {
-        self.bounded.iter().chain(&self.atoms).copied()
+        self.bounded.iter().chain(&self.atoms).chain(self.numbers.iter().flatten()).copied()
     }
 
     fn read(&self, terms: &Terms, machine: &Machine, term: Term) -> Value {

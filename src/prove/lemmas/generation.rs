@@ -13,6 +13,7 @@ use crate::running_time::Instant;
 use crate::smt::Answer;
 
 const MOST_GUARDS: usize = 3;
+const STEPS_OF_A_RUN: usize = 24;
 /// Numbers this long mean that a simulation is diverging.
 pub const MOST_BITS: u64 = 256;
 
@@ -57,22 +58,39 @@ fn guards(system: &mut System) -> Vec<Term> {
 
 impl Search {
     pub fn new(system: &mut System, relational: bool) -> Search {
-        Search::with_effort(system, relational, true, if relational { 600_000 } else { 30_000 })
+        Search::with_effort(system, relational, if relational { 600_000 } else { 30_000 })
     }
 
     /// `effort` is for the first simulation, in terms computed.
-    pub fn with_effort(system: &mut System, relational: bool, with_guards: bool, effort: usize) -> Search {
+    pub fn with_effort(system: &mut System, relational: bool, effort: usize) -> Search {
         let (sampler, vocabulary) = (Sampler::new(system), Vocabulary::new(system, relational));
-        let guards = if with_guards { guards(system) } else { vec![Term::TRUE] };
+        let most_runs = if relational { 200 } else { 6 };
+        let (guards, runs) = (guards(system), (effort / (system.terms.count() * STEPS_OF_A_RUN)).clamp(1, most_runs));
+        Search::after_runs(system, (sampler, vocabulary), guards, runs)
+    }
+
+    /// For one node's own memories. There may be thousands of nodes.
+    pub fn for_a_body(system: &mut System) -> Search {
+        const RUNS: usize = 4;
+        let tools = (Sampler::new(system), Vocabulary::for_a_body(system));
+        Search::after_runs(system, tools, vec![Term::TRUE], RUNS)
+    }
+
+    fn after_runs(
+        system: &mut System,
+        (sampler, vocabulary): (Sampler, Vocabulary),
+        guards: Vec<Term>,
+        runs: usize,
+    ) -> Search {
         let regions = guards.into_iter().map(|guard| Region::new(guard, &vocabulary)).collect();
         let mut paths = [true, false].map(|from_start| Unrolling::new(system, from_start, true));
         paths.iter_mut().for_each(|path| path.assume(system, 0, &system.constraints));
         let (starts_inside, informed) = (false, 0);
         let mut search = Search { vocabulary, regions, sampler, paths, starts_inside, informed };
         let mut machine = Machine::observing(system, &search.watched(system));
-        for _ in 0..(effort / (system.terms.count() * 24)).clamp(1, if relational { 200 } else { 6 }) {
+        for _ in 0..runs {
             machine.restart();
-            search.wander(system, &mut machine, 24);
+            search.wander(system, &mut machine, STEPS_OF_A_RUN);
         }
         search
     }

@@ -16,8 +16,7 @@ pub struct Projection<'a> {
     solver: &'a mut Solver,
     model: &'a Model,
     is_input: &'a dyn Fn(usize) -> bool,
-    /// Whether an input that no equation gives keeps its value, so that no literal is lost with it.
-    pub pins: bool,
+
     /// Each term that has been met, with the branch that the model takes in the place of each choice.
     resolved: FxHashMap<Term, Term>,
     /// All true in the model.
@@ -48,7 +47,7 @@ fn compares_fields(terms: &Terms, term: Term) -> bool {
 impl<'a> Projection<'a> {
     pub fn new(solver: &'a mut Solver, model: &'a Model, is_input: &'a dyn Fn(usize) -> bool) -> Projection<'a> {
         let (resolved, literals, inputs) = Default::default();
-        Projection { solver, model, is_input, pins: false, resolved, literals, inputs, witnesses: None }
+        Projection { solver, model, is_input, resolved, literals, inputs, witnesses: None }
     }
 
     /// Those that have been explained.
@@ -248,9 +247,6 @@ impl<'a> Projection<'a> {
 
     /// Puts the first term for the input that keeps its literals true in the model. Its value always does.
     fn eliminate(&mut self, input: Term, literals: &[Term], mut limits: Limits) -> Option<Vec<Term>> {
-        if self.pins {
-            limits = Limits { equal: limits.equal, has_others: true, ..Limits::default() };
-        }
         let is_unbounded = limits.equal.is_empty() && (limits.below.is_empty() || limits.above.is_empty());
         if is_unbounded && !limits.has_others && self.witnesses.is_none() {
             return Some(Vec::new());

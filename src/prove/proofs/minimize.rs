@@ -9,6 +9,8 @@ use crate::prove::induction::Unrolling;
 use crate::smt::Answer;
 
 const LIMIT: Duration = Duration::from_millis(500);
+/// A large core is mostly of parts that are all needed.
+const MOST_DROPS_TRIED: usize = 24;
 /// Each costs a few queries.
 const MOST_LEMMAS_TO_TRIM: usize = 100;
 
@@ -57,7 +59,7 @@ impl Case {
         let fails = self.path.solver.terms.not(holds);
         let switches = &spare[spare.partition_point(|&option| option < self.lemma_count)..];
         let mut support = self.core(fails, switches).or_else(|| self.core(fails, spare))?;
-        for option in support.clone() {
+        for option in support.clone().into_iter().take(MOST_DROPS_TRIED) {
             let others = Vec::from_iter(support.iter().copied().filter(|&other| other != option));
             if others.len() < support.len() {
                 support = self.core(fails, &others).unwrap_or(support);

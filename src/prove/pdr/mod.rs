@@ -1,0 +1,19 @@
+//! Modular PDR: a caller asks its callees whether they can do what its counterexample needs, and what they refute is
+//! their summary. It all runs in one worker, and only proposes: each fact is then proven as an ordinary goal.
+//!
+//! Read `architecture` for what it is given, and then `inquiry`.
+
+pub mod architecture;
+mod blame;
+mod context;
+mod cube;
+mod equations;
+mod extract;
+mod generalize;
+mod inquiry;
+mod prover;
+mod reads;
+mod scope;
+mod state;
+
+pub use extract::answer;

@@ -1,0 +1,96 @@
+//! Proves a unit's goals over its callees' answers, while the flat proof goes on beside that.
+
+use std::pin::pin;
+use std::rc::Rc;
+
+use futures::future::{Either, join_all, select};
+
+use super::abstraction::Abstraction;
+use super::attempt::Attempt;
+use super::unit::UnitState;
+use super::verifier::Verifier;
+use super::views;
+use crate::certify::Goal;
+use crate::discharge::{Aim, Lemmas};
+use crate::model::Key;
+use crate::summary::inquiry::{Inquiry, Round};
+use crate::summary::{Wanted, own_invariants, used_facts};
+use crate::techniques::Technique;
+
+/// Nothing if a job that is running has settled the unit first.
+async fn while_open<T>(unit: &UnitState, work: impl Future<Output = Option<T>>) -> Option<T> {
+    match select(pin!(work), pin!(unit.until(UnitState::is_settled))).await {
+        Either::Left((outcome, _)) => outcome,
+        Either::Right(_) => None,
+    }
+}
+
+/// Has each callee proven to meet the facts that are stored for this version of the unit, and then tries the goals.
+async fn prove_over_answers(verifier: &Rc<Verifier>, unit: &Rc<UnitState>, goals: Vec<usize>, aim: Aim) -> Option<()> {
+    let context = &verifier.context;
+    let lemmas = Lemmas::of(&used_facts::by_content(context, unit.node(), &[]).await?);
+    let view = while_open(unit, views::build(verifier, unit, Abstraction::Questions)).await?;
+    let attempt = Attempt::new(verifier, unit, view.clone(), Abstraction::Questions).but(|own| own.aim = aim);
+    let (open, mut proven): (Vec<usize>, Vec<usize>) = goals.into_iter().partition(|&goal| unit.is_open(goal));
+    unit.searches.inherited.replace(vec![lemmas.clone()]);
+    attempt.start(open);
+
+    // A goal that the flat proof was first to settle then needs no flat proof after an edit.
+    proven.retain(|&goal| context.archive.is_on_disk() && unit.findings.view(goal) == Some(Abstraction::Inlined));
+    let seeds = |vars: &[usize]| lemmas.seeds(vars.iter().map(|&var| view.labels()[var]));
+    let prove_again = async |goal: Goal| {
+        if context.on(&unit.account).decide_soon(goal.cone(), &seeds).await.and_then(|own| own.proof()).is_some() {
+            unit.findings.move_to_view(goal.at(), Abstraction::Questions);
+        }
+    };
+    join_all(attempt.pose(&proven).into_iter().map(prove_again)).await;
+    unit.until(|unit| unit.is_settled() || !unit.is_promising()).await;
+    Some(())
+}
+
+/// Says whether the flat proof has been ended.
+async fn inquire(verifier: &Rc<Verifier>, unit: &Rc<UnitState>) -> bool {
+    let (goals, open) = ([unit.open(), unit.proven()].concat(), unit.open().len());
+    let labels = Vec::from_iter(goals.iter().map(|&goal| unit.verdicts.label(goal)));
+    let mut inquiry = Inquiry::new(&verifier.summarizer, unit.node(), Wanted::Goals { labels: &labels, open });
+    while let Some(Round { proven, .. }) = while_open(unit, inquiry.round()).await {
+        let proven = Vec::from_iter(proven.into_iter().map(|at| goals[at]));
+        let has_all = unit.open().iter().all(|goal| proven.contains(goal));
+        if has_all {
+            // Its workers are better spent on the callees.
+            unit.end_attempts_under(Abstraction::Inlined);
+        }
+        if proven.iter().any(|&goal| unit.is_open(goal)) {
+            prove_over_answers(verifier, unit, proven, Aim::Search).await;
+        }
+        if has_all {
+            return true;
+        }
+    }
+    false
+}
+
+/// An inquiry is made once for the same open goal of one version of a unit.
+pub async fn ask(verifier: &Rc<Verifier>, unit: &Rc<UnitState>) {
+    let context = &verifier.context;
+    prove_over_answers(verifier, unit, unit.open(), Aim::Probe).await;
+    let key = |goal: usize| Key::of("inquiry", &(unit.verdicts.key(), unit.verdicts.label(goal)));
+    if !unit.open().into_iter().any(|goal| context.efforts().is_due(key(goal), Aim::Probe)) {
+        return;
+    }
+    let has_ended_the_flat_proof = inquire(verifier, unit).await;
+    if unit.is_settled() || context.pool.borrow().is_closed() {
+        return;
+    }
+    unit.open().into_iter().for_each(|goal| context.efforts().note_exhausted(key(goal)));
+    let lemmas =
+        context.allows(Technique::OwnInvariants).then(|| own_invariants::of_each_instance(context, unit.node()));
+    let lemmas = lemmas.unwrap_or_default();
+    if has_ended_the_flat_proof || !lemmas.is_empty() {
+        unit.searches.inherited.borrow_mut().extend(lemmas);
+        unit.end_attempts_under(Abstraction::Inlined);
+        // They store how far they are as they end, so that the next one goes on from there.
+        context.spawner.spawn(async {}).await;
+        Attempt::inlined(verifier, unit).inspect(|attempt| attempt.start(unit.open()));
+    }
+}
