@@ -189,17 +189,167 @@ def peak(_size: int, gate: int, given: list[Promise]) -> Body:
         f"{{x}} = best -> if {{raw}} = {gate} or best > pre {{x}} then best else pre {{x}}"])
 
 
+def pendulum(size: int, gate: int, _: list[Promise]) -> Body:
+    return Body(Promise("level", 0, size), "rising: bool;", [
+        f"rising = true -> if pre {{x}} = {size} then false else pre {{x}} = 0 or pre rising",
+        f"{{x}} = 0 -> if {{raw}} < {gate} then pre {{x}} else if rising then pre {{x}} + 1 else pre {{x}} - 1"])
+
+
+def bucket(size: int, gate: int, _: list[Promise]) -> Body:
+    return Body(Promise("level", 0, size), "earned, spent: int;", [
+        f"earned = {size} -> if pre earned - pre spent < {size} and {{raw}} < 0 then pre earned + 1 else pre earned",
+        f"spent = 0 -> if {{raw}} > {gate} and pre earned - pre spent >= 3 then pre spent + 3 else pre spent",
+        "{x} = earned - spent"])
+
+
+def gearbox(size: int, gate: int, _: list[Promise]) -> Body:
+    return Body(Promise("level", 1, 2 * size), "low, middle, high: bool;", [
+        f"low = true -> if {{raw}} > {gate} then pre high else pre low",
+        f"middle = false -> if {{raw}} > {gate} then pre low else pre middle",
+        f"high = false -> if {{raw}} > {gate} then pre middle else pre high",
+        f"{{x}} = (if low then 1 else 0) + (if middle then {size} else 0) + (if high then {2 * size} else 0)"])
+
+
+def warmer(size: int, gate: int, _: list[Promise]) -> Body:
+    return Body(Promise("reading", 0, size), "heat, wait: int;", [
+        f"wait = 4 -> if {{raw}} = {gate} then 4 else if pre wait > 0 then pre wait - 1 else 0",
+        f"heat = if wait > 0 then {{raw}} else 0 -> if pre wait > 0 or pre heat >= {size} then 0 else pre heat + 1",
+        "{y} = wait = 0",
+        "{x} = heat"])
+
+
+def turnstile(size: int, gate: int, _: list[Promise]) -> Body:
+    return Body(Promise("reading", 0, size), "entered, left: int;", [
+        f"entered = 0 -> pre entered + (if {{raw}} > {gate} and pre entered <> pre left + {size} then 1 else 0)",
+        "left = 0 -> pre left + (if {raw} < 0 and pre left <> pre entered then 1 else 0)",
+        "{y} = true -> {raw} <> pre {raw}",
+        "{x} = if {y} then entered - left else entered"])
+
+
+def handshake(_size: int, gate: int, _: list[Promise]) -> Body:
+    return Body(Promise("choice"), "turn: int;", [
+        f"turn = 0 -> if {{raw}} > {gate} then (if pre turn = 3 then 0 else pre turn + 1) else pre turn",
+        "{x} = false -> turn = 1 or pre {x} and turn <> 2",
+        "{y} = false -> turn = 3 or pre {y} and turn <> 0"])
+
+
+def crossing(size: int, gate: int, _: list[Promise]) -> Body:
+    return Body(Promise("choice"), "north, east: int;", [
+        f"north = 0 -> if pre north > 0 then pre north - 1 else if {{raw}} > {gate} and pre east = 0 then {size} else 0",
+        f"east = 0 -> if pre east > 0 then pre east - 1 else if {{raw}} < 0 and pre north = 0 then {size + 2} else 0",
+        "{x} = north > 0",
+        "{y} = east > 0"])
+
+
+def stairs(size: int, gate: int, _: list[Promise]) -> Body:
+    return Body(Promise("ramp", -1, size), "fast, slow: bool;", [
+        f"fast = false -> not pre slow and ({{raw}} > {gate} or pre fast and {{raw}} > 0)",
+        f"slow = false -> not pre fast and {{raw}} <= {gate} and ({{raw}} = 5 or pre slow)",
+        f"{{x}} = 0 -> pre {{x}} + (if fast then {size + 1} else 0) + (if slow then 2 else 0) - 1"])
+
+
+def race(size: int, gate: int, _: list[Promise]) -> Body:
+    return Body(Promise("ramp", -size, 2), "hare, tortoise: int;", [
+        f"hare = 0 -> pre hare + (if {{raw}} > {gate} then {size} else 0)",
+        "tortoise = 0 -> pre tortoise + (if {raw} < 0 then 2 else 0)",
+        "{x} = tortoise - hare"])
+
+
+def deadband(size: int, _gate: int, given: list[Promise]) -> Body:
+    return Body(hull(*given), "held: int;", [
+        "held = 0 -> pre {x}",
+        f"{{x}} = if {{a}} > held + {size} or {{a}} < held - {size} then {{a}} else held"])
+
+
+def smoother(_size: int, gate: int, given: list[Promise]) -> Body:
+    return Body(hull(*given), "total: int;", [
+        "total = {a} + (0 -> pre {x})",
+        f"{{x}} = if {{raw}} = {gate} then {{a}} else total div 2"])
+
+
+def inverter(size: int, gate: int, given: list[Promise]) -> Body:
+    both = hull(*given)
+    return Body(Promise("level", size - both.high, size - both.low), "sample: int;", [
+        f"sample = 0 -> if {{raw}} > {gate} then pre {{a}} else pre sample",
+        f"{{x}} = {size} - sample"])
+
+
+def voter(_size: int, gate: int, given: list[Promise]) -> Body:
+    return Body(hull(*given), "lower, upper: int; frozen: bool;", [
+        "lower = if {a} < {b} then {a} else {b}",
+        "upper = if {a} < {b} then {b} else {a}",
+        f"frozen = false -> {{raw}} = {gate} or pre frozen and {{raw}} <> 0",
+        "{x} = if frozen then 0 -> pre {x} else if {c} < lower then lower else if {c} > upper then upper else {c}"])
+
+
+def qualifier(size: int, _gate: int, given: list[Promise]) -> Body:
+    return Body(Promise("reading", given[0].low, given[0].high), "steady: int;", [
+        "steady = 0 -> if {a} = pre {a} then pre steady + 1 else 0",
+        f"{{y}} = steady >= {size}",
+        "{x} = if steady > 0 then 0 -> pre {a} else {raw}"])
+
+
+def merger(_size: int, gate: int, given: list[Promise]) -> Body:
+    both = hull(*given)
+    return Body(Promise("reading", both.low, both.high), "on_first: bool;", [
+        f"on_first = {{b}} and (true -> pre on_first or not {{d}} or {{raw}} = {gate})",
+        "{y} = on_first or {d}",
+        "{x} = if on_first then {a} else {c}"])
+
+
+def winch(_size: int, _gate: int, given: list[Promise]) -> Body:
+    most = max(abs(given[1].low), abs(given[1].high))
+    return Body(Promise("ramp", -most, most), "pull: int;", [
+        "pull = (if {a} then {c} else 0) + (if {b} then {c} else 0)",
+        "{x} = 0 -> if {b} then pre {x} - pull else pre {x} + pull"])
+
+
+def swapper(_size: int, gate: int, _: list[Promise]) -> Body:
+    return Body(Promise("choice"), "crossed: bool;", [
+        f"crossed = false -> pre crossed <> ({{raw}} = {gate})",
+        "{x} = false -> if crossed then pre {b} else pre {a}",
+        "{y} = false -> if crossed then pre {a} else pre {b}"])
+
+
+def stretcher(size: int, _gate: int, _: list[Promise]) -> Body:
+    return Body(Promise("choice"), "first, second: int;", [
+        f"first = if {{a}} then {size} else if {{b}} then 0 else 0 -> if pre first > 0 then pre first - 1 else 0",
+        f"second = if {{b}} then {size} else if {{a}} then 0 else 0 -> if pre second > 0 then pre second - 1 else 0",
+        "{x} = first > 0",
+        "{y} = second > 0"])
+
+
+def pipeline(_size: int, _gate: int, given: list[Promise]) -> Body:
+    both = hull(*given)
+    return Body(Promise("ramp", both.low, both.high), "stage: int;", [
+        "stage = {a} -> pre {a}",
+        "{x} = stage -> pre stage"])
+
+
+def differential(_size: int, gate: int, given: list[Promise]) -> Body:
+    both = hull(Promise("ramp", given[0].low - given[1].high, given[0].high - given[1].low))
+    return Body(Promise("ramp", both.low, both.high), "offset: int;", [
+        f"offset = 0 -> if {{raw}} = {gate} then {{a}} - {{b}} - pre {{x}} else pre offset",
+        "{x} = {a} - {b} - offset"])
+
+
 # The search is tuned on the first half alone.
 HALVES = {
     "tuning": [
         Component([], gauge), Component([], ticker), Component([], arbiter), Component([], thruster),
+        Component([], backlog), Component([], depot), Component([], sequencer), Component([], sweeper),
         Component(["reading", "level"], fallback), Component(["level"], follower), Component(["choice", "level", "level"], mixer),
         Component(["choice"], debouncer), Component(["ramp", "ramp"], envelope), Component(["ramp"], tachometer),
-    ],
-    "held-out": [
-        Component([], backlog), Component([], depot), Component([], sequencer), Component([], sweeper),
         Component(["reading"], keeper), Component(["level"], window), Component(["choice"], latch),
         Component(["level"], odometer), Component(["choice"], watchdog), Component(["level", "level"], peak),
+    ],
+    "held-out": [
+        Component([], pendulum), Component([], bucket), Component([], gearbox), Component([], warmer), Component([], turnstile),
+        Component([], handshake), Component([], crossing), Component([], stairs), Component([], race),
+        Component(["level"], deadband), Component(["level"], smoother), Component(["level"], inverter),
+        Component(["level", "level", "level"], voter), Component(["level"], qualifier), Component(["reading", "reading"], merger),
+        Component(["choice", "level"], winch), Component(["choice"], swapper), Component(["choice"], stretcher),
+        Component(["ramp"], pipeline), Component(["ramp", "ramp"], differential),
     ],
 }
 

@@ -50,3 +50,19 @@ pub fn follows(terms: &Terms, assumed: &[Term], claim: Term, limit: Duration) ->
         matches!(solver.check_with(&[], fails), Answer::Unsat)
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Sort;
+
+    #[test]
+    fn each_conjunct_has_to_follow() {
+        let mut terms = Terms::default();
+        let [is_on, a, b, c] = [(); 4].map(|()| terms.fresh(Sort::Bool));
+        let (both, all) = (terms.and(a, b), terms.conjoin(&[a, b, c]));
+        let (promise, limit) = (terms.implies(is_on, both), Duration::from_secs(60));
+        let claims = [(&[promise, is_on][..], both), (&[promise, is_on], all), (&[promise], both), (&[both], promise)];
+        assert_eq!(claims.map(|(assumed, claim)| follows(&terms, assumed, claim, limit)), [true, false, false, true]);
+    }
+}

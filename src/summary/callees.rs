@@ -21,7 +21,7 @@ pub fn topmost(callees: &[Arc<Linked>], is_hidden: &dyn Fn(&Linked) -> bool) -> 
 
 /// Whether callers ask it questions. A plain one is better inlined.
 pub fn is_asked(node: &Linked) -> bool {
-    const FEWEST_TERMS: u64 = 16;
+    const FEWEST_TERMS: u64 = 10;
     const FEWEST_STATELESS_TERMS: u64 = 100;
     let is_large = node.terms >= if node.memories == 0 { FEWEST_STATELESS_TERMS } else { FEWEST_TERMS };
     is_large && !node.names.imported && !node.body.outputs.is_empty()

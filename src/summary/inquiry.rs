@@ -15,8 +15,7 @@ use crate::techniques::Technique;
 use crate::worker::{Event, Job};
 
 /// A small unit that is not proven soon this way is better left to the engines.
-const LEAST_TIME: Duration = Duration::from_secs(1);
-const TIME_FOR_A_TERM: Duration = Duration::from_millis(1);
+const TIME_FOR_AN_INSTANCE: Duration = Duration::from_millis(200);
 /// A round keeps its worker to its end, so the first is short.
 const LONGEST_FIRST_ROUND: Duration = Duration::from_secs(5);
 
@@ -40,9 +39,9 @@ pub struct Round {
 
 impl<'a> Inquiry<'a> {
     pub fn new(summarizer: &'a Summarizer, node: &'a Arc<Linked>, wanted: Wanted<'a>) -> Inquiry<'a> {
-        let by_size = TIME_FOR_A_TERM.saturating_mul(node.terms.try_into().unwrap_or(u32::MAX)) + LEAST_TIME;
-        let time_left = by_size.min(summarizer.context.node_limit() / 2);
-        let limit = (by_size / 2).min(LONGEST_FIRST_ROUND);
+        let by_size = TIME_FOR_AN_INSTANCE.saturating_mul(node.instances.try_into().unwrap_or(u32::MAX));
+        let (time_left, limit) =
+            (by_size.min(summarizer.context.node_limit() / 2), (by_size / 2).min(LONGEST_FIRST_ROUND));
         Inquiry { summarizer, node, wanted, exposed: Exposed::default(), limit, time_left, is_last: false }
     }
 

@@ -34,12 +34,11 @@ impl Tree {
     }
 
     /// The nodes that need the solver after this edit of a leaf.
-    fn redone_with_no_refinement(&self, old: &str, new: &str) -> Vec<String> {
+    fn redone(&self, old: &str, new: &str) -> Vec<String> {
         let project = self.project(1);
-        let check = || project.check(&["--engine", "surveys", "--without", "refined-facts", "top.lus"]);
-        assert_eq!(check().verdicts(), ["top.p valid"]);
+        assert_eq!(check(&project).verdicts(), ["top.p valid"]);
         project.replace("n2.lus", old, new);
-        check().reverified()
+        check(&project).reverified()
     }
 
     /// Proven, with the help of facts that its store then has.
@@ -125,20 +124,19 @@ const RAMPS: Tree = Tree {
 };
 
 #[test]
-pub fn a_goal_is_restated_over_the_ports_of_its_callees() {
-    assert_eq!(RAMPS.redone_with_no_refinement("pull = 3", "pull = 2"), ["n2"]);
+fn a_bound_on_the_change_in_a_step_is_found() {
+    assert_eq!(RAMPS.redone("pull = 3", "pull = 2"), ["n2"]);
     assert!(shown(&RAMPS.proven()).contains("true -> y \\u003c= pre y + 3"));
 }
 
 #[test]
-fn a_fact_about_the_step_before_is_found_with_no_guess() {
+fn a_fact_about_the_step_before_is_found_for_a_goal_of_another_form() {
     let root = "node top(x: int) returns (); var z: int; let z = 2 * n(x); check \"p\" true -> z - pre z <= 6; tel";
     let project = Tree { root, ..RAMPS }.proven();
     project.replace("n33.lus", "pull = 3", "pull = 2");
     assert_eq!(check(&project).reverified(), ["n33"]);
 }
 
-/// No survey tries these weights by itself.
 const LOADS: Tree = Tree {
     signature: "(budget, x: int) returns (small, large: int)",
     leaf: "var want: int;
@@ -168,7 +166,6 @@ fn a_spurious_counterexample_gives_the_sum_that_matters() {
     assert_eq!(check(&project).verdicts(), ["top.p falsified@2"]);
 }
 
-/// A survey's own clauses have at most three literals.
 const LAMPS: Tree = Tree {
     signature: "(x: int) returns (a, b, c, d, e: bool)",
     leaf: "var k: int;
@@ -187,7 +184,7 @@ const LAMPS: Tree = Tree {
 };
 
 #[test]
-pub fn a_spurious_counterexample_gives_a_long_clause() {
+fn a_spurious_counterexample_gives_a_long_clause() {
     let project = LAMPS.proven();
     project.replace("n13.lus", "pre k + 1", "pre k + 2");
     assert_eq!(check(&project).reverified(), ["n13"]);
@@ -211,13 +208,13 @@ const CLOCKS: Tree = Tree {
 };
 
 #[test]
-fn a_summary_has_the_state_that_its_ports_cannot_show() {
+pub fn a_callee_whose_ports_say_too_little_is_inlined() {
     let project = CLOCKS.project(1);
     assert_eq!(check(&project).verdicts(), ["top.p valid"]);
-    project.replace("n0.lus", "pre load + x", "pre load - 2 * x");
+    project.replace("n0.lus", "pre phase = 4 then 0", "pre phase >= 4 then 0");
     let report = check(&project);
-    assert_eq!((report.verdicts(), report.reverified()), (vec!["top.p valid".into()], vec!["n0".into()]));
-    project.replace("n0.lus", "pre phase = 4", "pre phase = 5");
+    assert!(report.verdicts() == ["top.p valid"] && !report.reverified().contains(&"top".into()), "{report:?}");
+    project.replace("n0.lus", "pre phase >= 4", "pre phase = 5");
     assert_eq!(check(&project).verdicts(), ["top.p falsified@10"]);
 }
 
@@ -232,7 +229,7 @@ const TANKS: Tree = Tree {
 #[test]
 fn a_fact_about_all_steps_so_far_is_shown_with_its_observer() {
     let page = shown(&TANKS.proven());
-    let observer = "var inflow_never_negative: bool = inflow >= 0 and (true -> pre inflow_never_negative)";
+    let observer = "var so_far: bool = (inflow >= 0) and (true -> pre so_far)";
     assert!(page.contains(observer), "{}", &page[page.find("\"invariant\"").unwrap()..][..300]);
 }
 
@@ -276,6 +273,13 @@ const DRIVES: Tree = Tree {
 };
 
 #[test]
-pub fn a_clause_over_an_enum_and_a_machine_integer_is_found_with_no_counterexample() {
-    assert_eq!(DRIVES.redone_with_no_refinement("(uint8 3)", "(uint8 4)"), ["n2"]);
+fn a_clause_over_an_enum_and_a_machine_integer_is_found() {
+    assert_eq!(DRIVES.redone("(uint8 3)", "(uint8 4)"), ["n2"]);
+}
+
+#[test]
+pub fn a_bound_is_kept_no_tighter_than_the_caller_needs() {
+    let leaf = "var pull: int;
+        let pull = 1 -> if x = {gate} then -pre pull else pre pull; y = {gate} -> pre y + 2 * pull - pull; tel";
+    assert_eq!(Tree { leaf, ..RAMPS }.redone("pull = 1", "pull = 3"), ["n2"]);
 }

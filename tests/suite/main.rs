@@ -1,5 +1,6 @@
 //! The tests that need nothing but the build. Most drive the real binary in a temporary folder.
 
+mod architectures;
 mod audit;
 mod certify;
 mod collections;

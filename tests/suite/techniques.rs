@@ -2,7 +2,7 @@
 
 use crate::models::{field, programs};
 use crate::project::{Project, Run, SWITCHED_OFF, text};
-use crate::{hard_goals, index, inference, open_goals, reuse, sizes};
+use crate::{architectures, hard_goals, index, inference, open_goals, reuse, sizes};
 
 fn names_of(kind: &str) -> Vec<String> {
     let run = Project::new(&[]).run(&["--without", "list"]);
@@ -102,7 +102,7 @@ fn each_program_stays_open_without_the_technique_that_it_needs() {
 }
 
 /// The techniques that do not show in one verdict, each with a test that does show it.
-const TESTS: [(&str, fn()); 19] = [
+const TESTS: [(&str, fn()); 23] = [
     ("intervals", hard_goals::the_shorter_runs_of_a_counter_are_ruled_out),
     ("slicing", reuse::an_assert_outside_a_goals_cone_is_not_in_its_key),
     ("trimming", reuse::an_edit_that_breaks_only_unneeded_lemmas_leaves_the_proof_whole),
@@ -112,9 +112,13 @@ const TESTS: [(&str, fn()); 19] = [
     ("published-bounds", reuse::an_inferred_summary_is_a_firewall),
     ("interfaces", reuse::interfaces_extracted_from_a_flat_proof_are_a_firewall),
     ("used-facts", inference::an_edit_that_keeps_what_a_proof_used_stops_at_its_node),
-    ("guessed-facts", inference::a_goal_is_restated_over_the_ports_of_its_callees),
-    ("present-facts", inference::a_clause_over_an_enum_and_a_machine_integer_is_found_with_no_counterexample),
-    ("refined-facts", inference::a_spurious_counterexample_gives_a_long_clause),
+    ("questions", inference::an_edit_that_keeps_what_a_proof_used_stops_at_its_node),
+    ("own-invariants", architectures::a_bodys_own_invariants_answer_a_question),
+    ("state-questions", architectures::the_memories_of_a_filter_share_a_bound),
+    ("contexts", architectures::a_callee_is_asked_under_what_is_known_of_its_arguments),
+    ("port-equations", architectures::a_law_of_conservation_crosses_the_ports),
+    ("exposure", inference::a_callee_whose_ports_say_too_little_is_inlined),
+    ("loosening", inference::a_bound_is_kept_no_tighter_than_the_caller_needs),
     ("stored-nodes", index::a_new_process_lowers_only_the_edited_files_nodes),
     ("exports", index::an_edit_that_keeps_a_librarys_exports_reaches_no_program),
     ("equivalence", reuse::an_equivalent_body_costs_one_node),

@@ -48,6 +48,13 @@ pub struct Ports {
     pub label: u64,
 }
 
+impl Ports {
+    /// Other terms of the same instance, which questions can then be about.
+    pub fn with_outputs(&self, terms: Vec<Term>) -> Ports {
+        Ports { is_enum: vec![false; terms.len()], terms, inputs: 0, ..*self }
+    }
+}
+
 /// One node's own memories, with all that it reads from elsewhere left free.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Body {

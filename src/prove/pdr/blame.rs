@@ -29,6 +29,8 @@ pub struct Suspect {
     pub guard: Vec<Term>,
     /// Whether any of those is about an output.
     pub has_flags: bool,
+    /// Those of its inputs that the counterexample reads only to choose between values.
+    pub switches: Vec<Term>,
     /// All that it says of these ports alone, if any is about an output.
     pub literals: Vec<Term>,
     pub forms: Vec<Form>,
@@ -45,6 +47,8 @@ pub struct Form {
     pub is_whole: bool,
     /// Whether it is as good as unbounded in the counterexample.
     pub is_far: bool,
+    /// Whether it comes of the cube's last condition, and not of the choices that lead there.
+    pub is_principal: bool,
 }
 
 impl Suspect {
@@ -71,6 +75,8 @@ struct Reasons {
     readers: FxHashMap<Term, Vec<Term>>,
     /// So many of the literals are from the cube itself.
     direct: usize,
+    /// The variables that the cube itself tests, and that do not only choose between values.
+    tested: FxHashSet<Term>,
 }
 
 impl Reasons {
@@ -108,9 +114,16 @@ impl<'a> Blame<'a> {
         conditions: &[Term],
         trail: Trail,
     ) -> Blame<'a> {
-        let reasons = Reasons { literals: IndexSet::new(), readers: FxHashMap::default(), direct: 0 };
+        let reasons = Reasons {
+            literals: IndexSet::new(),
+            readers: FxHashMap::default(),
+            direct: 0,
+            tested: FxHashSet::default(),
+        };
         let mut blame = Blame { prover, vocabulary, failure, reasons, trail };
         blame.explain(failure.case.step, conditions);
+        let conditions = Vec::from_iter(conditions.iter().map(|&own| blame.at(failure.case.step, own)));
+        blame.reasons.tested = tested(blame.terms(), conditions);
         blame.reasons.direct = blame.reasons.literals.len();
         if trail > Trail::Outputs {
             blame.follow();
@@ -381,6 +394,7 @@ impl<'a> Blame<'a> {
             }
         }
         literals.retain(|_| has_output);
+        let mut switches = Vec::new();
         let (mut signs, has_flags) = (FxHashMap::default(), guard.len() > usize::from(is_first));
         for &(input, argument) in &located.arguments {
             let value = self.value(argument);
@@ -388,7 +402,10 @@ impl<'a> Blame<'a> {
             let is_read = variables(self.terms(), argument).iter().any(|var| self.reasons.readers.contains_key(var));
             let is_case = self.vocabulary.sort(input) == Sort::Bool || self.is_enum(located, input);
             let is_now = !self.is_past(located, input);
-            guard.extend((is_case && is_read && is_now).then_some(literal));
+            let is_tested = variables(self.terms(), argument).iter().any(|var| self.reasons.tested.contains(var));
+            if is_case && is_read && is_now {
+                if is_tested { guard.push(literal) } else { switches.push(literal) }
+            }
             signs.extend(is_now.then_some((input, literal)));
             values.extend((is_now || is_case && !is_first).then_some(literal));
         }
@@ -400,6 +417,8 @@ impl<'a> Blame<'a> {
         }
         values.push(if is_first { reading } else { later });
         let forms = self.forms(located, &reasons);
+        let last = self.reasons.literals[..self.reasons.direct].last().copied().filter(|last| reasons.contains(last));
+        let principal = self.forms(located, &last.into_iter().collect());
         let ports =
             located.readings.iter().map(|(&var, &reading)| (reading, var)).chain(located.arguments.iter().copied());
         let readings = FxHashMap::from_iter(
@@ -412,7 +431,13 @@ impl<'a> Blame<'a> {
             for (part, factor) in &form.parts {
                 value = value.plus(&readings[part].times(factor));
             }
-            Form { guard: signs.collect(), sum: form, is_whole, is_far: is_far(&value) }
+            Form {
+                guard: signs.collect(),
+                is_principal: principal.contains_key(&form),
+                sum: form,
+                is_whole,
+                is_far: is_far(&value),
+            }
         };
         let forms = forms.into_iter().map(with_signs).collect();
         let inputs = self.prover.scope(located.about).ports.inputs;
@@ -421,8 +446,22 @@ impl<'a> Blame<'a> {
             .filter(|(_, own)| self.reasons.readers.contains_key(own))
             .map(|own| own.0)
             .collect();
-        Suspect { about: located.about, outputs, guard, has_flags, literals, forms, values }
+        Suspect { about: located.about, outputs, guard, switches, has_flags, literals, forms, values }
     }
+}
+
+/// The variables of those atoms of the formulas that have no choice in them.
+fn tested(terms: &Terms, mut pending: Vec<Term>) -> FxHashSet<Term> {
+    let (mut seen, mut found) = (FxHashSet::default(), FxHashSet::default());
+    while let Some(formula) = pending.pop() {
+        match terms.as_app(formula) {
+            _ if !seen.insert(formula) => {}
+            Some((Op::Not | Op::And | Op::Or, parts)) => pending.extend(parts),
+            _ if terms.has_part(formula, |part| matches!(terms.as_app(part), Some((Op::Ite, _)))) => {}
+            _ => found.extend(variables(terms, formula)),
+        }
+    }
+    found
 }
 
 /// With no common factor, so that multiples of a form are one question.

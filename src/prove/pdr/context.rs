@@ -11,7 +11,7 @@ use super::prover::About;
 use crate::model::{Reading, Sort, Sum, Term, Value};
 use crate::techniques::Technique;
 
-/// Each of a callee's calls has all its facts, so a node that is called in many contexts is better inlined.
+/// In one caller each call of a node has all its facts, so one that is called in many contexts is better inlined.
 const MOST_PREMISES: usize = 24;
 /// A bound may hold only under a flag, and flags may exclude each other.
 const MOST_FLAGS: usize = 8;
@@ -69,7 +69,7 @@ impl Inquiry {
         for (form, change) in forms.iter().zip(&changes) {
             let mut bound = |guard: Vec<Term>| ask(Cube::of(premise, guard).unbounded(form));
             let plain = bound(Vec::new());
-            if plain.is_none() {
+            if plain.is_none() || effort >= Effort::Tightness {
                 refuted.extend(literals.iter().filter_map(|&literal| bound(vec![literal])));
             }
             // Of a number that has a bound, that mostly says enough.
@@ -90,7 +90,7 @@ impl Inquiry {
     }
 
     pub fn ask_in_context(&mut self, (part, premise): (usize, Term), suspect: &Suspect, effort: Effort) {
-        let Some(call) = suspect.call().filter(|_| effort >= Effort::Context) else { return };
+        let Some(call) = suspect.call() else { return };
         let callee = self.provers[part].calls[call].callee;
         let inputs = suspect
             .outputs
@@ -103,12 +103,13 @@ impl Inquiry {
             self.contexts.insert(about.clone(), self.vocabulary.terms.conjoin(&Vec::from_iter(claims)));
         }
         let Some(&context) = self.contexts.get(&about).filter(|&&own| own != Term::TRUE) else { return };
-        let facts = &self.facts[callee];
-        let premises = FxHashSet::from_iter(facts.iter().map(|fact| fact.premise).chain([context]));
+        let calls = self.provers[part].calls.iter().filter(|own| own.callee == callee);
+        let premises =
+            FxHashSet::from_iter(calls.flat_map(|own| own.facts.keys()).map(|fact| fact.premise).chain([context]));
         if premises.len() > MOST_PREMISES {
             return;
         }
-        self.ask_callee(part, suspect, context, Inquiry::cubes(suspect, context, effort), effort);
+        self.ask_callee(part, suspect, context, suspect.cubes(context, effort), effort);
         let prover = &mut self.provers[part];
         if prover.calls[call].facts.keys().any(|fact| fact.premise == context) {
             let [own, _] = prover.so_far(&mut self.vocabulary, About::Ports, premise);

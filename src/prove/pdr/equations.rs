@@ -29,7 +29,7 @@ impl Inquiry {
     }
 
     /// Starts from no step at all, and allows each that cannot be refuted.
-    fn find_equations(&mut self, part: usize, sort: Sort, is_first: bool, effort: Effort) -> Option<()> {
+    fn find_equations(&mut self, part: usize, sort: Sort, is_first: bool) -> Option<()> {
         let (coordinates, prover) = (self.coordinates(part, sort, is_first)?, &self.provers[part]);
         let first =
             prover.scope(About::Ports).reading(&prover.observed.system, &mut self.vocabulary.terms, Reading::First);
@@ -42,7 +42,7 @@ impl Inquiry {
             let mut broken =
                 |own| Question { part, about: About::Ports, cube: Cube::of(Term::TRUE, vec![when, terms.not(own)]) };
             let (any, each) = (broken(all), Vec::from_iter(equations.into_iter().map(broken)));
-            if self.refute(&any, effort) {
+            if self.refute(&any, Effort::Equations) {
                 each.iter().for_each(|equation| self.learn(equation));
                 return Some(());
             }
@@ -56,15 +56,15 @@ impl Inquiry {
         }
     }
 
-    pub fn ask_for_equations(&mut self, part: usize, call: usize, effort: Effort) {
+    pub fn ask_for_equations(&mut self, part: usize, call: usize) {
         let callee = self.provers[part].calls[call].callee;
-        if effort < Effort::Equations || !self.without.allows(Technique::PortEquations) {
+        if !self.without.allows(Technique::PortEquations) {
             return;
         }
         // Most of the steps that it is asked about are real, and the engines would be slow to say so.
         if self.is_due(Chore::Equations(callee), Effort::Equations) {
             for (sort, is_first) in [Sort::Int, Sort::Real].into_iter().flat_map(|sort| [(sort, false), (sort, true)]) {
-                self.find_equations(callee, sort, is_first, Effort::Equations);
+                self.find_equations(callee, sort, is_first);
             }
         }
         self.take_facts(part, call, Term::TRUE);

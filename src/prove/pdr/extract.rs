@@ -19,7 +19,7 @@ use crate::running_time::{Instant, logged};
 use crate::techniques::{Technique, Without};
 
 /// To inline a callee is mostly quicker than to ask it all that can be asked.
-const LEAST_TIME_FOR_MORE_EFFORT: Duration = Duration::from_millis(200);
+const LEAST_TIME_FOR_MORE_EFFORT: Duration = Duration::from_secs(1);
 
 /// By the place of each callee's part.
 type Used = IndexMap<usize, IndexSet<Cube>>;
@@ -176,6 +176,7 @@ pub fn answer(
         done: FxHashMap::default(),
         contexts: FxHashMap::default(),
         reads: Reads::default(),
+        last_bounds: FxHashMap::default(),
     };
     let (about, cubes) = wanted_cubes(&mut inquiry, &wanted)?;
     let (mut holds, started) = (vec![false; cubes.len()], Instant::now());
@@ -194,7 +195,7 @@ pub fn answer(
     }
     let (stuck, is_out_of_time) = (inquiry.stuck.drain(..).collect(), inquiry.is_out_of_time());
     if !is_last {
-        inquiry.deadline = inquiry.deadline.min(Instant::now() + LEAST_TIME_FOR_MORE_EFFORT.max(started.elapsed()));
+        inquiry.deadline = inquiry.deadline.min(Instant::now() + LEAST_TIME_FOR_MORE_EFFORT.max(started.elapsed() * 3));
     }
     try_each(&mut inquiry, Effort::Portfolio);
     let mut answers = Answers {

@@ -33,11 +33,15 @@ impl Generalizer<'_> {
         self.prover.value(&failure, failure.case.step, number).map(Some).ok_or(GaveUp)
     }
 
-    /// The cube with the least bound on its form that is still refuted.
-    pub fn tightened(&mut self, cube: &Cube) -> Result<Cube, GaveUp> {
+    /// The cube with the least bound on its form that is still refuted, or with the `guess` if that is.
+    pub fn tightened(&mut self, cube: &Cube, guess: Option<Value>) -> Result<Cube, GaveUp> {
         let Some(excess) = &cube.excess else { return Ok(cube.clone()) };
         let (form, known) = (Sum { constant: Value::Small(0), ..excess.clone() }, excess.constant.negated());
         let mut seen = None;
+        if let Some(guess) = guess.filter(|guess| *guess < known) {
+            let Some(value) = self.value_above(cube, &form, &guess)? else { return Ok(cube.above(&form, &guess)) };
+            seen = Some(value);
+        }
         for floor in [-1, -1 << 10, -FAR] {
             seen = seen.map_or_else(|| self.value_above(cube, &form, &Value::Small(floor)), |own| Ok(Some(own)))?;
         }

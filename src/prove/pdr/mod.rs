@@ -13,7 +13,9 @@ mod generalize;
 mod inquiry;
 mod prover;
 mod reads;
+mod relevance;
 mod scope;
 mod state;
+mod strengthen;
 
 pub use extract::answer;

@@ -3,15 +3,20 @@
 use std::time::Duration;
 
 use indexmap::{IndexMap, IndexSet};
+use rustc_hash::FxHashMap;
 
 use super::architecture::{Instance, Part, Ports};
 use super::cube::{Cube, Vocabulary};
+use super::relevance::Relevance;
 use super::scope::{Observed, Scope};
 use crate::model::{System, Term, Value, Var};
 use crate::prove::induction::Unrolling;
 use crate::prove::lemmas::optimize::GaveUp;
 use crate::smt::{Answer, Model};
 
+/// Calls and instances.
+const MOST_IN_A_SMALL_PART: usize = 16;
+const MOST_MEMORIES_IN_A_LOOP: usize = 24;
 const LIMIT: Duration = Duration::from_millis(500);
 
 /// What the variables of a cube stand for.
@@ -22,17 +27,8 @@ pub enum About {
     Memories,
     /// The ports of the call at this place.
     Call(usize),
-}
-
-impl About {
-    fn place(self) -> usize {
-        match self {
-            About::Ports => 0,
-            About::Goals => 1,
-            About::Memories => 2,
-            About::Call(at) => 3 + at,
-        }
-    }
+    /// The greatest and the least of some memories that feed each other, by the first of those.
+    Loop(usize),
 }
 
 pub struct Call {
@@ -84,7 +80,9 @@ struct Path {
 
 pub struct Prover {
     pub observed: Observed,
-    scopes: Vec<Scope>,
+    scopes: FxHashMap<About, Scope>,
+    /// Nothing for a small part, in which each query assumes all that is known.
+    relevance: Option<Relevance>,
     pub calls: Vec<Call>,
     /// Those that have not been given their bodies' invariants.
     pub instances: Vec<Instance>,
@@ -93,6 +91,8 @@ pub struct Prover {
     pub depth: usize,
     /// The constraints, the lemmas and the callees' facts. To learn anything is to add to these.
     pub known: IndexSet<Term>,
+    /// How many of those are constraints.
+    constraints: usize,
     /// From any later state, and from the start.
     paths: [Option<Path>; 2],
 }
@@ -101,13 +101,22 @@ impl Prover {
     pub fn new(Part { mut system, labels, ports, calls, instances, .. }: Part) -> Prover {
         let memories = Vec::from_iter((0..system.vars.len()).filter(|&var| system.vars[var].0 == Var::Memory));
         let memories = memories.into_iter().map(|var| system.var(var)).collect();
-        let unnamed = |terms: Vec<Term>| Ports { is_enum: vec![false; terms.len()], terms, inputs: 0, ..ports.clone() };
-        let own = [ports.clone(), unnamed(system.goals.clone()), unnamed(memories)];
+        let known = IndexSet::from_iter(system.constraints.iter().copied());
         let (callees, call_ports): (Vec<usize>, Vec<Ports>) = calls.into_iter().unzip();
+        let is_large = callees.len() + instances.len() > MOST_IN_A_SMALL_PART;
+        let relevance = is_large.then(|| Relevance::new(&system, call_ports.iter()));
+        let own = [
+            (About::Goals, ports.with_outputs(system.goals.clone())),
+            (About::Memories, ports.with_outputs(memories)),
+            (About::Ports, ports),
+        ];
+        let scopes = own.into_iter().chain((0..).map(About::Call).zip(call_ports));
         Prover {
-            scopes: own.into_iter().chain(call_ports).map(Scope::new).collect(),
+            scopes: scopes.map(|(about, ports)| (about, Scope::new(ports))).collect(),
+            relevance,
             calls: callees.into_iter().map(|callee| Call { callee, facts: IndexMap::new() }).collect(),
-            known: system.constraints.iter().copied().collect(),
+            constraints: known.len(),
+            known,
             observed: Observed { system, labels },
             lemmas: IndexSet::new(),
             depth: 1,
@@ -117,15 +126,38 @@ impl Prover {
     }
 
     pub fn scope(&self, about: About) -> &Scope {
-        &self.scopes[about.place()]
+        &self.scopes[&about]
+    }
+
+    /// Nothing unless the memory at this place and others of its sort feed each other.
+    pub fn loop_of(&mut self, memory: usize) -> Option<About> {
+        let (system, ports) = (&mut self.observed.system, &self.scopes[&About::Memories].ports);
+        let (own, cone) = (ports.terms[memory], system.cone(&ports.terms[memory..=memory]));
+        let is_read = |at: &usize| {
+            cone[ports.terms[*at].index()] && system.terms.sort(ports.terms[*at]) == system.terms.sort(own)
+        };
+        let mut members = Vec::from_iter((0..ports.terms.len()).filter(is_read));
+        members.truncate(MOST_MEMORIES_IN_A_LOOP);
+        members.retain(|&at| system.cone(&ports.terms[at..=at])[own.index()]);
+        let about = About::Loop(*members.first().filter(|_| members.len() > 1)?);
+        let extreme = |is_greatest: bool| {
+            let pick = |a: Term, b: Term| {
+                let is_less = system.terms.le(a, b);
+                if is_greatest { system.terms.ite(is_less, b, a) } else { system.terms.ite(is_less, a, b) }
+            };
+            members.iter().map(|&at| ports.terms[at]).reduce(pick).expect("there are some")
+        };
+        let scope = Scope::new(ports.with_outputs([true, false].map(extreme).into()));
+        self.scopes.entry(about).or_insert(scope);
+        Some(about)
     }
 
     pub fn term(&mut self, vocabulary: &Vocabulary, about: About, formula: Term) -> Term {
-        self.scopes[about.place()].stated(&mut self.observed, &vocabulary.terms, formula)
+        self.scopes.get_mut(&about).expect("it has a scope").stated(&mut self.observed, &vocabulary.terms, formula)
     }
 
     pub fn so_far(&mut self, vocabulary: &mut Vocabulary, about: About, premise: Term) -> [Term; 2] {
-        self.scopes[about.place()].so_far(&mut self.observed, vocabulary, premise)
+        self.scopes.get_mut(&about).expect("it has a scope").so_far(&mut self.observed, vocabulary, premise)
     }
 
     /// Its premise is about the ports of `premised`.
@@ -175,7 +207,7 @@ impl Prover {
 
     pub fn path_and_ports(&mut self, case: Case, about: About) -> (&mut Unrolling, &System, &Ports) {
         let path = self.paths[usize::from(case.is_from_start)].as_mut().expect("the case has had a query");
-        (&mut path.unrolling, &self.observed.system, &self.scopes[about.place()].ports)
+        (&mut path.unrolling, &self.observed.system, &self.scopes[&about].ports)
     }
 
     /// Z3's solvers are large, and those that are given back are used again.
@@ -194,9 +226,11 @@ impl Prover {
             unrolling.solver.limit(LIMIT);
             Path { unrolling, informed: Vec::new() }
         });
+        // The constraints come first among the known terms.
+        let asserted = if self.relevance.is_some() { self.constraints } else { self.known.len() };
         path.informed.resize(path.informed.len().max(step + 1), 0);
         for (step, informed) in path.informed[..=step].iter_mut().enumerate() {
-            let news = Vec::from_iter(self.known[std::mem::replace(informed, self.known.len())..].iter().copied());
+            let news = Vec::from_iter(self.known[std::mem::replace(informed, asserted)..asserted].iter().copied());
             path.unrolling.assume(system, step, &news);
         }
     }
@@ -205,9 +239,13 @@ impl Prover {
     pub fn check_case(&mut self, stated: &Stated, case: Case) -> Result<Verdict, GaveUp> {
         let clause = self.clause(stated);
         self.inform(case);
+        let learnt = self.known[self.constraints..].iter();
+        let relevant =
+            self.relevance.as_mut().map(|own| own.select(&self.observed.system, learnt, clause)).unwrap_or_default();
         let (path, system) = self.path(case);
         let conditions = Vec::from_iter(stated.conditions.iter().map(|&own| path.switch(system, case.step, own)));
-        let mut assumed = [&conditions[..], &[path.switch(system, case.step, stated.guard)]].concat();
+        let known = path.hypotheses(system, case.step + 1, &relevant);
+        let mut assumed = [&known[..], &conditions, &[path.switch(system, case.step, stated.guard)]].concat();
         assumed.extend((!case.is_from_start).then(|| path.switch(system, 0, clause)));
         match path.solver.check(&assumed) {
             Answer::Sat(model) => Ok(Verdict::Fails(Failure { case, model })),

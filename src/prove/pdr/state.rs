@@ -77,12 +77,11 @@ impl Inquiry {
     }
 
     /// About all the part's memories together, over what is known of its callees.
-    pub fn generate_lemmas(&mut self, part: usize, is_of_use: bool, effort: Effort) {
+    pub fn generate_lemmas(&mut self, part: usize, memories: &FxHashSet<Term>) {
         let prover = &self.provers[part];
         let facts = prover.calls.iter().map(|call| call.facts.len()).sum::<usize>();
         let is_small = prover.observed.system.memories().count() <= MOST_MEMORIES;
-        let is_wanted =
-            is_of_use && is_small && effort >= Effort::Equations && self.without.allows(Technique::InvariantGeneration);
+        let is_wanted = !memories.is_empty() && is_small && self.without.allows(Technique::InvariantGeneration);
         if is_wanted && self.is_due(Chore::Lemmas(part, facts), Effort::Equations) {
             let prover = &mut self.provers[part];
             let mut system =
