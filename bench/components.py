@@ -326,6 +326,14 @@ def pipeline(_size: int, _gate: int, given: list[Promise]) -> Body:
         "{x} = stage -> pre stage"])
 
 
+def blender(_size: int, gate: int, given: list[Promise]) -> Body:
+    both = hull(*given)
+    return Body(Promise("ramp", 3 * both.low, 3 * both.high), "earlier, drift: int;", [
+        "earlier = {a} -> pre {a}",
+        f"drift = 0 -> if {{raw}} > {gate} then pre drift + {{a}} - earlier else pre drift",
+        "{x} = {a} + earlier + drift"])
+
+
 def differential(_size: int, gate: int, given: list[Promise]) -> Body:
     both = hull(Promise("ramp", given[0].low - given[1].high, given[0].high - given[1].low))
     return Body(Promise("ramp", both.low, both.high), "offset: int;", [
@@ -342,6 +350,7 @@ HALVES = {
         Component(["choice"], debouncer), Component(["ramp", "ramp"], envelope), Component(["ramp"], tachometer),
         Component(["reading"], keeper), Component(["level"], window), Component(["choice"], latch),
         Component(["level"], odometer), Component(["choice"], watchdog), Component(["level", "level"], peak),
+        Component(["ramp"], pipeline),
     ],
     "held-out": [
         Component([], pendulum), Component([], bucket), Component([], gearbox), Component([], warmer), Component([], turnstile),
@@ -349,7 +358,7 @@ HALVES = {
         Component(["level"], deadband), Component(["level"], smoother), Component(["level"], inverter),
         Component(["level", "level", "level"], voter), Component(["level"], qualifier), Component(["reading", "reading"], merger),
         Component(["choice", "level"], winch), Component(["choice"], swapper), Component(["choice"], stretcher),
-        Component(["ramp"], pipeline), Component(["ramp", "ramp"], differential),
+        Component(["ramp"], blender), Component(["ramp", "ramp"], differential),
     ],
 }
 

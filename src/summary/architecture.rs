@@ -62,7 +62,15 @@ fn ports(flat: &mut Flat, at: usize, node: &Linked) -> Ports {
         Vec::from_iter(readings::ports(&node.names).iter().map(|(_, shape)| matches!(shape, Shape::Enum(..))));
     is_enum.resize(terms.len(), false);
     let (active, first, label) = (flat.is_active(at), flat.is_first(at), flat.instances[at].name_label);
-    Ports { terms, inputs: body.input_count(), is_enum, active, first, label }
+    Ports {
+        terms,
+        inputs: body.input_count(),
+        is_enum,
+        active,
+        first,
+        is_unclocked: first == flat.system.first(),
+        label,
+    }
 }
 
 impl Cutter<'_> {

@@ -67,7 +67,7 @@ impl<'a> Inquiry<'a> {
         } else if self.is_last {
             self.time_left = Duration::ZERO;
         } else {
-            self.is_last = !self.expose(&parts.nodes, &is_leaf, &stuck);
+            self.is_last = !context.allows(Technique::Exposure) || !self.expose(&parts.nodes, &is_leaf, &stuck);
         }
         let store = |Proof { part, wanted, callees, invariant, labels }: Proof| {
             let callees =
@@ -85,6 +85,6 @@ impl<'a> Inquiry<'a> {
         let has_leaves = stuck.iter().any(|&[_, callee]| is_leaf[callee]);
         let (lowest, known) = (stuck.iter().filter(|&&[_, callee]| is_leaf[callee] || !has_leaves), self.exposed.len());
         self.exposed.extend(lowest.map(|pair| pair.map(|part| Arc::as_ptr(&nodes[part]))));
-        self.exposed.len() > known && self.summarizer.context.allows(Technique::Exposure)
+        self.exposed.len() > known
     }
 }

@@ -142,11 +142,8 @@ impl Attempt {
                 _ => {}
             }
             // Lemmas from this run's inquiry are no older proof.
-            let how = if self.approach.abstraction == Abstraction::Questions && how != How::Cached {
-                How::Solved
-            } else {
-                how
-            };
+            let how =
+                if self.approach.abstraction == Abstraction::Questions && engine.is_some() { How::Solved } else { how };
             unit.note_settled(goal.at(), self.approach.abstraction, how, engine);
         } else if reach == Reach::Workers {
             self.spurious.borrow_mut().push((goal.clone(), Run::Shortest(fact.clone()), how));

@@ -70,7 +70,7 @@ fn a_premise_goes_by_the_clock_of_its_call() {
 fn a_fact_is_not_used_once_its_premise_has_failed() {
     let project = proven(&channel("servo(order)"));
     project.replace("model.lus", "servo(order)", "servo(if false -> pre tick then order else 1000)");
-    assert_eq!(check(&project).verdicts(), ["top.p falsified@54"]);
+    assert_eq!(check(&project).verdicts(), ["top.p falsified@28"]);
 }
 
 #[test]
@@ -133,4 +133,14 @@ fn a_node_with_many_ports_is_asked_about_those_that_are_read() {
         let value, ok, last = rack(raw); check \"p\" last < 10; tel"
     ));
     assert_eq!(redone(&project, "raw > 700", "raw > 800"), ["sensor"]);
+}
+
+#[test]
+fn a_rate_is_kept_through_a_line_of_delays() {
+    assert!(is_proven_with_little_effort(
+        "node delay(x: int) returns (y: int); let y = x -> pre x; tel
+        node motor(raw: int) returns (place: int); var speed: int;
+        let speed = 2 -> if raw = 77 then -pre speed else pre speed; place = 0 -> pre place + speed; tel
+        node top(raw: int) returns (); var y: int; let y = delay(delay(delay(delay(motor(raw))))); check \"p\" true -> y - pre y <= 2; tel"
+    ));
 }

@@ -44,6 +44,7 @@ pub struct Ports {
     /// Whether the instance takes a step, and whether that is its first.
     pub active: Term,
     pub first: Term,
+    pub is_unclocked: bool,
     /// That of the instance, by its name.
     pub label: u64,
 }

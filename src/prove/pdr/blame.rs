@@ -211,11 +211,17 @@ impl<'a> Blame<'a> {
         let ports = self.prover.scope(about).ports.clone();
         let mut located =
             Located { about, step, readings: FxHashMap::default(), outputs: Vec::new(), arguments: Vec::new() };
-        // A call with a clock of its own may not have run at the step before.
-        let before = step.checked_sub(1).filter(|_| ports.active == Term::TRUE);
+        let is_later = step > 0 || !self.failure.case.is_from_start;
         for (port, &term) in ports.terms.iter().enumerate() {
-            for (step, reading) in [(Some(step), Reading::Now(port)), (before, Reading::Before(port))] {
-                let Some(copy) = step.map(|step| self.at(step, term)) else { continue };
+            // A call with a clock of its own may not have run at the step before.
+            let before = match step.checked_sub(1) {
+                Some(before) => ports.is_unclocked.then_some((before, term)),
+                None => self.prover.scope(about).remembered[port]
+                    .filter(|_| is_later && about != About::Memories)
+                    .map(|memory| (0, memory)),
+            };
+            for (place, reading) in [(Some((step, term)), Reading::Now(port)), (before, Reading::Before(port))] {
+                let Some(copy) = place.map(|(step, term)| self.at(step, term)) else { continue };
                 let is_now = reading == Reading::Now(port);
                 let reading = self.reading(about, reading);
                 located.readings.extend(self.terms().as_var(copy).map(|_| (copy, reading)));

@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::blame::Suspect;
 use super::cube::Cube;
-use super::inquiry::{Chore, Effort, Inquiry, Question};
+use super::inquiry::{Chore, Context, Effort, Inquiry, Question};
 use super::prover::About;
 use crate::model::{Reading, Sort, Sum, Term, Value};
 use crate::techniques::Technique;
@@ -15,15 +15,6 @@ use crate::techniques::Technique;
 const MOST_PREMISES: usize = 24;
 /// A bound may hold only under a flag, and flags may exclude each other.
 const MOST_FLAGS: usize = 8;
-
-/// Some inputs of one call, while the caller's own premise holds.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Context {
-    part: usize,
-    call: usize,
-    premise: Term,
-    inputs: BTreeSet<usize>,
-}
 
 /// The inputs of a call, in the vocabulary.
 #[derive(Default)]

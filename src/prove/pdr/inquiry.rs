@@ -3,12 +3,14 @@
 //! Most suspects are innocent, and to find that out goes down their whole call tree. So every node gets the cheap
 //! questions before any gets a costly one.
 
+use std::collections::BTreeSet;
+
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
 use super::architecture::Body;
 use super::blame::Trail;
-use super::context::Context;
+
 use super::cube::{Cube, Vocabulary};
 use super::generalize::{Generalizer, grain};
 use super::prover::{About, Case, Prover, Verdict};
@@ -70,6 +72,15 @@ pub struct Question {
     pub part: usize,
     pub about: About,
     pub cube: Cube,
+}
+
+/// Some inputs of one call, while the caller's own premise holds.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Context {
+    pub part: usize,
+    pub call: usize,
+    pub premise: Term,
+    pub inputs: BTreeSet<usize>,
 }
 
 pub struct Inquiry {
@@ -235,7 +246,7 @@ impl Inquiry {
                 effort = next;
             } else if most == Effort::Portfolio
                 && !failure.case.is_from_start
-                && let Ok(found) = self.run_engines(question.part, &stated)
+                && let Ok(found) = self.run_engines(question, &stated)
             {
                 (effort, run) = (Effort::Outputs, found);
             } else {

@@ -100,6 +100,8 @@ pub struct Prover {
 impl Prover {
     pub fn new(Part { mut system, labels, ports, calls, instances, .. }: Part) -> Prover {
         let memories = Vec::from_iter((0..system.vars.len()).filter(|&var| system.vars[var].0 == Var::Memory));
+        let by_next_value =
+            FxHashMap::from_iter(memories.iter().filter_map(|&var| Some((system.next[var]?, system.var(var)))));
         let memories = memories.into_iter().map(|var| system.var(var)).collect();
         let known = IndexSet::from_iter(system.constraints.iter().copied());
         let (callees, call_ports): (Vec<usize>, Vec<Ports>) = calls.into_iter().unzip();
@@ -112,7 +114,7 @@ impl Prover {
         ];
         let scopes = own.into_iter().chain((0..).map(About::Call).zip(call_ports));
         Prover {
-            scopes: scopes.map(|(about, ports)| (about, Scope::new(ports))).collect(),
+            scopes: scopes.map(|(about, ports)| (about, Scope::new(ports, &by_next_value))).collect(),
             relevance,
             calls: callees.into_iter().map(|callee| Call { callee, facts: IndexMap::new() }).collect(),
             constraints: known.len(),
@@ -147,7 +149,7 @@ impl Prover {
             };
             members.iter().map(|&at| ports.terms[at]).reduce(pick).expect("there are some")
         };
-        let scope = Scope::new(ports.with_outputs([true, false].map(extreme).into()));
+        let scope = Scope::new(ports.with_outputs([true, false].map(extreme).into()), &FxHashMap::default());
         self.scopes.entry(about).or_insert(scope);
         Some(about)
     }

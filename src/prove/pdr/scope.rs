@@ -15,13 +15,18 @@ pub struct Observed {
 
 pub struct Scope {
     pub ports: Ports,
+    /// For each port, any memory of the part that has its value at the step before.
+    pub remembered: Vec<Option<Term>>,
     copies: FxHashMap<Term, Term>,
     so_far: FxHashMap<Term, [Term; 2]>,
 }
 
 impl Scope {
-    pub fn new(ports: Ports) -> Scope {
-        Scope { ports, copies: FxHashMap::default(), so_far: FxHashMap::default() }
+    /// `memories` has the part's, each by its next value.
+    pub fn new(ports: Ports, memories: &FxHashMap<Term, Term>) -> Scope {
+        let remembered =
+            ports.terms.iter().map(|port| memories.get(port).copied().filter(|_| ports.is_unclocked)).collect();
+        Scope { ports, remembered, copies: FxHashMap::default(), so_far: FxHashMap::default() }
     }
 
     /// In the vocabulary.
@@ -35,10 +40,10 @@ impl Scope {
 
     /// A memory of the instance, and what the instance reads of it.
     fn add_observer(&self, Observed { system, labels }: &mut Observed, name: u64, sort: Sort) -> [Term; 2] {
-        let (is_clocked, memory) = (self.ports.first != system.first(), system.add_var(Var::Memory, sort));
+        let memory = system.add_var(Var::Memory, sort);
         labels.push(observer_label(self.ports.label, name));
         let zero = system.terms.zero(sort);
-        [memory, if is_clocked { system.terms.ite(self.ports.first, zero, memory) } else { memory }]
+        [memory, if self.ports.is_unclocked { memory } else { system.terms.ite(self.ports.first, zero, memory) }]
     }
 
     fn set_next(&self, system: &mut System, [memory, kept]: [Term; 2], value: Term) {
@@ -50,11 +55,11 @@ impl Scope {
         let port = |port: usize| self.ports.terms.get(port).filter(|&&own| observed.system.terms.sort(own) == sort);
         match Reading::of(var, self.ports.terms.len()) {
             Reading::Now(at) if port(at).is_some() => self.ports.terms[at],
-            Reading::Before(at) if port(at).is_some() => {
+            Reading::Before(at) if port(at).is_some() => self.remembered[at].unwrap_or_else(|| {
                 let observer = self.add_observer(observed, readings::before_name(at), sort);
                 self.set_next(&mut observed.system, observer, self.ports.terms[at]);
                 observer[1]
-            }
+            }),
             Reading::First if sort == Sort::Bool => self.ports.first,
             // Facts of earlier releases have other readings, which may be anything here.
             _ => {

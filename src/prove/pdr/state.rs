@@ -6,7 +6,7 @@ use cache_format::Formulas;
 use rustc_hash::FxHashSet;
 
 use super::architecture::Instance;
-use super::inquiry::{Chore, Effort, Inquiry};
+use super::inquiry::{Chore, Effort, Inquiry, Question};
 use super::prover::{Case, Prover, Stated};
 use crate::certify::{Attested, Subject};
 use crate::model::slice::slice_with_related_constraints;
@@ -21,6 +21,8 @@ use crate::techniques::Technique;
 
 const LIMIT_FOR_LEMMAS: Duration = Duration::from_millis(500);
 const LIMIT_FOR_ENGINES: Duration = Duration::from_millis(150);
+/// Where there is none, no run is long enough to show that.
+const LIMIT_FOR_A_BOUND: Duration = Duration::from_millis(15);
 /// With more, the pairs of memories are too many to try.
 const MOST_MEMORIES: usize = 40;
 const MOST_STEPS_OF_A_RUN: usize = 40;
@@ -92,8 +94,8 @@ impl Inquiry {
     }
 
     /// Has the portfolio refute the cube. Gives the last step of a run that is in it, if that is what it finds.
-    pub fn run_engines(&mut self, part: usize, stated: &Stated) -> Result<Option<Case>, GaveUp> {
-        let prover = &mut self.provers[part];
+    pub fn run_engines(&mut self, question: &Question, stated: &Stated) -> Result<Option<Case>, GaveUp> {
+        let prover = &mut self.provers[question.part];
         let goal = prover.clause(stated);
         let whole = System { constraints: prover.known.iter().copied().collect(), ..prover.observed.system.clone() };
         let slice = slice_with_related_constraints(&whole, &[goal]);
@@ -109,7 +111,8 @@ impl Inquiry {
         };
         let news = &mut || None;
         let mut session = Session::new(&subject, vec![0], self.without, Wires { news, report: &mut report });
-        session.deadline = Some(Instant::now() + LIMIT_FOR_ENGINES);
+        session.deadline =
+            Some(Instant::now() + if question.cube.is_unbounded() { LIMIT_FOR_A_BOUND } else { LIMIT_FOR_ENGINES });
         prove(&mut session, Lane::Mixed, &Seeds::default());
         drop(session);
         let Some(invariant) = proof else {

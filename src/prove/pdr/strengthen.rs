@@ -155,7 +155,11 @@ impl Inquiry {
         self.steps_back += 1;
         // Each step back would give a sum other weights.
         let takes_sums = is_first_step_back && effort >= Effort::Relations;
-        for Form { sum, .. } in suspect.forms.iter().filter(|form| takes_sums || form.sum.parts.len() == 1) {
+        let is_difference =
+            |sum: &Sum| sum.parts.len() == 2 && sum.parts.values().all(|own| own.magnitude() == Value::Small(1));
+        let is_asked =
+            |form: &&Form| takes_sums || form.sum.parts.len() == 1 || form.is_principal && is_difference(&form.sum);
+        for Form { sum, .. } in suspect.forms.iter().filter(is_asked) {
             let answer = self.ask(Question { about: About::Memories, cube: later.unbounded(sum), ..*question }, effort);
             if answer.is_none() && is_first_step_back {
                 self.ask_loop(question, sum, effort);
