@@ -38,7 +38,14 @@ impl Lowerer<'_> {
         let Some(probe) = self.probe(quantifier, false)? else { return self.left_open(quantifier) };
         let awaits_witness = self.witnesses.are_expected_for(expr) && !probe.has_binders;
         let suits_a_binder = awaits_witness || probe.reads_arrays;
-        let most_cases = if suits_a_binder { CASES_WORTH_WRITING } else { MOST_CASES };
+        // A solver finds an instance of those by solving for it, and gets lost among their cases.
+        let is_over_bits =
+            probe.vals.iter().flat_map(|val| val.ty.scalars()).all(|ty| matches!(ty.sort(), Sort::Bits(_)));
+        let most_cases = if suits_a_binder || is_over_bits && !probe.has_calls && self.can_bind(quantifier) {
+            CASES_WORTH_WRITING
+        } else {
+            MOST_CASES
+        };
         let claims = match self.ranges(&probe, &[]) {
             None if !suits_a_binder && !probe.is_solvable => self.type_claims_about(&probe),
             _ => Vec::new(),

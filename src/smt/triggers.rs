@@ -118,6 +118,21 @@ fn solutions(terms: &mut Terms, [a, b]: [Term; 2], var: Term) -> Vec<Term> {
             let target = terms.as_key(target);
             solutions(terms, [number[0], target], var)
         }
+        // Each of these has an inverse on machine integers.
+        Some((op @ (Op::Neg | Op::BitNot), parts)) if matches!(terms.sort(own), Sort::Bits(_)) => {
+            let target = terms.app(op, &[target]);
+            solutions(terms, [parts[0], target], var)
+        }
+        Some((op @ (Op::Add | Op::Sub), parts)) if matches!(terms.sort(own), Sort::Bits(_)) => {
+            let (open, target) = match (op, terms.has_placeholder(parts[0], var)) {
+                (Op::Add, is_left) => {
+                    (parts[usize::from(!is_left)], terms.app(Op::Sub, &[target, parts[usize::from(is_left)]]))
+                }
+                (_, true) => (parts[0], terms.app(Op::Add, &[target, parts[1]])),
+                (_, false) => (parts[1], terms.app(Op::Sub, &[parts[0], target])),
+            };
+            if terms.is_closed(target) { solutions(terms, [open, target], var) } else { Vec::new() }
+        }
         _ => linear_solution(terms, [own, target], var).into_iter().collect(),
     }
 }

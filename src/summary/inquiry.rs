@@ -12,10 +12,10 @@ use crate::discharge::Budget;
 use crate::model::{Key, Linked};
 use crate::prove::architecture::{Answers, Architecture, Proof};
 use crate::techniques::Technique;
-use crate::worker::{Event, Job};
+use crate::worker::{Engines, Event, Job};
 
 /// A small unit that is not proven soon this way is better left to the engines.
-const TIME_FOR_AN_INSTANCE: Duration = Duration::from_millis(200);
+const TIME_FOR_AN_INSTANCE: Duration = Duration::from_millis(150);
 /// A round keeps its worker to its end, so the first is short.
 const LONGEST_FIRST_ROUND: Duration = Duration::from_secs(5);
 
@@ -39,9 +39,14 @@ pub struct Round {
 
 impl<'a> Inquiry<'a> {
     pub fn new(summarizer: &'a Summarizer, node: &'a Arc<Linked>, wanted: Wanted<'a>) -> Inquiry<'a> {
-        let by_size = TIME_FOR_AN_INSTANCE.saturating_mul(node.instances.try_into().unwrap_or(u32::MAX));
-        let (time_left, limit) =
-            (by_size.min(summarizer.context.node_limit() / 2), (by_size / 2).min(LONGEST_FIRST_ROUND));
+        let (context, instances) = (&summarizer.context, node.instances.try_into().unwrap_or(u32::MAX));
+        // With that option nothing else is tried meanwhile.
+        let by_size = if context.tactics.engines == Engines::Surveys {
+            Duration::MAX
+        } else {
+            TIME_FOR_AN_INSTANCE.saturating_mul(instances)
+        };
+        let (time_left, limit) = (by_size.min(context.node_limit() / 2), (by_size / 2).min(LONGEST_FIRST_ROUND));
         Inquiry { summarizer, node, wanted, exposed: Exposed::default(), limit, time_left, is_last: false }
     }
 

@@ -159,7 +159,7 @@ const LOADS: Tree = Tree {
 fn a_spurious_counterexample_gives_the_sum_that_matters() {
     let project = LOADS.proven();
     assert_eq!(check(&project).solver_calls(), 0);
-    assert!(shown(&project).contains("budget >= 3 * small + 7 * large"));
+    assert!(shown(&project).contains("3 * small + 7 * large \\u003c= budget"));
     project.replace("n21.lus", "pre want + 1", "pre want + 2");
     assert_eq!(check(&project).reverified(), ["n21"]);
     project.replace("n00.lus", "7 * want", "6 * want");

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashSet;
 
-use super::blame::Suspect;
 use super::cube::Cube;
 use super::inquiry::{Chore, Context, Effort, Inquiry, Question};
 use super::prover::About;
+use super::suspect::Suspect;
 use crate::model::{Reading, Sort, Sum, Term, Value};
 use crate::techniques::Technique;
 

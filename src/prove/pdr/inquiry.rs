@@ -95,6 +95,7 @@ pub struct Inquiry {
     pub stuck: IndexSet<[usize; 2]>,
     pub without: Without,
     pub deadline: Instant,
+    /// How many questions about memories have led to the one that is being asked.
     pub steps_back: usize,
     /// What each kind of work has been done for, with its effort.
     pub done: FxHashMap<Chore, Effort>,

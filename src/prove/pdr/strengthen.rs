@@ -2,15 +2,20 @@
 
 use rustc_hash::FxHashSet;
 
-use super::blame::{Blame, Form, Suspect};
+use super::blame::Blame;
 use super::cube::Cube;
+use super::forms::Form;
 use super::inquiry::{Effort, Inquiry, Question};
 use super::prover::{About, Failure, Stated};
+use super::suspect::Suspect;
 use crate::model::{Reading, Sum, Term, Value};
 use crate::techniques::Technique;
 
 /// A question about the memories leads to one about the step before. A counter could go on like that for ever.
 const MOST_STEPS_BACK: usize = 6;
+
+/// One kind of question, with the least effort that has it.
+type Step<'a> = (Effort, &'a dyn Fn(&mut Inquiry));
 
 /// All that one counterexample rests on.
 pub struct Blamed {
@@ -98,7 +103,7 @@ impl Inquiry {
         let ask_each = |own: &mut Inquiry, cubes: &dyn Fn(&Suspect) -> Vec<Cube>| {
             calls.iter().for_each(|suspect| own.ask_callee(part, suspect, Term::TRUE, cubes(suspect), effort));
         };
-        let steps: [(Effort, &dyn Fn(&mut Inquiry)); 7] = [
+        let steps: [Step; 7] = [
             (Effort::Outputs, &|own| ask_each(own, &Suspect::likeliest_cubes)),
             (Effort::Outputs, &|own| ask_each(own, &|suspect| suspect.cubes(Term::TRUE, effort))),
             (Effort::Outputs, &|own| own.add_own_invariants(part, memories)),
