@@ -187,10 +187,10 @@ impl Archive {
         self.store.borrow_mut().put(Shelf::Index, key, Record::Hint(hint));
     }
 
-    /// For a hint that spares other machines a search. It goes into packs and to the remote cache.
-    pub fn write_shared_hint(&self, key: Key, hint: Hint) {
+    /// For a hint that spares other machines a search. It goes into packs, and with `upload` to the remote cache.
+    pub fn write_shared_hint(&self, key: Key, hint: Hint, upload: bool) {
         let record = Record::Hint(hint);
-        self.remote.iter().for_each(|remote| remote.put(key, &record));
+        self.remote.iter().filter(|_| upload).for_each(|remote| remote.put(key, &record));
         self.used.iter().for_each(|used| _ = used.borrow_mut().insert(key));
         self.store.borrow_mut().put(Shelf::Index, key, record);
     }

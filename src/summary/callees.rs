@@ -27,12 +27,14 @@ pub fn is_asked(node: &Linked) -> bool {
     is_large && !node.names.imported && !node.body.outputs.is_empty()
 }
 
-/// How many calls under the node could be asked, counted up to `most`.
+/// How many calls in the node and in those under it could be asked, counted up to `most`.
 pub fn count_asked(node: &Linked, most: usize) -> usize {
-    let (mut pending, mut count) = (Vec::from_iter(&node.callees), 0);
+    let (mut pending, mut seen, mut count) = (Vec::from_iter(&node.callees), FxHashSet::default(), 0);
     while let Some(callee) = pending.pop().filter(|_| count < most) {
         count += usize::from(is_asked(callee));
-        pending.extend(&callee.callees);
+        if seen.insert(Arc::as_ptr(callee)) {
+            pending.extend(&callee.callees);
+        }
     }
     count
 }

@@ -78,7 +78,7 @@ impl<'a> Inquiry<'a> {
             let callees =
                 callees.into_iter().map(|(callee, facts)| (used_facts::name_key(&parts.nodes[callee]), facts));
             let needs = Needs { callees: callees.collect(), invariant, labels, ..Needs::default() };
-            used_facts::store(context, &parts.nodes[part], &wanted, &needs);
+            used_facts::store(context, &parts.nodes[part], &wanted, &needs, true);
             needs
         };
         let needs = Vec::from_iter(proofs.into_iter().map(store)).pop();

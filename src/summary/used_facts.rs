@@ -41,13 +41,13 @@ pub async fn by_content(context: &Context, node: &Linked, wanted: &[Formulas]) -
         return needs(hint);
     }
     let Record::Hint(hint) = &*context.fetch(key).await? else { return None };
-    needs(hint.clone()).inspect(|needs| store(context, node, wanted, needs))
+    needs(hint.clone()).inspect(|needs| store(context, node, wanted, needs, false))
 }
 
-pub fn store(context: &Context, node: &Linked, wanted: &[Formulas], needs: &Needs) {
+pub fn store(context: &Context, node: &Linked, wanted: &[Formulas], needs: &Needs, upload: bool) {
     let hint = Hint::Needs(Box::new(needs.clone()));
     context.archive.write_hint(key_by_name(context, node, wanted), hint.clone());
-    context.archive.write_shared_hint(key_by_content(context, node, wanted), hint);
+    context.archive.write_shared_hint(key_by_content(context, node, wanted), hint, upload);
 }
 
 fn facts(hint: Hint) -> Option<Vec<Formulas>> {
