@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Times the inference of contracts on a generated tree, cold and after each edit.
 
-    inference.py GENERATOR [--depth 6] [--seed 1] [--deeper]
+    inference.py GENERATOR [--depth 6] [--seed 1] [--deeper] [--other-ports]
 
 GENERATOR is `ramps.py`, `drives.py`, or any program with their options. --deeper also times the next depth, once.
 Each other figure is the median of three runs.
@@ -50,8 +50,9 @@ def main() -> None:
     parser.add_argument("--depth", type=int, default=6)
     parser.add_argument("--seed", default="1")
     parser.add_argument("--deeper", action="store_true")
+    parser.add_argument("--other-ports", action="store_true", help="is passed to the generator")
     args = parser.parse_args()
-    generator = [args.generator, "--seed", args.seed, "--depth", str(args.depth)]
+    generator = [args.generator, *["--other-ports"] * args.other_ports, "--seed", args.seed, "--depth", str(args.depth)]
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         written, _ = median_check([*generator, "--contracts"], scratch)
