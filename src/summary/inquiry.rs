@@ -46,7 +46,7 @@ impl<'a> Inquiry<'a> {
         } else {
             TIME_FOR_AN_INSTANCE.saturating_mul(instances)
         };
-        let (time_left, limit) = (by_size.min(context.node_limit() / 2), (by_size / 2).min(LONGEST_FIRST_ROUND));
+        let (time_left, limit) = (by_size.min(context.node_limit() / 4), (by_size / 2).min(LONGEST_FIRST_ROUND));
         Inquiry { summarizer, node, wanted, exposed: Exposed::default(), limit, time_left, is_last: false }
     }
 

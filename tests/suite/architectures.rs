@@ -144,3 +144,11 @@ fn a_rate_is_kept_through_a_line_of_delays() {
         node top(raw: int) returns (); var y: int; let y = delay(delay(delay(delay(motor(raw))))); check \"p\" true -> y - pre y <= 2; tel"
     ));
 }
+
+#[test]
+fn an_argument_with_one_bound_is_asked_for_its_rate_both_ways() {
+    assert!(is_proven_with_little_effort(
+        "node meter(x: int) returns (rate: int); let rate = 0 -> if x = 77 then pre rate else 3 * (x - pre x); tel
+        node top(go: bool) returns (); var n: int; let n = 0 -> pre n + (if go then 2 else 1); check \"p\" meter(n) >= 0; tel"
+    ));
+}

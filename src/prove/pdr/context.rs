@@ -57,17 +57,23 @@ impl Inquiry {
         let literals = Vec::from_iter(flags.iter().flat_map(|&flag| [flag, self.vocabulary.terms.not(flag)]));
         let mut ask = |cube: Cube| self.ask(Question { part, about: About::Call(call), cube }, effort);
         let mut refuted = Vec::new();
-        for (form, change) in forms.iter().zip(&changes) {
-            let mut bound = |guard: Vec<Term>| ask(Cube::of(premise, guard).unbounded(form));
-            let plain = bound(Vec::new());
-            if plain.is_none() || effort >= Effort::Tightness {
-                refuted.extend(literals.iter().filter_map(|&literal| bound(vec![literal])));
+        for (both_forms, both_changes) in forms.chunks(2).zip(changes.chunks(2)) {
+            let mut is_bounded = true;
+            for form in both_forms {
+                let mut bound = |guard: Vec<Term>| ask(Cube::of(premise, guard).unbounded(form));
+                let plain = bound(Vec::new());
+                if plain.is_none() || effort >= Effort::Tightness {
+                    refuted.extend(literals.iter().filter_map(|&literal| bound(vec![literal])));
+                }
+                is_bounded &= plain.is_some();
+                refuted.extend(plain);
             }
-            // Of a number that has a bound, that mostly says enough.
-            if plain.is_none() || effort >= Effort::Relations {
-                refuted.extend(ask(Cube::of(premise, later.clone()).unbounded(change)));
+            // Of a number that has both bounds, those mostly say enough.
+            if !is_bounded || effort >= Effort::Relations {
+                refuted.extend(
+                    both_changes.iter().filter_map(|change| ask(Cube::of(premise, later.clone()).unbounded(change))),
+                );
             }
-            refuted.extend(plain);
         }
         for (at, &literal) in literals.iter().enumerate() {
             match ask(Cube::of(premise, vec![literal])) {
