@@ -52,6 +52,8 @@ pub enum Technique {
     BooleanAbstraction,
     /// Transformation: one cell of each array, at any key
     Cells,
+    /// Transformation: Z3 gets each part of a large proof with only the assumptions that it needs
+    Focus,
     /// Transformation: a proof keeps only the lemmas that it uses
     Trimming,
 
@@ -69,7 +71,7 @@ pub enum Technique {
     UsedFacts,
     /// Abstraction: callees by their answers to what the caller's counterexamples ask
     Questions,
-    /// Questions: each body's own invariants serve at all its instances
+    /// Reuse: each body's own invariants serve at all its instances, in questions and in every view
     OwnInvariants,
     /// Questions: a node asks itself for bounds on its memories
     StateQuestions,

@@ -8,7 +8,8 @@ use super::focus;
 use super::obligations::{Obligations, Step};
 use crate::model::integers::speaks_of_integers;
 use crate::model::{System, Term, Terms};
-use crate::smt::{Answer, Purpose, Solver, Use};
+use crate::smt::{self, Answer, Purpose, Solver, Use};
+use crate::techniques::Technique;
 
 /// Formulas that hold at every step of every run.
 pub struct Proven {
@@ -132,7 +133,7 @@ fn refute(solver: &mut Solver, claim: Term, limit: Duration) -> Answer {
 fn refute_with_focus(solver: &mut Solver, terms: &Terms, before: &[Step], claim: Term, limit: Duration) -> Answer {
     let assumed = Vec::from_iter(before.iter().map(|&(Step::Assume(fact) | Step::Show(fact))| fact));
     match refute(solver, claim, limit.min(SHORT_LIMITS[0])) {
-        Answer::Unknown(_) if limit > SHORT_LIMITS[0] => {
+        Answer::Unknown(_) if limit > SHORT_LIMITS[0] && smt::allows(Technique::Focus) => {
             match focus::follows(terms, &assumed, claim, limit.min(SHORT_LIMITS[2])) {
                 true => Answer::Unsat,
                 false => refute(solver, claim, limit),

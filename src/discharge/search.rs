@@ -90,6 +90,11 @@ impl Search {
         }
     }
 
+    /// Each is likely to be an invariant by itself.
+    pub fn suggest(&self, candidates: Vec<Invariant>) {
+        self.context.pool.borrow().suggest(&self.ticket, candidates);
+    }
+
     /// Stores the facts, and gives each with the place of its question.
     pub fn admit(&mut self, attestation: &Attestation) -> Vec<(usize, Fact)> {
         let was_claimed = |goal: u32| self.posed.questions.get(goal as usize).is_some_and(|own| own.claimed.is_some());

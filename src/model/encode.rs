@@ -4,6 +4,7 @@ use cache_format as disk;
 use dashu_base::BitTest;
 use dashu_int::IBig;
 use dashu_ratio::RBig;
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::operate::is_supported;
@@ -232,6 +233,22 @@ impl System {
             return Err(Malformed);
         }
         Ok(System { terms, vars: system.vars.clone(), next, constraints, goals: goals? })
+    }
+
+    /// Formulas over the variables of another system. One that has a variable with no term here is left out.
+    pub fn restate(
+        &mut self,
+        formulas: &disk::Formulas,
+        term_of: impl Fn(&mut System, usize) -> Option<Term>,
+    ) -> Vec<Term> {
+        let (mut source, mut copies) = (Terms::default(), Vec::new());
+        let read = decode_formulas(&mut source, formulas, |var, _| Some(var));
+        let restated = |formula: Term| {
+            let each = source.vars_of(&[formula]).into_iter().map(|var| Some((var, term_of(self, var)?)));
+            let terms = each.collect::<Option<FxHashMap<usize, Term>>>()?;
+            Some(self.terms.import(&source, formula, &mut copies, &mut |_, var, _| terms[&var]))
+        };
+        read.into_iter().flatten().filter_map(restated).collect()
     }
 
     /// The formulas that are Boolean terms over this system's variables; the others are left out.

@@ -65,6 +65,8 @@ pub struct Seeds {
     pub traces: Vec<Trace>,
     /// From other lanes of this job. Each part is inductive given those before it.
     pub shared: Vec<Invariant>,
+    /// Each is likely to be an invariant by itself.
+    pub candidates: Vec<Invariant>,
     /// For each goal, where to go on from. Empty lists start at the beginning.
     pub cleared: Vec<u32>,
     pub efforts: Vec<Effort>,
@@ -86,10 +88,11 @@ pub enum How {
     Solved,
 }
 
-/// What another lane of the job has found.
+/// What another lane of the job has found, or the main process.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum News {
     Lemmas(Invariant),
+    Candidates(Vec<Invariant>),
     Settled(Vec<u32>),
 }
 

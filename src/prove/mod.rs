@@ -16,6 +16,7 @@ mod transform;
 
 pub use bounds::infer_bounds;
 pub use engines::spacer::queries::{self as spacer, modular_spacer};
+pub use lemmas::generation::own_invariants;
 pub use messages::{Finding, How, Lane, News, Seeds};
 pub use pdr::{answer, architecture};
 pub use portfolio::prove;

@@ -47,6 +47,8 @@ pub struct Session<'a> {
     /// Facts that engines have found to hold, by induction over `depth` steps.
     pub lemmas: Vec<Term>,
     pub depth: usize,
+    /// Each is likely to be an invariant by itself, and has not been tried.
+    pub candidates: Vec<Invariant>,
     pub how: How,
     /// For each goal.
     pub efforts: Vec<Effort>,
@@ -65,8 +67,23 @@ impl<'a> Session<'a> {
         let merger = if without.allows(Technique::Merging) { Merger::of(&mut system) } else { Merger::default() };
         open.retain(|&goal| system.goals.get(goal).is_some_and(|&term| system.terms.sort(term) == Sort::Bool));
         let (efforts, how, started) = (vec![Effort::default(); system.goals.len()], How::Solved, Instant::now());
-        let (undo, lemmas, depth, deadline) = Default::default();
-        Session { subject, system, undo, without, merger, open, lemmas, depth, how, efforts, deadline, started, wires }
+        let (undo, lemmas, depth, candidates, deadline) = Default::default();
+        Session {
+            subject,
+            system,
+            undo,
+            without,
+            merger,
+            open,
+            lemmas,
+            depth,
+            candidates,
+            how,
+            efforts,
+            deadline,
+            started,
+            wires,
+        }
     }
 
     /// Whether the engines' system has an array or a binder.
@@ -116,6 +133,7 @@ impl<'a> Session<'a> {
     fn hear(&mut self, news: News) {
         match news {
             News::Lemmas(invariant) => self.adopt(&invariant),
+            News::Candidates(candidates) => self.candidates = candidates,
             News::Settled(settled) => self.open.retain(|&goal| !settled.contains(&(goal as u32))),
         }
     }

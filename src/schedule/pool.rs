@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::rc::{Rc, Weak};
 use std::time::Duration;
 
-use cache_format::Key;
+use cache_format::{Invariant, Key};
 use rustc_hash::FxHashMap;
 
 use super::account::{Account, Allowance, FIRST_SLICE, Usage};
@@ -82,6 +82,13 @@ impl Pool {
         if is_unshared && let Some(news) = submission.job.borrow_mut().withdraw(goals) {
             submission.is_whole.set(false);
             self.tell(submission, None, || Order::Tell(news.clone()));
+        }
+    }
+
+    /// Gives a job's lanes these to try as lemmas.
+    pub fn suggest(&self, ticket: &Ticket, candidates: Vec<Invariant>) {
+        if let Some(news) = ticket.submission.job.borrow_mut().suggest(candidates) {
+            self.tell(&ticket.submission, None, || Order::Tell(news.clone()));
         }
     }
 

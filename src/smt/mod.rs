@@ -35,10 +35,26 @@ pub use solver::{Answer, Model, Solver, TIMED_OUT};
 pub use start::starter;
 pub use z3_solver::Use;
 
+use std::cell::Cell;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use crate::running_time::Instant;
+use crate::techniques::{Technique, Without};
+
+thread_local! {
+    /// Like Z3's context, it holds for all the solvers of a thread.
+    static WITHOUT: Cell<Without> = Cell::default();
+}
+
+/// For the techniques that lie between a query and its solver.
+pub fn switch_off(without: Without) {
+    WITHOUT.set(without);
+}
+
+pub fn allows(technique: Technique) -> bool {
+    WITHOUT.get().allows(technique)
+}
 
 static QUERIES: AtomicU64 = AtomicU64::new(0);
 static NANOSECONDS: AtomicU64 = AtomicU64::new(0);

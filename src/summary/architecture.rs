@@ -8,14 +8,14 @@ use futures::future::join_all;
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::callees::{is_asked, topmost};
+use super::callees::{flatten_above, is_asked};
 use super::own_invariants::{self, OwnState};
 use super::summarizer::Summarizer;
 use super::used_facts;
 use crate::certify::{Summary, stands};
 use crate::discharge::Context;
+use crate::goals::Stands;
 use crate::goals::summaries::by_nothing;
-use crate::goals::{ANY_DEPTH, Stands, flatten};
 use crate::limits::with_stack;
 use crate::model::{Flat, Key, Linked, Shape, System, readings};
 use crate::prove::architecture::{Body, Instance, Part, Ports};
@@ -76,12 +76,11 @@ fn ports(flat: &mut Flat, at: usize, node: &Linked) -> Ports {
 impl Cutter<'_> {
     fn flatten(&self, node: &Arc<Linked>, is_unit: bool, is_inlined: impl Fn(&Linked) -> bool) -> Option<Flat> {
         let is_exposed = |callee: &Linked| self.exposed.contains(&[Arc::as_ptr(node), callee]);
-        let asked = topmost(&node.callees, &|callee| is_asked(callee) && !is_exposed(callee) && !is_inlined(callee));
+        let is_hidden = |callee: &Linked| is_asked(callee) && !is_exposed(callee) && !is_inlined(callee);
         let stand = |callee: &Arc<Linked>| {
             self.contracts.get(&Arc::as_ptr(callee)).cloned().unwrap_or_else(|| by_nothing(callee))
         };
-        let stands = Stands::from_iter(asked.iter().map(|callee| (Arc::as_ptr(callee), stand(callee))));
-        flatten(node, is_unit, (&stands, ANY_DEPTH), &|own| self.context.equivalences.body(own)).ok()
+        flatten_above(self.context, (node, is_unit), &is_hidden, stand)
     }
 
     fn instance(&mut self, flat: &mut Flat, at: usize) -> Option<Instance> {

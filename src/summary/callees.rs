@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use crate::model::Linked;
+use crate::discharge::Context;
+use crate::goals::{ANY_DEPTH, Stands, flatten};
+use crate::model::flatten::Stand;
+use crate::model::{Flat, Linked};
 
 /// Those of the callees that are hidden, and the same under each of the others. Each comes once.
 pub fn topmost(callees: &[Arc<Linked>], is_hidden: &dyn Fn(&Linked) -> bool) -> Vec<Arc<Linked>> {
@@ -17,6 +20,17 @@ pub fn topmost(callees: &[Arc<Linked>], is_hidden: &dyn Fn(&Linked) -> bool) -> 
         }
     }
     hidden
+}
+
+/// The node with `stand`'s answer in the place of each topmost callee that is hidden. Nothing if that is too large.
+pub fn flatten_above(
+    context: &Context,
+    (node, premised): (&Arc<Linked>, bool),
+    is_hidden: &dyn Fn(&Linked) -> bool,
+    stand: impl Fn(&Arc<Linked>) -> Stand,
+) -> Option<Flat> {
+    let stands = Stands::from_iter(topmost(&node.callees, is_hidden).iter().map(|own| (Arc::as_ptr(own), stand(own))));
+    flatten(node, premised, (&stands, ANY_DEPTH), &|own| context.equivalences.body(own)).ok()
 }
 
 /// Whether callers ask it questions. A plain one is better inlined.

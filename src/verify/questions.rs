@@ -1,9 +1,8 @@
 //! Proves a unit's goals over its callees' answers, while the flat proof goes on beside that.
 
-use std::pin::pin;
 use std::rc::Rc;
 
-use futures::future::{Either, join_all, select};
+use futures::future::join_all;
 
 use super::abstraction::Abstraction;
 use super::attempt::Attempt;
@@ -14,22 +13,13 @@ use crate::certify::Goal;
 use crate::discharge::{Aim, Lemmas};
 use crate::model::Key;
 use crate::summary::inquiry::{Inquiry, Round};
-use crate::summary::{Wanted, own_invariants, used_facts};
-use crate::techniques::Technique;
-
-/// Nothing if a job that is running has settled the unit first.
-async fn while_open<T>(unit: &UnitState, work: impl Future<Output = Option<T>>) -> Option<T> {
-    match select(pin!(work), pin!(unit.until(UnitState::is_settled))).await {
-        Either::Left((outcome, _)) => outcome,
-        Either::Right(_) => None,
-    }
-}
+use crate::summary::{Wanted, used_facts};
 
 /// Has each callee proven to meet the facts that are stored for this version of the unit, and then tries the goals.
 async fn prove_over_answers(verifier: &Rc<Verifier>, unit: &Rc<UnitState>, goals: Vec<usize>, aim: Aim) -> Option<()> {
     let context = &verifier.context;
     let lemmas = Lemmas::of(&used_facts::by_content(context, unit.node(), &[]).await?);
-    let view = while_open(unit, views::build(verifier, unit, Abstraction::Questions)).await?;
+    let view = unit.while_open(views::build(verifier, unit, Abstraction::Questions)).await?;
     let attempt = Attempt::new(verifier, unit, view.clone(), Abstraction::Questions).but(|own| own.aim = aim);
     let (open, mut proven): (Vec<usize>, Vec<usize>) = goals.into_iter().partition(|&goal| unit.is_open(goal));
     unit.searches.inherited.replace(vec![lemmas.clone()]);
@@ -53,7 +43,7 @@ async fn inquire(verifier: &Rc<Verifier>, unit: &Rc<UnitState>) -> bool {
     let (goals, open) = ([unit.open(), unit.proven()].concat(), unit.open().len());
     let labels = Vec::from_iter(goals.iter().map(|&goal| unit.verdicts.label(goal)));
     let mut inquiry = Inquiry::new(&verifier.summarizer, unit.node(), Wanted::Goals { labels: &labels, open });
-    while let Some(Round { proven, .. }) = while_open(unit, inquiry.round()).await {
+    while let Some(Round { proven, .. }) = unit.while_open(inquiry.round()).await {
         let proven = Vec::from_iter(proven.into_iter().map(|at| goals[at]));
         let has_all = unit.open().iter().all(|goal| proven.contains(goal));
         if has_all {
@@ -83,14 +73,7 @@ pub async fn ask(verifier: &Rc<Verifier>, unit: &Rc<UnitState>) {
         return;
     }
     unit.open().into_iter().for_each(|goal| context.efforts().note_exhausted(key(goal)));
-    let lemmas =
-        context.allows(Technique::OwnInvariants).then(|| own_invariants::of_each_instance(context, unit.node()));
-    let lemmas = lemmas.unwrap_or_default();
-    if has_ended_the_flat_proof || !lemmas.is_empty() {
-        unit.searches.inherited.borrow_mut().extend(lemmas);
-        unit.end_attempts_under(Abstraction::Inlined);
-        // They store how far they are as they end, so that the next one goes on from there.
-        context.spawner.spawn(async {}).await;
+    if has_ended_the_flat_proof {
         Attempt::inlined(verifier, unit).inspect(|attempt| attempt.start(unit.open()));
     }
 }

@@ -1,11 +1,11 @@
 //! One unit's way to its verdicts: the coarsest view of its callees first, and a finer one for what is left.
 
 use std::collections::VecDeque;
-use std::pin::pin;
+
 use std::rc::Rc;
 
 use futures::FutureExt;
-use futures::future::{Either, join_all, select, select_all};
+use futures::future::{join_all, select_all};
 use rustc_hash::FxHashSet;
 
 use super::abstraction::Abstraction;
@@ -23,6 +23,8 @@ use crate::discharge::{Aim, Context, Reach};
 use crate::goals::summaries::promises;
 use crate::model::{Key, Linked};
 use crate::schedule::Priority;
+use crate::summary::own_invariants;
+use crate::techniques::Technique;
 use crate::worker::Engines;
 
 struct Run {
@@ -73,6 +75,7 @@ pub async fn retry(verifier: Rc<Verifier>, unit: Rc<UnitState>) {
     }
     run.try_each_view(|_| true).await;
     run.start_modular_spacer();
+    run.offer_own_invariants().await;
     run.follow_news(known).await;
     check_consistency(&verifier.context, &unit).await;
     run.finish();
@@ -108,6 +111,7 @@ impl Run {
         self.return_to_old_views().await;
         self.try_each_view(|_| true).await;
         self.start_modular_spacer();
+        self.offer_own_invariants().await;
         if self.unit.is_running() && !self.unit.hard().is_empty() {
             suggest_contracts(&self.verifier.context, &self.unit);
         }
@@ -200,11 +204,7 @@ impl Run {
             return questions::ask(&self.verifier, &self.unit).await;
         }
         // A job that is running may make the view needless first.
-        let attempt = match select(pin!(self.attempt(abstraction)), pin!(self.unit.until(UnitState::is_settled))).await
-        {
-            Either::Left((Some(attempt), _)) => attempt,
-            _ => return,
-        };
+        let Some(attempt) = self.unit.while_open(self.attempt(abstraction)).await else { return };
         if abstraction != Abstraction::Inlined {
             let view = &attempt.approach.view;
             if !view.has_summaries()
@@ -219,6 +219,19 @@ impl Run {
             self.verifier.context.spawner.spawn(async {}).await;
         }
         attempt.start(self.unit.open());
+    }
+
+    /// Gives the jobs that are still running, under any view, what each callee's body says of its memories.
+    async fn offer_own_invariants(&self) {
+        let (context, unit) = (&self.verifier.context, &self.unit);
+        if !unit.is_running() || unit.is_settled() || !context.allows(Technique::OwnInvariants) {
+            return;
+        }
+        let client = context.for_node(unit.node());
+        if let Some(found) = unit.while_open(own_invariants::of_each_instance(&client, unit.node())).await {
+            unit.searches.own_invariants.get_or_init(|| found);
+            unit.announce();
+        }
     }
 
     fn start_modular_spacer(&self) {

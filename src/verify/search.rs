@@ -38,6 +38,7 @@ pub struct UnitSearch {
     labels: Rc<[u64]>,
     priority: Priority,
     running: Running,
+    has_own_invariants: bool,
 }
 
 impl UnitSearch {
@@ -109,11 +110,12 @@ impl UnitSearch {
         if allowance.priority == Priority::Hard {
             running.mark_slow();
         }
-        UnitSearch { attempt, search, labels, priority: allowance.priority, running }
+        UnitSearch { attempt, search, labels, priority: allowance.priority, running, has_own_invariants: false }
     }
 
     pub async fn follow(mut self) {
         while !self.search.is_over() {
+            self.pass_on_own_invariants();
             match self.next_update().await {
                 None => {
                     let unwanted = self.search.retain(|goal| self.attempt.wants(goal.at()));
@@ -146,6 +148,13 @@ impl UnitSearch {
         complete_traces(&self.attempt);
     }
 
+    fn pass_on_own_invariants(&mut self) {
+        if let Some(found) = self.attempt.unit.searches.own_invariants.get().filter(|_| !self.has_own_invariants) {
+            self.search.suggest(found.renamed(&self.labels));
+            self.has_own_invariants = true;
+        }
+    }
+
     fn has_just_become_hard(&self) -> bool {
         self.priority != Priority::Hard && self.search.posed.aim == Aim::Search && self.search.ran() >= RESTART_AFTER
     }
@@ -165,11 +174,14 @@ impl UnitSearch {
         attempt.start(goals);
     }
 
-    /// Nothing when a goal has been settled by another job.
+    /// Nothing when a goal has been settled by another job, or there are invariants to pass on.
     async fn next_update(&mut self) -> Option<Update> {
         let (attempt, asked) = (&self.attempt, Vec::from_iter(self.search.asked().map(Goal::at)));
-        let is_overtaken = |_: &UnitState| asked.iter().any(|&goal| !attempt.wants(goal));
-        match select(pin!(self.search.next()), pin!(attempt.unit.until(is_overtaken))).await {
+        let has_news = |unit: &UnitState| {
+            asked.iter().any(|&goal| !attempt.wants(goal))
+                || unit.searches.own_invariants.get().is_some() != self.has_own_invariants
+        };
+        match select(pin!(self.search.next()), pin!(attempt.unit.until(has_news))).await {
             Either::Left((update, _)) => Some(update),
             Either::Right(_) => None,
         }

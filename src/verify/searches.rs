@@ -1,6 +1,6 @@
 //! The jobs of one unit taken together: which goals they have, until when, and what they may lean on.
 
-use std::cell::{Cell, RefCell, RefMut};
+use std::cell::{Cell, OnceCell, RefCell, RefMut};
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -10,6 +10,7 @@ use super::abstraction::Abstraction;
 use crate::certify::Goal;
 use crate::discharge::{Aim, Lemmas};
 use crate::model::{Key, Trace};
+use crate::summary::own_invariants::InstanceInvariants;
 
 /// The view that a job is under, and what it is for.
 type Flight = (Abstraction, Aim);
@@ -28,6 +29,8 @@ pub struct Searches {
     pub new_lemmas: RefCell<Vec<usize>>,
     /// Lemmas from elsewhere, such as the proof for every size, or an inquiry.
     pub inherited: RefCell<Vec<Lemmas>>,
+    /// Those of the callees' bodies, once the search has turned out slow. Every job gets them.
+    pub own_invariants: OnceCell<InstanceInvariants>,
     /// Whether the node is also being tried as a root, with its properties.
     pub has_own_lemmas: Cell<bool>,
     /// How many goals were proven after callers had gone ahead.

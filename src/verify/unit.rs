@@ -1,12 +1,13 @@
 //! How far one unit has got. Its verdicts are `certify`'s; this adds how they were come by, and who waits for them.
 
 use std::cell::{Cell, RefCell};
+use std::pin::pin;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
 use event_listener::Event;
-use futures::future::RemoteHandle;
+use futures::future::{Either, RemoteHandle, select};
 
 use super::abstraction::Abstraction;
 use super::findings::Findings;
@@ -249,6 +250,14 @@ impl UnitState {
     pub(super) fn announce(&self) {
         self.changed.borrow_mut().push(self.verdicts.key());
         self.news.notify(usize::MAX);
+    }
+
+    /// Nothing if a job that is running has settled the unit first.
+    pub(super) async fn while_open<T>(&self, work: impl Future<Output = Option<T>>) -> Option<T> {
+        match select(pin!(work), pin!(self.until(UnitState::is_settled))).await {
+            Either::Left((outcome, _)) => outcome,
+            Either::Right(_) => None,
+        }
     }
 
     pub(super) async fn until(&self, ready: impl Fn(&UnitState) -> bool) {

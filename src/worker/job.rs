@@ -101,6 +101,8 @@ pub enum Job {
     Ending(System),
     /// Finds the tightest bounds of the goal terms.
     InferBounds(System),
+    /// Finds the invariants of each body in turn.
+    OwnInvariants(Vec<System>),
     /// Modular PDR. It finds the facts that each node of a call tree needs of its callees.
     Inquire(Arc<Architecture>),
     /// Finds few of so many switches, and of the lemmas, that the goals can be proven with.
@@ -181,6 +183,12 @@ impl Job {
     /// Gives what to tell the lanes that are running.
     pub fn withdraw(&mut self, goals: Vec<u32>) -> Option<News> {
         Some(self.search_mut()?.close(goals))
+    }
+
+    /// Gives what to tell the lanes that are running.
+    pub fn suggest(&mut self, candidates: Vec<Invariant>) -> Option<News> {
+        self.search_mut()?.seeds.candidates.clone_from(&candidates);
+        Some(News::Candidates(candidates))
     }
 
     /// Whether the first lane is still going through old lemmas, which the others are to start from.

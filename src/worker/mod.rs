@@ -70,6 +70,7 @@ fn obey_orders() {
         if let Order::Start(job, lane, without) = order {
             mind_the_memory();
             start_job();
+            smt::switch_off(without);
             let mut news = || if let Order::Tell(news) = orders.try_recv().ok()? { Some(news) } else { None };
             run(*job, lane, without, &mut news);
             report(Event::Done);
@@ -99,6 +100,11 @@ fn run(job: Job, lane: Lane, without: Without, news: &mut dyn FnMut() -> Option<
         }
         Job::Ending(system) => report(Event::Ending(ending(&system))),
         Job::InferBounds(system) => in_session(&system, &[], &prove::infer_bounds),
+        Job::OwnInvariants(bodies) => {
+            for mut body in bodies.iter().map_while(|body| System::decode(body).ok()) {
+                report(Event::OwnInvariants(prove::own_invariants(&mut body)));
+            }
+        }
         Job::Inquire(architecture) => {
             if let Some(answers) = prove::answer(Arc::unwrap_or_clone(architecture), without) {
                 report(Event::Inquired(Arc::new(answers)));

@@ -38,6 +38,8 @@ pub enum Event {
     /// The switches that a proof needs, and its lemmas.
     Minimized(Vec<u64>, cache_format::Invariant),
     Inquired(Arc<Answers>),
+    /// Those of the job's next body.
+    OwnInvariants(cache_format::Formulas),
 
     Solution(Result<Solution, Failure>),
     /// To the checks of a script, from the one with this number on.

@@ -7,6 +7,7 @@ pub mod ic3;
 pub mod intervals;
 pub mod invariant_generation;
 pub mod k_induction;
+pub mod own_invariants;
 
 pub mod prefixes;
 mod queue;

@@ -4,10 +4,11 @@
 
 use std::time::Duration;
 
+use cache_format::Formulas;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::facts::{Region, Vocabulary};
-use crate::model::{Machine, Sampler, Sort, System, Term, Value, Var};
+use crate::model::{Machine, Sampler, Sort, System, Term, Value, Var, encode_formulas};
 use crate::prove::induction::Unrolling;
 use crate::running_time::Instant;
 use crate::smt::Answer;
@@ -56,6 +57,17 @@ fn guards(system: &mut System) -> Vec<Term> {
     guards
 }
 
+/// What holds of one node's own memories, over the system's variables and its first step. There may be thousands of nodes.
+pub fn own_invariants(system: &mut System) -> Formulas {
+    const RUNS: usize = 4;
+    const LIMIT: Duration = Duration::from_millis(500);
+    let tools = (Sampler::new(system), Vocabulary::for_a_body(system));
+    match Search::after_runs(system, tools, vec![Term::TRUE], RUNS).advance(system, &[], LIMIT, LIMIT) {
+        Progress::Found(lemmas) => encode_formulas(&system.terms, &lemmas),
+        Progress::Unfinished | Progress::GaveUp => Formulas::default(),
+    }
+}
+
 impl Search {
     pub fn new(system: &mut System, relational: bool) -> Search {
         Search::with_effort(system, relational, if relational { 600_000 } else { 30_000 })
@@ -67,13 +79,6 @@ impl Search {
         let most_runs = if relational { 200 } else { 6 };
         let (guards, runs) = (guards(system), (effort / (system.terms.count() * STEPS_OF_A_RUN)).clamp(1, most_runs));
         Search::after_runs(system, (sampler, vocabulary), guards, runs)
-    }
-
-    /// For one node's own memories. There may be thousands of nodes.
-    pub fn for_a_body(system: &mut System) -> Search {
-        const RUNS: usize = 4;
-        let tools = (Sampler::new(system), Vocabulary::for_a_body(system));
-        Search::after_runs(system, tools, vec![Term::TRUE], RUNS)
     }
 
     fn after_runs(

@@ -76,8 +76,7 @@ impl Vocabulary {
     /// That the cube has no step, as a formula. It holds while the premise has.
     pub fn claim(&mut self, cube: &Cube) -> Term {
         let conditions = cube.conditions(&mut self.terms);
-        let cases = Vec::from_iter(conditions.into_iter().map(|own| self.terms.not(own)));
-        self.terms.disjoin(&cases)
+        not_all(&mut self.terms, conditions)
     }
 
     pub fn encode(&mut self, cube: &Cube) -> Formulas {
@@ -94,26 +93,31 @@ impl Vocabulary {
     }
 }
 
-/// Like `Terms::import`, for a few terms of a large table. Nothing if `leaf` has no term for a variable.
+/// Like `Terms::import`, for a few terms of a large table. Nothing if `copies` lacks a variable.
 pub fn translate(
     (source, term): (&Terms, Term),
     (target, copies): (&mut Terms, &mut FxHashMap<Term, Term>),
-    leaf: &impl Fn(&mut Terms, usize, Sort) -> Option<Term>,
 ) -> Option<Term> {
     if let Some(&copy) = copies.get(&term) {
         return Some(copy);
     }
     let copy = match source.kind(term) {
         Kind::Const(value) => target.constant(value.clone(), source.sort(term)),
-        Kind::Var(var) => leaf(target, *var, source.sort(term))?,
+        Kind::Var(_) => return None,
         Kind::App(op, operands) => {
-            let each = operands.iter().map(|&own| with_stack(|| translate((source, own), (target, copies), leaf)));
+            let each = operands.iter().map(|&own| with_stack(|| translate((source, own), (target, copies))));
             let operands = each.collect::<Option<Vec<Term>>>()?;
             target.app(*op, &operands)
         }
     };
     copies.insert(term, copy);
     Some(copy)
+}
+
+/// The clause that rules out these conditions together.
+pub fn not_all(terms: &mut Terms, conditions: impl IntoIterator<Item = Term>) -> Term {
+    let cases = Vec::from_iter(conditions.into_iter().map(|own| terms.not(own)));
+    terms.disjoin(&cases)
 }
 
 /// The terms of the variables that the term has.

@@ -11,6 +11,7 @@ use super::cube::{Cube, Vocabulary};
 use super::inquiry::{Effort, Inquiry, Question};
 use super::prover::{About, Prover};
 use super::reads::Reads;
+use super::state::LEAST_LIMIT_FOR_ENGINES;
 use crate::limits::with_stack;
 use crate::model::linear::comparison;
 use crate::model::{Key, Reading, Sort, System, Term, Terms, Value, encode_formulas};
@@ -172,6 +173,8 @@ pub fn answer(
         stuck: IndexSet::new(),
         without,
         deadline: Instant::now() + limit,
+        limit_for_engines: LEAST_LIMIT_FOR_ENGINES,
+        is_hurried: false,
         steps_back: 0,
         done: FxHashMap::default(),
         contexts: FxHashMap::default(),
@@ -197,7 +200,11 @@ pub fn answer(
     if !is_last {
         inquiry.deadline = inquiry.deadline.min(Instant::now() + LEAST_TIME_FOR_MORE_EFFORT.max(started.elapsed() * 3));
     }
-    try_each(&mut inquiry, Effort::Portfolio);
+    // Most questions that the engines leave open have no answer, so each gets a short try before any gets a long one.
+    while !try_each(&mut inquiry, Effort::Portfolio) && is_last && std::mem::take(&mut inquiry.is_hurried) {
+        inquiry.limit_for_engines *= 4;
+        inquiry.forget_failures();
+    }
     let mut answers = Answers {
         proven: (0..cubes.len()).filter(|&at| holds[at]).collect(),
         stuck,

@@ -4,6 +4,7 @@
 //! questions before any gets a costly one.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
@@ -95,6 +96,10 @@ pub struct Inquiry {
     pub stuck: IndexSet<[usize; 2]>,
     pub without: Without,
     pub deadline: Instant,
+    /// For each question that gets to the portfolio.
+    pub limit_for_engines: Duration,
+    /// Whether they have left one open, with time to spare for another try.
+    pub is_hurried: bool,
     /// How many questions about memories have led to the one that is being asked.
     pub steps_back: usize,
     /// What each kind of work has been done for, with its effort.

@@ -6,7 +6,7 @@ use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 
 use super::architecture::{Instance, Part, Ports};
-use super::cube::{Cube, Vocabulary};
+use super::cube::{Cube, Vocabulary, not_all};
 use super::relevance::Relevance;
 use super::scope::{Observed, Scope};
 use crate::model::{System, Term, Value, Var};
@@ -182,9 +182,12 @@ impl Prover {
     }
 
     pub fn clause(&mut self, Stated { guard, conditions }: &Stated) -> Term {
-        let terms = &mut self.observed.system.terms;
-        let cases = Vec::from_iter([guard].into_iter().chain(conditions).map(|&own| terms.not(own)));
-        terms.disjoin(&cases)
+        not_all(&mut self.observed.system.terms, [guard].into_iter().chain(conditions).copied())
+    }
+
+    /// With all that is known as its constraints.
+    pub fn informed_system(&self) -> System {
+        System { constraints: self.known.iter().copied().collect(), ..self.observed.system.clone() }
     }
 
     pub fn assume(&mut self, vocabulary: &mut Vocabulary, call: usize, cube: &Cube) {

@@ -80,7 +80,7 @@ impl Scope {
             }
         }
         let target = (&mut observed.system.terms, &mut self.copies);
-        translate((source, formula), target, &|_, _, _| None).expect("each reading has its term")
+        translate((source, formula), target).expect("each reading has its term")
     }
 
     /// That the premise has held at each step of the instance before this one, and that it has at this one too.

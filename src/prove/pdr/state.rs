@@ -10,8 +10,8 @@ use super::inquiry::{Chore, Effort, Inquiry, Question};
 use super::prover::{Case, Prover, Stated};
 use crate::certify::{Attested, Subject};
 use crate::model::slice::slice_with_related_constraints;
-use crate::model::{System, Term, Terms, decode_formulas, encode_formulas};
-use crate::prove::lemmas::generation::{Progress, Search};
+use crate::model::{System, Term};
+use crate::prove::lemmas::generation::own_invariants;
 use crate::prove::lemmas::optimize::GaveUp;
 use crate::prove::messages::{Finding, Lane, Seeds};
 use crate::prove::portfolio::prove;
@@ -19,37 +19,17 @@ use crate::prove::session::{Session, Wires};
 use crate::running_time::Instant;
 use crate::techniques::Technique;
 
-const LIMIT_FOR_LEMMAS: Duration = Duration::from_millis(500);
-const LIMIT_FOR_ENGINES: Duration = Duration::from_millis(150);
+pub const LEAST_LIMIT_FOR_ENGINES: Duration = Duration::from_millis(150);
 /// Where there is none, no run is long enough to show that.
 const LIMIT_FOR_A_BOUND: Duration = Duration::from_millis(15);
 /// With more, the pairs of memories are too many to try.
 const MOST_MEMORIES: usize = 40;
 const MOST_STEPS_OF_A_RUN: usize = 40;
 
-/// Over the system's variables and its first step.
-fn invariants(system: &mut System) -> Vec<Term> {
-    match Search::for_a_body(system).advance(system, &[], LIMIT_FOR_LEMMAS, LIMIT_FOR_LEMMAS) {
-        Progress::Found(lemmas) => lemmas,
-        Progress::Unfinished | Progress::GaveUp => Vec::new(),
-    }
-}
-
 impl Prover {
-    /// Learns formulas over the variables of another system. One that has a variable with no term here is left out.
+    /// Learns formulas over the variables of another system.
     fn learn_from(&mut self, formulas: &Formulas, term_of: impl Fn(&mut System, usize) -> Option<Term>) {
-        let (mut source, mut copies) = (Terms::default(), Vec::new());
-        for formula in decode_formulas(&mut source, formulas, |var, _| Some(var)).into_iter().flatten() {
-            let system = &mut self.observed.system;
-            let vars = source.vars_of(&[formula]);
-            let Some(terms) = vars.iter().map(|&var| term_of(system, var)).collect::<Option<Vec<_>>>() else {
-                continue;
-            };
-            let mut leaf =
-                |_: &mut Terms, var, _| terms[vars.iter().position(|&own| own == var).expect("it is listed")];
-            let lemma = system.terms.import(&source, formula, &mut copies, &mut leaf);
-            self.learn(lemma);
-        }
+        self.observed.system.restate(formulas, term_of).into_iter().for_each(|lemma| self.learn(lemma));
     }
 }
 
@@ -66,10 +46,7 @@ impl Inquiry {
             let body = &mut self.bodies[instance.body];
             let first = body.system.first();
             let first = body.system.terms.as_var(first);
-            let find = || {
-                let lemmas = invariants(&mut body.system);
-                encode_formulas(&body.system.terms, &lemmas)
-            };
+            let find = || own_invariants(&mut body.system);
             let term_of = |system: &mut System, var: usize| match Some(var) == first {
                 true => Some(instance.first),
                 false => Some(system.var((*instance.memories.get(var)?)?)),
@@ -86,10 +63,7 @@ impl Inquiry {
         let is_wanted = !memories.is_empty() && is_small && self.without.allows(Technique::InvariantGeneration);
         if is_wanted && self.is_due(Chore::Lemmas(part, facts), Effort::Equations) {
             let prover = &mut self.provers[part];
-            let mut system =
-                System { constraints: prover.known.iter().copied().collect(), ..prover.observed.system.clone() };
-            let lemmas = invariants(&mut system);
-            prover.learn_from(&encode_formulas(&system.terms, &lemmas), |system, var| Some(system.var(var)));
+            prover.learn_from(&own_invariants(&mut prover.informed_system()), |system, var| Some(system.var(var)));
         }
     }
 
@@ -97,8 +71,7 @@ impl Inquiry {
     pub fn run_engines(&mut self, question: &Question, stated: &Stated) -> Result<Option<Case>, GaveUp> {
         let prover = &mut self.provers[question.part];
         let goal = prover.clause(stated);
-        let whole = System { constraints: prover.known.iter().copied().collect(), ..prover.observed.system.clone() };
-        let slice = slice_with_related_constraints(&whole, &[goal]);
+        let slice = slice_with_related_constraints(&prover.informed_system(), &[goal]);
         let (subject, mut proof, mut steps) = (Subject::decode(&slice.system).or(Err(GaveUp))?, None, None);
         let mut report = |finding: Finding| match finding {
             Finding::Certified { attestation, .. } => match attestation.attested() {
@@ -111,9 +84,20 @@ impl Inquiry {
         };
         let news = &mut || None;
         let mut session = Session::new(&subject, vec![0], self.without, Wires { news, report: &mut report });
-        session.deadline =
-            Some(Instant::now() + if question.cube.is_unbounded() { LIMIT_FOR_A_BOUND } else { LIMIT_FOR_ENGINES });
-        prove(&mut session, Lane::Mixed, &Seeds::default());
+        let turns = match question.cube.is_unbounded() {
+            true => [(Lane::Mixed, LIMIT_FOR_A_BOUND), (Lane::Reachability(0), Duration::ZERO)],
+            false => {
+                let half_of_more = self.limit_for_engines.saturating_sub(LEAST_LIMIT_FOR_ENGINES) / 2;
+                [(Lane::Mixed, self.limit_for_engines - half_of_more), (Lane::Reachability(0), half_of_more)]
+            }
+        };
+        for (lane, limit) in turns {
+            session.deadline = Some(self.deadline.min(Instant::now() + limit));
+            if session.goes_on() {
+                prove(&mut session, lane, &Seeds::default());
+            }
+        }
+        self.is_hurried |= !session.open.is_empty() && !question.cube.is_unbounded() && self.deadline > Instant::now();
         drop(session);
         let Some(invariant) = proof else {
             let steps = steps.filter(|steps| (1..=MOST_STEPS_OF_A_RUN).contains(steps)).ok_or(GaveUp)?;

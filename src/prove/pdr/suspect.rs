@@ -76,7 +76,7 @@ impl Blame<'_> {
         }
         let is_tried =
             |part| source.as_const(part).is_some_and(|own| source.sort(part) != Sort::Bool && is_far(&own.magnitude()));
-        let copy = translate((source, literal), (self.vocabulary, &mut copies), &|_, _, _| None);
+        let copy = translate((source, literal), (self.vocabulary, &mut copies));
         Some(linear::normalized(self.vocabulary, copy.filter(|_| !source.has_part(literal, is_tried))?))
     }
 

@@ -30,6 +30,7 @@ const IC3: Named = (Ic3, |at| Box::new(ic3::Ic3::new(at.session, Order::Forward,
 const BACKWARD_IC3: Named = (Ic3, |at| Box::new(ic3::Ic3::new(at.session, Order::Backward, &at.seeds.frames)));
 const SHORTENING_IC3: Named = (Ic3, |at| Box::new(ic3::Ic3::for_shortening(at.session, at.seeds.old.as_ref())));
 const SPACER: Named = (Spacer, |at| Box::new(spacer::SpacerRounds::new(at.lane)));
+const OWN_INVARIANTS: Named = (OwnInvariants, |_| Box::new(own_invariants::OwnInvariants::default()));
 const INTERVALS: Named = (Intervals, |_| Box::new(intervals::Intervals::default()));
 const SIMULATION: Named = (Simulation, |_| Box::new(simulation::Simulation::default()));
 const EXPLORATION: Named = (Exploration, |at| Box::new(exploration::Exploration::new(at.session)));
@@ -87,6 +88,7 @@ const INDUCTION: &[Row] = &[
     row(UNCERTIFIED_BMC, always, [3, 2], IfResumed),
     row(K_INDUCTION, always, [2, 1], NONE),
     row(INVARIANT_GENERATION, always, [3, 2], Micros(500)),
+    row(OWN_INVARIANTS, always, [4, 4], NONE),
     row(INTERVALS, always, [1, 1], Micros(2_000)),
     row(SIMULATION, always, [1, 1], Micros(2_000)),
     row(EXPLORATION, always, [3, 4], Micros(15_000)),

@@ -55,6 +55,7 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
         prove_transformed(session, BOOLEAN_ABSTRACTION, &[Lane::Ic3]);
     }
     seeds.shared.iter().for_each(|lemmas| session.adopt(lemmas));
+    session.candidates.extend_from_slice(&seeds.candidates);
     session.efforts.iter_mut().zip(&seeds.efforts).for_each(|(effort, earlier)| *effort = *earlier);
     let mut board = Board::new(session.subject, &seeds.cleared);
     for trace in seeds.traces.iter().filter_map(|trace| Trace::decode(trace).ok()) {
