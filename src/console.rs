@@ -2,7 +2,8 @@
 
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering};
+
+use crate::running_time::{interrupt, interruption};
 
 static FAULT: OnceLock<io::Error> = OnceLock::new();
 
@@ -50,16 +51,14 @@ pub fn terminal_size() -> Option<(usize, usize)> {
     (is_known && size.ws_col > 0).then_some((size.ws_col.into(), size.ws_row.into()))
 }
 
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
-
 pub fn is_interrupted() -> bool {
-    INTERRUPTED.load(Ordering::Relaxed)
+    interruption().is_some()
 }
 
 /// The first Ctrl-C lets the run keep and report what it has. The second ends it at once.
 pub fn catch_interrupts() {
     let handler = || {
-        if INTERRUPTED.swap(true, Ordering::Relaxed) {
+        if !interrupt() {
             std::process::exit(130);
         }
     };

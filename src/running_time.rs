@@ -1,6 +1,7 @@
 //! Time that passes only while this process runs. Every limit is measured in it, so a suspension uses up none. In a
 //! worker it is processor time, so a busy machine makes the engines slower and does not change what they do.
 
+use std::cell::Cell;
 use std::ops::{Add, Sub};
 use std::sync::{LazyLock, Mutex, OnceLock};
 use std::time::{self, Duration};
@@ -99,6 +100,33 @@ impl Sub for Instant {
     fn sub(self, earlier: Instant) -> Duration {
         self.0.saturating_sub(earlier.0)
     }
+}
+
+thread_local! {
+    static CUTOFF: Cell<Option<Instant>> = const { Cell::new(None) };
+}
+
+static INTERRUPTION: OnceLock<Instant> = OnceLock::new();
+/// Past its limit a run may still take so long to look up what is known, and to replay it.
+const GRACE: Duration = Duration::from_millis(300);
+
+/// When the work of this thread is to be over.
+pub fn set_cutoff(cutoff: Option<Instant>) {
+    CUTOFF.set(cutoff);
+}
+
+/// Says whether it is the first time.
+pub fn interrupt() -> bool {
+    INTERRUPTION.set(Instant::now()).is_ok()
+}
+
+pub fn interruption() -> Option<Instant> {
+    INTERRUPTION.get().copied()
+}
+
+/// Whether the main process is to drop all that the report can do without. Each long loop asks.
+pub fn is_overdue() -> bool {
+    CUTOFF.get().into_iter().chain(interruption()).any(|limit| limit.elapsed() > GRACE)
 }
 
 /// Writes in the log what the work has cost.

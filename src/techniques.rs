@@ -26,6 +26,8 @@ pub enum Technique {
     Bisection,
     /// Engine: bounds, affine equations and implications, as lemmas
     InvariantGeneration,
+    /// Engine: such lemmas about all the elements of a large array at once
+    ElementLemmas,
     /// Engine: IC3 with predicate abstraction
     Ic3,
     /// Engine: Spacer on the flat clauses
@@ -44,8 +46,12 @@ pub enum Technique {
 
     /// Transformation: a goal gets only the asserts that share streams with it
     Slicing,
+    /// Transformation: many goals get many small jobs
+    Batching,
     /// Transformation: memories that are computed alike are one
     Merging,
+    /// Transformation: a large table, a read of a large array or a large state machine is a function of its index
+    Lookups,
     /// Transformation: machine integers as integers, with each overflow written out
     IntBlasting,
     /// Transformation: each comparison of reals is left free

@@ -129,6 +129,10 @@ impl Archive {
         }
     }
 
+    pub(super) fn write_cleared(&self, goal_key: Key, steps: u32) {
+        self.write(Key::of("cleared", &goal_key), Record::Cleared(steps), false);
+    }
+
     pub fn fact(&self, key: Key) -> Option<Stored<Fact>> {
         self.find(key, |record| match record {
             Record::Verdict(verdict) => Some(Fact { key, verdict: verdict.clone() }),
@@ -140,7 +144,7 @@ impl Archive {
     pub fn admit(&self, problem: &Problem, attestation: &Attestation, upload: bool) -> Vec<(usize, Fact)> {
         let Conclusions { proof, facts, cleared } = problem.conclusions(attestation, |key| self.cleared(key));
         for (key, steps) in cleared {
-            self.write(Key::of("cleared", &key), Record::Cleared(steps), false);
+            self.write_cleared(key, steps);
         }
         if let Some((key, proof)) = proof {
             if !problem.is_stored.replace(true) {

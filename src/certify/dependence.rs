@@ -7,7 +7,8 @@ use cache_format as disk;
 
 use super::problem::Fact;
 use crate::goals::{Reduced, Reduction, Selection};
-use crate::model::{Sampler, Trace};
+use crate::model::Trace;
+use crate::model::sample::resting_values;
 use crate::smt::replay::{first_failure, is_affordable};
 
 /// A run that has been replayed, and breaks the goal at its last step.
@@ -64,12 +65,12 @@ impl Dependence {
     }
 
     /// Says whether the run breaks the goal.
-    pub fn accept_run(&mut self, dropped: &Selection, mut run: Trace) -> bool {
+    pub fn accept_run(&mut self, dropped: &Selection, run: Trace) -> bool {
         let system = self.reduction.system();
         if !is_affordable(system, &run) || !dropped.is_subset(&self.reduction.all()) {
             return false;
         }
-        Sampler::new(system).complete(&mut run);
+        let run = run.resting_at(&resting_values(system));
         let Some(step) = first_failure(system, system.goals[0], &self.reduction.dropping(dropped, run.clone())) else {
             return false;
         };

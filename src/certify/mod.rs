@@ -23,6 +23,7 @@ mod obligations;
 mod port_facts;
 mod problem;
 mod realizations;
+mod replays;
 mod runs;
 
 mod step_bounds;

@@ -1,6 +1,6 @@
 //! The verdicts on one unit's goals.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -16,8 +16,9 @@ use super::equivalences::Equivalences;
 use super::problem::Fact;
 use super::view::View;
 use crate::goals::endings::Group;
-use crate::goals::{Cone, Constraints, cones, goal_labels, outward, uncertified_unit_key, unit_key};
+use crate::goals::{Cone, Constraints, goal_labels, outward, uncertified_unit_key, unit_key};
 use crate::model::{Key, Linked, Term, Trace};
+use crate::running_time::is_overdue;
 use crate::store::Shelf;
 
 /// Nothing outside this module can make one:
@@ -123,6 +124,8 @@ pub struct UnitVerdicts {
     /// By label: the unit's sites in order, then the goal that all its runs end.
     goals: Vec<(u64, OnceCell<Verdict>)>,
     partial: RefCell<BTreeMap<usize, Partial>>,
+    /// Without the goal that all runs end.
+    open_count: Cell<usize>,
     ending: OnceCell<Ending>,
 }
 
@@ -131,8 +134,9 @@ impl UnitVerdicts {
     pub fn new(node: &Arc<Linked>, is_root: bool, equivalences: &Equivalences) -> UnitVerdicts {
         let (deep_key, labels) = (equivalences.deep_key(node), goal_labels(node, is_root));
         let key = unit_key(deep_key, &labels);
+        let (open_count, (partial, ending)) = (Cell::new(labels.len() - 1), Default::default());
         let goals = labels.into_iter().map(|label| (label, OnceCell::new())).collect();
-        UnitVerdicts { node: node.clone(), deep_key, key, goals, partial: RefCell::default(), ending: OnceCell::new() }
+        UnitVerdicts { node: node.clone(), deep_key, key, goals, partial, open_count, ending }
     }
 
     pub fn node(&self) -> &Arc<Linked> {
@@ -150,6 +154,15 @@ impl UnitVerdicts {
 
     pub fn get(&self, goal: usize) -> Option<Verdict> {
         self.goals[goal].1.get().cloned().or_else(|| self.partial.borrow().get(&goal)?.witness.clone())
+    }
+
+    pub fn is_open(&self, goal: usize) -> bool {
+        self.goals[goal].1.get().is_none() && self.partial.borrow().get(&goal).is_none_or(|own| own.witness.is_none())
+    }
+
+    /// Leaves out the goal that all runs end.
+    pub fn open_count(&self) -> usize {
+        self.open_count.get()
     }
 
     /// The steps that a goal with no verdict is known to hold for.
@@ -172,8 +185,16 @@ impl UnitVerdicts {
         assert!(agrees, "two verdicts on a goal of `{}` disagree", self.node.names.node);
     }
 
+    /// For a goal that is about to get a verdict.
+    fn count_as_settled(&self, goal: usize) {
+        if goal < self.consistency() && self.is_open(goal) {
+            self.open_count.update(|count| count - 1);
+        }
+    }
+
     fn settle(&self, goal: usize, verdict: Verdict) {
         self.expect_agreement(goal, verdict.is_valid());
+        self.count_as_settled(goal);
         self.goals[goal].1.get_or_init(|| verdict);
         self.partial.borrow_mut().remove(&goal);
     }
@@ -182,22 +203,19 @@ impl UnitVerdicts {
         assert!(Arc::ptr_eq(&view.root, &self.node), "a view of another node");
     }
 
-    /// Those of `goals` that the view has. One that it shows to be plainly true is settled instead.
+    /// Those of `goals` that the view has, as far as there is time. One that it shows to be plainly true is settled instead.
     pub fn pose(&self, view: &Rc<View>, goals: &[usize], constraints: Constraints) -> Vec<Goal> {
         self.expect_own(view);
-        let (mut posed, mut terms) = (Vec::new(), Vec::new());
-        for &at in goals {
-            match view.goal(self.label(at)) {
+        let mut posed = Vec::new();
+        for &at in goals.iter().take_while(|_| !is_overdue()) {
+            let label = self.label(at);
+            match view.goal(label) {
                 Some(Term::TRUE) => self.settle(at, Verdict::valid(None).under(view)),
-                Some(term) => {
-                    posed.push(at);
-                    terms.push(term);
-                }
+                Some(term) => posed.push(Goal { view: view.clone(), label, at, cone: view.cone(term, constraints) }),
                 None => {}
             }
         }
-        let goal = |(at, cone)| Goal { view: view.clone(), label: self.label(at), at, cone };
-        posed.into_iter().zip(cones(view.system(), &terms, constraints)).map(goal).collect()
+        posed
     }
 
     /// Says whether the fact settles the goal. A trace counts only if it replays on the `inlined` unit under every
@@ -210,7 +228,7 @@ impl UnitVerdicts {
             let inlined = inlined()?;
             self.expect_own(&inlined);
             let trace = goal.labelled(&Trace::decode(trace).ok()?).over(filler);
-            inlined.replay(goal.label, &trace).filter(|replayed| replayed.steps == trace.steps)
+            Some(inlined.replay(&[goal.label], &trace).pop()?.1).filter(|replayed| replayed.steps == trace.steps)
         };
         let verdict = match &fact.verdict {
             disk::Verdict::Valid { .. } => Some(Verdict::valid(fact.proof()).under(&goal.view)),
@@ -227,25 +245,47 @@ impl UnitVerdicts {
         self.settle(goal.at, Verdict::valid(None));
     }
 
-    /// Takes a run from anywhere, by labels, and says whether it breaks the goal on the `inlined` unit.
-    pub fn accept_witness(&self, goal: usize, run: &Trace, inlined: &View) -> bool {
+    /// Takes a run from anywhere, by labels, and gives those of the goals that it breaks on the `inlined` unit.
+    pub fn accept_witness(&self, goals: &[usize], run: &Trace, inlined: &View) -> Vec<usize> {
         self.expect_own(inlined);
-        let Some(run) = inlined.replay(self.label(goal), run) else { return false };
-        self.expect_agreement(goal, false);
-        let known = self.get(goal).and_then(|known| known.counterexample);
-        if known.is_none_or(|known| run.steps < known.steps) {
-            let witness = Verdict { is_final: false, ..Verdict::falsified(run) };
-            self.partial.borrow_mut().entry(goal).or_default().witness = Some(witness);
-        }
-        true
+        let accept = |(at, run): (usize, Trace)| {
+            let goal = goals[at];
+            self.expect_agreement(goal, false);
+            let known = self.get(goal).and_then(|known| known.counterexample);
+            if known.is_none_or(|known| run.steps < known.steps) {
+                self.count_as_settled(goal);
+                let witness = Verdict { is_final: false, ..Verdict::falsified(run) };
+                self.partial.borrow_mut().entry(goal).or_default().witness = Some(witness);
+            }
+            goal
+        };
+        let labels = Vec::from_iter(goals.iter().map(|&goal| self.label(goal)));
+        inlined.replay(&labels, run).into_iter().map(accept).collect()
     }
 
     /// What holds for some steps of a view's runs holds for as many of the unit's.
     pub fn accept_cleared(&self, goal: &Goal, archive: &Archive) {
         self.expect_own(&goal.view);
-        let steps = archive.cleared(goal.cone.key());
-        if steps > self.holds_for(goal.at) {
-            self.partial.borrow_mut().entry(goal.at).or_default().holds_for = steps;
+        self.note_cleared(goal.at, archive.cleared(goal.cone.key()));
+    }
+
+    fn note_cleared(&self, goal: usize, steps: u32) {
+        if steps > self.holds_for(goal) {
+            self.partial.borrow_mut().entry(goal).or_default().holds_for = steps;
+        }
+    }
+
+    /// Where to keep what is known of a goal under all views together.
+    pub fn key_of(&self, goal: usize) -> Key {
+        Key::of("goal of a unit", &(self.key, goal as u64))
+    }
+
+    /// Takes the steps that any earlier run has cleared, under whichever view, or stores that there are more now.
+    pub fn keep_cleared(&self, goal: usize, archive: &Archive) {
+        let (key, steps) = (self.key_of(goal), self.holds_for(goal));
+        match archive.cleared(key) {
+            stored if stored < steps => archive.write_cleared(key, steps),
+            stored => self.note_cleared(goal, stored),
         }
     }
 

@@ -1,5 +1,6 @@
 //! A unit as one system that has all of its runs, and perhaps more.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -7,12 +8,13 @@ use rustc_hash::FxHashMap;
 
 use super::derivations::Summarized;
 use super::equivalences::Equivalences;
+use super::replays::Replayer;
 use super::summary::{Summary, stands};
-use crate::goals::{Depths, flatten};
+use crate::goals::{Cone, Constraints, Depths, flatten};
 use crate::horn::{Encoding, Inlined};
 use crate::model::flatten::TooLarge;
-use crate::model::{Flat, Linked, Sampler, System, Term, Trace};
-use crate::smt::replay::first_failure;
+use crate::model::slice::Slicer;
+use crate::model::{Flat, Linked, System, Term, Trace};
 
 pub struct View {
     pub(super) root: Arc<Linked>,
@@ -21,6 +23,8 @@ pub struct View {
     goals: FxHashMap<u64, Term>,
     /// Nothing if every callee is inlined.
     pub(super) abstraction: Option<Rc<Summarized>>,
+    slicer: OnceCell<Slicer>,
+    replayer: OnceCell<Replayer>,
 }
 
 impl View {
@@ -31,6 +35,8 @@ impl View {
             labels: flat.labels,
             goals: flat.goals,
             abstraction: None,
+            slicer: OnceCell::new(),
+            replayer: OnceCell::new(),
         }
     }
 
@@ -76,14 +82,23 @@ impl View {
         self.abstraction.is_some()
     }
 
-    /// The whole run up to where it first breaks the goal, if it does and this view has the real bodies. Both go by
-    /// labels.
-    pub(super) fn replay(&self, label: u64, trace: &Trace) -> Option<Trace> {
-        let goal = self.goal(label).filter(|_| !self.has_summaries())?;
-        let numbers: FxHashMap<u64, u64> = self.system.free_vars().map(|var| (self.labels[var], var as u64)).collect();
-        let mut replayed = trace.renamed(|label| numbers.get(&label).copied());
-        Sampler::new(&self.system).complete(&mut replayed);
-        let steps = first_failure(&self.system, goal, &replayed)? + 1;
-        Some(replayed.prefix(steps).renamed(|var| Some(self.labels[var as usize])))
+    fn slicer(&self) -> &Slicer {
+        self.slicer.get_or_init(|| Slicer::new(&self.system))
+    }
+
+    pub(super) fn cone(&self, goal: Term, constraints: Constraints) -> Rc<Cone> {
+        Cone::cut(&self.system, self.slicer(), goal, constraints)
+    }
+
+    /// For each of these goals that the trace breaks, its place and the run up to there. Nothing unless this view has the
+    /// real bodies. All go by labels.
+    pub(super) fn replay(&self, labels: &[u64], trace: &Trace) -> Vec<(usize, Trace)> {
+        if self.has_summaries() {
+            return Vec::new();
+        }
+        let goals = Vec::from_iter(labels.iter().map(|&label| self.goal(label).unwrap_or(Term::TRUE)));
+        let replayer = self.replayer.get_or_init(|| Replayer::new(&self.system, &self.labels));
+        let runs = replayer.replay((&self.system, self.slicer()), &goals, trace).into_iter();
+        runs.map(|(at, run)| (at, run.renamed(|var| Some(self.labels[var as usize])))).collect()
     }
 }

@@ -16,8 +16,7 @@ use crate::report::{Report, audits};
 use crate::second_reading::bundle::{self, Manifest, Unit};
 
 pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, folder: Option<&Path>) -> Result<u8> {
-    let mut checker =
-        check::start(outputs.first_settings(options, &paths[0])?, paths, Purpose::Audit(folder.is_some()));
+    let mut checker = outputs.start(options, paths, Purpose::Audit(folder.is_some()))?;
     let report = check::follow(&mut checker, (options, outputs), |checker| {
         checker.auditing().audit_the_list_of_units(is_interrupted);
         let mut report = Report::of(checker);

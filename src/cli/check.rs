@@ -9,15 +9,17 @@ use super::arguments::{Look, Options, Outputs};
 use super::config;
 use super::events::Follower;
 use super::progress::Progress;
-use crate::console::{catch_interrupts, complain, is_interrupted, print, print_json};
+use super::watchdog::guarded;
+use crate::console::{catch_interrupts, complain, print, print_json};
 use crate::destinations::Destinations;
 use crate::diagnostic::Diagnostic;
 use crate::driver::{Checker, Purpose, Settings};
 use crate::report::terminal::{self, Layout};
 use crate::report::{Report, elements, messages};
+use crate::trace::Shown;
 
 pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, extracts: bool) -> Result<u8> {
-    let mut checker = start(outputs.first_settings(options, &paths[0])?, paths, outputs.purpose());
+    let mut checker = outputs.start(options, paths, outputs.purpose())?;
     let report = follow(&mut checker, (options, outputs), Report::of);
     if extracts {
         checker.idle().extract_interfaces();
@@ -49,16 +51,20 @@ pub fn follow(
     report
 }
 
-pub fn start(settings: Settings, paths: &[PathBuf], purpose: Purpose) -> Checker {
+/// `write` gets the report if the time is over before the sources are read.
+fn start(settings: Settings, paths: &[PathBuf], purpose: Purpose, write: impl FnOnce(&Report) + Send) -> Checker {
     let mut checker = Checker::new(settings, purpose);
     catch_interrupts();
-    checker.open(paths);
-    checker.start();
+    guarded(checker.cutoff(), write, || {
+        checker.open(paths);
+        checker.read_sources();
+    });
+    checker.wait(Duration::ZERO);
     checker
 }
 
 pub fn verify(options: &Options, paths: &[PathBuf], purpose: Purpose) -> Result<Checker> {
-    let mut checker = start(config::settings(options, &paths[0])?, paths, purpose);
+    let mut checker = start(config::settings(options, &paths[0])?, paths, purpose, |_| {});
     finish(&mut checker);
     Ok(checker)
 }
@@ -71,9 +77,6 @@ pub fn finish(checker: &mut Checker) {
 
 fn wait(checker: &mut Checker, mut meanwhile: impl FnMut(&mut Checker)) {
     while !checker.is_done() || checker.is_inferring() {
-        if is_interrupted() {
-            checker.stop("the run was interrupted");
-        }
         meanwhile(checker);
         checker.wait(Duration::MAX);
     }
@@ -92,7 +95,9 @@ impl Look {
 
 impl Outputs {
     pub fn settings(&self, options: &Options, near: &Path) -> Result<Settings> {
-        Ok(Settings { shows_callees: self.look.callees, ..config::settings(options, near)? })
+        // `simulate` needs all the inputs of a trace.
+        let shown = Shown { callees: self.look.callees, is_whole: self.look.full || self.traces.is_some() };
+        Ok(Settings { shown, ..config::settings(options, near)? })
     }
 
     /// A fault that stops the run is still in the files that a CI job goes on to read.
@@ -101,6 +106,11 @@ impl Outputs {
             let report = Report::of_diagnostics([Diagnostic::error(None, format!("{error:#}"))], None);
             drop(self.write_ci_reports(&report, &Destinations::default()));
         })
+    }
+
+    pub fn start(&self, options: &Options, paths: &[PathBuf], purpose: Purpose) -> Result<Checker> {
+        let write = |report: &Report| drop(self.write_ci_reports(report, &Destinations::default()));
+        Ok(start(self.first_settings(options, &paths[0])?, paths, purpose, write))
     }
 
     pub fn purpose(&self) -> Purpose {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, bail, ensure};
 
 use super::arguments::{InvariantFormat, Invariants, Options, Via};
+use super::watchdog::guarded;
 use super::{BAD_INPUT, config};
 use crate::catalog::Plan;
 use crate::console::{catch_interrupts, complain, is_interrupted, print, print_json};
@@ -55,11 +56,14 @@ fn encode(root: &Arc<Linked>) -> Result<Encoding> {
 
 pub fn horn(options: &Options, file: &Path, format: Format, flat: bool) -> Result<u8> {
     let settings = config::settings(options, file)?;
-    let Some(root) = root(&mut Workspace::with_flags(settings.dialect, &settings.include_folders), options, file)?
-    else {
-        return Ok(BAD_INPUT);
+    let encoded = || -> Result<Option<String>> {
+        let workspace = &mut Workspace::with_flags(settings.dialect, &settings.include_folders);
+        let Some(root) = root(workspace, options, file)? else { return Ok(None) };
+        let root = if flat && !root.is_quantified { Inlined::new(&root)?.as_node() } else { root };
+        Ok(Some(clauses(&encode(&root)?, format)))
     };
-    print(&clauses(&encode(&if flat && !root.is_quantified { Inlined::new(&root)?.as_node() } else { root })?, format));
+    let Some(text) = guarded(settings.cutoff(), |_| {}, encoded)? else { return Ok(BAD_INPUT) };
+    print(&text);
     Ok(0)
 }
 
@@ -87,8 +91,12 @@ pub fn invariants(options: &Options, asked: &Invariants) -> Result<u8> {
     let limit = settings.timeout.unwrap_or(settings.node_timeout).min(settings.node_timeout);
     let mut checker = Checker::new(settings, Purpose::Verdicts);
     catch_interrupts();
-    let Some(root) = root(&mut checker.workspace, options, &asked.file)? else { return Ok(BAD_INPUT) };
-    let (encoding, mut inlined) = (encode(&root)?, Inlined::new(&root)?);
+    let cutoff = checker.cutoff();
+    let Some(root) = guarded(cutoff, |_| {}, || root(&mut checker.workspace, options, &asked.file))? else {
+        return Ok(BAD_INPUT);
+    };
+    let (encoding, inlined) = guarded(cutoff, |_| {}, || (encode(&root), Inlined::new(&root)));
+    let (encoding, mut inlined) = (encoding?, inlined?);
     let route = match (&asked.from, asked.via) {
         (Some(path), _) => user_invariant(path)?,
         (_, Some(Via::Monolithic)) => Route::Monolithic,

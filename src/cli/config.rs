@@ -78,6 +78,6 @@ pub fn settings_under(options: &Options, project: Project) -> Result<Settings> {
             .unwrap_or(Duration::from_secs(60)),
         has_bounded_runs: options.bounded_runs || project.bounded_runs,
         tactics: Tactics { engines: options.engine, without: without(options) },
-        shows_callees: false,
+        shown: Default::default(),
     })
 }

@@ -14,6 +14,7 @@ mod progress;
 mod realize;
 mod simulate;
 mod watch;
+mod watchdog;
 mod why;
 
 use std::ffi::{CStr, c_char, c_int};
@@ -35,6 +36,7 @@ use crate::techniques::Technique;
 use crate::worker::protocol::WORKER;
 
 const BAD_INPUT: u8 = 2;
+const UNKNOWN: u8 = 3;
 /// The commands that verify once and end, so that their start is much of their time.
 const SHORT_RUNS: [&CStr; 5] = [c"check", c"audit", c"why", c"blame", c"realize"];
 
@@ -79,8 +81,7 @@ fn exit(mut code: u8) {
 }
 
 fn run() -> u8 {
-    let wants_events = std::env::args_os().any(|word| word == "--events");
-    let wants_json = wants_events || std::env::args_os().any(|word| word == "--json");
+    let wants_json = has_flag("--events") || has_flag("--json");
     let outcome = match Cli::read() {
         Ok(cli) => dispatch(cli),
         Err(usage) if Cli::asks_for_techniques(&usage) => {
@@ -101,16 +102,25 @@ fn run() -> u8 {
         }
     };
     outcome.unwrap_or_else(|error| {
-        let report = Report::of_diagnostics([Diagnostic::error(None, format!("{error:#}"))], None);
-        if wants_events {
-            print_json(&Event::done(&report));
-        } else if wants_json {
-            print_json(&report);
-        } else {
-            complain(&format!("{}\n", terminal::messages(&report).trim_end_matches('\n')));
-        }
+        show_alone(&Report::of_diagnostics([Diagnostic::error(None, format!("{error:#}"))], None));
         BAD_INPUT
     })
+}
+
+/// It is right also where the words are not.
+fn has_flag(flag: &str) -> bool {
+    std::env::args_os().any(|word| word == flag)
+}
+
+/// For a report that has only messages.
+fn show_alone(report: &Report) {
+    if has_flag("--events") {
+        print_json(&Event::done(report));
+    } else if has_flag("--json") {
+        print_json(report);
+    } else {
+        complain(&format!("{}\n", terminal::messages(report).trim_end_matches('\n')));
+    }
 }
 
 fn dispatch(Cli { command, options }: Cli) -> Result<u8> {

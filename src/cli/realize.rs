@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 
 use super::arguments::{Look, Options};
+use super::watchdog::guarded;
 use super::{check, config};
 use crate::catalog::Plan;
 use crate::console::{catch_interrupts, complain, print, print_json};
@@ -14,7 +15,7 @@ use crate::report::realizability::Contracts;
 /// Waits for each contract of the checker's files.
 pub fn realize(checker: &mut Checker) -> Contracts {
     // The name after `--node` may be a type's.
-    let mut plan = Plan::of_node(&checker.workspace, None);
+    let mut plan = guarded(checker.cutoff(), |_| {}, || Plan::of_node(&checker.workspace, None));
     let errors = checker.analyses().realize(&plan);
     check::finish(checker);
     plan.diagnostics.extend(errors);

@@ -8,18 +8,20 @@ use serde_json::json;
 
 use super::arguments::{Look, Options};
 use super::outputs::tame;
-use super::{BAD_INPUT, clauses, config};
+use super::watchdog::guarded;
+use super::{BAD_INPUT, UNKNOWN, clauses, config, show_alone};
 use crate::catalog::Plan;
 use crate::certify::replay::first_failure;
 use crate::console::{complain, print, print_json};
-use crate::diagnostic::counted;
+use crate::diagnostic::{Diagnostic, counted};
 use crate::limits::{COMPUTED_BITS, COMPUTED_ELEMENTS};
 use crate::model::flatten::TooLarge;
 use crate::model::{Linked, Site, Trace};
 use crate::project::Workspace;
-use crate::report::printable;
 use crate::report::terminal::{self, Layout};
 use crate::report::traces::STEP_COLUMN;
+use crate::report::{Report, printable};
+use crate::running_time::{is_overdue, set_cutoff};
 use crate::sheets::runs::{column_names, read_trace};
 use crate::sheets::spreadsheet::Sheet;
 use crate::trace::Tabulator;
@@ -49,7 +51,11 @@ fn best_fit(roots: &[Arc<Linked>], file: &Path, text: &str, callees: bool) -> Re
 pub fn run(options: &Options, file: &Path, inputs: &Path, look: &Look) -> Result<u8> {
     let settings = config::settings(options, file)?;
     let mut workspace = Workspace::with_flags(settings.dialect, &settings.include_folders);
-    let Some(mut roots) = clauses::roots(&mut workspace, options, file)? else { return Ok(BAD_INPUT) };
+    let cutoff = settings.cutoff();
+    set_cutoff(cutoff);
+    let Some(mut roots) = guarded(cutoff, |_| {}, || clauses::roots(&mut workspace, options, file))? else {
+        return Ok(BAD_INPUT);
+    };
     // A counterexample may also be to the contract of a node that others call.
     roots.splice(
         0..0,
@@ -67,6 +73,11 @@ pub fn run(options: &Options, file: &Path, inputs: &Path, look: &Look) -> Result
     let (flat, sites) = (&tabulator.flat, root.sites(true));
     let (mut machine, mut failed_at, mut refused_at) = (tabulator.machine(), vec![None; sites.len()], None);
     for step in 0..trace.steps {
+        if is_overdue() {
+            let warning = Diagnostic::warning(None, format!("the run used its time after {}", counted(step, "step")));
+            show_alone(&Report::of_diagnostics([warning], None));
+            return Ok(UNKNOWN);
+        }
         machine.choose(&trace, step);
         let is_allowed = machine.evaluate();
         let mut needed = flat.system.constraints.iter().chain(sites.iter().map(|site| &flat.goals[&site.label]));

@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 use super::arguments::{Options, Outputs};
 use super::check;
 use super::events::Follower;
+use super::watchdog::guarded;
 use crate::console::{catch_interrupts, is_interrupted, print, terminal_size};
 use crate::diagnostic::{Diagnostic, counted};
 use crate::driver::{Batch, Checker, Saves};
@@ -73,7 +74,7 @@ pub fn run(options: &Options, paths: &[PathBuf], outputs: &Outputs, poll: bool) 
     // Events leave out what has not changed, so their exit code takes a whole report.
     let code = match &screen.events {
         Some(_) => screen.report(&mut checker, true).exit_code(),
-        None => code.unwrap_or(3),
+        None => code.unwrap_or(super::UNKNOWN),
     };
     checker.leave();
     Ok(code)
@@ -118,10 +119,13 @@ impl Debounce {
 
 /// Planning finds more files to watch, and one of those may have changed since it was read.
 fn start(checker: &mut Checker, saves: &mut Saves) -> Result<()> {
-    checker.start();
+    // `--timeout` ends a round, and not the process.
+    let read = |checker: &mut Checker| guarded(None, |_| {}, || checker.read_sources());
+    read(checker);
     while saves.follow(&mut checker.workspace)? {
-        checker.start();
+        read(checker);
     }
+    checker.wait(Duration::ZERO);
     Ok(())
 }
 

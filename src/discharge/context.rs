@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use cache_format::{Hint, Record, System};
+use event_listener::Event;
 use futures::executor::LocalSpawner;
 use rustc_hash::FxHashMap;
 
@@ -35,6 +36,7 @@ pub struct Context {
     pub summarized: RefCell<FxHashMap<Key, System>>,
     pub(super) claims: Claims,
     downloads: Downloads,
+    stopped: Event,
     /// Counts the saves.
     pub revision: Cell<u64>,
 }
@@ -48,7 +50,7 @@ pub struct Client<'a> {
 impl Context {
     pub fn new(archive: Archive, downloads: Downloads, pool: Pool, spawner: LocalSpawner, retries: bool) -> Context {
         let (tactics, pool, spawner) = (pool.tactics, RefCell::new(pool), Spawner::new(spawner));
-        let (equivalences, hints, summarized, claims, revision) = Default::default();
+        let (equivalences, hints, summarized, claims, stopped, revision) = Default::default();
         Context {
             archive,
             equivalences,
@@ -60,6 +62,7 @@ impl Context {
             summarized,
             claims,
             downloads,
+            stopped,
             revision,
         }
     }
@@ -79,6 +82,17 @@ impl Context {
     pub fn stop(&self, why: &str) {
         self.pool.borrow_mut().close(why);
         self.downloads.abandon();
+        self.stopped.notify(usize::MAX);
+    }
+
+    /// Gives the reason.
+    pub async fn until_stopped(&self) -> Rc<str> {
+        loop {
+            if let Some(why) = self.pool.borrow().why_closed() {
+                return why;
+            }
+            self.stopped.listen().await;
+        }
     }
 
     pub fn account(&self, node: &Linked, is_urgent: bool) -> Rc<Account> {

@@ -45,14 +45,19 @@ impl Efforts<'_> {
         Key::of("engines", &(env!("LUSTRUM_SOURCE_HASH"), self.tactics.engines as u8, self.tactics.without)).short()
     }
 
+    fn stored(&self, key: Key) -> OpenGoal {
+        if let Some(Hint::OpenGoal(record)) = self.archive.hint(Key::of("open", &key)) {
+            *record
+        } else {
+            OpenGoal::default()
+        }
+    }
+
     /// Of other engines' work, only what they found counts.
     pub fn read(&self, goal_key: Key) -> OpenGoal {
-        let stored = self.archive.hint(Key::of("open", &goal_key));
-        let Some(Hint::OpenGoal(record)) = stored else {
-            return OpenGoal::default();
-        };
+        let record = self.stored(goal_key);
         if record.engines == self.engines() {
-            return *record;
+            return record;
         }
         OpenGoal { lemmas: record.lemmas, witness: record.witness, ..OpenGoal::default() }
     }
@@ -88,6 +93,15 @@ impl Efforts<'_> {
     /// For work that has come to its end, and that more time would not take further.
     pub fn note_exhausted(&self, key: Key) {
         self.write(key, OpenGoal { is_exhausted: true, ..OpenGoal::default() });
+    }
+
+    /// Stores how long a goal has had, unless more is stored. Gives the greater, whichever engines have had it.
+    pub fn keep_spent(&self, key: Key, spent: Duration) -> Duration {
+        let stored = Duration::from_millis(self.stored(key).search_milliseconds);
+        if stored < spent {
+            self.write(key, OpenGoal { search_milliseconds: spent.as_millis() as u64, ..OpenGoal::default() });
+        }
+        stored.max(spent)
     }
 
     /// For all runs together.

@@ -1,6 +1,7 @@
 //! What is known of one planned unit.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -13,8 +14,8 @@ use crate::certify::Verdict;
 use crate::diagnostic::Diagnostic;
 use crate::model::{Constraint, Linked, Trace};
 use crate::prove::How;
-use crate::trace::{Row, Table, Tabulator};
-use crate::verify::{Outcome, UnitState, Unknown};
+use crate::trace::{ConeTabulator, Row, Shown, Table, Tabulator};
+use crate::verify::{News, Outcome, UnitState, Unknown};
 
 /// No run of a unit has this step, by these constraints.
 #[derive(Clone, Serialize, Deserialize)]
@@ -30,7 +31,7 @@ pub struct Answer {
     /// For each site. Nothing while it is being worked on.
     outcomes: Vec<Option<Outcome>>,
     /// The counterexamples that have been asked for, by site.
-    tables: RefCell<Vec<(usize, Rc<Table>)>>,
+    tables: RefCell<BTreeMap<usize, Rc<Table>>>,
     pub is_done: bool,
     pub inconsistency: Option<Inconsistency>,
     /// It is not if the run was cut short before that.
@@ -48,7 +49,7 @@ pub struct SavedAnswer {
     is_root: bool,
     inconsistency: Option<Inconsistency>,
     verdicts: Vec<Verdict>,
-    tables: Vec<(usize, usize, Vec<Row>)>,
+    tables: Vec<(usize, usize, Vec<Row>, usize)>,
 }
 
 fn trace_address(outcome: &Option<Outcome>) -> Option<*const Trace> {
@@ -72,15 +73,16 @@ impl Answer {
     }
 
     /// `depth` is that of the run's audits, if it makes any.
-    pub fn update(&mut self, progress: &UnitState, round: u64, depth: Option<Depth>) {
+    pub fn update(&mut self, progress: &UnitState, news: &News, round: u64, depth: Option<Depth>) {
         assert_eq!(progress.verdicts.consistency(), self.outcomes.len(), "a unit has other goals than were planned");
-        for (goal, outcome) in self.outcomes.iter_mut().enumerate() {
+        for goal in news.goals(self.outcomes.len()) {
+            let outcome = &mut self.outcomes[goal];
             let old = std::mem::replace(outcome, progress.outcome(goal));
             if let (Some(Outcome::Settled { verdict, .. }), false) = (&mut *outcome, depth == Some(Depth::Full)) {
                 verdict.forget_abstraction();
             }
             if trace_address(&old) != trace_address(outcome) {
-                self.tables.get_mut().retain(|(site, _)| *site != goal);
+                self.tables.get_mut().remove(&goal);
             }
         }
         self.is_done = progress.is_done();
@@ -128,31 +130,39 @@ impl Answer {
     }
 
     /// Makes the table of each counterexample that has none yet.
-    fn tabulate(&self, shows_callees: bool) {
+    fn tabulate(&self, shown: Shown) {
         let mut tables = self.tables.borrow_mut();
         let traces = self.verdicts().enumerate().filter_map(|(site, own)| Some((site, own?.counterexample()?)));
-        let new = Vec::from_iter(traces.filter(|(site, _)| tables.binary_search_by_key(site, |own| own.0).is_err()));
+        let new = Vec::from_iter(traces.filter(|(site, _)| !tables.contains_key(site)));
         let Some(node) = self.node.as_ref().filter(|_| !new.is_empty()) else { return };
-        let Some(tabulator) = Tabulator::new(node, shows_callees) else { return };
+        let Some(tabulator) = Tabulator::new(node, shown.callees) else { return };
         let sites = node.sites(self.is_root);
-        tables.extend(new.into_iter().map(|(site, trace)| (site, tabulator.explain(sites[site].label, trace).into())));
-        tables.sort_by_key(|(site, _)| *site);
+        let cones = (!shown.is_whole).then(|| ConeTabulator::new(&tabulator)).flatten();
+        let table = |label: u64, trace: &Trace| {
+            cones.as_ref().and_then(|own| own.explain(label, trace)).unwrap_or_else(|| tabulator.explain(label, trace))
+        };
+        tables.extend(new.into_iter().map(|(site, trace)| (site, table(sites[site].label, trace).into())));
     }
 
     /// Nothing if a goal has no final verdict.
-    pub fn save(&self, shows_callees: bool) -> Option<SavedAnswer> {
+    pub fn save(&self, shown: Shown) -> Option<SavedAnswer> {
         let verdicts = self.verdicts().map(|verdict| verdict.filter(|own| own.is_final()).cloned());
         let verdicts = verdicts
             .collect::<Option<_>>()
             .filter(|_| self.is_done && self.is_consistency_settled && self.has_passed_any_audit())?;
-        self.tabulate(shows_callees);
-        let tables = self.tables.borrow().iter().map(|(site, own)| (*site, own.steps, own.rows.clone())).collect();
+        self.tabulate(shown);
+        let tables = self
+            .tables
+            .borrow()
+            .iter()
+            .map(|(site, own)| (*site, own.steps, own.rows.clone(), own.outside_the_cone))
+            .collect();
         Some(SavedAnswer { is_root: self.is_root, inconsistency: self.inconsistency.clone(), verdicts, tables })
     }
 
     pub fn restore(saved: SavedAnswer) -> Answer {
         let outcome = |verdict| Some(Outcome::Settled { verdict, how: How::Cached, engine: None });
-        let table = |(site, steps, rows)| (site, Rc::new(Table { steps, rows }));
+        let table = |(site, steps, rows, outside_the_cone)| (site, Rc::new(Table { steps, rows, outside_the_cone }));
         Answer {
             is_root: saved.is_root,
             node: None,
@@ -174,7 +184,7 @@ pub struct AnsweredUnit<'a> {
     /// Nothing while it is not known whether an edit reaches the unit.
     pub(super) answer: Option<&'a Answer>,
     pub(super) round: u64,
-    pub(super) shows_callees: bool,
+    pub(super) shown: Shown,
 }
 
 impl<'a> AnsweredUnit<'a> {
@@ -253,10 +263,16 @@ impl<'a> AnsweredUnit<'a> {
     /// The table of each counterexample, by site.
     pub fn tables(&self) -> Vec<(usize, Rc<Table>)> {
         let Some(answer) = self.answer else { return Vec::new() };
-        answer.tabulate(self.shows_callees);
+        answer.tabulate(self.shown);
         let outcomes = Vec::from_iter(self.outcomes());
         let is_shown = |site: usize| outcomes[site].as_ref().is_some_and(|outcome| outcome.verdict().is_some());
-        answer.tables.borrow().iter().filter(|(site, _)| is_shown(*site)).cloned().collect()
+        answer
+            .tables
+            .borrow()
+            .iter()
+            .filter(|(site, _)| is_shown(**site))
+            .map(|(site, own)| (*site, own.clone()))
+            .collect()
     }
 
     /// Nothing if it has not had to be lowered.

@@ -15,7 +15,8 @@ use crate::catalog::{Planner, UnitId};
 use crate::diagnostic::FileId;
 use crate::model::{Key, Linked};
 use crate::project::{Member, Workspace};
-use crate::verify::{UnitState, Verifier, is_worth_extracting};
+use crate::trace::Shown;
+use crate::verify::{News, UnitState, Verifier, is_worth_extracting};
 
 pub type SavedAnswers = Vec<(FileId, Vec<(usize, SavedAnswer)>)>;
 
@@ -221,18 +222,18 @@ impl Answers {
                 self.waiting_on.entry(progress.verdicts.key()).or_default().push(id);
             }
             self.working.insert(id, progress);
-            self.update(id, verifier, planner);
+            self.update(id, &News::All, verifier, planner);
         }
     }
 
     /// Takes in what the verifier has found.
     pub fn collect(&mut self, verifier: &Verifier, planner: &Planner) {
-        for key in verifier.take_changed() {
+        for (key, news) in verifier.take_news() {
             let mut waiting = self.waiting_on.remove(&key).unwrap_or_default();
             waiting.sort_by_key(|id| (id.entry, id.node));
             waiting.dedup();
             for &id in &waiting {
-                self.update(id, verifier, planner);
+                self.update(id, &news, verifier, planner);
             }
             waiting.retain(|id| self.working.get(id).is_some_and(|progress| progress.verdicts.key() == key));
             if !waiting.is_empty() {
@@ -241,10 +242,10 @@ impl Answers {
         }
     }
 
-    fn update(&mut self, id: UnitId, verifier: &Verifier, planner: &Planner) {
+    fn update(&mut self, id: UnitId, news: &News, verifier: &Verifier, planner: &Planner) {
         let answer = self.programs.get_mut(&id.entry).and_then(|answers| answers.get_mut(&id.node));
         let (Some(progress), Some(answer)) = (self.working.get(&id).cloned(), answer) else { return };
-        answer.update(&progress, self.round, self.depth);
+        answer.update(&progress, news, self.round, self.depth);
         self.changed_files.extend(planner.unit(id).map(|unit| unit.node.span.file));
         self.review_audit(id);
         let answer = &self.programs[&id.entry][&id.node];
@@ -282,7 +283,7 @@ impl Answers {
         for (id, progress) in &self.retried {
             let Some(answer) = self.programs.get_mut(&id.entry).and_then(|own| own.get_mut(&id.node)) else { continue };
             let before = answer.standings();
-            answer.update(progress, self.round, self.depth);
+            answer.update(progress, &News::All, self.round, self.depth);
             if answer.standings() != before {
                 self.changed_files.extend(planner.unit(*id).map(|unit| unit.node.span.file));
                 has_news = true;
@@ -331,8 +332,8 @@ impl Answers {
         self.waiting_on.shrink_to_fit();
     }
 
-    pub fn save(&self, shows_callees: bool) -> SavedAnswers {
-        let saved = |(&node, answer): (&usize, &Answer)| Some((node, answer.save(shows_callees)?));
+    pub fn save(&self, shown: Shown) -> SavedAnswers {
+        let saved = |(&node, answer): (&usize, &Answer)| Some((node, answer.save(shown)?));
         self.programs.iter().map(|(&entry, answers)| (entry, answers.iter().filter_map(saved).collect())).collect()
     }
 

@@ -9,7 +9,9 @@ use super::settings::Settings;
 use crate::catalog::{Catalog, SavedCatalog};
 use crate::files::project::DialectChoice;
 use crate::project::{FileTable, Workspace};
+use crate::running_time::is_overdue;
 use crate::store::index::Index;
+use crate::trace::Shown;
 
 /// Less source than this is checked as quickly from the database.
 const FEWEST_BYTES: u64 = 16 << 10;
@@ -29,7 +31,7 @@ fn absolute(paths: &[PathBuf]) -> Vec<OsString> {
 impl ProjectIndex {
     /// One for each choice of paths and of the flags that bear on a report. Nothing if there is no store.
     pub fn new(settings: &Settings, paths: &[PathBuf]) -> Option<ProjectIndex> {
-        let flags = (settings.dialect.map(DialectChoice::dialect), settings.selection(), settings.shows_callees);
+        let flags = (settings.dialect.map(DialectChoice::dialect), settings.selection(), settings.shown);
         let subject = (absolute(paths), absolute(&settings.include_folders), flags);
         Some(ProjectIndex { index: Index::new(settings.cache.as_ref()?, &subject), revision: 0, is_behind: false })
     }
@@ -48,19 +50,22 @@ impl ProjectIndex {
     }
 
     /// Writes nothing unless the three agree with each other, and differ from what is stored.
-    pub fn write(&mut self, workspace: &Workspace, catalog: &Catalog, answers: &Answers, shows_callees: bool) {
+    pub fn write(&mut self, workspace: &Workspace, catalog: &Catalog, answers: &Answers, shown: Shown) {
         let revision = workspace.with_table(FileTable::revision);
         let is_worthwhile = |table: &FileTable| !table.has_changes() && table.bytes() >= FEWEST_BYTES;
         if (revision == self.revision && !self.is_behind) || !workspace.with_table(is_worthwhile) {
             return;
         }
-        let Some(saved) = catalog.save() else { return };
+        // A table that is made late may lack numbers.
+        let Some(saved) = (!is_overdue()).then(|| catalog.save()).flatten() else { return };
         for (entry, nodes) in workspace.lowered_nodes(|entry| catalog.has_program(entry)) {
             self.index.beside(&workspace.path(entry).as_os_str()).write(nodes);
         }
-        let answers = answers.save(shows_callees);
+        let answers = answers.save(shown);
         // A path that is not Unicode cannot be written.
-        if let Ok(bytes) = workspace.with_table(|table| postcard::to_stdvec(&(table, saved, answers))) {
+        if !is_overdue()
+            && let Ok(bytes) = workspace.with_table(|table| postcard::to_stdvec(&(table, saved, answers)))
+        {
             self.index.write(bytes);
             (self.revision, self.is_behind) = (revision, false);
         }

@@ -12,9 +12,11 @@ use crate::catalog::Selection;
 use crate::certify::Archive;
 use crate::discharge::{Context, Downloads};
 use crate::files::project::DialectChoice;
+use crate::running_time::Instant;
 use crate::schedule::{Launch, Machine, Pool, Waker};
 use crate::store::Store;
 use crate::store::remote::{Address, Remote};
+use crate::trace::Shown;
 use crate::worker::Tactics;
 
 #[derive(Clone, PartialEq)]
@@ -36,8 +38,7 @@ pub struct Settings {
     /// Whether the asserts end every run on purpose.
     pub has_bounded_runs: bool,
     pub tactics: Tactics,
-    /// Whether counterexamples show the streams of callees.
-    pub shows_callees: bool,
+    pub shown: Shown,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -63,6 +64,11 @@ impl Purpose {
 }
 
 impl Settings {
+    /// For a run that starts now.
+    pub fn cutoff(&self) -> Option<Instant> {
+        self.timeout.map(|limit| Instant::now() + limit)
+    }
+
     pub(super) fn selection(&self) -> Selection {
         Selection { only: self.node.as_deref().map(Arc::from), shard: self.shard }
     }

@@ -175,6 +175,6 @@ impl Analysis {
             // A simpler run would call the unknown functions elsewhere than the trace has their values.
             false => tabulator.run(&tabulator.flat.localize(trace), None),
         };
-        self.tabulator().map_or(Table { steps: trace.steps, rows: Vec::new() }, explain)
+        self.tabulator().map_or(Table { steps: trace.steps, ..Table::default() }, explain)
     }
 }

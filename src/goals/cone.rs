@@ -27,6 +27,24 @@ pub struct Cone {
 }
 
 impl Cone {
+    /// The slicer is that of the whole.
+    pub fn cut(whole: &Rc<System>, slicer: &Slicer, goal: Term, wanted: Constraints) -> Rc<Cone> {
+        let constraints = match wanted {
+            Constraints::Related => slicer.related_constraints(whole, &[goal]),
+            Constraints::All => slicer.all_constraints(),
+        };
+        let slice = slice(whole, &[goal], &constraints);
+        Rc::new(Cone {
+            key: slice.key("goal"),
+            may_have_duplicates: slicer.has_ties(&constraints) || has_functions(&slice.system),
+            whole: whole.clone(),
+            goal,
+            constraints,
+            vars: slice.vars,
+            anonymous: OnceCell::new(),
+        })
+    }
+
     pub fn whole(&self) -> &Rc<System> {
         &self.whole
     }
@@ -42,7 +60,8 @@ impl Cone {
     /// Whether it has an array or a binder.
     pub fn is_quantified(&self) -> bool {
         let (terms, roots) = (&self.whole.terms, [&self.constraints[..], &[self.goal]].concat());
-        terms.is_quantified() && terms.any_is_quantified(&self.whole.cone(&roots))
+        let is_quantified = |term: Term| terms.sort(term).is_array() || terms.is_binder(term);
+        terms.is_quantified() && self.whole.cone_above(&roots, is_quantified).into_iter().any(is_quantified)
     }
 
     /// The goal key.
@@ -64,23 +83,5 @@ impl Cone {
 
 pub fn cones(whole: &Rc<System>, goals: &[Term], wanted: Constraints) -> Vec<Rc<Cone>> {
     let slicer = Slicer::new(whole);
-    let cone = |&goal: &Term| {
-        let constraints = match wanted {
-            Constraints::Related => slicer.related_constraints(&[goal]),
-            Constraints::All => slicer.all_constraints(),
-        };
-        let slice = slicer.slice(&[goal], &constraints);
-        let (key, may_have_duplicates) =
-            (slice.key("goal"), slicer.has_ties(&constraints) || has_functions(&slice.system));
-        Rc::new(Cone {
-            whole: whole.clone(),
-            goal,
-            constraints,
-            key,
-            vars: slice.vars,
-            may_have_duplicates,
-            anonymous: OnceCell::new(),
-        })
-    };
-    goals.iter().map(cone).collect()
+    goals.iter().map(|&goal| Cone::cut(whole, &slicer, goal, wanted)).collect()
 }

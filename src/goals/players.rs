@@ -108,7 +108,7 @@ impl Players {
         if !of_constants.is_empty() {
             let constants = System { constraints: of_constants, ..system.clone() };
             let roots = [goals, &self.assumptions, &self.duties, &others].concat();
-            let related = Slicer::new(&constants).related_constraints(&roots);
+            let related = Slicer::new(&constants).related_constraints(&constants, &roots);
             self.givens.retain(|given| others.contains(given) || related.contains(given));
         }
     }

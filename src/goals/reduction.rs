@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::cone::{Cone, Constraints, cones};
 use super::switched::{Switched, substituted};
 use crate::model::elements::Switch;
-use crate::model::slice::{Slicer, outward};
+use crate::model::slice::{canonical, outward};
 use crate::model::{Key, Sort, System, Term, Trace, Value, Var};
 
 /// Some elements of a reduction, by the numbers of their switches.
@@ -51,8 +51,7 @@ impl Reduction {
         let inputs = unit.elements.iter().map(|element| (element.switch, system.add_var(Var::Input, Sort::Bool)));
         let inputs = FxHashMap::<Switch, Term>::from_iter(inputs);
         let system = unit.with(system, |switch| inputs.get(&switch).copied());
-        let slicer = Slicer::new(&system);
-        let slice = slicer.slice(&system.goals, &slicer.all_constraints());
+        let slice = canonical(&system);
         let switches =
             slice.vars.iter().enumerate().filter_map(|(own, var)| Some((own, var.checked_sub(first_switch)?)));
         let switches = Vec::from_iter(switches);

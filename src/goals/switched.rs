@@ -10,7 +10,7 @@ use super::cone::{Cone, Constraints, cones};
 use crate::diagnostic::Span;
 use crate::model::elements::{Doubt, Element, ElementKind, Switch};
 use crate::model::flatten::TooLarge;
-use crate::model::slice::Slicer;
+use crate::model::slice::canonical;
 use crate::model::{Flat, Linked, Sort, System, Term, Terms, Trace, Value};
 
 pub struct Switched {
@@ -150,10 +150,7 @@ impl Switched {
         let goals = |flat: &Flat, side: usize| labels.iter().map(|pair| flat.goals[&pair[side]]).collect();
         let own = self.with(System { goals: goals(&self.flat, 0), ..self.flat.system.clone() }, |_| None);
         let plain = System { goals: goals(&plain, 1), ..plain.system };
-        let [own, plain] = [own, plain].map(|system| {
-            let slicer = Slicer::new(&system);
-            slicer.slice(&system.goals, &slicer.all_constraints()).key("goals")
-        });
+        let [own, plain] = [own, plain].map(|system| canonical(&system).key("goals"));
         own == plain
     }
 

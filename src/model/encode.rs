@@ -114,7 +114,8 @@ impl Value {
 /// Writes terms into a table, each after its operands.
 pub struct Encoder<'a> {
     terms: &'a Terms,
-    numbers: Vec<u32>,
+    /// Not a list of all terms, since thousands of small cones may be cut from one system.
+    numbers: FxHashMap<Term, u32>,
     renumbers: bool,
     pub table: Vec<disk::Term>,
     /// The variables in the order that they were met.
@@ -123,7 +124,7 @@ pub struct Encoder<'a> {
 
 impl<'a> Encoder<'a> {
     pub fn new(terms: &'a Terms) -> Encoder<'a> {
-        Encoder { terms, numbers: vec![u32::MAX; terms.count()], renumbers: false, table: Vec::new(), vars: Vec::new() }
+        Encoder { terms, numbers: FxHashMap::default(), renumbers: false, table: Vec::new(), vars: Vec::new() }
     }
 
     pub fn renumbering(terms: &'a Terms) -> Encoder<'a> {
@@ -135,20 +136,20 @@ impl<'a> Encoder<'a> {
     }
 
     pub fn add(&mut self, term: Term) -> u32 {
-        if self.numbers[term.index()] == u32::MAX {
-            let (terms, sort) = (self.terms, self.terms.sort(term));
-            let entry = match terms.kind(term) {
-                Kind::Const(value) => disk::Term::Const(value.encode(), sort),
-                Kind::App(op, operands) => disk::Term::App(*op, with_stack(|| self.add_all(operands))),
-                Kind::Var(var) => {
-                    self.vars.push(*var);
-                    disk::Term::Var(if self.renumbers { self.vars.len() - 1 } else { *var } as u32, sort)
-                }
-            };
-            self.numbers[term.index()] = self.table.len() as u32;
-            self.table.push(entry);
+        if let Some(&known) = self.numbers.get(&term) {
+            return known;
         }
-        self.numbers[term.index()]
+        let (terms, sort) = (self.terms, self.terms.sort(term));
+        let entry = match terms.kind(term) {
+            Kind::Const(value) => disk::Term::Const(value.encode(), sort),
+            Kind::App(op, operands) => disk::Term::App(*op, with_stack(|| self.add_all(operands))),
+            Kind::Var(var) => {
+                self.vars.push(*var);
+                disk::Term::Var(if self.renumbers { self.vars.len() - 1 } else { *var } as u32, sort)
+            }
+        };
+        self.table.push(entry);
+        *self.numbers.entry(term).or_insert(self.table.len() as u32 - 1)
     }
 }
 

@@ -9,9 +9,10 @@ use rustc_hash::FxHashMap;
 use super::array_terms::array_sort;
 use super::elements::ElementKind;
 use super::linked::label;
+use super::localize::Localizer;
 use super::normalize::mix;
 use super::term::Operands;
-use super::{Call, Kind, Linked, Node, Sort, System, Term, Terms, Var};
+use super::{Call, Kind, Linked, Node, Sort, System, Term, Terms, Trace, Var};
 use crate::limits::{self, with_stack};
 
 /// What to put in the place of a call.
@@ -433,9 +434,8 @@ impl Flat {
         names.into_iter().rev().collect()
     }
 
-    /// Turns a trace by labels into one by the numbers of this system's variables.
-    pub fn localize(&self, trace: &super::Trace) -> super::Trace {
-        let numbers: FxHashMap<u64, u64> = self.system.free_vars().map(|var| (self.labels[var], var as u64)).collect();
-        trace.renamed(|label| numbers.get(&label).copied())
+    /// Turns a trace by labels into a whole one by the numbers of this system's variables.
+    pub fn localize(&self, trace: &Trace) -> Trace {
+        Localizer::new(&self.system, &self.labels).whole(trace)
     }
 }

@@ -18,6 +18,8 @@ pub struct Machine<'a> {
     /// The value of each variable at the coming step.
     pub vars: Vec<Value>,
     pub points: Points,
+    /// In the operands of one operation. Past that its result is lost.
+    pub most_bits: u64,
     decider: Option<Decider>,
     lost: FxHashSet<Term>,
     lost_vars: FxHashSet<usize>,
@@ -45,6 +47,7 @@ impl<'a> Machine<'a> {
             values: terms.all().map(start).collect(),
             vars: Vec::new(),
             points: Points::default(),
+            most_bits: COMPUTED_BITS,
             decider: None,
             lost: FxHashSet::default(),
             lost_vars: FxHashSet::default(),
@@ -107,7 +110,7 @@ impl<'a> Machine<'a> {
                     let (count, last) = (operands.len(), &operands[operands.len() - 1]);
                     let values = [at(&operands[0]), at(&operands[count / 2]), at(last)];
                     let grows = matches!(op, Op::Add | Op::Sub | Op::Mul | Op::Div);
-                    if grows && values[0].bits() + values[1].bits() > COMPUTED_BITS {
+                    if grows && values[0].bits() + values[1].bits() > self.most_bits {
                         self.lost.insert(term);
                         Value::Small(0)
                     } else {

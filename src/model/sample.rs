@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::interpret::Machine;
-use super::{Op, Sort, System, Term, Trace, Value};
+use super::{Op, Sort, System, Term, Value, Var};
 
 pub struct Sampler {
     random: fastrand::Rng,
@@ -25,6 +25,23 @@ pub fn constants(system: &System) -> Vec<Value> {
     all.sort();
     all.dedup();
     all
+}
+
+/// For each free variable that the constraints keep from zero outright, the nearest value that they allow.
+pub fn resting_values(system: &System) -> FxHashMap<u64, Value> {
+    let resting = |(var, bounds): (usize, [Option<Value>; 2])| {
+        let zero = matches!(system.vars[var].0, Var::Input | Var::Oracle).then(|| Value::zero(system.vars[var].1))?;
+        Some((var as u64, Some(clamped(Some(&bounds), zero.clone())).filter(|value| *value != zero)?))
+    };
+    input_bounds(system).into_iter().filter_map(resting).collect()
+}
+
+fn clamped(bounds: Option<&[Option<Value>; 2]>, value: Value) -> Value {
+    match bounds {
+        Some([Some(low), _]) if value < *low => low.clone(),
+        Some([_, Some(high)]) if value > *high => high.clone(),
+        _ => value,
+    }
 }
 
 /// What the constraints say outright of single variables.
@@ -60,14 +77,6 @@ impl Sampler {
         self.bias = [[128, 128, 24, 232, 64][self.random.usize(..5)], [0, 0, 128, 240][self.random.usize(..4)]];
     }
 
-    fn clamped(&self, var: usize, value: Value) -> Value {
-        match self.bounds.get(&var) {
-            Some([Some(low), _]) if value < *low => low.clone(),
-            Some([_, Some(high)]) if value > *high => high.clone(),
-            _ => value,
-        }
-    }
-
     pub fn draw(&mut self, var: usize, sort: Sort) -> Value {
         let number = match (sort, self.bounds.get(&var)) {
             (Sort::Bool, _) => return Value::Bool(self.random.u8(..) < self.bias[0]),
@@ -78,7 +87,7 @@ impl Sampler {
             _ if self.random.u8(..3) == 0 => Value::Small(self.random.i64(-3..12)),
             _ => self.constants[self.random.usize(..self.constants.len())].plus(&Value::Small(self.random.i64(-1..=1))),
         };
-        match (sort, self.clamped(var, number)) {
+        match (sort, clamped(self.bounds.get(&var), number)) {
             (Sort::Bits(width), number) => number.wrapped(width),
             (_, number) if number.fits(sort) => number,
             (_, number) => number.integer().into(),
@@ -110,13 +119,6 @@ impl Sampler {
         }
         self.change_bias();
         self.step(machine, 1)
-    }
-
-    /// Gives each variable that the trace leaves out a steady value within its bounds.
-    pub fn complete(&self, trace: &mut Trace) {
-        for &(var, sort) in self.free.iter().filter(|(var, _)| self.bounds.contains_key(var)) {
-            trace.columns.entry(var as u64).or_insert_with(|| vec![self.clamped(var, Value::zero(sort)); trace.steps]);
-        }
     }
 }
 

@@ -20,17 +20,21 @@ impl Slice {
 }
 
 /// Knows which constraints share streams, so that each slice can take those that bear on it.
-pub struct Slicer<'a> {
-    system: &'a System,
+#[derive(Default)]
+pub struct Slicer {
     /// In canonical order, each with its group. One that reads no stream has none, and bears on everything.
     constraints: Vec<(Term, Option<usize>)>,
+    /// By group, the places of its constraints.
+    members: FxHashMap<Option<usize>, Vec<usize>>,
+    /// For each term.
     groups: Vec<Option<usize>>,
     function_groups: FxHashMap<u64, usize>,
     /// The constraints that have the shape of another, so that their order is that of the text.
     tied: FxHashSet<Term>,
 }
 
-fn representative(parents: &mut [usize], mut member: usize) -> usize {
+/// Of the member's set, in a forest of disjoint sets.
+pub fn representative(parents: &mut [usize], mut member: usize) -> usize {
     while parents[member] != member {
         parents[member] = parents[parents[member]];
         member = parents[member];
@@ -38,19 +42,17 @@ fn representative(parents: &mut [usize], mut member: usize) -> usize {
     member
 }
 
-impl<'a> Slicer<'a> {
-    pub fn new(system: &'a System) -> Slicer<'a> {
-        let (constraints, groups, function_groups, tied) = Default::default();
-        let mut slicer = Slicer { system, constraints, groups, function_groups, tied };
+impl Slicer {
+    pub fn new(system: &System) -> Slicer {
+        let mut slicer = Slicer::default();
         if !system.constraints.is_empty() {
-            slicer.group_constraints();
+            slicer.group_constraints(system);
         }
         slicer
     }
 
-    fn group_constraints(&mut self) {
-        let (system, terms) = (self.system, &self.system.terms);
-        let cone = system.cone(&system.constraints);
+    fn group_constraints(&mut self, system: &System) {
+        let (terms, cone) = (&system.terms, system.cone(&system.constraints));
         let mut reads_streams = vec![false; terms.count()];
         for term in terms.all().filter(|term| cone[term.index()]) {
             reads_streams[term.index()] = match terms.kind(term) {
@@ -90,10 +92,18 @@ impl<'a> Slicer<'a> {
             let shapes = self.constraints.chunk_by(|(a, _), (b, _)| prints[a.index()] == prints[b.index()]);
             self.tied = shapes.filter(|alike| alike.len() > 1).flatten().map(|(term, _)| *term).collect();
         }
+        self.constraints
+            .iter()
+            .enumerate()
+            .for_each(|(at, (_, group))| self.members.entry(*group).or_default().push(at));
     }
 
     pub fn has_ties(&self, constraints: &[Term]) -> bool {
         constraints.iter().filter(|constraint| self.tied.contains(constraint)).nth(1).is_some()
+    }
+
+    pub fn constraint_count(&self) -> usize {
+        self.constraints.len()
     }
 
     pub fn all_constraints(&self) -> Vec<Term> {
@@ -108,29 +118,24 @@ impl<'a> Slicer<'a> {
     }
 
     /// The constraints that share a stream with `goals`, directly or through each other.
-    pub fn related_constraints(&self, goals: &[Term]) -> Vec<Term> {
+    pub fn related_constraints(&self, system: &System, goals: &[Term]) -> Vec<Term> {
         if self.constraints.is_empty() {
             return Vec::new();
         }
-        let (terms, cone) = (&self.system.terms, self.system.cone(goals));
-        let mut touched = vec![false; terms.count()];
-        for term in terms.all().filter(|term| cone[term.index()]) {
-            let group = match terms.as_app(term) {
-                Some((Op::Apply(function, _), _)) => self.function_groups.get(&function).copied(),
-                _ => self.groups[term.index()],
-            };
-            group.into_iter().for_each(|group| touched[group] = true);
-        }
-        let related = self.constraints.iter().filter(|(_, group)| group.is_none_or(|group| touched[group]));
-        related.map(|(term, _)| *term).collect()
-    }
-
-    /// Numbers terms and variables as a walk from the goals, then from the constraints, meets them.
-    pub fn slice(&self, goals: &[Term], constraints: &[Term]) -> Slice {
-        slice(self.system, goals, constraints)
+        let group = |term: Term| match system.terms.as_app(term) {
+            Some((Op::Apply(function, _), _)) => self.function_groups.get(&function).copied(),
+            _ => self.groups[term.index()],
+        };
+        // All that a term of a group is made of is in that group.
+        let cone = system.cone_above(goals, |term| self.groups[term.index()].is_some());
+        let touched = FxHashSet::from_iter(cone.into_iter().map(group).chain([None]));
+        let mut places = Vec::from_iter(touched.iter().filter_map(|group| self.members.get(group)).flatten());
+        places.sort_unstable();
+        places.into_iter().map(|&at| self.constraints[at].0).collect()
     }
 }
 
+/// Numbers terms and variables as a walk from the goals, then from the constraints, meets them.
 pub fn slice(system: &System, goals: &[Term], constraints: &[Term]) -> Slice {
     let mut encoder = Encoder::renumbering(&system.terms);
     let (goals, constraints) = (encoder.add_all(goals), encoder.add_all(constraints));
@@ -157,8 +162,12 @@ pub fn inward(trace: &Trace, vars: &[usize]) -> Trace {
     trace.renamed(|var| numbers.get(&var).copied())
 }
 
+/// With all the system's goals and constraints.
+pub fn canonical(system: &System) -> Slice {
+    slice(system, &system.goals, &Slicer::new(system).all_constraints())
+}
+
 /// With the constraints that bear on the terms.
 pub fn slice_with_related_constraints(system: &System, terms: &[Term]) -> Slice {
-    let slicer = Slicer::new(system);
-    slicer.slice(terms, &slicer.related_constraints(terms))
+    slice(system, terms, &Slicer::new(system).related_constraints(system, terms))
 }

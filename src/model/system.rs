@@ -1,6 +1,6 @@
 //! A transition system: what a unit is once its calls are inlined or summarized.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Sort, Term, Terms, Value, Var};
 
@@ -45,6 +45,18 @@ impl System {
     /// The terms that `roots` depend on, now or through memories.
     pub fn cone(&self, roots: &[Term]) -> Vec<bool> {
         self.terms.reach(roots, |var| self.next[var])
+    }
+
+    /// The same as a set, at a cost that goes by the cone alone. It does not look inside what `is_leaf` takes.
+    pub fn cone_above(&self, roots: &[Term], is_leaf: impl Fn(Term) -> bool) -> FxHashSet<Term> {
+        let (mut reached, mut pending) = (FxHashSet::default(), roots.to_vec());
+        while let Some(term) = pending.pop() {
+            if reached.insert(term) && !is_leaf(term) {
+                pending.extend(self.terms.operands(term));
+                pending.extend(self.terms.as_var(term).and_then(|var| self.next[var]));
+            }
+        }
+        reached
     }
 
     /// For each variable, whether `roots` depend on it.
@@ -94,6 +106,14 @@ impl Trace {
         }
         for (point, value) in other.points {
             self.points.entry(point).or_insert(value);
+        }
+        self
+    }
+
+    /// With these steady values for what it leaves out.
+    pub fn resting_at<'a>(mut self, values: impl IntoIterator<Item = (&'a u64, &'a Value)>) -> Trace {
+        for (name, value) in values {
+            self.columns.entry(*name).or_insert_with(|| vec![value.clone(); self.steps]);
         }
         self
     }

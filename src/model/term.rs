@@ -115,7 +115,12 @@ impl Terms {
     }
 
     pub fn all(&self) -> impl DoubleEndedIterator<Item = Term> + use<> {
-        (0..self.table.entries().len() as u32).map(Term)
+        self.since(0)
+    }
+
+    /// Those that were made after the table had so many.
+    pub fn since(&self, count: usize) -> impl DoubleEndedIterator<Item = Term> + use<> {
+        (count as u32..self.table.entries().len() as u32).map(Term)
     }
 
     pub fn kind(&self, term: Term) -> &Kind {

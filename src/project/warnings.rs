@@ -56,8 +56,8 @@ fn unrelated_assert(root: &Arc<Linked>) -> bool {
     !root.body.asserts.is_empty()
         && Flat::inlined(root, &|node| node.body.clone()).is_ok_and(|flat| {
             let slicer = crate::model::slice::Slicer::new(&flat.system);
-            slicer.related_constraints(&Vec::from_iter(flat.goals.values().copied())).len()
-                < slicer.all_constraints().len()
+            slicer.related_constraints(&flat.system, &Vec::from_iter(flat.goals.values().copied())).len()
+                < slicer.constraint_count()
         })
 }
 

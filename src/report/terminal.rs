@@ -252,7 +252,7 @@ pub fn table(table: &Table, layout: Layout, indent: usize) -> String {
         }
         start = band.end;
     }
-    let left_out = [(telling.len() - count, "more stream"), (first_step, "earlier step")];
+    let left_out = [(telling.len() - count + table.outside_the_cone, "more stream"), (first_step, "earlier step")];
     let left_out: Vec<String> =
         left_out.into_iter().filter(|(count, _)| *count > 0).map(|(count, noun)| counted(count, noun)).collect();
     out.extend(

@@ -143,6 +143,11 @@ impl Pool {
         }
     }
 
+    /// Nothing while it takes jobs.
+    pub fn why_closed(&self) -> Option<Rc<str>> {
+        self.closed.clone()
+    }
+
     pub fn is_closed(&self) -> bool {
         self.closed.is_some()
     }

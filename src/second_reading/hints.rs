@@ -13,6 +13,7 @@ use crate::certify::{Archive, Inference, Method, Summarized, Summary, Verdict, b
 use crate::goals::{ANY_DEPTH, Constraints, cones, flatten, ports, summaries};
 use crate::limits::with_stack;
 use crate::model::flatten::{Flat, Stand};
+use crate::model::localize::Localizer;
 use crate::model::slice::{slice, slice_with_related_constraints};
 use crate::model::{ClaimKind, Key, Linked, System, Term, Trace, Value};
 use crate::store::Shelf;
@@ -97,11 +98,11 @@ impl<'a> Hints<'a> {
         self.evidence.views.len() - 1
     }
 
-    /// What a trace leaves out is false or zero.
     fn run(&mut self, root: &Arc<Linked>, trace: &Trace) -> Option<Run> {
         let Viewed { place, flat, system } = &*self.view(root, None)?;
+        let trace = Localizer::new(system, &flat.labels).whole(trace);
         let column = |var: usize| {
-            let (listed, zero) = (trace.columns.get(&flat.labels[var]), Value::zero(system.vars[var].1));
+            let (listed, zero) = (trace.columns.get(&(var as u64)), Value::zero(system.vars[var].1));
             (
                 var as u32,
                 (0..trace.steps).map(|step| listed.and_then(|own| own.get(step)).unwrap_or(&zero).encode()).collect(),

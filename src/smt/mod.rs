@@ -13,6 +13,7 @@ mod instantiation;
 mod laws;
 mod library;
 mod linearization;
+mod lookups;
 mod model_check;
 mod proposer;
 mod quantified;

@@ -11,6 +11,7 @@ use super::floors;
 use super::grounding::Instance;
 use super::instantiation::Search;
 use super::linearization::Linearization;
+use super::lookups::Lookups;
 use super::quantified::{Purpose, Quantified};
 use super::raw::Ast;
 use super::z3_solver::{Use, Z3Solver};
@@ -48,6 +49,8 @@ pub struct Solver {
     searched: usize,
     /// Nothing for a solver that takes ground terms only.
     quantified: Option<Box<Quantified>>,
+    /// Those of a solver for ground terms.
+    lookups: Lookups,
 }
 
 impl Solver {
@@ -81,6 +84,7 @@ impl Solver {
             spent: Vec::new(),
             searched: 0,
             quantified: None,
+            lookups: Lookups::default(),
         }
     }
 
@@ -103,7 +107,54 @@ impl Solver {
     }
 
     fn ground(&mut self, term: Term) -> Term {
-        self.quantified.as_mut().map_or(term, |own| own.grounding.ground(&mut self.terms, term))
+        self.quantified.as_mut().map_or(self.lookups.known_as(term), |own| own.grounding.ground(&mut self.terms, term))
+    }
+
+    /// The same for a term that the solver is to be told about.
+    fn introduce(&mut self, term: Term) -> Term {
+        if self.quantified.is_some() || self.terms.is_quantified() {
+            return self.ground(term);
+        }
+        let copy = self.lookups.replace(&mut self.terms, term);
+        self.assert_laws_of_lookups();
+        copy
+    }
+
+    /// Says whether there are any.
+    fn assert_laws_of_lookups(&mut self) -> bool {
+        let laws = std::mem::take(&mut self.lookups.laws);
+        laws.iter().for_each(|&law| with_stack(|| self.assert(law)));
+        !laws.is_empty()
+    }
+
+    /// After a query that was satisfiable. Says whether its model has had a wrong entry of a table.
+    fn correct_lookups(&mut self) -> Result<bool, String> {
+        let model = self.model().ok_or("no model")?;
+        for at in 0..self.lookups.all().len() {
+            let (result, function) = (self.lookups.all()[at].result, self.lookups.all()[at].function.clone());
+            let Some(piece) = self.value(&model, function.index).map(|index| function.piece_at(&index)) else {
+                (0..function.pieces.len()).for_each(|piece| self.lookups.refine(&mut self.terms, at, piece));
+                continue;
+            };
+            let entry = self.terms.as_const(function.pieces[piece].1).cloned();
+            if entry.is_none() || entry != self.value(&model, result) {
+                self.lookups.refine(&mut self.terms, at, piece);
+            }
+        }
+        Ok(self.assert_laws_of_lookups())
+    }
+
+    fn decide_with_lookups(&mut self, assumed: &[Term], limit: Duration) -> Result<bool, String> {
+        let started = Instant::now();
+        while self.decide_ground(assumed, limit.saturating_sub(started.elapsed()))? {
+            if !self.correct_lookups()? {
+                return Ok(true);
+            }
+            if started.elapsed() >= limit {
+                return Err(TIMED_OUT.into());
+            }
+        }
+        Ok(false)
     }
 
     /// A solver whose every answer about `terms` can be believed.
@@ -136,7 +187,7 @@ impl Solver {
         if let Some(quantified) = &mut self.quantified {
             quantified.note_fact(switch, fact);
         }
-        let fact = self.ground(fact);
+        let fact = self.introduce(fact);
         self.fallback.note(self.terms.implies(switch, fact));
         self.backend.assert_under(&mut self.terms, switch, fact);
     }
@@ -147,7 +198,7 @@ impl Solver {
         if let Some(quantified) = &mut self.quantified {
             quantified.note_name(name, meaning);
         }
-        let meaning = self.ground(meaning);
+        let meaning = self.introduce(meaning);
         self.fallback.note(self.terms.equal(name, meaning));
         self.backend.define(&mut self.terms, name, meaning);
         name
@@ -165,6 +216,7 @@ impl Solver {
     pub fn push(&mut self) {
         self.scoped().push();
         self.fallback.push();
+        self.lookups.push();
         self.quantified.iter_mut().for_each(|own| own.push());
     }
 
@@ -174,6 +226,7 @@ impl Solver {
         self.searched = 0;
         self.scoped().pop();
         self.fallback.pop();
+        self.lookups.pop();
         self.quantified.iter_mut().for_each(|own| own.pop());
     }
 
@@ -208,6 +261,9 @@ impl Solver {
     /// Whether the assumptions can hold, or why that is not known.
     fn decide(&mut self, assumed: &[Term]) -> Result<bool, String> {
         let limit = self.limit;
+        if !self.lookups.all().is_empty() {
+            return self.decide_with_lookups(assumed, limit);
+        }
         let Some(mut quantified) = self.quantified.take() else { return self.decide_ground(assumed, limit) };
         let decision = Search::decide(self, &mut quantified, assumed, limit);
         self.quantified = Some(quantified);
@@ -291,7 +347,8 @@ impl Solver {
         if self.quantified.as_ref().is_some_and(|own| own.is_left_to_z3) {
             return vec![true; assumed.len()];
         }
-        let assumed = &Vec::from_iter(assumed.iter().map(|&term| self.ground(term)));
+        let is_quantified = self.quantified.is_some();
+        let assumed = &Vec::from_iter(assumed.iter().map(|&term| if is_quantified { self.ground(term) } else { term }));
         let core = match Solver::acting_fallback(&mut self.fallback, self.deferrals) {
             Some(fallback) => fallback.core(&self.terms, assumed),
             None => self.backend.core(&self.terms, assumed),

@@ -2,9 +2,12 @@
 
 use crate::model::interpret::Machine;
 use crate::model::{Op, Sort, System, Term, Trace, Value};
+use crate::running_time::is_overdue;
 
 /// In terms computed. A report is never to wait long for its looks.
 const EFFORT: usize = 150_000;
+/// A run that needs longer numbers is no simpler.
+const MOST_BITS: u64 = 1 << 10;
 
 fn small_values(sort: Sort) -> Vec<Value> {
     match sort {
@@ -20,9 +23,11 @@ pub fn simplified(system: &System, goal: Term, mut trace: Trace) -> Trace {
     let mut machine = Machine::observing(system, &watched);
     let cost = trace.steps * system.cone(&watched).iter().filter(|reached| **reached).count().max(1);
     let mut tries = (EFFORT / cost).max(2);
+    machine.most_bits = MOST_BITS;
     let mut names: Vec<u64> = trace.columns.keys().copied().collect();
     names.sort_unstable();
     let mut attempt = |trace: &mut Trace, name: u64, column: Vec<Value>| {
+        tries *= usize::from(!is_overdue());
         if tries == 0 || trace.columns[&name] == column {
             return tries > 0;
         }

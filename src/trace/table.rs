@@ -23,10 +23,20 @@ impl Row {
 }
 
 /// The streams that caused the failure come first.
-#[derive(PartialEq)]
+#[derive(Default, PartialEq)]
 pub struct Table {
     pub steps: usize,
     pub rows: Vec<Row>,
+    /// How many streams have no row, since the goal does not depend on them.
+    pub outside_the_cone: usize,
+}
+
+/// Which streams the table of a counterexample has.
+#[derive(Clone, Copy, Default, PartialEq, Serialize)]
+pub struct Shown {
+    pub callees: bool,
+    /// Also the many that are outside the goal's cone.
+    pub is_whole: bool,
 }
 
 fn json<'a>(shape: &Shape, scalars: &mut impl Iterator<Item = &'a Value>) -> Json {

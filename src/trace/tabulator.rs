@@ -1,33 +1,17 @@
-//! Runs a unit with all its streams, to make the table of a trace.
+//! A unit with all its streams, to make the table of a trace.
 
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::cause;
 use super::function::Function;
-use super::table::{Row, Table};
-use crate::certify::replay::{self, first_failure};
+use super::observer::{Observer, Source, Stream};
+use super::table::Table;
+use crate::certify::replay::first_failure;
 use crate::model::elements::WHEN_DROPPED;
 use crate::model::flatten::Flat;
 use crate::model::interpret::Machine;
-use crate::model::{Linked, Op, Shape, StreamKind, Term, Trace, Value, Var};
-
-pub struct Stream {
-    pub name: String,
-    pub kind: StreamKind,
-    pub shape: Shape,
-    pub scalars: Vec<Term>,
-    pub source: Source,
-    active: Term,
-}
-
-/// Where a row's values come from.
-pub enum Source {
-    Scalars,
-
-    Function(Function),
-}
+use crate::model::{Linked, Op, Shape, StreamKind, Term, Trace, Var};
 
 impl Stream {
     fn choice(name: String, shape: Shape, term: Term) -> Stream {
@@ -83,11 +67,17 @@ impl Tabulator {
         self.streams.iter().filter(|stream| stream.kind == StreamKind::Input)
     }
 
+    fn observer(&self) -> Observer<'_> {
+        Observer {
+            system: &self.flat.system,
+            streams: &self.streams,
+            goals: self.flat.goals.values().copied().collect(),
+        }
+    }
+
     /// All that the rows show, and that goals and constraints are made of.
     pub fn machine(&self) -> Machine<'_> {
-        let shown = self.streams.iter().flat_map(|stream| stream.scalars.iter().chain([&stream.active]));
-        let roots = shown.chain(&self.flat.system.constraints).chain(self.flat.goals.values());
-        replay::machine(&self.flat.system, &Vec::from_iter(roots.copied()))
+        self.observer().machine()
     }
 
     fn add_streams(&mut self, at: usize) {
@@ -148,8 +138,7 @@ impl Tabulator {
     /// The table of a counterexample to the goal with this label.
     pub fn explain(&self, label: u64, trace: &Trace) -> Table {
         let goal = self.flat.goals.get(&label).copied().unwrap_or(Term::FALSE);
-        let simplified = cause::simplified(&self.flat.system, goal, self.flat.localize(trace));
-        self.run(&self.with_named_cases(simplified, goal), Some(goal))
+        self.observer().explain(goal, self.flat.localize(trace))
     }
 
     /// The same for the first of these goals that the run breaks.
@@ -161,75 +150,8 @@ impl Tabulator {
         self.explain(*labels.iter().find(fails).unwrap_or(&labels[0]), trace)
     }
 
-    /// A free enum is any number, and one that is no case acts as the first. It is shown so, if the run stays the same.
-    fn with_named_cases(&self, trace: Trace, goal: Term) -> Trace {
-        let (system, mut named) = (&self.flat.system, trace.clone());
-        for stream in self.streams.iter().filter(|stream| stream.kind == StreamKind::Choice) {
-            let (Shape::Enum(_, cases), Some(var)) = (&stream.shape, system.terms.as_var(stream.scalars[0])) else {
-                continue;
-            };
-            for value in named.columns.get_mut(&(var as u64)).into_iter().flatten() {
-                if value.small().is_none_or(|at| !(0..cases.len() as i64).contains(&at)) {
-                    *value = Value::Small(0);
-                }
-            }
-        }
-        let fails_alike = || first_failure(system, goal, &named) == Some(trace.steps - 1);
-        if named != trace && fails_alike() { named } else { trace }
-    }
-
     /// `trace` goes by the numbers of the variables.
     pub fn run(&self, trace: &Trace, failed: Option<Term>) -> Table {
-        let system = &self.flat.system;
-        let mut machine = self.machine();
-        let step = |step: usize| {
-            machine.choose(trace, step);
-            machine.evaluate();
-            machine.advance();
-            (machine.values().to_vec(), machine.lost().clone())
-        };
-        let (values, lost): (Vec<Vec<Value>>, Vec<_>) = (0..trace.steps).map(step).unzip();
-        let causes = failed.map(|goal| cause::causes(system, goal, &values)).unwrap_or_default();
-        let is_cause = |term: &Term| causes.get(term.index()) == Some(&true) && system.terms.as_const(*term).is_none();
-        let row = |stream: &Stream| Row {
-            name: stream.name.clone(),
-            kind: stream.kind,
-            shape: stream.shape.clone(),
-            is_cause: stream.scalars.iter().any(is_cause),
-            values: (values.iter().zip(&lost))
-                .map(|(now, lost)| {
-                    (now[stream.active.index()].is_true() && !stream.scalars.iter().any(|term| lost.contains(term)))
-                        .then(|| self.values_of(stream, now, trace))
-                })
-                .collect(),
-        };
-        let mut rows: Vec<Row> = self.streams.iter().map(row).collect();
-        rows.retain(|row| !is_blank_table(row));
-        let order = [
-            StreamKind::Input,
-            StreamKind::Choice,
-            StreamKind::Local,
-            StreamKind::Ghost,
-            StreamKind::Mode,
-            StreamKind::Output,
-        ];
-        rows.sort_by_key(|row| (!row.is_cause, order.iter().position(|kind| *kind == row.kind)));
-        Table { steps: trace.steps, rows }
+        self.observer().run(trace, failed)
     }
-
-    /// `now` has each term's value.
-    fn values_of(&self, stream: &Stream, now: &[Value], trace: &Trace) -> Vec<Value> {
-        match &stream.source {
-            Source::Scalars => stream.scalars.iter().map(|term| now[term.index()].clone()).collect(),
-
-            Source::Function(function) => vec![function.table(&trace.points)],
-        }
-    }
-}
-
-/// Each array has unknown elements out of range and each map outside its keys, which few runs read.
-fn is_blank_table(row: &Row) -> bool {
-    let is_blank =
-        |values: &Option<Vec<Value>>| values.iter().flatten().all(|own| *own == Value::zero(row.shape.sort()));
-    row.kind == StreamKind::Choice && matches!(row.shape, Shape::Table(..)) && row.values.iter().all(is_blank)
 }

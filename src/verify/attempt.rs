@@ -45,7 +45,11 @@ impl Attempt {
 
     pub fn new(verifier: &Rc<Verifier>, unit: &Rc<UnitState>, view: Rc<View>, abstraction: Abstraction) -> Attempt {
         let constraints = verifier.context.constraints();
-        Attempt::by(verifier, unit, Approach { view, abstraction, constraints, aim: abstraction.aim() })
+        Attempt::by(
+            verifier,
+            unit,
+            Approach { view, abstraction, constraints, aim: abstraction.aim(), keeps_together: false },
+        )
     }
 
     /// Another attempt, which differs from this one by that change.
@@ -78,13 +82,11 @@ impl Attempt {
     pub fn pose(&self, goals: &[usize]) -> Vec<Goal> {
         let open = Vec::from_iter(goals.iter().copied().filter(|&goal| self.unit.is_open(goal)));
         let posed = self.unit.verdicts.pose(&self.approach.view, goals, self.approach.constraints);
-        let mut plainly_true = open.into_iter().filter(|&goal| !self.unit.is_open(goal)).peekable();
-        if plainly_true.peek().is_some() && self.unit.verdicts.has_uncertified_record(&self.context().archive) {
-            plainly_true.for_each(|goal| _ = self.unit.notes.settle(goal, true, How::Cached, None));
+        let plainly_true = Vec::from_iter(open.into_iter().filter(|&goal| !self.unit.is_open(goal)));
+        if !plainly_true.is_empty() && self.unit.verdicts.has_uncertified_record(&self.context().archive) {
+            plainly_true.iter().for_each(|&goal| _ = self.unit.notes.settle(goal, true, How::Cached, None));
         }
-        if posed.len() < goals.len() {
-            self.unit.announce();
-        }
+        plainly_true.into_iter().for_each(|goal| self.unit.news.announce(goal));
         posed
     }
 

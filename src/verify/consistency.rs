@@ -10,6 +10,7 @@ use crate::discharge::{Budget, Context, Task};
 use crate::goals::endings::{Group, groups};
 use crate::model::sample::{Lifetime, lifetime};
 use crate::model::{Key, System};
+use crate::running_time::is_overdue;
 use crate::worker::{Event, Job};
 
 /// A longer run is a worker's to try.
@@ -17,7 +18,7 @@ const GUESSED_STEPS: usize = 12;
 
 /// The question stays open if a job is cut short.
 pub async fn check_consistency(context: &Context, unit: &UnitState) {
-    if !unit.is_open(unit.verdicts.consistency()) {
+    if !unit.is_open(unit.verdicts.consistency()) || is_overdue() {
         return;
     }
     let (mut groups, mut seen) = (groups(unit.node()), FxHashSet::default());

@@ -3,6 +3,7 @@
 
 mod abstraction;
 mod attempt;
+mod batches;
 mod bodies;
 mod consistency;
 
@@ -11,6 +12,7 @@ mod findings;
 mod history;
 mod later_edits;
 
+mod news;
 mod notes;
 mod own_lemmas;
 mod pursuit;
@@ -28,6 +30,7 @@ mod views;
 pub use bodies::{Change, admit};
 
 pub use later_edits::{extract_interfaces, is_worth_extracting};
+pub use news::News;
 pub use notes::{Outcome, Remedy, Unknown};
 pub use run::{retry, start};
 pub use unit::UnitState;

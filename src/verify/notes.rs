@@ -65,6 +65,12 @@ impl OpenNote {
         self.is_remembered && !self.was_searched
     }
 
+    pub fn cut_short(&mut self, why: &Rc<str>) {
+        if self.reason.is_none() {
+            (self.reason, self.could_use_time) = (Some(why.clone()), true);
+        }
+    }
+
     pub fn unknown(self, holds_for: u32, otherwise: impl FnOnce() -> Rc<str>) -> Unknown {
         let resource = match self.reason.as_deref() {
             Some(KEPT_CRASHING) => Some(Remedy::MoreMemory),

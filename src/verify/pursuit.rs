@@ -2,8 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use futures::future::join_all;
+
 use super::abstraction::Abstraction;
 use super::attempt::Attempt;
+use super::batches::{Batches, batches};
 use super::search::UnitSearch;
 use super::traces::{accept_witnesses, complete_traces};
 use super::unit::Running;
@@ -11,7 +14,9 @@ use crate::certify::Goal;
 use crate::discharge::{Aim, Question, Reach};
 use crate::model::{Term, Trace};
 use crate::prove::How;
+use crate::running_time::is_overdue;
 use crate::schedule::Priority;
+use crate::techniques::Technique;
 
 pub async fn pursue(attempt: Attempt, goals: Vec<usize>, _running: Running) {
     let unanswered = attempt.look_up(attempt.pose(&goals), Reach::Workers).await;
@@ -76,14 +81,38 @@ fn start_searches(attempt: &Attempt, questions: Vec<Question>) {
         *best = priority.min(*best);
         group.push(question);
     }
-    for (priority, mut group) in groups.into_values() {
-        if priority == Priority::Hard && matches!(attempt.approach.aim, Aim::Search | Aim::SecondLook) {
-            group.extend(attempt.goals_as_lemmas(&group));
+    let (mut cut, aim) = (Vec::new(), attempt.approach.aim);
+    for (priority, group) in groups.into_values().take_while(|_| !is_overdue()) {
+        let may_cut = !attempt.approach.keeps_together && priority != Priority::Hard;
+        let allowed = attempt.context().allows(Technique::Batching);
+        let batches = if allowed { batches(group, may_cut) } else { Batches { whole: vec![group], cut: Vec::new() } };
+        batches.whole.into_iter().for_each(|batch| start_search(attempt, batch, priority));
+        match aim {
+            Aim::Search => cut.extend(batches.cut.into_iter().map(|batch| (batch, priority))),
+            _ => batches.cut.into_iter().for_each(|batch| start_search(attempt, batch, priority)),
         }
-        let has_new_lemma = group.iter().any(|own| own.is_lemma && attempt.unit.searches.is_new_lemma(own.goal.at()));
-        if attempt.approach.aim == Aim::SecondLook && !has_new_lemma {
-            continue;
-        }
-        attempt.spawn(UnitSearch::start(attempt.but(|_| ()), group, priority).follow());
     }
+    if !cut.is_empty() {
+        attempt.spawn(probe_apart(attempt.but(|_| ()), cut, Running::new(&attempt.unit)));
+    }
+}
+
+fn start_search(attempt: &Attempt, mut batch: Vec<Question>, priority: Priority) {
+    if priority == Priority::Hard && matches!(attempt.approach.aim, Aim::Search | Aim::SecondLook) {
+        batch.extend(attempt.goals_as_lemmas(&batch));
+    }
+    let has_new_lemma = batch.iter().any(|own| own.is_lemma && attempt.unit.searches.is_new_lemma(own.goal.at()));
+    if attempt.approach.aim != Aim::SecondLook || has_new_lemma {
+        attempt.spawn(UnitSearch::start(attempt.but(|_| ()), batch, priority).follow());
+    }
+}
+
+/// Gives each batch a short try, and then the goals that are left a whole one together.
+async fn probe_apart(attempt: Attempt, batches: Vec<(Vec<Question>, Priority)>, _running: Running) {
+    let mut goals = Vec::from_iter(batches.iter().flat_map(|(batch, _)| batch).map(|own| own.goal.at()));
+    let probe =
+        |(batch, priority)| UnitSearch::start(attempt.but(|own| own.aim = Aim::Probe), batch, priority).follow();
+    join_all(batches.into_iter().map(probe)).await;
+    goals.retain(|&goal| attempt.wants(goal));
+    attempt.but(|own| own.keeps_together = true).start(goals);
 }

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use std::rc::Rc;
 
+use cache_format::Standing;
 use futures::FutureExt;
 use futures::future::{join_all, select_all};
 use rustc_hash::FxHashSet;
@@ -15,13 +16,14 @@ use super::consistency::check_consistency;
 use super::pursuit::pursue;
 use super::remedies::suggest_contracts;
 use super::search::UnitSearch;
-use super::traces::replay_old_traces;
+use super::traces::{replay_old_traces, share_traces};
 use super::unit::{Running, Stage, UnitState};
 use super::verifier::{Request, Verifier};
 use super::{every_size, own_lemmas, questions, views};
 use crate::discharge::{Aim, Context, Reach};
 use crate::goals::summaries::promises;
 use crate::model::{Key, Linked};
+use crate::running_time::is_overdue;
 use crate::schedule::Priority;
 use crate::summary::own_invariants;
 use crate::techniques::Technique;
@@ -47,14 +49,21 @@ pub fn start(context: Context) -> Rc<Verifier> {
 
 async fn run(verifier: Rc<Verifier>, unit: Rc<UnitState>) {
     let mut run = Run::new(&verifier, &unit);
-    run.seek_verdicts().await;
+    let was_open = |&goal: &usize| unit.before.standing(goal) == Some(Standing::Open);
+    unit.keep_standing(&verifier.context, (0..unit.before.goals.len()).filter(was_open));
+    if !is_overdue() {
+        run.seek_verdicts().await;
+    }
     // Any sooner, it would take a worker from the second lane of the goals.
     check_consistency(&verifier.context, &unit).await;
-
+    if is_overdue() {
+        run.blame_the_limit().await;
+    }
     run.finish();
     if !unit.is_unfinished() {
         unit.findings.forget();
     }
+    unit.news.forget_followers();
     unit.reach(Stage::Done);
 }
 
@@ -79,7 +88,7 @@ pub async fn retry(verifier: Rc<Verifier>, unit: Rc<UnitState>) {
     run.follow_news(known).await;
     check_consistency(&verifier.context, &unit).await;
     run.finish();
-    unit.announce();
+    unit.news.announce_all();
 }
 
 /// How much the unit's open goals have to lean on.
@@ -115,6 +124,7 @@ impl Run {
         if self.unit.is_running() && !self.unit.hard().is_empty() {
             suggest_contracts(&self.verifier.context, &self.unit);
         }
+        self.unit.keep_standing(&self.verifier.context, self.unit.open());
         self.unit.reach(Stage::Waiting);
         self.follow_news(known).await;
         self.unit.end_attempts();
@@ -178,7 +188,7 @@ impl Run {
 
     async fn try_each_view(&mut self, is_wanted: impl Fn(Abstraction) -> bool) {
         let mut abstractions = VecDeque::from_iter(self.abstractions.iter().copied().filter(|&own| is_wanted(own)));
-        while let Some(abstraction) = abstractions.pop_front().filter(|_| !self.unit.is_settled()) {
+        while let Some(abstraction) = abstractions.pop_front().filter(|_| !self.unit.is_settled() && !is_overdue()) {
             // A callee that breaks its own contract most likely breaks this unit too, and only inlining shows that.
             let may_wait = abstraction == Abstraction::Unfolded && abstractions.contains(&Abstraction::Inlined);
             if may_wait && self.has_broken_callee() {
@@ -186,6 +196,7 @@ impl Run {
             } else {
                 self.try_view(abstraction).await;
                 self.until_slow().await;
+                share_traces(&self.verifier, &self.unit);
                 own_lemmas::start(&self.verifier, &self.unit);
             }
         }
@@ -224,13 +235,13 @@ impl Run {
     /// Gives the jobs that are still running, under any view, what each callee's body says of its memories.
     async fn offer_own_invariants(&self) {
         let (context, unit) = (&self.verifier.context, &self.unit);
-        if !unit.is_running() || unit.is_settled() || !context.allows(Technique::OwnInvariants) {
+        if !unit.is_running() || unit.is_settled() || is_overdue() || !context.allows(Technique::OwnInvariants) {
             return;
         }
         let client = context.for_node(unit.node());
         if let Some(found) = unit.while_open(own_invariants::of_each_instance(&client, unit.node())).await {
             unit.searches.own_invariants.get_or_init(|| found);
-            unit.announce();
+            unit.news.announce_all();
         }
     }
 
@@ -255,8 +266,15 @@ impl Run {
         while !self.unit.is_settled() {
             let (unit, callees) = (self.unit.clone(), self.callee_units());
             let is_over = || !unit.is_running() && callees.iter().all(|callee| !callee.is_at_work());
-            let is_due = |_: &UnitState| unit.is_settled() || Supports::among(&unit, &callees) != known || is_over();
+            let has_traces = || !unit.searches.unshared.borrow().is_empty();
+            let is_due = |_: &UnitState| {
+                unit.is_settled() || has_traces() || Supports::among(&unit, &callees) != known || is_over()
+            };
             select_all(callees.iter().chain([&unit]).map(|own| own.until(is_due).boxed_local())).await;
+            if has_traces() {
+                share_traces(&self.verifier, &unit);
+                continue;
+            }
             let before = std::mem::replace(&mut known, Supports::among(&unit, &callees));
             if known == before {
                 break;
@@ -282,8 +300,18 @@ impl Run {
         }
     }
 
+    /// For goals that may have had no job to say why they are open.
+    async fn blame_the_limit(&self) {
+        let context = &self.verifier.context;
+        let why = context.until_stopped().await;
+        for goal in self.unit.open() {
+            self.unit.notes.change(goal, |note| note.cut_short(&why));
+        }
+    }
+
     fn finish(&self) {
         let (context, unit) = (&self.verifier.context, &self.unit);
+        unit.keep_standing(context, unit.open());
         unit.verdicts.record(&context.archive);
         unit.write_history(context);
         suggest_contracts(context, unit);

@@ -31,6 +31,8 @@ const RESTART_AFTER: Duration = HARD_AFTER.saturating_mul(3);
 /// The next view is tried then.
 const SLOW_SEARCH: Duration = Duration::from_millis(250);
 
+const JOBS_THAT_WRITE_HISTORY: usize = 8;
+
 pub struct UnitSearch {
     attempt: Attempt,
     search: Search,
@@ -39,6 +41,7 @@ pub struct UnitSearch {
     priority: Priority,
     running: Running,
     has_own_invariants: bool,
+    news: Rc<event_listener::Event>,
 }
 
 impl UnitSearch {
@@ -110,7 +113,8 @@ impl UnitSearch {
         if allowance.priority == Priority::Hard {
             running.mark_slow();
         }
-        UnitSearch { attempt, search, labels, priority: allowance.priority, running, has_own_invariants: false }
+        let news = unit.news.follow(search.asked().map(Goal::at));
+        UnitSearch { attempt, search, news, labels, priority: allowance.priority, running, has_own_invariants: false }
     }
 
     pub async fn follow(mut self) {
@@ -177,11 +181,13 @@ impl UnitSearch {
     /// Nothing when a goal has been settled by another job, or there are invariants to pass on.
     async fn next_update(&mut self) -> Option<Update> {
         let (attempt, asked) = (&self.attempt, Vec::from_iter(self.search.asked().map(Goal::at)));
-        let has_news = |unit: &UnitState| {
-            asked.iter().any(|&goal| !attempt.wants(goal))
-                || unit.searches.own_invariants.get().is_some() != self.has_own_invariants
+        let until_news = async {
+            let is_informed = || attempt.unit.searches.own_invariants.get().is_some() == self.has_own_invariants;
+            while is_informed() && asked.iter().all(|&goal| attempt.wants(goal)) {
+                self.news.listen().await;
+            }
         };
-        match select(pin!(self.search.next()), pin!(attempt.unit.until(has_news))).await {
+        match select(pin!(self.search.next()), pin!(until_news)).await {
             Either::Left((update, _)) => Some(update),
             Either::Right(_) => None,
         }
@@ -222,7 +228,7 @@ impl UnitSearch {
                 }
                 let was_proven = matches!(unit.before.standing(goal.at()), Some(Standing::Proven(_)));
                 if self.priority != Priority::Hard && unit.is_open(goal.at()) && !was_proven {
-                    unit.searches.new_lemmas.borrow_mut().push(goal.at());
+                    unit.searches.new_lemmas.borrow_mut().insert(goal.at());
                 }
             }
             self.attempt.accept(goal, &fact, way.clone(), Reach::Workers);
@@ -255,11 +261,14 @@ impl UnitSearch {
             record.reason = reason.map(|reason| reason.to_string()).or(record.reason.take());
             unit.verdicts.accept_cleared(goal, &verifier.context.archive);
             unit.notes.spend(goal.at(), record, approach.aim);
+            unit.news.announce(goal.at());
             if let Some(proof) = lemmas.filter(|_| matches!(approach.aim, Aim::Search | Aim::SecondLook)) {
                 unit.findings.keep_proof(goal.at(), Labelled { proof, labels: labels.clone() });
             }
         };
-        if self.search.store_progress(complete) {
+        // Each job of a unit with thousands of goals must not write the history of all.
+        let is_much = self.search.asked().count() * JOBS_THAT_WRITE_HISTORY >= unit.verdicts.open_count();
+        if self.search.store_progress(complete) && is_much && self.search.ran() >= SLOW_RECHECK {
             unit.write_history(&verifier.context);
         }
     }

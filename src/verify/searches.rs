@@ -2,9 +2,10 @@
 
 use std::cell::{Cell, OnceCell, RefCell, RefMut};
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Duration;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::abstraction::Abstraction;
 use crate::certify::Goal;
@@ -26,11 +27,13 @@ pub struct Searches {
     /// When the goals were given their time again.
     pub retried_at: Cell<Option<Duration>>,
     /// The goals that have been proven for the first time, apart from the hard ones that they may help.
-    pub new_lemmas: RefCell<Vec<usize>>,
+    pub new_lemmas: RefCell<FxHashSet<usize>>,
     /// Lemmas from elsewhere, such as the proof for every size, or an inquiry.
     pub inherited: RefCell<Vec<Lemmas>>,
     /// Those of the callees' bodies, once the search has turned out slow. Every job gets them.
     pub own_invariants: OnceCell<InstanceInvariants>,
+    /// The counterexamples that the open goals have not been tried on.
+    pub unshared: RefCell<Vec<Arc<Trace>>>,
     /// Whether the node is also being tried as a root, with its properties.
     pub has_own_lemmas: Cell<bool>,
     /// How many goals were proven after callers had gone ahead.

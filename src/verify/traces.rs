@@ -1,24 +1,31 @@
 //! From a run that breaks a goal's cone to a counterexample of the unit, and from that to a shortest one.
 
+use std::rc::Rc;
+
 use cache_format::{self as disk, Hint, Record};
+use rustc_hash::FxHashSet;
 
 use super::abstraction::Abstraction;
 use super::attempt::{Attempt, Run};
-use super::unit::Running;
-use super::verifier::Approach;
+use super::unit::{Running, UnitState};
+use super::verifier::{Approach, Verifier};
 use crate::certify::{Goal, Stored};
 use crate::discharge::{Budget, Context, Reach, Task};
 use crate::goals::{Constraints, outward};
 use crate::model::slice::slice;
 use crate::model::{Key, Trace};
 use crate::prove::How;
+use crate::running_time::is_overdue;
 use crate::worker::{Event, Job};
 
 /// A trace that does not replay may break an assert that is outside the goal's cone. Any run that keeps those
 /// asserts for as long mends that. Where there is none, the goal is tried under all asserts.
 pub fn complete_traces(attempt: &Attempt) {
     let (refutations, Approach { abstraction, constraints, .. }) = (attempt.spurious.take(), &attempt.approach);
-    if refutations.is_empty() || (*abstraction, *constraints) != (Abstraction::Inlined, Constraints::Related) {
+    if refutations.is_empty()
+        || is_overdue()
+        || (*abstraction, *constraints) != (Abstraction::Inlined, Constraints::Related)
+    {
         return;
     }
     let (own, running) = (attempt.clone(), Running::new(&attempt.unit));
@@ -62,7 +69,7 @@ pub fn accept_witnesses(attempt: &Attempt, witnesses: Vec<(Goal, Trace, How)>) {
     let mut broken = Vec::new();
     for (goal, trace, how) in witnesses {
         let run = goal.labelled(&trace).over(&attempt.unit.searches.filler());
-        if attempt.unit.verdicts.accept_witness(goal.at(), &run, &inlined.approach.view) {
+        if !attempt.unit.verdicts.accept_witness(&[goal.at()], &run, &inlined.approach.view).is_empty() {
             attempt.unit.note_settled(goal.at(), attempt.approach.abstraction, how, None);
             broken.push(goal.at());
         } else {
@@ -72,13 +79,30 @@ pub fn accept_witnesses(attempt: &Attempt, witnesses: Vec<(Goal, Trace, How)>) {
     inlined.shorten(broken, false);
 }
 
+/// Tries each new counterexample on all the goals that are open.
+pub fn share_traces(verifier: &Rc<Verifier>, unit: &Rc<UnitState>) {
+    let (traces, mut seen, mut broken) = (unit.searches.unshared.take(), FxHashSet::default(), Vec::new());
+    let inlined = (!traces.is_empty() && !unit.is_settled()).then(|| Attempt::inlined(verifier, unit));
+    let Some(Some(inlined)) = inlined else { return };
+    for trace in traces.iter().filter(|trace| !is_overdue() && seen.insert(Key::of("trace", &trace.encode()))) {
+        for goal in unit.verdicts.accept_witness(&unit.open(), trace, &inlined.approach.view) {
+            unit.note_settled(goal, Abstraction::Inlined, How::Solved, None);
+            broken.push(goal);
+        }
+    }
+    // Those are parts of the same runs.
+    unit.searches.unshared.take();
+    inlined.shorten(broken, false);
+}
+
 /// Reports each old counterexample that still replays, before anything else is done about its goal. Gives those
 /// goals.
 pub fn replay_old_traces(attempt: &Attempt) -> Vec<usize> {
     let (unit, mut broken) = (&attempt.unit, Vec::new());
     for goal in unit.open() {
         let trace = unit.before.goals.get(goal).and_then(|past| Trace::decode(past.trace.as_deref()?).ok());
-        if trace.is_some_and(|trace| unit.verdicts.accept_witness(goal, &trace, &attempt.approach.view)) {
+        if trace.is_some_and(|trace| !unit.verdicts.accept_witness(&[goal], &trace, &attempt.approach.view).is_empty())
+        {
             let abstraction = unit.before.view(goal).unwrap_or(attempt.approach.abstraction);
             unit.note_settled(goal, abstraction, How::Rechecked, None);
             broken.push(goal);

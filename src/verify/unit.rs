@@ -6,18 +6,18 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
-use event_listener::Event;
 use futures::future::{Either, RemoteHandle, select};
 
 use super::abstraction::Abstraction;
 use super::findings::Findings;
 use super::history::History;
+use super::news::{Announcer, Unread};
 use super::notes::{Notes, Outcome};
 use super::searches::Searches;
 use crate::certify::{Archive, Equivalences, UnitVerdicts, View};
 use crate::discharge::Context;
+use crate::model::Linked;
 use crate::model::flatten::TooLarge;
-use crate::model::{Key, Linked};
 use crate::prove::How;
 use crate::schedule::{Account, Priority};
 
@@ -59,9 +59,6 @@ struct State {
     tasks: Vec<(Option<Abstraction>, RemoteHandle<()>)>,
 }
 
-/// The keys of the units that have got further since the driver last looked.
-pub(super) type Changed = Rc<RefCell<Vec<Key>>>;
-
 pub struct UnitState {
     pub verdicts: UnitVerdicts,
     pub(super) account: Rc<Account>,
@@ -72,18 +69,17 @@ pub struct UnitState {
     pub(super) findings: Findings,
     pub(super) searches: Searches,
     pub(super) proofs: Cell<Proofs>,
-    changed: Changed,
+    pub(super) news: Announcer,
     state: RefCell<State>,
-    news: Event,
 }
 
 impl UnitState {
-    pub fn new(verdicts: UnitVerdicts, account: Rc<Account>, is_root: bool, before: History, changed: Changed) -> Self {
+    pub fn new(verdicts: UnitVerdicts, account: Rc<Account>, is_root: bool, before: History, unread: Unread) -> Self {
         let stage = if verdicts.is_complete() { Stage::Done } else { Stage::Trying };
         let (notes, state) = (Notes::new(&verdicts), RefCell::new(State { stage, ..State::default() }));
-        let (before, (proofs, news)) = (Rc::new(before), Default::default());
+        let (before, proofs, news) = (Rc::new(before), Cell::default(), Announcer::new(verdicts.key(), unread));
         let (findings, searches) = (Findings::new(before.clone(), verdicts.consistency()), Searches::default());
-        UnitState { verdicts, account, is_root, before, notes, findings, searches, proofs, changed, state, news }
+        UnitState { verdicts, account, is_root, before, notes, findings, searches, proofs, news, state }
     }
 
     pub fn node(&self) -> &Arc<Linked> {
@@ -99,7 +95,7 @@ impl UnitState {
     }
 
     pub(super) fn is_open(&self, goal: usize) -> bool {
-        self.verdicts.get(goal).is_none()
+        self.verdicts.is_open(goal)
     }
 
     /// It is not while its counterexample may be shortened.
@@ -127,7 +123,7 @@ impl UnitState {
     }
 
     pub(super) fn is_settled(&self) -> bool {
-        (0..self.verdicts.consistency()).all(|goal| !self.is_open(goal))
+        self.verdicts.open_count() == 0
     }
 
     pub(super) fn has_counterexample(&self) -> bool {
@@ -169,11 +165,21 @@ impl UnitState {
     pub(super) fn note_settled(&self, goal: usize, abstraction: Abstraction, how: How, engine: Option<Rc<str>>) {
         let verdict =
             self.verdicts.get(goal).inspect(|verdict| self.findings.keep_verdict(goal, verdict, abstraction, how));
+        self.searches.unshared.borrow_mut().extend(verdict.as_ref().and_then(|own| own.counterexample()).cloned());
         let is_valid = verdict.is_some_and(|verdict| verdict.is_valid());
         if self.notes.settle(goal, is_valid, how, engine) && is_valid && self.stage() >= Stage::Released {
             self.searches.proven_late.update(|count| count + 1);
         }
-        self.announce();
+        self.news.announce(goal);
+    }
+
+    /// Makes what is shown of each open goal the most that any run has had, under whichever view.
+    pub(super) fn keep_standing(&self, context: &Context, goals: impl IntoIterator<Item = usize>) {
+        for goal in goals.into_iter().filter(|&goal| self.is_open(goal)) {
+            self.verdicts.keep_cleared(goal, &context.archive);
+            self.notes
+                .change(goal, |note| note.spent = context.efforts().keep_spent(self.verdicts.key_of(goal), note.spent));
+        }
     }
 
     /// For the next version of the node.
@@ -194,7 +200,7 @@ impl UnitState {
         self.verdicts.recall(archive);
         for goal in open.into_iter().filter(|&goal| !self.is_open(goal)) {
             self.notes.settle(goal, false, How::Cached, None);
-            self.announce();
+            self.news.announce(goal);
         }
     }
 
@@ -244,12 +250,7 @@ impl UnitState {
 
     pub(super) fn reach(&self, stage: Stage) {
         self.state.borrow_mut().stage = stage;
-        self.announce();
-    }
-
-    pub(super) fn announce(&self) {
-        self.changed.borrow_mut().push(self.verdicts.key());
-        self.news.notify(usize::MAX);
+        self.news.announce_all();
     }
 
     /// Nothing if a job that is running has settled the unit first.
@@ -262,7 +263,7 @@ impl UnitState {
 
     pub(super) async fn until(&self, ready: impl Fn(&UnitState) -> bool) {
         while !ready(self) {
-            self.news.listen().await;
+            self.news.any.listen().await;
         }
     }
 }
@@ -285,7 +286,7 @@ impl Running {
         if std::mem::take(&mut self.is_promising) {
             self.unit.state.borrow_mut().promising -= 1;
         }
-        self.unit.news.notify(usize::MAX);
+        self.unit.news.any.notify(usize::MAX);
     }
 }
 

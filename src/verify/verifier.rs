@@ -9,7 +9,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::abstraction::Abstraction;
 use super::history::History;
-use super::unit::{Changed, Running, Stage, UnitState};
+use super::news::{News, Unread};
+use super::unit::{Running, Stage, UnitState};
 use crate::certify::{Summary, UnitVerdicts, View};
 use crate::discharge::{Aim, Context};
 use crate::goals::Constraints;
@@ -23,6 +24,8 @@ pub(super) struct Approach {
     pub abstraction: Abstraction,
     pub constraints: Constraints,
     pub aim: Aim,
+    /// Whether goals that share memories get one job, however many they are.
+    pub keeps_together: bool,
 }
 
 /// Work asks for further work this way: a unit for its callees, and a counterexample for its shortening.
@@ -37,7 +40,7 @@ pub struct Verifier {
     /// Starts the work as a task of its unit.
     pub(super) dispatch: fn(&Rc<Verifier>, Request),
     units: RefCell<FxHashMap<Key, Rc<UnitState>>>,
-    changed: Changed,
+    unread: Unread,
 }
 
 async fn guarantees(verifier: Weak<Verifier>, callee: Arc<Linked>) -> Option<Summary> {
@@ -53,7 +56,7 @@ impl Verifier {
             let own = own.clone();
             let guarantees = move |callee: &Arc<Linked>| guarantees(own.clone(), callee.clone()).boxed_local();
             let summarizer = Rc::new(Summarizer::new(context.clone(), Box::new(guarantees)));
-            Verifier { context, summarizer, dispatch, units: RefCell::default(), changed: Changed::default() }
+            Verifier { context, summarizer, dispatch, units: RefCell::default(), unread: Unread::default() }
         })
     }
 
@@ -67,7 +70,7 @@ impl Verifier {
         let is_stored = verdicts.is_complete();
         let before = if is_stored { History::default() } else { History::read(&self.context, node, is_root) };
         let account = self.context.account(node, !before.traces.is_empty());
-        let unit = Rc::new(UnitState::new(verdicts, account, is_root, before, self.changed.clone()));
+        let unit = Rc::new(UnitState::new(verdicts, account, is_root, before, self.unread.clone()));
         self.units.borrow_mut().insert(unit.verdicts.key(), unit.clone());
         if !is_stored {
             (self.dispatch)(self, Request::Run(unit.clone()));
@@ -80,9 +83,9 @@ impl Verifier {
         self.units.borrow().get(&UnitVerdicts::new(node, false, &self.context.equivalences).key()).cloned()
     }
 
-    /// The keys of the units that have got further since the last call.
-    pub fn take_changed(&self) -> FxHashSet<Key> {
-        self.changed.take().into_iter().collect()
+    /// By key, the units that have got further since the last call.
+    pub fn take_news(&self) -> FxHashMap<Key, News> {
+        self.unread.take()
     }
 
     pub fn begin_revision(&self) {

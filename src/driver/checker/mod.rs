@@ -30,7 +30,7 @@ use crate::discharge::send_claims;
 use crate::model::Linked;
 use crate::model::flatten::TooLarge;
 use crate::project::{FileTable, Member, Program, Workspace};
-use crate::running_time::Instant;
+use crate::running_time::{Instant, interruption, set_cutoff};
 use crate::schedule::{Inbox, Usage, Waker};
 use crate::techniques::Technique;
 use crate::verify::{self, Change, UnitState, Verifier};
@@ -152,11 +152,36 @@ impl Checker {
 
     /// Starts on the workspace as it is now. Work that the last edits left valid goes on.
     pub fn start(&mut self) {
+        self.read_sources();
+        self.advance();
+    }
+
+    /// The part of `start` that cannot be cut short. `wait` does the rest.
+    pub fn read_sources(&mut self) {
         self.verifier.begin_revision();
         self.admissions.forget_changes();
         self.audits.forget_programs();
         self.replan();
-        self.advance();
+    }
+
+    /// When `--timeout` ends the present round.
+    pub fn cutoff(&self) -> Option<Instant> {
+        self.settings.timeout.map(|limit| self.started + limit)
+    }
+
+    fn has_work(&self) -> bool {
+        !self.is_done() || self.is_inferring()
+    }
+
+    /// What goes on once all is reported has no limit.
+    fn mind_the_time(&mut self) {
+        let cutoff = self.cutoff().filter(|_| self.has_work());
+        set_cutoff(cutoff);
+        if let Some((_, limit)) = cutoff.zip(self.settings.timeout).filter(|(cutoff, _)| Instant::now() >= *cutoff) {
+            self.verifier.context.stop(&format!("the run used its {} s", limit.as_secs_f64()));
+        } else if interruption().is_some() {
+            self.verifier.context.stop("the run was interrupted");
+        }
     }
 
     /// Leaves what it was at, and starts on this node alone. What is known so far serves it.
@@ -240,6 +265,9 @@ impl Checker {
     }
 
     fn advance(&mut self) {
+        if self.has_work() {
+            self.mind_the_time();
+        }
         self.run_tasks();
         while !self.is_comparing() && self.catalog.body_edits().next().is_some() {
             let context = &self.verifier.context;
@@ -292,11 +320,8 @@ impl Checker {
 
     /// Waits for one round of messages, but not for longer than `patience`.
     pub fn wait(&mut self, patience: Duration) {
-        let is_late = |limit: &Duration| self.started.elapsed() >= *limit && (!self.is_done() || self.is_inferring());
-        if let Some(limit) = self.settings.timeout.filter(is_late) {
-            self.stop(&format!("the run used its {} s", limit.as_secs_f64()));
-        }
         let was_busy = !self.is_done();
+        self.mind_the_time();
         let soon = self.verifier.context.pool.borrow_mut().tick();
         self.advance();
         self.archive().tend();
@@ -345,7 +370,7 @@ impl Checker {
 
     pub fn answered<'a>(&'a self, planned: PlannedUnit<'a>) -> AnsweredUnit<'a> {
         let answer = self.answers.get(planned.id).filter(|_| !self.is_comparing());
-        AnsweredUnit { planned, answer, round: self.answers.round, shows_callees: self.settings.shows_callees }
+        AnsweredUnit { planned, answer, round: self.answers.round, shown: self.settings.shown }
     }
 
     /// The steps for which a goal that is being worked on is known to hold.
@@ -419,7 +444,7 @@ impl Checker {
     /// Leaves the files' records and the answers for the next process. It takes as long as the project is large.
     pub fn write_index(&mut self) {
         if let Some(index) = self.index.as_mut().filter(|_| self.purpose == Purpose::Verdicts) {
-            index.write(&self.workspace, &self.catalog, &self.answers, self.settings.shows_callees);
+            index.write(&self.workspace, &self.catalog, &self.answers, self.settings.shown);
         }
     }
 

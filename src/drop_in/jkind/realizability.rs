@@ -66,9 +66,7 @@ pub fn run(session: &mut Session, flags: &Flags, specification: &Specification, 
             (REALIZABLE, Vec::new(), example(session, specification, flags.trace_length.max(1)))
         }
         Finding::Realizable => (REALIZABLE, Vec::new(), None),
-        Finding::Unrealizable { conflict, trace } => {
-            (UNREALIZABLE, conflict, Some(trace.unwrap_or(Table { steps: 0, rows: Vec::new() })))
-        }
+        Finding::Unrealizable { conflict, trace } => (UNREALIZABLE, conflict, Some(trace.unwrap_or_default())),
         Finding::Unknown(why) => {
             results.say(&format!("There is no verdict: {why}\n"));
             (UNKNOWN, Vec::new(), None)

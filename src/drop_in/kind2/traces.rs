@@ -239,6 +239,10 @@ impl<'a> Run<'a> {
 
     pub fn text(&self) -> String {
         let rows = self.tree().signals.iter().map(|signal| signal.row.clone()).collect();
-        terminal::table(&Table { steps: self.table.steps, rows }, Layout::of_width(crate::console::width()), 4)
+        terminal::table(
+            &Table { steps: self.table.steps, rows, ..Table::default() },
+            Layout::of_width(crate::console::width()),
+            4,
+        )
     }
 }

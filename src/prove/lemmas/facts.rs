@@ -1,5 +1,7 @@
 //! The strongest facts, of a few fixed forms, that hold in the states seen so far.
 
+use std::rc::Rc;
+
 use rustc_hash::FxHashMap;
 
 use crate::model::Sum;
@@ -20,27 +22,38 @@ pub struct Vocabulary {
     atoms: Vec<Term>,
     /// Whether facts relate atoms in pairs.
     relational: bool,
-    thresholds: Vec<Value>,
+    thresholds: Rc<[Value]>,
     signed: bool,
 }
 
 impl Vocabulary {
     pub fn new(system: &mut System, relational: bool) -> Vocabulary {
-        let memories: Vec<usize> = system.memories().map(|(var, _)| var).collect();
-        let memories: Vec<Term> = memories.into_iter().map(|var| system.var(var)).collect();
+        let memories = Vec::from_iter(system.memories().map(|(var, _)| var));
+        let atoms = if relational { state_atoms(system) } else { Vec::new() };
+        Vocabulary::empty(system, relational).over(system, &memories, atoms)
+    }
+
+    /// With only the system's constants.
+    pub fn empty(system: &System, relational: bool) -> Vocabulary {
         let around = |value: &Value| [-1, 0, 1].map(|offset| value.plus(&Value::Small(offset)));
         let constants = sample::constants(system);
         let mut thresholds: Vec<Value> =
             constants.iter().flat_map(|value| [around(value), around(&value.negated())]).flatten().collect();
         thresholds.sort();
         thresholds.dedup();
-        let signed = system.terms.has_signed_comparison();
+        let (signed, (numbers, bounded, atoms)) = (system.terms.has_signed_comparison(), Default::default());
+        Vocabulary { numbers, bounded, atoms, relational, thresholds: thresholds.into(), signed }
+    }
+
+    /// Another like it, which is about these memories and further atoms.
+    pub fn over(&self, system: &mut System, memories: &[usize], more_atoms: Vec<Term>) -> Vocabulary {
+        let memories = Vec::from_iter(memories.iter().map(|&var| system.var(var)));
         let (mut atoms, mut bounded): (Vec<Term>, Vec<Term>) =
             memories.iter().partition(|&&term| system.terms.sort(term) == Sort::Bool);
         let mut numbers = indexmap::IndexMap::<Sort, Vec<Term>>::new();
         bounded.iter().for_each(|&term| numbers.entry(system.terms.sort(term)).or_default().push(term));
-        if relational {
-            atoms.extend(state_atoms(system));
+        if self.relational {
+            atoms.extend(more_atoms);
             let mut seen = rustc_hash::FxHashSet::default();
             atoms.retain(|&atom| system.terms.as_const(atom).is_none() && seen.insert(atom));
             atoms.truncate(MOST_ATOMS);
@@ -50,7 +63,22 @@ impl Vocabulary {
                 }
             }
         }
-        Vocabulary { numbers: numbers.into_values().collect(), bounded, atoms, relational, thresholds, signed }
+        Vocabulary {
+            numbers: numbers.into_values().collect(),
+            bounded,
+            atoms,
+            thresholds: self.thresholds.clone(),
+            ..*self
+        }
+    }
+
+    pub fn is_relational(&self) -> bool {
+        self.relational
+    }
+
+    /// For one with no further atoms.
+    pub fn flags(&self) -> &[Term] {
+        &self.atoms
     }
 
     /// With the flags in its equations, and with bounds on each sum that the system compares. That is too much for any
@@ -147,9 +175,8 @@ struct Bound {
     moves: u8,
 }
 
-/// The facts about the states in which `guard` holds.
+/// The facts about some states.
 pub struct Region {
-    pub guard: Term,
     inhabited: bool,
     hulls: Vec<Hull>,
     bounds: Vec<[Bound; 2]>,
@@ -162,10 +189,9 @@ fn has(set: &[u64], member: usize) -> bool {
 }
 
 impl Region {
-    pub fn new(guard: Term, vocabulary: &Vocabulary) -> Region {
+    pub fn new(vocabulary: &Vocabulary) -> Region {
         let literals = 2 * vocabulary.atoms.len();
         Region {
-            guard,
             inhabited: false,
             hulls: vocabulary.numbers.iter().map(|group| Hull::empty(group.len())).collect(),
             bounds: vec![Default::default(); vocabulary.bounded.len()],
@@ -175,9 +201,6 @@ impl Region {
 
     /// Weakens the facts so that they hold in the state that `machine` has just computed a step from.
     pub fn add(&mut self, vocabulary: &Vocabulary, terms: &Terms, machine: &Machine, from_solver: bool) {
-        if !machine.holds(self.guard) {
-            return;
-        }
         for (hull, group) in self.hulls.iter_mut().zip(&vocabulary.numbers) {
             hull.add(&group.iter().map(|&term| vocabulary.read(terms, machine, term)).collect::<Vec<_>>());
         }

@@ -1,6 +1,7 @@
 //! Ways to come by lemmas, which several engines use.
 
 pub mod affine;
+pub mod elements;
 mod facts;
 pub mod generation;
 
