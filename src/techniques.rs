@@ -28,6 +28,8 @@ pub enum Technique {
     InvariantGeneration,
     /// Engine: such lemmas about all the elements of a large array at once
     ElementLemmas,
+    /// Engine: the states that a large state machine can get to, as a lemma
+    StateGraph,
     /// Engine: IC3 with predicate abstraction
     Ic3,
     /// Engine: Spacer on the flat clauses

@@ -84,6 +84,9 @@ pub struct Script<'a> {
     /// The numbers of tables, each with its table and its step.
     numbers: Vec<[usize; 3]>,
     numbers_with_laws: usize,
+    /// It is asked with the bytes so far. Once it says no, the script is of no use.
+    pub has_room: &'a dyn Fn(usize) -> bool,
+    pub is_whole: bool,
 }
 
 fn sort(whole: Sort) -> String {
@@ -159,11 +162,23 @@ impl<'a> Script<'a> {
             String::from_iter(title.chars().take(LONGEST_TITLE).map(|own| if own.is_control() { ' ' } else { own }));
         let (text, (symbols, uses_of_names, equations, numbers)) =
             (format!("; {title}\n(push 1)\n"), Default::default());
-        Script { system, start, pins, text, symbols, uses_of_names, equations, numbers, numbers_with_laws: 0 }
+        Script {
+            system,
+            start,
+            pins,
+            text,
+            symbols,
+            uses_of_names,
+            equations,
+            numbers,
+            numbers_with_laws: 0,
+            has_room: &|_| true,
+            is_whole: true,
+        }
     }
 
     pub fn assume(&mut self, term: &Term, step: usize) {
-        if term.truth() != Some(true) {
+        if term.truth() != Some(true) && self.is_whole {
             let formula = self.formula(term, step);
             _ = writeln!(self.text, "(assert {formula})");
         }
@@ -295,6 +310,10 @@ impl<'a> Script<'a> {
     fn variable(&mut self, var: usize, step: usize) -> String {
         if let Some(known) = self.symbols.get(&Named::Variable(var, step)) {
             return known.clone();
+        }
+        self.is_whole = self.is_whole && (self.has_room)(self.text.len());
+        if !self.is_whole {
+            return String::new();
         }
         let Variable { name, params, sort, role, is_cyclic, .. } = &self.system.variables[var];
         let (symbol, is_first) =

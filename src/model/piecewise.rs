@@ -33,6 +33,10 @@ impl Cut {
         if sort == Sort::Int { Cut::below(&number.plus(&Value::Small(1))) } else { Cut::Beside(number.clone(), true) }
     }
 
+    pub fn moved(self, offset: &Value) -> Cut {
+        if let Cut::Beside(number, is_above) = self { Cut::Beside(number.plus(offset), is_above) } else { self }
+    }
+
     /// That the number lies above it.
     pub fn is_passed_by(&self, terms: &mut Terms, number: Term) -> Term {
         let Cut::Beside(value, is_above) = self else {
@@ -175,8 +179,13 @@ impl Piecewise {
 
     /// The place of the piece that has this value of the index.
     pub fn piece_at(&self, index: &Value) -> usize {
-        let here = Cut::below(index);
-        self.pieces.partition_point(|(start, _)| *start <= here) - 1
+        self.pieces_in(Cut::below(index)..Cut::AboveAll).start
+    }
+
+    /// Those that have some of the span.
+    pub fn pieces_in(&self, span: Range<Cut>) -> Range<usize> {
+        let first = self.pieces.partition_point(|(start, _)| *start <= span.start) - 1;
+        first..self.pieces.partition_point(|(start, _)| *start < span.end)
     }
 
     /// Where these pieces start and end.

@@ -10,6 +10,8 @@ use crate::certify::Attestation;
 /// A mix of engines for one worker. Lanes of one job run side by side where there are workers to spare.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Lane {
+    /// Keeps the old lemmas that still hold. The others do not wait for it.
+    Repair,
     /// Bounded model checking, simulation, lemmas and k-induction.
     Induction,
     /// Those and IC3.
@@ -62,7 +64,11 @@ impl Order {
 pub struct Seeds {
     /// From before an edit, or from an earlier run.
     pub old: Option<Invariant>,
+    /// Whether some of those are among the `shared` ones.
+    pub is_repaired: bool,
     pub traces: Vec<Trace>,
+    /// Those that the repair has come upon.
+    pub new_traces: Vec<Trace>,
     /// From other lanes of this job. Each part is inductive given those before it.
     pub shared: Vec<Invariant>,
     /// Each is likely to be an invariant by itself.
@@ -108,8 +114,10 @@ pub enum Finding {
 
     /// What IC3 has shown for some steps, and not yet for all.
     Frames(Order, Formulas),
-    /// The old lemmas have all been kept or dropped.
-    Repaired,
+    /// The old lemmas have all been kept or dropped, with whether any has been kept.
+    Repaired(bool),
+    /// Runs that break goals, for the lanes that start later.
+    Traces(Vec<Trace>),
     /// Runs that break goals, and may not be the shortest. The job has no more to do with those goals.
     Witnesses(Vec<(u32, Trace, How)>),
     /// For each goal. This is the time to store what the job has found.

@@ -14,6 +14,7 @@ use super::host::Host;
 use super::inbox::{Inbox, Message};
 use super::rank::Rank;
 use super::ticket::{Ending, Submission, Ticket, Update};
+use crate::prove::Lane;
 use crate::worker::protocol::{Order, Report};
 use crate::worker::{Event, Job, Tactics};
 
@@ -246,9 +247,10 @@ impl Pool {
         self.crew.workers.iter().filter(is_on_it).for_each(|worker| worker.process.order(order()));
     }
 
-    fn lane_ended(&mut self, submission: &Rc<Submission>, Rank { lane, .. }: Rank) {
-        self.queue_lanes(submission, submission.regular);
-        if lane < submission.regular && submission.lanes_left.replace(submission.lanes_left.get() - 1) == 1 {
+    fn lane_ended(&mut self, submission: &Rc<Submission>, Rank { place, .. }: Rank) {
+        let is_repair = submission.lanes[place] == Lane::Repair;
+        self.queue_lanes(submission, if is_repair { place + 2 } else { submission.regular });
+        if place < submission.regular && submission.lanes_left.replace(submission.lanes_left.get() - 1) == 1 {
             let ending = match submission.crashes.get() {
                 ..MOST_CRASHES => Ending::Completed,
                 _ => Ending::CutShort(KEPT_CRASHING.into()),
@@ -317,8 +319,13 @@ impl Pool {
         if slice > submission.allowance.slow_after && !submission.is_slow() {
             submission.announce(Update::Slow);
         }
-        if head_start.is_none() && !submission.job.borrow().is_repairing() {
-            let lanes = if slice > FIRST_SLICE / 4 { submission.lanes.len() } else { submission.regular };
+        if head_start.is_none() {
+            let lanes = match submission.lanes[rank.place] {
+                // The first search races it, and the others start from what it keeps.
+                Lane::Repair => rank.place + 2,
+                _ if slice > FIRST_SLICE / 4 => submission.lanes.len(),
+                _ => submission.regular,
+            };
             self.queue_lanes(&submission, lanes);
         }
         if submission.account.spent.get() > submission.allowance.until {
@@ -376,7 +383,7 @@ impl Pool {
         self.queue.remove(&rank);
         let (started, worker) = (self.crew.host.now(), &mut self.crew.workers[at]);
         let job = Box::new(submission.job.borrow().after(submission.ran.get()));
-        let lane = submission.lanes[rank.lane].restarted(rank.restarts());
+        let lane = submission.lanes[rank.place].restarted(rank.restarts());
         worker.process.order(Order::Start(job, lane, self.tactics.without));
         let reached = [submission.ran.get(), submission.account.spent.get(), self.worked.get()];
         let submission = Rc::downgrade(submission);

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use super::account::{FIRST_SLICE, Priority};
 use super::ticket::Submission;
+use crate::prove::Lane;
 
 /// How long a familiar job waits for one that is less likely to end soon.
 const COURTESY: Duration = Duration::from_millis(50);
@@ -21,19 +22,23 @@ pub(super) struct Rank {
     pub is_spare: bool,
     /// The slices that the lane has used up, counted from its `first_round`.
     pub round: u32,
+    /// A repair counts as the first, and so does the search that races it.
     pub lane: usize,
     pub revision: Reverse<u64>,
     pub priority: Priority,
     pub is_urgent: Reverse<bool>,
     pub arrival: u64,
+    /// Among all the job's lanes.
+    pub place: usize,
 }
 
 impl Rank {
-    pub fn new(submission: &Submission, lane: usize, arrival: u64) -> Rank {
+    pub fn new(submission: &Submission, place: usize, arrival: u64) -> Rank {
+        let lane = place.saturating_sub((submission.lanes[0] == Lane::Repair).into());
         let (account, priority) = (&submission.account, submission.allowance.priority);
         let (revision, is_urgent) = (Reverse(account.revision), Reverse(account.is_urgent));
-        let (is_spare, round) = (lane >= submission.regular, Rank::first_round(priority, lane));
-        Rank { is_spare, round, lane, revision, priority, is_urgent, arrival }
+        let (is_spare, round) = (place >= submission.regular, Rank::first_round(priority, lane));
+        Rank { is_spare, round, lane, revision, priority, is_urgent, arrival, place }
     }
 
     /// A hard job goes after the first slices of all others. A familiar one will hardly need its further lanes.
@@ -58,7 +63,7 @@ impl Rank {
 
     /// How long this lane may run while the other waits. A repair cannot go on from where it was stopped.
     pub fn patience(self, submission: &Submission, waiting: Rank) -> Duration {
-        let is_repairing = submission.job.borrow().is_repairing();
+        let is_repairing = submission.lanes[self.place] == Lane::Repair;
         match () {
             _ if self.is_spare => Duration::ZERO,
             _ if submission.job.borrow().runs_to_its_end() => Duration::MAX,

@@ -9,6 +9,7 @@ use cache_format::Record;
 
 use crate::discharge::{Budget, Context, Open};
 use crate::model::Key;
+use crate::running_time::is_overdue;
 use crate::schedule::{Ending, KEPT_CRASHING};
 use crate::worker::{Event, Job};
 
@@ -19,6 +20,9 @@ fn budget(depth: Depth, node_limit: Duration) -> (u32, Duration) {
         Depth::Full => (20_000_000, node_limit.min(Duration::from_secs(20))),
     }
 }
+
+/// Z3 would not get through a longer script in its time.
+const MOST_BYTES_IN_A_SHORT_AUDIT: usize = 2 << 20;
 
 pub struct Workers<'a> {
     context: &'a Context,
@@ -66,6 +70,11 @@ impl Backend for Workers<'_> {
             Some(Record::Answers(answers)) if is_whole(answers) || !self.context.retries => answers.clone(),
             _ => self.run((key, node), script, depth).await,
         }
+    }
+
+    fn has_room(&self, bytes: usize, depth: Depth) -> bool {
+        self.is_cut_short.update(|known| known || is_overdue());
+        !self.is_cut_short() && (depth == Depth::Full || bytes < MOST_BYTES_IN_A_SHORT_AUDIT)
     }
 
     fn recall(&self, key: Key) -> Option<Finding> {

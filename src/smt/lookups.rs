@@ -6,15 +6,17 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use indexmap::IndexMap;
+use indexmap::map::Slice;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use crate::limits::with_stack;
 use crate::model::piecewise::{Cut, Piecewise};
-use crate::model::{Kind, Op, Sort, Term, Terms, Value};
+use crate::model::{Kind, Op, Sort, Sum, Term, Terms, Value};
 use crate::techniques::Technique;
 
 const FEWEST_CASES: u8 = 48;
-const PIECES_IN_A_LEAF: usize = 16;
+pub const PIECES_IN_A_LEAF: usize = 16;
 /// How deep a choice is searched for its least and greatest value.
 const DEEPEST_CHOICE: usize = 8;
 
@@ -42,6 +44,11 @@ fn hull(terms: &Terms, function: &Piecewise, (piece, value): (usize, Term), dept
     }
 }
 
+pub fn halves(pieces: Range<usize>) -> [Range<usize>; 2] {
+    let middle = pieces.start.midpoint(pieces.end);
+    [pieces.start..middle, middle..pieces.end]
+}
+
 #[derive(Clone)]
 pub struct Lookup {
     /// The variable that stands for it.
@@ -49,8 +56,6 @@ pub struct Lookup {
     pub function: Rc<Piecewise>,
     /// For each piece.
     hulls: Rc<[Hull]>,
-    /// The runs of pieces that have had their laws.
-    told: FxHashSet<Range<usize>>,
 }
 
 impl Lookup {
@@ -60,60 +65,63 @@ impl Lookup {
             is_number.then(|| hull(terms, &function, (at, *value), DEEPEST_CHOICE))?
         };
         let hulls = function.pieces.iter().enumerate().map(of_piece).collect();
-        Lookup { result: terms.fresh(sort), function: Rc::new(function), hulls, told: FxHashSet::default() }
+        Lookup { result: terms.fresh(sort), function: Rc::new(function), hulls }
     }
 
     /// All but the two pieces at the ends, which are mostly what lies outside the table.
-    fn inside(&self) -> Range<usize> {
+    pub fn inside(&self) -> Range<usize> {
         1..(self.hulls.len() - 1).max(1)
     }
 
-    fn within(&self, terms: &mut Terms, pieces: Range<usize>, claim: Term) -> Term {
+    pub fn is_bounded(&self) -> bool {
+        self.hulls[self.inside()].iter().all(Option::is_some)
+    }
+
+    /// What its index lacks of the other's, if that is a constant.
+    pub fn offset_to(&self, terms: &Terms, other: &Lookup) -> Option<Value> {
+        let [own, other] = [self, other].map(|lookup| lookup.function.index);
+        let difference = (terms.sort(own) == terms.sort(other)).then(|| Sum::difference(terms, other, own))?;
+        difference.parts.is_empty().then_some(difference.constant)
+    }
+
+    /// Those that the other's index is in while its own is in these.
+    pub fn pieces_of(&self, terms: &Terms, other: &Lookup, pieces: Range<usize>) -> Option<Range<usize>> {
+        let (offset, Range { start, end }) = (self.offset_to(terms, other)?, self.function.extent(pieces));
+        Some(other.function.pieces_in(start.moved(&offset)..end.moved(&offset)))
+    }
+
+    /// That the index is in one of these pieces.
+    pub fn is_within(&self, terms: &mut Terms, pieces: Range<usize>) -> Term {
         let Range { start, end } = self.function.extent(pieces);
         let [has_started, has_ended] = [start, end].map(|cut| cut.is_passed_by(terms, self.function.index));
-        let unless_ended = terms.or(has_ended, claim);
-        terms.implies(has_started, unless_ended)
+        let goes_on = terms.not(has_ended);
+        terms.and(has_started, goes_on)
     }
 
-    fn entry(&self, terms: &mut Terms, piece: usize) -> Term {
-        let is_right = terms.equal(self.result, self.function.pieces[piece].1);
-        self.within(terms, piece..piece + 1, is_right)
+    pub fn entry(&self, terms: &mut Terms, piece: usize) -> Term {
+        let (is_here, is_right) =
+            (self.is_within(terms, piece..piece + 1), terms.equal(self.result, self.function.pieces[piece].1));
+        terms.implies(is_here, is_right)
     }
 
-    /// Nothing the second time.
-    fn bounds(&mut self, terms: &mut Terms, pieces: Range<usize>) -> Option<Term> {
-        let is_new = pieces.len() > 1 && self.told.insert(pieces.clone());
-        let hull = is_new.then(|| self.hulls[pieces.clone()].iter().cloned().reduce(join))???;
+    pub fn bounds(&self, terms: &mut Terms, pieces: Range<usize>) -> Option<Term> {
+        let (first, rest) = self.hulls[pieces.clone()].split_first()?;
+        let hull = rest.iter().try_fold(first.clone()?, |hull, other| join(Some(hull), other.clone()))?;
         let [low, high] = hull.map(|bound| terms.constant(bound, terms.sort(self.result)));
         let both = [terms.le(low, self.result), terms.le(self.result, high)];
-        let both = terms.conjoin(&both);
-        Some(self.within(terms, pieces, both))
-    }
-
-    pub fn is_told(&self, piece: usize) -> bool {
-        self.told.contains(&(piece..piece + 1))
-    }
-
-    /// For a piece that has not been told.
-    fn laws_around(&mut self, terms: &mut Terms, piece: usize) -> Vec<Term> {
-        let mut part = Some(self.inside()).filter(|inside| inside.contains(&piece)).unwrap_or(piece..piece + 1);
-        let mut laws = Vec::new();
-        while part.len() > PIECES_IN_A_LEAF {
-            let middle = part.start.midpoint(part.end);
-            let halves = [part.start..middle, middle..part.end];
-            laws.extend(halves.clone().into_iter().filter_map(|half| self.bounds(terms, half)));
-            part = halves[usize::from(piece >= middle)].clone();
-        }
-        self.told.extend(part.clone().map(|piece| piece..piece + 1));
-        laws.extend(part.map(|piece| self.entry(terms, piece)));
-        laws
+        let (is_here, both) = (self.is_within(terms, pieces), terms.conjoin(&both));
+        Some(terms.implies(is_here, both))
     }
 }
 
 #[derive(Clone, Default)]
 struct Scope {
-    lookups: Vec<Lookup>,
+    /// By their results.
+    lookups: IndexMap<Term, Lookup, FxBuildHasher>,
     copies: FxHashMap<Term, Term>,
+    /// By lookup, the runs of pieces whose bounds the solver has, and the pieces whose entries it has.
+    told_bounds: FxHashSet<(usize, Range<usize>)>,
+    told_entries: FxHashSet<(usize, usize)>,
 }
 
 #[derive(Default)]
@@ -127,8 +135,13 @@ pub struct Lookups {
 }
 
 impl Lookups {
-    pub fn all(&self) -> &[Lookup] {
-        &self.present.lookups
+    pub fn all(&self) -> &Slice<Term, Lookup> {
+        self.present.lookups.as_slice()
+    }
+
+    /// The place of the lookup that has this result.
+    pub fn standing_behind(&self, var: Term) -> Option<usize> {
+        self.present.lookups.get_index_of(&var)
     }
 
     /// The term as the solver has it.
@@ -136,11 +149,17 @@ impl Lookups {
         self.present.copies.get(&term).copied().unwrap_or(term)
     }
 
-    /// Nothing if the piece has been told.
-    pub fn refine(&mut self, terms: &mut Terms, lookup: usize, piece: usize) {
-        if !self.present.lookups[lookup].is_told(piece) {
-            self.laws.extend(self.present.lookups[lookup].laws_around(terms, piece));
+    /// Adds the laws on the way to the piece, and the entries around it.
+    pub fn refine(&mut self, terms: &mut Terms, at: usize, piece: usize) {
+        let Scope { lookups, told_bounds, told_entries, .. } = &mut self.present;
+        let mut part = Some(lookups[at].inside()).filter(|inside| inside.contains(&piece)).unwrap_or(piece..piece + 1);
+        while part.len() > PIECES_IN_A_LEAF {
+            let [low, high] = halves(part);
+            let new = [&low, &high].into_iter().filter(|&half| told_bounds.insert((at, half.clone())));
+            self.laws.extend(new.filter_map(|half| lookups[at].bounds(terms, half.clone())));
+            part = if low.contains(&piece) { low } else { high };
         }
+        self.laws.extend(part.filter(|&own| told_entries.insert((at, own))).map(|own| lookups[at].entry(terms, own)));
     }
 
     pub fn push(&mut self) {
@@ -177,10 +196,9 @@ impl Lookups {
         }
         let copy = match (length >= FEWEST_CASES).then(|| Piecewise::of(terms, term, FEWEST_CASES.into())).flatten() {
             Some(function) => {
-                let mut lookup = Lookup::new(terms, function, terms.sort(term));
+                let lookup = Lookup::new(terms, function, terms.sort(term));
                 self.laws.extend(lookup.bounds(terms, lookup.inside()));
-                self.present.lookups.push(lookup);
-                self.present.lookups[self.present.lookups.len() - 1].result
+                self.present.lookups.entry(lookup.result).or_insert(lookup).result
             }
             None => {
                 let (op, operands) = terms.as_app(term).map(|(op, all)| (op, all.to_vec())).expect("it has a part");

@@ -4,6 +4,7 @@
 mod agreement;
 mod alarm;
 mod backend;
+mod cases;
 mod fallback;
 mod finite_model;
 mod fixedpoint;

@@ -3,9 +3,10 @@
 use std::cell::RefCell;
 use std::time::Duration;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::backend::{Backend, TOO_MANY_BRANCHES, Valuation};
+use super::cases::{self, Told};
 use super::fallback::Fallback;
 use super::floors;
 use super::grounding::Instance;
@@ -22,6 +23,10 @@ use crate::running_time::Instant;
 pub const TIMED_OUT: &str = "the query took too long";
 /// After so many queries in a row that the fallback solver has had to answer, it gets all.
 const MOST_DEFERRALS: u32 = 8;
+
+/// How often a model's entries of tables are corrected before the query is taken apart.
+const ROUNDS_BEFORE_CASES: usize = 3;
+const LEAST_LIMIT_FOR_CASES: Duration = Duration::from_secs(3);
 
 pub enum Answer {
     Sat(Model),
@@ -51,6 +56,10 @@ pub struct Solver {
     quantified: Option<Box<Quantified>>,
     /// Those of a solver for ground terms.
     lookups: Lookups,
+    /// All but their laws, and how many there were at the start of each scope.
+    told: (Vec<Told>, Vec<usize>),
+    /// The core, if the last query has been refuted case by case.
+    used_by_cases: Option<FxHashSet<Term>>,
 }
 
 impl Solver {
@@ -85,6 +94,8 @@ impl Solver {
             searched: 0,
             quantified: None,
             lookups: Lookups::default(),
+            told: Default::default(),
+            used_by_cases: None,
         }
     }
 
@@ -123,7 +134,10 @@ impl Solver {
     /// Says whether there are any.
     fn assert_laws_of_lookups(&mut self) -> bool {
         let laws = std::mem::take(&mut self.lookups.laws);
-        laws.iter().for_each(|&law| with_stack(|| self.assert(law)));
+        for &law in &laws {
+            let law = with_stack(|| self.introduce(law));
+            self.tell(Term::TRUE, law);
+        }
         !laws.is_empty()
     }
 
@@ -145,13 +159,24 @@ impl Solver {
     }
 
     fn decide_with_lookups(&mut self, assumed: &[Term], limit: Duration) -> Result<bool, String> {
-        let started = Instant::now();
-        while self.decide_ground(assumed, limit.saturating_sub(started.elapsed()))? {
+        // Z3 is slow to give models, and is mostly asked for refutations.
+        let rounds_before_cases = if self.minds_only_what_is_needed() { ROUNDS_BEFORE_CASES } else { 0 };
+        let mut deadline = Instant::now() + limit;
+        for round in 0.. {
+            if round == rounds_before_cases {
+                let started = Instant::now();
+                // It would have to start again each time that it was stopped.
+                let limit = limit.max(LEAST_LIMIT_FOR_CASES);
+                self.used_by_cases = cases::refute(&mut self.terms, &mut self.lookups, &self.told.0, assumed, limit);
+                self.assert_laws_of_lookups();
+                deadline = deadline + started.elapsed();
+            }
+            let time_left = Some(deadline - Instant::now()).filter(|time| !time.is_zero()).ok_or(TIMED_OUT);
+            if self.used_by_cases.is_some() || !self.decide_ground(assumed, time_left?)? {
+                break;
+            }
             if !self.correct_lookups()? {
                 return Ok(true);
-            }
-            if started.elapsed() >= limit {
-                return Err(TIMED_OUT.into());
             }
         }
         Ok(false)
@@ -188,6 +213,11 @@ impl Solver {
             quantified.note_fact(switch, fact);
         }
         let fact = self.introduce(fact);
+        self.told.0.push([switch, fact]);
+        self.tell(switch, fact);
+    }
+
+    fn tell(&mut self, switch: Term, fact: Term) {
         self.fallback.note(self.terms.implies(switch, fact));
         self.backend.assert_under(&mut self.terms, switch, fact);
     }
@@ -199,7 +229,9 @@ impl Solver {
             quantified.note_name(name, meaning);
         }
         let meaning = self.introduce(meaning);
-        self.fallback.note(self.terms.equal(name, meaning));
+        let equation = self.terms.equal(name, meaning);
+        self.fallback.note(equation);
+        self.told.0.push([Term::TRUE, equation]);
         self.backend.define(&mut self.terms, name, meaning);
         name
     }
@@ -217,6 +249,7 @@ impl Solver {
         self.scoped().push();
         self.fallback.push();
         self.lookups.push();
+        self.told.1.push(self.told.0.len());
         self.quantified.iter_mut().for_each(|own| own.push());
     }
 
@@ -227,6 +260,7 @@ impl Solver {
         self.scoped().pop();
         self.fallback.pop();
         self.lookups.pop();
+        self.told.0.truncate(self.told.1.pop().expect("a scope is open"));
         self.quantified.iter_mut().for_each(|own| own.pop());
     }
 
@@ -261,6 +295,7 @@ impl Solver {
     /// Whether the assumptions can hold, or why that is not known.
     fn decide(&mut self, assumed: &[Term]) -> Result<bool, String> {
         let limit = self.limit;
+        self.used_by_cases = None;
         if !self.lookups.all().is_empty() {
             return self.decide_with_lookups(assumed, limit);
         }
@@ -344,6 +379,9 @@ impl Solver {
 
     /// After `Unsat`, which of the assumed terms were needed.
     pub fn core(&mut self, assumed: &[Term]) -> Vec<bool> {
+        if let Some(used) = &self.used_by_cases {
+            return assumed.iter().map(|own| used.contains(own)).collect();
+        }
         if self.quantified.as_ref().is_some_and(|own| own.is_left_to_z3) {
             return vec![true; assumed.len()];
         }

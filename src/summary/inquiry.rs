@@ -28,6 +28,8 @@ pub struct Inquiry<'a> {
     limit: Duration,
     time_left: Duration,
     is_last: bool,
+    /// That of the rounds which have asked all that they had to.
+    pub spent: Duration,
 }
 
 pub struct Round {
@@ -47,7 +49,16 @@ impl<'a> Inquiry<'a> {
             TIME_FOR_AN_INSTANCE.saturating_mul(instances)
         };
         let (time_left, limit) = (by_size.min(context.node_limit() / 4), (by_size / 2).min(LONGEST_FIRST_ROUND));
-        Inquiry { summarizer, node, wanted, exposed: Exposed::default(), limit, time_left, is_last: false }
+        Inquiry {
+            summarizer,
+            node,
+            wanted,
+            exposed: Exposed::default(),
+            limit,
+            time_left,
+            is_last: false,
+            spent: Duration::ZERO,
+        }
     }
 
     /// Nothing once there is no more to try.
@@ -67,6 +78,7 @@ impl<'a> Inquiry<'a> {
         invariants.into_iter().for_each(|(body, lemmas)| own_invariants::store(context, keys[body], lemmas));
 
         self.time_left = self.time_left.saturating_sub(client.account.spent.get());
+        self.spent += if is_out_of_time { Duration::ZERO } else { client.account.spent.get() };
         if is_out_of_time {
             self.limit *= 4;
         } else if self.is_last {

@@ -28,7 +28,11 @@ pub fn decide(system: &mut System, deadline: Instant) -> Result<(Vec<Term>, usiz
                     outcome = Some(Err(Failure::Falsified(trace.steps as usize)));
                 }
             }
-            Finding::Stuck(..) | Finding::Frames(..) | Finding::Repaired | Finding::Checkpoint(_) => {}
+            Finding::Stuck(..)
+            | Finding::Frames(..)
+            | Finding::Repaired(_)
+            | Finding::Traces(_)
+            | Finding::Checkpoint(_) => {}
         };
         let wires = Wires { news: &mut || None, report: &mut listen };
         let mut session = Session::new(&subject, vec![0], Default::default(), wires);

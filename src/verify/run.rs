@@ -23,11 +23,13 @@ use super::{every_size, own_lemmas, questions, views};
 use crate::discharge::{Aim, Context, Reach};
 use crate::goals::summaries::promises;
 use crate::model::{Key, Linked};
-use crate::running_time::is_overdue;
+use crate::running_time::{Instant, is_overdue};
 use crate::schedule::Priority;
 use crate::summary::own_invariants;
 use crate::techniques::Technique;
 use crate::worker::Engines;
+
+const MOST_INSTANCES_INLINED_ON_A_CHANCE: u64 = 64;
 
 struct Run {
     verifier: Rc<Verifier>,
@@ -77,7 +79,7 @@ pub async fn retry(verifier: Rc<Verifier>, unit: Rc<UnitState>) {
         }
     }
     let (mut run, _attempts) = (Run::new(&verifier, &unit), Attempts(unit.clone()));
-    let known = Supports::among(&unit, &run.callee_units());
+    let known = Supports::now(&unit);
     unit.searches.retried_at.set(Some(unit.account.spent.get()));
     if let Some(inlined) = Attempt::inlined(&verifier, &unit) {
         inlined.shorten(unit.unshortened(), false);
@@ -92,18 +94,24 @@ pub async fn retry(verifier: Rc<Verifier>, unit: Rc<UnitState>) {
 }
 
 /// How much the unit's open goals have to lean on.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 struct Supports {
-    guarantees: usize,
+    /// No callee has had a guarantee proven late since then.
+    guarantees_until: Instant,
     lemmas: usize,
 }
 
 impl Supports {
-    fn among(unit: &UnitState, callees: &[Rc<UnitState>]) -> Supports {
-        Supports {
-            guarantees: callees.iter().map(|callee| callee.searches.proven_late.get()).sum(),
-            lemmas: unit.searches.new_lemmas.borrow().len(),
-        }
+    fn now(unit: &UnitState) -> Supports {
+        Supports { guarantees_until: Instant::now(), lemmas: unit.searches.new_lemmas.borrow().len() }
+    }
+
+    fn lacks_guarantees(self, callees: &[Rc<UnitState>]) -> bool {
+        callees.iter().any(|callee| callee.searches.proven_late_at.get() > Some(self.guarantees_until))
+    }
+
+    fn lacks_lemmas(self, unit: &UnitState) -> bool {
+        unit.searches.new_lemmas.borrow().len() != self.lemmas
     }
 }
 
@@ -116,7 +124,7 @@ impl Run {
     async fn seek_verdicts(&mut self) {
         every_size::take_hints(&self.verifier, &self.unit).await;
         self.look_for_flat_answers().await;
-        let known = Supports::among(&self.unit, &self.callee_units());
+        let known = Supports::now(&self.unit);
         self.return_to_old_views().await;
         self.try_each_view(|_| true).await;
         self.start_modular_spacer();
@@ -133,7 +141,12 @@ impl Run {
     /// The store may have the flat proof, or an old counterexample may replay. Then no callee need be waited for.
     async fn look_for_flat_answers(&self) {
         let has_traces = self.unit.before.goals.iter().any(|past| past.trace.is_some());
-        let is_worthwhile = self.abstractions.len() > 1 && self.abstractions[0] != Abstraction::UsedFacts || has_traces;
+        // Each node of a deep tree with contracts must not inline all that is under it.
+        let is_costly = self.unit.node().instances > MOST_INSTANCES_INLINED_ON_A_CHANCE
+            && self.abstractions.contains(&Abstraction::Contracts)
+            && self.unit.before.goals.iter().all(|past| past.view() != Some(Abstraction::Inlined));
+        let may_be_stored = self.abstractions.len() > 1 && self.abstractions[0] != Abstraction::UsedFacts;
+        let is_worthwhile = may_be_stored && !is_costly || has_traces;
         let attempt = is_worthwhile.then(|| Attempt::inlined(&self.verifier, &self.unit));
         let Some(Some(attempt)) = attempt else { return };
         // Thousands of units may be waiting at once.
@@ -212,7 +225,7 @@ impl Run {
             if self.unit.stage() == Stage::Trying {
                 self.unit.reach(Stage::Released);
             }
-            return questions::ask(&self.verifier, &self.unit).await;
+            return questions::start(&self.verifier, &self.unit).await;
         }
         // A job that is running may make the view needless first.
         let Some(attempt) = self.unit.while_open(self.attempt(abstraction)).await else { return };
@@ -267,23 +280,23 @@ impl Run {
             let (unit, callees) = (self.unit.clone(), self.callee_units());
             let is_over = || !unit.is_running() && callees.iter().all(|callee| !callee.is_at_work());
             let has_traces = || !unit.searches.unshared.borrow().is_empty();
-            let is_due = |_: &UnitState| {
-                unit.is_settled() || has_traces() || Supports::among(&unit, &callees) != known || is_over()
-            };
+            let has_support = || known.lacks_guarantees(&callees) || known.lacks_lemmas(&unit);
+            let is_due = |_: &UnitState| unit.is_settled() || has_traces() || has_support() || is_over();
             select_all(callees.iter().chain([&unit]).map(|own| own.until(is_due).boxed_local())).await;
             if has_traces() {
                 share_traces(&self.verifier, &unit);
                 continue;
             }
-            let before = std::mem::replace(&mut known, Supports::among(&unit, &callees));
-            if known == before {
+            if !has_support() {
                 break;
             }
-            if known.guarantees != before.guarantees {
+            let (has_guarantees, has_lemmas) = (known.lacks_guarantees(&callees), known.lacks_lemmas(&unit));
+            known = Supports::now(&unit);
+            if has_guarantees {
                 self.verifier.summarizer.forget_bounds(&Linked::closure(&unit.node().callees));
                 self.try_each_view(Abstraction::rests_on_contracts).await;
             }
-            if known.lemmas != before.lemmas {
+            if has_lemmas {
                 self.look_again().await;
             }
         }

@@ -205,7 +205,11 @@ impl UnitSearch {
                 let goal = self.search.posed.questions[at as usize].goal.at();
                 self.attempt.unit.notes.change(goal, |note| note.reason = Some(why.into()));
             }
-            Finding::Stuck(..) | Finding::Lemmas(_) | Finding::Frames(..) | Finding::Repaired => {}
+            Finding::Stuck(..)
+            | Finding::Lemmas(_)
+            | Finding::Frames(..)
+            | Finding::Repaired(_)
+            | Finding::Traces(_) => {}
         }
     }
 

@@ -11,6 +11,7 @@ use super::abstraction::Abstraction;
 use crate::certify::Goal;
 use crate::discharge::{Aim, Lemmas};
 use crate::model::{Key, Trace};
+use crate::running_time::Instant;
 use crate::summary::own_invariants::InstanceInvariants;
 
 /// The view that a job is under, and what it is for.
@@ -36,8 +37,8 @@ pub struct Searches {
     pub unshared: RefCell<Vec<Arc<Trace>>>,
     /// Whether the node is also being tried as a root, with its properties.
     pub has_own_lemmas: Cell<bool>,
-    /// How many goals were proven after callers had gone ahead.
-    pub proven_late: Cell<usize>,
+    /// When a goal was last proven after callers had gone ahead.
+    pub proven_late_at: Cell<Option<Instant>>,
     /// The longest run that is known to keep all the unit's constraints, by labels.
     filler: RefCell<Option<Rc<Trace>>>,
 }

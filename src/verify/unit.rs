@@ -19,6 +19,7 @@ use crate::discharge::Context;
 use crate::model::Linked;
 use crate::model::flatten::TooLarge;
 use crate::prove::How;
+use crate::running_time::Instant;
 use crate::schedule::{Account, Priority};
 
 /// A unit that takes less is as quick from its coarsest view, with all its goals together.
@@ -168,7 +169,7 @@ impl UnitState {
         self.searches.unshared.borrow_mut().extend(verdict.as_ref().and_then(|own| own.counterexample()).cloned());
         let is_valid = verdict.is_some_and(|verdict| verdict.is_valid());
         if self.notes.settle(goal, is_valid, how, engine) && is_valid && self.stage() >= Stage::Released {
-            self.searches.proven_late.update(|count| count + 1);
+            self.searches.proven_late_at.set(Some(Instant::now()));
         }
         self.news.announce(goal);
     }
@@ -236,7 +237,11 @@ impl UnitState {
     }
 
     pub(super) fn is_running(&self) -> bool {
-        self.state.borrow().running > 0
+        self.running_count() > 0
+    }
+
+    pub(super) fn running_count(&self) -> usize {
+        self.state.borrow().running
     }
 
     /// A unit that is done may be having its time again.

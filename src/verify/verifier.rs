@@ -5,6 +5,7 @@ use std::rc::{Rc, Weak};
 use std::sync::Arc;
 
 use futures::FutureExt;
+use futures::lock::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::abstraction::Abstraction;
@@ -41,6 +42,8 @@ pub struct Verifier {
     pub(super) dispatch: fn(&Rc<Verifier>, Request),
     units: RefCell<FxHashMap<Key, Rc<UnitState>>>,
     unread: Unread,
+    /// One for every two workers.
+    pub(super) seats_for_inquiries: Vec<Mutex<()>>,
 }
 
 async fn guarantees(verifier: Weak<Verifier>, callee: Arc<Linked>) -> Option<Summary> {
@@ -56,7 +59,15 @@ impl Verifier {
             let own = own.clone();
             let guarantees = move |callee: &Arc<Linked>| guarantees(own.clone(), callee.clone()).boxed_local();
             let summarizer = Rc::new(Summarizer::new(context.clone(), Box::new(guarantees)));
-            Verifier { context, summarizer, dispatch, units: RefCell::default(), unread: Unread::default() }
+            let seats_for_inquiries = (0..(context.pool.borrow().jobs / 2).max(1)).map(|_| Mutex::new(())).collect();
+            Verifier {
+                context,
+                summarizer,
+                dispatch,
+                seats_for_inquiries,
+                units: RefCell::default(),
+                unread: Unread::default(),
+            }
         })
     }
 

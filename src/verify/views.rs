@@ -25,7 +25,7 @@ const FEWEST_WORTH_ASKING: usize = 4;
 
 fn traits(context: &Context, node: &Linked) -> Traits {
     let has_many_stateful_callees = node.summarizable - u64::from(node.is_summarizable()) >= FEWEST_WORTH_BOUNDING;
-    let below = Linked::closure(&node.callees);
+
     let has_callees_to_ask = !node.is_quantified
         && match context.tactics.engines {
             Engines::All => count_asked(node, FEWEST_WORTH_ASKING) == FEWEST_WORTH_ASKING,
@@ -33,7 +33,7 @@ fn traits(context: &Context, node: &Linked) -> Traits {
             _ => false,
         };
     Traits {
-        has_contracts: below.iter().any(|callee| promises(callee)),
+        has_contracts: !topmost(&node.callees, &promises).is_empty(),
         has_many_stateful_callees,
         has_published_bounds: has_many_stateful_callees && context.archive.takes_shortcuts(),
         has_interfaces: !node.is_quantified && interfaces::stored(context, node).is_some(),

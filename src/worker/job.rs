@@ -121,6 +121,15 @@ pub enum Job {
 impl Job {
     /// The lanes, and how many of them take turns with other jobs. The rest run only on workers that nobody wants.
     pub fn lanes(&self, engines: Engines) -> (Vec<Lane>, usize) {
+        let (lanes, regular) = self.searching_lanes(engines);
+        let has_old_lemmas = matches!(self, Job::Prove(search) if search.seeds.old.is_some());
+        match has_old_lemmas && matches!(lanes[0], Lane::Mixed | Lane::Induction) {
+            true => ([vec![Lane::Repair], lanes].concat(), regular + 1),
+            false => (lanes, regular),
+        }
+    }
+
+    fn searching_lanes(&self, engines: Engines) -> (Vec<Lane>, usize) {
         use Lane::{Bounded, Ic3, Induction, Mixed, Reachability, Shortening, Spacer};
         match (self, engines) {
             (Job::Prove(_), Engines::Ic3) => (vec![Ic3, Bounded], 2),
@@ -174,7 +183,11 @@ impl Job {
 
             Finding::Frames(order, frames) => search.seeds.frames[*order as usize] = Some(frames.clone()),
             // What is no longer inductive may still hold for some steps.
-            Finding::Repaired => search.seeds.frames = [search.seeds.old.take().map(|old| old.lemmas), None],
+            Finding::Repaired(has_kept_any) => {
+                search.seeds.frames = [search.seeds.old.take().map(|old| old.lemmas), None];
+                search.seeds.is_repaired = *has_kept_any;
+            }
+            Finding::Traces(traces) => search.seeds.new_traces.clone_from(traces),
             Finding::Stuck(..) => {}
         }
         None
@@ -189,11 +202,6 @@ impl Job {
     pub fn suggest(&mut self, candidates: Vec<Invariant>) -> Option<News> {
         self.search_mut()?.seeds.candidates.clone_from(&candidates);
         Some(News::Candidates(candidates))
-    }
-
-    /// Whether the first lane is still going through old lemmas, which the others are to start from.
-    pub fn is_repairing(&self) -> bool {
-        matches!(self, Job::Prove(search) if search.seeds.old.is_some())
     }
 
     /// Whether it keeps to a limit of its own, and would lose all its work if it had to give way.

@@ -55,7 +55,9 @@ impl Event {
     pub fn is_internal(&self) -> bool {
         matches!(
             self,
-            Event::Heartbeat | Event::Done | Event::Found(Finding::Lemmas(_) | Finding::Frames(..) | Finding::Repaired)
+            Event::Heartbeat
+                | Event::Done
+                | Event::Found(Finding::Lemmas(_) | Finding::Frames(..) | Finding::Repaired(_) | Finding::Traces(_))
         )
     }
 }

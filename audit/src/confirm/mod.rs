@@ -36,6 +36,8 @@ pub enum Depth {
 pub trait Backend {
     /// The answers to the checks of a script about the node, in order. It may give up before the last.
     fn solve(&self, node: &Text, script: &str, depth: Depth) -> impl Future<Output = Vec<Answer>>;
+    /// Whether a script that has so many bytes is worth writing on.
+    fn has_room(&self, bytes: usize, depth: Depth) -> bool;
     fn recall(&self, key: Key) -> Option<Finding>;
     fn keep(&self, key: Key, finding: &Finding);
 }

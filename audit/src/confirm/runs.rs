@@ -17,15 +17,8 @@ use crate::unit::Unit;
 /// Almost all faults of a reading show by step 2.
 const STEPS_OF_A_SHORT_SEARCH: usize = 3;
 const STEPS_OF_A_FULL_SEARCH: usize = 10;
+const TOO_LONG: &str = "the run is too long to write out in time";
 const SMALL_SIZES: [i64; 2] = [1, 3];
-
-/// It asks whether the term can be false at the last of so many steps.
-fn script_of_a_run(title: &str, unit: &Unit, pins: &Pins, holds: &Term, steps: usize) -> String {
-    let (mut script, premises) = (Script::new(title, &unit.system, Start::First, pins), unit.premises());
-    (0..steps).for_each(|step| premises.iter().for_each(|premise| script.assume(premise, step)));
-    script.ask(holds, steps.saturating_sub(1));
-    script.finish()
-}
 
 /// The unknown constant that is the value of a `const` input, once it is brought into its type.
 fn unknown_behind(term: &Term) -> Option<&Text> {
@@ -37,6 +30,16 @@ fn unknown_behind(term: &Term) -> Option<&Text> {
 }
 
 impl<B: Backend> Auditor<'_, B> {
+    /// It asks whether the term can be false at the last of so many steps. Nothing if it gets too long.
+    fn script_of_a_run(&self, title: &str, unit: &Unit, pins: &Pins, holds: &Term, steps: usize) -> Option<String> {
+        let has_room = |bytes: usize| self.backend.has_room(bytes, self.depth);
+        let (mut script, premises) = (Script::new(title, &unit.system, Start::First, pins), unit.premises());
+        script.has_room = &has_room;
+        (0..steps).for_each(|step| premises.iter().for_each(|premise| script.assume(premise, step)));
+        script.ask(holds, steps.saturating_sub(1));
+        script.is_whole.then(|| script.finish())
+    }
+
     /// The run's inputs, and with `everything` all else that it has chosen.
     fn pins(&self, unit: &Unit, run: &Run, everything: bool) -> Pins {
         let mut pins = Pins { numbers: everything, ..Pins::default() };
@@ -66,7 +69,11 @@ impl<B: Backend> Auditor<'_, B> {
         let title =
             format!("{} of {}: a run of {}", goal.name, unit.instances[0].signature.text(), counted(steps, "step"));
         for everything in [true, false] {
-            let script = script_of_a_run(&title, unit, &self.pins(unit, run, everything), &goal.holds, steps);
+            let Some(script) =
+                self.script_of_a_run(&title, unit, &self.pins(unit, run, everything), &goal.holds, steps)
+            else {
+                return Finding::Unsupported(TOO_LONG.into());
+            };
             answer = self.ask(unit, script, (1, Answer::Sat), &[goal]).await[0];
             if answer == Answer::Sat {
                 return Finding::Confirmed;
@@ -83,7 +90,9 @@ impl<B: Backend> Auditor<'_, B> {
 
     pub(super) async fn confirm_ending(&self, unit: &Unit, step: usize) -> Finding {
         let title = format!("No run of {} has a step {step}", unit.instances[0].signature.text());
-        let script = script_of_a_run(&title, unit, &Pins::default(), &Term::bool(false), step + 1);
+        let Some(script) = self.script_of_a_run(&title, unit, &Pins::default(), &Term::bool(false), step + 1) else {
+            return Finding::Unsupported(TOO_LONG.into());
+        };
         match self.ask(unit, script, (1, Answer::Unsat), &[]).await[0] {
             Answer::Unsat => Finding::Confirmed,
             Answer::Sat => Finding::Refuted(format!("in the second reading, a run has a step {step}")),

@@ -16,4 +16,5 @@ pub mod range_lemmas;
 pub mod simulation;
 pub mod small_sizes;
 pub mod spacer;
+pub mod state_graph;
 pub mod uncertified_bmc;

@@ -31,6 +31,7 @@ const BACKWARD_IC3: Named = (Ic3, |at| Box::new(ic3::Ic3::new(at.session, Order:
 const SHORTENING_IC3: Named = (Ic3, |at| Box::new(ic3::Ic3::for_shortening(at.session, at.seeds.old.as_ref())));
 const SPACER: Named = (Spacer, |at| Box::new(spacer::SpacerRounds::new(at.lane)));
 const OWN_INVARIANTS: Named = (OwnInvariants, |_| Box::new(own_invariants::OwnInvariants::default()));
+const STATE_GRAPH: Named = (StateGraph, |at| Box::new(state_graph::StateGraph::new(&at.session.system)));
 const INTERVALS: Named = (Intervals, |_| Box::new(intervals::Intervals::default()));
 const SIMULATION: Named = (Simulation, |_| Box::new(simulation::Simulation::default()));
 const EXPLORATION: Named = (Exploration, |at| Box::new(exploration::Exploration::new(at.session)));
@@ -88,6 +89,7 @@ const INDUCTION: &[Row] = &[
     row(UNCERTIFIED_BMC, always, [3, 2], IfResumed),
     row(K_INDUCTION, always, [2, 1], NONE),
     row(INVARIANT_GENERATION, always, [3, 2], Micros(500)),
+    row(STATE_GRAPH, always, [4, 4], Micros(1_000)),
     row(OWN_INVARIANTS, always, [4, 4], NONE),
     row(INTERVALS, always, [1, 1], Micros(2_000)),
     row(SIMULATION, always, [1, 1], Micros(2_000)),
@@ -145,6 +147,7 @@ pub fn rows(at: &Start) -> &'static [Row] {
         Lane::Cells => CELLS,
         Lane::Integers => INTEGERS,
         Lane::Shortening => SHORTENING,
+        Lane::Repair => &[],
         Lane::Lemmas => const { &alone(INVARIANT_GENERATION) },
         Lane::Bounded => const { &alone(BMC) },
         Lane::Ic3 => const { &alone(IC3) },

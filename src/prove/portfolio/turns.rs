@@ -58,8 +58,10 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
     session.candidates.extend_from_slice(&seeds.candidates);
     session.efforts.iter_mut().zip(&seeds.efforts).for_each(|(effort, earlier)| *effort = *earlier);
     let mut board = Board::new(session.subject, &seeds.cleared);
-    for trace in seeds.traces.iter().filter_map(|trace| Trace::decode(trace).ok()) {
-        board.offer_run(&session.system, &session.open, &trace, How::Rechecked);
+    for (traces, how) in [(&seeds.traces, How::Rechecked), (&seeds.new_traces, How::Solved)] {
+        for trace in traces.iter().filter_map(|trace| Trace::decode(trace).ok()) {
+            board.offer_run(&session.system, &session.open, &trace, how);
+        }
     }
     if matches!(lane, Lane::Reachability(_) | Lane::Spacer(_) | Lane::Ic3) {
         // Only bounded model checking has anything to add to those.
@@ -69,12 +71,16 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
         // On machine integers uncertified BMC would ask Z3 too.
         let has_own_solver = !session.system.terms.has_bits() && !session.is_quantified();
         board.uncertified_steps = (has_own_solver && session.without.allows(Technique::UncertifiedBmc)).then_some(0);
-        if let Some(old) = &seeds.old {
-            if session.without.allows(Technique::Repair) {
-                repair(session, old, &mut board);
-            }
-            session.tell(Finding::Repaired);
+    }
+    if lane == Lane::Repair {
+        if let Some(old) = seeds.old.as_ref().filter(|_| session.without.allows(Technique::Repair)) {
+            repair(session, old, &mut board);
         }
+        session.tell(Finding::Repaired(session.how == How::Repaired));
+        return offer_witnesses(session, &board);
+    }
+    if seeds.is_repaired {
+        session.how = How::Repaired;
     }
     let (mut seats, mut checkpoints) = (seats(Start { session, board: &board, lane, seeds }), Checkpoints::default());
     while session.goes_on() && take_a_turn(&mut seats, session, &mut board) {
@@ -85,6 +91,15 @@ pub fn prove(session: &mut Session, lane: Lane, seeds: &Seeds) {
     }
     if !session.open.is_empty() {
         checkpoints.finish(session, &mut board);
+    }
+}
+
+/// For the lanes that come after this one.
+fn offer_witnesses(session: &mut Session, board: &Board) {
+    let found = board.witnesses.values().filter(|(_, how)| *how == How::Solved);
+    let traces = Vec::from_iter(found.map(|(trace, _)| trace.encode()));
+    if !traces.is_empty() {
+        session.tell(Finding::Traces(traces));
     }
 }
 
