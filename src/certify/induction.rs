@@ -100,7 +100,7 @@ pub fn discharge(obligations: &Obligations, purpose: Purpose, limit: Duration) -
                     show_in_turn(&mut solver, &obligations.parts[&claim], limit)?
                 }
                 Step::Show(claim) => {
-                    let answer = if is_large {
+                    let answer = if is_large && smt::allows(Technique::Focus) {
                         refute_with_focus(&mut solver, terms, &case[..at], claim, limit)
                     } else {
                         refute(&mut solver, claim, limit)
@@ -133,7 +133,7 @@ fn refute(solver: &mut Solver, claim: Term, limit: Duration) -> Answer {
 fn refute_with_focus(solver: &mut Solver, terms: &Terms, before: &[Step], claim: Term, limit: Duration) -> Answer {
     let assumed = Vec::from_iter(before.iter().map(|&(Step::Assume(fact) | Step::Show(fact))| fact));
     match refute(solver, claim, limit.min(SHORT_LIMITS[0])) {
-        Answer::Unknown(_) if limit > SHORT_LIMITS[0] && smt::allows(Technique::Focus) => {
+        Answer::Unknown(_) if limit > SHORT_LIMITS[0] => {
             match focus::follows(terms, &assumed, claim, limit.min(SHORT_LIMITS[2])) {
                 true => Answer::Unsat,
                 false => refute(solver, claim, limit),

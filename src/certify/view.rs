@@ -29,6 +29,7 @@ pub struct View {
 
 impl View {
     fn of(root: &Arc<Linked>, flat: Flat) -> View {
+        log::trace!("a view of {} has {} terms", root.names.node, flat.system.terms.count());
         View {
             root: root.clone(),
             system: Rc::new(flat.system),

@@ -1,5 +1,6 @@
 //! What the engines of one job share: the open goals, what is known so far, and the way out for results.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use cache_format::{Effort, Formulas, Invariant};
@@ -248,11 +249,12 @@ impl<'a> Session<'a> {
     /// Each lemma of a proof costs time after every edit, and is one more that an edit can break. Nothing where
     /// there is too little to gain.
     fn trimmed(&self, goals: &[Term], all: &[Term], depth: usize) -> Option<Vec<Term>> {
-        const FEWEST_SPARE: usize = 4;
+        // So many are about the elements of an array, and all needed.
+        const SPARE: Range<usize> = 4..900;
         const LEAST_LIMIT: Duration = Duration::from_millis(50);
         let mut seen = FxHashSet::from_iter(goals.iter().copied());
         let spare = Vec::from_iter(all.iter().copied().filter(|&fact| seen.insert(fact)));
-        if spare.len() < FEWEST_SPARE || !self.without.allows(Technique::Trimming) {
+        if !SPARE.contains(&spare.len()) || !self.without.allows(Technique::Trimming) {
             return None;
         }
         let limit = LEAST_LIMIT.max(self.started.elapsed() / 2);
@@ -271,9 +273,10 @@ impl<'a> Session<'a> {
 
     /// Reports the goals among `facts`, if these are certified.
     fn announce(&mut self, facts: Vec<Term>, depth: usize, engine: &str, limit: Duration) -> Certified {
-        let is_lemma = |fact: &Term| *fact != Term::TRUE && !self.system.goals.contains(fact);
+        let [all_goals, all_facts] = [&self.system.goals, &facts].map(|all| FxHashSet::from_iter(all.iter().copied()));
+        let is_lemma = |fact: &Term| *fact != Term::TRUE && !all_goals.contains(fact);
         let lemmas: Vec<Term> = facts.iter().copied().filter(is_lemma).collect();
-        let is_among = |goal: &u32| facts.contains(&self.system.goals[*goal as usize]);
+        let is_among = |goal: &u32| all_facts.contains(&self.system.goals[*goal as usize]);
         let goals: Vec<u32> = (0..self.system.goals.len() as u32).filter(is_among).collect();
         let certify = || self.certify(goals.clone(), self.invariant(&lemmas, depth), limit);
         let attestation = logged(|_| format!("certifying {} facts over {depth}", facts.len()), certify)?;

@@ -74,8 +74,12 @@ impl Trial {
     }
 
     fn submit(&mut self, goal: u32, priority: Priority) -> Ticket {
+        self.submit_with(goal, priority, Seeds::default())
+    }
+
+    fn submit_with(&mut self, goal: u32, priority: Priority, seeds: Seeds) -> Ticket {
         let account = Rc::new(Account { node: "n".into(), spent: Cell::default(), revision: 0, is_urgent: false });
-        let job = || Job::Prove(Search { system: Default::default(), goals: vec![goal], seeds: Seeds::default() });
+        let job = || Job::Prove(Search { system: Default::default(), goals: vec![goal], seeds });
         let allowance = Allowance { priority, slow_after: Duration::MAX, ..Allowance::until(LIMIT) };
         let ticket = self.pool.submit(Key::of("job", &goal), &account, allowance, job);
         self.pool.tick();
@@ -124,6 +128,16 @@ fn a_busy_machine_takes_nothing_from_a_budget() {
     assert_eq!((ending(&mut ticket), ticket.ran()), (None, LIMIT));
     trial.work(MOMENT, MOMENT);
     assert_eq!(ending(&mut ticket).unwrap(), "its node used its 10 s");
+}
+
+#[test]
+fn a_fresh_search_races_a_repair() {
+    let mut trial = Trial::new(2);
+    let _ticket = trial.submit_with(0, Priority::Familiar, Seeds { old: Some(Default::default()), ..Seeds::default() });
+    trial.greet();
+    assert_eq!(trial.running(), [(0, Lane::Repair)]);
+    trial.work(HEAD_START + MOMENT, HEAD_START + MOMENT);
+    assert_eq!(trial.running(), [(0, Lane::Repair), (0, Lane::Mixed)]);
 }
 
 #[test]

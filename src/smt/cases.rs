@@ -182,7 +182,7 @@ impl Splitter<'_> {
             // Each claim is to have its own share of the facts.
             let failures = Vec::from_iter(claims.iter().map(|&claim| self.terms.not(claim)));
             let (mut related, some_fails) = (Related::default(), self.terms.disjoin(&failures));
-            claims[1..].iter().for_each(|&claim| self.add_related(claim, &mut related));
+            claims.iter().for_each(|&claim| self.add_related(claim, &mut related));
             self.assuming(&[some_fails], &none, |this, all| {
                 related.facts.difference(&all.facts).for_each(|&at| this.assert_fact(at));
                 this.is_refuted() || this.refute_each_part(all, &[])

@@ -17,56 +17,70 @@ fn small_values(sort: Sort) -> Vec<Value> {
     }
 }
 
+struct Simplifier<'a> {
+    machine: Machine<'a>,
+    goal: Term,
+    trace: Trace,
+    tries_left: usize,
+}
+
+impl Simplifier<'_> {
+    fn is_spent(&self) -> bool {
+        self.tries_left == 0 || is_overdue()
+    }
+
+    /// Keeps the change if the run still fails at its last step, and says whether it does.
+    fn attempt(&mut self, name: u64, change: impl FnOnce(&mut [Value])) -> bool {
+        if self.is_spent() {
+            return false;
+        }
+        let old = self.trace.columns[&name].clone();
+        self.trace.columns.entry(name).and_modify(|column| change(column));
+        if self.trace.columns[&name] == old {
+            return true;
+        }
+        self.tries_left -= 1;
+        let still_fails = self.machine.first_failure(self.goal, &self.trace) == Some(self.trace.steps - 1);
+        self.trace.columns.extend((!still_fails).then_some((name, old)));
+        still_fails
+    }
+
+    /// Says whether one value serves at all steps.
+    fn steady(&mut self, name: u64, sort: Sort) -> bool {
+        let last = self.trace.columns[&name].last().cloned();
+        small_values(sort).into_iter().chain(last).any(|value| self.attempt(name, |column| column.fill(value)))
+    }
+
+    fn simplify_step(&mut self, name: u64, sort: Sort, step: usize) {
+        let before = step.checked_sub(1).map(|before| self.trace.columns[&name][before].clone());
+        before.into_iter().chain(small_values(sort)).any(|value| self.attempt(name, |column| column[step] = value));
+        // Then an array's elements, one by one.
+        let (keys, scalar) = sort.keys_and_scalar();
+        let array = self.trace.columns[&name][step].clone();
+        for (keys, _) in array.listed(keys.len()).into_iter().filter(|(keys, _)| !keys.is_empty()) {
+            small_values(scalar).into_iter().any(|value| self.attempt(name, |column| column[step].store(&keys, value)));
+        }
+    }
+}
+
 /// The same failure at the same step, with as many values as possible at zero or as they were the step before.
-pub fn simplified(system: &System, goal: Term, mut trace: Trace) -> Trace {
+pub fn simplified(system: &System, goal: Term, trace: Trace) -> Trace {
     let watched = [system.constraints.as_slice(), &[goal]].concat();
     let mut machine = Machine::observing(system, &watched);
-    let cost = trace.steps * system.cone(&watched).iter().filter(|reached| **reached).count().max(1);
-    let mut tries = (EFFORT / cost).max(2);
     machine.most_bits = MOST_BITS;
-    let mut names: Vec<u64> = trace.columns.keys().copied().collect();
-    names.sort_unstable();
-    let mut attempt = |trace: &mut Trace, name: u64, column: Vec<Value>| {
-        tries *= usize::from(!is_overdue());
-        if tries == 0 || trace.columns[&name] == column {
-            return tries > 0;
-        }
-        tries -= 1;
-        let old = trace.columns.insert(name, column);
-        let still_fails = machine.first_failure(goal, trace) == Some(trace.steps - 1);
-        trace.columns.extend(old.filter(|_| !still_fails).map(|old| (name, old)));
-        still_fails
-    };
-    let small = |name: u64| small_values(system.vars[name as usize].1);
-    names.retain(|&name| {
-        let own = trace.columns[&name].last().cloned();
-        !small(name).into_iter().chain(own).any(|value| {
-            let steady = vec![value; trace.steps];
-            attempt(&mut trace, name, steady)
-        })
-    });
-    for name in names {
-        for step in 0..trace.columns[&name].len() {
-            let column = trace.columns[&name].clone();
-            let before = step.checked_sub(1).map(|before| column[before].clone());
-            before.into_iter().chain(small(name)).any(|value| {
-                let mut changed = column.clone();
-                changed[step] = value;
-                attempt(&mut trace, name, changed)
-            });
-            // Then an array's elements, one by one.
-            let (keys, scalar) = system.vars[name as usize].1.keys_and_scalar();
-            let array = trace.columns[&name][step].clone();
-            for (keys, _) in array.listed(keys.len()).into_iter().filter(|(keys, _)| !keys.is_empty()) {
-                small_values(scalar).into_iter().any(|value| {
-                    let mut changed = trace.columns[&name].clone();
-                    changed[step].store(&keys, value);
-                    attempt(&mut trace, name, changed)
-                });
+    let cost = trace.steps * system.cone(&watched).iter().filter(|reached| **reached).count().max(1);
+    let mut names = Vec::from_iter(trace.columns.keys().map(|&name| (name, system.vars[name as usize].1)));
+    names.sort_unstable_by_key(|(name, _)| *name);
+    let mut simplifier = Simplifier { machine, goal, trace, tries_left: (EFFORT / cost).max(2) };
+    names.retain(|&(name, sort)| !simplifier.steady(name, sort));
+    for (name, sort) in names {
+        for step in 0..simplifier.trace.columns[&name].len() {
+            if !simplifier.is_spent() {
+                simplifier.simplify_step(name, sort, step);
             }
         }
     }
-    trace
+    simplifier.trace
 }
 
 /// For each term, whether the goal's value at the last step rests on it at some step. `values` is by step and term.

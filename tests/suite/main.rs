@@ -14,6 +14,7 @@ mod events;
 mod faults;
 mod files;
 mod folders;
+mod growth;
 mod hard_goals;
 mod index;
 mod inference;

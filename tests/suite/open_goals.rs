@@ -146,3 +146,43 @@ fn an_idle_watch_gives_open_goals_their_time_again() {
         (spent(&project.check(&["--node-timeout", "1"])) > spent(&first)).then_some(())
     });
 }
+
+#[test]
+fn a_counterexample_is_tried_on_each_goal_that_is_open() {
+    let model = "node top(x, y, z, w: int) returns (); let assert w >= 0;
+        check \"apart\" x <> 8866128975287528 or y <> -8778405442862239 or z <> -2736111468807040;
+        check \"cubes\" x * x * x + y * y * y + z * z * z <> 33 or w > 5; tel";
+    assert_eq!(Project::of(model).check(&[]).verdicts(), ["top.apart falsified@1", "top.cubes falsified@1"]);
+}
+
+#[test]
+fn what_is_shown_of_an_open_goal_never_goes_backwards() {
+    let project = Project::of(&ENDLESS.replace("returns (x: int);", "returns (x: int); con guarantee x >= 0; noc"));
+    let first = project.check(&["--node-timeout", "1.5"]);
+    assert!(holds_for(&first) > 0 && spent(&first) > 1.0, "{first:?}");
+    for words in [
+        &["--without", "ic3", "--node-timeout", "0.1"][..],
+        &["--timeout", "0.001"],
+        &["--engine", "spacer", "--node-timeout", "0.1"],
+    ] {
+        let later = project.check(words);
+        assert!(holds_for(&later) >= holds_for(&first) && spent(&later) >= spent(&first), "{words:?}: {later:?}");
+    }
+}
+
+#[test]
+fn the_limit_holds_while_the_sources_are_read() {
+    let node = |at: usize| {
+        format!(
+            "node n{at}(x: int) returns (); let check forall (i, j: subrange [0, 240] of int) x * i + j <> {at} * x; tel\n"
+        )
+    };
+    let project = Project::of(&String::from_iter((0..3000).map(node)));
+    for words in
+        [&["check"][..], &["audit"], &["why"], &["realize"], &["horn", "model.lus"], &["invariants", "model.lus"]]
+    {
+        let report = project.run(&[words, &["--json", "--timeout", "0.01"]].concat()).report();
+        assert_eq!(report.1, Some(3), "{words:?}");
+        assert_eq!(report.messages("warnings"), ["the run used its time before the sources were read"]);
+    }
+}

@@ -2,7 +2,7 @@
 
 use crate::models::{field, programs};
 use crate::project::{Project, Run, SWITCHED_OFF, text};
-use crate::{architectures, hard_goals, index, inference, open_goals, reuse, sizes};
+use crate::{architectures, growth, hard_goals, index, inference, open_goals, reuse, sizes};
 
 fn names_of(kind: &str) -> Vec<String> {
     let run = Project::new(&[]).run(&["--without", "list"]);
@@ -102,7 +102,11 @@ fn each_program_stays_open_without_the_technique_that_it_needs() {
 }
 
 /// The techniques that do not show in one verdict, each with a test that does show it.
-const TESTS: [(&str, fn()); 23] = [
+const TESTS: [(&str, fn()); 27] = [
+    ("batching", growth::jobs_and_reports_grow_with_the_goals_and_no_faster),
+    ("lookups", growth::a_large_table_takes_as_few_queries_as_a_small_one),
+    ("element-lemmas", growth::what_holds_of_one_cell_of_a_memory_is_found_for_all),
+    ("state-graph", growth::the_states_that_a_large_machine_never_gets_to_are_ruled_out_at_once),
     ("intervals", hard_goals::the_shorter_runs_of_a_counter_are_ruled_out),
     ("slicing", reuse::an_assert_outside_a_goals_cone_is_not_in_its_key),
     ("trimming", reuse::an_edit_that_breaks_only_unneeded_lemmas_leaves_the_proof_whole),

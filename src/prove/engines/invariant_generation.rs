@@ -48,4 +48,9 @@ impl Engine for InvariantGeneration {
         (self.search, self.stage) = (None, self.stage + 1);
         true
     }
+
+    /// Until the elements of a large array have their bounds, each query of another engine is long and in vain.
+    fn is_paying(&self) -> bool {
+        self.stage == 0
+    }
 }

@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 
 use crate::model::normalize::{fingerprint, mix};
-use crate::model::{Kind, Op, System, Term};
+use crate::model::{Kind, Op, Sort, System, Term, Value};
 
 const FEWEST_ELEMENTS: usize = 64;
 
@@ -44,4 +44,12 @@ pub fn large_arrays(system: &System) -> Vec<Vec<Element>> {
         elements.iter_mut().zip(field).for_each(|(element, var)| element.push(var));
     }
     by_length.into_values().collect()
+}
+
+/// A bound that went from index to index would take as many rounds as there are elements.
+pub fn constants_but_indexes(system: &System) -> Vec<Value> {
+    let terms = &system.terms;
+    let uses = terms.all().filter_map(|term| terms.as_app(term)).filter(|(op, _)| *op != Op::Eq);
+    let numbers = uses.flat_map(|(_, operands)| operands).filter(|&&own| terms.sort(own) != Sort::Bool);
+    numbers.filter_map(|&own| terms.as_const(own)).cloned().chain([Value::Small(0)]).collect()
 }

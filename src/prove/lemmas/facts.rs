@@ -30,13 +30,13 @@ impl Vocabulary {
     pub fn new(system: &mut System, relational: bool) -> Vocabulary {
         let memories = Vec::from_iter(system.memories().map(|(var, _)| var));
         let atoms = if relational { state_atoms(system) } else { Vec::new() };
-        Vocabulary::empty(system, relational).over(system, &memories, atoms)
+        Vocabulary::empty(system, &sample::constants(system), relational).over(system, &memories, atoms)
     }
 
-    /// With only the system's constants.
-    pub fn empty(system: &System, relational: bool) -> Vocabulary {
+    /// With only the constants that bounds are widened to.
+    pub fn empty(system: &System, constants: &[Value], relational: bool) -> Vocabulary {
         let around = |value: &Value| [-1, 0, 1].map(|offset| value.plus(&Value::Small(offset)));
-        let constants = sample::constants(system);
+
         let mut thresholds: Vec<Value> =
             constants.iter().flat_map(|value| [around(value), around(&value.negated())]).flatten().collect();
         thresholds.sort();

@@ -9,7 +9,7 @@ use std::time::Duration;
 use cache_format::Formulas;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::elements::Element;
+use super::elements::{Element, constants_but_indexes};
 use super::facts::{Region, Vocabulary};
 use crate::model::{Machine, Sampler, Sort, System, Term, Value, Var, encode_formulas};
 use crate::prove::induction::Unrolling;
@@ -126,7 +126,8 @@ impl Search {
 
     /// What it finds of one element of these arrays, it finds of all.
     pub fn for_arrays(system: &mut System, arrays: &[Vec<Element>], relational: bool) -> Search {
-        let (sampler, empty) = (Sampler::new(system), Vocabulary::empty(system, relational));
+        let (sampler, empty) =
+            (Sampler::new(system), Vocabulary::empty(system, &constants_but_indexes(system), relational));
         let in_arrays = FxHashSet::from_iter(arrays.iter().flatten().flatten());
         let others = Vec::from_iter(system.memories().map(|(var, _)| var).filter(|var| !in_arrays.contains(var)));
         let mut templates = Template::for_each_guard(empty.over(system, &others, Vec::new()), vec![Term::TRUE]);

@@ -5,6 +5,7 @@ use std::time::Duration;
 use self::Handicap::{IfResumed, Micros, SpacerBehindIc3};
 use crate::prove::engine::{Board, Engine, Order, Session};
 use crate::prove::engines::*;
+use crate::prove::lemmas::elements::large_arrays;
 use crate::prove::messages::{Lane, Seeds};
 use crate::techniques::Technique::{self, *};
 
@@ -73,6 +74,10 @@ fn is_scalar(at: &Start) -> bool {
     !at.session.is_quantified()
 }
 
+fn has_large_arrays(at: &Start) -> bool {
+    !large_arrays(&at.session.system).is_empty() && at.session.without.allows(ElementLemmas)
+}
+
 fn has_uncertified_bmc(at: &Start) -> bool {
     at.board.uncertified_steps.is_some()
 }
@@ -88,7 +93,8 @@ const INDUCTION: &[Row] = &[
     row(BMC, |at| !has_uncertified_bmc(at), [3, 3], IfResumed),
     row(UNCERTIFIED_BMC, always, [3, 2], IfResumed),
     row(K_INDUCTION, always, [2, 1], NONE),
-    row(INVARIANT_GENERATION, always, [3, 2], Micros(500)),
+    row(INVARIANT_GENERATION, has_large_arrays, [12, 12], Micros(500)),
+    row(INVARIANT_GENERATION, |at| !has_large_arrays(at), [3, 2], Micros(500)),
     row(STATE_GRAPH, always, [4, 4], Micros(1_000)),
     row(OWN_INVARIANTS, always, [4, 4], NONE),
     row(INTERVALS, always, [1, 1], Micros(2_000)),
