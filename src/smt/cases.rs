@@ -10,7 +10,7 @@ use std::time::Duration;
 use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::lookups::{Lookup, Lookups, PIECES_IN_A_LEAF, halves};
+use super::lookups::{Lookup, Lookups, halves};
 use super::z3_solver::{Use, Z3Solver};
 use crate::model::evaluate::parts_of;
 use crate::model::{Op, Term, Terms};
@@ -19,7 +19,11 @@ use crate::running_time::Instant;
 /// A variable that more facts read does not make them bear on each other.
 const MOST_READERS: usize = 24;
 const MOST_FACTS_FOR_A_FORMULA: usize = 32;
-const CLAIMS_IN_A_QUERY: usize = 32;
+/// Z3's time goes by the square of these.
+const CLAIMS_IN_A_QUERY: usize = 3;
+const PIECES_IN_A_QUERY: usize = 3;
+/// Of another table with the same index.
+const MOST_ENTRIES: usize = 64;
 /// How many indexes are split inside one another.
 const DEEPEST_SPLIT: usize = 2;
 
@@ -160,10 +164,10 @@ impl Splitter<'_> {
             if may_do_without_entries && this.is_refuted() {
                 return true;
             }
-            if pieces.len() > PIECES_IN_A_LEAF {
+            if pieces.len() > PIECES_IN_A_QUERY {
                 return halves(pieces).into_iter().all(|half| this.refute_part(related, split, half));
             }
-            let few = alike.iter().filter(|(_, part)| part.len() <= 4 * PIECES_IN_A_LEAF);
+            let few = alike.iter().filter(|(_, part)| part.len() <= MOST_ENTRIES);
             let entries = few.flat_map(|(own, part)| part.clone().map(move |piece| (own, piece)));
             let entries = Vec::from_iter(entries.map(|(own, piece)| own.entry(this.terms, piece)));
             this.assuming(&entries, related, |this, related| this.is_refuted() || this.refute_each_part(related, split))

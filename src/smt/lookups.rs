@@ -16,7 +16,7 @@ use crate::model::{Kind, Op, Sort, Sum, Term, Terms, Value};
 use crate::techniques::Technique;
 
 const FEWEST_CASES: u8 = 48;
-pub const PIECES_IN_A_LEAF: usize = 16;
+const PIECES_IN_A_LEAF: usize = 16;
 /// How deep a choice is searched for its least and greatest value.
 const DEEPEST_CHOICE: usize = 8;
 

@@ -194,3 +194,27 @@ pub fn the_states_that_a_large_machine_never_gets_to_are_ruled_out_at_once() {
     assert_eq!(Project::of(&model(601)).check(&[]).verdicts(), ["top.p valid"]);
     assert_eq!(Project::of(&model(42)).check(&[]).verdicts(), ["top.p falsified@2"]);
 }
+
+#[test]
+pub fn many_voters_under_asserts_that_have_no_bearing_are_certified() {
+    const COUNT: usize = 110;
+    let voter = |at: usize| {
+        let ([a, b, c], next, far) =
+            (["a", "b", "c"].map(|name| format!("{name}{at}")), (at + 1) % COUNT, (7 * at + 3) % COUNT);
+        format!(
+            "m{at} = if {a} > {b} then (if {b} > {c} then {b} else if {a} > {c} then {c} else {a})
+              else if {a} > {c} then {a} else if {b} > {c} then {c} else {b};
+            w{at} = if s{at} then 1.37 * m{next} + 0.71 * m{far} else 0.53 * m{at} - 1.91 * m{far};
+            assert w{at} + 0.3 * a{next} <= 0.77 * m{at} + 1.0 or w{at} >= 2.3 * b{far} + 5.0;
+            assert {a} - {b} <= 1.0 and {b} - {a} <= 1.0;\n"
+        )
+    };
+    let inputs = each(COUNT, |at| format!("; a{at}, b{at}, c{at}: real; s{at}: bool"));
+    let (locals, goal) =
+        (each(COUNT, |at| format!(" m{at}, w{at}: real;")), each(COUNT, |at| format!(" and m{at} - a{at} <= 1.0")));
+    let model = format!(
+        "node top(on: bool{inputs}) returns (); var{locals} let {} check \"p\" true{goal}; tel",
+        each(COUNT, voter)
+    );
+    assert_eq!(Project::of(&model).check(&["--node-timeout", "10"]).verdicts(), ["top.p valid"]);
+}

@@ -172,12 +172,9 @@ fn what_is_shown_of_an_open_goal_never_goes_backwards() {
 
 #[test]
 fn the_limit_holds_while_the_sources_are_read() {
-    let node = |at: usize| {
-        format!(
-            "node n{at}(x: int) returns (); let check forall (i, j: subrange [0, 240] of int) x * i + j <> {at} * x; tel\n"
-        )
-    };
-    let project = Project::of(&String::from_iter((0..3000).map(node)));
+    let node =
+        |at: usize| format!("node n{at}(x: int) returns (a: int^60000); let a[i] = x * i; check a[x] > {at}; tel\n");
+    let project = Project::of(&String::from_iter((0..400).map(node)));
     for words in
         [&["check"][..], &["audit"], &["why"], &["realize"], &["horn", "model.lus"], &["invariants", "model.lus"]]
     {
