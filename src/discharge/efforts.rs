@@ -17,6 +17,8 @@ const CARRIED_SHORTENING: Duration = Duration::from_millis(300);
 pub enum Aim {
     /// A verdict that comes at once or not at all.
     Probe,
+    /// One from the old proof, with no search.
+    Repair,
     Search,
     /// A search that has had its time, with a lemma that it did not have.
     SecondLook,
@@ -27,6 +29,11 @@ pub enum Aim {
 }
 
 impl Aim {
+    /// Whether a goal that it leaves open has had a search.
+    pub fn is_thorough(self) -> bool {
+        !matches!(self, Aim::Probe | Aim::Repair)
+    }
+
     pub fn is_shortening(self) -> bool {
         matches!(self, Aim::Shorten { .. })
     }
@@ -107,7 +114,7 @@ impl Efforts<'_> {
     /// For all runs together.
     fn limit(&self, aim: Aim) -> Duration {
         match aim {
-            Aim::Probe => FIRST_SLICE,
+            Aim::Probe | Aim::Repair => FIRST_SLICE,
             Aim::Search | Aim::SecondLook => self.node_limit,
             Aim::Shorten { .. } => self.node_limit / 4,
         }
@@ -118,6 +125,7 @@ impl Efforts<'_> {
         let left = |spent: u64| self.limit(aim).saturating_sub(Duration::from_millis(spent));
         let searching = if record.is_exhausted { Duration::ZERO } else { left(record.search_milliseconds) };
         let time = match aim {
+            Aim::Repair => FIRST_SLICE,
             Aim::Probe if self.retries => FIRST_SLICE,
             Aim::Probe => searching,
             _ if self.retries => self.node_limit,
@@ -131,6 +139,9 @@ impl Efforts<'_> {
 
     /// Adds a job's time. With an `ending` that was not cut short, the goal has had all that it is due.
     pub(super) fn charge(&self, record: &mut OpenGoal, aim: Aim, time: Duration, ending: Option<&Ending>) {
+        if aim == Aim::Repair {
+            return;
+        }
         let (is_completed, is_shortening) = (matches!(ending, Some(Ending::Completed)), aim.is_shortening());
         record.is_exhausted = if is_shortening { record.is_exhausted } else { is_completed };
         let clock = if is_shortening { &mut record.shortening_milliseconds } else { &mut record.search_milliseconds };

@@ -139,7 +139,7 @@ impl Search {
         }
         let (lemmas, efforts) = (self.store_lemmas(), self.context.efforts());
         let time = match self.ending {
-            Some(Ending::OutOfTime(_)) if self.posed.aim != Aim::Probe => self.account.spent.get() - self.began,
+            Some(Ending::OutOfTime(_)) if self.posed.aim.is_thorough() => self.account.spent.get() - self.began,
             _ => self.ran(),
         };
         for &at in &self.asked {

@@ -94,6 +94,7 @@ impl Pool {
     }
 
     fn queue_lanes(&mut self, submission: &Rc<Submission>, up_to: usize) {
+        let up_to = up_to.min(submission.lanes.len());
         for lane in submission.lanes_queued.replace(up_to.max(submission.lanes_queued.get()))..up_to {
             self.serial += 1;
             self.queue.insert(Rank::new(submission, lane, self.serial), Rc::downgrade(submission));

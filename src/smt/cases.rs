@@ -22,6 +22,10 @@ const MOST_FACTS_FOR_A_FORMULA: usize = 32;
 /// Z3's time goes by the square of these.
 const CLAIMS_IN_A_QUERY: usize = 3;
 const PIECES_IN_A_QUERY: usize = 3;
+/// They bring no further facts with them.
+const CONSTANTS_IN_A_QUERY: usize = 12;
+/// After so many parts in a row whose bounds were not enough, it goes straight to the entries.
+const MOST_FUTILE_TRIES: usize = 64;
 /// Of another table with the same index.
 const MOST_ENTRIES: usize = 64;
 /// How many indexes are split inside one another.
@@ -82,6 +86,7 @@ struct Splitter<'a> {
     deadline: Instant,
     /// The assumptions behind the facts that Z3 has had.
     used: FxHashSet<Term>,
+    futile_tries: usize,
 }
 
 impl Splitter<'_> {
@@ -143,7 +148,9 @@ impl Splitter<'_> {
         let all = related.lookups.iter().map(|&at| &self.lookups.all()[at]);
         let mut unsplit = all.filter(|own| split.iter().all(|other| other.offset_to(self.terms, own).is_none()));
         // Without bounds, the parts of an inner index would multiply those of the outer.
-        let next = unsplit.find(|own| split.is_empty() || own.is_bounded()).filter(|_| split.len() < DEEPEST_SPLIT);
+        let next = unsplit
+            .find(|own| split.is_empty() || own.is_bounded(own.inside()))
+            .filter(|_| split.len() < DEEPEST_SPLIT);
         let Some(next) = next.cloned() else { return false };
         let (inside, count, split) = (next.inside(), next.function.pieces.len(), [split, &[next]].concat());
         let parts =
@@ -157,14 +164,19 @@ impl Splitter<'_> {
         let alike = related.lookups.iter().map(|&at| &self.lookups.all()[at]);
         let alike = alike.filter_map(|own| Some((own.clone(), lookup.pieces_of(self.terms, own, pieces.clone())?)));
         let alike = Vec::from_iter(alike);
-        let mut bounds = Vec::from_iter(alike.iter().filter_map(|(own, part)| own.bounds(self.terms, part.clone())));
-        let may_do_without_entries = !bounds.is_empty() || pieces.len() == 1;
+        let has_hope = self.futile_tries < MOST_FUTILE_TRIES;
+        let bounded = alike.iter().filter(|_| has_hope);
+        let mut bounds = Vec::from_iter(bounded.filter_map(|(own, part)| own.bounds(self.terms, part.clone())));
+        let may_do_without_entries = !bounds.is_empty() || !lookup.inside().contains(&pieces.start);
+        let most = if lookup.is_bounded(pieces.clone()) { CONSTANTS_IN_A_QUERY } else { PIECES_IN_A_QUERY };
         bounds.push(lookup.is_within(self.terms, pieces.clone()));
         self.assuming(&bounds, related, |this, related| {
             if may_do_without_entries && this.is_refuted() {
+                this.futile_tries = 0;
                 return true;
             }
-            if pieces.len() > PIECES_IN_A_QUERY {
+            this.futile_tries += usize::from(may_do_without_entries);
+            if pieces.len() > most {
                 return halves(pieces).into_iter().all(|half| this.refute_part(related, split, half));
             }
             let few = alike.iter().filter(|(_, part)| part.len() <= MOST_ENTRIES);
@@ -210,7 +222,7 @@ pub fn refute(
         (Facts::new(terms, told, others), Z3Solver::spare(Use::Certificate), FxHashSet::from_iter([own]));
     let is_general = |at: &usize| facts.all[*at].1.iter().all(|var| facts.is_common(var));
     let general = Vec::from_iter((0..facts.all.len()).filter(is_general).take(MOST_FACTS_FOR_A_FORMULA));
-    let mut splitter = Splitter { terms, lookups, facts, z3, deadline: Instant::now() + limit, used };
+    let mut splitter = Splitter { terms, lookups, facts, z3, deadline: Instant::now() + limit, used, futile_tries: 0 };
     general.into_iter().for_each(|at| splitter.assert_fact(at));
     splitter.refute(query).then_some(splitter.used)
 }

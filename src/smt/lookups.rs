@@ -73,8 +73,8 @@ impl Lookup {
         1..(self.hulls.len() - 1).max(1)
     }
 
-    pub fn is_bounded(&self) -> bool {
-        self.hulls[self.inside()].iter().all(Option::is_some)
+    pub fn is_bounded(&self, pieces: Range<usize>) -> bool {
+        self.hulls[pieces].iter().all(Option::is_some)
     }
 
     /// What its index lacks of the other's, if that is a constant.

@@ -26,7 +26,7 @@ const MOST_DEFERRALS: u32 = 8;
 
 /// How often a model's entries of tables are corrected before the query is taken apart.
 const ROUNDS_BEFORE_CASES: usize = 3;
-const LEAST_LIMIT_FOR_CASES: Duration = Duration::from_secs(3);
+const TIME_FOR_A_CASE: Duration = Duration::from_micros(700);
 
 pub enum Answer {
     Sat(Model),
@@ -46,6 +46,7 @@ pub struct Solver {
     fallback: Fallback,
     /// How many of the latest queries the fallback solver has answered.
     deferrals: u32,
+    used_for: Use,
     linearize: bool,
     limit: Duration,
     /// The switches that were for the last query alone. Turning them off at once would lose its model or its core.
@@ -78,7 +79,7 @@ impl Solver {
             _ if size <= LARGEST_REUSED => Z3Solver::spare(used_for),
             _ => Z3Solver::new(Use::Search, true),
         };
-        Solver::around(Backend::Z3(solver), Use::Search, terms, linearize)
+        Solver { used_for, ..Solver::around(Backend::Z3(solver), Use::Search, terms, linearize) }
     }
 
     pub(super) fn around(backend: Backend, used_for: Use, terms: Terms, linearize: bool) -> Solver {
@@ -88,6 +89,7 @@ impl Solver {
             backend,
             fallback,
             deferrals: 0,
+            used_for,
             linearize,
             limit,
             spent: Vec::new(),
@@ -163,10 +165,12 @@ impl Solver {
         let rounds_before_cases = if self.minds_only_what_is_needed() { ROUNDS_BEFORE_CASES } else { 0 };
         let mut deadline = Instant::now() + limit;
         for round in 0.. {
-            if round == rounds_before_cases {
+            // The queries about frames are many, and most have a model.
+            if round == rounds_before_cases && self.used_for != Use::Frames {
                 let started = Instant::now();
                 // It would have to start again each time that it was stopped.
-                let limit = limit.max(LEAST_LIMIT_FOR_CASES);
+                let cases = self.lookups.all().values().map(|own| own.function.pieces.len()).max().unwrap_or(0);
+                let limit = limit.max(TIME_FOR_A_CASE * cases as u32);
                 self.used_by_cases = cases::refute(&mut self.terms, &mut self.lookups, &self.told.0, assumed, limit);
                 self.assert_laws_of_lookups();
                 deadline = deadline + started.elapsed();

@@ -152,7 +152,7 @@ impl Notes {
     pub fn spend(&self, goal: usize, record: &OpenGoal, aim: Aim) {
         self.change(goal, |note| {
             note.spent = note.spent.max(Duration::from_millis(record.search_milliseconds));
-            note.could_use_time |= aim != Aim::Probe && !record.is_exhausted;
+            note.could_use_time |= aim.is_thorough() && !record.is_exhausted;
         });
     }
 

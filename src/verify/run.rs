@@ -160,8 +160,9 @@ impl Run {
         }
     }
 
-    /// What was settled before goes first, each goal under the view that settled it.
-    async fn return_to_old_views(&self) {
+    /// Each goal that was settled goes first to the view that settled it. Where those views differ from the plan's first,
+    /// that is only for a repair: a goal may have been there by the luck of a race, apart from those that it needs.
+    async fn return_to_old_views(&mut self) {
         if self.abstractions.first() == Some(&Abstraction::Interfaces) || !self.unit.before.is_slow {
             return;
         }
@@ -174,18 +175,27 @@ impl Run {
             Some(Abstraction::Questions) => Some(Abstraction::UsedFacts),
             view => view,
         };
+        let first_searched = self.abstractions.iter().copied().find(|own| own.aim() == Aim::Search);
+        let is_elsewhere = |view: Abstraction| has(view) && view.aim() == Aim::Search && Some(view) != first_searched;
+        let is_split = open.iter().filter_map(|&goal| old_view(goal)).any(is_elsewhere);
         let return_to = async |&abstraction: &Abstraction| {
             let goals = Vec::from_iter(open.iter().copied().filter(|&goal| old_view(goal) == Some(abstraction)));
             if !goals.is_empty()
                 && let Some(attempt) = self.attempt(abstraction).await
             {
-                attempt.start(goals);
+                let is_probed = abstraction.aim() == Aim::Probe;
+                attempt.but(|own| own.aim = if is_split && !is_probed { Aim::Repair } else { own.aim }).start(goals);
             }
         };
         join_all(self.abstractions.iter().map(return_to)).await;
         self.until_slow().await;
         let has_had_its_try = |goal: usize| old_view(goal).is_some() || before.priority(goal) == Priority::Hard;
-        if self.unit.open().into_iter().all(has_had_its_try) {
+        let has_only_known_goals = self.unit.open().into_iter().all(has_had_its_try);
+        if let Some(first) = first_searched.filter(|_| is_split && !self.unit.is_settled()) {
+            self.try_view(first).await;
+            self.until_slow().await;
+        }
+        if has_only_known_goals {
             self.unit.reach(Stage::Released);
         }
     }

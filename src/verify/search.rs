@@ -26,6 +26,8 @@ use crate::worker::{Event, Job, Search as Goals};
 
 /// Callers wait no longer for a guarantee that they have had before.
 const SLOW_RECHECK: Duration = Duration::from_millis(120);
+/// A repair with no search beside it is ended then, and has its time once the plan gets to its view.
+const SLOW_REPAIR: Duration = Duration::from_millis(20);
 /// Starting again has its price, so it is for a job that is well past being hard.
 const RESTART_AFTER: Duration = HARD_AFTER.saturating_mul(3);
 /// The next view is tried then.
@@ -50,25 +52,27 @@ impl UnitSearch {
         let (began, time_left) = (unit.account.spent.get(), questions.iter().map(|own| own.time_left).max());
         // Each view gets a short try, also one that comes up when the node's time is gone.
         let until = match (aim, began + time_left.unwrap_or_default()) {
-            (Aim::Probe, _) => unit.searches.deadline(limit),
+            (Aim::Probe | Aim::Repair, _) => unit.searches.deadline(limit),
             (_, wanted) => wanted.min(unit.searches.deadline(limit)),
         };
         let until = until.max(began + FIRST_SLICE.min(limit / 10));
         let slow_after = match aim {
             Aim::Probe => FIRST_SLICE,
+            Aim::Repair => SLOW_REPAIR,
             _ if priority == Priority::Familiar && unit.before.is_slow => SLOW_RECHECK,
             _ => SLOW_SEARCH,
         };
         let allowance = Allowance { priority, until, slow_after };
-        let kind = if aim.is_shortening() { "shorten" } else { "prove" };
+        let (kind, job): (_, fn(Goals) -> Job) = match aim {
+            Aim::Shorten { .. } => ("shorten", Job::Shorten),
+            Aim::Repair => ("repair", Job::Repair),
+            _ => ("prove", Job::Prove),
+        };
         let posed = Submission { problem: Problem::sliced(cones(&questions)), questions, aim, kind };
-        if aim.is_shortening() {
-            return UnitSearch::submit(attempt, posed, allowance, Job::Shorten);
-        }
-        if aim != Aim::Probe {
+        if matches!(aim, Aim::Search | Aim::SecondLook) {
             unit.searches.until.update(|known| known.max(until));
         }
-        UnitSearch::submit(attempt, posed, allowance, Job::Prove)
+        UnitSearch::submit(attempt, posed, allowance, job)
     }
 
     /// §3 of the paper as it stands: Spacer on the clauses of every node, for all these goals at once.
@@ -107,7 +111,7 @@ impl UnitSearch {
         let search = Search::submit(context, posed, (&unit.account, allowance), job);
         for goal in search.asked() {
             unit.searches.flights(goal).push((approach.abstraction, approach.aim));
-            unit.notes.change(goal.at(), |note| note.was_searched |= approach.aim != Aim::Probe);
+            unit.notes.change(goal.at(), |note| note.was_searched |= approach.aim.is_thorough());
         }
         let mut running = Running::new(unit);
         if allowance.priority == Priority::Hard {
@@ -134,7 +138,7 @@ impl UnitSearch {
                 }
                 Some(Update::Event(Event::Found(finding))) => self.take_in(finding),
                 Some(Update::Event(_)) => {}
-                Some(Update::Slow) if self.attempt.approach.aim == Aim::Probe => {
+                Some(Update::Slow) if !self.attempt.approach.aim.is_thorough() => {
                     self.search.ending = Some(Ending::OutOfTime(self.attempt.context().node_limit()));
                 }
                 Some(Update::Slow) => {
@@ -142,7 +146,9 @@ impl UnitSearch {
                     self.running.mark_slow();
                 }
                 Some(Update::Over(ending)) => {
-                    self.note_ending(&ending);
+                    if self.attempt.approach.aim != Aim::Repair {
+                        self.note_ending(&ending);
+                    }
                     self.search.ending = Some(ending);
                 }
             }

@@ -91,6 +91,8 @@ impl Claim {
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Job {
     Prove(Search),
+    /// Only keeps what still holds of the old lemmas.
+    Repair(Search),
     /// Rules out runs that are shorter than the traces of the seeds, or finds one.
     Shorten(Search),
     /// Spacer on the modular clauses. `Main`'s arguments are these terms of the system.
@@ -138,6 +140,7 @@ impl Job {
             }
             (Job::Prove(_), Engines::Spacer) => (vec![Spacer(0), Bounded], 2),
             (Job::Prove(_), Engines::Modular | Engines::Bounded) => (vec![Bounded], 1),
+            (Job::Repair(_), _) => (vec![Lane::Repair], 1),
             (Job::Shorten(_), _) => (vec![Shortening], 1),
 
             _ => (vec![Induction], 1),
@@ -146,12 +149,16 @@ impl Job {
 
     /// With all that its lanes have found so far.
     pub fn search(&self) -> Option<&Search> {
-        let (Job::Prove(search) | Job::Shorten(search) | Job::Modular(search, ..)) = self else { return None };
+        let (Job::Prove(search) | Job::Repair(search) | Job::Shorten(search) | Job::Modular(search, ..)) = self else {
+            return None;
+        };
         Some(search)
     }
 
     fn search_mut(&mut self) -> Option<&mut Search> {
-        let (Job::Prove(search) | Job::Shorten(search) | Job::Modular(search, ..)) = self else { return None };
+        let (Job::Prove(search) | Job::Repair(search) | Job::Shorten(search) | Job::Modular(search, ..)) = self else {
+            return None;
+        };
         Some(search)
     }
 

@@ -87,8 +87,8 @@ fn run(job: Job, lane: Lane, without: Without, news: &mut dyn FnMut() -> Option<
         work(&mut Session::new(&subject, open, without, wires));
     };
     match job {
-        Job::Prove(Search { system, goals, seeds }) | Job::Shorten(Search { system, goals, seeds }) => {
-            in_session(&system, &goals, &|session| prove::prove(session, lane, &seeds));
+        Job::Prove(search) | Job::Repair(search) | Job::Shorten(search) => {
+            in_session(&search.system, &search.goals, &|session| prove::prove(session, lane, &search.seeds));
         }
         Job::Modular(Search { system, goals, .. }, clauses, arguments) => {
             in_session(&system, &goals, &|session| prove::modular_spacer(session, &clauses, &arguments));

@@ -152,3 +152,19 @@ fn an_argument_with_one_bound_is_asked_for_its_rate_both_ways() {
         node top(go: bool) returns (); var n: int; let n = 0 -> pre n + (if go then 2 else 1); check \"p\" meter(n) >= 0; tel"
     ));
 }
+
+/// It takes an equation with the flag as a number, and with one callee there is no inquiry.
+#[test]
+pub fn a_bodys_own_invariants_serve_the_inlined_proof() {
+    let project = Project::of(
+        "node shelf(take, back: bool; more: int) returns (came, went: int); var lent: bool;
+        let
+          lent = false -> if pre lent then not back else take;
+          came = 0 -> pre came + more + (if pre lent and back then 7 else 0);
+          went = 0 -> pre went + more + (if not pre lent and take then 7 else 0);
+        tel
+        node top(a, b, tick: bool; n: int) returns (); var came, went: int;
+        let came, went = condact(tick, shelf(a, b, n), 0, 0); check \"p\" went <> came + 3; tel",
+    );
+    assert_eq!(project.check(&["--without", "ic3", "--without", "spacer"]).verdicts(), ["top.p valid"]);
+}

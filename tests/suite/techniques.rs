@@ -102,7 +102,8 @@ fn each_program_stays_open_without_the_technique_that_it_needs() {
 }
 
 /// The techniques that do not show in one verdict, each with a test that does show it.
-const TESTS: [(&str, fn()); 28] = [
+const TESTS: [(&str, fn()); 29] = [
+    ("own-invariants", architectures::a_bodys_own_invariants_serve_the_inlined_proof),
     ("focus", growth::many_voters_under_asserts_that_have_no_bearing_are_certified),
     ("batching", growth::jobs_and_reports_grow_with_the_goals_and_no_faster),
     ("lookups", growth::a_large_table_takes_as_few_queries_as_a_small_one),

@@ -36,7 +36,8 @@ impl Engine for InvariantGeneration {
             false => Search::new(&mut session.system, relational),
         };
         let search = self.search.get_or_insert_with(|| logged(|_| "sampling".into(), start));
-        let advance = || search.advance(&mut session.system, &session.lemmas, TURN, FIRST_LIMIT * 4);
+        let limit = FIRST_LIMIT * if is_for_arrays { 16 } else { 4 };
+        let advance = || search.advance(&mut session.system, &session.lemmas, TURN, limit);
         match logged(|_| format!("lemmas, stage {}", self.stage), advance) {
             Progress::Unfinished => return true,
             Progress::GaveUp => {}

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use self::Handicap::{IfResumed, Micros, SpacerBehindIc3};
+use self::Handicap::{BySize, IfResumed, Micros, SpacerBehindIc3};
 use crate::prove::engine::{Board, Engine, Order, Session};
 use crate::prove::engines::*;
 use crate::prove::lemmas::elements::large_arrays;
@@ -44,6 +44,8 @@ const RANGE_LEMMAS: Named = (RangeLemmas, |at| Box::new(range_lemmas::RangeLemma
 #[derive(Clone, Copy)]
 pub enum Handicap {
     Micros(u64),
+    /// A microsecond for each term, up to so many. On a tiny system the others are through their first steps at once.
+    BySize(u64),
     /// The step that a job was stopped at is one that the solver is slow on.
     IfResumed,
     /// Spacer cannot be paused, and seldom proves what IC3 does not.
@@ -94,7 +96,7 @@ const INDUCTION: &[Row] = &[
     row(UNCERTIFIED_BMC, always, [3, 2], IfResumed),
     row(K_INDUCTION, always, [2, 1], NONE),
     row(INVARIANT_GENERATION, has_large_arrays, [12, 12], Micros(500)),
-    row(INVARIANT_GENERATION, |at| !has_large_arrays(at), [3, 2], Micros(500)),
+    row(INVARIANT_GENERATION, |at| !has_large_arrays(at), [3, 2], BySize(500)),
     row(STATE_GRAPH, always, [4, 4], Micros(1_000)),
     row(OWN_INVARIANTS, always, [4, 4], NONE),
     row(INTERVALS, always, [1, 1], Micros(2_000)),
@@ -165,6 +167,7 @@ impl Handicap {
     pub fn time(self, at: &Start) -> Duration {
         match self {
             Micros(micros) => Duration::from_micros(micros),
+            BySize(most) => Duration::from_micros(most.min(at.session.system.terms.count() as u64)),
             IfResumed if at.seeds.cleared.iter().any(|&steps| steps > 0) => RESUMED,
             IfResumed => Duration::ZERO,
             // Time before this lane started counts too, or one that is stopped often would never come to Spacer.
