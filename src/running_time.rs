@@ -108,7 +108,7 @@ thread_local! {
 
 static INTERRUPTION: OnceLock<Instant> = OnceLock::new();
 /// Past its limit a run may still take so long to look up what is known, and to replay it.
-const GRACE: Duration = Duration::from_millis(300);
+const GRACE: Duration = Duration::from_millis(250);
 
 /// When the work of this thread is to be over.
 pub fn set_cutoff(cutoff: Option<Instant>) {

@@ -179,10 +179,6 @@ impl<'a> Machine<'a> {
         self.lost.contains(&term)
     }
 
-    pub fn lost(&self) -> &FxHashSet<Term> {
-        &self.lost
-    }
-
     /// The first step at which `goal` fails on `trace`, if the constraints hold until then.
     pub fn first_failure(&mut self, goal: Term, trace: &Trace) -> Option<usize> {
         self.restart();

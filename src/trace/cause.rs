@@ -83,18 +83,18 @@ pub fn simplified(system: &System, goal: Term, trace: Trace) -> Trace {
     simplifier.trace
 }
 
-/// For each term, whether the goal's value at the last step rests on it at some step. `values` is by step and term.
-pub fn causes(system: &System, goal: Term, values: &[Vec<Value>]) -> Vec<bool> {
+/// For each term, whether the goal's value at the last step rests on it at some step. `truths` is by step and term.
+pub fn causes(system: &System, goal: Term, truths: &[Vec<bool>]) -> Vec<bool> {
     let mut ever = vec![false; system.terms.count()];
     let mut pending = vec![goal];
-    for now in values.iter().rev() {
+    for now in truths.iter().rev() {
         let (mut seen, mut earlier) = (vec![false; ever.len()], Vec::new());
         while let Some(term) = pending.pop() {
             if std::mem::replace(&mut seen[term.index()], true) {
                 continue;
             }
             ever[term.index()] = true;
-            let holds = |term: &Term| now[term.index()].is_true();
+            let holds = |term: &Term| now[term.index()];
             match system.terms.as_app(term) {
                 // A term under a binder has no one value.
                 Some((_, operands)) if !system.terms.is_closed(term) => pending.extend(operands),

@@ -9,6 +9,8 @@ use crate::running_time::is_overdue;
 
 /// Longer numbers are what makes a run slow.
 const MOST_BITS_WHEN_OVERDUE: u64 = 256;
+/// For one table. Its later steps have only their inputs, which is enough to replay it.
+const MOST_TERMS_WHEN_OVERDUE: usize = 500_000;
 
 #[derive(Clone)]
 pub struct Stream {
@@ -66,31 +68,40 @@ impl<'a> Observer<'a> {
     /// `trace` goes by the numbers of the variables.
     pub fn run(&self, trace: &Trace, failed: Option<Term>) -> Table {
         let (system, mut machine) = (self.system, self.machine());
-        let step = |step: usize| {
-            if is_overdue() {
-                machine.most_bits = MOST_BITS_WHEN_OVERDUE;
-            }
+        let (mut columns, mut truths) = (vec![Vec::new(); self.streams.len()], Vec::new());
+        let mut late_steps_left = MOST_TERMS_WHEN_OVERDUE / system.terms.count();
+        for step in 0..trace.steps {
             machine.choose(trace, step);
-            machine.evaluate();
+            if is_overdue() {
+                (machine.most_bits, late_steps_left) = (MOST_BITS_WHEN_OVERDUE, late_steps_left.saturating_sub(1));
+            }
+            let is_computed = late_steps_left > 0 || !is_overdue();
+            if is_computed {
+                machine.evaluate();
+                truths.push(Vec::from_iter(machine.values().iter().map(Value::is_true)));
+            }
+            for (stream, column) in self.streams.iter().zip(&mut columns) {
+                column.push(if is_computed {
+                    values_of(stream, &machine, trace)
+                } else {
+                    self.choices_of(stream, &machine)
+                });
+            }
             machine.advance();
-            (machine.values().to_vec(), machine.lost().clone())
-        };
-        let (values, lost): (Vec<Vec<Value>>, Vec<_>) = (0..trace.steps).map(step).unzip();
-        let causes = failed.map(|goal| cause::causes(system, goal, &values)).unwrap_or_default();
+        }
+        let causes = failed
+            .filter(|_| truths.len() == trace.steps)
+            .map(|goal| cause::causes(system, goal, &truths))
+            .unwrap_or_default();
         let is_cause = |term: &Term| causes.get(term.index()) == Some(&true) && system.terms.as_const(*term).is_none();
-        let row = |stream: &Stream| Row {
+        let row = |(stream, values): (&Stream, _)| Row {
             name: stream.name.clone(),
             kind: stream.kind,
             shape: stream.shape.clone(),
             is_cause: stream.scalars.iter().any(is_cause),
-            values: (values.iter().zip(&lost))
-                .map(|(now, lost)| {
-                    (now[stream.active.index()].is_true() && !stream.scalars.iter().any(|term| lost.contains(term)))
-                        .then(|| self.values_of(stream, now, trace))
-                })
-                .collect(),
+            values,
         };
-        let mut rows: Vec<Row> = self.streams.iter().map(row).collect();
+        let mut rows: Vec<Row> = self.streams.iter().zip(columns).map(row).collect();
         rows.retain(|row| !is_blank_table(row));
         let order = [
             StreamKind::Input,
@@ -104,14 +115,20 @@ impl<'a> Observer<'a> {
         Table { steps: trace.steps, rows, outside_the_cone: 0 }
     }
 
-    /// `now` has each term's value.
-    fn values_of(&self, stream: &Stream, now: &[Value], trace: &Trace) -> Vec<Value> {
-        match &stream.source {
-            Source::Scalars => stream.scalars.iter().map(|term| now[term.index()].clone()).collect(),
-
-            Source::Function(function) => vec![function.table(&trace.points)],
-        }
+    /// For a step that has not been computed. Nothing unless the run chooses the stream.
+    fn choices_of(&self, stream: &Stream, machine: &Machine) -> Option<Vec<Value>> {
+        let chosen = |&term: &Term| self.system.terms.as_var(term).filter(|&var| self.system.next[var].is_none());
+        stream.scalars.iter().map(|term| Some(machine.vars[chosen(term)?].clone())).collect()
     }
+}
+
+/// At the step that the machine has computed.
+fn values_of(stream: &Stream, machine: &Machine, trace: &Trace) -> Option<Vec<Value>> {
+    let is_known = machine.holds(stream.active) && !stream.scalars.iter().any(|&term| machine.is_lost(term));
+    is_known.then(|| match &stream.source {
+        Source::Scalars => stream.scalars.iter().map(|&term| machine.value(term).clone()).collect(),
+        Source::Function(function) => vec![function.table(&trace.points)],
+    })
 }
 
 /// Each array has unknown elements out of range and each map outside its keys, which few runs read.

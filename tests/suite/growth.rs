@@ -11,7 +11,7 @@ fn tanks(count: usize, inflow: &str, shut: &str) -> String {
     let inputs = each(count, |at| format!("; in{at}: {inflow}"));
     let levels = each(count, |at| format!(" t{at}: int;"));
     let tank = |at: usize| {
-        let (brim, claimed) = (at + 5, if at % 10 == 0 { 1 } else { at + 5 });
+        let (brim, claimed) = (at + 5, if at.is_multiple_of(10) { 1 } else { at + 5 });
         let level = format!("0 -> if {shut} or in{at} < 1 or pre t{at} >= {brim} then pre t{at} else pre t{at} + 1");
         format!("t{at} = {level}; check \"t{at}\" t{at} <= {claimed};\n")
     };
