@@ -13,9 +13,6 @@ use crate::prove::Lane;
 /// How long a familiar job waits for one that is less likely to end soon.
 const COURTESY: Duration = Duration::from_millis(50);
 
-/// A familiar job that takes longer has turned into a search, which other goals should not wait for.
-const FAMILIAR_SLICE: Duration = Duration::from_millis(150);
-
 /// The place in the queue of one lane of one job.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Rank {
@@ -37,17 +34,17 @@ impl Rank {
         let lane = place.saturating_sub((submission.lanes[0] == Lane::Repair).into());
         let (account, priority) = (&submission.account, submission.allowance.priority);
         let (revision, is_urgent) = (Reverse(account.revision), Reverse(account.is_urgent));
-        let (is_spare, round) = (place >= submission.regular, Rank::first_round(priority, lane));
+        let (is_spare, round) = (place >= submission.regular, Rank::first_round(priority));
         Rank { is_spare, round, lane, revision, priority, is_urgent, arrival, place }
     }
 
-    /// A hard job goes after the first slices of all others. A familiar one will hardly need its further lanes.
-    fn first_round(priority: Priority, lane: usize) -> u32 {
-        u32::from(priority == Priority::Hard || priority == Priority::Familiar && lane > 0)
+    /// A hard job goes after the first slices of all others.
+    fn first_round(priority: Priority) -> u32 {
+        u32::from(priority == Priority::Hard)
     }
 
     pub fn restarts(self) -> u32 {
-        self.round - Rank::first_round(self.priority, self.lane)
+        self.round - Rank::first_round(self.priority)
     }
 
     /// Such a job is probably quick, and may be what the user has just saved.
@@ -71,17 +68,12 @@ impl Rank {
             _ if self.priority == Priority::Hard => COURTESY,
             _ if is_repairing => FIRST_SLICE * 4,
             _ if waiting.priority == Priority::Familiar && !self.is_untried() => COURTESY,
-            _ if waiting.priority == Priority::Polishing => FIRST_SLICE,
-            _ => self.first_slice(),
+            _ => FIRST_SLICE,
         }
-    }
-
-    fn first_slice(self) -> Duration {
-        if self.priority == Priority::Familiar && self.is_untried() { FAMILIAR_SLICE } else { FIRST_SLICE }
     }
 
     /// Its place after it has run so long and given way.
     pub fn after(self, ran: Duration) -> Rank {
-        Rank { round: self.round + u32::from(ran > self.first_slice()), ..self }
+        Rank { round: self.round + u32::from(ran > FIRST_SLICE), ..self }
     }
 }

@@ -124,6 +124,10 @@ impl History {
         self.goals.get(goal)?.standing
     }
 
+    pub fn has_hard_goals(&self) -> bool {
+        self.is_slow && self.goals.iter().any(|past| past.standing == Some(Standing::Open))
+    }
+
     pub fn priority(&self, goal: usize) -> Priority {
         match self.standing(goal) {
             Some(Standing::Open) if self.is_slow => Priority::Hard,

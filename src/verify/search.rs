@@ -24,7 +24,7 @@ use crate::prove::{Finding, How};
 use crate::schedule::{Allowance, Ending, FIRST_SLICE, Priority, Update};
 use crate::worker::{Event, Job, Search as Goals};
 
-/// Callers wait no longer for a guarantee that they have had before.
+/// Beside a hard goal, callers wait no longer for a guarantee that they have had before.
 const SLOW_RECHECK: Duration = Duration::from_millis(120);
 /// A repair with no search beside it is ended then, and has its time once the plan gets to its view.
 const SLOW_REPAIR: Duration = Duration::from_millis(20);
@@ -59,7 +59,7 @@ impl UnitSearch {
         let slow_after = match aim {
             Aim::Probe => FIRST_SLICE,
             Aim::Repair => SLOW_REPAIR,
-            _ if priority == Priority::Familiar && unit.before.is_slow => SLOW_RECHECK,
+            _ if priority == Priority::Familiar && unit.before.has_hard_goals() => SLOW_RECHECK,
             _ => SLOW_SEARCH,
         };
         let allowance = Allowance { priority, until, slow_after };

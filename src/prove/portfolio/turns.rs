@@ -18,7 +18,7 @@ const EARLY: Duration = Duration::from_millis(800);
 struct Seat<'a> {
     engine: Box<dyn Engine + 'a>,
     shares: [u32; 2],
-    /// The engine's time so far over its share.
+    /// The time of the engine's turns that have settled nothing, over its share.
     used: Duration,
 }
 
@@ -120,11 +120,11 @@ fn is_out_of_reach(goal: usize, session: &Session, board: &Board, seeds: &Seeds)
 fn take_a_turn(seats: &mut [Seat], session: &mut Session, board: &mut Board) -> bool {
     seats.sort_by_key(|seat| seat.used);
     for seat in seats {
-        let started = Instant::now();
+        let (started, open) = (Instant::now(), session.open.len());
         let has_worked = seat.engine.turn(session, board);
         // The first query pays for loading Z3's code, which is no engine's fault.
         let took = started.elapsed().min(board.started.elapsed() / 2);
-        if !seat.engine.is_paying() {
+        if !seat.engine.is_paying() && session.open.len() == open {
             seat.used += took / seat.shares[usize::from(board.started.elapsed() > EARLY)];
         }
         if has_worked {
