@@ -1,6 +1,6 @@
 //! What is known of one planned unit.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -14,6 +14,7 @@ use crate::certify::Verdict;
 use crate::diagnostic::Diagnostic;
 use crate::model::{Constraint, Linked, Trace};
 use crate::prove::How;
+use crate::running_time::is_overdue;
 use crate::trace::{ConeTabulator, Row, Shown, Table, Tabulator};
 use crate::verify::{News, Outcome, UnitState, Unknown};
 
@@ -32,6 +33,8 @@ pub struct Answer {
     outcomes: Vec<Option<Outcome>>,
     /// The counterexamples that have been asked for, by site.
     tables: RefCell<BTreeMap<usize, Rc<Table>>>,
+    /// Whether some were made past the run's limit, and may lack values.
+    has_hurried_tables: Cell<bool>,
     pub is_done: bool,
     pub inconsistency: Option<Inconsistency>,
     /// It is not if the run was cut short before that.
@@ -63,6 +66,7 @@ impl Answer {
             node: Some(node),
             outcomes: vec![None; unit.sites.len()],
             tables: RefCell::default(),
+            has_hurried_tables: Cell::new(false),
             is_done: false,
             inconsistency: None,
             is_consistency_settled: false,
@@ -132,6 +136,9 @@ impl Answer {
     /// Makes the table of each counterexample that has none yet.
     fn tabulate(&self, shown: Shown) {
         let mut tables = self.tables.borrow_mut();
+        if !is_overdue() && self.has_hurried_tables.take() {
+            tables.clear();
+        }
         let traces = self.verdicts().enumerate().filter_map(|(site, own)| Some((site, own?.counterexample()?)));
         let new = Vec::from_iter(traces.filter(|(site, _)| !tables.contains_key(site)));
         let Some(node) = self.node.as_ref().filter(|_| !new.is_empty()) else { return };
@@ -142,6 +149,7 @@ impl Answer {
             cones.as_ref().and_then(|own| own.explain(label, trace)).unwrap_or_else(|| tabulator.explain(label, trace))
         };
         tables.extend(new.into_iter().map(|(site, trace)| (site, table(sites[site].label, trace).into())));
+        self.has_hurried_tables.set(is_overdue());
     }
 
     /// Nothing if a goal has no final verdict.
@@ -168,6 +176,7 @@ impl Answer {
             node: None,
             outcomes: saved.verdicts.into_iter().map(outcome).collect(),
             tables: RefCell::new(saved.tables.into_iter().map(table).collect()),
+            has_hurried_tables: Cell::new(false),
             is_done: true,
             inconsistency: saved.inconsistency,
             is_consistency_settled: true,
